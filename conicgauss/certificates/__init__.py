@@ -1,0 +1,1 @@
+"""Witnesses, mixtures and the bounds they prove. Imports no solver."""

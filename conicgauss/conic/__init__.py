@@ -1,0 +1,1 @@
+"""Conic programs: cones, assembly and export. Knows no physics."""

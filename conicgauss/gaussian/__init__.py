@@ -1,0 +1,1 @@
+"""Covariance matrices, their conventions and symplectic algebra."""

@@ -1,0 +1,1 @@
+"""Partitions of modes and families of them."""

@@ -1,0 +1,1 @@
+"""One file per theorem: its compiler beside its decoder."""

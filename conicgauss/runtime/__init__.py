@@ -1,0 +1,1 @@
+"""Process-level plumbing: compilation, files, memory, time and threads."""

@@ -1,0 +1,59 @@
+"""The array type, and the checks that every numeric input passes."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from conicgauss.errors import InputError
+
+Array = NDArray[Any]
+EPS = float(np.finfo(float).eps)
+
+
+def real_array(values: ArrayLike, name: str) -> Array:
+    """Return a float copy of `values`, which must be real and finite."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufcO":
+            raise TypeError(f"its entries have type {array.dtype}")
+        array = array.astype(complex if array.dtype.kind in "cO" else float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} is not a rectangular array of numbers: {error}") from error
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} is not finite: {first_entry(array, ~np.isfinite(array))}")
+    if array.dtype.kind == "c":
+        imaginary = np.abs(array.imag) > 100 * EPS * np.abs(array).max(initial=0)
+        if imaginary.any():
+            raise InputError(f"{name} is complex, but must be real: {first_entry(array, imaginary)}")
+        return array.real.copy()
+    return array
+
+
+def first_entry(array: Array, faulty: Array) -> str:
+    """Describe the first entry where `faulty` holds, counting from 1."""
+    index = tuple(np.argwhere(faulty)[0])
+    place = ", ".join(str(i + 1) for i in index)
+    return f"entry ({place}) is {array[index]}" if index else f"it is {array[index]}"
+
+
+def positive_number(value: Any, name: str) -> float:
+    """Return `value` as a float, which must be positive and finite."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive, finite number, not {value!r}")
+    return float(value)
+
+
+def one_of(value: Any, choices: Any, name: str) -> str:
+    """Return `value`, which must be among the names in `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def frozen(array: Array) -> Array:
+    """Make `array` read-only and return it."""
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,18 @@
+"""Optional dependencies."""
+
+from importlib import import_module
+from types import ModuleType
+
+from conicgauss.errors import MissingDependencyError
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import `module`, or say in one line which extra provides it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.split(".")[0]
+        raise MissingDependencyError(
+            f"{purpose} needs the package {package}: install the extra conicgauss[{extra}], "
+            f"or run `pip install {package}`"
+        ) from error
