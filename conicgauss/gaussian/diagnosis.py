@@ -67,11 +67,15 @@ def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> 
     if open_order and not is_reduced(raw) and is_reduced(Convention("xpxp").state_from_user(raw)):
         order = "xpxp"
         reasons.append("it has the zero pattern of an xpxp matrix without x-p correlations")
-    if open_vacuum and _holds_vacuum(Convention(order).state_from_user(raw), 2 * _NEARLY):
-        vacuum = 1.0
-        reasons.append("it also fits vacuum 1, where it may be entangled")
-        if _largest_vacuum(raw, order) == 2:
-            reasons[-1] += ", and Piquasso's vacuum 2"
+    # Too small a vacuum can hide a wrong order as well, so both orders are tried.
+    orders = [order] if reasons else sorted(ORDERS, key=lambda other: other != order)
+    for other in orders if open_vacuum else []:
+        if _holds_vacuum(Convention(other).state_from_user(raw), 2 * _NEARLY):
+            order, vacuum = other, 1.0
+            reasons.append(f"it also fits vacuum 1 in {order} order, where it may be entangled")
+            if _largest_vacuum(raw, order) == 2:
+                reasons[-1] += " (and Piquasso's vacuum 2)"
+            break
     if not reasons:
         return None
     return (

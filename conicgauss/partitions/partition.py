@@ -1,0 +1,158 @@
+"""One partition: parsing, printing, and its row of labels.
+
+A row of labels gives each mode the number of its part, in the order the parts were written.
+The label −1 marks the modes of a part that carries no block.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.runtime.arrays import Array
+
+Part = tuple[int, ...]
+PartLike = str | int | Iterable[int]
+PartitionLike = str | Sequence[Sequence[int]]
+LABEL = np.int16
+DROPPED = -1
+
+
+class Partition(tuple[Part, ...]):
+    """A tuple of parts, each a tuple of modes from 0. Prints as text, with modes from 1."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        modes = sum(map(len, self))
+        return "|".join(format_part(part, modes) for part in self)
+
+    def __repr__(self) -> str:
+        return f"<Partition {self}>"
+
+
+def from_labels(labels: Array) -> Partition:
+    """The partition of a row of labels; a dropped part comes last."""
+    names = sorted(set(labels.tolist()), key=lambda name: (name == DROPPED, name))
+    return Partition(tuple(np.flatnonzero(labels == name).tolist()) for name in names)
+
+
+def to_labels(partition: Partition) -> Array:
+    labels = np.empty(sum(map(len, partition)), LABEL)
+    for name, part in enumerate(partition):
+        labels[list(part)] = name
+    return labels
+
+
+def canonical(labels: Array) -> Array:
+    """Renumber the parts of each row by first appearance, so that equal partitions match."""
+    first = (labels[:, :, None] == labels[:, None, :]).argmax(axis=2)
+    opens = (first == np.arange(labels.shape[1])) & (labels != DROPPED)
+    names = np.take_along_axis(opens.cumsum(axis=1) - 1, first, axis=1)
+    return np.where(labels == DROPPED, DROPPED, names).astype(LABEL)
+
+
+def distinct(labels: Array, known: Array | None = None) -> Array:
+    """The rows that repeat neither an earlier row nor one of `known`."""
+    seen = set() if known is None else {row.tobytes() for row in canonical(known)}
+    keep = []
+    for index, row in enumerate(canonical(labels)):
+        if row.tobytes() not in seen:
+            seen.add(row.tobytes())
+            keep.append(index)
+    return labels[keep]
+
+
+def part_sizes(labels: Array) -> Array:
+    """The size of each numbered part of each row; absent parts have size 0."""
+    width = int(labels.max(initial=0)) + 2
+    slots = labels + 1 + width * np.arange(len(labels))[:, None]
+    return np.bincount(slots.ravel(), minlength=width * len(labels)).reshape(-1, width)[:, 1:]
+
+
+def format_part(part: Part, modes: int) -> str:
+    if modes < 10:
+        return "".join(str(mode + 1) for mode in part)
+    pieces = []
+    for _, pairs in groupby(enumerate(part), key=lambda pair: pair[1] - pair[0]):
+        run = [str(mode + 1) for _, mode in pairs]
+        pieces.append(f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(run))
+    return ",".join(pieces)
+
+
+def parse_part(part: PartLike, modes: int) -> Part:
+    """A set of modes: text counts from 1, Python from 0."""
+    first = 1 if isinstance(part, str) else 0
+    numbers = _numbers(part, modes)
+    _refuse_faults(numbers, modes, first, f"part {part!r}")
+    return tuple(sorted(number - first for number in numbers))
+
+
+def parse_partition(partition: PartitionLike, modes: int) -> Partition:
+    """A partition in which every mode appears once: text counts from 1, Python from 0."""
+    name = f"partition {partition!r}"
+    first = 1 if isinstance(partition, str) else 0
+    pieces = partition.split("|") if isinstance(partition, str) else partition
+    if not first and not (np.iterable(pieces) and all(map(is_sequence, pieces))):
+        raise InputError(f"{name} must be text like '12|34' or parts like [[0, 1], [2, 3]]")
+    parts = [_numbers(piece, modes) for piece in pieces]
+    numbers = [number for part in parts for number in part]
+    _refuse_faults(numbers, modes, first, name)
+    if missing := sorted(set(range(first, modes + first)) - set(numbers)):
+        raise InputError(f"{name} is missing mode {_listed(missing)} of the {modes} modes")
+    return Partition(tuple(sorted(number - first for number in part)) for part in parts)
+
+
+def is_sequence(value: Any) -> bool:
+    return bool(np.iterable(value)) and not isinstance(value, str | bytes)
+
+
+def _numbers(part: Any, modes: int) -> list[int]:
+    if isinstance(part, str):
+        numbers = _numbers_in_text(part, modes)
+    else:
+        numbers = list(part) if np.iterable(part) else [part]
+        if not all(isinstance(n, Integral) and not isinstance(n, bool) for n in numbers):
+            raise InputError(f"modes must be integers, but a part is {part!r}")
+    if not numbers:
+        raise InputError("a part of a partition is empty")
+    return [int(number) for number in numbers]
+
+
+def _numbers_in_text(text: str, modes: int) -> list[int]:
+    tokens = re.sub(r"\s*[-–]\s*", "-", text).replace(",", " ").split()
+    numbers: list[int] = []
+    for token in tokens:
+        if span := re.fullmatch(r"([0-9]{1,4})-([0-9]{1,4})", token):
+            if int(span[1]) > int(span[2]):
+                raise InputError(f"the range {token!r} of modes runs backwards")
+            numbers += range(int(span[1]), int(span[2]) + 1)
+        elif not re.fullmatch(r"[0-9]{1,30}", token):
+            raise InputError(
+                f"cannot read {token!r} as modes; write a partition like '12|34' or '1,10|2-9'"
+            )
+        elif len(tokens) == 1 and (modes < 10 or len(token) > len(str(modes))):
+            numbers += map(int, token)
+        else:
+            numbers.append(int(token))
+    return numbers
+
+
+def _refuse_faults(numbers: list[int], modes: int, first: int, name: str) -> None:
+    if outside := sorted({n for n in numbers if not first <= n < modes + first}):
+        counting = "text counts" if first else "Python sequences count"
+        raise InputError(
+            f"{name} has mode {_listed(outside)} out of range: {counting} the modes "
+            f"from {first} to {modes + first - 1}"
+        )
+    if repeated := sorted(n for n, count in Counter(numbers).items() if count > 1):
+        raise InputError(f"{name} has mode {_listed(repeated)} repeated")
+
+
+def _listed(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:12])) + (", …" if len(numbers) > 12 else "")

@@ -1,0 +1,1 @@
+"""Back ends: a `ConicProgram` goes in, (x, y, status) comes out. Knows no physics."""

@@ -1,0 +1,33 @@
+"""Clarabel: an interior-point method, accurate but with memory growing as a block's order⁴."""
+
+import clarabel
+
+from conicgauss.conic.layouts import real_cones
+from conicgauss.conic.program import ConicProgram, own_solution
+from conicgauss.conic.svec import packed_size
+from conicgauss.errors import SolverError
+from conicgauss.runtime.stopping import Stop
+from conicgauss.solvers.interface import Accept, Solution
+
+
+def memory(program: ConicProgram) -> float:
+    lengths = packed_size(real_cones(program.cones).psd, False).astype(float)
+    return float(70 * (lengths**2).sum() + 300 * program.A.nnz)
+
+
+def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
+    settings.chordal_decomposition_enable = False
+    accuracy = min(max(tol * 1e-3, 1e-12), 1e-6)
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
+    try:
+        solver = clarabel.DefaultSolver(*program.to_clarabel(), settings)
+        solver.set_termination_callback(lambda _: stop.due())
+        answer = solver.solve()
+    except (KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # A Rust panic is no Exception.
+        raise SolverError(f"Clarabel failed: {type(error).__name__}: {error}") from error
+    accept(Solution(*own_solution(program, answer.x, answer.z, "clarabel"), str(answer.status)))
