@@ -1,0 +1,115 @@
+"""Row and column labels such as x1, P_2 or I3, and the order that they spell."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from conicgauss.errors import InputError
+
+# The two quadratures of a mode. Beside p, q is the position; beside I, Q comes second.
+_PAIRS = ("xp", "qp", "iq", "xy")
+_MARKUP = re.compile(r"\\(?:hat|mathrm|text|mathbf|textbf|bm|delta|Delta)|[$^{}<>⟨⟩*'\"δΔ\u0302]")
+_NUMBER = r"(?:(?:mode|ch|m)[_ ]?)?(?P<mode>[0-9]{1,6})"
+_LETTER = r"(?P<letter>[xpqiy])"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_LETTER}[-_ .]?[(\[]?{_NUMBER}[)\]]?",
+        rf"{_NUMBER}[-_ .:]?{_LETTER}",
+        rf"{_LETTER}[ (]?(?P<mode>[a-his])\)?",
+        rf"{_LETTER}_(?P<mode>[a-z][a-z0-9]*)",
+        rf"(?P<mode>[a-z][a-z0-9]*)_{_LETTER}",
+    )
+]
+
+
+class Label(NamedTuple):
+    letter: str
+    mode: str
+
+    def __str__(self) -> str:
+        return self.letter + self.mode
+
+
+class Labels(NamedTuple):
+    rows: tuple[Label, ...]
+    columns: tuple[Label, ...]
+
+
+def parse_label(cell: object) -> Label | None:
+    if not isinstance(cell, str) or len(cell) > 40:
+        return None
+    text = _MARKUP.sub("", unicodedata.normalize("NFKD", cell)).strip(" :").lower()
+    for form in _FORMS:
+        if match := form.fullmatch(text):
+            mode = match["mode"]
+            return Label(match["letter"], str(int(mode)) if mode.isdigit() else mode)
+    return None
+
+
+def mostly_labels(cells: Sequence[object]) -> bool:
+    found = sum(parse_label(cell) is not None for cell in cells)
+    return found >= 2 and 2 * found > len(cells)
+
+
+def axis_labels(cells: Sequence[object], side: int) -> tuple[Label, ...] | None:
+    """The labels among `cells`, or None if those are names of some other kind."""
+    if not mostly_labels(cells):
+        return None
+    for part in (cells, cells[1:]):  # the corner may look like a label, as "id" does
+        labels = tuple(label for cell in part if (label := parse_label(cell)))
+        if len(labels) == side:
+            return labels
+    raise InputError(f"the labels {spelled(cells)} do not name the {side} quadratures of the table")
+
+
+def both_axes(rows: tuple[Label, ...] | None, columns: tuple[Label, ...] | None) -> Labels | None:
+    """Labels on one axis hold for the other too."""
+    either = rows or columns
+    return Labels(rows or either, columns or either) if either else None
+
+
+def spelled(labels: Sequence[object]) -> str:
+    return ", ".join(map(str, labels[:12])) + (", …" if len(labels) > 12 else "")
+
+
+def letter_pair(letters: Iterable[str]) -> str | None:
+    """The letters of the first and the second quadrature, if `letters` are such a pair."""
+    found = set(letters)
+    return next((pair for pair in _PAIRS if set(pair) == found), None)
+
+
+def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
+    """Each label as (0 for x or 1 for p, its mode)."""
+    letters = {label.letter for label in labels}
+    if len(letters) == 1:
+        raise InputError(
+            f"the labels {spelled(labels)} name one quadrature per mode. If this is the xx "
+            "block, give the pp block with pp= (--pp); otherwise correct or remove the labels"
+        )
+    pair = letter_pair(letters)
+    if pair is None:
+        raise InputError(
+            f"the labels {spelled(labels)} mix their letters: use x and p, q and p, I and Q, "
+            "or X and Y"
+        )
+    counts = Counter(labels)
+    for label in labels:
+        for needed in (Label(letter, label.mode) for letter in pair):
+            if counts[needed] != 1:
+                raise InputError(
+                    f"the labels {spelled(labels)} name {needed} {counts[needed]} times, not once"
+                )
+    return [(pair.index(label.letter), label.mode) for label in labels]
+
+
+def in_order(labels: Sequence[Label], order: str) -> list[tuple[int, str]]:
+    """The quadratures in `order`. Numbered modes are sorted; named ones stay as they come."""
+    modes = list(dict.fromkeys(label.mode for label in labels))
+    if all(mode.isdigit() for mode in modes):
+        modes.sort(key=int)
+    if order == "xxpp":
+        return [(kind, mode) for kind in (0, 1) for mode in modes]
+    return [(kind, mode) for mode in modes for kind in (0, 1)]
