@@ -114,6 +114,13 @@ def test_doubtful_error_bars_are_asked_about(path, save, others):
     assert_state(load(path, key="raw", sigma_key=""))
 
 
+def test_a_number_that_only_mentions_errors_is_pointed_out(path):
+    save_json(path, {"gamma": GAMMA, "detector_uncertainty": 0.25})
+    with pytest.warns(UserWarning, match="detector_uncertainty.*not read"):
+        assert_state(load(path))
+    assert_state(load(path, sigma_key="detector_uncertainty"), sigma=0.25)
+
+
 @every_format
 def test_blocks(path, save):
     save(path, {"Vxx": GAMMA[:2, :2], "Vpp": GAMMA[2:, 2:], "Vxp": GAMMA[:2, 2:]})
@@ -222,6 +229,7 @@ def test_json_layouts(path, text):
     ("text", "message"),
     [
         ('{"gamma": [[1, 0], [0, 1]]', "line 1: not valid JSON"),
+        ('{"by": "É" "gamma": [[1, 0], [0, 1]]}', "save it as UTF-8"),
         ('{"gamma": [[1, 0], [0, true]]}', "row 2: 'true'"),
         ('{"g": [[1, 0], [0, 1]], "g": [[2, 0], [0, 2]]}', "appears twice"),
         ('{"gamma": [[1, 0], [0, 1]], "sigma": "1 %"}', "may hold the error bars"),
@@ -230,7 +238,7 @@ def test_json_layouts(path, text):
     ],
 )
 def test_json_faults(path, text, message):
-    path.write_text(text)
+    path.write_text(text, encoding="cp1252")
     with pytest.raises(InputError, match=message):
         load(path)
 

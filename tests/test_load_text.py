@@ -68,6 +68,7 @@ SPELLINGS = {
     "title": "Measured on 12 March 2024\nRun 3\n2024-03-12 14:30\n" + table() + "End of run 3\n",
     "metadata": "modes,2\npower,1.5\nmean,0,0,0,0\n" + table(separator=","),
     "comments": "# 2 modes [1]\n" + table().replace("\n", " # row\n% between\n"),
+    "column of remarks": table(separator=",").replace("\n", ",checked twice\n"),
     "other names": table(separator=",", labels=["a", "b", "c", "d"]),
     "pandas csv": table(separator=",", labels=list("0123")),
     "pandas print": table(labels=list("0123")),
@@ -162,6 +163,9 @@ FAULTS = {
     "two titles": (f"Monday\n{table()}Tuesday\n{table()}", "'Monday'.*'Tuesday'.*key=.*--key"),
     "bad matrix above good errors": (f"{table()[:-3]}\nErrors\n{table(SIGMA)}", "line 4 has 3"),
     "bad errors": (f"{table()}Errors\n{table(SIGMA, spell='{:g}%'.format)}", "line 6"),
+    "errors alone": (f"1.5 0.25 0.125\nErrors\n{table(SIGMA)}", "error bars but no matrix"),
+    "one block alone": ("xx block\n" + table(), "one block.*--pp"),
+    "triangle with a lost row": (LOWER.replace("0.125 0.75 2.5", "lost"), "entries but"),
     "relative errors": ("sigma = 2 %\n" + table(), "may hold the error bars"),
     "a row of errors": (table() + "sigma 0.1 0.1 0.1 0.1\n", "may hold the error bars"),
     "errors of another size": (f"{table()}Errors\n{table(SIGMA[:2, :2])}", "do not fit"),
@@ -184,6 +188,7 @@ def test_faults_are_named(file, name):
         ["X_0", "X_1", "Y_0", "Y_1"],
         ["x₂", "x₁₀", "p₂", "p₁₀"],
         ["xA", "xB", "pA", "pB"],
+        ["x1 (SNU)", "x2 (SNU)", "p1 (SNU)", "p2 (SNU)"],
         ["1x", "2x", "1p", "2p"],
         ["x_signal", "x_idler", "p_signal", "p_idler"],
         ["$\\hat{x}_1$", "$\\hat{x}_2$", "$\\hat{p}_1$", "$\\hat{p}_2$"],
@@ -231,6 +236,12 @@ def test_other_permutations_are_sorted_with_their_errors(file, order):
         state = load(path, sigma, order)
         np.testing.assert_array_equal(state.matrix, GAMMA)
         np.testing.assert_allclose(state.sigma, SIGMA)
+
+
+def test_shuffled_columns_keep_the_order_of_the_rows(file):
+    state = load(file(table(labels=XXPP, rows=XPXP, columns=[3, 2, 1, 0])))
+    np.testing.assert_array_equal(state.matrix, GAMMA)
+    assert state.convention.order == "xpxp"
 
 
 def test_errors_that_cannot_be_aligned_are_refused(file):
@@ -306,6 +317,8 @@ def test_blocks(file):
     )
     with pytest.raises(InputError, match="only positions"):
         load(file(table(pp, labels=["p1", "p2"])), pp=file(table(xx), "pp.txt"))
+    with pytest.raises(InputError, match="the xx block alone"):
+        load(file("pp\n" + table(pp)), pp=file("xx\n" + table(xx), "pp.txt"))
     with pytest.raises(InputError, match="differ in size"):
         load(file(table(xx)), pp=file(table(), "pp.txt"))
     with pytest.raises(InputError, match="error bars of the same kind"):

@@ -25,7 +25,8 @@ def aligned(
         if fitting and order and order not in fitting:
             subject = f"the labels {spelled(labels.rows)} are"
             raise InputError(_contradiction(subject, fitting[0], order))
-        order = order or (fitting or ORDERS)[0]
+        of_rows = _orders_spelled(Labels(labels.rows, labels.rows))
+        order = order or (of_rows or ORDERS)[0]
         # Blocks are xxpp, in whichever order their modes come.
         written = order if fitting else matrix.order or "another"
     if sigma and sigma.order not in (None, written) and not (sigma.labels and matrix.labels):

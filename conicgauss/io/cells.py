@@ -31,10 +31,15 @@ class Entry(NamedTuple):
     error: float | None = None
 
 
+def is_plain(cell: Cell) -> bool:
+    return not isinstance(cell, str) or _PLAIN.fullmatch(cell) is not None
+
+
 def parse_entry(cell: Cell) -> Entry | None:
     """The number in `cell`, with its error bar if it has one; None if it is no number."""
-    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
+    if is_plain(cell):
         return Entry(float(cell))
+    cell = str(cell)
     if len(cell) > 200:
         return None
     text = _LOOSE_SPACE.sub("", cell).removeprefix("'")

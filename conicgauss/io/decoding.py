@@ -44,7 +44,7 @@ def decode(data: bytes) -> str:
 
 
 def plain(text: str) -> str:
-    text = re.sub(r"\r+\n|[\r\f\v]", "\n", text) if re.search(r"[\r\f\v]", text) else text
+    text = re.sub(r"\r+\n|[\r\f\v]", "\n", text) if any(end in text for end in "\r\f\v") else text
     if text.isascii():
         return text
     text = re.sub(r"[⁰¹²³⁴-⁹⁻⁺]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)

@@ -10,9 +10,9 @@ import numpy as np
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS
 from conicgauss.io import names
-from conicgauss.io.cells import Cell, is_gap, parse_number, resembles_number
+from conicgauss.io.cells import Cell, is_gap, is_plain, parse_number, resembles_number
 from conicgauss.io.labels import Label, both_axes, mostly_labels, parse_label
-from conicgauss.io.limits import MAX_CELLS, check_amount, check_side
+from conicgauss.io.limits import MAX_CELLS, check_amount, check_row
 from conicgauss.io.table import Row, form_of, scaled, table_variable
 from conicgauss.io.variable import Variable, held, unusable
 
@@ -76,7 +76,12 @@ def _full_name(sheet: str, title: str, number: int) -> str:
 
 def _as_row(line: Line, table: _Table | None) -> Row | None:
     """The line as a row of numbers, or None if it is text."""
-    if line.comment or not line.cells or _COMMON_FACTOR.fullmatch(line.text[:40]):
+    if line.comment or not line.cells:
+        return None
+    check_row(len(line.cells), line.place)
+    if all(map(is_plain, line.cells)):
+        return Row(line.place, line.cells)
+    if _COMMON_FACTOR.fullmatch(line.text):
         return None
     cells, label = list(line.cells), None
     odd = [i for i, cell in enumerate(cells) if not resembles_number(cell) and not is_gap(cell)]
@@ -87,7 +92,6 @@ def _as_row(line: Line, table: _Table | None) -> Row | None:
     numbers = len(cells) - len(odd) - sum(map(is_gap, cells))
     if numbers < 1 or (parse_label(cells[0]) and mostly_labels(line.cells)):
         return None
-    check_side(len(cells) - 1, line.place)
     row = Row(line.place, cells, label)
     if table and _awaits(table, len(line.cells)):
         return row
@@ -119,16 +123,17 @@ def _continues(table: _Table, row: Row, notes: list[Line]) -> bool:
     same_kind = _label_kind(row) == _label_kind(rows[-1])
     if not notes and same_kind and (row.label is None or row.label != rows[0].label):
         return True
+    form = form_of(rows)
+    # The top of a lower triangle is a triangle too, so longer rows must not be left behind.
+    if form == "lower" and len(row.cells) + (not same_kind) > len(rows):
+        return True
     if not all(note.comment for note in notes):
         return False
     if len(rows) == 1 and (not same_kind or any(names.says_matrix(note.text) for note in notes)):
         # One cell more or less is a spoilt first entry, which was taken for a label.
         widths = {len(each.cells) + (each.label is not None) for each in (row, rows[0])}
         return not notes and len(widths) == 1 and None in (row.label, rows[0].label)
-    form = form_of(rows)
-    if form == "lower" or len(rows) == 1:
-        return len(row.cells) + (not same_kind) == len(rows) + 1 or form is None
-    return form is None
+    return form is None or len(rows) == len(row.cells) - 1 == 1
 
 
 def _take_setting(line: Line, settings: dict[str, Any], found: list[_Table | Variable]) -> bool:
@@ -173,7 +178,8 @@ def _mentioned(note: Line) -> tuple[Label, ...]:
 
 def _read(table: _Table) -> Variable:
     headers = [_words(note) for note in table.notes if _is_header(note)]
-    name = (table.rows[0].label or "") if len(table.rows) == 1 else ""
+    first = table.rows[0]
+    name = str(first.label) if len(table.rows) == 1 and _label_kind(first) == "other" else ""
     variable = table_variable(name, table.rows, headers[-1] if headers else ())
     for note in table.notes:
         if factor := _COMMON_FACTOR.fullmatch(note.text):

@@ -38,7 +38,8 @@ def read_json(text: str) -> list[Variable] | None:
             document = _parse(_STRING_OR_COMMENT.sub(lambda match: match[1] or "", text))
         return list(_variables(document, "", {}))
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from error
+        hint = "" if text.isascii() else "; if it is in another encoding, save it as UTF-8"
+        raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}{hint}") from error
     except RecursionError as error:
         raise InputError("its JSON is nested too deeply") from error
 

@@ -11,6 +11,7 @@ from conicgauss.errors import InputError
 # The two quadratures of a mode. Beside p, q is the position; beside I, Q comes second.
 _PAIRS = ("xp", "qp", "iq", "xy")
 _MARKUP = re.compile(r"\\(?:hat|mathrm|text|mathbf|textbf|bm|delta|Delta)|[$^{}<>⟨⟩*'\"δΔ\u0302]")
+_UNIT = re.compile(r"(?<=\w\w) ?[(\[][a-z. ]+[)\]]$")  # as in "x1 (SNU)"
 _NUMBER = r"(?:(?:mode|ch|m)[_ ]?)?(?P<mode>[0-9]{1,6})"
 _LETTER = r"(?P<letter>[xpqiy])"
 _FORMS = [
@@ -42,6 +43,7 @@ def parse_label(cell: object) -> Label | None:
     if not isinstance(cell, str) or len(cell) > 40:
         return None
     text = _MARKUP.sub("", unicodedata.normalize("NFKD", cell)).strip(" :").lower()
+    text = _UNIT.sub("", text)
     for form in _FORMS:
         if match := form.fullmatch(text):
             mode = match["mode"]

@@ -21,6 +21,11 @@ def check_side(side: int, what: str) -> None:
         )
 
 
+def check_row(cells: int, place: str) -> None:
+    if cells > MAX_SIDE + 2:  # a label and a remark
+        check_side(cells, place)
+
+
 def check_amount(amount: int, limit: int, unit: str, what: str) -> None:
     if amount > limit:
         raise TooLargeError(

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.io import names, selection
+from conicgauss.io import selection
 from conicgauss.io.alignment import aligned
 from conicgauss.io.blocks import joined
 from conicgauss.io.cells import parse_number
@@ -166,15 +166,12 @@ def _open(
     files = _Files(resources)
     parts: list[Matrices] = []
     own = []
-    for source, other_block in [(path, None)] if pp is None else [(path, "pp"), (pp, "xx")]:
+    for source, block in [(path, None)] if pp is None else [(path, "xx"), (pp, "pp")]:
         with about(_title(source)):
             found = files.candidates(source)
             lone_pp = parts and sum(candidate.is_matrix for candidate in found) == 1
             chosen = selection.choose_matrix(found, None if lone_pp else key)
-            if other_block and (
-                len(chosen.parts) > 1 or names.block_letters(chosen.name) == other_block
-            ):
-                raise InputError(f"with pp= (--pp), {chosen} cannot hold the {other_block} block")
+            selection.check_block(chosen, block, named=key is not None)
             parts.append(chosen.matrices())
             own.append(_own_sigma(found, chosen, sigma_key, replaced=sigma is not None))
     with about(_title(path)):
@@ -222,6 +219,12 @@ def _own_sigma(
         return chosen.as_sigma()
     sigmas, certain = selection.own_sigmas(found, matrix)
     if not sigmas:
+        if not replaced and (others := selection.passed_over(found, matrix)):
+            warnings.warn(
+                f"{spelled(others)} was not read as error bars. Name it with {SIGMA_KEY} if it "
+                'is, or pass sigma_key="" to silence this',
+                stacklevel=4,
+            )
         return None
     if replaced:
         warnings.warn(f"the given sigma replaces the file's own, {spelled(sigmas)}", stacklevel=4)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from conicgauss.errors import InputError
 from conicgauss.io.cells import parse_number
 from conicgauss.io.grid import Line, read_grid
-from conicgauss.io.limits import check_side
+from conicgauss.io.limits import check_row
 from conicgauss.io.table import Row, scaled, stack_variable, table_variable
 from conicgauss.io.variable import Variable, unusable
 
@@ -27,12 +27,14 @@ _CALLS = re.compile(
     r"\b(?:\w+\.)*(?:array|asarray|[mM]atrix|tensor)\($|\b(?:MatrixForm|N)\[$|^\s*>>+"
 )
 _AFTER = re.compile(r",\s*dtype=[\w.'\"]+|//\s*(?:MatrixForm|N)\b|\\nonumber|[)\];,]|\.$")
+# How many characters after a matrix are searched for a statement that changes it.
+_LOOK_AHEAD = 10_000
 _NAME = re.compile(r"(?:(.*)(?:[=:]|\\approx|\\simeq))?(.*)", re.S)
 
 
 def split_pasted(text: str) -> Iterator[tuple[int, str] | Variable]:
     """Yield the pasted matrices of `text`, and between them its other lines with their numbers."""
-    code = text
+    code = ""
     if "[" in text or "{" in text:
         code = _COMMENTS.sub(lambda comment: re.sub(r".", " ", comment[0]), text)
     done = position = 0
@@ -47,7 +49,8 @@ def split_pasted(text: str) -> Iterator[tuple[int, str] | Variable]:
         yield from enumerate(text[done:start].split("\n"), line)
         first = line + text.count("\n", done, opening.start())
         variable = _latex(body, first) if latex else _bracketed(body, first)
-        yield _in_context(variable, code[start : opening.start()], code[position:end], code[end:])
+        around = code[start : opening.start()], code[position:end], code[end : end + _LOOK_AHEAD]
+        yield _in_context(variable, *around)
         line += text.count("\n", done, end)
         done = position = end
     yield from enumerate(text[done:].split("\n"), line)
@@ -107,7 +110,7 @@ def _in_context(variable: Variable, before: str, after: str, rest: str) -> Varia
     operation = re.fullmatch(r"\.?(\*|/|\\times|\\cdot|×)(.+)", trailing)
     operand = _factor(operation[2].strip()) if operation else None if trailing else 1.0
     unread = leading if not factor else trailing if not operand else None
-    if name and (change := re.search(rf"^\s*{re.escape(name)}\s*[-+*/(\[=].*", rest[:9999], re.M)):
+    if name and (change := re.search(rf"^\s*{re.escape(name)}\s*[-+*/(\[=].*", rest, re.M)):
         unread = unread or (change[0].strip() if "=" in change[0] else None)
     if unread or not factor or not operand:
         fault = f"{str(unread)[:40]!r} beside the matrix is not evaluated; give its entries alone"
@@ -162,7 +165,7 @@ def _rows(texts: list[str], first: int) -> list[Row]:
     rows = []
     for number, text in enumerate(texts, 1):
         place = f"row {number} of the matrix at line {first}"
-        check_side(text.count(","), place)
+        check_row(text.count(",") + 1, place)
         cells = text.split(",") if "," in text.strip(", \n") else text.replace(",", "").split()
         rows.append(Row(place, [" ".join(cell.split()) for cell in cells if cell.strip()]))
     return rows

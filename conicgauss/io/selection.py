@@ -142,9 +142,23 @@ def choose_matrix(found: Sequence[Candidate], key: str | None) -> Candidate:
     states = _states([c for c in found if c.is_matrix])
     if len(states) > 1:
         raise InputError(f"it holds several matrices: {spelled(states)}. Choose one with {KEY}")
+    if states and len(found) > 1 and names.says_errors(states[0].name):
+        raise InputError(f"it holds error bars but no matrix: {spelled(found)}")
     if states or len(found) == 1:
         return (states or found)[0]
     raise InputError("it holds no matrix" + (f", only {spelled(found)}" if found else ""))
+
+
+def check_block(chosen: Candidate, wanted: str | None, named: bool) -> None:
+    """Refuse a block in place of the whole matrix (`wanted` is None), or of the other block."""
+    said = {"xx", "pp"}.intersection(names.words(chosen.name))
+    if wanted and (len(chosen.parts) > 1 or (said and wanted not in said)):
+        raise InputError(f"with pp= (--pp) it must hold the {wanted} block alone, not {chosen}")
+    if not wanted and not named and len(said) == len(chosen.parts) == 1:
+        raise InputError(
+            f"{chosen} is one block. Give the xx block first and the pp block with pp= (--pp), "
+            f"or name it with {KEY} if it is the whole matrix"
+        )
 
 
 def own_sigmas(found: Sequence[Candidate], matrix: Candidate) -> tuple[list[Candidate], bool]:
@@ -163,6 +177,13 @@ def own_sigmas(found: Sequence[Candidate], matrix: Candidate) -> tuple[list[Cand
     # A lone number called "error" is as likely to be the residual of a fit.
     vague = any(c.first.is_number and "err" in c.name.lower() for c in sigmas)
     return sigmas, certain and not vague
+
+
+def passed_over(found: Sequence[Candidate], matrix: Candidate) -> list[Candidate]:
+    """Numbers and lists whose names speak of errors, but also of something else."""
+    return [
+        c for c in found if not c.is_matrix and names.says_sigma(c.name) and not _is_bare(c, matrix)
+    ]
 
 
 def _is_bare(candidate: Candidate, matrix: Candidate) -> bool:

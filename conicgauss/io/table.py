@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.errors import InputError, TooLargeError
-from conicgauss.io.cells import Cell, Entry, is_gap, parse_entry
+from conicgauss.io.cells import Cell, Entry, is_gap, parse_entry, resembles_number
 from conicgauss.io.labels import axis_labels, both_axes
-from conicgauss.io.limits import check_side
+from conicgauss.io.limits import check_row
 from conicgauss.io.variable import Variable, held, unusable
 from conicgauss.runtime.arrays import Array
 
@@ -44,7 +44,7 @@ def scaled(variable: Variable, factor: float) -> Variable:
 
 def form_of(rows: Sequence[Row]) -> str | None:
     """Whether the rows make up a "square" (or several), a "lower" or an "upper" triangle."""
-    return _form(_without_counters(rows))
+    return _form(_without_counters(_without_remarks(rows)))
 
 
 def _form(rows: Sequence[Row]) -> str | None:
@@ -61,6 +61,17 @@ def _counts(cells: Sequence[Cell]) -> bool:
     """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
     texts = [cell if isinstance(cell, str) else f"{cell:g}" for cell in cells]
     return any(texts == [str(i + first) for i in range(len(texts))] for first in (0, 1))
+
+
+def _without_remarks(rows: Sequence[Row]) -> Sequence[Row]:
+    """Drop words to the right of a square."""
+    trimmed = [
+        row._replace(cells=row.cells[:-1])
+        if row.cells and not resembles_number(row.cells[-1])
+        else row
+        for row in rows
+    ]
+    return trimmed if len(rows) > 1 and trimmed != rows and _form(trimmed) == "square" else rows
 
 
 def _without_counters(rows: Sequence[Row]) -> Sequence[Row]:
@@ -80,8 +91,8 @@ def _without_counters(rows: Sequence[Row]) -> Sequence[Row]:
 
 def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
     for row in rows:
-        check_side(len(row.cells) - 1, row.place)
-    rows = _without_counters(rows)
+        check_row(len(row.cells), row.place)
+    rows = _without_counters(_without_remarks(rows))
     entries = [[_entry(row, cell) for cell in row.cells if not is_gap(cell)] for row in rows]
     labelled = [row for row in rows if row.label is not None]
     if 0 < 2 * len(labelled) < len(rows):

@@ -14,6 +14,7 @@ from conicgauss.io.variable import Variable
 # On a tie the earlier one wins. " " stands for any run of white space.
 _SEPARATORS = ("\t", ";", "|", "&", " ", ",")
 _SAMPLED_LINES = 20
+_SAMPLED_CHARACTERS = 1000
 _LONGEST_LINE = 100 * MAX_SIDE
 _COMMENT = re.compile(r"[\s\"]*(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+")
 _TRAILING_COMMENT = re.compile(r"\s(?:#(?![A-Z/0]+[!?]|N/A)|%(?=.*\w)(?!\s+[-+.0-9])|!|//).*")
@@ -65,13 +66,13 @@ def _unquoted(cell: str) -> str:
 
 def _separator(lines: list[str]) -> str:
     """The separator that turns the most lines into numbers."""
-    lines = [line for line in lines if re.search(r"[0-9]", line)]
+    lines = [line[:_SAMPLED_CHARACTERS] for line in lines if re.search(r"[0-9]", line)]
     sample = lines[:_SAMPLED_LINES] + lines[_SAMPLED_LINES:][-_SAMPLED_LINES:]
 
     def score(separator: str) -> tuple[int, int]:
         clean = total = 0
         for line in sample:
-            cells = [cell for cell in _split(line, separator)[:50] if not is_gap(cell)]
+            cells = [cell for cell in _split(line, separator) if not is_gap(cell)]
             numbers = sum(parse_entry(cell) is not None for cell in cells)
             clean += numbers >= max(2, len(cells) - 1) and all(map(parse_entry, cells[1:-1]))
             total += numbers
