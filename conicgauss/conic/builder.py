@@ -114,6 +114,10 @@ def _with_head(
     if np.array_equal(matrix.data[places], head.data):
         return matrix
     changed = scipy.sparse.csc_matrix(matrix.shape)
-    changed.data, changed.indices, changed.indptr = matrix.data.copy(), matrix.indices, matrix.indptr
+    changed.data, changed.indices, changed.indptr = (
+        matrix.data.copy(),
+        matrix.indices,
+        matrix.indptr,
+    )
     changed.data[places] = head.data
     return changed

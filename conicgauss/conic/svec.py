@@ -33,7 +33,7 @@ class Packing:
         self.position = np.full(mask.shape, -1, np.int64)
         self.position[rows, columns] = self.position[columns, rows] = starts
         self._flat = self.rows * self.order + self.columns
-        self._unscale = np.where(mask, 1 / self.scale[self.position], 0.0)
+        self._unscale = mask / np.where(np.eye(self.order), 1.0, np.sqrt(2))
 
     def entries(self, matrix: Array) -> Array:
         """The selected entries without the √2, of one matrix or a stack."""
@@ -46,6 +46,8 @@ class Packing:
         return np.asarray(values * self.scale)
 
     def unpack(self, vector: Array) -> Array:
+        if self.size == 0:
+            return np.zeros(self.mask.shape)
         matrix = vector.take(self.position) * self._unscale
         if not self.hermitian:
             return np.asarray(matrix)

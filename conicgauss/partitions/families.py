@@ -16,6 +16,7 @@ from conicgauss.partitions.partition import (
     distinct,
     from_labels,
     part_sizes,
+    undropped,
 )
 from conicgauss.runtime.arrays import Array
 
@@ -242,8 +243,12 @@ class WithDroppedPart(Family):
         return map(self._dropping, self.whole.chunks())
 
     def contains(self, labels: Array) -> Array:
-        restored = np.where(labels == DROPPED, labels.max(axis=1, keepdims=True) + 1, labels)
-        return self.whole.contains(restored)
+        if isinstance(self.whole, Listed):
+            return Listed(self.labels()).contains(labels)
+        # Members of a named family number their parts by first mode, which settles ties.
+        restored = canonical(undropped(labels))
+        same_part = (self._dropping(restored) == DROPPED) == (labels == DROPPED)
+        return np.asarray(self.whole.contains(restored) & same_part.all(axis=1))
 
     def seeds(self) -> Array:
         return self._dropping(self.whole.seeds())

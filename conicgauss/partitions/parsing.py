@@ -12,6 +12,7 @@ from conicgauss.partitions.families import Bipartitions, Family, Listed, Produci
 from conicgauss.partitions.partition import (
     LABEL,
     PartitionLike,
+    canonical,
     from_labels,
     is_sequence,
     parse_partition,
@@ -32,7 +33,9 @@ def parse_family(partitions: FamilyLike, modes: int, parties: PartitionLike | No
                 f"modes, here {modes}, and takes no parties"
             )
         return partitions
-    owner = tuple(range(modes) if parties is None else to_labels(parse_partition(parties, modes)))
+    owner = tuple(range(modes))
+    if parties is not None:
+        owner = tuple(canonical(to_labels(parse_partition(parties, modes))[None])[0].tolist())
     if isinstance(partitions, str) and re.search(r"[A-Za-z]{2}", partitions):
         return _named(partitions.strip().lower().replace("_", "-").replace(" ", "-"), owner)
     rows = [to_labels(parse_partition(one, modes)) for one in _members(partitions)]
@@ -43,7 +46,7 @@ def parse_family(partitions: FamilyLike, modes: int, parties: PartitionLike | No
 
 def _members(partitions: Any) -> list[Any]:
     if isinstance(partitions, str):
-        members = [one.strip() for one in partitions.split(";") if one.strip()]
+        members: list[Any] = [one.strip() for one in partitions.split(";") if one.strip()]
     elif is_sequence(partitions):
         members = list(partitions)
         if any(is_sequence(one) and not all(map(is_sequence, one)) for one in members):

@@ -57,6 +57,11 @@ def canonical(labels: Array) -> Array:
     return np.where(labels == DROPPED, DROPPED, names).astype(LABEL)
 
 
+def undropped(labels: Array) -> Array:
+    """Give the dropped part of each row the next free number."""
+    return np.where(labels == DROPPED, labels.max(axis=1, keepdims=True) + 1, labels)
+
+
 def distinct(labels: Array, known: Array | None = None) -> Array:
     """The rows that repeat neither an earlier row nor one of `known`."""
     seen = set() if known is None else {row.tobytes() for row in canonical(known)}

@@ -27,7 +27,9 @@ def real_array(values: ArrayLike, name: str) -> Array:
     if array.dtype.kind == "c":
         imaginary = np.abs(array.imag) > 100 * EPS * np.abs(array).max(initial=0)
         if imaginary.any():
-            raise InputError(f"{name} is complex, but must be real: {first_entry(array, imaginary)}")
+            raise InputError(
+                f"{name} is complex, but must be real: {first_entry(array, imaginary)}"
+            )
         return array.real.copy()
     return array
 

@@ -7,6 +7,7 @@ import scs
 
 from conicgauss.conic.program import ConicProgram, own_solution
 from conicgauss.errors import SolverError
+from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Accept, Solution
 
@@ -25,7 +26,8 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
     SCS answers Ctrl-C with NaN, so the legs are kept short enough to lose little.
     """
     data, cone = program.to_scs()
-    accuracy, left, start = min(tol, 1e-3), _MOST_ITERATIONS, {}
+    accuracy, left = min(tol, 1e-3), _MOST_ITERATIONS
+    start: dict[str, Array] = {}
     began = time.monotonic()
     while True:
         seconds = min(stop.remaining, max(10.0, time.monotonic() - began))

@@ -1,0 +1,136 @@
+"""A mixture of product states: the evidence on the side of separability."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from conicgauss.certificates.values import rounding
+from conicgauss.gaussian.symplectic import (
+    diagonal_scale,
+    omega,
+    physicality_matrix,
+    scaled_least_eigenvalue,
+    submatrix,
+)
+from conicgauss.partitions.partition import (
+    DROPPED,
+    Part,
+    Partition,
+    PartitionLike,
+    canonical,
+    from_labels,
+    parse_partition,
+    to_labels,
+    undropped,
+)
+from conicgauss.runtime.arrays import Array
+
+_WORTH_AIMING = 1e-12
+
+
+class Mixture:
+    """Σ p·⊕γ^(I) with physical factors, heaviest partition first.
+
+    Attributes
+    ----------
+    weights : array of the p, which sum to 1
+    partitions : sequence of tuples of parts, with modes from 0; `str` gives text like "12|3"
+    factors : sequence of dictionaries from a part to its 2|I| × 2|I| covariance matrix
+    matrix : the whole sum. In the refined test it is Hermitian, with iΩ/2 on dropped parts
+    """
+
+    def __init__(self, labels: Array, weights: Array, products: Array) -> None:
+        self._labels, self.weights, self._products = labels, weights, products
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __repr__(self) -> str:
+        return f"<Mixture of {len(self)} partitions>"
+
+    @property
+    def partitions(self) -> Sequence[Partition]:
+        return _Lazy(len(self), lambda index: from_labels(self._labels[index]))
+
+    @property
+    def factors(self) -> Sequence[dict[Part, Array]]:
+        return _Lazy(len(self), self._factors_of)
+
+    @cached_property
+    def matrix(self) -> Array:
+        count, modes = self._labels.shape
+        total = (self.weights @ self._products.reshape(count, -1)).reshape(2 * modes, -1)
+        if self._labels.min() > DROPPED:
+            return np.asarray(total)
+        dropped = np.tile(self.weights @ (self._labels == DROPPED), 2)
+        return np.asarray(total + 0.5j * dropped * omega(modes))
+
+    def weight(self, partition: PartitionLike) -> float:
+        """The p of one partition, which is 0 if it is not in use."""
+        wanted = to_labels(parse_partition(partition, self._labels.shape[1]))
+        matches = canonical(undropped(self._labels)) == canonical(wanted[None])
+        return float(self.weights @ matches.all(axis=1))
+
+    def _factors_of(self, index: int) -> dict[Part, Array]:
+        labels = self._labels[index]
+        parts = [part for part in from_labels(labels) if labels[part[0]] != DROPPED]
+        return {part: submatrix(self._products[index], part) for part in parts}
+
+
+class _Lazy(Sequence[Any]):
+    def __init__(self, length: int, item: Any) -> None:
+        self._indices, self._item = range(length), item
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = self._indices[index]
+        return list(map(self._item, chosen)) if isinstance(index, slice) else self._item(chosen)
+
+    def __repr__(self) -> str:
+        return repr(self[:8])[:-1] + (", …]" if len(self) > 8 else "]")
+
+
+def repaired_mixture(labels: Array, weights: Array, products: Array, gamma: Array) -> Mixture:
+    """Make any numbers into a true mixture: weights that sum to 1, and physical products."""
+    order = np.argsort(-weights, kind="stable")[: max(1, np.count_nonzero(weights > 0))]
+    labels, weights, products = labels[order], weights[order], products[order]
+    weights = (
+        weights / weights.sum() if 0 < weights[0] < 1e100 else np.ones(len(order)) / len(order)
+    )
+    doubled = np.concatenate([labels, labels], axis=1)
+    kept = doubled != DROPPED
+    inside = (doubled[:, :, None] == doubled[:, None, :]) & kept[:, :, None]
+    products = np.where(inside & (np.abs(products) < 1e100), products, 0.0)
+    # A stand-in on dropped parts lets the whole stack be checked at once.
+    products = (products + products.transpose(0, 2, 1)) / 2 + _diagonal(~kept)
+    return Mixture(labels, weights, _physical(products, inside, diagonal_scale(gamma)) * inside)
+
+
+def _physical(products: Array, inside: Array, typical: Array) -> Array:
+    margin = rounding(len(typical))
+    scale = np.maximum(np.sqrt(np.abs(products.diagonal(0, 1, 2))), 1e-3 * typical)
+    least = scaled_least_eigenvalue(physicality_matrix(products), scale)
+    far = least < -_WORTH_AIMING
+    if far.any():
+        products[far] += _negative_part(products[far], typical) * inside[far]
+        scale[far] = np.sqrt(np.abs(products[far].diagonal(0, 1, 2))) + 1e-3 * typical
+        least[far] = scaled_least_eigenvalue(physicality_matrix(products[far]), scale[far])
+    lift = np.where(least < margin, 1.5 * margin - least, 0.0)
+    return np.asarray(products + _diagonal(lift[:, None] * scale**2))
+
+
+def _negative_part(products: Array, scale: Array) -> Array:
+    """A real matrix that fills just the directions in which a product is unphysical."""
+    metric = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(physicality_matrix(products) / metric)
+    columns = vectors * np.sqrt(np.maximum(-values, 0))[:, None, :]
+    filling = (columns @ columns.conj().transpose(0, 2, 1)).real
+    return np.asarray((filling + filling.transpose(0, 2, 1)) * metric)
+
+
+def _diagonal(rows: Array) -> Array:
+    return np.asarray(rows[:, :, None] * np.eye(rows.shape[1]))
