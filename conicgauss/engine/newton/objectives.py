@@ -1,0 +1,235 @@
+"""What distinguishes the tests in Newton's method: a cost, a quadratic and linear equations.
+
+Each minimises cost(M) − τ subject to f_j(M) ≥ τ and M ⪰ 0. Steps are taken in the basis where
+M is the identity, M + root·Δ·rootᵀ, and vectors are the svec of the form's entries.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from conicgauss.certificates import criteria
+from conicgauss.conic.svec import Packing
+from conicgauss.runtime.arrays import Array
+
+_NONE = np.empty(0)
+
+
+@dataclass
+class Model:
+    """To second order: the cost's `gradient`, and rows·Δ − softness·Δy = residual.
+
+    The cost's Hessian is curvedᵀ·curved. The multipliers y enter the gradient as rowsᵀ·y.
+    """
+
+    gradient: Array
+    rows: Array
+    residual: Array
+    softness: Array
+    curved: Array | None = None
+
+
+class Objective:
+    """The base handles unmeasured entries, which are the last equations: M is zero there.
+
+    `pairs` holds further variables, then as many multipliers, that stay positive with products μ.
+    """
+
+    equations = 0
+    may_vanish = False
+
+    def __init__(self, criterion: Any, form: Packing) -> None:
+        self.gamma, self.form = criterion.gamma, form
+        self._free = np.flatnonzero(form.entries(criterion.free))
+        self._measured = np.flatnonzero(form.entries(criterion.measured))
+        self.multipliers = np.zeros(self.equations + len(self._free))
+        self.pairs = np.empty((2, 0))
+
+    def start(self, witness: Array) -> float:
+        """Set the multipliers for a start along `witness`, and return its best multiple."""
+        raise NotImplementedError
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        """The test's value at `witness`, and how much of it a unit of the objective is."""
+        raise NotImplementedError
+
+    def shift(self, witness: Array) -> Array:
+        """The shift Y of the mixture, as a matrix."""
+        vector = np.zeros(self.form.size)
+        vector[self._free] = self.multipliers[self.equations :]
+        return self.form.unpack(vector)
+
+    def model(self, root: Array, witness: Array) -> Model:
+        model = self._own_model(root, witness)
+        if len(self._free):
+            model.rows = np.concatenate([model.rows, self._entry_rows(root, self._free)])
+            model.residual = np.append(model.residual, -self.form.pack(witness)[self._free])
+            model.softness = np.append(model.softness, np.zeros(len(self._free)))
+        return model
+
+    def _own_model(self, root: Array, witness: Array) -> Model:
+        raise NotImplementedError
+
+    def centring(self, model: Model, targets: Array) -> tuple[Array | float, Array]:
+        """The extra gradient and the residual that move the products of `pairs` by `targets`."""
+        return 0.0, model.residual
+
+    def pair_steps(self, step: Array, multiplier_steps: Array, targets: Array) -> Array:
+        return self.pairs
+
+    def _scaled(self, matrix: Array, root: Array) -> Array:
+        return self.form.pack(root.T @ matrix @ root)
+
+    def _entry_rows(self, root: Array, chosen: Array) -> Array:
+        """The rows that give the `chosen` entries of svec(root·Δ·rootᵀ)."""
+        form = self.form
+        left, right = root[:, form.rows] * (form.scale / 2), root[:, form.columns]
+        a, b = form.rows[chosen], form.columns[chosen]
+        rows = left[a] * right[b]
+        rows += left[b] * right[a]
+        rows *= form.scale[chosen, None]
+        return np.asarray(rows)
+
+
+class _Scaling(Objective):
+    """Maximise τ with tr Mγ = 1, so that t = 1/τ."""
+
+    equations = 1
+
+    def start(self, witness: Array) -> float:
+        self.multipliers[0] = 2.0
+        return 1 / float(np.vdot(witness, self.gamma))
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        return 1 / least, 1 / least**2
+
+    def shift(self, witness: Array) -> Array:
+        return np.asarray(super().shift(witness) / self.multipliers[0])
+
+    def _own_model(self, root: Array, witness: Array) -> Model:
+        row = self._scaled(self.gamma, root)
+        residual = np.array([1 - np.vdot(witness, self.gamma)])
+        return Model(np.zeros(len(row)), row[None], residual, np.zeros(1))
+
+
+class _Eigenvalue(Objective):
+    """Minimise tr Mγ − τ with tr M = 1."""
+
+    equations = 1
+
+    def start(self, witness: Array) -> float:
+        self.multipliers[0] = np.vdot(witness, self.gamma) / witness.trace()
+        return 1 / float(witness.trace())
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        return float(np.vdot(witness, self.gamma)) - least, 1.0
+
+    def _own_model(self, root: Array, witness: Array) -> Model:
+        row, residual = self.form.pack(root.T @ root), np.array([1 - witness.trace()])
+        return Model(self._scaled(self.gamma, root), row[None], residual, np.zeros(1))
+
+
+class _Significance(Objective):
+    """Minimise tr Mγ − τ + ½‖σ∘M‖², whose optimum is −s²/2."""
+
+    may_vanish = True
+
+    def __init__(self, criterion: Any, form: Packing) -> None:
+        super().__init__(criterion, form)
+        self._sigma = criterion.sigma
+
+    def start(self, witness: Array) -> float:
+        return float(np.vdot(witness, self.gamma) / np.sum((self._sigma * witness) ** 2))
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        norm = float(np.linalg.norm(self._sigma * witness))
+        return max(0.0, least - float(np.vdot(witness, self.gamma))) / norm, 1 / norm
+
+    def shift(self, witness: Array) -> Array:
+        return np.asarray(super().shift(witness) + self._sigma**2 * witness)
+
+    def _own_model(self, root: Array, witness: Array) -> Model:
+        gradient = self._scaled(self.gamma + self._sigma**2 * witness, root)
+        curved = self._entry_rows(root, self._measured)
+        curved *= self.form.entries(self._sigma)[self._measured, None]
+        return Model(gradient, np.empty((0, len(gradient))), _NONE, _NONE, curved)
+
+
+class _Distance(Objective):
+    """Minimise tr Mγ − τ with Σ σ·|M| ≤ 1.
+
+    On the measured entries, σ∘M = m⁺ − m⁻ with Σ (m⁺ + m⁻) = 1, whose multiplier is s. The
+    multipliers of m± ≥ 0 are s ∓ Y/σ. Eliminating both leaves a diagonal quadratic and one row.
+    """
+
+    equations = 1
+    may_vanish = True
+
+    def __init__(self, criterion: Any, form: Packing) -> None:
+        super().__init__(criterion, form)
+        self._sigma = criterion.sigma
+        self._weights = form.pack(self._sigma)[self._measured]
+
+    def start(self, witness: Array) -> float:
+        weighted = self._weights * self.form.pack(witness)[self._measured]
+        multiple = 0.25 / np.abs(weighted).sum()
+        parts = np.maximum(multiple * np.concatenate([weighted, -weighted]), 0)
+        self.multipliers[0] = 2 * multiple * np.vdot(witness, self.gamma)
+        self.pairs = np.array([parts + 0.75 / len(parts), np.full(len(parts), self.multipliers[0])])
+        return float(multiple)
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        return max(0.0, least - float(np.vdot(witness, self.gamma))), 1.0
+
+    def _measured_shift(self) -> Array:
+        plus, minus = np.split(self.pairs[1], 2)
+        vector = np.zeros(self.form.size)
+        vector[self._measured] = self._weights * (minus - plus) / 2
+        return self.form.unpack(vector)
+
+    def shift(self, witness: Array) -> Array:
+        return np.asarray(super().shift(witness) + self._measured_shift())
+
+    def _own_model(self, root: Array, witness: Array) -> Model:
+        self._rows = self._entry_rows(root, self._measured) * self._weights[:, None]
+        self._ratios = a, b = np.split(self.pairs[0] / self.pairs[1], 2)
+        self._stiffness, self._tilt = 1 / (a + b), (a - b) / (a + b)
+        plus, minus = np.split(self.pairs[0], 2)
+        self._mismatch = self._weights * self.form.pack(witness)[self._measured] - plus + minus
+        row = self._tilt @ self._rows
+        # The gradient holds all of Y, so the share that the method adds as row·s is taken out.
+        gradient = self._scaled(self.gamma + self._measured_shift(), root)
+        gradient -= self.multipliers[0] * row
+        softness = np.array([4 * (a * b * self._stiffness).sum()])
+        curved = self._rows * np.sqrt(self._stiffness)[:, None]
+        return Model(gradient, row[None], np.array([1 - self.pairs[0].sum()]), softness, curved)
+
+    def _offset(self, targets: Array) -> Array:
+        plus, minus = np.split(targets / self.pairs[1], 2)
+        return np.asarray(self._mismatch - plus + minus)
+
+    def centring(self, model: Model, targets: Array) -> tuple[Array | float, Array]:
+        offset, residual = self._offset(targets), model.residual.copy()
+        residual[0] -= (targets / self.pairs[1]).sum() + self._tilt @ offset
+        return (self._stiffness * offset) @ self._rows, residual
+
+    def pair_steps(self, step: Array, multiplier_steps: Array, targets: Array) -> Array:
+        distance = multiplier_steps[0]
+        shift = (
+            self._stiffness * (self._rows @ step + self._offset(targets)) + self._tilt * distance
+        )
+        duals = np.concatenate([distance - shift, distance + shift])
+        return np.array([(targets - self.pairs[0] * duals) / self.pairs[1], duals])
+
+
+_OBJECTIVES: dict[type, type[Objective]] = {
+    criteria.Scaling: _Scaling,
+    criteria.Eigenvalue: _Eigenvalue,
+    criteria.Significance: _Significance,
+    criteria.Distance: _Distance,
+}
+
+
+def objective_of(criterion: criteria.Criterion, form: Packing) -> Objective:
+    return _OBJECTIVES[type(criterion)](criterion, form)

@@ -1,0 +1,136 @@
+"""Questions that take several tests: each partition on its own, and entanglement depth."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from conicgauss.certificates.result import Result
+from conicgauss.engine.solve import solve
+from conicgauss.errors import InputError
+from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.partitions.families import Bipartitions, Family, Named
+from conicgauss.partitions.parsing import FamilyLike, parse_family
+from conicgauss.partitions.partition import Partition, PartitionLike
+from conicgauss.problems.catalogue import TESTS
+from conicgauss.problems.partition_test import PartitionTest
+from conicgauss.runtime.memory import require_memory
+
+_TEST_OPTIONS = ("pairs", "reduced", "threshold", "error_model", "drop")
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """`results` has the test of each partition on its own, and `joint` that of their mixtures."""
+
+    results: dict[Partition, Result]
+    joint: Result
+
+    @property
+    def fully_inseparable(self) -> bool:
+        """Whether every partition on its own is ruled out."""
+        return all(result.verdict == "entangled" for result in self.results.values())
+
+    @property
+    def genuine(self) -> bool:
+        """Whether their mixtures are ruled out too, which is the stronger claim."""
+        return self.joint.verdict == "entangled"
+
+    @property
+    def conclusion(self) -> str:
+        cuts = isinstance(self.joint.problem.partitions, Bipartitions)
+        if self.genuine:
+            return "genuinely multipartite entangled" if cuts else "no mixture over the partitions"
+        if self.fully_inseparable:
+            if cuts:
+                return "fully inseparable, but not shown to be genuinely multipartite entangled"
+            return "entangled across each partition, but a mixture over them is not ruled out"
+        entangled = sum(result.verdict == "entangled" for result in self.results.values())
+        return f"shown entangled across {entangled} of {len(self.results)} partitions"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary of `joint`, with the outcome of each partition under "scan"."""
+        keys = "value", "lower", "upper", "verdict"
+        summaries = {str(one): result.to_dict() for one, result in self.results.items()}
+        each = {name: {key: summary[key] for key in keys} for name, summary in summaries.items()}
+        found = {"fully_inseparable": self.fully_inseparable, "genuine": self.genuine, "scan": each}
+        return self.joint.to_dict() | found
+
+    def __str__(self) -> str:
+        rows = [(str(partition), result) for partition, result in self.results.items()]
+        rows.append(("all, mixed", self.joint))
+        width, symbol = max(len(name) for name, _ in rows), self.joint.problem._symbol
+        lines = [f"  {name:<{width}}  {symbol} = {r.value:<10.6g}  {r.verdict}" for name, r in rows]
+        return "\n".join([self.conclusion, *lines])
+
+
+@dataclass(frozen=True, eq=False)
+class Depth:
+    """At least `depth` parties are entangled together. `results[k]` tests k-producibility."""
+
+    depth: int
+    results: dict[int, Result]
+
+
+def scan(
+    state: Covariance | ArrayLike,
+    partitions: FamilyLike = "genuine",
+    test: type[PartitionTest] | None = None,
+    *,
+    parties: PartitionLike | None = None,
+    **options: Any,
+) -> Scan:
+    """Test each partition of a family on its own, and then the family as a whole.
+
+    `test` is a class such as `ScalingTest`. By default it is `SignificanceTest` for a state with
+    error bars and `ScalingTest` otherwise. Further `options` go to the test or to `solve`; a
+    time limit holds for each solve.
+    """
+    state = as_covariance(state)
+    family = parse_family(partitions, state.modes, parties)
+    needed = family.count * (300 * state.modes**2 + 10_000)
+    require_memory(needed, "scanning this family", "Choose a smaller family, or parties.")
+    results = {one: _solved(state, [one], test, options) for one in family}
+    return Scan(results, _solved(state, family, test, options))
+
+
+def entanglement_depth(
+    state: Covariance | ArrayLike,
+    test: type[PartitionTest] | None = None,
+    *,
+    parties: PartitionLike | None = None,
+    **options: Any,
+) -> Depth:
+    """The proved lower bound on the number of parties that are entangled with each other.
+
+    A state that is not k-producible has a depth above k. The arguments are those of `scan`.
+    """
+    state = as_covariance(state)
+    cuts = parse_family("genuine", state.modes, parties)
+    assert isinstance(cuts, Named)
+    results: dict[int, Result] = {}
+    proved, open_from = 0, cuts.parties
+    while proved + 1 < open_from:
+        # The two ends are cheap and often settle it; then bisect.
+        k = (cuts.parties - 1, 1, (proved + open_from) // 2)[min(len(results), 2)]
+        family = cuts if not results else parse_family(f"{k}-producible", state.modes, parties)
+        results[k] = _solved(state, family, test, options)
+        if results[k].verdict == "entangled":
+            proved = k
+        else:
+            open_from = k
+    return Depth(proved + 1, dict(sorted(results.items())))
+
+
+def _solved(
+    state: Covariance, family: Family | list[Partition], test: Any, options: dict[str, Any]
+) -> Result:
+    test = test or TESTS["scaling" if state.sigma is None else "significance"]
+    if test not in TESTS.values():
+        raise InputError(f"test must be a class such as ScalingTest, not {test!r}")
+    for_test = {name: value for name, value in options.items() if name in _TEST_OPTIONS}
+    for_solve = {name: value for name, value in options.items() if name not in _TEST_OPTIONS}
+    result = solve(test(state, family, **for_test), **for_solve)
+    if result.stopped == "interrupted":
+        raise KeyboardInterrupt
+    return result
