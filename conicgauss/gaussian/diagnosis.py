@@ -95,6 +95,16 @@ def rounding_sigma(raw: Array) -> float | None:
 
 def refusal(gamma: Array, read: Convention) -> str:
     """Say why γ is unphysical as read, and what to do about it."""
+    sigma = rounding_sigma(read.state_to_user(gamma))
+    return (
+        f"{violation(gamma, read)[0]} If it was measured or rounded, reconstruct it first: "
+        f"conicgauss.reconstruct(Covariance(matrix, sigma={sigma or '...'}, "
+        f'order="{read.order}", vacuum={read.vacuum:g})).state'
+    )
+
+
+def violation(gamma: Array, read: Convention) -> tuple[str, Convention | None]:
+    """Say why γ is unphysical as read, and return a convention that fits it better."""
     raw = read.state_to_user(gamma)
     message = f"the matrix is unphysical in {read}: "
     least = 0.0
@@ -111,12 +121,7 @@ def refusal(gamma: Array, read: Convention) -> str:
         converted = other.state_from_user(raw)
         fit = "physical" if is_physical(converted, deficit(converted)) else "nearly physical"
         message += f"It is {fit} with {_spelled(other)}. "
-    sigma = rounding_sigma(raw)
-    rounded = f"; for entries rounded like these, sigma={sigma:g}" if sigma else ""
-    return message + (
-        "If it was measured or rounded, reconstruct it first: "
-        f"conicgauss.reconstruct(Covariance(matrix, sigma=...)){rounded}"
-    )
+    return message.strip(), other
 
 
 def _better_convention(raw: Array, read: Convention, slight: bool) -> Convention | None:

@@ -59,7 +59,9 @@ def error_bars(values: ArrayLike, matrix: Array) -> Array:
             f"but has shape {sigma.shape}"
         )
     if (sigma < 0).any():
-        raise InputError(f"sigma must be positive, but is negative: {first_entry(sigma, sigma < 0)}")
+        raise InputError(
+            f"sigma must be positive, but is negative: {first_entry(sigma, sigma < 0)}"
+        )
     zero = (sigma == 0) & ((matrix != 0) if sigma.ndim else True)
     if zero.any():
         raise InputError(f"sigma must be positive, but is zero: {first_entry(sigma, zero)}")

@@ -1,0 +1,67 @@
+"""The `conicgauss` command: one module per subcommand, each with `declare` and `run`."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from conicgauss.cli.waiting import announcing_compilation
+from conicgauss.errors import ConicGaussError, InputError, MissingDependencyError
+
+COMMANDS = {
+    "test": "test a covariance matrix for entanglement",
+    "reconstruct": "find the physical matrix behind measured data",
+    "verify": "check a saved certificate, with no solver",
+    "export": "write a conic program for another solver",
+    "batch": "test many matrices, and resume after an interruption",
+    "plot": "draw a result or a family of states",
+}
+ANSWER, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"conicgauss {version('conicgauss')}")
+        parser.exit()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    description = "Checked entanglement tests for covariance matrices."
+    parser = argparse.ArgumentParser("conicgauss", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    subcommands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subcommands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False
+        )
+        if words[:1] == [name]:
+            command = import_module(f"conicgauss.cli.{name}")
+            command.declare(subparser)
+    arguments = parser.parse_args(words)
+    arguments.words = words
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(), announcing_compilation():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            return int(command.run(arguments))
+    except ConicGaussError as error:
+        _say("error", error)
+        return BAD_INPUT if isinstance(error, InputError | MissingDependencyError) else FAILURE
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILURE
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {message}", file=sys.stderr)

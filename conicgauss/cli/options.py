@@ -1,0 +1,177 @@
+"""The flags that several subcommands share, and the objects that they describe."""
+
+import inspect
+import json
+import shlex
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from conicgauss.conic.program import DEFAULT_TOL
+from conicgauss.engine.solve import METHODS, solvers
+from conicgauss.errors import InputError, UnphysicalError
+from conicgauss.gaussian import diagnosis
+from conicgauss.gaussian.conventions import NAMED, ORDERS
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.states import EXAMPLES
+from conicgauss.io.load import load
+from conicgauss.partitions.families import WithDroppedPart
+from conicgauss.problems.catalogue import TESTS
+from conicgauss.problems.partition_test import PartitionTest
+from conicgauss.problems.significance import ERROR_MODELS
+
+_READING = ("sigma", "order", "vacuum", "key", "index", "convention", "pp", "sigma_key")
+_TESTING = ("parties", "pairs", "reduced", "threshold", "error_model", "drop")
+
+
+def add_state(parser: ArgumentParser) -> None:
+    """One matrix, from a file or among the paper's examples."""
+    parser.add_argument("file", nargs="?", metavar="FILE", help="the matrix; - is standard input")
+    parser.add_argument("--example", choices=EXAMPLES, help="a state of the paper instead")
+    add_reading(parser)
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the matrix").add_argument
+    add("--order", choices=ORDERS, help="order of the quadratures (default xxpp)")
+    add("--vacuum", type=float, help="variance of a vacuum quadrature (default 0.5)")
+    add("--convention", choices=NAMED, help="order and vacuum by name")
+    add("--sigma", metavar="FILE|NUMBER", help="error bars, in the matrix's convention")
+    add("--key", help="the variable, dataset or sheet that holds the matrix")
+    add("--sigma-key", metavar="KEY", help="the one that holds the error bars")
+    add("--index", type=int, help="the matrix of a stack, from 0")
+    add("--pp", metavar="FILE", help="the pp block, when FILE holds only the xx block")
+
+
+def add_test(parser: ArgumentParser, names: Any = TESTS) -> None:
+    add = parser.add_argument_group("the test").add_argument
+    add("--test", choices=names, help="default: scaling, or significance with error bars")
+    add("--partitions", default="genuine", help="genuine (default), fully-separable, 3-separable, "
+        "2-producible, or like '12|34;1|234'")  # fmt: skip
+    add("--parties", help="modes that stay together, like '12|3|45'")
+    add("--pairs", help="the pairs of modes that were measured, like 1-2,2-3")
+    add(
+        "--full",
+        dest="reduced",
+        action="store_const",
+        const=False,
+        help="never use the reduced form",
+    )
+    add("--threshold", type=float, help="σ needed for 'entangled' (default 3)")
+    add("--error-model", choices=ERROR_MODELS, help="symmetric: γij and γji are one measurement")
+    add("--drop", choices=WithDroppedPart.RULES, help="the part that the refined test replaces")
+
+
+def add_solving(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    add("--solver", choices=solvers(), default="auto")
+    add("--method", choices=METHODS, default="auto")
+    add("--tol", type=float, default=DEFAULT_TOL, help="wanted gap of the bounds (%(default)g)")
+    add("--time-limit", type=float, metavar="SECONDS", help="then give the bounds so far")
+
+
+def add_scheduler(parser: ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead")
+
+
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `load`."""
+    return {name: getattr(arguments, name) for name in _READING}
+
+
+def solving_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `solve`."""
+    return {name: getattr(arguments, name) for name in ("solver", "method", "tol", "time_limit")}
+
+
+def read_state(arguments: Namespace) -> Covariance:
+    options = reading_options(arguments)
+    if (arguments.file is None) == (arguments.example is None):
+        raise InputError(f"give either a matrix file or --example, one of {', '.join(EXAMPLES)}")
+    if arguments.file is not None:
+        return load(arguments.file, **options)
+    sigma = options.pop("sigma")
+    if given := [_flag(name) for name, value in options.items() if value is not None]:
+        raise InputError(f"--example is xxpp with vacuum 0.5, and takes no {', '.join(given)}")
+    try:
+        sigma = None if sigma is None else float(sigma)
+    except ValueError:
+        raise InputError(f"with --example, --sigma must be one number, not {sigma!r}") from None
+    return Covariance(EXAMPLES[arguments.example]().matrix, sigma, convention="paper")
+
+
+def chosen_test(arguments: Namespace, state: Covariance) -> str:
+    return str(arguments.test or ("scaling" if state.sigma is None else "significance"))
+
+
+def test_options(arguments: Namespace, name: str) -> dict[str, Any]:
+    """The keywords of the test `name`. A flag that it does not take is an error."""
+    given = {key: value for key in _TESTING if (value := getattr(arguments, key)) is not None}
+    if name == "refined":
+        given.pop("reduced", None)
+    if foreign := sorted(given.keys() - inspect.signature(TESTS[name]).parameters.keys()):
+        raise InputError(f"the {name} test takes no {', '.join(map(_flag, foreign))}")
+    return given
+
+
+def build_test(arguments: Namespace, state: Covariance) -> PartitionTest:
+    name = chosen_test(arguments, state)
+    return TESTS[name](state, arguments.partitions, **test_options(arguments, name))
+
+
+@contextmanager
+def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[None]:
+    """End a refusal with the exact commands that deal with it."""
+    try:
+        yield
+    except UnphysicalError as error:
+        if arguments.file is None or state.is_physical or getattr(arguments, "pairs", None):
+            raise
+        cause, other = diagnosis.violation(state.matrix, state.convention)
+        words = ["conicgauss", *arguments.words]
+        if other is not None:
+            plain = _without(words, ("--order", "--vacuum", "--convention"))
+            fixed = [*plain, "--order", other.order, "--vacuum", f"{other.vacuum:g}"]
+            cause += f"\nIf that is its convention, run:\n  {shlex.join(fixed)}"
+        if state.sigma is None:
+            sigma = diagnosis.rounding_sigma(state.to_user())
+            words += ["--sigma", f"{sigma:g}" if sigma else "ERROR_BARS"]
+        if arguments.command != "test":
+            raise UnphysicalError(f"{cause}\nOtherwise use conicgauss reconstruct first") from error
+        advice = "If it was measured or rounded, reconstruct it first:"
+        raise UnphysicalError(f"{cause}\n{advice}\n  {shlex.join(words)} --reconstruct") from error
+
+
+@contextmanager
+def cluster(arguments: Namespace) -> Iterator[Executor | None]:
+    """The executor that --scheduler asks for, if any."""
+    if arguments.scheduler is None:
+        yield None
+        return
+    from conicgauss.engine.cluster import connected
+
+    with connected(arguments.scheduler) as executor:
+        yield executor
+
+
+def emit(arguments: Namespace, text: str, summary: dict[str, Any]) -> None:
+    print(json.dumps(summary, allow_nan=False) if arguments.json else text)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _without(words: list[str], flags: tuple[str, ...]) -> list[str]:
+    before = ["", *words]
+    return [
+        w
+        for w, b in zip(words, before, strict=False)
+        if b not in flags and w.split("=")[0] not in flags
+    ]

@@ -1,0 +1,93 @@
+"""The states of Shchukin and van Loock's paper, and random ones, as `Covariance` objects."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.runtime.arrays import Array, positive_number
+
+
+def _reduced(xx: Array, pp: Array) -> Covariance:
+    return Covariance.from_blocks(xx, pp, vacuum=0.5)
+
+
+def _mode_count(modes: int) -> int:
+    if not isinstance(modes, Integral) or modes < 1:
+        raise InputError(f"modes must be a positive integer, not {modes!r}")
+    return int(modes)
+
+
+def collective(modes: int, along: float, across: float) -> Array:
+    """The paper's C(λ, μ): eigenvalue `along` on (1, …, 1), and `across` on the rest."""
+    return np.asarray(across * np.eye(_mode_count(modes)) + (along - across) / modes)
+
+
+def symmetric(modes: int, lam: float = 2.0, mu: float = 0.5) -> Covariance:
+    """The pure state γˢ(λ, μ) of Theorem 4, genuinely entangled unless λ = μ."""
+    lam, mu = positive_number(lam, "lam"), positive_number(mu, "mu")
+    return _reduced(collective(modes, lam, mu) / 2, collective(modes, 1 / lam, 1 / mu) / 2)
+
+
+def ghz() -> Covariance:
+    """The three-mode state γˢ(2, ½)."""
+    return symmetric(3)
+
+
+def bound_entangled() -> Covariance:
+    """Werner and Wolf's four-mode state: 12|34-entangled, with a positive partial transpose."""
+    xx = np.array([[2, 0, 1, 0], [0, 2, 0, -1], [1, 0, 2, 0], [0, -1, 0, 2]])
+    pp = np.array([[1, 0, 0, -1], [0, 1, -1, 0], [0, -1, 4, 0], [-1, 0, 0, 4]])
+    return _reduced(xx / 2, pp / 2)
+
+
+def four_mode(alpha: float, beta: float) -> Covariance:
+    """The four-mode (α, β) family, physical where 8β² ≤ 4α² − 1."""
+    coupling = beta * np.array([[0, 1, 1, 0], [1, 0, 0, 1], [1, 0, 0, -1], [0, 1, -1, 0]])
+    return _reduced(alpha * np.eye(4) + coupling, alpha * np.eye(4) - coupling)
+
+
+def swapping() -> Covariance:
+    """The member of `four_mode` that arises in entanglement swapping."""
+    squeezed, stretched = 1 / (2 * math.cbrt(2)), 10 * math.cbrt(2)
+    return four_mode((squeezed + stretched) / 4, (squeezed - stretched) / (4 * math.sqrt(2)))
+
+
+def three_mode(alpha: float, beta: float) -> Covariance:
+    """The symmetric three-mode (α, β) family, physical where 16β² ≤ 4α² − 1."""
+    coupling = beta * (1 - np.eye(3))
+    return _reduced(alpha * np.eye(3) + coupling, alpha * np.eye(3) - coupling)
+
+
+def squeezed_pair_mixture(r: float) -> Covariance:
+    """The matrix of an equal, non-Gaussian mixture of vacuum ⊗ two-mode squeezing r."""
+    return three_mode((math.cosh(2 * r) + 0.5) / 3, math.sinh(2 * r) / 6)
+
+
+def random_state(
+    modes: int, seed: int | np.random.Generator, reduced: bool = False, loss: float = 0.02
+) -> Covariance:
+    """Squeezers (r from 0.3 to 1.2, alternating in sign) behind a Haar-random interferometer."""
+    if not 0 <= loss <= 1:
+        raise InputError(f"loss must be from 0 to 1, not {loss!r}")
+    random, modes = np.random.default_rng(seed), _mode_count(modes)
+    normal = random.normal(size=(2, modes, modes))
+    unitary, triangle = np.linalg.qr(normal[0] if reduced else normal[0] + 1j * normal[1])
+    unitary = unitary * np.sign(triangle.diagonal())
+    passive = np.block([[unitary.real, -unitary.imag], [unitary.imag, unitary.real]])
+    squeezing = random.uniform(0.3, 1.2, modes) * (-1.0) ** np.arange(modes)
+    pure = passive * np.exp(2 * np.concatenate([squeezing, -squeezing])) @ passive.T
+    return Covariance(
+        (1 - loss) * pure / 2 + loss * np.eye(2 * modes) / 2, order="xxpp", vacuum=0.5
+    )
+
+
+EXAMPLES: dict[str, Callable[[], Covariance]] = {
+    "ghz": ghz,
+    "werner-wolf": bound_entangled,
+    "swapping": swapping,
+    "tripartite": lambda: three_mode(3 / 2, 2 / 3),
+}
