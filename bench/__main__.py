@@ -1,0 +1,40 @@
+"""Run benchmark suites. Figures are printed, and written to bench/output."""
+
+import argparse
+import warnings
+from importlib import import_module
+
+from bench.harness import Record
+
+SUITES = {
+    "compilation": "compile time against CVXPY, and the paper's largest programs",
+    "large": "the genuine tests from 4 to 50 modes",
+    "startup": "the command's first and later runs",
+    "reconstruction": "Theorems 1 and 2",
+    "throughput": "batches, and a sweep on two workers",
+    "routes": "the measurements behind the automatic choice of route",
+    "search": "the alternating search on four modes",
+    "comparison": "the paper's comparison of solvers, as data and plots",
+    "paper": "the paper's worked values and figures",
+}
+
+
+def main():
+    listing = "\n".join(f"  {name:<15} {summary}" for name, summary in SUITES.items())
+    parser = argparse.ArgumentParser(
+        "python -m bench",
+        description=f"{__doc__}\n\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("suites", nargs="+", choices=[*SUITES, "all"], metavar="SUITE")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
+    arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", module="cvxpy")
+    for name in SUITES if "all" in arguments.suites else arguments.suites:
+        record = Record()
+        import_module(f"bench.{name}").run(record, arguments.quick)
+        record.save(name + "-quick" * arguments.quick)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+"""The primal of each theorem as the paper states it, in CVXPY. Shares no code with the package.
+
+Matrices are xxpp with vacuum ½. A family is a list of partitions, each a list of parts.
+"""
+
+import cvxpy as cp
+import numpy as np
+
+
+def omega(modes):
+    return np.kron([[0, 1], [-1, 0]], np.eye(modes))
+
+
+def selector(part, modes):
+    """S with SᵀMS = M[I]."""
+    return np.eye(2 * modes)[:, [*part, *(mode + modes for mode in part)]]
+
+
+def matrix_variable(modes, reduced):
+    if not reduced:
+        return cp.Variable((2 * modes, 2 * modes), symmetric=True)
+    xx, pp = (cp.Variable((modes, modes), symmetric=True) for _ in range(2))
+    zero = np.zeros((modes, modes))
+    return cp.bmat([[xx, zero], [zero, pp]])
+
+
+def hermitian_psd(real, imaginary):
+    return cp.bmat([[real, -imaginary], [imaginary, real]]) >> 0
+
+
+def physical(gamma, reduced, weight=1.0):
+    """γ + i·weight·Ω/2 ⪰ 0"""
+    half = omega(gamma.shape[0] // 2) / 2
+    if reduced:
+        return gamma + weight * np.abs(half) >> 0
+    return hermitian_psd(gamma, weight * half)
+
+
+def positive(matrix, reduced):
+    modes = matrix.shape[0] // 2
+    if reduced:
+        return [matrix[:modes, :modes] >> 0, matrix[modes:, modes:] >> 0]
+    return [matrix >> 0]
+
+
+def antisymmetric_variable(order):
+    upper = cp.vec_to_upper_tri(cp.Variable(order * (order - 1) // 2), strict=True)
+    return upper - upper.T
+
+
+def witness_side(modes, family, reduced):
+    """M, a lower bound f on its value for every partition, and the constraints."""
+    witness, least = matrix_variable(modes, reduced), cp.Variable()
+    constraints = positive(witness, reduced)
+    for partition in family:
+        value = 0
+        for part in partition:
+            chosen, size = selector(part, modes), len(part)
+            block = chosen.T @ witness @ chosen
+            if reduced:
+                z, zero = cp.Variable((size, size)), np.zeros((size, size))
+                constraints.append(block + cp.bmat([[zero, z], [z.T, zero]]) >> 0)
+                value += cp.trace(z)
+            else:
+                twist = antisymmetric_variable(2 * size)
+                constraints.append(hermitian_psd(block, twist))
+                value += cp.trace(twist @ omega(size)) / 2
+        constraints.append(value >= least)
+    return witness, least, constraints
+
+
+def mixture_side(modes, family, reduced):
+    """Σ p·⊕γ^(I), the weights p, and the constraints."""
+    weights, terms, constraints = cp.Variable(len(family), nonneg=True), [], []
+    for index, partition in enumerate(family):
+        for part in partition:
+            weighted, chosen = matrix_variable(len(part), reduced), selector(part, modes)
+            constraints.append(physical(weighted, reduced, weights[index]))
+            terms.append(chosen @ weighted @ chosen.T)
+    return cp.sum(terms), weights, constraints
+
+
+def eigenvalue(gamma, family, reduced=False):
+    witness, least, constraints = witness_side(len(gamma) // 2, family, reduced)
+    objective = cp.Minimize(cp.trace(witness @ gamma) - least)
+    return cp.Problem(objective, [*constraints, cp.trace(witness) == 1])
+
+
+def scaling(gamma, family, reduced=False):
+    mixture, weights, constraints = mixture_side(len(gamma) // 2, family, reduced)
+    return cp.Problem(
+        cp.Maximize(cp.sum(weights)), constraints + positive(gamma - mixture, reduced)
+    )
+
+
+def significance(gamma, sigma, family, reduced=False):
+    witness, least, constraints = witness_side(len(gamma) // 2, family, reduced)
+    unit = cp.norm(cp.multiply(sigma, witness), "fro") <= 1
+    return cp.Problem(cp.Maximize(least - cp.trace(witness @ gamma)), [*constraints, unit])
+
+
+def distance(gamma, sigma, family, reduced=False):
+    modes = len(gamma) // 2
+    mixture, weights, constraints = mixture_side(modes, family, reduced)
+    nearby, size = matrix_variable(modes, reduced), cp.Variable()
+    constraints += [cp.sum(weights) == 1, cp.abs(nearby - gamma) <= size * sigma]
+    constraints += [physical(nearby, reduced), *positive(nearby - mixture, reduced)]
+    return cp.Problem(cp.Minimize(size), constraints)
+
+
+def refined(gamma, family):
+    """The last part of each partition is dropped."""
+    modes = len(gamma) // 2
+    mixture, weights, constraints = mixture_side(modes, [one[:-1] for one in family], False)
+    dropped = [selector(partition[-1], modes) for partition in family]
+    forms = [chosen @ omega(chosen.shape[1] // 2) @ chosen.T / 2 for chosen in dropped]
+    imaginary = cp.sum([weights[index] * form for index, form in enumerate(forms)])
+    constraints.append(hermitian_psd(gamma - mixture, -imaginary))
+    return cp.Problem(cp.Maximize(cp.sum(weights)), constraints)
+
+
+def closest(gamma, sigma, reduced=False):
+    state, size = matrix_variable(len(gamma) // 2, reduced), cp.Variable()
+    constraints = [physical(state, reduced), cp.abs(state - gamma) <= size * sigma]
+    return cp.Problem(cp.Minimize(size), constraints)
+
+
+def most_probable(gamma, sigma, s0=None, reduced=False):
+    state = matrix_variable(len(gamma) // 2, reduced)
+    constraints = [physical(state, reduced)]
+    if s0 is not None:
+        constraints.append(cp.abs(state - gamma) <= s0 * sigma)
+    upper = np.triu(np.ones(gamma.shape)) / sigma
+    return cp.Problem(
+        cp.Minimize(cp.sum_squares(cp.multiply(upper, state - gamma)) / 2), constraints
+    )
+
+
+def best_state(witness, transposed=(), reduced=False):
+    """With no `transposed` parts this is Theorem 3."""
+    modes = len(witness) // 2
+    state = matrix_variable(modes, reduced)
+    constraints = [physical(state, reduced)]
+    for part in transposed:
+        flip = np.diag([1.0] * modes + [-1.0 if mode in part else 1.0 for mode in range(modes)])
+        constraints.append(physical(flip @ state @ flip, reduced))
+    return cp.Problem(cp.Minimize(cp.trace(witness @ state)), constraints)
+
+
+def optimum(problem):
+    return problem.solve(solver=cp.CLARABEL, chordal_decomposition_enable=False)
