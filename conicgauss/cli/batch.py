@@ -1,0 +1,205 @@
+"""`conicgauss batch`."""
+
+import math
+import os
+import sys
+import warnings
+from argparse import ArgumentParser, Namespace
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+from typing import Any
+
+from conicgauss.cli import options
+from conicgauss.cli.main import ANSWER, FAILURE
+from conicgauss.engine.batch import counting_bar, outcome_of
+from conicgauss.engine.chunks import in_order
+from conicgauss.engine.progress import on_terminal
+from conicgauss.engine.solve import check_options
+from conicgauss.engine.workers import LocalWorkers
+from conicgauss.errors import ConicGaussError, ConventionWarning, InputError
+from conicgauss.gaussian.conventions import declared
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.io import results, selection
+from conicgauss.io.formats import open_variables
+from conicgauss.io.load import load_each
+from conicgauss.runtime.threads import cores, serial
+
+# What leaves the rows as they are, and so may change when a run is resumed.
+_INCIDENTAL = ("command", "words", "files", "output", "json", "workers", "scheduler")
+_MOST_WARNINGS = 10
+
+
+def declare(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="a matrix, or a stack of them")
+    add("--output", metavar="FILE", help="a .csv or .jsonl file; the same command resumes it")
+    add("--json", action="store_true", help="print JSON Lines instead of CSV")
+    add("--workers", type=int, metavar="N", help="processes on this machine (default: all cores)")
+    options.add_scheduler(parser)
+    options.add_reading(parser)
+    options.add_test(parser)
+    options.add_solving(parser)
+
+
+def run(arguments: Namespace) -> int:
+    _check_flags(arguments)
+    files = _inputs(arguments)
+    settings = {name: value for name, value in vars(arguments).items() if name not in _INCIDENTAL}
+    sources = [*files, *filter(None, (arguments.sigma, arguments.pp))]
+    name = results.run_name(settings | {"files": files}, sources)
+    with ExitStack() as resources:
+        executor = resources.enter_context(options.cluster(arguments))
+        if arguments.output is None:
+            table = results.printed(name, arguments.json)
+        else:
+            table = resources.enter_context(results.resumed(arguments.output, name))
+        if table.rows:
+            print(f"resuming after {table.rows:,} rows", file=sys.stderr)
+        bar = None
+        if on_terminal() and (arguments.output or not sys.stdout.isatty()):
+            bar = resources.enter_context(counting_bar(len(files), table.rows))
+        reader = _Reader(options.reading_options(arguments), bar)
+        entries = islice(resources.enter_context(closing(reader.entries(files))), table.rows, None)
+        first = list(islice(entries, 2))
+        if arguments.workers == 1:
+            resources.enter_context(serial())
+        elif executor is None and len(first) > 1 and (workers := arguments.workers or cores()) > 1:
+            executor = resources.enter_context(LocalWorkers(workers))
+        rows = in_order(
+            partial(_row, Namespace(**settings)), chain(first, entries), executor, _failed
+        )
+        for row in resources.enter_context(closing(rows)):
+            table.append(row)
+            if bar is not None:
+                bar.update()
+    reader.sum_up()
+    counts = ", ".join(f"{count:,} {verdict}" for verdict, count in sorted(table.verdicts.items()))
+    print(f"{table.rows:,} row{'s' * (table.rows != 1)}: {counts}", file=sys.stderr)
+    return FAILURE if table.verdicts["error"] else ANSWER
+
+
+def _check_flags(arguments: Namespace) -> None:
+    """Refuse at once what would fail for every matrix."""
+    check_options(**options.solving_options(arguments))
+    declared(arguments.order, arguments.vacuum, arguments.convention)
+    if arguments.test:
+        options.test_options(arguments, arguments.test)
+    if arguments.workers is not None and arguments.workers < 1:
+        raise InputError(f"--workers must be at least 1, not {arguments.workers}")
+    if arguments.workers is not None and arguments.scheduler is not None:
+        raise InputError("--workers is for this machine, and does not go with --scheduler")
+    if arguments.json and not (arguments.output or ".jsonl").lower().endswith(".jsonl"):
+        raise InputError(f"--json needs an output that ends in .jsonl, not {arguments.output!r}")
+
+
+def _inputs(arguments: Namespace) -> list[str]:
+    """The files without the output, which a pattern such as *.csv takes in on a second run."""
+    output = arguments.output and os.path.realpath(arguments.output)
+    files = [path for path in arguments.files if os.path.realpath(path) != output]
+    if not files:
+        raise InputError(f"{arguments.output} cannot be both the input and the output")
+    return files
+
+
+@dataclass(frozen=True)
+class _Entry:
+    file: str
+    index: int | None
+    state: Covariance | ConicGaussError
+    notes: list[str]
+
+
+class _Reader:
+    """Reads the states one by one, and gives each warning once."""
+
+    def __init__(self, reading: dict[str, Any], bar: Any) -> None:
+        self._reading, self._bar = reading, bar
+        self._said: set[str] = set()
+        self._unsaid = 0
+
+    def entries(self, files: list[str]) -> Generator[_Entry, None, None]:
+        for path in files:
+            with closing(self._states(path)) as states:
+                while entry := self._next(path, states):
+                    if self._bar is not None and entry.index == 0:
+                        self._widen_bar(path)
+                    yield entry
+
+    def sum_up(self) -> None:
+        if self._unsaid:
+            print(
+                f"warning: {self._unsaid:,} more not shown; see the column notes", file=sys.stderr
+            )
+
+    def _states(self, path: str) -> Generator[Any, None, None]:
+        try:
+            yield from load_each(path, **self._reading)
+        except ConicGaussError as error:
+            yield None, error
+
+    def _next(self, path: str, states: Iterator[Any]) -> _Entry | None:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            if (found := next(states, None)) is None:
+                return None
+        index, state = found
+        entry = _Entry("standard input" if path == "-" else path, index, state, [])
+        for warning in caught:
+            doubted = warning.category is ConventionWarning
+            entry.notes.append(
+                "It also fits another convention." if doubted else f"{warning.message}."
+            )
+            self._say(entry, str(warning.message))
+        return entry
+
+    def _say(self, entry: _Entry, message: str) -> None:
+        if message in self._said or len(self._said) == _MOST_WARNINGS:
+            self._unsaid += 1
+            return
+        self._said.add(message)
+        place = entry.file if entry.index is None else f"{entry.file}, matrix {entry.index}"
+        print(f"warning: {place}: {message}", file=sys.stderr)
+
+    def _widen_bar(self, path: str) -> None:
+        """A file counts as one state until it proves to be a stack."""
+        if self._reading["index"] is not None or self._bar.total is None:
+            return
+        if results.is_pipe(path):
+            self._bar.total = None
+            return
+        with ExitStack() as resources, suppress(ConicGaussError):
+            found = selection.candidates(open_variables(os.path.expanduser(path), resources))
+            count = selection.choose_matrix(found, self._reading["key"]).matrices().count
+            self._bar.total += (count or 1) - 1
+
+
+def _row(settings: Namespace, entry: _Entry) -> results.Row:
+    """Build and solve one test. This runs in a worker."""
+    state = entry.state
+    if isinstance(state, ConicGaussError):
+        return _failed(entry, state)
+    build = partial(options.build_test, settings, state)
+    result = outcome_of(build, **options.solving_options(settings))
+    if isinstance(result, ConicGaussError):
+        return _failed(entry, result)
+    numbers = {name: getattr(result, name) for name in ("value", "lower", "upper", "measure")}
+    return {
+        "file": entry.file,
+        "index": entry.index,
+        "test": options.chosen_test(settings, state),
+        "verdict": result.verdict,
+        **{name: x for name, x in numbers.items() if x is not None and math.isfinite(x)},
+        "converged": result.converged,
+        "stopped": result.stopped,
+        "modes": state.modes,
+        "order": state.convention.order,
+        "vacuum": state.convention.vacuum,
+        "notes": " ".join(entry.notes + result.notes) or None,
+    }
+
+
+def _failed(entry: _Entry, error: ConicGaussError) -> results.Row:
+    return {"file": entry.file, "index": entry.index, "error": str(error)}
