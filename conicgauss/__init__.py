@@ -6,7 +6,9 @@ The public interface is `__all__`, and the modules `states`, `testing` and `plot
 from conicgauss import states
 from conicgauss.certificates.result import Result
 from conicgauss.conic.program import ConicProgram
+from conicgauss.engine.batch import solve_many
 from conicgauss.engine.progress import Progress
+from conicgauss.engine.reconstruction import Reconstruction, reconstruct
 from conicgauss.engine.solve import solve
 from conicgauss.engine.surveys import entanglement_depth, scan
 from conicgauss.errors import (
@@ -24,14 +26,20 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.samples import estimate_covariance
 from conicgauss.io.certificate import verify
 from conicgauss.io.load import load
+from conicgauss.problems.best_state import BestState
+from conicgauss.problems.closest import ClosestPhysical
 from conicgauss.problems.distance import DistanceTest
 from conicgauss.problems.eigenvalue import EigenvalueTest
+from conicgauss.problems.most_probable import MostProbable
 from conicgauss.problems.refined import RefinedTest
 from conicgauss.problems.scaling import ScalingTest
 from conicgauss.problems.significance import SignificanceTest
+from conicgauss.problems.symplectic_trace import SymplecticTrace, symplectic_trace
 
 __all__ = [
+    "BestState",
     "CertificateError",
+    "ClosestPhysical",
     "ConicGaussError",
     "ConicProgram",
     "ConventionWarning",
@@ -41,19 +49,25 @@ __all__ = [
     "InputError",
     "LongRunWarning",
     "MissingDependencyError",
+    "MostProbable",
     "Progress",
+    "Reconstruction",
     "RefinedTest",
     "Result",
     "ScalingTest",
     "SignificanceTest",
     "SolverError",
+    "SymplecticTrace",
     "TooLargeError",
     "UnphysicalError",
     "entanglement_depth",
     "estimate_covariance",
     "load",
+    "reconstruct",
     "scan",
     "solve",
+    "solve_many",
     "states",
+    "symplectic_trace",
     "verify",
 ]

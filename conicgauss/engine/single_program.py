@@ -1,12 +1,39 @@
-"""The route of problems without partitions: a closed form, or one conic program."""
-
-import math
+"""The route of problems without partitions: a closed form, a dedicated method or a solver."""
 
 from conicgauss.certificates.result import Result, Route
+from conicgauss.engine.fitting.route import fitted
 from conicgauss.engine.job import Job
 from conicgauss.errors import InputError, SolverError
 from conicgauss.problems.base import SingleProgram
+from conicgauss.problems.fit import Fit
+from conicgauss.problems.most_probable import MostProbable
 from conicgauss.solvers.interface import Solution
+
+
+class _Best:
+    """Keeps the result with the narrowest bounds."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self.result: Result | None = None
+
+    def offer(self, result: Result) -> bool:
+        """Say whether the work is done."""
+        problem = result.problem
+        if isinstance(problem, MostProbable) and (proved := problem._infeasibility(result)):
+            raise InputError(proved)
+        if self.result is None or _width(result) <= _width(self.result):
+            self.result = result
+        self._job.report(1, (self.result.lower, self.result.upper))
+        return self.done
+
+    @property
+    def done(self) -> bool:
+        return self.result is not None and (self.result.converged or self._job.stop.due())
+
+
+def _width(result: Result) -> tuple[float, float]:
+    return result.upper - result.lower, -result.lower
 
 
 def solve_single(problem: SingleProgram, solver: str, method: str, job: Job) -> Result:
@@ -14,32 +41,37 @@ def solve_single(problem: SingleProgram, solver: str, method: str, job: Job) -> 
         raise InputError(
             f"solver='newton' and method='generate' are for entanglement tests, not for {problem!r}"
         )
-    results: list[Result] = []
-
-    def best() -> Result:
-        return min(results, key=lambda result: result.gap if result.gap < math.inf else math.inf)
-
+    best = _Best(job)
     if solver == "auto":
         with job.timing("check"):
             if (known := problem._closed_form(job.tol)) is not None:
                 known.route = Route("closed form")
                 return known
+        if isinstance(problem, Fit):
+            with job.timing("solve"):
+                any(map(best.offer, fitted(problem, job)))
+    names = problem._automatic_solvers() if solver == "auto" else [solver]
+    if names and not best.done:
+        _run_backends(problem, names, best, job)
+    if best.result is None:
+        raise SolverError(f"no solution of {problem!r} was found that could be checked")
+    return best.result
+
+
+def _run_backends(problem: SingleProgram, names: list[str], best: _Best, job: Job) -> None:
     with job.timing("compile"):
         program = problem.compile()
-    for name in problem._automatic_solvers() if solver == "auto" else [solver]:
+    for name in names:
 
         def accept(solution: Solution, name: str = name) -> bool:
-            results.append(problem._decode(program, solution.x, solution.y, job.tol))
-            results[-1].route = Route(name, status=solution.status)
-            results[:] = [best()]
-            job.report(1, (best().lower, best().upper))
-            return best().converged
+            result = problem._decode(program, solution.x, solution.y, job.tol)
+            result.route = Route(name, status=solution.status)
+            return best.offer(result)
 
         try:
             job.run_backend(name, program, accept, "SCS needs the least memory: solver='scs'.")
         except SolverError:
-            if not results:
+            if best.result is None:
                 raise
-        if best().converged or job.stop.due():
-            break
-    return best()
+        if best.done:
+            return

@@ -1,15 +1,22 @@
 """The problems under the names that files and the command line use."""
 
 from conicgauss.problems.base import Problem
+from conicgauss.problems.best_state import BestState
+from conicgauss.problems.closest import ClosestPhysical
 from conicgauss.problems.distance import DistanceTest
 from conicgauss.problems.eigenvalue import EigenvalueTest
+from conicgauss.problems.most_probable import MostProbable
 from conicgauss.problems.partition_test import PartitionTest
 from conicgauss.problems.refined import RefinedTest
 from conicgauss.problems.scaling import ScalingTest
 from conicgauss.problems.significance import SignificanceTest
+from conicgauss.problems.symplectic_trace import SymplecticTrace
 
 TESTS: dict[str, type[PartitionTest]] = {
     test._name: test
     for test in (ScalingTest, EigenvalueTest, SignificanceTest, DistanceTest, RefinedTest)
 }
-PROBLEMS: dict[str, type[Problem]] = {**TESTS}
+PROBLEMS: dict[str, type[Problem]] = {
+    problem._name: problem
+    for problem in (*TESTS.values(), ClosestPhysical, MostProbable, SymplecticTrace, BestState)
+}

@@ -1,0 +1,142 @@
+"""The bounds of Theorems 1 and 2: a physical matrix gives the upper one, and Λ the lower."""
+
+import math
+
+import numpy as np
+
+from conicgauss.certificates.values import repaired_witness, rounding
+from conicgauss.gaussian.symplectic import (
+    diagonal_scale,
+    physicality_matrix,
+    scaled_least_eigenvalue,
+)
+from conicgauss.runtime.arrays import EPS, Array
+
+_LARGEST_USEFUL = 1e100
+_MOST_FILLINGS = 40
+_MOST_RESCALINGS = 30
+
+
+class Measured:
+    """A matrix γ° with error bars on the entries of `mask`, none to move by more than `s0` σ.
+
+    Outside `mask`, which is the xp block in the reduced form, every matrix counts as zero.
+    """
+
+    def __init__(self, gamma: Array, sigma: Array, mask: Array, s0: float = math.inf) -> None:
+        self.gamma, self.sigma, self.mask, self.s0 = gamma * mask, sigma * mask, mask, s0
+        self.reduced = not mask.all()
+        self.margin = rounding(len(gamma))
+        # How often an entry of the upper triangle occurs in the matrix.
+        self.copies = 2 - np.eye(len(gamma))
+
+    def physicality(self, gamma: Array) -> Array:
+        return physicality_matrix(gamma, self.reduced)
+
+    def deviations(self, gamma: Array) -> Array:
+        """(γ − γ°)/σ."""
+        return np.asarray((gamma - self.gamma) * self.mask / np.where(self.mask, self.sigma, 1.0))
+
+    def largest_deviation(self, gamma: Array) -> float:
+        """The objective of Theorem 1, rounded upward."""
+        return float(np.abs(self.deviations(gamma)).max()) * (1 + 4 * EPS)
+
+    def quadratic_form(self, gamma: Array) -> float:
+        """The objective of Theorem 2, rounded upward."""
+        with np.errstate(over="ignore"):
+            return float((np.triu(self.deviations(gamma)) ** 2).sum()) / 2 * (1 + self.margin)
+
+    def repaired_state(self, gamma: Array) -> Array:
+        """A matrix near `gamma` that is physical beyond rounding, and within s0 if that is easy."""
+        gamma = np.where(np.abs(gamma) < _LARGEST_USEFUL, gamma.real, self.gamma) * self.mask
+        gamma = self._clipped((gamma + gamma.T) / 2)
+        lifted = self._lifted(gamma)
+        return lifted if self.within_limit(lifted) else self._filled(gamma, lifted)
+
+    def within_limit(self, gamma: Array) -> bool:
+        return self.largest_deviation(gamma) <= self.s0
+
+    def repaired_multiplier(self, multiplier: Array, state: Array) -> Array:
+        """A positive definite Λ near `multiplier`, up to a factor; `state` is any physical one."""
+        multiplier = multiplier.real if self.reduced else multiplier.astype(complex)
+        multiplier = np.where(np.abs(multiplier) < _LARGEST_USEFUL, multiplier, 0.0)
+        multiplier = repaired_witness(multiplier, state)
+        return np.asarray(multiplier / np.abs(multiplier).max())
+
+    def violation(self, multiplier: Array) -> float:
+        """−tr Λ𝒫(γ°), rounded downward."""
+        terms = (multiplier.conj() * self.physicality(self.gamma)).real.ravel()
+        # Extended precision, where there is any, keeps the sum's error below that of its terms.
+        return -float(terms.sum(dtype=np.longdouble) + 2 * EPS * np.abs(terms).sum())
+
+    def pulls(self, multiplier: Array) -> Array:
+        """M″·σ: how much tr Λ𝒫(γ) gains when an entry and its mirror image rise by one σ."""
+        return np.asarray(multiplier.real * self.copies * self.sigma)
+
+    def distance_bound(self, multiplier: Array) -> tuple[float, Array]:
+        """The lower bound on s* from Λ ⪰ 0, and Λ normalised as in Theorem 1."""
+        norm = float(np.abs(multiplier.real * self.sigma).sum())
+        violation = self.violation(multiplier)
+        if violation <= 0:
+            return 0.0, np.zeros_like(multiplier)
+        return violation / norm * (1 - self.margin), multiplier / norm
+
+    def quadratic_bound(self, multiplier: Array) -> tuple[float, Array]:
+        """The dual objective of Theorem 2 at the best multiple of Λ ⪰ 0, and that multiple.
+
+        U± are at their best for this Λ: they take up whatever pulls an entry beyond s0.
+        """
+        distance, multiplier = self.distance_bound(multiplier)
+        if distance == 0:
+            return 0.0, multiplier
+        pulls = np.abs(np.triu(self.pulls(multiplier))).ravel()
+        factor = distance / (pulls @ pulls)
+        # Newton's method on a concave, piecewise linear slope; beyond s0 there is no maximum.
+        for _ in range(_MOST_RESCALINGS if distance < self.s0 < math.inf else 0):
+            free = pulls[factor * pulls < self.s0]
+            slope = distance - pulls @ np.minimum(factor * pulls, self.s0)
+            if slope <= self.margin * distance or not free.any():
+                break
+            factor += slope / (free @ free)
+        moves = np.minimum(factor * pulls, self.s0)
+        cost = float((moves * (factor * pulls - moves / 2)).sum()) * (1 + self.margin)
+        return max(0.0, float(factor * distance) - cost), multiplier * factor
+
+    def _least(self, gamma: Array) -> float:
+        return float(scaled_least_eigenvalue(self.physicality(gamma), diagonal_scale(gamma)))
+
+    def _clipped(self, gamma: Array) -> Array:
+        if self.within_limit(gamma):
+            return gamma
+        room = self.s0 * self.sigma * (1 - 16 * EPS) - 2 * EPS * np.abs(self.gamma)
+        room = np.maximum(room, 0)
+        return np.asarray(np.clip(gamma, self.gamma - room, self.gamma + room))
+
+    def _lifted(self, gamma: Array) -> Array:
+        """Raise the diagonal: by equally many σ on every row, and then past rounding."""
+        least, bars = self._least(gamma), self.sigma.diagonal()
+        if least < -self.margin:
+            shortfall = -scaled_least_eigenvalue(self.physicality(gamma), np.sqrt(bars))
+            gamma = gamma + np.diag(max(float(shortfall), 0.0) * bars)
+            least = self._least(gamma)
+        while least < self.margin:
+            gamma = gamma + np.diag((1.5 * self.margin - least) * diagonal_scale(gamma) ** 2)
+            least = self._least(gamma)
+        return gamma
+
+    def _filled(self, gamma: Array, otherwise: Array) -> Array:
+        """Fill the unphysical directions and clip to s0 in turn, aiming inside the cone."""
+        scale = np.sqrt(self.sigma.diagonal())
+        metric = np.outer(scale, scale)
+        # `otherwise` is physical, so its lift measures how far there is to go.
+        depth = np.diag((otherwise - gamma).diagonal() + self.margin * otherwise.diagonal())
+        ahead = gamma
+        for count in range(_MOST_FILLINGS):
+            values, vectors = np.linalg.eigh(self.physicality(ahead - depth) / metric)
+            columns = vectors[:, values < 0] * np.sqrt(-values[values < 0])
+            filling = (columns @ columns.conj().T).real * metric * self.mask
+            gamma, before = self._clipped(ahead + (filling + filling.T) / 2), gamma
+            if self._least(gamma) >= self.margin:
+                return gamma
+            ahead = gamma + count / (count + 3) * (gamma - before)
+        return otherwise

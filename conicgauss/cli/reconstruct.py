@@ -1,0 +1,68 @@
+"""`conicgauss reconstruct`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import numpy as np
+
+from conicgauss.cli import options
+from conicgauss.cli.main import ANSWER, FAILURE
+from conicgauss.engine.reconstruction import Reconstruction, reconstruct
+from conicgauss.errors import InputError
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.runtime.atomic import atomic_write
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", "": " "}
+
+
+def declare(parser: ArgumentParser) -> None:
+    options.add_state(parser)
+    options.add_solving(parser)
+    add = parser.add_argument
+    add("--s0", type=float, help="move no entry by more than so many σ, and stop if that is "
+        "impossible (default: no limit, but stop if 3σ are not enough)")  # fmt: skip
+    add("--full", dest="reduced", action="store_const", const=False, help="never use the reduced "
+        "form")  # fmt: skip
+    add("--output", metavar="FILE", help="write the matrix as it was read: .txt, .csv or .npy")
+    add("--save", metavar="FILE", help="write a certificate for `conicgauss verify`")
+    options.add_json(parser)
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.method == "generate":
+        raise InputError("--method generate is for entanglement tests, not for reconstruction")
+    if arguments.output and _suffix(arguments.output) not in (*_DELIMITERS, ".npy"):
+        raise InputError(f"--output writes .txt, .dat, .csv, .tsv or .npy, not {arguments.output}")
+    found = reconstructed(arguments, options.read_state(arguments))
+    options.emit(arguments, str(found), found.to_dict())
+    if arguments.save:
+        (found.most_probable or found.closest).save(arguments.save)
+    if found.state is None:
+        return FAILURE
+    if arguments.output:
+        _write_matrix(arguments.output, found.state)
+    return ANSWER
+
+
+def reconstructed(arguments: Namespace, state: Covariance) -> Reconstruction:
+    """Reconstruct as the flags say. Newton's method is for the test that may follow."""
+    return reconstruct(
+        state,
+        arguments.s0,
+        reduced=arguments.reduced,
+        solver="auto" if arguments.solver == "newton" else arguments.solver,
+        tol=arguments.tol,
+        time_limit=arguments.time_limit,
+    )
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower()
+
+
+def _write_matrix(path: str, state: Covariance) -> None:
+    with atomic_write(path) as stream:
+        if _suffix(path) == ".npy":
+            np.save(stream, state.to_user())
+        else:
+            np.savetxt(stream, state.to_user(), "%.17g", _DELIMITERS[_suffix(path)])

@@ -1,0 +1,182 @@
+"""From measured data to a physical matrix: Theorem 1, and then Theorem 2."""
+
+import math
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conicgauss.certificates import report
+from conicgauss.certificates.result import Result
+from conicgauss.conic.program import DEFAULT_TOL
+from conicgauss.engine.progress import ProgressOption
+from conicgauss.engine.solve import check_options, solve
+from conicgauss.gaussian import diagnosis
+from conicgauss.gaussian.covariance import Covariance, with_matrix
+from conicgauss.gaussian.symplectic import physicality_matrix
+from conicgauss.problems.base import state_row
+from conicgauss.problems.closest import ERRONEOUS, READINGS, ClosestPhysical, reading
+from conicgauss.problems.most_probable import MostProbable, checked_limit
+
+# The naive repair adds this multiple of the most negative eigenvalue of 𝒫(γ°).
+_NAIVE_FACTOR = 1.001
+# With more unknowns, Theorem 1 is slow, and s* is first sought only to this gap.
+_MANY_UNKNOWNS, _ROUGH_TOL = 2000, 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction:
+    """The outcome of `reconstruct`.
+
+    Attributes
+    ----------
+    measured : the input
+    s0 : as it was given
+    closest : the result of Theorem 1, whose value is s*
+    most_probable : the result of Theorem 2, or None if the procedure stopped before it
+    """
+
+    measured: Covariance
+    s0: float | None
+    closest: Result
+    most_probable: Result | None
+
+    @property
+    def state(self) -> Covariance | None:
+        """The physical matrix, with the σ and convention of the input; None if it stopped."""
+        return None if self.most_probable is None else self.most_probable.state
+
+    @property
+    def reading(self) -> str:
+        """What s* says of the data: "consistent", "inaccurate", "erroneous" or "undecided"."""
+        return reading(self.closest)
+
+    @property
+    def moved(self) -> float | None:
+        """The largest change of an entry, in its σ."""
+        return None if self.state is None else self._moved(self.state)
+
+    @cached_property
+    def naive(self) -> Covariance:
+        """For comparison: the input plus just enough of the identity to make it physical."""
+        if self.measured.is_physical:
+            return self.measured
+        gamma = self.measured.matrix
+        shortfall = abs(np.linalg.eigvalsh(physicality_matrix(gamma))[0])
+        return with_matrix(self.measured, gamma + _NAIVE_FACTOR * shortfall * np.eye(len(gamma)))
+
+    @property
+    def naive_moved(self) -> float:
+        """The largest change of an entry in `naive`, in its σ."""
+        return self._moved(self.naive)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A summary that `json.dumps` accepts. Its value and bounds are those of s*."""
+        closest, second = self.closest.to_dict(), self.most_probable
+        return {
+            **{name: closest[name] for name in ("value", "lower", "upper", "verdict")},
+            "reconstructed": self.state is not None,
+            "reading": self.reading,
+            "s0": None if self.s0 == math.inf else self.s0,
+            "moved": self.moved,
+            "naive_moved": self.naive_moved,
+            "matrix": None if self.state is None else self.state.to_user().tolist(),
+            "closest": closest,
+            "most_probable": None if second is None else second.to_dict(),
+            "notes": self._notes(),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Reconstruction: {self._headline()}>"
+
+    def __str__(self) -> str:
+        rows = [("closest", report.value_line(self.closest)), ("reading", READINGS[self.reading])]
+        if self.most_probable is not None:
+            rows.append(("probable", report.value_line(self.most_probable)))
+        if not self.measured.is_physical:
+            naive = f"adding a multiple of the identity would move it by {self.naive_moved:.3g}σ"
+            rows.append(("naive", naive))
+        rows.append(state_row(self.measured, self.closest.problem.reduced))
+        rows += [("note", note) for note in self._notes()]
+        return "\n".join([self._headline(), *(f"  {name:<12}{text}" for name, text in rows)])
+
+    def _moved(self, state: Covariance) -> float:
+        return float(np.abs(self.closest.problem._measured.deviations(state.matrix)).max())
+
+    def _headline(self) -> str:
+        if self.moved == 0:
+            return "already physical: the matrix is unchanged"
+        if self.moved is not None:
+            return f"reconstructed: the matrix moved by at most {self.moved:.3g}σ in an entry"
+        limit = _stopping_distance(self.s0)
+        known = "lies" if self.closest.lower >= limit else "was found"
+        return f"stopped: no physical matrix {known} within {limit:g}σ of the data"
+
+    def _notes(self) -> list[str]:
+        results = [self.closest] + ([] if self.most_probable is None else [self.most_probable])
+        notes = [remark for result in results for remark in report.remarks(result)]
+        if self.most_probable is None and not self.measured.is_physical:
+            notes.append(
+                f"As read, {diagnosis.violation(self.measured.matrix, self.measured.convention)[0]}"
+            )
+            notes.append(f"To go on regardless, set s0 (--s0) above {self.closest.upper:.6g}.")
+        return list(dict.fromkeys(notes))
+
+
+def reconstruct(
+    state: Covariance | ArrayLike,
+    s0: float | None = None,
+    *,
+    reduced: bool | None = None,
+    solver: str = "auto",
+    tol: float = DEFAULT_TOL,
+    time_limit: float | None = None,
+    progress: ProgressOption = None,
+) -> Reconstruction:
+    """Find s* by Theorem 1; unless s* ≥ s0, find the most probable matrix within s0 by Theorem 2.
+
+    Parameters
+    ----------
+    state : Covariance with error bars, physical or not
+    s0 : in σ. None limits no entry, but stops at s* ≥ 3, where the data count as erroneous.
+        `math.inf` never stops
+    reduced : as in `ClosestPhysical`
+    solver, tol, time_limit, progress : as in `solve`; the time limit is for both steps together
+    """
+    check_options(solver, "auto", tol, time_limit)
+    s0 = None if s0 is None else checked_limit(s0)
+    first, limit = ClosestPhysical(state, reduced=reduced), _stopping_distance(s0)
+    deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+
+    def solved(problem: ClosestPhysical | MostProbable, tol: float, share: float) -> Result:
+        seconds = share * max(0.0, deadline - time.monotonic())
+        result = solve(problem, solver, tol=tol, time_limit=seconds, progress=progress)
+        if result.stopped == "interrupted":
+            raise KeyboardInterrupt
+        return result
+
+    rough = first._entries.size > _MANY_UNKNOWNS and tol < _ROUGH_TOL
+    closest = solved(first, _ROUGH_TOL if rough else tol, 0.5)
+    if rough and closest.lower < limit <= closest.upper:
+        closest = solved(first, tol, 0.5)
+    if closest.upper >= limit:
+        return Reconstruction(first.state, s0, closest, None)
+    second = solved(MostProbable(first.state, s0, reduced=reduced), tol, 1.0)
+    return Reconstruction(first.state, s0, closest, _no_worse_than(closest, second))
+
+
+def _stopping_distance(s0: float | None) -> float:
+    return ERRONEOUS if s0 is None else s0
+
+
+def _no_worse_than(closest: Result, second: Result) -> Result:
+    """The closest matrix is feasible in Theorem 2, and stands in if that found nothing better."""
+    if second.converged:
+        return second
+    evidence = second._evidence | {"state": closest._evidence["state"]}
+    other: Result = second.problem._check(evidence, second.tol)
+    other.route, other.times, other.stopped = second.route, second.times, second.stopped
+    return other if other.upper < second.upper else second
