@@ -16,7 +16,5 @@ TESTS: dict[str, type[PartitionTest]] = {
     test._name: test
     for test in (ScalingTest, EigenvalueTest, SignificanceTest, DistanceTest, RefinedTest)
 }
-PROBLEMS: dict[str, type[Problem]] = {
-    problem._name: problem
-    for problem in (*TESTS.values(), ClosestPhysical, MostProbable, SymplecticTrace, BestState)
-}
+_SINGLE: tuple[type[Problem], ...] = ClosestPhysical, MostProbable, SymplecticTrace, BestState
+PROBLEMS: dict[str, type[Problem]] = {**TESTS, **{problem._name: problem for problem in _SINGLE}}

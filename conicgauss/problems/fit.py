@@ -32,7 +32,9 @@ from conicgauss.problems.physical import (
 )
 from conicgauss.runtime.arrays import Array
 
-_LARGEST_FOR_CLARABEL = 12
+
+# A gap of up to so many rounding margins, counted in σ, is put down to rounding.
+_ROUNDING_GAP = 100
 
 
 class Fit(SingleProgram):
@@ -82,7 +84,8 @@ class Fit(SingleProgram):
         return np.concatenate([plus, minus])
 
     def _automatic_solvers(self) -> list[str]:
-        return ["clarabel"] if self.modes <= _LARGEST_FOR_CLARABEL else []
+        """None: the engine's dedicated methods are faster and more accurate at every size."""
+        return []
 
     def _closed_form(self, tol: float) -> Result | None:
         if not self.state.is_physical:
@@ -147,3 +150,10 @@ class Fit(SingleProgram):
 
     def _report_rows(self, result: Result) -> list[tuple[str, str]]:
         return [state_row(self.state, self.reduced)]
+
+    def _remarks(self, result: Result) -> list[str]:
+        measured = self._measured
+        blur = measured.margin * np.abs(measured.gamma.diagonal() / measured.sigma.diagonal()).max()
+        if result.converged or result.stopped or result.gap > _ROUNDING_GAP * blur:
+            return []
+        return [f"Rounding in γ alone is worth {blur:.1e}σ, which keeps the bounds apart."]

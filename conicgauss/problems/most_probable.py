@@ -100,7 +100,7 @@ class MostProbable(Fit):
 
     def _remarks(self, result: Result) -> list[str]:
         if result.state is not None:
-            return []
+            return super()._remarks(result)
         proved = self._infeasibility(result)
         unproved = "No physical matrix within s0 was found; s0 may be at or below s*"
         return [f"{unproved if proved is None else proved[0].upper() + proved[1:]}."]
