@@ -161,7 +161,7 @@ def _answers(pieces: Pieces, first: int, threshold: Callable[[], float], control
 def _submitted(executor: Executor, call: tuple[Any, ...]) -> Future[Any]:
     try:
         return executor.submit(*call)
-    except RuntimeError as error:
+    except Exception as error:
         failed: Future[Any] = Future()
         failed.set_exception(error)
         return failed
