@@ -8,9 +8,10 @@ import scipy.sparse
 from conicgauss.conic.cones import Cones
 from conicgauss.conic.svec import packed_size, packing
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.memory import require_memory
 
 # "scs" is the program's own layout. The others embed H as [[Re H, −Im H], [Im H, Re H]];
-# Clarabel then reads the upper triangle by columns.
+# Clarabel then reads the upper triangle by columns. "mosek" has a linear objective.
 LAYOUTS = ("scs", "scs-real", "clarabel", "mosek")
 
 
@@ -18,6 +19,22 @@ def real_cones(cones: Cones) -> Cones:
     """The cones once each Hermitian block is embedded at twice its order."""
     orders = np.concatenate([cones.psd, 2 * cones.hermitian])
     return replace(cones, psd=orders, hermitian=cones.hermitian[:0])
+
+
+def real_rows(cones: Cones, rows: slice) -> slice:
+    """Where the `rows` of some whole cones lie once each Hermitian block is embedded."""
+    lengths = packed_size(cones.hermitian, True)
+    ends = cones.rows - lengths.sum() + np.cumsum(lengths)
+    growth = packed_size(2 * cones.hermitian, False) - lengths
+    return slice(*(row + int(growth[ends <= row].sum()) for row in (rows.start, rows.stop)))
+
+
+def require_memory_to_map(cones: Cones, layout: str, nonzeros: int = 0) -> None:
+    """Refuse if `row_map`, and its product with a matrix of so many nonzeros, cannot fit."""
+    copies = 2 if len(cones.hermitian) else 1
+    needed = 60 * real_cones(cones).rows + 16 * copies * nonzeros
+    remedy = "The layout 'scs' and `write` need no copy of the program."
+    require_memory(needed, f"converting {cones.rows:,} rows to the layout {layout!r}", remedy)
 
 
 def row_map(cones: Cones, layout: str) -> scipy.sparse.csr_matrix:

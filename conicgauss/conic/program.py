@@ -1,25 +1,34 @@
 """A conic program as plain data, with the ways out to solvers and the way back."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from conicgauss.conic import export, mosek_task
 from conicgauss.conic.cones import Cones
-from conicgauss.conic.layouts import LAYOUTS, real_cones, row_map
+from conicgauss.conic.epigraph import epigraph_rows, moved, with_linear_objective
+from conicgauss.conic.layouts import LAYOUTS, real_cones, real_rows, require_memory_to_map, row_map
 from conicgauss.errors import InputError
 from conicgauss.runtime.arrays import Array, one_of, positive_number
+from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.memory import require_memory
+
+if TYPE_CHECKING:
+    from conicgauss.certificates.result import Result
 
 DEFAULT_TOL = 1e-7
 _LARGEST_USEFUL = 1e100
+# What a task takes for each nonzero, row and column.
+_MOSEK_BYTES = 100
 
 
 class Source(Protocol):
     """What a program was compiled from."""
 
-    def decode(self, program: "ConicProgram", x: Array, y: Array, tol: float) -> Any: ...
+    def decode(self, program: "ConicProgram", x: Array, y: Array, tol: float) -> "Result": ...
 
     def find_block(self, program: "ConicProgram", partition: Any, part: Any) -> Any: ...
 
@@ -29,8 +38,8 @@ class ConicProgram:
     """Minimise ½xᵀPx + cᵀx subject to Ax + s = b, with s in `cones`.
 
     The dual y satisfies Px + Aᵀy + c = 0. `A` is canonical CSC, and `P` is None or diagonal.
-    `rows` and `columns` name ranges of this layout. The theorem's value is `value_scale` times
-    the optimal objective.
+    `rows` and `columns` name ranges of this layout, which is "scs"; see `ranges` for the others.
+    The theorem's value is `value_scale` times the optimal objective.
     """
 
     A: scipy.sparse.csc_matrix
@@ -47,10 +56,18 @@ class ConicProgram:
         height, width = self.A.shape
         return f"<ConicProgram: {width:,} variables, {height:,} rows, {self.A.nnz:,} nonzeros>"
 
-    def find_block(self, partition: Any, part: Any) -> tuple[slice, slice]:
-        """The rows and the own columns of the block of one part of one partition."""
+    def ranges(self, layout: str = "scs") -> tuple[dict[str, slice], dict[str, slice]]:
+        """The named rows and the named columns in `layout`."""
+        one_of(layout, LAYOUTS, "layout")
+        program = _stated_for(self, layout)
+        rows = {name: _rows_in(program, span, layout) for name, span in program.rows.items()}
+        return rows, dict(program.columns)
+
+    def find_block(self, partition: Any, part: Any, layout: str = "scs") -> tuple[slice, slice]:
+        """The rows and the own columns, in `layout`, of the block of one part of one partition."""
+        one_of(layout, LAYOUTS, "layout")
         rows, columns = self._source.find_block(self, partition, part)
-        return rows, columns
+        return _rows_in(self, rows, layout), columns
 
     def to_scs(self, complex_cone: bool = True) -> tuple[dict[str, Any], dict[str, Any]]:
         """The arguments of `scs.SCS`. Without `complex_cone`, the layout is "scs-real"."""
@@ -72,9 +89,28 @@ class ConicProgram:
         quadratic = scipy.sparse.csc_matrix((len(self.c),) * 2) if self.P is None else self.P
         return quadratic, self.c, matrix, b, listed
 
+    def to_mosek(self, task: Any) -> None:
+        """Fill an empty `mosek.Task`. Its `getxx` and `getaccdotys` are what `decode` takes.
+
+        Each cone becomes an affine conic constraint, and a quadratic objective one more.
+        """
+        mosek_task.require_empty(task)
+        program = with_linear_objective(self)
+        matrix, b, cones = in_layout(program, "mosek")
+        needed = _MOSEK_BYTES * (matrix.nnz + sum(matrix.shape))
+        require_memory(needed, f"a MOSEK task of {self!r}", "`write` needs no copy of the program.")
+        mosek_task.fill(task, matrix, b, program.c, cones)
+
+    def write(self, path: PathLike, format: str | None = None) -> None:
+        """Save as "sdpa" (.dat-s), "cbf" (.cbf), "sedumi" (.mat) or "npz"; by default by suffix.
+
+        The file says how its optimal objective gives the theorem's value.
+        """
+        export.write(self, path, format)
+
     def decode(
         self, x: ArrayLike, y: ArrayLike, layout: str = "scs", tol: float = DEFAULT_TOL
-    ) -> Any:
+    ) -> "Result":
         """Turn anyone's primal and dual solution into a checked `Result`.
 
         `layout` is "scs", "scs-real", "clarabel" or "mosek". A poor solution gives wide bounds.
@@ -85,8 +121,10 @@ class ConicProgram:
 
 def in_layout(program: ConicProgram, layout: str) -> tuple[scipy.sparse.csc_matrix, Array, Cones]:
     """A, b and the cones in one of `LAYOUTS`."""
-    if layout == "scs":
+    program = _stated_for(program, layout)
+    if _is_own(program.cones, layout):
         return program.A, program.b, program.cones
+    require_memory_to_map(program.cones, layout, program.A.nnz)
     mapping = row_map(program.cones, layout)
     matrix = mapping.tocsc() @ program.A
     matrix.sort_indices()
@@ -99,9 +137,32 @@ def own_solution(
     """A solution in the program's own layout. Entries that are not finite count as zero."""
     one_of(layout, LAYOUTS, "layout")
     cones = program.cones if layout == "scs" else real_cones(program.cones)
-    primal = _solution_vector(x, len(program.c), "x", layout)
-    dual = _solution_vector(y, cones.rows, "y", layout)
-    return primal, dual if layout == "scs" else row_map(program.cones, layout).T @ dual
+    added = epigraph_rows(program) if layout == "mosek" else slice(0, 0)
+    extra, width = added.stop - added.start, len(program.c)
+    primal = _solution_vector(x, width + bool(extra), "x", layout)[:width]
+    dual = _solution_vector(y, cones.rows + extra, "y", layout)
+    if extra:
+        dual = np.delete(dual, added)
+    if _is_own(program.cones, layout):
+        return primal, dual
+    require_memory_to_map(program.cones, layout)
+    return primal, row_map(program.cones, layout).T @ dual
+
+
+def _stated_for(program: ConicProgram, layout: str) -> ConicProgram:
+    return with_linear_objective(program) if layout == "mosek" else program
+
+
+def _is_own(cones: Cones, layout: str) -> bool:
+    """Whether `layout` leaves the rows of these cones as they are."""
+    return layout == "scs" or (layout != "clarabel" and not len(cones.hermitian))
+
+
+def _rows_in(program: ConicProgram, rows: slice, layout: str) -> slice:
+    if layout == "scs":
+        return rows
+    rows = real_rows(program.cones, rows)
+    return moved(rows, epigraph_rows(program)) if layout == "mosek" else rows
 
 
 def _solution_vector(values: ArrayLike, length: int, name: str, layout: str) -> Array:

@@ -7,7 +7,7 @@ from conicgauss.conic.program import ConicProgram, own_solution
 from conicgauss.conic.svec import packed_size
 from conicgauss.errors import SolverError
 from conicgauss.runtime.stopping import Stop
-from conicgauss.solvers.interface import Accept, Solution
+from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
 
 
 def memory(program: ConicProgram) -> float:
@@ -20,10 +20,12 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
     settings.verbose = False
     # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
     settings.chordal_decomposition_enable = False
-    accuracy = min(max(tol * 1e-3, 1e-12), 1e-6)
+    accuracy = interior_point_accuracy(tol)
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
+    data = program.to_clarabel()
     try:
-        solver = clarabel.DefaultSolver(*program.to_clarabel(), settings)
+        solver = clarabel.DefaultSolver(*data, settings)
+        del data  # Clarabel has made its own copy.
         solver.set_termination_callback(lambda _: stop.due())
         answer = solver.solve()
     except (KeyboardInterrupt, SystemExit, MemoryError):

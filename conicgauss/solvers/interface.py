@@ -9,7 +9,8 @@ from conicgauss.conic.program import ConicProgram
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 
-BACKENDS = {
+# Each name leads to a `Backend`, or to the module that is one.
+BACKENDS: dict[str, "str | Backend"] = {
     "clarabel": "conicgauss.solvers.clarabel_backend",
     "scs": "conicgauss.solvers.scs_backend",
     "mosek": "conicgauss.solvers.mosek_backend",
@@ -30,7 +31,7 @@ Accept = Callable[[Solution], bool]
 
 
 class Backend(Protocol):
-    """A module that drives one solver."""
+    """A module or object that drives one solver."""
 
     def memory(self, program: ConicProgram) -> float:
         """About how many bytes a solve takes."""
@@ -41,4 +42,10 @@ class Backend(Protocol):
 
 def backend(name: str) -> Backend:
     """Import a back end, and with it its solver, on first use."""
-    return cast(Backend, import_module(BACKENDS[name]))
+    entry = BACKENDS[name]
+    return cast(Backend, import_module(entry)) if isinstance(entry, str) else entry
+
+
+def interior_point_accuracy(tol: float) -> float:
+    """The residuals to ask for, so that the bounds still meet `tol` after their repair."""
+    return min(max(tol * 1e-3, 1e-12), 1e-6)

@@ -1,0 +1,89 @@
+"""`conicgauss export`."""
+
+import inspect
+import warnings
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from conicgauss.cli import options
+from conicgauss.cli.main import ANSWER
+from conicgauss.conic.export import FORMATS, chosen_format, value_scale
+from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.problems.base import Problem
+from conicgauss.problems.catalogue import PROBLEMS, TESTS
+from conicgauss.problems.expectation import LeastExpectation
+from conicgauss.runtime.arrays import Array
+
+_OWN_FLAGS = ("s0", "ppt")
+_TEST_FLAGS = ("parties", "pairs", "reduced", "threshold", "error_model", "drop")
+
+
+def declare(parser: ArgumentParser) -> None:
+    options.add_state(parser)
+    options.add_test(parser, PROBLEMS)
+    add = parser.add_argument
+    add("--s0", type=float, help="for most_probable: move no entry by more than so many σ")
+    add("--ppt", help="for best_state: the parts with a positive partial transpose, like '12;13'")
+    add("--output", metavar="FILE", required=True, help=", ".join(FORMATS.values()))
+    add("--format", choices=FORMATS, help="default: by the suffix of --output")
+    options.add_json(parser)
+    parser.epilog = "For symplectic_trace and best_state, the matrix is the witness M."
+
+
+def run(arguments: Namespace) -> int:
+    format = chosen_format(arguments.output, arguments.format)
+    for source in filter(None, (arguments.file, arguments.pp, arguments.sigma)):
+        if Path(source).resolve() == Path(arguments.output).resolve():
+            raise InputError(f"--output {arguments.output} would replace the input {source}")
+    problem = _problem(arguments)
+    program = problem.compile()
+    program.write(arguments.output, format)
+    scale = value_scale(program, format)
+    text = (
+        f"wrote {arguments.output} ({format}): {problem._title}\n"
+        f"{problem._symbol} is {scale!r} times the file's optimal objective"
+    )
+    summary = {"output": arguments.output, "format": format, "value_scale": scale}
+    options.emit(arguments, text, {"problem": problem._name, **summary, **problem._summary()})
+    return ANSWER
+
+
+def _problem(arguments: Namespace) -> Problem:
+    name = arguments.test
+    if name is None or name in TESTS:
+        state = options.read_state(arguments)
+        _given(arguments, _OWN_FLAGS, options.chosen_test(arguments, state))
+        with options.advising_on_unphysical(arguments, state):
+            return options.build_test(arguments, state)
+    if arguments.partitions != "genuine":
+        raise InputError(f"--test {name} takes no --partitions")
+    keywords = _given(arguments, _OWN_FLAGS + _TEST_FLAGS, name)
+    takes_witness = issubclass(PROBLEMS[name], LeastExpectation)
+    subject = _witness(arguments) if takes_witness else options.read_state(arguments)
+    create: Any = PROBLEMS[name]
+    problem: Problem = create(subject, **keywords)
+    return problem
+
+
+def _given(arguments: Namespace, flags: tuple[str, ...], name: str) -> dict[str, Any]:
+    """Those of `flags` that were set. One that the problem `name` does not take is an error."""
+    given = {key: value for key in flags if (value := getattr(arguments, key)) is not None}
+    if foreign := sorted(given.keys() - inspect.signature(PROBLEMS[name]).parameters.keys()):
+        listed = ", ".join("--" + key.replace("_", "-") for key in foreign)
+        raise InputError(f"--test {name} takes no {listed}")
+    return given
+
+
+def _witness(arguments: Namespace) -> Array:
+    """M in xxpp order with vacuum ½, scaled so that tr Mγ keeps its value."""
+    if arguments.example or arguments.sigma:
+        raise InputError(
+            f"--test {arguments.test} takes a file with a witness M, "
+            "and neither --example nor --sigma"
+        )
+    with warnings.catch_warnings():
+        # What is said of a covariance matrix's convention does not apply to a witness.
+        warnings.simplefilter("ignore", ConventionWarning)
+        read = options.read_state(arguments)
+    return read.matrix * (2 * read.convention.vacuum) ** 2
