@@ -129,7 +129,7 @@ class Restricted:
         return self._newton
 
     def _step(self, newton: Newton) -> None:
-        newton.step()
+        newton.step(self._job.tol)
         self._tick()
 
     def _offer_iterate(self, newton: Newton) -> bool:

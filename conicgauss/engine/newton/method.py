@@ -6,8 +6,9 @@ M is kept as root·rootᵀ, and Z in the basis where M is the identity; in any o
 ill-conditioned states stall.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,34 +17,45 @@ from conicgauss.certificates.archive import Arrays
 from conicgauss.certificates.criteria import Criterion
 from conicgauss.certificates.spectra import partition_bases
 from conicgauss.conic.svec import Packing
+from conicgauss.engine.newton import steps
 from conicgauss.engine.newton.hessian import Hessian
-from conicgauss.engine.newton.linear import Breakdown, NewtonSystem
-from conicgauss.engine.newton.objectives import Model, objective_of
+from conicgauss.engine.newton.linear import Breakdown, Model, NewtonSystem
+from conicgauss.engine.newton.objectives import objective_of
 from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
 
-_hessian_of = lru_cache(maxsize=16)(Hessian)
+# The share of the way to the boundary that a step and a centring step may go.
+_BOLD, _CAUTIOUS = 0.92, 0.6
 _SETTLING_STEPS = 5
-P: dict[str, float] = {}
+_hessian_of = lru_cache(maxsize=16)(Hessian)
+
+
+class _Spectra(NamedTuple):
+    """The output of `partition_bases`."""
+
+    traces: Array
+    values: Array
+    vectors: Array
 
 
 @dataclass
 class _Iterate:
-    root: Array
-    dual: Array
-    weights: Array
+    """`matrices` stacks the root, the identity, Z and M.
+
+    `scalars` has the slacks f_j − τ over their weights q_j, and then the objective's pairs.
+    """
+
+    matrices: Array
+    scalars: Array
     level: float
     multipliers: Array
-    pairs: Array
     gap: float = np.inf
 
 
-@dataclass
-class _Direction:
-    """Changes of M and Z; of the positive scalars and their partners; of τ and of y."""
+class _Direction(NamedTuple):
+    """Changes of M and Z, of the scalars, of τ and of y."""
 
-    witness: Array
-    dual: Array
+    matrices: Array
     scalars: Array
     level: float
     multipliers: Array
@@ -55,22 +67,27 @@ class Newton:
     def __init__(self, criterion: Criterion, form: Packing, reduced: bool, labels: Array) -> None:
         self._form, self._hessian = form, _hessian_of(form, reduced)
         self._objective = objective = objective_of(criterion, form)
-        self._identity = np.eye(form.order)
         self._history: list[_Iterate] = []
         self.steps = 0
         self._use(labels)
         known = criterion.gamma * form.mask
         if criterion.free.any():
             known = known * np.tile(np.eye(form.order // 2), (2, 2))
-        # γ⁻¹ = root·rootᵀ
-        root = np.ascontiguousarray(lapack.dtrtri(np.linalg.cholesky(known), lower=1)[0].T)
+        factor, failed = lapack.dpotrf(known, lower=1)
+        if failed:
+            raise Breakdown
+        root = np.ascontiguousarray(lapack.dtrtri(factor, lower=1)[0].T)
         root *= np.sqrt(objective.start(root @ root.T))
-        self._evaluate(root)
-        size = float(np.vdot(root @ root.T, criterion.gamma))
-        weights = np.full(len(labels), 1 / len(labels))
-        dual = self._identity * (size / form.order)
-        level = float(self._traces.min()) - size * len(labels) / form.order * P.get("s0", 1)
-        self._move_to(_Iterate(root, dual, weights, level, objective.multipliers, objective.pairs))
+        witness, identity, spectra = root @ root.T, np.eye(form.order), self._spectra_at(root)
+        mu = float(np.vdot(witness, criterion.gamma)) / form.order
+        level = float(spectra.traces.min()) - mu * len(labels)
+        scalars = np.hstack([np.full((2, len(labels)), 1 / len(labels)), objective.pairs])
+        matrices = np.array([root, identity, mu * identity, witness])
+        self._move_to(_Iterate(matrices, scalars, level, objective.multipliers), spectra)
+
+    @property
+    def witness(self) -> Array:
+        return np.asarray(self._at.matrices[3])
 
     @property
     def gap(self) -> float:
@@ -79,137 +96,122 @@ class Newton:
 
     @property
     def maybe_separable(self) -> bool:
-        """Whether a test with error bars heads for M = 0, where `gap` means nothing."""
-        return self._objective.may_vanish and self.value == 0 and self.steps >= _SETTLING_STEPS
+        """Whether a test with error bars seems to head for M = 0, and only the mixture matters."""
+        return self._objective.may_vanish and self._value == 0 and self.steps >= _SETTLING_STEPS
 
     def evidence(self) -> Arrays:
-        self._evaluate(self._at.root, scaled=False)
-        products = self._vectors.transpose(0, 2, 1) @ self._vectors / 2
-        self._stale = True
+        vectors = self._spectra_at(self._at.matrices[0], scaled=False).vectors
         return {
             "witness": self.witness,
             "labels": self.labels,
-            "weights": self._at.weights,
-            "products": products,
+            "weights": self._weights,
+            "products": vectors.transpose(0, 2, 1) @ vectors / 2,
             "shift": self._objective.shift(self.witness),
         }
 
     def add(self, labels: Array, violation: float) -> None:
         """Take in more partitions, from the last iterate whose gap exceeds their `violation`."""
-        while len(self._history) > 1 and self._history[-1].gap < violation * P.get("back", 1):
-            self._history.pop()
-        old = self._history.pop()
+        old = ([one for one in self._history if one.gap >= violation] or self._history[:1])[-1]
+        count = len(self.labels)
         self._use(np.concatenate([self.labels, labels]))
-        self._evaluate(old.root)
-        mu = float(old.dual.trace()) / len(old.dual)
-        level = min(old.level, float(self._traces.min()) - mu * len(old.weights))
-        fresh = np.minimum(mu / (self._traces[len(old.weights) :] - level), old.weights.max())
-        weights = np.concatenate([old.weights, fresh])
-        self._move_to(replace(old, weights=weights / weights.sum(), level=level))
+        spectra, weights = self._spectra_at(old.matrices[0]), old.scalars[1, :count]
+        mu = float(old.matrices[2].diagonal().mean())
+        level = min(old.level, float(spectra.traces.min()) - mu * count)
+        fresh = np.minimum(mu / (spectra.traces[count:] - level), weights.max())
+        weights = np.concatenate([weights, fresh])
+        scalars = np.hstack([np.tile(weights / weights.sum(), (2, 1)), old.scalars[:, count:]])
+        self._history.clear()
+        self._move_to(_Iterate(old.matrices, scalars, level, old.multipliers), spectra)
 
-    def step(self) -> None:
-        """One predictor-corrector step. Raises `Breakdown` once rounding has the last word."""
-        at, form = self._at, self._form
-        if self._stale:
-            self._evaluate(at.root)
+    def step(self, tol: float) -> None:
+        """One step toward a gap of `tol`. Raises `Breakdown` once rounding has the last word."""
+        at, form, weights = self._at, self._form, self._weights
+        _, values, vectors = self._spectra
         self.steps += 1
-        gradients = form.pack(self._vectors.transpose(0, 2, 1) @ self._vectors) / 2
-        model = self._objective.model(at.root, self.witness)
-        hessian = self._hessian(self._sizes, at.weights, self._values, self._vectors, at.dual)
-        scalars = self._scalars
-        softness = np.concatenate([scalars[0, : len(at.weights)] / at.weights, model.softness])
-        system = NewtonSystem(hessian, model.curved, gradients, model.rows, softness)
-        force = at.weights @ gradients - model.gradient - at.multipliers @ model.rows
-        products = scalars[0] * scalars[1]
+        gradients = np.empty((len(weights), form.size))
+        steps.packed_gradients(vectors, form.position, gradients)
+        model = self._objective.model(at.matrices[0], at.matrices[3])
+        hessian = self._hessian(self._sizes, weights, values, vectors, at.matrices[2])
+        system = NewtonSystem(hessian, model, gradients, at.scalars)
+        force = weights @ gradients - model.gradient - at.multipliers @ model.rows
+        target, targets = np.zeros(form.mask.shape), -at.scalars[0] * at.scalars[1]
+        if (at.gap <= tol or self.maybe_separable) and not self._mixture_fits(force):
+            mu = self._total / (len(targets) + form.order)
+            centring = self._direction(system, model, force, mu * at.matrices[1], mu + targets)
+            growth = max(1.0, np.abs(centring.matrices[0]).max())
+            self._advance(centring, self._length(centring, _CAUTIOUS, 1 / growth))
+            return
+        guess = self._direction(system, model, force, target, targets)
+        before = at.matrices[1:3], guess.matrices, at.scalars, guess.scalars
+        steps.corrector(*before, self._length(guess, 1.0), target, targets)
+        along = guess.matrices[0], at.scalars, guess.scalars
+        steps.add_curvature(self._sizes, values, vectors, *along, form.position, force, targets)
+        direction = self._direction(system, model, force, target, targets)
+        self._advance(direction, self._length(direction, _BOLD))
 
-        guess = self._direction(system, model, force, 0 * at.dual, -products)
-        length = min(1.0, self._longest(guess))
-        moved = scalars + length * guess.scalars
-        left = moved[0] @ moved[1]
-        left += np.vdot(self._identity + length * guess.witness, at.dual + length * guess.dual)
-        total = products.sum() + at.dual.trace()
-        mu = (
-            max((left / total) ** P.get("e", 2), P.get("smin", 0.01))
-            * total
-            / (len(products) + form.order)
-        )
-        crossed = guess.witness @ guess.dual
-        c = P.get("c", 1) * length ** P.get("cl", 0)
-        target = mu * self._identity - c * (crossed + crossed.T) / 2
-        targets = mu - products - c * guess.scalars[0] * guess.scalars[1]
-        self._advance(self._direction(system, model, force, target, targets))
+    def _mixture_fits(self, force: Array) -> bool:
+        """Whether the mixture's bound is as good as the gap says.
+
+        Where the witness is singular, long steps leave errors in the mixture that outweigh Z.
+        """
+        slack, root = -self._form.unpack(force), self._at.matrices[0]
+        if not self.maybe_separable:
+            gamma = root.T @ self._objective.gamma @ root
+            slack += gamma * (self._total / gamma.trace())
+        return not lapack.dpotrf(slack)[1]
 
     def _direction(
         self, system: NewtonSystem, model: Model, force: Array, target: Array, targets: Array
     ) -> _Direction:
         """Aim ZM at `target`, and change the products of the scalars by `targets`."""
-        at, count = self._at, len(self.labels)
-        pull, residual = self._objective.centring(model, targets[count:])
-        step, weights, multipliers, level = system.solve(
-            force + self._form.pack(target) - pull,
-            targets[:count] / at.weights,
-            residual,
-            1 - at.weights.sum(),
-        )
-        witness = self._form.unpack(step)
-        crossed = at.dual @ witness
-        dual = target - at.dual - (crossed + crossed.T) / 2
-        slacks = (targets[:count] - self._scalars[0, :count] * weights) / at.weights
-        scalars = np.array([slacks, weights])
+        at, form, count = self._at, self._form, len(self.labels)
+        force, residual = self._objective.centring(model, force, targets[count:])
+        solved = system.solve(force + form.pack(target), targets, residual)
         if len(targets) > count:
-            pairs = self._objective.pair_steps(step, multipliers, targets[count:])
-            scalars = np.concatenate([scalars, pairs], axis=1)
-        return _Direction(witness, dual, scalars, level, multipliers)
+            solved.scalars[:, count:] = self._objective.pair_steps(solved, targets[count:])
+        matrices = np.empty((2, form.order, form.order))
+        steps.matrix_steps(solved.step, form.position, at.matrices[2], target, matrices)
+        return _Direction(matrices, solved.scalars, solved.level, solved.multipliers)
 
-    def _longest(self, direction: _Direction) -> float:
-        """The step length at which something stops being positive."""
-        ratios, _, failed = lapack.dsygv(direction.dual, self._at.dual, jobz="N")
-        own = lapack.dsyev(direction.witness, compute_v=0)[0][0]
-        fastest = -min(own, ratios[0], (direction.scalars / self._scalars).min())
-        if failed or not fastest < np.inf:
+    def _length(self, direction: _Direction, share: float, most: float = 1.0) -> float:
+        at = self._at
+        arrays = at.matrices[1:3], direction.matrices, at.scalars, direction.scalars
+        length = share * steps.longest_step(*arrays, most / share)
+        if not length > 0:
             raise Breakdown
-        return float(1 / max(fastest, 1e-9))
+        return float(length)
 
-    def _advance(self, direction: _Direction) -> None:
-        at, count = self._at, len(self.labels)
-        length = min(1.0, P.get("fr", 0.9) * self._longest(direction))
-        factor, failed = lapack.dpotrf(self._identity + length * direction.witness, lower=1)
-        if failed:
+    def _advance(self, direction: _Direction, length: float) -> None:
+        at, matrices = self._at, np.empty_like(self._at.matrices)
+        if not steps.move(at.matrices[0], at.matrices[1:3], direction.matrices, length, matrices):
             raise Breakdown
-        root, scalars = at.root @ factor, self._scalars + length * direction.scalars
-        self._evaluate(root)
-        # Curvature eats slack, so τ gives way until each slack keeps a share of its prediction.
-        level = min(
-            at.level + length * direction.level,
-            (self._traces - scalars[0, :count] * P.get("k", 0.5)).min(),
-        )
-        dual = factor.T @ (at.dual + length * direction.dual) @ factor
+        spectra, scalars = self._spectra_at(matrices[0]), at.scalars + length * direction.scalars
+        # Curvature eats slack, so τ gives way until each slack keeps half of its prediction.
+        highest = min((spectra.traces - scalars[0, : len(self.labels)] / 2).tolist())
+        level = min(at.level + length * direction.level, highest)
         multipliers = at.multipliers + length * direction.multipliers
-        if P.get("v"):
-            print(
-                f"{at.gap:.1e} {length:.2f} lost {at.level + length * direction.level - level:.1e}"
-            )
-        self._move_to(
-            _Iterate(root, dual, scalars[1, :count], level, multipliers, scalars[:, count:])
-        )
+        self._move_to(_Iterate(matrices, scalars, level, multipliers), spectra)
 
-    def _move_to(self, iterate: _Iterate) -> None:
-        self._at, self.witness = iterate, iterate.root @ iterate.root.T
-        self._objective.multipliers, self._objective.pairs = iterate.multipliers, iterate.pairs
-        slacks = np.array([self._traces - iterate.level, iterate.weights])
-        self._scalars = np.concatenate([slacks, iterate.pairs], axis=1)
-        self.value, unit = self._objective.unit(self.witness, float(self._traces.min()))
-        total = self._scalars[0] @ self._scalars[1] + iterate.dual.trace()
-        iterate.gap = float(total * unit / max(1.0, abs(self.value)))
+    def _move_to(self, iterate: _Iterate, spectra: _Spectra) -> None:
+        """Make `iterate` the current one, with its true slacks."""
+        count, scalars, objective = len(self.labels), iterate.scalars, self._objective
+        scalars[0, :count] = spectra.traces - iterate.level
+        if not scalars.min() > 0:
+            raise Breakdown
+        self._at, self._spectra, self._weights = iterate, spectra, scalars[1, :count]
+        objective.multipliers, objective.pairs = iterate.multipliers, scalars[:, count:]
+        self._value, unit = objective.unit(iterate.matrices[3], min(spectra.traces.tolist()))
+        self._total = float(scalars[0] @ scalars[1] + iterate.matrices[2].trace())
+        iterate.gap = self._total * unit / max(1.0, abs(self._value))
         self._history.append(iterate)
 
     def _use(self, labels: Array) -> None:
         self.labels, self._sizes = labels, np.ascontiguousarray(part_sizes(labels))
 
-    def _evaluate(self, root: Array, scaled: bool = True) -> None:
+    def _spectra_at(self, root: Array, scaled: bool = True) -> _Spectra:
         count, modes = self.labels.shape
-        self._traces, self._values = np.empty(count), np.empty((count, modes))
-        self._vectors, self._stale = np.empty((count, 2 * modes, 2 * modes)), False
-        partition_bases(root, self.labels, scaled, self._traces, self._values, self._vectors)
-        if not self._traces.min() > 0:
-            raise Breakdown
+        spectra = _Spectra(
+            np.empty(count), np.empty((count, modes)), np.empty((count, *root.shape))
+        )
+        partition_bases(root, self.labels, scaled, *spectra)
+        return spectra

@@ -4,33 +4,18 @@ Each minimises cost(M) − τ subject to f_j(M) ≥ τ and M ⪰ 0. Steps are ta
 M is the identity, M + root·Δ·rootᵀ, and vectors are the svec of the form's entries.
 """
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
 from conicgauss.certificates import criteria
 from conicgauss.conic.svec import Packing
+from conicgauss.engine.newton.linear import Model, Solved
 from conicgauss.runtime.arrays import Array
 
-_NONE = np.empty(0)
 
-
-@dataclass
-class Model:
-    """To second order: the cost's `gradient`, and rows·Δ − softness·Δy = residual.
-
-    The cost's Hessian is curvedᵀ·curved. The multipliers y enter the gradient as rowsᵀ·y.
-    """
-
-    gradient: Array
-    rows: Array
-    residual: Array
-    softness: Array
-    curved: Array | None = None
-
-
-class Objective:
+class Objective(ABC):
     """The base handles unmeasured entries, which are the last equations: M is zero there.
 
     `pairs` holds further variables, then as many multipliers, that stay positive with products μ.
@@ -46,13 +31,13 @@ class Objective:
         self.multipliers = np.zeros(self.equations + len(self._free))
         self.pairs = np.empty((2, 0))
 
+    @abstractmethod
     def start(self, witness: Array) -> float:
         """Set the multipliers for a start along `witness`, and return its best multiple."""
-        raise NotImplementedError
 
+    @abstractmethod
     def unit(self, witness: Array, least: float) -> tuple[float, float]:
         """The test's value at `witness`, and how much of it a unit of the objective is."""
-        raise NotImplementedError
 
     def shift(self, witness: Array) -> Array:
         """The shift Y of the mixture, as a matrix."""
@@ -68,14 +53,14 @@ class Objective:
             model.softness = np.append(model.softness, np.zeros(len(self._free)))
         return model
 
-    def _own_model(self, root: Array, witness: Array) -> Model:
-        raise NotImplementedError
+    @abstractmethod
+    def _own_model(self, root: Array, witness: Array) -> Model: ...
 
-    def centring(self, model: Model, targets: Array) -> tuple[Array | float, Array]:
-        """The extra gradient and the residual that move the products of `pairs` by `targets`."""
-        return 0.0, model.residual
+    def centring(self, model: Model, force: Array, targets: Array) -> tuple[Array, Array]:
+        """The force and the residual that move the products of `pairs` by `targets`."""
+        return force, model.residual
 
-    def pair_steps(self, step: Array, multiplier_steps: Array, targets: Array) -> Array:
+    def pair_steps(self, solved: Solved, targets: Array) -> Array:
         return self.pairs
 
     def _scaled(self, matrix: Array, root: Array) -> Array:
@@ -130,38 +115,8 @@ class _Eigenvalue(Objective):
         return Model(self._scaled(self.gamma, root), row[None], residual, np.zeros(1))
 
 
-class _Significance(Objective):
-    """Minimise tr Mγ − τ + ½‖σ∘M‖², whose optimum is −s²/2."""
-
-    may_vanish = True
-
-    def __init__(self, criterion: Any, form: Packing) -> None:
-        super().__init__(criterion, form)
-        self._sigma = criterion.sigma
-
-    def start(self, witness: Array) -> float:
-        return float(np.vdot(witness, self.gamma) / np.sum((self._sigma * witness) ** 2))
-
-    def unit(self, witness: Array, least: float) -> tuple[float, float]:
-        norm = float(np.linalg.norm(self._sigma * witness))
-        return max(0.0, least - float(np.vdot(witness, self.gamma))) / norm, 1 / norm
-
-    def shift(self, witness: Array) -> Array:
-        return np.asarray(super().shift(witness) + self._sigma**2 * witness)
-
-    def _own_model(self, root: Array, witness: Array) -> Model:
-        gradient = self._scaled(self.gamma + self._sigma**2 * witness, root)
-        curved = self._entry_rows(root, self._measured)
-        curved *= self.form.entries(self._sigma)[self._measured, None]
-        return Model(gradient, np.empty((0, len(gradient))), _NONE, _NONE, curved)
-
-
-class _Distance(Objective):
-    """Minimise tr Mγ − τ with Σ σ·|M| ≤ 1.
-
-    On the measured entries, σ∘M = m⁺ − m⁻ with Σ (m⁺ + m⁻) = 1, whose multiplier is s. The
-    multipliers of m± ≥ 0 are s ∓ Y/σ. Eliminating both leaves a diagonal quadratic and one row.
-    """
+class _WithErrorBars(Objective):
+    """Minimise tr Mγ − τ with a norm of σ∘M at most 1. That constraint's multiplier is s."""
 
     equations = 1
     may_vanish = True
@@ -169,6 +124,55 @@ class _Distance(Objective):
     def __init__(self, criterion: Any, form: Packing) -> None:
         super().__init__(criterion, form)
         self._sigma = criterion.sigma
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        return max(0.0, least - float(np.vdot(witness, self.gamma))), 1.0
+
+    def shift(self, witness: Array) -> Array:
+        return np.asarray(super().shift(witness) + self._measured_shift(witness))
+
+    @abstractmethod
+    def _measured_shift(self, witness: Array) -> Array: ...
+
+
+class _Significance(_WithErrorBars):
+    """The constraint is ½‖σ∘M‖² + w = ½, and `pairs` is (w, s)."""
+
+    def start(self, witness: Array) -> float:
+        multiple = 0.5 / float(np.linalg.norm(self._sigma * witness))
+        self.multipliers[0] = 2 * multiple * np.vdot(witness, self.gamma)
+        self.pairs = np.array([[0.375], self.multipliers[:1]])
+        return multiple
+
+    def _measured_shift(self, witness: Array) -> Array:
+        return np.asarray(self.multipliers[0] * self._sigma**2 * witness)
+
+    def _own_model(self, root: Array, witness: Array) -> Model:
+        room, size = self.pairs
+        curved = self._entry_rows(root, self._measured)
+        curved *= np.sqrt(size) * self.form.entries(self._sigma)[self._measured, None]
+        row = self._scaled(self._sigma**2 * witness, root)
+        residual = (1 - np.sum((self._sigma * witness) ** 2)) / 2 - room
+        return Model(self._scaled(self.gamma, root), row[None], residual, room / size, curved)
+
+    def centring(self, model: Model, force: Array, targets: Array) -> tuple[Array, Array]:
+        residual = model.residual.copy()
+        residual[:1] -= targets / self.pairs[1]
+        return force, residual
+
+    def pair_steps(self, solved: Solved, targets: Array) -> Array:
+        size = solved.multipliers[:1]
+        return np.array([(targets - self.pairs[0] * size) / self.pairs[1], size])
+
+
+class _Distance(_WithErrorBars):
+    """On the measured entries, σ∘M = m⁺ − m⁻ with Σ (m⁺ + m⁻) = 1.
+
+    The multipliers of m± ≥ 0 are s ∓ Y/σ. Eliminating both leaves a diagonal quadratic and one row.
+    """
+
+    def __init__(self, criterion: Any, form: Packing) -> None:
+        super().__init__(criterion, form)
         self._weights = form.pack(self._sigma)[self._measured]
 
     def start(self, witness: Array) -> float:
@@ -179,17 +183,11 @@ class _Distance(Objective):
         self.pairs = np.array([parts + 0.75 / len(parts), np.full(len(parts), self.multipliers[0])])
         return float(multiple)
 
-    def unit(self, witness: Array, least: float) -> tuple[float, float]:
-        return max(0.0, least - float(np.vdot(witness, self.gamma))), 1.0
-
-    def _measured_shift(self) -> Array:
+    def _measured_shift(self, witness: Array) -> Array:
         plus, minus = np.split(self.pairs[1], 2)
         vector = np.zeros(self.form.size)
         vector[self._measured] = self._weights * (minus - plus) / 2
         return self.form.unpack(vector)
-
-    def shift(self, witness: Array) -> Array:
-        return np.asarray(super().shift(witness) + self._measured_shift())
 
     def _own_model(self, root: Array, witness: Array) -> Model:
         self._rows = self._entry_rows(root, self._measured) * self._weights[:, None]
@@ -199,7 +197,7 @@ class _Distance(Objective):
         self._mismatch = self._weights * self.form.pack(witness)[self._measured] - plus + minus
         row = self._tilt @ self._rows
         # The gradient holds all of Y, so the share that the method adds as row·s is taken out.
-        gradient = self._scaled(self.gamma + self._measured_shift(), root)
+        gradient = self._scaled(self.gamma + self._measured_shift(witness), root)
         gradient -= self.multipliers[0] * row
         softness = np.array([4 * (a * b * self._stiffness).sum()])
         curved = self._rows * np.sqrt(self._stiffness)[:, None]
@@ -209,16 +207,15 @@ class _Distance(Objective):
         plus, minus = np.split(targets / self.pairs[1], 2)
         return np.asarray(self._mismatch - plus + minus)
 
-    def centring(self, model: Model, targets: Array) -> tuple[Array | float, Array]:
+    def centring(self, model: Model, force: Array, targets: Array) -> tuple[Array, Array]:
         offset, residual = self._offset(targets), model.residual.copy()
         residual[0] -= (targets / self.pairs[1]).sum() + self._tilt @ offset
-        return (self._stiffness * offset) @ self._rows, residual
+        return force - (self._stiffness * offset) @ self._rows, residual
 
-    def pair_steps(self, step: Array, multiplier_steps: Array, targets: Array) -> Array:
-        distance = multiplier_steps[0]
-        shift = (
-            self._stiffness * (self._rows @ step + self._offset(targets)) + self._tilt * distance
-        )
+    def pair_steps(self, solved: Solved, targets: Array) -> Array:
+        distance = solved.multipliers[0]
+        shift = np.sqrt(self._stiffness) * solved.image + self._tilt * distance
+        shift += self._stiffness * self._offset(targets)
         duals = np.concatenate([distance - shift, distance + shift])
         return np.array([(targets - self.pairs[0] * duals) / self.pairs[1], duals])
 
