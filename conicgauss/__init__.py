@@ -9,6 +9,7 @@ from conicgauss.conic.program import ConicProgram
 from conicgauss.engine.batch import solve_many
 from conicgauss.engine.progress import Progress
 from conicgauss.engine.reconstruction import Reconstruction, reconstruct
+from conicgauss.engine.search import alternating_search, block_ranks
 from conicgauss.engine.solve import solve
 from conicgauss.engine.surveys import entanglement_depth, scan
 from conicgauss.errors import (
@@ -60,6 +61,8 @@ __all__ = [
     "SymplecticTrace",
     "TooLargeError",
     "UnphysicalError",
+    "alternating_search",
+    "block_ranks",
     "entanglement_depth",
     "estimate_covariance",
     "load",

@@ -51,6 +51,8 @@ class Measured:
         gamma = np.where(np.abs(gamma) < _LARGEST_USEFUL, gamma.real, self.gamma) * self.mask
         gamma = self._clipped((gamma + gamma.T) / 2)
         lifted = self._lifted(gamma)
+        if lifted.max() >= _LARGEST_USEFUL:
+            gamma, lifted = self.gamma, self._lifted(self.gamma)
         return lifted if self.within_limit(lifted) else self._filled(gamma, lifted)
 
     def within_limit(self, gamma: Array) -> bool:

@@ -52,15 +52,17 @@ def feasible_state(gamma: Array, flips: Array, matrix: Array) -> Array:
     """A state near `gamma` that is feasible beyond rounding, at a low cost in tr Mγ."""
     gamma = bounded(gamma.real)
     gamma = (gamma + gamma.T) / 2
+    vacuum = np.eye(len(gamma)) / 2
     if gamma.diagonal().min() < 1 / _LARGEST_USEFUL:
-        np.fill_diagonal(gamma, np.maximum(gamma.diagonal(), 0.5))
+        return _lifted(vacuum, flips)
     candidates = [gamma]
     if _least(gamma, flips) < -_WORTH_STRETCHING:
         # Under strong squeezing a common factor costs far less than a shift of the diagonal.
         smallest = min(symplectic_eigenvalues(one)[0] for one in flipped(gamma, flips))
         candidates += [gamma / (2 * smallest)] if smallest > 0.05 else []
     lifted = [_lifted(candidate, flips) for candidate in candidates]
-    return min(lifted, key=lambda candidate: expectation(matrix, candidate))
+    best = min(lifted, key=lambda candidate: expectation(matrix, candidate))
+    return best if best.max() < _LARGEST_USEFUL else _lifted(vacuum, flips)
 
 
 def _least(gamma: Array, flips: Array) -> float:

@@ -1,6 +1,7 @@
 """From measured data to a physical matrix: Theorem 1, and then Theorem 2."""
 
 import math
+import textwrap
 import time
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,7 +102,7 @@ class Reconstruction:
             rows.append(("naive", naive))
         rows.append(state_row(self.measured, self.closest.problem.reduced))
         rows += [("note", note) for note in self._notes()]
-        return "\n".join([self._headline(), *(f"  {name:<12}{text}" for name, text in rows)])
+        return "\n".join([self._headline(), *(_line(*row) for row in rows)])
 
     def _moved(self, state: Covariance) -> float:
         return float(np.abs(self.closest.problem._measured.deviations(state.matrix)).max())
@@ -119,9 +120,8 @@ class Reconstruction:
         results = [self.closest] + ([] if self.most_probable is None else [self.most_probable])
         notes = [remark for result in results for remark in report.remarks(result)]
         if self.most_probable is None and not self.measured.is_physical:
-            notes.append(
-                f"As read, {diagnosis.violation(self.measured.matrix, self.measured.convention)[0]}"
-            )
+            cause, _ = diagnosis.violation(self.measured.matrix, self.measured.convention)
+            notes.append(f"As read, {cause}")
             notes.append(f"To go on regardless, set s0 (--s0) above {self.closest.upper:.6g}.")
         return list(dict.fromkeys(notes))
 
@@ -166,6 +166,12 @@ def reconstruct(
         return Reconstruction(first.state, s0, closest, None)
     second = solved(MostProbable(first.state, s0, reduced=reduced), tol, 1.0)
     return Reconstruction(first.state, s0, closest, _no_worse_than(closest, second))
+
+
+def _line(name: str, text: str) -> str:
+    return textwrap.fill(
+        f"  {name:<12}{text}", 96, subsequent_indent=" " * 14, break_on_hyphens=False
+    )
 
 
 def _stopping_distance(s0: float | None) -> float:

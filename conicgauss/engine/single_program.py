@@ -41,15 +41,18 @@ def solve_single(problem: SingleProgram, solver: str, method: str, job: Job) -> 
         raise InputError(
             f"solver='newton' and method='generate' are for entanglement tests, not for {problem!r}"
         )
-    best = _Best(job)
-    if solver == "auto":
+    # A physical matrix is its own best fit, whichever solver was asked for.
+    if solver == "auto" or isinstance(problem, Fit):
         with job.timing("check"):
             if (known := problem._closed_form(job.tol)) is not None:
                 known.route = Route("closed form")
                 return known
-        if isinstance(problem, Fit):
-            with job.timing("solve"):
-                any(map(best.offer, fitted(problem, job)))
+    best = _Best(job)
+    if solver == "auto" and isinstance(problem, Fit):
+        with job.timing("solve"):
+            for result in fitted(problem, job):
+                if best.offer(result):
+                    break
     names = problem._automatic_solvers() if solver == "auto" else [solver]
     if names and not best.done:
         _run_backends(problem, names, best, job)

@@ -39,6 +39,8 @@ class ClosestPhysical(Fit):
 
     _name, _symbol = "closest", "s"
     _title = "closest physical matrix (Theorem 1), in error bars"
+    # SCS converges faster when the cone outweighs the bounds.
+    _cone_weight = 20.0
 
     def __init__(self, state: Covariance | ArrayLike, *, reduced: bool | None = None) -> None:
         super().__init__(state, reduced, np.inf)

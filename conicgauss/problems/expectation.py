@@ -37,6 +37,8 @@ from conicgauss.problems.physical import (
 from conicgauss.runtime.arrays import Array, frozen
 
 _LARGEST_FOR_CLARABEL = 12
+# Beyond this the best state is far out, and SCS does not improve on Clarabel.
+_WORST_CONDITION_FOR_SCS = 1e5
 # For a singular M, γ_M is that of M with its diagonal raised by one of these shares.
 _RAISES = (0.0, *np.logspace(-12, -20, 17))
 
@@ -69,7 +71,10 @@ class LeastExpectation(SingleProgram):
         return sharing_structure(builder.build(Compiled(self), size), reuse, self)
 
     def _automatic_solvers(self) -> list[str]:
-        return ["clarabel", "scs"] if self.modes <= _LARGEST_FOR_CLARABEL else ["scs"]
+        if self.modes > _LARGEST_FOR_CLARABEL:
+            return ["scs"]
+        least, *_, largest = np.linalg.eigvalsh(self.M)
+        return ["clarabel", "scs"] if largest < _WORST_CONDITION_FOR_SCS * least else ["clarabel"]
 
     def _closed_form(self, tol: float) -> Result | None:
         """γ_M, unless it breaks a further constraint."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,13 +32,14 @@ from conicgauss.problems.physical import (
 )
 from conicgauss.runtime.arrays import Array
 
-
 # A gap of up to so many rounding margins, counted in σ, is put down to rounding.
 _ROUNDING_GAP = 100
 
 
 class Fit(SingleProgram):
     """The variables are the deviations (γ − γ°)/σ of the entries on and below the diagonal."""
+
+    _cone_weight: ClassVar[float] = 1.0
 
     def __init__(self, state: Covariance | ArrayLike, reduced: bool | None, s0: float) -> None:
         self.state = as_covariance(state)
@@ -70,9 +71,9 @@ class Fit(SingleProgram):
         deviations = builder.variables("deviations", entries.size)
         value_scale = self._state_theorem(builder, deviations)
         steps = entries.pack(measured.sigma)
-        # In units of the typical σ, the cone's rows weigh as much as those of the bounds.
+        # The cone's rows are in units of the typical σ, like those of the bounds.
         arguments = measured.gamma, entries, deviations, steps, self.reduced
-        physical_cone(builder, "physical", *arguments, weight=1 / steps.mean())
+        physical_cone(builder, "physical", *arguments, weight=self._cone_weight / steps.mean())
         return sharing_structure(builder.build(Compiled(self), value_scale), reuse, self)
 
     def _add_limits(self, builder: Builder, deviations: Array, constant: float) -> Array:
