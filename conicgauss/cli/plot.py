@@ -1,0 +1,80 @@
+"""`conicgauss plot`."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from conicgauss import plots
+from conicgauss.cli import options
+from conicgauss.cli.main import ANSWER
+from conicgauss.cli.reconstruct import reconstructed
+from conicgauss.engine.solve import solve
+from conicgauss.engine.surveys import scan
+from conicgauss.errors import InputError
+from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
+from conicgauss.plots.style import require_matplotlib
+from conicgauss.problems.catalogue import TESTS
+from conicgauss.runtime.atomic import atomic_write
+
+_KINDS = {
+    "witness": "the witness beside γ",
+    "mixture": "the weights of the mixture",
+    "significance": "each partition's significance against the threshold",
+    "residuals": "how far reconstruction moves each entry, in σ",
+    "regions": "the kinds of separability of an (α, β) family",
+    "measures": "the entanglement measures along a family",
+}
+_FAMILIES = {"regions": REGION_FAMILIES, "measures": MEASURE_FAMILIES}
+_FORMATS = ("png", "pdf", "svg")
+
+
+def declare(parser: ArgumentParser) -> None:
+    kinds = parser.add_subparsers(dest="kind", required=True, metavar="KIND")
+    for kind, summary in _KINDS.items():
+        subparser = kinds.add_parser(kind, help=summary, description=summary, allow_abbrev=False)
+        add = subparser.add_argument
+        add("--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
+        if kind in _FAMILIES:
+            add("family", choices=_FAMILIES[kind])
+            continue
+        options.add_state(subparser)
+        if kind == "residuals":
+            add("--s0", type=float, help="move no entry by more than so many σ")
+            add("--full", dest="reduced", action="store_const", const=False, help="never use the "
+                "reduced form")  # fmt: skip
+        elif kind == "significance":
+            options.add_test(subparser, ("significance", "distance"))
+        else:
+            options.add_test(subparser)
+        options.add_solving(subparser)
+
+
+def run(arguments: Namespace) -> int:
+    form = os.path.splitext(arguments.output)[1][1:].lower()
+    if form not in _FORMATS:
+        raise InputError(f"--output writes .png, .pdf or .svg, not {arguments.output}")
+    require_matplotlib()
+    if not os.path.isdir(os.path.dirname(arguments.output) or "."):
+        raise InputError(f"cannot write {arguments.output}: its folder does not exist")
+    figure = getattr(plots, arguments.kind)(_subject(arguments))
+    with atomic_write(arguments.output) as stream:
+        figure.savefig(stream, format=form, dpi=150)
+    return ANSWER
+
+
+def _subject(arguments: Namespace) -> Any:
+    """What the function of this kind takes."""
+    if arguments.kind in _FAMILIES:
+        return arguments.family
+    state, solving = options.read_state(arguments), options.solving_options(arguments)
+    if arguments.kind == "residuals":
+        return reconstructed(arguments, state)
+    with options.advising_on_unphysical(arguments, state):
+        if arguments.kind == "significance":
+            name = arguments.test or "significance"
+            keywords = options.test_options(arguments, name) | solving
+            return scan(state, arguments.partitions, TESTS[name], **keywords)
+        result = solve(options.build_test(arguments, state), **solving)
+    if result.stopped == "interrupted":
+        raise KeyboardInterrupt
+    return result

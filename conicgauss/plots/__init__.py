@@ -1,0 +1,10 @@
+"""Pictures of results and of the paper's families. They need the extra `plot`.
+
+Each function returns a Matplotlib `Figure`, which needs neither pyplot nor a display.
+"""
+
+from conicgauss.plots.families import measures, regions
+from conicgauss.plots.matrices import residuals, witness
+from conicgauss.plots.partitions import mixture, significance
+
+__all__ = ["measures", "mixture", "regions", "residuals", "significance", "witness"]

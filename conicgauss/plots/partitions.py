@@ -1,0 +1,112 @@
+"""One number for each partition."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from conicgauss.certificates.result import Result
+from conicgauss.engine.surveys import Scan
+from conicgauss.errors import InputError
+from conicgauss.partitions.partition import Partition, to_labels
+from conicgauss.plots.style import BLUE, GREY, ORANGE, RED, caption, new_figure, open_frame
+from conicgauss.problems.error_bars import ErrorBarTest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_BARS = 32
+_WEAKEST_SHOWN = 15
+_LONGEST_NAME = 28
+_VISIBLE_WEIGHT = 1e-4
+
+
+def mixture(result: Result) -> "Figure":
+    """The weights of the partitions in the mixture of an entanglement test."""
+    title, found = caption(result), result.mixture
+    assert found is not None
+    visible = int((found.weights >= _VISIBLE_WEIGHT).sum())
+    count = max(1, min(visible, _MOST_BARS))
+    figure = new_figure(8.5, 1.9 + 0.24 * count, title)
+    weights = found.weights[:count]
+    axes = _rows_of_partitions(figure, found.partitions[:count])
+    axes.bar_label(axes.barh(range(count), weights, color=BLUE), fmt="%.3g", padding=3)
+    rest = ""
+    if count < visible:
+        rest = f"; {len(found) - count:,} more partitions carry {found.weights[count:].sum():.3g}"
+    axes.set(xlabel=f"weight in the mixture{rest}", xlim=(0, 1.15 * weights[0]))
+    return figure
+
+
+def significance(scan: Scan) -> "Figure":
+    """The proved significance across each partition of a `scan`, against the threshold."""
+    if not isinstance(scan, Scan):
+        raise InputError(f"this picture needs what scan returns, not {scan!r}")
+    test = scan.joint.problem
+    if not isinstance(test, ErrorBarTest):
+        raise InputError(
+            f"this picture needs a scan by a test with error bars, not by the {test._name} test"
+        )
+    ranked = sorted(scan.results.items(), key=lambda item: item[1].lower)
+    crowded = len(ranked) > _MOST_BARS
+    shown = ranked[:_WEAKEST_SHOWN] if crowded else ranked
+    figure = new_figure(8.5, 2.1 + 0.24 * len(shown) + 2.6 * crowded, scan.conclusion)
+    bars: Any = figure
+    if crowded:
+        above, bars = bars.subfigures(2, 1, height_ratios=(2, 3))
+        _draw_all(above.subplots(), [result.lower for _, result in ranked], test.threshold)
+    axes = _rows_of_partitions(bars, [partition for partition, _ in shown], last="all, mixed")
+    results = [*(result for _, result in shown), scan.joint]
+    proved = [max(0.0, result.lower) for result in results]
+    colours = [BLUE if result.verdict == "entangled" else GREY for result in results]
+    drawn = axes.barh(range(len(results)), proved, color=colours)
+    drawn[-1].set(hatch="///", edgecolor="white")
+    # Rounded down, so that no label claims more than was proved.
+    labels = [f"{value // 0.01 / 100:.2f}" for value in proved]
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    axes.bar_label(drawn, labels, padding=3, bbox=backing)
+    axes.axvline(test.threshold, color=RED, linestyle="--")
+    top = axes.get_xaxis_transform()
+    axes.text(test.threshold, 1.01, f"{test.threshold:g}σ", color=RED, ha="center", transform=top)
+    which = f", for the {len(shown)} weakest partitions" if crowded else ""
+    axes.set_xlabel(f"proved {test._name} in σ{which}")
+    axes.set_xlim(0, 1.15 * max(*proved, test.threshold))
+    return figure
+
+
+def _draw_all(axes: Any, proved: list[float], threshold: float) -> None:
+    axes.plot(range(1, len(proved) + 1), np.maximum(proved, 0), ".", color=BLUE, markersize=4)
+    axes.axhline(threshold, color=RED, linestyle="--", label=f"{threshold:g}σ")
+    axes.set(xlabel=f"all {len(proved):,} partitions, weakest first", ylabel="σ", ylim=(0, None))
+    axes.legend(loc="upper left", frameon=False)
+    open_frame(axes)
+
+
+def _rows_of_partitions(figure: Any, partitions: Any, last: str | None = None) -> Any:
+    """Axes with a row for each partition: named, or drawn mode by mode if names are too long."""
+    names, extra = list(map(str, partitions)), [last] if last else []
+    if max(map(len, names)) <= _LONGEST_NAME:
+        axes = figure.subplots()
+        axes.set_yticks(range(len(names + extra)), names + extra)
+    else:
+        key, axes = figure.subplots(1, 2, sharey=True)
+        _draw_parts(key, partitions)
+        key.set_yticks([len(names)] * len(extra), extra)
+    axes.set_ylim(len(names + extra) - 0.4, -0.6)
+    open_frame(axes)
+    return axes
+
+
+def _draw_parts(axes: Any, partitions: list[Partition]) -> None:
+    from matplotlib import colormaps
+    from matplotlib.colors import to_rgb
+
+    # The largest part is grey, so that the small ones stand out.
+    labels = np.array([to_labels(Partition(sorted(p, key=len, reverse=True))) for p in partitions])
+    count, (rows, modes) = int(labels.max()), labels.shape
+    others = colormaps["turbo"](np.linspace(0.05, 0.95, count))[:, :3]
+    palette = np.vstack([to_rgb("#dddddd"), [to_rgb(ORANGE)] if count == 1 else others])
+    edges = np.arange(modes + 1) + 0.5, np.arange(rows + 1) - 0.5
+    axes.pcolormesh(*edges, palette[labels], edgecolors="white", linewidth=0.5)
+    axes.set_xlabel("mode; one colour for each part")
+    axes.locator_params(axis="x", integer=True)
+    axes.spines[:].set_visible(False)

@@ -1,0 +1,40 @@
+"""What all pictures share."""
+
+from typing import TYPE_CHECKING, Any
+
+from conicgauss.certificates.report import value_line
+from conicgauss.certificates.result import Result
+from conicgauss.errors import InputError
+from conicgauss.problems.partition_test import PartitionTest
+from conicgauss.runtime.optional import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#999999"
+
+
+def require_matplotlib() -> None:
+    require("matplotlib", "plot", "drawing a picture")
+
+
+def new_figure(width: float, height: float, title: str) -> "Figure":
+    require_matplotlib()
+    from conicgauss.plots.notebook import NotebookFigure
+
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
+    figure.suptitle(title, fontsize="medium")
+    return figure
+
+
+def open_frame(axes: Any) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def caption(result: Result) -> str:
+    """The verdict and the bounds of an entanglement test; anything else is refused."""
+    if not (isinstance(result, Result) and isinstance(result.problem, PartitionTest)):
+        raise InputError(f"this picture needs the result of an entanglement test, not {result!r}")
+    stopped = f"; stopped early ({result.stopped})" if result.stopped else ""
+    return f"{result.problem._headline(result)}\n{value_line(result)}{stopped}"
