@@ -12,6 +12,7 @@ import os
 import re
 import secrets
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -225,3 +226,6 @@ def _lock(descriptor: int, path: str) -> None:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         raise InputError(f"another batch is writing to {path}; wait for it, or stop it") from None
+    except OSError as error:  # some network file systems have no locks
+        message = f"cannot lock {path} ({error.strerror}); make sure that no other batch writes it"
+        warnings.warn(message, stacklevel=2)

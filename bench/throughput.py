@@ -1,0 +1,112 @@
+"""Batches through the command, and one large sweep on one worker and on two."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import psutil
+
+import conicgauss as cg
+from bench.harness import timed
+from conicgauss.certificates.sweep import Control, Findings, sweep
+from conicgauss.cli.main import main
+from conicgauss.engine.workers import LocalWorkers
+
+
+def run(record, quick):
+    with tempfile.TemporaryDirectory() as folder, two_cores():
+        overhead(record, Path(folder), 200 if quick else 2000)
+        batches(record, Path(folder), *((200, 600) if quick else (10_000, 100_000)))
+        two_workers(record, 22 if quick else 29, 1 if quick else 3)
+
+
+@contextmanager
+def two_cores():
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:2])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def stack(folder, count):
+    path = folder / f"{count}.npy"
+    np.save(path, [cg.states.random_state(4, seed).matrix for seed in range(count)])
+    return path
+
+
+def overhead(record, folder, count):
+    """The processor time for reading a state and writing its row, with the solve left out."""
+    words = ["batch", str(stack(folder, count)), "--workers", "1", "--output"]
+    result = cg.solve(cg.ScalingTest(cg.states.random_state(4, 0)))
+    with patch("conicgauss.cli.batch.outcome_of", lambda *_, **__: result):
+        began = time.process_time()
+        assert main([*words, str(folder / "unsolved.csv")]) == 0
+        seconds = time.process_time() - began
+    record("reading and writing, for each state", 1e3 * seconds / count, "ms")
+
+
+def batches(record, folder, small, large):
+    peaks = []
+    for count in (small, large):
+        path = stack(folder, count)
+        seconds, resident, private = command(path)
+        rows = path.with_suffix(".csv").read_text().splitlines()
+        assert len(rows) == count + 1
+        record(f"{count:,} four-mode genuine tests", count / seconds, "/s", at_least=400)
+        record("  peak memory of all processes", resident, "MB", without_mapped_files=private)
+        peaks.append((resident, private))
+    resident, private = np.divide(peaks[1], peaks[0])
+    name = f"peak memory, {large:,} against {small:,}"
+    record(name, resident, "×", without_mapped_files=private)
+
+
+def command(path):
+    """Seconds from start to end, and the peak MB of the process tree with and without files."""
+    words = ["batch", path, "--workers", "2", "--output", path.with_suffix(".csv")]
+    began, peaks = time.perf_counter(), np.zeros(2)
+    with subprocess.Popen([sys.executable, "-m", "conicgauss", *words]) as process:
+        root = psutil.Process(process.pid)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                sizes = [one.memory_info() for one in (root, *root.children(recursive=True))]
+                both = [(size.rss, size.rss - getattr(size, "shared", 0)) for size in sizes]
+                peaks = np.maximum(peaks, np.sum(both, axis=0))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.25)
+    assert process.returncode == 0
+    return time.perf_counter() - began, *(peaks / 1e6)
+
+
+def two_workers(record, modes, repeat):
+    """The complete sweep of an optimal witness, on workers that are already running."""
+    test = cg.ScalingTest(cg.states.random_state(modes, 1))
+    result = cg.solve(test)
+    values = test._values(result.witness.M)
+    ceiling = float(values(result.mixture._labels).min())
+
+    def swept(workers):
+        findings = Findings.below(ceiling, modes)
+        sweep(values, test.partitions, findings, Control(executor=workers))
+        assert findings.complete
+        return findings.least
+
+    runs = []
+    for count in (1, 2):
+        with LocalWorkers(count) as workers:
+            swept(workers)
+            runs.append(timed(lambda workers=workers: swept(workers), repeat))
+    (least, one), (again, two) = runs
+    assert least == again
+    name = f"sweep of {modes} modes, two workers against one"
+    record(name, one / two, "×", at_least=1.7, one_s=one, two_s=two)
