@@ -7,6 +7,7 @@ from conicgauss.conic.program import ConicProgram, own_solution
 from conicgauss.conic.svec import packed_size
 from conicgauss.errors import SolverError
 from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import cores
 from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
 
 
@@ -18,6 +19,7 @@ def memory(program: ConicProgram) -> float:
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
+    settings.max_threads = cores()
     # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
     settings.chordal_decomposition_enable = False
     accuracy = interior_point_accuracy(tol)

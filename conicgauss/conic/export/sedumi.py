@@ -79,9 +79,10 @@ def _column(pieces: Iterable[tuple[Array, Array]], height: int) -> scipy.sparse.
 def _append_sparse(
     stream: BinaryIO, name: bytes, shape: tuple[int, int], count: int, pieces: Iterable[Columns]
 ) -> None:
-    """What `savemat` would write, in its byte order, without holding the matrix."""
+    """What `savemat` would write, without holding the matrix. `name` has at most four bytes."""
     head = struct.pack("=4I", _UINT32, 8, _SPARSE_CLASS, max(count, 1))
-    head += struct.pack("=2I2i", _INT32, 8, *shape) + struct.pack("=2I8s", _INT8, len(name), name)
+    head += struct.pack("=2I2i", _INT32, 8, *shape)
+    head += struct.pack("=I4s", len(name) << 16 | _INT8, name)
     arrays = (_INT32, 4 * count), (_INT32, 4 * (shape[1] + 1)), (_DOUBLE, 8 * count)
     padded = [length + -length % 8 for _, length in arrays]
     stream.write(struct.pack("=2I", _MATRIX, len(head) + sum(padded) + 8 * len(arrays)) + head)
