@@ -145,7 +145,7 @@ def fail(future):
 def test_a_lost_chunk_is_sent_again(lose, recwarn):
     executor = Inline(lambda number, future: number in (2, 7, 260) and lose(future))
     assert list(mapped(abs, range(2000), executor)) == list(range(2000))
-    assert sum(executor.sizes) > 2003 and not recwarn
+    assert sum(executor.sizes) >= 2003 and not recwarn
 
 
 def test_what_the_executor_never_does_is_done_here():
