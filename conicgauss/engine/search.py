@@ -71,9 +71,8 @@ def alternating_search(
     parts, random, stop = parse_ppt(ppt, modes), np.random.default_rng(seed), Stop(time_limit)
     found: list[Result] = []
     while len(found) < starts and not (found and stop.due()):
-        factor = random.normal(size=(2 * modes, 2 * modes))
-        witness = factor @ factor.T * form_entries(modes, reduced).mask
-        found.append(_climbed(witness, parts, rounds, stop))
+        factor = random.normal(size=(2 * modes, 2 * modes)) * form_entries(modes, reduced).mask
+        found.append(_climbed(factor @ factor.T, parts, rounds, stop))
     best = min(found, key=lambda result: result.upper)
     return Search(best.problem.state, best, tuple(map(_proved, found)))
 

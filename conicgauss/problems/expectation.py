@@ -40,7 +40,7 @@ _LARGEST_FOR_CLARABEL = 12
 # Beyond this the best state is far out, and SCS does not improve on Clarabel.
 _WORST_CONDITION_FOR_SCS = 1e5
 # For a singular M, γ_M is that of M with its diagonal raised by one of these shares.
-_RAISES = (0.0, *np.logspace(-12, -20, 17))
+_RAISES = (0.0, *np.logspace(-9, -20, 23))
 
 
 class LeastExpectation(SingleProgram):

@@ -15,6 +15,7 @@ from conicgauss.engine.fitting.model import Iterate, Model
 from conicgauss.engine.job import Job
 from conicgauss.problems.closest import ClosestPhysical
 from conicgauss.problems.fit import Fit
+from conicgauss.runtime.arrays import EPS
 from conicgauss.runtime.memory import fits, require_memory
 
 _MOST_INTERIOR_UNKNOWNS = 12_000
@@ -40,10 +41,12 @@ def fitted(problem: Fit, job: Job) -> Iterator[Result]:
 
 def _model(problem: Fit) -> Model:
     measured = problem._measured
-    # Aiming past the checker's margin spares the iterates a repair.
+    # Aiming past the checker's margin, and short of s0 by the rounding of γ, spares a repair.
     lowered = measured.gamma - np.diag(1.5 * measured.margin * np.abs(measured.gamma.diagonal()))
     minimax = isinstance(problem, ClosestPhysical)
-    return Model(measured.physicality(lowered), measured.sigma, minimax, measured.s0)
+    blur = 4 * EPS * np.abs(measured.deviations(np.zeros_like(lowered))).max()
+    limit = max(measured.s0 - float(blur), measured.s0 / 2)
+    return Model(measured.physicality(lowered), measured.sigma, minimax, limit)
 
 
 def _by_splitting(problem: Fit, model: Model, budget: int, job: Job) -> Iterator[Result]:
