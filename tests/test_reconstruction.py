@@ -64,7 +64,10 @@ def test_duals_satisfy_the_theorems(case, solver):
     gamma, sigma, multiplier = problem.state.matrix, problem.state.sigma, result.Lambda
     assert np.iscomplexobj(multiplier) != problem.reduced == (result.V_plus is not None)
     plus, minus = whole(result.U_plus, result.V_plus), whole(result.U_minus, result.V_minus)
-    assert min(plus.min(), minus.min(), np.linalg.eigvalsh(multiplier)[0]) >= 0
+    # Rows of Λ differ widely in size, so its least eigenvalue is resolved only at unit diagonal.
+    scale = np.sqrt(multiplier.diagonal().real)
+    assert np.linalg.eigvalsh(multiplier / np.outer(scale, scale))[0] > 0
+    assert min(plus.min(), minus.min()) >= 0
     blocks = np.kron(np.eye(2), np.ones((5, 5))) if problem.reduced else 1
     rest = multiplier.real * blocks - plus + minus
     dual = -np.trace(multiplier @ physicality_matrix(gamma, problem.reduced)).real
