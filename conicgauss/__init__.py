@@ -3,7 +3,7 @@
 The public interface is `__all__`, and the modules `states`, `testing` and `plots`.
 """
 
-from conicgauss import states
+from conicgauss import plots, states
 from conicgauss.certificates.result import Result
 from conicgauss.conic.program import ConicProgram
 from conicgauss.engine.batch import solve_many
@@ -66,6 +66,7 @@ __all__ = [
     "entanglement_depth",
     "estimate_covariance",
     "load",
+    "plots",
     "reconstruct",
     "scan",
     "solve",

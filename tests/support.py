@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import conicgauss as cg
+from conicgauss.gaussian.states import random_passive
+from conicgauss.gaussian.symplectic import omega, submatrix
 from conicgauss.problems.catalogue import PROBLEMS, TESTS
 
 DATA = Path(__file__).parent / "data"
@@ -40,3 +42,19 @@ def with_sigma(state, sigma):
 
 def assert_brackets(result, value, slack=1e-9):
     assert result.lower - slack <= value <= result.upper + slack
+
+
+def slow_value(witness, partition):
+    """Σ str M[I], from the eigenvalues of ΩM[I]."""
+    spectra = (np.linalg.eigvals(omega(len(part)) @ submatrix(witness, part)) for part in partition)
+    return sum(np.abs(spectrum).sum() / 2 for spectrum in spectra)
+
+
+def local_symplectic(modes, random, max_db):
+    """A rotation, a squeezer and a rotation on each mode."""
+    whole = np.zeros((2 * modes, 2 * modes))
+    for mode in range(modes):
+        stretch = 10 ** (random.uniform(0, max_db) / 20 * np.array([1, -1]))
+        block = random_passive(1, random, False) * stretch @ random_passive(1, random, False)
+        whole[np.ix_([mode, mode + modes], [mode, mode + modes])] = block
+    return whole

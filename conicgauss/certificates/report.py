@@ -26,7 +26,8 @@ def heaviest(mixture: Mixture | None) -> list[tuple[str, float]]:
 
 def value_line(result: "Result") -> str:
     lower, upper = _outward(result.lower, ROUND_FLOOR), _outward(result.upper, ROUND_CEILING)
-    return f"{result.problem._symbol} = {result.value:.6g}, proved within [{lower}, {upper}]"
+    estimate = "" if result.stopped and not result.converged else f" = {result.value:.6g},"
+    return f"{result.problem._symbol}{estimate} proved within [{lower}, {upper}]"
 
 
 def _outward(bound: float, direction: str) -> str:

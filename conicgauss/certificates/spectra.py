@@ -51,7 +51,7 @@ def partition_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> N
                         rest -= factor[i, t] * factor[j, t]
                     factor[j, i] = 0.0
                     factor[i, j] = np.sqrt(rest) if i == j else rest / factor[j, j]
-            trace = _spectrum(work, size, 0, line, integers)
+            trace = _spectrum(work, size, np.intp(0), line, integers)
             trace = trace if trace >= 0 else 0.0
             out[index] += trace
             if len(memo):

@@ -1,6 +1,7 @@
 """The `conicgauss` command: one module per subcommand, each with `declare` and `run`."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -61,6 +62,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
+
+
+def console() -> int:
+    """`main` for a process of its own, which need not search its many modules for garbage."""
+    gc.freeze()
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def _say(kind: str, message: object) -> None:

@@ -68,11 +68,12 @@ class Ledger:
 
     @property
     def separable(self) -> bool:
-        proof = self.mixture
-        arguments = proof.bound, proof.mixture.matrix, proof.shift, self._tol
-        return self._test._criterion.shows_separable(*arguments)
+        return self._test._is_below(self.mixture, self._tol)
 
     def result(self, value: float = math.nan) -> Result:
+        """Without a solver's `value` or a closed gap, the mixture's bound is the best guess."""
+        if math.isnan(value) and not self.meets(self.witness.bound):
+            value = self.mixture.bound
         return self._test._conclude(self.witness, self.mixture, self._tol, value)
 
     def _vacuum(self) -> Arrays:

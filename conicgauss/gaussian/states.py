@@ -67,6 +67,14 @@ def squeezed_pair_mixture(r: float) -> Covariance:
     return three_mode((math.cosh(2 * r) + 0.5) / 3, math.sinh(2 * r) / 6)
 
 
+def random_passive(modes: int, random: np.random.Generator, reduced: bool) -> Array:
+    """The symplectic matrix of a Haar-random interferometer, a real one if `reduced`."""
+    normal = random.normal(size=(2, modes, modes))
+    unitary, triangle = np.linalg.qr(normal[0] if reduced else normal[0] + 1j * normal[1])
+    unitary = unitary * np.sign(triangle.diagonal())
+    return np.block([[unitary.real, -unitary.imag], [unitary.imag, unitary.real]])
+
+
 def random_state(
     modes: int, seed: int | np.random.Generator, reduced: bool = False, loss: float = 0.02
 ) -> Covariance:
@@ -74,10 +82,7 @@ def random_state(
     if not 0 <= loss <= 1:
         raise InputError(f"loss must be from 0 to 1, not {loss!r}")
     random, modes = np.random.default_rng(seed), _mode_count(modes)
-    normal = random.normal(size=(2, modes, modes))
-    unitary, triangle = np.linalg.qr(normal[0] if reduced else normal[0] + 1j * normal[1])
-    unitary = unitary * np.sign(triangle.diagonal())
-    passive = np.block([[unitary.real, -unitary.imag], [unitary.imag, unitary.real]])
+    passive = random_passive(modes, random, reduced)
     squeezing = random.uniform(0.3, 1.2, modes) * (-1.0) ** np.arange(modes)
     pure = passive * np.exp(2 * np.concatenate([squeezing, -squeezing])) @ passive.T
     return Covariance(

@@ -39,6 +39,8 @@ from conicgauss.problems.sides import CompiledBlocks, Side
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import require_memory
 
+# However wide `tol` is, "separable" holds at least this closely.
+LOOSEST_SEPARABLE = 1e-3
 LARGE_FAMILY_REMEDY = (
     'Use solve(problem, method="generate"), the default, which holds few partitions at a time.'
 )
@@ -209,9 +211,7 @@ class PartitionTest(Problem):
         verdict: Verdict = "inconclusive"
         if witness.swept and criterion.shows_entangled(matrix.real, witness.least):
             verdict = "entangled"
-        elif self._can_show_separable() and criterion.shows_separable(
-            mixture.bound, mixture.mixture.matrix, mixture.shift, tol
-        ):
+        elif self._can_show_separable() and self._is_below(mixture, tol):
             verdict = "separable"
         norm = criterion.norm(matrix.real, witness.least)
         scale = 1 / norm if norm > 0 else 1.0
@@ -229,6 +229,13 @@ class PartitionTest(Problem):
             Witness(*normalised, self.state, found, witness.twists, scale),
             found,
             _swept=witness.swept,
+        )
+
+    def _is_below(self, proof: MixtureProof, tol: float) -> bool:
+        """Whether the mixture lies below γ, so that no witness can show entanglement."""
+        within = min(tol, LOOSEST_SEPARABLE)
+        return self._criterion.shows_separable(
+            proof.bound, proof.mixture.matrix, proof.shift, within
         )
 
     def _admits(self, labels: Array) -> Array:

@@ -1,0 +1,121 @@
+"""Hypothesis strategies for states and partitions.
+
+`modes` is a number or a strategy of numbers, and `max_db` is the largest squeezing in decibels.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.states import random_passive
+from conicgauss.gaussian.symplectic import quadratures
+from conicgauss.partitions.parsing import FamilyLike, parse_family
+from conicgauss.partitions.partition import Partition, canonical, from_labels
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.optional import require
+
+_st: Any = require("hypothesis.strategies", "testing", "conicgauss.testing")
+_FEW_MODES = _st.integers(2, 4)
+_SEEDS = _st.integers(0, 2**32 - 1)
+_MOST_COMPONENTS = 6
+
+
+def _count(draw: Any, modes: Any) -> int:
+    return int(draw(modes) if isinstance(modes, _st.SearchStrategy) else modes)
+
+
+def _symplectic(draw: Any, modes: int, max_db: float, reduced: bool) -> Array:
+    """Squeezers between two interferometers. Their strengths shrink to zero."""
+    random = np.random.default_rng(draw(_SEEDS))
+    decibels = np.array([draw(_st.floats(-max_db, max_db)) for _ in range(modes)])
+    stretch = 10 ** (np.concatenate([decibels, -decibels]) / 20)
+    outer, inner = (random_passive(modes, random, reduced) for _ in range(2))
+    return np.asarray(outer * stretch @ inner)
+
+
+def _state(matrix: Array, sigma: Array | None = None) -> Covariance:
+    return Covariance(matrix, sigma, convention="paper")
+
+
+@_st.composite
+def pure_states(
+    draw: Any, modes: Any = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
+) -> Covariance:
+    """Pure states; with `reduced`, without x-p correlations."""
+    symplectic = _symplectic(draw, _count(draw, modes), max_db, reduced)
+    return _state(symplectic @ symplectic.T / 2)
+
+
+@_st.composite
+def physical_states(
+    draw: Any, modes: Any = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
+) -> Covariance:
+    """States whose symplectic eigenvalues are ½ or a little more."""
+    count = _count(draw, modes)
+    thermal = [0.5 + draw(_st.just(0.0) | _st.floats(0, 0.5)) for _ in range(count)]
+    symplectic = _symplectic(draw, count, max_db, reduced)
+    return _state(symplectic * np.tile(thermal, 2) @ symplectic.T)
+
+
+@_st.composite
+def separable_states(
+    draw: Any,
+    modes: int,
+    partitions: FamilyLike = "genuine",
+    max_db: float = 10.0,
+    reduced: bool = False,
+    local_db: float = 0.0,
+) -> Covariance:
+    """Mixtures of pure products over `partitions`, which often lie on the family's boundary.
+
+    Every mode is then squeezed by up to `local_db` on its own.
+    """
+    members = next(parse_family(partitions, modes, None).chunks())
+    chosen = draw(
+        _st.lists(_st.integers(0, len(members) - 1), min_size=1, max_size=_MOST_COMPONENTS)
+    )
+    weights = np.array([draw(_st.floats(1e-3, 1)) for _ in chosen])
+    mixture = np.zeros((2 * modes, 2 * modes))
+    for index, weight in zip(chosen, weights / weights.sum(), strict=True):
+        product = _blockwise(draw, from_labels(members[index]), max_db, reduced)
+        mixture += weight * product @ product.T / 2
+    local = _blockwise(draw, from_labels(np.arange(modes)), local_db, reduced)
+    return _state(local @ mixture @ local.T)
+
+
+def _blockwise(draw: Any, partition: Partition, max_db: float, reduced: bool) -> Array:
+    modes = sum(map(len, partition))
+    whole = np.zeros((2 * modes, 2 * modes))
+    for part in partition:
+        rows = quadratures(part, modes)
+        whole[np.ix_(rows, rows)] = _symplectic(draw, len(part), max_db, reduced)
+    return whole
+
+
+@_st.composite
+def noisy_states(
+    draw: Any, modes: Any = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
+) -> Covariance:
+    """Physical states plus noise of the size of their error bars. They are often unphysical."""
+    gamma = draw(physical_states(modes, max_db, reduced)).matrix
+    random = np.random.default_rng(draw(_SEEDS))
+    sigma = np.triu(random.uniform(0.2, 1, gamma.shape)) * draw(_st.floats(1e-3, 0.1))
+    noise = sigma * random.normal(size=gamma.shape)
+    if reduced:
+        noise[: len(gamma) // 2, len(gamma) // 2 :] = 0
+    return _state(gamma + noise + np.triu(noise, 1).T, sigma + np.triu(sigma, 1).T)
+
+
+@_st.composite
+def partitions(draw: Any, modes: int) -> Partition:
+    """Partitions of two or more modes into at least two parts."""
+    labels = [draw(_st.integers(0, modes - 1)) for _ in range(modes)]
+    if len(set(labels)) == 1:
+        labels[draw(_st.integers(0, modes - 1))] = modes
+    return from_labels(canonical(np.array([labels]))[0])
+
+
+def families(modes: int, max_size: int = 5) -> Any:
+    """Lists of distinct partitions."""
+    return _st.lists(partitions(modes), min_size=1, max_size=max_size, unique=True)

@@ -1,0 +1,13 @@
+"""Property tests are seeded and quick. `--hypothesis-profile long` draws many more."""
+
+import os
+
+from hypothesis import HealthCheck, settings
+
+# Tests run in parallel processes, so BLAS threads would only compete.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=12, derandomize=True, **common)
+settings.register_profile("long", max_examples=400, derandomize=False, print_blob=True, **common)
+settings.load_profile("quick")

@@ -1,0 +1,114 @@
+import json
+import shlex
+
+import numpy as np
+import pytest
+
+import conicgauss as cg
+from conicgauss.cli.main import main
+from conicgauss.gaussian.states import EXAMPLES
+from tests.support import OUTSIDE, needs_outside
+
+pytestmark = pytest.mark.filterwarnings("default::conicgauss.ConventionWarning")
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, status=0):
+        assert main(shlex.split(line)) == status
+        return capsys.readouterr()
+
+    return command
+
+
+def test_the_report(run):
+    out = run("test --example ghz").out
+    assert out.startswith("entangled: genuinely 3-partite")
+    assert all(text in out for text in ("t = 0.694391", "xxpp order, vacuum 0.5", "1|23 (0.333)"))
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.parametrize("test", ["scaling", "eigenvalue", "refined", "distance --sigma 0.01"])
+def test_json(run, example, test):
+    found = json.loads(run(f"test --example {example} --test {test} --json").out)
+    assert (
+        found["lower"] <= found["value"] <= found["upper"] and found["problem"] == test.split()[0]
+    )
+
+
+@pytest.mark.parametrize("name", ["cm.txt", "cm.csv", "cm.npy"])
+def test_files_save_and_verify(run, name):
+    matrix = 2 * cg.states.bound_entangled().matrix
+    if name.endswith("npy"):
+        np.save(name, matrix)
+    else:
+        np.savetxt(name, matrix, delimiter="," if "csv" in name else " ")
+    assert "0.896575" in run(f"test {name} --vacuum 1 --partitions 12|34 --save p.npz").out
+    assert "entangled: across 12|34" in run("verify p.npz").out
+    assert run(f"verify {name}", status=1).err.startswith("error:")
+
+
+def test_a_doubtful_convention_is_a_warning_on_standard_error(run):
+    np.save("cm.npy", 2 * cg.states.ghz().matrix)
+    out, err = run("test cm.npy --json")
+    assert json.loads(out)["verdict"] == "separable"
+    assert "warning:" in err and "--order xxpp --vacuum 1" in err
+
+
+def suggested(err):
+    return [
+        line.removeprefix("  conicgauss ")
+        for line in err.splitlines()
+        if line.startswith("  conicgauss")
+    ]
+
+
+def test_a_rounded_pure_state_is_refused_with_the_command_that_works(run):
+    np.savetxt("my cm.txt", 2 * cg.states.random_state(3, 0, loss=0).matrix, fmt="%.4f")
+    (command,) = suggested(run("test 'my cm.txt' --vacuum 1", status=2).err)
+    assert command == "test 'my cm.txt' --vacuum 1 --sigma 5e-05 --reconstruct"
+    found = json.loads(run(f"{command} --json").out)
+    assert found["verdict"] == found["distance"]["verdict"] == "entangled"
+    assert found["significance"]["value"] > found["distance"]["value"] > 3
+    assert found["reconstruction"]["value"] > 0
+
+
+def test_a_wrong_order_is_refused_with_the_command_that_works(run):
+    np.save("cm.npy", cg.states.random_state(4, 0).matrix)
+    command = suggested(run("test cm.npy --order=xpxp --vacuum 0.5", status=2).err)[0]
+    assert run(command).out.startswith("entangled")
+
+
+def test_scan_depth_and_witness(run):
+    assert (
+        json.loads(run("test --example werner-wolf --scan --json").out)["scan"]["12|34"]["verdict"]
+        == "entangled"
+    )
+    assert "depth: at least 4" in run("test --example swapping --depth").out
+    assert "+0.577350 p1 +0.577350 p2 +0.577350 p3" in run("test --example ghz --witness").out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("test", "either a matrix file or --example"),
+        ("test absent.txt", "absent.txt"),
+        ("test --example ghz --partitions 1|2", "missing mode 3"),
+        ("test --example ghz --vacuum 1", "takes no --vacuum"),
+        ("test --example ghz --test distance", "sigma is missing"),
+        ("test --example ghz --threshold 5", "takes no --threshold"),
+        ("test --example ghz --s0 2", "needs --reconstruct"),
+        ("test --example ghz --save absent/p.npz", "cannot write"),
+        ("test --example ghz --tol -1", "tol must be"),
+    ],
+)
+def test_bad_input_exits_with_2(run, line, message):
+    assert message in run(line, status=2).err
+
+
+@needs_outside
+def test_a_published_matrix(run):
+    out = run(f"test {OUTSIDE}/nordgren/nordgren4a.txt --order xpxp --vacuum 1").out
+    assert out.startswith("entangled") and "t = 0.515424," in out
