@@ -1,5 +1,7 @@
 """Duality and invariance of the entanglement tests, over every form, route and back end."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -17,11 +19,12 @@ ROUTES = [
     for method in ("direct", "generate")
 ]
 WITH_REDUCED_FORM = ["scaling", "eigenvalue", "significance", "distance"]
+EITHER, FEW = st.booleans(), st.integers(2, 4)
 randoms = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
 
 @st.composite
-def cases(draw, reduced=st.booleans(), modes=st.integers(2, 4)):
+def cases(draw, reduced=EITHER, modes=FEW):
     """A state with error bars, and a family."""
     count, options = draw(modes), {"max_db": 8, "reduced": draw(reduced)}
     state = draw(testing.physical_states(count, **options) | testing.pure_states(count, **options))
@@ -178,7 +181,7 @@ def test_noise_never_adds_entanglement(name, case, random):
 def test_coarser_families_see_less_entanglement(name, case):
     chain = ["fully-separable", "12|3|4", "3-separable", "genuine"]
     bounds = [entanglement(solved(name, case[0], family)) for family in chain]
-    assert all(coarse[0] <= fine[1] for fine, coarse in zip(bounds, bounds[1:], strict=False))
+    assert all(coarse[0] <= fine[1] for fine, coarse in pairwise(bounds))
 
 
 @given(cases())

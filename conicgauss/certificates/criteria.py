@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lapack
 
 from conicgauss.certificates.values import rounding
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
@@ -78,14 +78,13 @@ class Scaling(Criterion):
         return self._expectation(witness) / least if least > 0 else math.inf
 
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
+        generalised = lapack.zhegv if np.iscomplexobj(mixture) else lapack.dsygv
         for candidate in (shift * self.free, 0 * shift):
             above = self.gamma + candidate
             above -= rounding(len(above)) * np.diag(above.diagonal())
-            try:
-                ratios = scipy.linalg.eigh(mixture, above, eigvals_only=True, check_finite=False)
-            except np.linalg.LinAlgError:
-                continue
-            return float(1 / ratios[-1]), candidate
+            ratios, _, failed = generalised(mixture, above, jobz="N")
+            if not failed:
+                return float(1 / ratios[-1]), candidate
         return 0.0, candidate
 
     def shows_separable(self, bound: float, mixture: Array, shift: Array, tol: float) -> bool:

@@ -36,7 +36,8 @@ _SWEEP_SECONDS_WHEN_SEPARABLE = 120.0
 
 def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> Result:
     plan = plan_for(test, solver, method)
-    with plan.blas_threads():
+    # Overflow in a lost iterate is harmless: every result is checked.
+    with plan.blas_threads(), np.errstate(all="ignore"):
         return _Generation(test, plan, job).run()
 
 

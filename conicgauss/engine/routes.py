@@ -17,7 +17,7 @@ _MOST_NEWTON_UNKNOWNS = 9000
 _MOST_NEWTON_PARTITIONS = 5000
 _MOST_CLARABEL_MODES = 12
 # Between these numbers of unknowns, BLAS starts threads that cost more than they gain.
-_SERIAL_BLAS_UNKNOWNS = range(0, 1000)
+_SERIAL_BLAS_UNKNOWNS = range(60, 1000)
 
 
 @dataclass(frozen=True)

@@ -34,19 +34,20 @@ class Hessian:
     ) -> Array:
         """The lower triangle, for rows with parts of `sizes`, plus the form tr Δ·dual·Δ."""
         entries, modes = self._entries, values.shape[1]
-        grams: list[Array] = []
-        step = max(1, _MOST_COLUMNS_AT_ONCE // modes)
+        step, grams = max(1, _MOST_COLUMNS_AT_ONCE // modes), None
         for start in range(0, len(weights), step):
-            chosen = slice(start, start + step)
-            most = len(weights[chosen]) * modes
-            plain = np.empty((most, entries.size + 1))
-            twisted = np.empty((most, self._twisted.size + 1))
-            count = _columns(
-                sizes[chosen], weights[chosen], values[chosen], vectors[chosen],
-                self._plain_at, self._twisted_at, plain, twisted,
-            )  # fmt: skip
-            products = [part[:count].T @ part[:count] for part in (plain, twisted)]
-            grams = [a + b for a, b in zip(grams, products, strict=True)] if grams else products
+            end = min(start + step, len(weights))
+            plain = np.empty(((end - start) * modes, entries.size + 1))
+            twisted = np.empty((len(plain), self._twisted.size + 1))
+            places = self._plain_at, self._twisted_at
+            count = _columns(sizes, weights, values, vectors, start, end, *places, plain, twisted)
+            plain, twisted = plain[:count], twisted[:count]
+            if grams is None:
+                grams = [plain.T @ plain, twisted.T @ twisted]
+            else:
+                grams[0] += plain.T @ plain
+                grams[1] += twisted.T @ twisted
+        assert grams is not None
         hessian = np.empty((entries.size, entries.size))
         _gather(
             *grams, self._plain_at, self._twisted_at, self._signs,
@@ -61,16 +62,18 @@ def _columns(
     weights: Array,
     values: Array,
     vectors: Array,
+    start: int,
+    end: int,
     plain_at: Array,
     twisted_at: Array,
     plain: Array,
     twisted: Array,
 ) -> int:
-    """Fill rows of `plain` and `twisted` with the triangles of S and A; return their number."""
+    """Fill rows of `plain` and `twisted` with the S and A of a range of rows; count them."""
     order = vectors.shape[2]
     residual, work = np.empty(order), np.empty((2, order, order))
     count = 0
-    for index in range(len(weights)):
+    for index in range(start, end):
         first = 0
         for part in range(sizes.shape[1]):
             size = sizes[index, part]

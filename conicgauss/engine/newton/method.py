@@ -81,7 +81,8 @@ class Newton:
         witness, identity, spectra = root @ root.T, np.eye(form.order), self._spectra_at(root)
         mu = float(np.vdot(witness, criterion.gamma)) / form.order
         level = float(spectra.traces.min()) - mu * len(labels)
-        scalars = np.hstack([np.full((2, len(labels)), 1 / len(labels)), objective.pairs])
+        partitions = [spectra.traces - level, np.full(len(labels), 1 / len(labels))]
+        scalars = np.concatenate([partitions, objective.pairs], axis=1)
         matrices = np.array([root, identity, mu * identity, witness])
         self._move_to(_Iterate(matrices, scalars, level, objective.multipliers), spectra)
 
@@ -119,7 +120,8 @@ class Newton:
         level = min(old.level, float(spectra.traces.min()) - mu * count)
         fresh = np.minimum(mu / (spectra.traces[count:] - level), weights.max())
         weights = np.concatenate([weights, fresh])
-        scalars = np.hstack([np.tile(weights / weights.sum(), (2, 1)), old.scalars[:, count:]])
+        partitions = [spectra.traces - level, weights / weights.sum()]
+        scalars = np.concatenate([partitions, old.scalars[:, count:]], axis=1)
         self._history.clear()
         self._move_to(_Iterate(old.matrices, scalars, level, old.multipliers), spectra)
 
@@ -128,7 +130,7 @@ class Newton:
         at, form, weights = self._at, self._form, self._weights
         _, values, vectors = self._spectra
         self.steps += 1
-        gradients = np.empty((len(weights), form.size))
+        gradients = np.zeros((len(weights), form.size))
         steps.packed_gradients(vectors, form.position, gradients)
         model = self._objective.model(at.matrices[0], at.matrices[3])
         hessian = self._hessian(self._sizes, weights, values, vectors, at.matrices[2])
@@ -165,8 +167,9 @@ class Newton:
     ) -> _Direction:
         """Aim ZM at `target`, and change the products of the scalars by `targets`."""
         at, form, count = self._at, self._form, len(self.labels)
-        force, residual = self._objective.centring(model, force, targets[count:])
-        solved = system.solve(force + form.pack(target), targets, residual)
+        force, residual = self._objective.centring(model, force.copy(), targets[count:])
+        steps.add_packed(1.0, target, form.position, force)
+        solved = system.solve(force, targets, residual)
         if len(targets) > count:
             solved.scalars[:, count:] = self._objective.pair_steps(solved, targets[count:])
         matrices = np.empty((2, form.order, form.order))
@@ -185,24 +188,27 @@ class Newton:
         at, matrices = self._at, np.empty_like(self._at.matrices)
         if not steps.move(at.matrices[0], at.matrices[1:3], direction.matrices, length, matrices):
             raise Breakdown
-        spectra, scalars = self._spectra_at(matrices[0]), at.scalars + length * direction.scalars
-        # Curvature eats slack, so τ gives way until each slack keeps half of its prediction.
-        highest = min((spectra.traces - scalars[0, : len(self.labels)] / 2).tolist())
-        level = min(at.level + length * direction.level, highest)
+        scalars, level = (
+            at.scalars + length * direction.scalars,
+            at.level + length * direction.level,
+        )
         multipliers = at.multipliers + length * direction.multipliers
-        self._move_to(_Iterate(matrices, scalars, level, multipliers), spectra)
+        self._move_to(
+            _Iterate(matrices, scalars, level, multipliers), self._spectra_at(matrices[0])
+        )
 
     def _move_to(self, iterate: _Iterate, spectra: _Spectra) -> None:
-        """Make `iterate` the current one, with its true slacks."""
         count, scalars, objective = len(self.labels), iterate.scalars, self._objective
-        scalars[0, :count] = spectra.traces - iterate.level
-        if not scalars.min() > 0:
+        level, least, total = steps.settle(
+            spectra.traces, iterate.matrices[2], iterate.level, scalars
+        )
+        if not (total > 0 and least > 0):
             raise Breakdown
         self._at, self._spectra, self._weights = iterate, spectra, scalars[1, :count]
         objective.multipliers, objective.pairs = iterate.multipliers, scalars[:, count:]
-        self._value, unit = objective.unit(iterate.matrices[3], min(spectra.traces.tolist()))
-        self._total = float(scalars[0] @ scalars[1] + iterate.matrices[2].trace())
-        iterate.gap = self._total * unit / max(1.0, abs(self._value))
+        self._value, unit = objective.unit(iterate.matrices[3], least)
+        self._total, iterate.level = total, level
+        iterate.gap = total * unit / max(1.0, abs(self._value))
         self._history.append(iterate)
 
     def _use(self, labels: Array) -> None:

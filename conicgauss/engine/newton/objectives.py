@@ -12,6 +12,7 @@ import numpy as np
 from conicgauss.certificates import criteria
 from conicgauss.conic.svec import Packing
 from conicgauss.engine.newton.linear import Model, Solved
+from conicgauss.engine.newton.steps import add_congruence
 from conicgauss.runtime.arrays import Array
 
 
@@ -25,7 +26,7 @@ class Objective(ABC):
     may_vanish = False
 
     def __init__(self, criterion: Any, form: Packing) -> None:
-        self.gamma, self.form = criterion.gamma, form
+        self.gamma, self.form = criterion.gamma.copy(), form
         self._free = np.flatnonzero(form.entries(criterion.free))
         self._measured = np.flatnonzero(form.entries(criterion.measured))
         self.multipliers = np.zeros(self.equations + len(self._free))
@@ -64,7 +65,9 @@ class Objective(ABC):
         return self.pairs
 
     def _scaled(self, matrix: Array, root: Array) -> Array:
-        return self.form.pack(root.T @ matrix @ root)
+        vector = np.zeros(self.form.size)
+        add_congruence(matrix, root, self.form.position, vector)
+        return vector
 
     def _entry_rows(self, root: Array, chosen: Array) -> Array:
         """The rows that give the `chosen` entries of svec(root·Δ·rootᵀ)."""

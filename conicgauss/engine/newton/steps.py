@@ -16,15 +16,31 @@ _PLAIN, _TRANSPOSED = np.uint8(0), np.uint8(1)
 
 @kernel
 def packed_gradients(vectors: Array, position: Array, out: Array) -> None:
-    """The svec of ½·Σ vvᵀ over the `vectors` of each partition."""
+    """Add to each row of `out` the svec of ½·Σ vvᵀ over that partition's `vectors`."""
     order = vectors.shape[1]
     total = np.empty((order, order))
     for index in range(len(vectors)):
         _multiply(vectors[index], _TRANSPOSED, vectors[index], total, order, order, order)
-        for a in range(order):
-            for b in range(a + 1):
-                if position[a, b] >= 0:
-                    out[index, position[a, b]] = total[a, b] * (0.5 if a == b else _ROOT_TWO / 2)
+        add_packed(0.5, total, position, out[index])
+
+
+@kernel
+def add_packed(factor: float, matrix: Array, position: Array, out: Array) -> None:
+    """Add factor·svec(matrix) to `out`."""
+    for a in range(len(matrix)):
+        for b in range(a + 1):
+            if position[a, b] >= 0:
+                out[position[a, b]] += factor * matrix[a, b] * (1.0 if a == b else _ROOT_TWO)
+
+
+@kernel
+def add_congruence(matrix: Array, root: Array, position: Array, out: Array) -> None:
+    """Add svec(rootᵀ·matrix·root) to `out`."""
+    order = len(root)
+    work = np.empty((2, order, order))
+    _multiply(matrix, _PLAIN, root, work[0], order, order, order)
+    _multiply(root, _TRANSPOSED, work[0], work[1], order, order, order)
+    add_packed(1.0, work[1], position, out)
 
 
 @kernel
@@ -138,10 +154,7 @@ def add_curvature(
                     second[i, j] -= weight * (wide[i, j] + wide[j, i]) / pair
             _multiply(second, _PLAIN, basis, wide, size, size, order)
             _multiply(basis, _TRANSPOSED, wide, spare, order, size, order)
-            for a in range(order):
-                for b in range(a + 1):
-                    if position[a, b] >= 0:
-                        force[position[a, b]] += spare[a, b] * (0.5 if a == b else _ROOT_TWO / 2)
+            add_packed(0.5, spare, position, force)
             start += size // 2
 
 
@@ -165,6 +178,25 @@ def move(root: Array, matrices: Array, changes: Array, length: float, out: Array
             half[a, b] = out[0, b, a]
     _multiply(out[0], _PLAIN, half, out[3], order, order, order)
     return True
+
+
+@kernel
+def settle(traces: Array, dual: Array, level: float, scalars: Array) -> tuple[float, float, float]:
+    """Replace the predicted slacks in `scalars` by the true ones, f_j − τ.
+
+    Curvature eats slack, so τ gives way from `level` until each keeps half of its prediction.
+    Returns τ, the least f_j, and the sum of all products, which is NaN if one is not positive.
+    """
+    least, total = np.inf, 0.0
+    for j in range(len(traces)):
+        least, level = min(least, traces[j]), min(level, traces[j] - scalars[0, j] / 2)
+    for j in range(scalars.shape[1]):
+        if j < len(traces):
+            scalars[0, j] = traces[j] - level
+        total += scalars[0, j] * scalars[1, j] if min(scalars[0, j], scalars[1, j]) > 0 else np.nan
+    for a in range(len(dual)):
+        total += dual[a, a]
+    return level, least, total
 
 
 @kernel
