@@ -4,14 +4,15 @@ import numpy as np
 
 import conicgauss as cg
 from bench.harness import isolated, timed
+from conicgauss.problems.base import form_entries
 
 
-def noisy_state(modes, seed=0):
+def noisy_state(modes, seed=0, reduced=False):
     """A random state with σ uniform from 0.001 to 0.1, and noise of that size."""
     random = np.random.default_rng(seed)
-    gamma = cg.states.random_state(modes, random).matrix
+    gamma = cg.states.random_state(modes, random, reduced).matrix
     sigma = _mirrored(random.uniform(0.001, 0.1, gamma.shape))
-    noise = sigma * _mirrored(random.normal(size=gamma.shape))
+    noise = sigma * _mirrored(random.normal(size=gamma.shape)) * form_entries(modes, reduced).mask
     return cg.Covariance(gamma + noise, sigma, convention="paper")
 
 

@@ -57,10 +57,15 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
 
 
 def as_text(result: "Result") -> str:
-    lines = [result.problem._headline(result)]
-    for name, text in _rows(result):
-        indents = {"initial_indent": f"  {name:<12}", "subsequent_indent": " " * 14}
-        lines.append(textwrap.TextWrapper(_WIDTH, break_on_hyphens=False, **indents).fill(text))  # type: ignore[arg-type]
+    return laid_out(result.problem._headline(result), _rows(result))
+
+
+def laid_out(headline: str, rows: list[tuple[str, str]]) -> str:
+    """A headline over named, wrapped rows."""
+    lines = [headline]
+    for name, text in rows:
+        line, indent = f"  {name:<12}{text}", " " * 14
+        lines.append(textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False))
     return "\n".join(lines).replace("\N{NO-BREAK SPACE}", " ")
 
 

@@ -73,8 +73,8 @@ class _Generation:
             if not plan.direct:
                 self._grow_early()
             restricted.solve_by_newton()
-            if plan.fallback and not restricted.solved and not self._job.stop.due():
-                restricted.solve_by_backend(plan.fallback, as_fallback=True)
+        if plan.fallback and not restricted.solved and not self._job.stop.due():
+            restricted.solve_by_backend(plan.fallback, as_fallback=True)
         candidate = restricted.candidate
         if candidate is None:
             return False

@@ -1,7 +1,6 @@
 """From measured data to a physical matrix: Theorem 1, and then Theorem 2."""
 
 import math
-import textwrap
 import time
 from dataclasses import dataclass
 from functools import cached_property
@@ -102,7 +101,7 @@ class Reconstruction:
             rows.append(("naive", naive))
         rows.append(state_row(self.measured, self.closest.problem.reduced))
         rows += [("note", note) for note in self._notes()]
-        return "\n".join([self._headline(), *(_line(*row) for row in rows)])
+        return report.laid_out(self._headline(), rows)
 
     def _moved(self, state: Covariance) -> float:
         return float(np.abs(self.closest.problem._measured.deviations(state.matrix)).max())
@@ -166,12 +165,6 @@ def reconstruct(
         return Reconstruction(first.state, s0, closest, None)
     second = solved(MostProbable(first.state, s0, reduced=reduced), tol, 1.0)
     return Reconstruction(first.state, s0, closest, _no_worse_than(closest, second))
-
-
-def _line(name: str, text: str) -> str:
-    return textwrap.fill(
-        f"  {name:<12}{text}", 96, subsequent_indent=" " * 14, break_on_hyphens=False
-    )
 
 
 def _stopping_distance(s0: float | None) -> float:

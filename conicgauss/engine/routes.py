@@ -11,7 +11,8 @@ from conicgauss.runtime.memory import fits, require_memory
 from conicgauss.runtime.threads import one_blas_thread
 
 # The largest families that are faster whole than generated.
-_DIRECT_UP_TO = {"newton": 31, "conic": 31}
+_DIRECT_UP_TO = {"newton": 31, "conic": 15}
+_FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
 # Newton's method has a dense system in this many unknowns; beyond it, SCS is the only hope.
 _MOST_NEWTON_UNKNOWNS = 9000
 _MOST_NEWTON_PARTITIONS = 5000
@@ -46,18 +47,17 @@ def plan_for(test: PartitionTest, solver: str, method: str) -> Plan:
             solver = "newton"
     limit = _DIRECT_UP_TO["newton" if solver == "newton" else "conic"]
     direct = method == "direct" or (method == "auto" and count <= limit)
+    fallback = _FALLBACKS.get(solver) if automatic else None
     if solver != "newton":
         if direct:
             test._require_memory_to_compile()
-        return Plan(solver, direct)
+        return Plan(solver, direct, fallback)
     needed = _newton_bytes(test, count if direct else 4 * test.modes)
     remedy = (
         LARGE_FAMILY_REMEDY if direct and count > limit else "Use solver='scs', or fewer modes."
     )
     require_memory(needed, f"Newton's method on {test!r}", remedy)
-    return Plan(
-        solver, direct, "clarabel" if automatic else None, unknowns in _SERIAL_BLAS_UNKNOWNS
-    )
+    return Plan(solver, direct, fallback, unknowns in _SERIAL_BLAS_UNKNOWNS)
 
 
 def _newton_bytes(test: PartitionTest, partitions: int) -> int:

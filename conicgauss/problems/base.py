@@ -94,7 +94,7 @@ class SingleProgram(Problem):
 
     @abstractmethod
     def _automatic_solvers(self) -> list[str]:
-        """The back ends that "auto" tries in turn, until the gap closes."""
+        """The back ends that "auto" tries in turn, after any dedicated method."""
 
     def _closed_form(self, tol: float) -> Result | None:
         """The checked result, if it needs no solver."""

@@ -1,0 +1,36 @@
+"""Every route on the same problems, to see how far "auto" is from the fastest."""
+
+import conicgauss as cg
+from bench.harness import timed
+
+SECONDS = 3
+# The direct route is left out above this many modes, where only its set-up would take long.
+DIRECT_UP_TO = {"newton": 9, "clarabel": 6, "scs": 6}
+
+
+def _seconds(problem, *route):
+    """Infinite unless the gap closes to 1e-6."""
+
+    def attempt():
+        return cg.solve(problem, *route, tol=1e-6, time_limit=SECONDS, progress=False)
+
+    result, seconds = timed(attempt)
+    if seconds < 0.3:
+        result, seconds = timed(attempt, repeat=7)
+    return seconds if result.converged else float("inf")
+
+
+def run(record, quick):
+    for test in (cg.ScalingTest, cg.RefinedTest):
+        for modes in (3,) if quick else (3, 4, 5, 6, 7, 8):
+            problem = test(cg.states.random_state(modes, 0))
+            times = {
+                f"{solver} {method}": _seconds(problem, solver, method)
+                for solver, most in DIRECT_UP_TO.items()
+                for method in ("direct", "generate")[modes > most :]
+                if (test, solver) != (cg.RefinedTest, "newton")
+            }
+            ratio = _seconds(problem) / min(times.values())
+            record(
+                f"{test.__name__}, {modes} modes: auto against the fastest", ratio, "times", **times
+            )
