@@ -56,6 +56,8 @@ def solve_single(problem: SingleProgram, solver: str, method: str, job: Job) -> 
     names = problem._automatic_solvers() if solver == "auto" else [solver]
     if names and not best.done:
         _run_backends(problem, names, best, job)
+    if best.result is None and job.stop.reason == "interrupted":
+        raise KeyboardInterrupt
     if best.result is None:
         raise SolverError(f"no solution of {problem!r} was found that could be checked")
     return best.result

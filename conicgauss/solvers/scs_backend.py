@@ -1,6 +1,10 @@
 """SCS: a first-order method with a Hermitian cone, for large programs at modest accuracy."""
 
+import signal
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 import scs
@@ -20,6 +24,17 @@ def memory(program: ConicProgram) -> float:
     return float(250 * program.A.nnz + 400 * sum(program.A.shape))
 
 
+def _set_up(*data: Any, **settings: Any) -> Any:
+    """SCS takes over Ctrl-C during its set-up and then forgets it, so the handler is taken back."""
+    handler = signal.getsignal(signal.SIGINT)
+    in_charge = handler is not None and threading.current_thread() is threading.main_thread()
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(scs.SCS, *data, verbose=False, **settings)
+        while in_charge and not wait([future], timeout=0.02).done:
+            signal.signal(signal.SIGINT, handler)
+    return future.result()
+
+
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
     """Run in warm-started legs, tightening SCS's tolerance until `accept` is satisfied.
 
@@ -32,15 +47,11 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
     while True:
         seconds = min(stop.remaining, max(10.0, time.monotonic() - began))
         try:
-            answer = scs.SCS(
-                data,
-                cone,
-                eps_abs=accuracy,
-                eps_rel=accuracy,
-                max_iters=left,
-                time_limit_secs=max(seconds, 1e-6),
-                verbose=False,
-            ).solve(warm_start=bool(start), **start)
+            limits = {"max_iters": left, "time_limit_secs": max(seconds, 1e-6)}
+            solver = _set_up(data, cone, eps_abs=accuracy, eps_rel=accuracy, **limits)
+            if stop.due() and stop.reason == "interrupted":
+                return
+            answer = solver.solve(warm_start=bool(start), **start)
         except (ValueError, TypeError) as error:
             raise SolverError(f"SCS failed: {error}") from error
         info = answer["info"]
