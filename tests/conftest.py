@@ -2,12 +2,15 @@
 
 import os
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 # Tests run in parallel processes, so BLAS threads would only compete.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=12, derandomize=True, **common)
-settings.register_profile("long", max_examples=400, derandomize=False, print_blob=True, **common)
+# Shrinking would repeat slow solves thousands of times.
+settings.register_profile(
+    "long", max_examples=400, phases=[Phase.generate], print_blob=True, **common
+)
 settings.load_profile("quick")

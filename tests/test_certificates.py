@@ -75,6 +75,13 @@ def test_any_result_survives_saving(tmp_path_factory, state, data):
     assert checked.upper == pytest.approx(result.upper, rel=1e-7, abs=1e-7)
 
 
+def test_a_gap_that_is_all_rounding_still_verifies(tmp_path):
+    matrix, rows = np.eye(6) / 2, [0, 1, 3, 4]
+    matrix[np.ix_(rows, rows)] = cg.states.symmetric(2).matrix
+    cg.solve(cg.SignificanceTest(cg.Covariance(matrix, 1e-9))).save(tmp_path / "proof")
+    assert cg.verify(tmp_path / "proof").verdict == "separable"
+
+
 def tamperings():
     def scale(name, factor):
         return lambda header, arrays: arrays.update({name: arrays[name] * factor})
@@ -91,6 +98,10 @@ def tamperings():
         "labels": scale("evidence.labels", 0),
         "shape": lambda header, arrays: arrays.update({"evidence.weights": np.ones(7)}),
         "missing array": lambda header, arrays: arrays.pop("evidence.witness"),
+        "single precision": lambda header, arrays: arrays.update(
+            {"evidence.witness": arrays["evidence.witness"].astype(np.float32)}
+        ),
+        "huge": lambda header, arrays: arrays.update({"evidence.shift": np.full((6, 6), 8e307)}),
         "not finite": scale("evidence.witness", np.nan),
         "wider family": claim("options", partitions="genuine"),
         "narrower family": claim("options", partitions="1|23"),

@@ -64,6 +64,7 @@ def test_an_accepted_violation_is_never_entanglement(test, shortfall):
     [
         (None, "missing"),
         (0, "zero"),
+        (1e-170, "too small"),
         (-0.1, "negative: it is -0.1"),
         (np.ones((3, 3)), r"shape \(6, 6\).*\(3, 3\)"),
         (np.eye(6), r"zero: entry \(1, 2\)"),

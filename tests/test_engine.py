@@ -110,6 +110,16 @@ def test_unmeasured_entries_may_be_left_at_zero():
     )
 
 
+@pytest.mark.parametrize("modes", [3, 4, 5])
+@pytest.mark.parametrize("reduced", [False, True])
+def test_pure_states_can_be_completed(modes, reduced):
+    state = cg.states.symmetric(modes) if reduced else cg.states.random_state(modes, 0, loss=0)
+    pairs = [(mode, mode + 1) for mode in range(modes - 1)]
+    band = np.tile(np.abs(np.subtract.outer(range(modes), range(modes))) <= 1, (2, 2))
+    whole, banded = (cg.solve(cg.ScalingTest(m, pairs=pairs)) for m in (state, state.matrix * band))
+    assert banded.value == pytest.approx(whole.value, abs=1e-6)
+
+
 def test_pairs_that_no_state_could_have_are_refused():
     """Each pair is physical, but mode 2 cannot be that entangled with two others."""
     a, c = np.cosh(2) / 2, np.sinh(2) / 2 * (np.eye(3, k=1) + np.eye(3, k=-1))

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, note, settings
 from hypothesis import strategies as st
 
 import conicgauss as cg
@@ -74,6 +74,7 @@ def test_strong_duality_and_kkt_at_the_optimum(name, case, data):
     tol = {"newton": 1e-7, "clarabel": 1e-7, "scs": 1e-4}[solver]
     result = cg.solve(TESTS[name](*case), solver, method, tol)
     # Clarabel stalls near 1e-5 on embedded Hermitian blocks.
+    note(f"{result}\n{result.route}\n{result.kkt}")
     assert result.gap <= {"newton": 1e-6, "clarabel": 1e-4, "scs": 1e-3}[solver]
     # A product of two matrices whose inner product is the gap can be as large as its root.
     size = max(1, np.abs(result.witness.M).max() * np.abs(result.mixture.matrix).max())

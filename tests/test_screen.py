@@ -1,15 +1,18 @@
 """The fast kernels against slow, obvious twins."""
 
+from unittest.mock import patch
+
 import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import expm
 
 import conicgauss as cg
-from conicgauss.certificates import minorant
+from conicgauss.certificates import minorant, pieces
 from conicgauss.certificates.pieces import ScreenedCuts
-from conicgauss.certificates.spectra import partition_bases
+from conicgauss.certificates.spectra import spectra_of
 from conicgauss.certificates.sweep import Control, Findings, sweep
 from conicgauss.certificates.symmetry import interchangeable, symmetrised
 from conicgauss.certificates.values import PartitionValues, repaired_witness
@@ -47,13 +50,13 @@ def swept(values, family, ceiling=np.inf):
     return findings
 
 
-def test_the_minorant_holds_on_the_whole_half_line():
-    """In interval arithmetic: up to ν = 3 on a cover of intervals, and beyond by the slope."""
-    iv, offset = mpmath.iv, minorant.offset()
-    terms = [
-        (iv.mpf(c), iv.mpf(w) ** 2) for c, w in zip(minorant.WEIGHTS, minorant.NODES, strict=True)
-    ]
-    pending = [iv.mpf([0, 3])]
+@pytest.mark.parametrize("spectrum", [None, np.linspace(0.5, 1, 50)], ids=["general", "fitted"])
+def test_the_minorant_holds_on_the_whole_half_line(spectrum):
+    """In interval arithmetic: up to ν = 20 on a cover of intervals, and beyond by the slope."""
+    bound = minorant.GENERAL if spectrum is None else minorant.fitted_to(spectrum)
+    iv, offset = mpmath.iv, bound.offset
+    terms = [(iv.mpf(c), iv.mpf(w) ** 2) for c, w in zip(bound.weights, bound.nodes, strict=True)]
+    pending = [iv.mpf([0, 20])]
     while pending:
         nu = pending.pop()
         at_middle = nu.mid - offset - sum(c * iv.log(1 + nu.mid**2 / w) for c, w in terms)
@@ -61,7 +64,7 @@ def test_the_minorant_holds_on_the_whole_half_line():
         if not (at_middle + slope * (nu - nu.mid)).a >= 0:
             assert nu.delta > 1e-9
             pending += [iv.mpf([nu.a, nu.mid]), iv.mpf([nu.mid, nu.b])]
-    assert minorant.WEIGHTS.min() >= 0 and 2 * minorant.WEIGHTS.sum() < 3 and offset > -1e-5
+    assert bound.weights.min() >= 0 and 2 * bound.weights.sum() < 20
 
 
 @given(witnesses(3))
@@ -85,11 +88,9 @@ def test_kernels_match_plain_linear_algebra(seed, reduced):
     labels, root = family.labels(), np.linalg.cholesky(matrix)
     expected = [slow_value(matrix, partition) for partition in family]
     assert np.allclose(values_of(matrix)(labels), expected, rtol=1e-10)
-    traces, nu, vectors = np.empty(4), np.empty((4, 6)), np.empty((2, 4, 12, 12))
-    for scaled in (False, True):
-        partition_bases(root, labels, scaled, traces, nu, vectors[int(scaled)])
-    assert np.allclose(traces, expected) and np.allclose(vectors[0] @ root, vectors[1])
-    for partition, basis in zip(family, vectors[0], strict=True):
+    plain, scaled = spectra_of(root, labels, scaled=False), spectra_of(root, labels)
+    assert np.allclose(plain.traces, expected) and np.allclose(plain.vectors @ root, scaled.vectors)
+    for partition, basis in zip(family, plain.vectors, strict=True):
         for part in partition:
             gradient = submatrix(basis.T @ basis / 2, part)
             assert np.allclose(gradient, minimising_state(submatrix(matrix, part)))
@@ -100,8 +101,7 @@ def test_the_hessian_matches_second_differences(reduced):
     random, form = np.random.default_rng(0), form_entries(5, reduced)
     root = np.linalg.cholesky(cg.states.random_state(5, 1, reduced).matrix)
     family, weights = parse_family("1|2345;13|245", 5, None), np.array([0.3, 0.7])
-    spectra = np.empty(2), np.empty((2, 5)), np.empty((2, 10, 10))
-    partition_bases(root, family.labels(), True, *spectra)
+    spectra = spectra_of(root, family.labels())
     dual = form.unpack(random.normal(size=form.size)) / 100
     lower = np.tril(
         Hessian(form, reduced)(part_sizes(family.labels()).copy(), weights, *spectra[1:], dual)
@@ -114,13 +114,14 @@ def test_the_hessian_matches_second_differences(reduced):
         assert vector @ (lower + np.tril(lower, -1).T) @ vector == pytest.approx(expected, rel=2e-4)
 
 
-@given(witnesses(9), st.floats(0, 1), st.sampled_from([None, "12|3|4|5|68|7|9"]))
-def test_the_screen_never_discards_a_violated_cut(matrix, quantile, parties):
+@given(witnesses(9), st.floats(0, 1), st.sampled_from([None, "12|3|4|5|68|7|9"]), st.booleans())
+def test_the_screen_never_discards_a_violated_cut(matrix, quantile, parties, fitted):
     values, family = values_of(matrix), parse_family("genuine", 9, parties)
     labels = family.labels()
     exact = values(labels)
     threshold = np.nextafter(np.quantile(exact, quantile, method="nearest"), np.inf)
-    cuts = ScreenedCuts(family, values)
+    with patch.object(pieces, "_FITTED_FROM", 0 if fitted else np.inf):
+        cuts = ScreenedCuts(family, values, np.inf)
     survivors = np.concatenate([labels[:0], *cuts.survivors(range(cuts.count), threshold)])
     classes = interchangeable([values.lowered])
 
@@ -135,12 +136,25 @@ def test_the_screen_discards_nearly_every_cut_that_is_not_violated():
         values_of(cg.states.random_state(12, 0).matrix),
         parse_family("genuine", 12, None),
     )
-    cuts, exact = ScreenedCuts(family, values), values(family.labels())
+    cuts, exact = ScreenedCuts(family, values, 0.0), values(family.labels())
     assert sum(map(len, cuts.survivors(range(cuts.count), exact.min()))) < 20
     everything = np.concatenate(list(cuts.survivors(range(cuts.count), np.inf)))
     assert np.array_equal(
         np.unique(canonical(everything), axis=0), np.unique(family.labels(), axis=0)
     )
+
+
+def test_weak_coupling_gets_a_minorant_that_still_discards():
+    path = 0.02 * (np.eye(16, k=1) + np.eye(16, k=-1))
+    result = cg.solve(cg.ScalingTest(cg.Covariance.from_blocks(expm(path) / 2, expm(-path) / 2)))
+    assert result.verdict == "entangled" and result.converged
+
+    def survivors(ceiling):
+        cuts = ScreenedCuts(result.problem.partitions, values_of(result.witness.M), ceiling)
+        return sum(map(len, cuts.survivors(range(cuts.count), 1.0)))
+
+    # A far ceiling keeps the general minorant.
+    assert survivors(1.0) < survivors(0.0) / 10
 
 
 @given(seeds)
@@ -161,7 +175,7 @@ def test_a_planted_balanced_cut_is_found(seed):
 def test_one_cut_per_orbit_gives_the_same_minimum(matrix, kinds):
     classes = np.array([kinds.index(kind) for kind in kinds])
     values, family = values_of(symmetrised(matrix, classes)), parse_family("genuine", 8, None)
-    cuts = ScreenedCuts(family, values)
+    cuts = ScreenedCuts(family, values, 0.0)
     visited = sum(map(len, cuts.survivors(range(cuts.count), np.inf)))
     assert visited < np.prod(np.bincount(classes) + 1)
     tolerance = 1e-7 * np.trace(values.witness)

@@ -15,6 +15,9 @@ from conicgauss.runtime.atomic import PathLike, atomic_write
 from conicgauss.runtime.memory import require_memory
 
 VERSIONS = {"certificate": 1, "checkpoint": 1}
+# The allowances for rounding hold in double precision only.
+_PLAIN_TYPES = tuple(map(np.dtype, ("i2", "i4", "i8", "f8", "c16")))
+_LARGEST_ENTRY = 1e120
 Header = dict[str, Any]
 Arrays = dict[str, Array]
 
@@ -72,8 +75,11 @@ def read_archive(path: PathLike, kind: str) -> tuple[Header, Arrays]:
     if header.pop("sha256", None) != digest(header, arrays):
         raise CertificateError(f"{path} was altered after it was saved: its checksum differs")
     for name, array in arrays.items():
-        if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
-            raise CertificateError(f"the array {name!r} in {path} does not hold finite numbers")
+        if array.dtype not in _PLAIN_TYPES or not (np.abs(array) < _LARGEST_ENTRY).all():
+            raise CertificateError(
+                f"the array {name!r} in {path} must hold integers or finite doubles below "
+                f"{_LARGEST_ENTRY:g}; its type is {array.dtype}"
+            )
     return header, arrays
 
 

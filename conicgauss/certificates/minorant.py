@@ -4,42 +4,81 @@ The weights are a quadrature of ν = (1/π)·∫ log(1 + ν²/ω²) dω, fitted 
 ν ≤ 1. Validity does not rest on that fit: `offset` establishes it for any weights ≥ 0.
 """
 
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from conicgauss.runtime.arrays import EPS
+from conicgauss.runtime.arrays import EPS, Array
 
-NODES = np.array([0.002, 0.0052, 0.0135, 0.0352, 0.0914, 0.238, 0.618, 1.61])
-WEIGHTS = np.array(
-    [0.00199341, 0.0, 0.00491193, 0.0105435, 0.0271026, 0.0768615, 0.146434, 0.975025]
+_LEAST_NODE = 0.002
+_OFFSET_ACCURACY = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Minorant:
+    """offset + h(ν) ≤ ν for every ν ≥ 0, where h(ν) = Σ weights·log(1 + ν²/nodes²)."""
+
+    nodes: Array
+    weights: Array
+
+    def height(self, nu: Array) -> Array:
+        return np.asarray(np.log1p((nu[..., None] / self.nodes) ** 2) @ self.weights)
+
+    @cached_property
+    def offset(self) -> float:
+        """Just under the least ν − h(ν).
+
+        As functions of x = ν², both h and ν are concave. So on an interval, h lies below its
+        tangent at the left end and ν lies above its chord, and the two lines need comparing only
+        at the ends. Intervals are halved until that is sharp. Beyond ν = 2·Σ weights, h rises no
+        faster than ν.
+        """
+        grid = np.concatenate([[0.0], np.geomspace(1e-6, 2.01 * self.weights.sum() + 1, 200)])
+        left, right, least = grid[:-1], grid[1:], 0.0
+        while len(left):
+            height = self.height(left)
+            slope = 1 / (left[:, None] ** 2 + self.nodes**2) @ self.weights
+            least = min(least, float((left - height).min()))
+            unsettled = right - height - slope * (right**2 - left**2) < least - _OFFSET_ACCURACY
+            left, right = left[unsettled], right[unsettled]
+            middle = (left + right) / 2
+            left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
+        return least - 2 * _OFFSET_ACCURACY
+
+    def rounding_allowance(self, modes: int, perturbation: float) -> float:
+        """How far rounding can raise the bound of one cut, for a matrix M with norm at most 1.
+
+        Every Schur complement of F = M + ωΩ is ωΩ plus a matrix of norm at most 1, and every
+        inverse that occurs has norm at most g = 2/ω + 1/ω². So the n eliminations are exact for
+        some F + E with ‖E‖ ≤ 16·n·g·eps in the Frobenius norm, to which the `perturbation`
+        already in M is added. That moves log det by at most 2·√(2n)·g·‖E‖.
+        """
+        growth = 2 / self.nodes + 1 / self.nodes**2
+        backward = (16 * modes * growth + 64 * modes * (1 + self.nodes)) * EPS + perturbation
+        return float(self.weights @ (2 * np.sqrt(2 * modes) * growth * backward)) + 1e-10
+
+
+# Within about 1e-4 of ν on average, for spectra spread over three decades below 1.
+GENERAL = Minorant(
+    np.array([_LEAST_NODE, 0.0052, 0.0135, 0.0352, 0.0914, 0.238, 0.618, 1.61]),
+    np.array([0.00199341, 0.0, 0.00491193, 0.0105435, 0.0271026, 0.0768615, 0.146434, 0.975025]),
 )
 
 
-@cache
-def offset() -> float:
-    """A number c with c + h(ν) ≤ ν for every ν ≥ 0, where h(ν) = Σ weight·log(1 + ν²/ω²).
+def fitted_to(spectrum: Array) -> Minorant:
+    """The minorant that is tightest on these values of ν: far tighter, where they cluster."""
+    from scipy.optimize import linprog
 
-    As functions of x = ν², both h and ν are concave. So on each interval of a grid, h lies below
-    its tangent at the left end and ν lies above its chord, and the two lines need comparing only
-    at the ends. Beyond ν = 2·Σ weight, h rises no faster than ν.
-    """
-    nu = np.concatenate([[0.0], np.geomspace(1e-6, 2.01 * WEIGHTS.sum(), 4000)])
-    x = nu**2
-    height = np.log1p(x[:, None] / NODES**2) @ WEIGHTS
-    slope = 1 / (x[:, None] + NODES**2) @ WEIGHTS
-    at_right_end = nu[1:] - height[:-1] - slope[:-1] * np.diff(x)
-    return float(min((nu - height).min(), at_right_end.min()) - 1e-12)
+    low, high = np.quantile(spectrum, [0.02, 1])
+    nodes = np.geomspace(max(_LEAST_NODE, low / 8), max(1.0, 4 * high), len(GENERAL.nodes))
+    dense = np.quantile(spectrum, np.linspace(0, 1, 200))
+    grid = np.concatenate([[0.0], np.geomspace(1e-4, 50, 300), np.linspace(0, 1.5, 600), dense])
 
+    def terms(nu: Array) -> Array:
+        return np.column_stack([np.log1p((nu[:, None] / nodes) ** 2), np.ones(len(nu))])
 
-def rounding_allowance(modes: int, perturbation: float) -> float:
-    """How far rounding can raise the bound of one cut, for a matrix M with norm at most 1.
-
-    Every Schur complement of F = M + ωΩ is ωΩ plus a matrix of norm at most 1, and every inverse
-    that occurs has norm at most g = 2/ω + 1/ω². So the n eliminations are exact for some F + E
-    with ‖E‖ ≤ 16·n·g·eps in the Frobenius norm, to which the `perturbation` already in M is
-    added. That moves log det by at most 2·√(2n)·g·‖E‖.
-    """
-    growth = 2 / NODES + 1 / NODES**2
-    backward = (16 * modes * growth + 64 * modes * (1 + NODES)) * EPS + perturbation
-    return float(WEIGHTS @ (2 * np.sqrt(2 * modes) * growth * backward)) + 1e-10
+    limits = [(0, None)] * len(nodes) + [(None, None)]
+    sharp = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    fit = linprog(-terms(spectrum).mean(axis=0), terms(grid), grid, bounds=limits, options=sharp)
+    return GENERAL if fit.x is None else Minorant(nodes, np.maximum(fit.x[:-1], 0))

@@ -8,14 +8,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from conicgauss.certificates import minorant, screen
+from conicgauss.certificates.minorant import Minorant
+from conicgauss.certificates.spectra import spectra_of
 from conicgauss.certificates.symmetry import interchangeable
 from conicgauss.certificates.values import PartitionValues
 from conicgauss.partitions.families import CHUNK, Bipartitions, Family
-from conicgauss.partitions.partition import LABEL
+from conicgauss.partitions.partition import LABEL, canonical
 from conicgauss.runtime.arrays import EPS, Array
 
 SCREEN_FROM = 64
 _CUTS_PER_PIECE = 2**16
+_FITTED_FROM, _SAMPLED_CUTS = 2**13, 12
 # Scaled determinants lie within ω^±n, which must not overflow.
 _MOST_SCREENED_MODES = 100
 _MOST_MEMOISED_MODES = 22
@@ -33,10 +36,10 @@ class Pieces(Protocol):
         """The labels and values of the task's `keep` lowest partitions below `threshold`."""
 
 
-def pieces_of(family: Family, values: PartitionValues) -> Pieces:
+def pieces_of(family: Family, values: PartitionValues, ceiling: float) -> Pieces:
     if is_screened(family):
         assert isinstance(family, Bipartitions)
-        return ScreenedCuts(family, values)
+        return ScreenedCuts(family, values, ceiling)
     return ExactPartitions(family, values)
 
 
@@ -80,7 +83,7 @@ class ScreenedCuts:
     witness cannot tell apart, only the number on each side matters. A piece fixes the first groups.
     """
 
-    def __init__(self, family: Bipartitions, values: PartitionValues) -> None:
+    def __init__(self, family: Bipartitions, values: PartitionValues, ceiling: float) -> None:
         self._values = values
         single = np.bincount(family.owner)[family.owner] == 1
         twins = interchangeable([values.lowered])
@@ -106,9 +109,30 @@ class ScreenedCuts:
         self.count = math.prod(map(len, self._choices))
         rows = np.column_stack([self._order, self._order + family.modes])[::-1].ravel()
         self._matrix, self._scale, perturbation = _balanced(values.lowered[np.ix_(rows, rows)])
-        constant = minorant.offset() - minorant.WEIGHTS @ np.log(minorant.NODES)
-        allowance = minorant.rounding_allowance(family.modes, perturbation)
+        self._minorant = bound = minorant.GENERAL
+        if self.count * self._cuts_per_piece >= _FITTED_FROM:
+            self._minorant = bound = self._fitting_minorant(family, ceiling, perturbation)
+        constant = bound.offset - bound.weights @ np.log(bound.nodes)
+        allowance = bound.rounding_allowance(family.modes, perturbation)
         self._constant = family.modes * constant - allowance
+
+    def _fitting_minorant(
+        self, family: Bipartitions, ceiling: float, perturbation: float
+    ) -> Minorant:
+        """The general minorant, unless typical cuts lie too close to `ceiling` for its accuracy."""
+        sides = np.random.default_rng(0).integers(0, 2, (_SAMPLED_CUTS, family.parties))
+        labels = canonical(sides[:, family.owner])
+        spectra = spectra_of(np.linalg.cholesky(self._values.lowered).copy(order="C"), labels)
+        nu = spectra.values / self._scale
+
+        def slack(bound: Minorant) -> float:
+            missed = (nu - bound.height(nu) - bound.offset).sum(axis=1).mean()
+            return float(missed + bound.rounding_allowance(family.modes, perturbation))
+
+        room = (np.median(spectra.traces) - ceiling) / self._scale
+        if not slack(minorant.GENERAL) > room / 10:
+            return minorant.GENERAL
+        return min(minorant.GENERAL, minorant.fitted_to(nu.ravel()), key=slack)
 
     def tasks(self, first: int, pieces: int) -> Iterator[tuple[int, Any]]:
         for start in range(first, self.count, pieces):
@@ -128,14 +152,16 @@ class ScreenedCuts:
         modes = len(self._order)
         work = _aligned(screen.workspace_size(modes))
         form = np.kron(np.eye(modes), [[0, 1], [-1, 0]])
-        roots = np.sqrt(minorant.NODES)
+        roots = np.sqrt(self._minorant.nodes)
         lanes = self._matrix[..., None] / roots + form[..., None] * roots
         work[: lanes.size] = lanes.ravel()
         out = np.empty((self._cuts_per_piece, modes), LABEL)
         level = threshold / self._scale - self._constant
         for piece in pieces:
             prefix = self._prefix(piece)
-            found = screen.surviving_cuts(work, self._links, prefix, minorant.WEIGHTS, level, out)
+            found = screen.surviving_cuts(
+                work, self._links, prefix, self._minorant.weights, level, out
+            )
             if found:
                 yield np.ascontiguousarray(out[:found, np.argsort(self._order)])
 

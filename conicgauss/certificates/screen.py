@@ -98,7 +98,7 @@ def _weighted_logs(_: Any, values: Any, weights: Any) -> Any:
     """At most Σ weight·log(value); NaN or hugely negative if a value is not positive and finite.
 
     A value is 2ᵉ·m with m in [1, 2), and log m = 2·artanh z with z = (m − 1)/(m + 1). The series
-    of artanh has positive terms, so cutting it off errs downward, by less than 2e-5.
+    of artanh has positive terms, so cutting it off errs downward, by less than 2e-7.
     """
 
     def emit(builder: Any, x: Any, weight: Any) -> Any:
@@ -110,8 +110,8 @@ def _weighted_logs(_: Any, values: Any, weights: Any) -> Any:
         shifted = builder.bitcast(builder.add(biased, _constant(0x4338 << 48, _WORDS)), _DOUBLES)
         exponent = builder.fsub(shifted, _constant(1.5 * 2**52 + 1023))
         z = builder.fdiv(builder.fsub(m, _constant(1.0)), builder.fadd(m, _constant(1.0)))
-        square, series = builder.fmul(z, z), _constant(2 / 7)
-        for coefficient in (2 / 5, 2 / 3, 2.0):
+        square, series = builder.fmul(z, z), _constant(2 / 11)
+        for coefficient in (2 / 9, 2 / 7, 2 / 5, 2 / 3, 2.0):
             series = _fused(builder, series, square, _constant(coefficient))
         log = _fused(builder, series, z, builder.fsub(x, x))
         terms = builder.fmul(_fused(builder, exponent, _constant(float(np.log(2))), log), weight)

@@ -5,7 +5,7 @@ Its even and odd rows then form a bidiagonal matrix, whose singular values are t
 eigenvalues. Rows are interleaved (x, p, x, p, …), which keeps a reduced block's zeros exact.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite.binding import add_symbol
@@ -19,6 +19,28 @@ from conicgauss.runtime.jit import kernel
 add_symbol("conicgauss_dbdsqr", get_cython_function_address("scipy.linalg.cython_lapack", "dbdsqr"))
 _dbdsqr: Any = types.ExternalFunction("conicgauss_dbdsqr", types.void(*[types.uintp] * 15))
 _LOWER = ord("L")
+
+
+class Spectra(NamedTuple):
+    """For each partition: its trace, n `values` ν part after part, and for each two `vectors`.
+
+    With those vectors e and g, ½·Σ (eeᵀ + ggᵀ) is the gradient of the trace.
+    """
+
+    traces: Array
+    values: Array
+    vectors: Array
+
+
+def spectra_of(root: Array, labels: Array, scaled: bool = True) -> Spectra:
+    """Of the blocks of M = root·rootᵀ; `scaled` multiplies the vectors by rootᵀ.
+
+    A failed block makes its partition's trace NaN.
+    """
+    count, modes = labels.shape
+    spectra = Spectra(np.empty(count), np.empty((count, modes)), np.empty((count, *root.shape)))
+    _fill_spectra(root, labels, scaled, *spectra)
+    return spectra
 
 
 @kernel
@@ -59,15 +81,9 @@ def partition_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> N
 
 
 @kernel
-def partition_bases(
+def _fill_spectra(
     root: Array, labels: Array, scaled: bool, traces: Array, values: Array, vectors: Array
 ) -> None:
-    """The symplectic eigenvalues and vectors of each row's blocks of M = root·rootᵀ.
-
-    Each row has n `values` ν, part after part, and for each two `vectors` e and g such that
-    ½·Σ (eeᵀ + ggᵀ) is the gradient of the row's trace. With `scaled`, the vectors are
-    multiplied by rootᵀ. A failed block makes its row's trace NaN.
-    """
     modes = labels.shape[1]
     order = 2 * modes
     rows, integers = np.empty(order, np.int64), np.empty(8, np.int32)

@@ -69,7 +69,7 @@ class Control:
 
 def sweep(values: PartitionValues, family: Family, findings: Findings, control: Control) -> None:
     """Carry `findings` on through the family, to its end unless `control` stops it."""
-    pieces = pieces_of(family, values)
+    pieces = pieces_of(family, values, findings.ceiling)
     findings.pieces = pieces.count
     is_long = pieces.count - findings.done >= _TIMED_FROM_PIECES
     if control.stop.due() or (is_long and not _go_ahead(pieces, family, findings, control)):

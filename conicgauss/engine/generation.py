@@ -29,6 +29,7 @@ from conicgauss.runtime.arrays import Array
 _ROUGH_GAPS = (3e-2, 1e-3)
 _DESCENT_FROM = 2**10
 _QUICK_SWEEP_UP_TO = {True: 2**21, False: 2**14}
+_QUICK_SWEEP_SECONDS = 1.0
 _MOST_ROUNDS = 500
 # Once the verdict is "separable", a longer sweep is not worth the bound that it tightens.
 _SWEEP_SECONDS_WHEN_SEPARABLE = 120.0
@@ -99,7 +100,8 @@ class _Generation:
         findings = self._descend(values, self._restricted.labels, ceiling)
         cheap = self._family.count <= _QUICK_SWEEP_UP_TO[is_screened(self._family)]
         if cheap and not len(findings.values):
-            sweep(values, self._family, findings, Control(self._job.stop, keep=self._family.modes))
+            control = Control(self._job.stop.within(_QUICK_SWEEP_SECONDS), keep=self._family.modes)
+            sweep(values, self._family, findings, control)
         return findings
 
     def _examine(self, candidate: Candidate) -> bool:

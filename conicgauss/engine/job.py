@@ -1,5 +1,6 @@
 """The settings and the clock of one call of `solve`."""
 
+import math
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -37,7 +38,14 @@ class Job:
             setattr(self.times, stage, getattr(self.times, stage) + spent - self._inner_seconds)
             self._inner_seconds = outer + spent
 
-    def run_backend(self, solver: str, program: ConicProgram, accept: Accept, remedy: str) -> None:
+    def run_backend(
+        self,
+        solver: str,
+        program: ConicProgram,
+        accept: Accept,
+        remedy: str,
+        seconds: float = math.inf,
+    ) -> None:
         """Solve `program` if it fits; `accept` checks each solution."""
 
         def timed_accept(solution: Solution) -> bool:
@@ -47,4 +55,4 @@ class Job:
         driver = backend(solver)
         require_memory(driver.memory(program), f"solving {program!r} with {solver}", remedy)
         with self.timing("solve"):
-            driver.solve(program, self.tol, self.stop, timed_accept)
+            driver.solve(program, self.tol, self.stop.within(seconds), timed_accept)

@@ -57,10 +57,10 @@ class Ledger:
         pair = self.mixture.bound, self.witness.bound
         return pair if self._sign > 0 else (pair[1], pair[0])
 
-    def meets(self, witness_bound: float) -> bool:
+    def meets(self, witness_bound: float, tol: float | None = None) -> bool:
         """Whether a witness with this bound would close the gap."""
         size = max(1.0, min(abs(witness_bound), abs(self.mixture.bound)))
-        return self._sign * (witness_bound - self.mixture.bound) <= self._tol * size
+        return self._sign * (witness_bound - self.mixture.bound) <= (tol or self._tol) * size
 
     @property
     def closed(self) -> bool:

@@ -25,6 +25,8 @@ _MOST_STEPS = 80
 _PATIENCE = 5
 # Beyond this much memory, Clarabel takes too long to be a fallback.
 _FALLBACK_BYTES = 1e9
+# For a gap this small, a fallback gets only a short try.
+_NEARLY, _FALLBACK_SECONDS = 1e-4, 1.0
 _SOLVER_REMEDY = f'{LARGE_FAMILY_REMEDY} The solvers "newton" and "scs" need less memory.'
 
 
@@ -102,7 +104,9 @@ class Restricted:
             self._offer_iterate(newton)
 
     def solve_by_backend(self, solver: str, as_fallback: bool = False) -> None:
-        test = self._test
+        test, seconds = self._test, math.inf
+        if as_fallback and self._nearly_solved():
+            seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
         if as_fallback and test._program_bytes(len(self.labels)) > _FALLBACK_BYTES / 100:
             return
         with self._job.timing("compile"):
@@ -116,10 +120,14 @@ class Restricted:
             return self._offer(evidence, twists, estimate, solver, solution.status)
 
         try:
-            self._job.run_backend(solver, program, accept, _SOLVER_REMEDY)
+            self._job.run_backend(solver, program, accept, _SOLVER_REMEDY, seconds)
         except SolverError:
             if not as_fallback or self.candidate is None:
                 raise
+
+    def _nearly_solved(self) -> bool:
+        """Whether the gap is already as small as a conic solver usually gets it."""
+        return self.candidate is not None and self._ledger.meets(self.candidate.hoped, _NEARLY)
 
     def _started(self) -> Newton:
         if self._newton is None:

@@ -29,7 +29,7 @@ def is_physical(gamma: Array, shortfall: float) -> bool:
     """Whether γ, whose `deficit` is `shortfall`, is physical to rounding."""
     if shortfall <= 20 * len(gamma) * EPS:
         return _is_definite(gamma)
-    return shortfall <= ROUNDING_VIOLATION and _holds_vacuum(gamma, 1 - ROUNDING_VIOLATION)
+    return shortfall <= ROUNDING_VIOLATION and holds_vacuum(gamma, 1 - ROUNDING_VIOLATION)
 
 
 def _is_definite(matrix: Array) -> bool:
@@ -40,7 +40,7 @@ def _is_definite(matrix: Array) -> bool:
     return True
 
 
-def _holds_vacuum(gamma: Array, share: float) -> bool:
+def holds_vacuum(gamma: Array, share: float) -> bool:
     """Whether every symplectic eigenvalue exceeds share/2."""
     return _is_definite(physicality_matrix(gamma / share))
 
@@ -50,7 +50,7 @@ def _largest_vacuum(raw: Array, order: str) -> float | None:
     gamma = Convention(order).state_from_user(raw)
     fitting = None
     for vacuum in reversed(_COMMON_VACUA):
-        if not _holds_vacuum(gamma, 2 * vacuum * _NEARLY):
+        if not holds_vacuum(gamma, 2 * vacuum * _NEARLY):
             break
         fitting = vacuum
     return fitting
@@ -70,7 +70,7 @@ def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> 
     # Too small a vacuum can hide a wrong order as well, so both orders are tried.
     orders = [order] if reasons else sorted(ORDERS, key=lambda other: other != order)
     for other in orders if open_vacuum else []:
-        if _holds_vacuum(Convention(other).state_from_user(raw), 2 * _NEARLY):
+        if holds_vacuum(Convention(other).state_from_user(raw), 2 * _NEARLY):
             order, vacuum = other, 1.0
             reasons.append(f"it also fits vacuum 1 in {order} order, where it may be entangled")
             if _largest_vacuum(raw, order) == 2:

@@ -8,7 +8,7 @@ from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenval
 from conicgauss.runtime.arrays import Array, first_entry, real_array
 
 _ROUNDING_ASYMMETRY = 1e-9
-_LARGEST_ENTRY = 1e100
+_LARGEST_ENTRY = 1e40
 
 
 def symmetric_matrix(values: ArrayLike, name: str) -> Array:
@@ -65,4 +65,7 @@ def error_bars(values: ArrayLike, matrix: Array) -> Array:
     zero = (sigma == 0) & ((matrix != 0) if sigma.ndim else True)
     if zero.any():
         raise InputError(f"sigma must be positive, but is zero: {first_entry(sigma, zero)}")
+    tiny = (sigma > 0) & (sigma < 1 / _LARGEST_ENTRY)
+    if tiny.any():
+        raise InputError(f"sigma is too small: {first_entry(sigma, tiny)}")
     return symmetric_matrix(np.broadcast_to(sigma, matrix.shape), "sigma")

@@ -20,7 +20,8 @@ from conicgauss.runtime.arrays import positive_number
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.stopping import Stop
 
-# Another machine rounds differently, so a claimed bound may be this much tighter than the new one.
+# A second check rounds differently, so a claimed bound may be tighter than the new one by this
+# much, and by a share of the gap, which on ill-conditioned states is all rounding.
 _AGREEMENT = 1e-7
 
 
@@ -108,7 +109,10 @@ def _check_test(
 
 def _compare(path: PathLike, result: Result, claimed: tuple[float, ...], verdict: Any) -> None:
     lower, value, upper = claimed
-    slack = _AGREEMENT * max(1.0, abs(result.value))
+    if not result.lower <= result.upper:
+        raise CertificateError(f"the matrices in {path} give no valid bounds")
+    width = result.upper - result.lower
+    slack = _AGREEMENT * max(1.0, abs(result.value)) + (width / 4 if width < math.inf else 0)
     if not (
         lower <= result.lower + slack
         and upper >= result.upper - slack

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -194,10 +194,13 @@ class Producible(Named):
 
     @cached_property
     def count(self) -> int:
-        @cache
-        def ways(left: int, least: int) -> int:
-            sizes = range(least, min(self.k, left) + 1)
-            return sum(comb(left - 1, s - 1) * ways(left - s, least) for s in sizes) if left else 1
+        def ways(count: int, least: int) -> int:
+            """The partitions of so many parties into parts of `least` to k."""
+            table = [1]
+            for left in range(1, count + 1):
+                sizes = range(least, min(self.k, left) + 1)
+                table.append(sum(comb(left - 1, size - 1) * table[left - size] for size in sizes))
+            return table[count]
 
         # At most one part is so small that two of its size would fit in one.
         half = self.k // 2

@@ -6,7 +6,7 @@ from conicgauss.conic.builder import Builder
 from conicgauss.conic.svec import Packing, packing
 from conicgauss.errors import UnphysicalError
 from conicgauss.gaussian.covariance import Covariance, with_matrix
-from conicgauss.gaussian.diagnosis import refusal
+from conicgauss.gaussian.diagnosis import holds_vacuum, refusal
 from conicgauss.problems.physical import physical_cone
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import require_memory
@@ -14,6 +14,17 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Solution, backend
 
 _LARGEST_FOR_CLARABEL = 12
+_SOLVER_ACCURACY = 1e-5
+
+
+def is_complete(state: Covariance, reduced: bool) -> bool:
+    """Whether the matrix is physical to a solver's accuracy; a verdict pays for the rest.
+
+    For a pure state there is often just one completion, which no solver hits exactly.
+    """
+    return state.is_reduced >= reduced and (
+        state.is_physical or holds_vacuum(state.matrix, 1 - _SOLVER_ACCURACY)
+    )
 
 
 def completed(state: Covariance, free: Array, reduced: bool) -> Covariance:
@@ -32,12 +43,12 @@ def completed(state: Covariance, free: Array, reduced: bool) -> Covariance:
 
     def accept(solution: Solution) -> bool:
         found.append(with_matrix(state, known + entries.unpack(solution.x[unknowns])))
-        return found[-1].is_physical
+        return is_complete(found[-1], reduced)
 
     solver = backend("clarabel" if state.modes <= _LARGEST_FOR_CLARABEL else "scs")
     require_memory(solver.memory(program), "completing the matrix", "Pass a physical matrix.")
     solver.solve(program, 1e-9, Stop(), accept)
-    if not found[-1].is_physical:
+    if not is_complete(found[-1], reduced):
         raise UnphysicalError(
             "no physical matrix has these measured pairs. With the best choice of the rest, "
             + refusal(found[-1].matrix, state.convention)

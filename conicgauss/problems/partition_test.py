@@ -34,7 +34,7 @@ from conicgauss.problems.base import (
     primal_value,
     state_specification,
 )
-from conicgauss.problems.completion import completed
+from conicgauss.problems.completion import completed, is_complete
 from conicgauss.problems.sides import CompiledBlocks, Side
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import require_memory
@@ -100,9 +100,10 @@ class PartitionTest(Problem):
             self._entries = Packing(form_entries(self.modes, self.reduced).mask & measured)
             self._family = decisive_cuts(self.partitions, self._adjacent)
         self._free = form_entries(self.modes, self.reduced).mask & ~self._entries.mask
-        if self._free.any() and not (state.is_physical and state.is_reduced >= self.reduced):
+        if not self._free.any():
+            state.require_physical()
+        elif not is_complete(state, self.reduced):
             state = completed(with_matrix(state, known), self._free, self.reduced)
-        state.require_physical()
         self.state = state
         self._criterion = self._new_criterion(
             state.matrix, self._entries.mask, self._free, state._deficit

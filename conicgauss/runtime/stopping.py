@@ -39,6 +39,10 @@ class Stop:
                 self.reason = "time limit"
         return self.reason is not None
 
+    def within(self, seconds: float) -> "Stop":
+        """For a side task: due when this is, or after `seconds` of its own."""
+        return _Slice(self, min(seconds, self.remaining))
+
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
         """Turn a first Ctrl-C into the flag; a second one raises as usual."""
@@ -60,3 +64,17 @@ class Stop:
         if self._signalled:
             raise KeyboardInterrupt
         self._signalled = True
+
+
+class _Slice(Stop):
+    def __init__(self, whole: Stop, seconds: float) -> None:
+        super().__init__(seconds)
+        self._whole = whole
+
+    def interrupt(self) -> None:
+        self._whole.interrupt()
+
+    def due(self) -> bool:
+        if self._whole.due():
+            self.reason = self._whole.reason
+        return super().due()

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from conicgauss.certificates.archive import Arrays
 from conicgauss.certificates.criteria import Criterion
-from conicgauss.certificates.spectra import partition_bases
+from conicgauss.certificates.spectra import Spectra, spectra_of
 from conicgauss.conic.svec import Packing
 from conicgauss.engine.newton import steps
 from conicgauss.engine.newton.hessian import Hessian
@@ -28,14 +28,6 @@ from conicgauss.runtime.arrays import Array
 _BOLD, _CAUTIOUS = 0.92, 0.6
 _SETTLING_STEPS = 5
 _hessian_of = lru_cache(maxsize=16)(Hessian)
-
-
-class _Spectra(NamedTuple):
-    """The output of `partition_bases`."""
-
-    traces: Array
-    values: Array
-    vectors: Array
 
 
 @dataclass
@@ -78,7 +70,11 @@ class Newton:
             raise Breakdown
         root = np.ascontiguousarray(lapack.dtrtri(factor, lower=1)[0].T)
         root *= np.sqrt(objective.start(root @ root.T))
-        witness, identity, spectra = root @ root.T, np.eye(form.order), self._spectra_at(root)
+        witness, identity, spectra = (
+            root @ root.T,
+            np.eye(form.order),
+            spectra_of(root, self.labels),
+        )
         mu = float(np.vdot(witness, criterion.gamma)) / form.order
         level = float(spectra.traces.min()) - mu * len(labels)
         partitions = [spectra.traces - level, np.full(len(labels), 1 / len(labels))]
@@ -101,7 +97,7 @@ class Newton:
         return self._objective.may_vanish and self._value == 0 and self.steps >= _SETTLING_STEPS
 
     def evidence(self) -> Arrays:
-        vectors = self._spectra_at(self._at.matrices[0], scaled=False).vectors
+        vectors = spectra_of(self._at.matrices[0], self.labels, scaled=False).vectors
         return {
             "witness": self.witness,
             "labels": self.labels,
@@ -115,7 +111,7 @@ class Newton:
         old = ([one for one in self._history if one.gap >= violation] or self._history[:1])[-1]
         count = len(self.labels)
         self._use(np.concatenate([self.labels, labels]))
-        spectra, weights = self._spectra_at(old.matrices[0]), old.scalars[1, :count]
+        spectra, weights = spectra_of(old.matrices[0], self.labels), old.scalars[1, :count]
         mu = float(old.matrices[2].diagonal().mean())
         level = min(old.level, float(spectra.traces.min()) - mu * count)
         fresh = np.minimum(mu / (spectra.traces[count:] - level), weights.max())
@@ -194,10 +190,10 @@ class Newton:
         )
         multipliers = at.multipliers + length * direction.multipliers
         self._move_to(
-            _Iterate(matrices, scalars, level, multipliers), self._spectra_at(matrices[0])
+            _Iterate(matrices, scalars, level, multipliers), spectra_of(matrices[0], self.labels)
         )
 
-    def _move_to(self, iterate: _Iterate, spectra: _Spectra) -> None:
+    def _move_to(self, iterate: _Iterate, spectra: Spectra) -> None:
         count, scalars, objective = len(self.labels), iterate.scalars, self._objective
         level, least, total = steps.settle(
             spectra.traces, iterate.matrices[2], iterate.level, scalars
@@ -213,11 +209,3 @@ class Newton:
 
     def _use(self, labels: Array) -> None:
         self.labels, self._sizes = labels, np.ascontiguousarray(part_sizes(labels))
-
-    def _spectra_at(self, root: Array, scaled: bool = True) -> _Spectra:
-        count, modes = self.labels.shape
-        spectra = _Spectra(
-            np.empty(count), np.empty((count, modes)), np.empty((count, *root.shape))
-        )
-        partition_bases(root, self.labels, scaled, *spectra)
-        return spectra
