@@ -3,6 +3,7 @@
 import ast
 import inspect
 import json
+from argparse import ArgumentParser
 from importlib import import_module
 from pathlib import Path
 
@@ -49,8 +50,6 @@ def test_imports_follow_the_layers():
 
 def public_interface():
     """Every public name, with the parameters of each function and the flags of each command."""
-    from argparse import ArgumentParser
-
     found = {}
 
     def note(name, value):
@@ -71,9 +70,11 @@ def public_interface():
     for command in COMMANDS:
         parser = ArgumentParser()
         import_module(f"conicgauss.cli.{command}").declare(parser)
-        found[f"conicgauss {command}"] = [
-            flag for action in parser._actions for flag in action.option_strings
-        ]
+        kinds = [action.choices for action in parser._actions if isinstance(action.choices, dict)]
+        parsers = {"": parser} | (kinds[0] if command == "plot" else {})
+        for kind, one in parsers.items():
+            flags = [flag for action in one._actions for flag in action.option_strings]
+            found[f"conicgauss {command} {kind}".strip()] = flags
     return found
 
 

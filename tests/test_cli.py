@@ -6,6 +6,7 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.cli.main import main
+from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.states import EXAMPLES
 from tests.support import OUTSIDE, needs_outside
 
@@ -73,6 +74,60 @@ def test_a_rounded_pure_state_is_refused_with_the_command_that_works(run):
     assert found["verdict"] == found["distance"]["verdict"] == "entangled"
     assert found["significance"]["value"] > found["distance"]["value"] > 3
     assert found["reconstruction"]["value"] > 0
+
+
+def test_one_command_mends_the_order_and_the_rounding(run):
+    state = cg.states.random_state(4, 0, loss=0)
+    np.save("cm.npy", Convention("xpxp", 1).state_to_user(state.matrix).astype(np.float32))
+    (command,) = suggested(run("test cm.npy --vacuum 1", status=2).err)
+    assert "--order xpxp" in command and run(command).out.count("entangled: genuinely") == 2
+    (command,) = suggested(run("export cm.npy --vacuum 1 --output p.cbf", status=2).err)
+    assert run(command).out.startswith("reconstructed")
+
+
+def test_a_batch_can_reconstruct(run):
+    np.savetxt("cm.txt", cg.states.random_state(3, 0, loss=0).matrix, fmt="%.4f")
+    row = json.loads(run("batch cm.txt --sigma 5e-5 --reconstruct --json").out)
+    assert row["verdict"] == "entangled" and "moved it by" in row["notes"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "test cm.txt --save cm.txt",
+        "test --example ghz --save a --checkpoint ./a",
+        "reconstruct other.txt --sigma cm.txt --output cm.txt",
+        "export cm.txt --format cbf --output cm.txt",
+    ],
+)
+def test_no_output_replaces_an_input(run, line, tmp_path):
+    np.savetxt("cm.txt", cg.states.ghz().matrix)
+    assert "would replace" in run(line, status=2).err
+    assert np.allclose(np.loadtxt("cm.txt"), cg.states.ghz().matrix)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["vacuum = 1\nordering = xpxp", "order=xpxp, vacuum=1", "vacuum: 1\nX1+ X1- X2+ X2- X3+ X3-"],
+)
+def test_a_convention_in_the_header_is_read(run, header):
+    matrix = Convention("xpxp", 1).state_to_user(cg.states.ghz().matrix)
+    np.savetxt("cm.txt", matrix, header=header)
+    out, err = run("test cm.txt")
+    assert "t = 0.694391" in out and "warning" not in err
+
+
+def test_a_convention_that_is_not_read_gives_a_warning(run):
+    matrix = cg.states.random_state(3, 0).matrix
+    np.savetxt("cm.txt", matrix, header="rows are interleaved (xpxp), hbar is one")
+    np.savez("cm.npz", cov=matrix, order="xpxp")
+    for name in ("cm.txt", "cm.npz"):
+        assert "may state a convention" in run(f"test {name}").err
+        assert "warning" not in run(f"test {name} --convention paper").err
+
+
+def test_wide_bounds_come_without_a_value(run):
+    assert "t =" not in run("test --example ghz --scan --time-limit 0").out
 
 
 def test_a_wrong_order_is_refused_with_the_command_that_works(run):

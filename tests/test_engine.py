@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+from itertools import count
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from hypothesis import strategies as st
 
 import conicgauss as cg
 from conicgauss import testing
+from conicgauss.engine import progress as progress_module
+from conicgauss.engine import surveys
 from conicgauss.engine.newton.linear import Breakdown
 from conicgauss.engine.newton.method import Newton
 from conicgauss.gaussian.symplectic import quadratures
@@ -205,6 +208,30 @@ def test_scan_tells_full_inseparability_from_genuine_entanglement():
         str(one): r.verdict for one, r in cg.scan(cg.states.bound_entangled()).results.items()
     }
     assert (verdicts["12|34"], verdicts["13|24"]) == ("entangled", "separable")
+
+
+def test_an_interrupted_scan_keeps_its_finished_rows(monkeypatch):
+    honest, calls = surveys.solve, count()
+
+    def interrupted_in_the_third(*arguments, **options):
+        if next(calls) == 2:
+            raise KeyboardInterrupt
+        return honest(*arguments, **options)
+
+    monkeypatch.setattr(surveys, "solve", interrupted_in_the_third)
+    found = cg.scan(cg.states.swapping())
+    assert found.stopped == "interrupted" and len(found.results) == 2
+    assert not found.fully_inseparable and not found.genuine
+
+
+def test_the_bar_is_drawn_during_a_slow_step(monkeypatch, capsys):
+    monkeypatch.setattr(progress_module, "_BAR_AFTER_SECONDS", 0)
+    reporter, drawn = progress_module.Reporter(True, stopping.Stop()), ""
+    reporter(2, (0.5, 0.75), 0.25, 7200 * 24)
+    while "left" not in drawn and reporter._painter.is_alive():
+        drawn += capsys.readouterr().err
+    reporter.close()
+    assert "round 2  [0.5, 0.75]   25% swept" in drawn and "2 days left" in drawn
 
 
 @pytest.mark.parametrize("sizes", [(1, 1, 1), (2, 2, 1), (3, 2, 1), (4, 1), (5,)])

@@ -32,7 +32,7 @@ def halting(method, reached):
     def call(*arguments):
         method(*arguments)
         if reached(*arguments):
-            print("midway", flush=True)
+            print("midway", file=sys.__stdout__, flush=True)
             time.sleep(600)
     return call
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.atomic import PathLike, atomic_write
+from conicgauss.runtime.atomic import PathLike, atomic_write, checked_path
 from conicgauss.runtime.memory import require_memory
 
 VERSIONS = {"certificate": 1, "checkpoint": 1}
@@ -45,7 +45,7 @@ def write_archive(path: PathLike, kind: str, header: Header, arrays: Arrays) -> 
 def read_archive(path: PathLike, kind: str) -> tuple[Header, Arrays]:
     """Raise `CertificateError` for a file that is truncated, altered, foreign or too new."""
     try:
-        with open(path, "rb") as stream:
+        with open(checked_path(path), "rb") as stream:
             try:
                 arrays = _members(zipfile.ZipFile(stream))
                 header = json.loads(str(arrays.pop("header", "{}")))

@@ -10,9 +10,8 @@ from conicgauss.gaussian.symplectic import (
     physicality_matrix,
     scaled_least_eigenvalue,
 )
-from conicgauss.runtime.arrays import EPS, Array
+from conicgauss.runtime.arrays import EPS, LARGEST_USEFUL, Array, useful
 
-_LARGEST_USEFUL = 1e100
 _MOST_FILLINGS = 40
 _MOST_RESCALINGS = 30
 
@@ -48,10 +47,10 @@ class Measured:
 
     def repaired_state(self, gamma: Array) -> Array:
         """A matrix near `gamma` that is physical beyond rounding, and within s0 if that is easy."""
-        gamma = np.where(np.abs(gamma) < _LARGEST_USEFUL, gamma.real, self.gamma) * self.mask
+        gamma = np.where(np.abs(gamma) < LARGEST_USEFUL, gamma.real, self.gamma) * self.mask
         gamma = self._clipped((gamma + gamma.T) / 2)
         lifted = self._lifted(gamma)
-        if lifted.max() >= _LARGEST_USEFUL:
+        if lifted.max() >= LARGEST_USEFUL:
             gamma, lifted = self.gamma, self._lifted(self.gamma)
         return lifted if self.within_limit(lifted) else self._filled(gamma, lifted)
 
@@ -61,7 +60,7 @@ class Measured:
     def repaired_multiplier(self, multiplier: Array, state: Array) -> Array:
         """A positive definite Λ near `multiplier`, up to a factor; `state` is any physical one."""
         multiplier = multiplier.real if self.reduced else multiplier.astype(complex)
-        multiplier = np.where(np.abs(multiplier) < _LARGEST_USEFUL, multiplier, 0.0)
+        multiplier = useful(multiplier)
         multiplier = repaired_witness(multiplier, state)
         return np.asarray(multiplier / np.abs(multiplier).max())
 

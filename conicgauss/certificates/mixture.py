@@ -25,7 +25,7 @@ from conicgauss.partitions.partition import (
     to_labels,
     undropped,
 )
-from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, useful
 
 _WORTH_AIMING = 1e-12
 
@@ -99,12 +99,14 @@ def repaired_mixture(labels: Array, weights: Array, products: Array, gamma: Arra
     order = np.argsort(-weights, kind="stable")[: max(1, np.count_nonzero(weights > 0))]
     labels, weights, products = labels[order], weights[order], products[order]
     weights = (
-        weights / weights.sum() if 0 < weights[0] < 1e100 else np.ones(len(order)) / len(order)
+        weights / weights.sum()
+        if 0 < weights[0] < LARGEST_USEFUL
+        else np.ones(len(order)) / len(order)
     )
     doubled = np.concatenate([labels, labels], axis=1)
     kept = doubled != DROPPED
     inside = (doubled[:, :, None] == doubled[:, None, :]) & kept[:, :, None]
-    products = np.where(inside & (np.abs(products) < 1e100), products, 0.0)
+    products = useful(products) * inside
     # A stand-in on dropped parts lets the whole stack be checked at once.
     products = (products + products.transpose(0, 2, 1)) / 2 + _diagonal(~kept)
     return Mixture(labels, weights, _physical(products, inside, diagonal_scale(gamma)) * inside)

@@ -11,7 +11,9 @@ from conicgauss.certificates.mixture import Mixture
 if TYPE_CHECKING:
     from conicgauss.certificates.result import Result
 
-_VISIBLE_WEIGHT = 1e-4
+VISIBLE_WEIGHT = 1e-4
+# Between bounds that lie further apart than this, a value would only mislead.
+_TELLING_GAP = 1e-2
 _MOST_SHOWN = 6
 _WIDTH = 96
 
@@ -20,13 +22,13 @@ def heaviest(mixture: Mixture | None) -> list[tuple[str, float]]:
     """The partitions that carry the mixture, with their weights."""
     if mixture is None:
         return []
-    count = int((mixture.weights >= _VISIBLE_WEIGHT).sum())
+    count = int((mixture.weights >= VISIBLE_WEIGHT).sum())
     return list(zip(map(str, mixture.partitions[:count]), mixture.weights.tolist(), strict=False))
 
 
 def value_line(result: "Result") -> str:
     lower, upper = _outward(result.lower, ROUND_FLOOR), _outward(result.upper, ROUND_CEILING)
-    estimate = "" if result.stopped and not result.converged else f" = {result.value:.6g},"
+    estimate = f" = {result.value:.6g}," if result.gap <= _TELLING_GAP else ""
     return f"{result.problem._symbol}{estimate} proved within [{lower}, {upper}]"
 
 

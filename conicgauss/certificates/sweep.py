@@ -103,17 +103,22 @@ def _go_ahead(pieces: Pieces, family: Family, findings: Findings, control: Contr
     seconds = (time.monotonic() - began) * min(pieces.count - findings.done, 10**300) / cores()
     if seconds > control.affordable:
         return False
+    announce(family, seconds)
+    if control.watch is not None:
+        control.watch(findings, seconds)
+    return True
+
+
+def announce(family: Family, seconds: float, condition: str = "") -> None:
+    """Warn of a sweep that takes so many seconds, if that is very long."""
     if seconds > _ANNOUNCED_FROM_SECONDS:
         warnings.warn(
-            f"checking all {min(family.count, 10**300):.3g} partitions will take about "
+            f"{condition}checking all {min(family.count, 10**300):.3g} partitions will take about "
             f"{duration(seconds)} on {cores()} cores of this machine. A time limit or Ctrl-C gives "
             "the bounds so far; parties, measured pairs or a cluster make it shorter",
             LongRunWarning,
             stacklevel=2,
         )
-    if control.watch is not None:
-        control.watch(findings, seconds)
-    return True
 
 
 def duration(seconds: float) -> str:

@@ -17,20 +17,14 @@ from conicgauss.gaussian.symplectic import (
     scaled_least_eigenvalue,
     symplectic_eigenvalues,
 )
-from conicgauss.runtime.arrays import EPS, Array
+from conicgauss.runtime.arrays import EPS, LARGEST_USEFUL, Array, useful
 
-_LARGEST_USEFUL = 1e100
 _WORTH_STRETCHING = 1e-13
 
 
 def flipped(matrices: Array, flips: Array) -> Array:
     """The stack of TγT, for one matrix or for one to each flip."""
     return np.asarray(matrices * flips[:, :, None] * flips[:, None, :])
-
-
-def bounded(array: Array) -> Array:
-    """Entries too large to compute with count as zero."""
-    return np.where(np.abs(array) < _LARGEST_USEFUL, array, 0.0)
 
 
 def semidefinite(matrix: Array) -> Array:
@@ -50,10 +44,10 @@ def expectation(matrix: Array, gamma: Array) -> float:
 
 def feasible_state(gamma: Array, flips: Array, matrix: Array) -> Array:
     """A state near `gamma` that is feasible beyond rounding, at a low cost in tr Mγ."""
-    gamma = bounded(gamma.real)
+    gamma = useful(gamma.real)
     gamma = (gamma + gamma.T) / 2
     vacuum = np.eye(len(gamma)) / 2
-    if gamma.diagonal().min() < 1 / _LARGEST_USEFUL:
+    if gamma.diagonal().min() < 1 / LARGEST_USEFUL:
         return _lifted(vacuum, flips)
     candidates = [gamma]
     if _least(gamma, flips) < -_WORTH_STRETCHING:
@@ -62,7 +56,7 @@ def feasible_state(gamma: Array, flips: Array, matrix: Array) -> Array:
         candidates += [gamma / (2 * smallest)] if smallest > 0.05 else []
     lifted = [_lifted(candidate, flips) for candidate in candidates]
     best = min(lifted, key=lambda candidate: expectation(matrix, candidate))
-    return best if best.max() < _LARGEST_USEFUL else _lifted(vacuum, flips)
+    return best if best.max() < LARGEST_USEFUL else _lifted(vacuum, flips)
 
 
 def _least(gamma: Array, flips: Array) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from conicgauss.certificates.spectra import partition_traces
 from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenvalue
 from conicgauss.partitions.partition import DROPPED, LABEL
-from conicgauss.runtime.arrays import EPS, Array
+from conicgauss.runtime.arrays import EPS, LARGEST_USEFUL, Array
 
 _NO_MEMO = np.empty(0)
 
@@ -19,7 +19,7 @@ def repaired_witness(matrix: Array, gamma: Array) -> Array:
     """Raise the diagonal, if need be, until the matrix is positive definite beyond rounding."""
     matrix = (matrix + matrix.conj().T) / 2
     size = np.abs(matrix).max()
-    if not 1e-100 < size < 1e100:
+    if not 1 / LARGEST_USEFUL < size < LARGEST_USEFUL:
         return np.diag(1 / gamma.diagonal()).astype(matrix.dtype)
     margin = rounding(len(matrix))
     least = scaled_least_eigenvalue(matrix, diagonal_scale(matrix))

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from conicgauss.certificates.mixture import Mixture
+from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.symplectic import is_reduced, maximising_twist, submatrix
 from conicgauss.partitions.partition import Part, PartLike, parse_part
@@ -95,6 +96,10 @@ class Witness:
         return found * self._twist_scale
 
 
+class _NoSuchPart(InputError, KeyError):
+    """What `in` and `get` expect of a mapping."""
+
+
 class _Blocks(Mapping[Any, Array]):
     """Looks up any part; iterates over the parts that the mixture uses."""
 
@@ -102,7 +107,10 @@ class _Blocks(Mapping[Any, Array]):
         self._witness, self._reduced = witness, reduced
 
     def __getitem__(self, part: PartLike) -> Array:
-        modes = parse_part(part, len(self._witness.M) // 2)
+        try:
+            modes = parse_part(part, len(self._witness.M) // 2)
+        except InputError as error:
+            raise _NoSuchPart(str(error)) from None
         twist = self._witness._twist(modes)
         return -twist[: len(modes), len(modes) :] if self._reduced else twist
 

@@ -14,21 +14,23 @@ from typing import Any
 
 from conicgauss.cli import options
 from conicgauss.cli.main import ANSWER, FAILURE
+from conicgauss.cli.reconstruct import reconstructed
 from conicgauss.engine.batch import counting_bar, outcome_of
 from conicgauss.engine.chunks import in_order
 from conicgauss.engine.progress import on_terminal
 from conicgauss.engine.solve import check_options
 from conicgauss.engine.workers import LocalWorkers
-from conicgauss.errors import ConicGaussError, ConventionWarning, InputError
+from conicgauss.errors import ConicGaussError, ConventionWarning, InputError, UnphysicalError
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.io import results, selection
 from conicgauss.io.formats import open_variables
 from conicgauss.io.load import load_each
+from conicgauss.problems.partition_test import PartitionTest
 from conicgauss.runtime.threads import cores, serial
 
 # What leaves the rows as they are, and so may change when a run is resumed.
-_INCIDENTAL = ("command", "words", "files", "output", "json", "workers", "scheduler")
+_INCIDENTAL = ("command", "words", "stdout", "files", "output", "json", "workers", "scheduler")
 _MOST_WARNINGS = 10
 
 
@@ -38,6 +40,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--output", metavar="FILE", help="a .csv or .jsonl file; the same command resumes it")
     add("--json", action="store_true", help="print JSON Lines instead of CSV")
     add("--workers", type=int, metavar="N", help="processes on this machine (default: all cores)")
+    add("--reconstruct", action="store_const", const=True, help="first make each matrix physical")
     options.add_scheduler(parser)
     options.add_reading(parser)
     options.add_test(parser)
@@ -49,17 +52,19 @@ def run(arguments: Namespace) -> int:
     files = _inputs(arguments)
     settings = {name: value for name, value in vars(arguments).items() if name not in _INCIDENTAL}
     sources = [*files, *filter(None, (arguments.sigma, arguments.pp))]
-    name = results.run_name(settings | {"files": files}, sources)
+    # Flags that were not given stay out of the name, so that a later release can add some.
+    given = {name: value for name, value in settings.items() if value is not None}
+    name = results.run_name(given | {"files": files}, sources)
     with ExitStack() as resources:
         executor = resources.enter_context(options.cluster(arguments))
         if arguments.output is None:
-            table = results.printed(name, arguments.json)
+            table = results.printed(name, arguments.json, arguments.stdout)
         else:
             table = resources.enter_context(results.resumed(arguments.output, name))
         if table.rows:
             print(f"resuming after {table.rows:,} rows", file=sys.stderr)
         bar = None
-        if on_terminal() and (arguments.output or not sys.stdout.isatty()):
+        if on_terminal() and (arguments.output or not arguments.stdout.isatty()):
             bar = resources.enter_context(counting_bar(len(files), table.rows))
         reader = _Reader(options.reading_options(arguments), bar)
         entries = islice(resources.enter_context(closing(reader.entries(files))), table.rows, None)
@@ -86,7 +91,9 @@ def _check_flags(arguments: Namespace) -> None:
     check_options(**options.solving_options(arguments))
     declared(arguments.order, arguments.vacuum, arguments.convention)
     if arguments.test:
-        options.test_options(arguments, arguments.test)
+        options.problem_options(arguments, arguments.test)
+    if arguments.reconstruct and arguments.pairs:
+        raise InputError("--reconstruct needs the whole matrix, and does not go with --pairs")
     if arguments.workers is not None and arguments.workers < 1:
         raise InputError(f"--workers must be at least 1, not {arguments.workers}")
     if arguments.workers is not None and arguments.scheduler is not None:
@@ -181,7 +188,17 @@ def _row(settings: Namespace, entry: _Entry) -> results.Row:
     state = entry.state
     if isinstance(state, ConicGaussError):
         return _failed(entry, state)
-    build = partial(options.build_test, settings, state)
+    notes = list(entry.notes)
+
+    def build() -> PartitionTest:
+        if not settings.reconstruct:
+            return options.build_test(settings, state)
+        found = reconstructed(Namespace(**vars(settings), s0=None), state, progress=False)
+        if found.state is None:
+            raise UnphysicalError(found._headline())
+        notes.append(f"Reconstruction moved it by at most {found.moved:.3g}σ.")
+        return options.build_test(settings, found.state)
+
     result = outcome_of(build, **options.solving_options(settings))
     if isinstance(result, ConicGaussError):
         return _failed(entry, result)
@@ -197,7 +214,7 @@ def _row(settings: Namespace, entry: _Entry) -> results.Row:
         "modes": state.modes,
         "order": state.convention.order,
         "vacuum": state.convention.vacuum,
-        "notes": " ".join(entry.notes + result.notes) or None,
+        "notes": " ".join(notes + result.notes) or None,
     }
 
 

@@ -1,9 +1,7 @@
 """`conicgauss export`."""
 
-import inspect
 import warnings
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 from conicgauss.cli import options
@@ -16,7 +14,6 @@ from conicgauss.problems.expectation import LeastExpectation
 from conicgauss.runtime.arrays import Array
 
 _OWN_FLAGS = ("s0", "ppt")
-_TEST_FLAGS = ("parties", "pairs", "reduced", "threshold", "error_model", "drop")
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -33,9 +30,6 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     format = chosen_format(arguments.output, arguments.format)
-    for source in filter(None, (arguments.file, arguments.pp, arguments.sigma)):
-        if Path(source).resolve() == Path(arguments.output).resolve():
-            raise InputError(f"--output {arguments.output} would replace the input {source}")
     problem = _problem(arguments)
     program = problem.compile()
     program.write(arguments.output, format)
@@ -53,26 +47,17 @@ def _problem(arguments: Namespace) -> Problem:
     name = arguments.test
     if name is None or name in TESTS:
         state = options.read_state(arguments)
-        _given(arguments, _OWN_FLAGS, options.chosen_test(arguments, state))
+        options.problem_options(arguments, options.chosen_test(arguments, state), _OWN_FLAGS)
         with options.advising_on_unphysical(arguments, state):
             return options.build_test(arguments, state)
     if arguments.partitions != "genuine":
         raise InputError(f"--test {name} takes no --partitions")
-    keywords = _given(arguments, _OWN_FLAGS + _TEST_FLAGS, name)
+    keywords = options.problem_options(arguments, name, _OWN_FLAGS)
     takes_witness = issubclass(PROBLEMS[name], LeastExpectation)
     subject = _witness(arguments) if takes_witness else options.read_state(arguments)
     create: Any = PROBLEMS[name]
     problem: Problem = create(subject, **keywords)
     return problem
-
-
-def _given(arguments: Namespace, flags: tuple[str, ...], name: str) -> dict[str, Any]:
-    """Those of `flags` that were set. One that the problem `name` does not take is an error."""
-    given = {key: value for key in flags if (value := getattr(arguments, key)) is not None}
-    if foreign := sorted(given.keys() - inspect.signature(PROBLEMS[name]).parameters.keys()):
-        listed = ", ".join("--" + key.replace("_", "-") for key in foreign)
-        raise InputError(f"--test {name} takes no {listed}")
-    return given
 
 
 def _witness(arguments: Namespace) -> Array:

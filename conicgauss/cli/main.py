@@ -6,9 +6,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from importlib import import_module
 from typing import Any
 
+from conicgauss.cli.options import check_outputs
 from conicgauss.cli.waiting import announcing_compilation
 from conicgauss.errors import ConicGaussError, InputError, MissingDependencyError
 
@@ -45,13 +47,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = import_module(f"conicgauss.cli.{name}")
             command.declare(subparser)
     arguments = parser.parse_args(words)
-    arguments.words = words
+    arguments.words, arguments.stdout = words, sys.stdout
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), announcing_compilation():
+        # Standard output is for results alone, and SCS prints there when it is interrupted.
+        with warnings.catch_warnings(), announcing_compilation(), redirect_stdout(sys.stderr):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            check_outputs(arguments)
             return int(command.run(arguments))
     except ConicGaussError as error:
         _say("error", error)

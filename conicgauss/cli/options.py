@@ -1,12 +1,13 @@
 """The flags that several subcommands share, and the objects that they describe."""
 
-import inspect
 import json
+import os
 import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from itertools import chain, pairwise
 from typing import Any
 
 from conicgauss.conic.program import DEFAULT_TOL
@@ -14,16 +15,15 @@ from conicgauss.engine.solve import METHODS, solvers
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.conventions import NAMED, ORDERS
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.covariance import Covariance, from_internal
 from conicgauss.gaussian.states import EXAMPLES
 from conicgauss.io.load import load
 from conicgauss.partitions.families import WithDroppedPart
-from conicgauss.problems.catalogue import TESTS
+from conicgauss.problems.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_keywords
 from conicgauss.problems.partition_test import PartitionTest
 from conicgauss.problems.significance import ERROR_MODELS
 
 _READING = ("sigma", "order", "vacuum", "key", "index", "convention", "pp", "sigma_key")
-_TESTING = ("parties", "pairs", "reduced", "threshold", "error_model", "drop")
 
 
 def add_state(parser: ArgumentParser) -> None:
@@ -52,16 +52,15 @@ def add_test(parser: ArgumentParser, names: Any = TESTS) -> None:
         "2-producible, or like '12|34;1|234'")  # fmt: skip
     add("--parties", help="modes that stay together, like '12|3|45'")
     add("--pairs", help="the pairs of modes that were measured, like 1-2,2-3")
-    add(
-        "--full",
-        dest="reduced",
-        action="store_const",
-        const=False,
-        help="never use the reduced form",
-    )
+    add_full(parser)
     add("--threshold", type=float, help="σ needed for 'entangled' (default 3)")
     add("--error-model", choices=ERROR_MODELS, help="symmetric: γij and γji are one measurement")
     add("--drop", choices=WithDroppedPart.RULES, help="the part that the refined test replaces")
+
+
+def add_full(parser: ArgumentParser) -> None:
+    summary = "never use the reduced form"
+    parser.add_argument("--full", dest="reduced", action="store_const", const=False, help=summary)
 
 
 def add_solving(parser: ArgumentParser) -> None:
@@ -90,6 +89,23 @@ def solving_options(arguments: Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("solver", "method", "tol", "time_limit")}
 
 
+def check_outputs(arguments: Namespace) -> None:
+    """Refuse at once an output that has no folder, or that would replace a file in use."""
+    taken = {
+        os.path.realpath(path): f"the input {path}"
+        for name in ("file", "pp", "sigma")
+        if (path := getattr(arguments, name, None))
+    }
+    for name in ("output", "save", "checkpoint"):
+        if path := getattr(arguments, name, None):
+            place, mine = os.path.realpath(path), f"{_flag(name)} {path}"
+            if place in taken:
+                raise InputError(f"{mine} would replace {taken[place]}")
+            if not os.path.isdir(os.path.dirname(place)):
+                raise InputError(f"cannot write {path}: its folder does not exist")
+            taken[place] = mine
+
+
 def read_state(arguments: Namespace) -> Covariance:
     options = reading_options(arguments)
     if (arguments.file is None) == (arguments.example is None):
@@ -110,19 +126,22 @@ def chosen_test(arguments: Namespace, state: Covariance) -> str:
     return str(arguments.test or ("scaling" if state.sigma is None else "significance"))
 
 
-def test_options(arguments: Namespace, name: str) -> dict[str, Any]:
-    """The keywords of the test `name`. A flag that it does not take is an error."""
-    given = {key: value for key in _TESTING if (value := getattr(arguments, key)) is not None}
+def problem_options(
+    arguments: Namespace, name: str, further: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    """The keywords of the problem `name`. A flag that it does not take is an error."""
+    flags = (*TEST_KEYWORDS, *further)
+    given = {key: value for key in flags if (value := getattr(arguments, key)) is not None}
     if name == "refined":
         given.pop("reduced", None)
-    if foreign := sorted(given.keys() - inspect.signature(TESTS[name]).parameters.keys()):
-        raise InputError(f"the {name} test takes no {', '.join(map(_flag, foreign))}")
+    if foreign := foreign_keywords(PROBLEMS[name], given):
+        raise InputError(f"--test {name} takes no {', '.join(map(_flag, foreign))}")
     return given
 
 
 def build_test(arguments: Namespace, state: Covariance) -> PartitionTest:
     name = chosen_test(arguments, state)
-    return TESTS[name](state, arguments.partitions, **test_options(arguments, name))
+    return TESTS[name](state, arguments.partitions, **problem_options(arguments, name))
 
 
 @contextmanager
@@ -133,19 +152,31 @@ def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[
     except UnphysicalError as error:
         if arguments.file is None or state.is_physical or getattr(arguments, "pairs", None):
             raise
-        cause, other = diagnosis.violation(state.matrix, state.convention)
-        words = ["conicgauss", *arguments.words]
-        if other is not None:
-            plain = _without(words, ("--order", "--vacuum", "--convention"))
-            fixed = [*plain, "--order", other.order, "--vacuum", f"{other.vacuum:g}"]
-            cause += f"\nIf that is its convention, run:\n  {shlex.join(fixed)}"
-        if state.sigma is None:
-            sigma = diagnosis.rounding_sigma(state.to_user())
-            words += ["--sigma", f"{sigma:g}" if sigma else "ERROR_BARS"]
-        if arguments.command != "test":
-            raise UnphysicalError(f"{cause}\nOtherwise use conicgauss reconstruct first") from error
-        advice = "If it was measured or rounded, reconstruct it first:"
-        raise UnphysicalError(f"{cause}\n{advice}\n  {shlex.join(words)} --reconstruct") from error
+        raise UnphysicalError(_advice(arguments, state)) from error
+
+
+def _advice(arguments: Namespace, state: Covariance) -> str:
+    text, other = diagnosis.violation(state.matrix, state.convention)
+    split = (word.split("=", 1) if word.startswith("--") else [word] for word in arguments.words)
+    words, raw = ["conicgauss", *chain.from_iterable(split)], state.to_user()
+    if other is not None:
+        plain = _without(words, ("--order", "--vacuum", "--convention"))
+        fixed = [*plain, "--order", other.order, "--vacuum", f"{other.vacuum:g}"]
+        if from_internal(other.state_from_user(raw)).is_physical:
+            text += f"\nIf that is its convention, run:\n  {shlex.join(fixed)}"
+        else:
+            words = fixed
+    if state.sigma is None:
+        sigma = diagnosis.rounding_sigma(raw)
+        words = [*words, "--sigma", f"{sigma:g}" if sigma else "ERROR_BARS"]
+    if arguments.command == "test":
+        words = [*words, "--reconstruct"]
+    else:
+        reading = [
+            word for pair in pairwise(words) if pair[0] in map(_flag, _READING) for word in pair
+        ]
+        words = ["conicgauss", "reconstruct", arguments.file, *reading, "--output", "physical.txt"]
+    return f"{text}\nIf it was measured or rounded, reconstruct it first:\n  {shlex.join(words)}"
 
 
 @contextmanager
@@ -161,7 +192,7 @@ def cluster(arguments: Namespace) -> Iterator[Executor | None]:
 
 
 def emit(arguments: Namespace, text: str, summary: dict[str, Any]) -> None:
-    print(json.dumps(summary, allow_nan=False) if arguments.json else text)
+    print(json.dumps(summary, allow_nan=False) if arguments.json else text, file=arguments.stdout)
 
 
 def _flag(name: str) -> str:
@@ -169,9 +200,5 @@ def _flag(name: str) -> str:
 
 
 def _without(words: list[str], flags: tuple[str, ...]) -> list[str]:
-    before = ["", *words]
-    return [
-        w
-        for w, b in zip(words, before, strict=False)
-        if b not in flags and w.split("=")[0] not in flags
-    ]
+    """Drop these flags and their values."""
+    return [word for before, word in pairwise(["", *words]) if not {before, word} & set(flags)]

@@ -40,8 +40,7 @@ def declare(parser: ArgumentParser) -> None:
         options.add_state(subparser)
         if kind == "residuals":
             add("--s0", type=float, help="move no entry by more than so many σ")
-            add("--full", dest="reduced", action="store_const", const=False, help="never use the "
-                "reduced form")  # fmt: skip
+            options.add_full(subparser)
         elif kind == "significance":
             options.add_test(subparser, ("significance", "distance"))
         else:
@@ -54,8 +53,6 @@ def run(arguments: Namespace) -> int:
     if form not in _FORMATS:
         raise InputError(f"--output writes .png, .pdf or .svg, not {arguments.output}")
     require_matplotlib()
-    if not os.path.isdir(os.path.dirname(arguments.output) or "."):
-        raise InputError(f"cannot write {arguments.output}: its folder does not exist")
     figure = getattr(plots, arguments.kind)(_subject(arguments))
     with atomic_write(arguments.output) as stream:
         figure.savefig(stream, format=form, dpi=150)
@@ -72,9 +69,10 @@ def _subject(arguments: Namespace) -> Any:
     with options.advising_on_unphysical(arguments, state):
         if arguments.kind == "significance":
             name = arguments.test or "significance"
-            keywords = options.test_options(arguments, name) | solving
-            return scan(state, arguments.partitions, TESTS[name], **keywords)
-        result = solve(options.build_test(arguments, state), **solving)
-    if result.stopped == "interrupted":
+            keywords = options.problem_options(arguments, name) | solving
+            found: Any = scan(state, arguments.partitions, TESTS[name], **keywords)
+        else:
+            found = solve(options.build_test(arguments, state), **solving)
+    if found.stopped == "interrupted":
         raise KeyboardInterrupt
-    return result
+    return found

@@ -21,8 +21,7 @@ def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--s0", type=float, help="move no entry by more than so many σ, and stop if that is "
         "impossible (default: no limit, but stop if 3σ are not enough)")  # fmt: skip
-    add("--full", dest="reduced", action="store_const", const=False, help="never use the reduced "
-        "form")  # fmt: skip
+    options.add_full(parser)
     add("--output", metavar="FILE", help="write the matrix as it was read: .txt, .csv or .npy")
     add("--save", metavar="FILE", help="write a certificate for `conicgauss verify`")
     options.add_json(parser)
@@ -44,7 +43,9 @@ def run(arguments: Namespace) -> int:
     return ANSWER
 
 
-def reconstructed(arguments: Namespace, state: Covariance) -> Reconstruction:
+def reconstructed(
+    arguments: Namespace, state: Covariance, progress: bool | None = None
+) -> Reconstruction:
     """Reconstruct as the flags say. Newton's method is for the test that may follow."""
     return reconstruct(
         state,
@@ -53,6 +54,7 @@ def reconstructed(arguments: Namespace, state: Covariance) -> Reconstruction:
         solver="auto" if arguments.solver == "newton" else arguments.solver,
         tol=arguments.tol,
         time_limit=arguments.time_limit,
+        progress=progress,
     )
 
 

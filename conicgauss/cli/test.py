@@ -83,7 +83,7 @@ def _answer(
 ) -> tuple[Result, str, dict[str, Any]]:
     """The result that --save and --witness refer to, the text, and the JSON summary."""
     name = options.chosen_test(arguments, state)
-    keywords = options.test_options(arguments, name) | solving
+    keywords = options.problem_options(arguments, name) | solving
     if arguments.scan:
         scanned = scan(state, arguments.partitions, TESTS[name], **keywords)
         return scanned.joint, f"{scanned}\n\n{scanned.joint}", scanned.to_dict()

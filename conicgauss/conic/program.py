@@ -12,15 +12,15 @@ from conicgauss.conic.cones import Cones
 from conicgauss.conic.epigraph import epigraph_rows, moved, with_linear_objective
 from conicgauss.conic.layouts import LAYOUTS, real_cones, real_rows, require_memory_to_map, row_map
 from conicgauss.errors import InputError
-from conicgauss.runtime.arrays import Array, one_of, positive_number
-from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.arrays import Array, one_of, positive_number, useful
+from conicgauss.runtime.atomic import PathLike, checked_path
 from conicgauss.runtime.memory import require_memory
 
 if TYPE_CHECKING:
     from conicgauss.certificates.result import Result
 
 DEFAULT_TOL = 1e-7
-_LARGEST_USEFUL = 1e100
+
 # What a task takes for each nonzero, row and column.
 _MOSEK_BYTES = 100
 
@@ -106,7 +106,7 @@ class ConicProgram:
 
         The file says how its optimal objective gives the theorem's value.
         """
-        export.write(self, path, format)
+        export.write(self, checked_path(path), format)
 
     def decode(
         self, x: ArrayLike, y: ArrayLike, layout: str = "scs", tol: float = DEFAULT_TOL
@@ -175,4 +175,4 @@ def _solution_vector(values: ArrayLike, length: int, name: str, layout: str) -> 
             f"{name} must have length {length} in the layout {layout!r}, "
             f"but has shape {np.shape(values)}"
         )
-    return np.where(np.abs(vector) < _LARGEST_USEFUL, vector, 0.0).reshape(length)
+    return useful(vector).reshape(length)

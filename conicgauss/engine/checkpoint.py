@@ -11,7 +11,7 @@ from conicgauss.certificates.sweep import Findings
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.problems.partition_test import MixtureProof, PartitionTest
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.atomic import PathLike, checked_path
 
 _EVERY_SECONDS = 2.0
 
@@ -29,7 +29,7 @@ class Place:
 class Checkpoint:
     def __init__(self, path: PathLike, test: PartitionTest) -> None:
         options, inputs = test._specification()
-        self._path, self._saved = path, -np.inf
+        self._path, self._saved = checked_path(path), -np.inf
         self._fingerprint = digest(options | {"problem": test._name}, inputs)
 
     def load(self) -> Place | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from conicgauss.certificates.pieces import is_screened
 from conicgauss.certificates.result import Result, Route
-from conicgauss.certificates.sweep import Control, Findings, sweep
+from conicgauss.certificates.sweep import Control, Findings, announce, sweep
 from conicgauss.certificates.symmetry import interchangeable, symmetrised
 from conicgauss.certificates.values import PartitionValues
 from conicgauss.certificates.witness import SolverTwists
@@ -24,12 +24,14 @@ from conicgauss.partitions.families import Named
 from conicgauss.partitions.partition import distinct
 from conicgauss.problems.partition_test import PartitionTest
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.threads import cores
 
 # Newton's method pauses at these gaps to take in partitions while that is still cheap.
 _ROUGH_GAPS = (3e-2, 1e-3)
 _DESCENT_FROM = 2**10
 _QUICK_SWEEP_UP_TO = {True: 2**21, False: 2**14}
 _QUICK_SWEEP_SECONDS = 1.0
+_HOPELESS_FROM, _SECONDS_A_CUT = 2**44, 1e-7
 _MOST_ROUNDS = 500
 # Once the verdict is "separable", a longer sweep is not worth the bound that it tightens.
 _SWEEP_SECONDS_WHEN_SEPARABLE = 120.0
@@ -53,6 +55,7 @@ class _Generation:
 
     def run(self) -> Result:
         place = None if self._checkpoint is None else self._checkpoint.load()
+        self._announce_early()
         with self._job.timing("compile"):
             labels = self._family.labels() if self._plan.direct else self._family.seeds()
         self._restricted = Restricted(self._test, labels, self._ledger, self._job, self._tick)
@@ -64,6 +67,13 @@ class _Generation:
             result = self._ledger.result(self._estimate)
         result.route, result.notes = self._route, self._notes
         return result
+
+    def _announce_early(self) -> None:
+        """Say before a long solve that the sweep after it looks hopeless."""
+        family = self._family
+        if family.count > _HOPELESS_FROM and self._classes() is None:
+            seconds = min(family.count, 10**300) * _SECONDS_A_CUT / cores()
+            announce(family, seconds, "unless the matrix proves separable, ")
 
     def _round(self) -> bool:
         """Solve on the working set and examine the witness. Returns whether the set grew."""

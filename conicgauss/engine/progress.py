@@ -1,16 +1,16 @@
 """Progress of a long solve, for a callback or for a bar on the terminal."""
 
+import math
 import sys
-import time
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from conicgauss.certificates.sweep import duration
 from conicgauss.errors import InputError
 from conicgauss.runtime.stopping import Stop
 
-_BAR_AFTER_SECONDS = 1.0
+_BAR_AFTER_SECONDS, _REDRAW_SECONDS = 1.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -37,41 +37,47 @@ class Reporter:
     def __init__(self, option: ProgressOption, stop: Stop) -> None:
         if not (option is None or isinstance(option, bool) or callable(option)):
             raise InputError(f"progress must be a function, True, False or None, not {option!r}")
-        self._callback = option if callable(option) else None
-        self._draws = option is True or (option is None and on_terminal())
-        self._stop, self._bar, self._drawn = stop, None, 0.0
-        self.active = self._draws or self._callback is not None
+        self._callback, self._stop = option if callable(option) else None, stop
+        self._latest = Progress(1, -math.inf, math.inf, 0.0, None, 0.0)
+        # A thread draws, so that the bar moves during a long step too.
+        self._painter: threading.Thread | None = None
+        if option is True or (option is None and on_terminal()):
+            self._closed = threading.Event()
+            self._painter = threading.Thread(target=self._paint, daemon=True)
+            self._painter.start()
+        self.active = self._painter is not None or self._callback is not None
 
     def __call__(
         self, round: int, bounds: tuple[float, float], swept: float = 0.0, left: float | None = None
     ) -> None:
-        progress = Progress(round, *bounds, swept, left, self._stop.elapsed)
+        self._latest = Progress(round, *bounds, swept, left, self._stop.elapsed)
         if self._callback is not None:
             try:
-                self._callback(progress)
+                self._callback(self._latest)
             except KeyboardInterrupt:
                 self._stop.interrupt()
-        elif self._draws and progress.seconds > _BAR_AFTER_SECONDS:
-            self._draw(progress)
-
-    def _draw(self, progress: Progress) -> None:
-        if time.monotonic() - self._drawn < 0.1:
-            return
-        self._drawn = time.monotonic()
-        text = f"round {progress.round}  [{progress.lower:.8g}, {progress.upper:.8g}]"
-        left = "" if progress.seconds_left is None else f"{duration(progress.seconds_left)} left"
-        bar: Any = self._bar
-        if bar is None:
-            from tqdm import tqdm
-
-            layout = "{desc}  {percentage:3.0f}% swept |{bar}| {unit}"
-            bar = self._bar = tqdm(desc=text, unit=left, total=1, bar_format=layout, leave=False)
-        bar.n, bar.desc, bar.unit = progress.swept, text, left
-        bar.refresh()
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        if self._painter is not None:
+            self._closed.set()
+            self._painter.join()
+
+    def _paint(self) -> None:
+        if self._closed.wait(_BAR_AFTER_SECONDS):
+            return
+        from tqdm import tqdm
+
+        with tqdm(total=1, bar_format=self._layout(), leave=False) as bar:
+            while not self._closed.wait(_REDRAW_SECONDS):
+                bar.n, bar.bar_format = self._latest.swept, self._layout()
+                bar.refresh()
+
+    def _layout(self) -> str:
+        latest = self._latest
+        text = f"round {latest.round}  [{latest.lower:.8g}, {latest.upper:.8g}]"
+        if latest.seconds_left is None:
+            return f"{text}  solving for {duration(self._stop.elapsed)}"
+        return f"{text}  {latest.swept:4.0%} swept |{{bar}}| {duration(latest.seconds_left)} left"
 
 
 def on_terminal() -> bool:

@@ -54,8 +54,8 @@ def solve(
             f"solve takes a problem such as ScalingTest(state), not a {type(problem).__name__}"
         )
     check_options(solver, method, tol, time_limit)
-    stop = Stop(time_limit)
-    job = Job(float(tol), stop, Reporter(progress, stop), as_executor(executor), checkpoint)
+    stop, executor = Stop(time_limit), as_executor(executor)
+    job = Job(float(tol), stop, Reporter(progress, stop), executor, checkpoint)
     try:
         with stop.catching_interrupt():
             if isinstance(problem, PartitionTest):

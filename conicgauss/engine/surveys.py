@@ -1,35 +1,45 @@
 """Questions that take several tests: each partition on its own, and entanglement depth."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from conicgauss.certificates.report import value_line
 from conicgauss.certificates.result import Result
+from conicgauss.engine.batch import counting_bar
+from conicgauss.engine.progress import on_terminal
 from conicgauss.engine.solve import solve
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance, as_covariance
 from conicgauss.partitions.families import Bipartitions, Family, Named
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import Partition, PartitionLike
-from conicgauss.problems.catalogue import TESTS
+from conicgauss.problems.catalogue import TEST_KEYWORDS, TESTS, foreign_keywords
 from conicgauss.problems.partition_test import PartitionTest
 from conicgauss.runtime.memory import require_memory
-
-_TEST_OPTIONS = ("pairs", "reduced", "threshold", "error_model", "drop")
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """`results` has the test of each partition on its own, and `joint` that of their mixtures."""
+    """`results` has the test of each partition on its own, and `joint` that of their mixtures.
+
+    After Ctrl-C, `stopped` is "interrupted" and `results` has the partitions that were done.
+    """
 
     results: dict[Partition, Result]
     joint: Result
+    stopped: str | None = None
 
     @property
     def fully_inseparable(self) -> bool:
         """Whether every partition on its own is ruled out."""
-        return all(result.verdict == "entangled" for result in self.results.values())
+        return self._ruled_out == self.joint.problem.partitions.count
+
+    @property
+    def _ruled_out(self) -> int:
+        return sum(result.verdict == "entangled" for result in self.results.values())
 
     @property
     def genuine(self) -> bool:
@@ -40,27 +50,39 @@ class Scan:
     def conclusion(self) -> str:
         cuts = isinstance(self.joint.problem.partitions, Bipartitions)
         if self.genuine:
-            return "genuinely multipartite entangled" if cuts else "no mixture over the partitions"
+            return (
+                "genuinely multipartite entangled"
+                if cuts
+                else "entangled, also against mixtures over the partitions"
+            )
         if self.fully_inseparable:
             if cuts:
                 return "fully inseparable, but not shown to be genuinely multipartite entangled"
             return "entangled across each partition, but a mixture over them is not ruled out"
-        entangled = sum(result.verdict == "entangled" for result in self.results.values())
-        return f"shown entangled across {entangled} of {len(self.results)} partitions"
+        count, cut_short = (
+            self.joint.problem.partitions.count,
+            " (interrupted)" * bool(self.stopped),
+        )
+        return f"shown entangled across {self._ruled_out} of {count} partitions{cut_short}"
 
     def to_dict(self) -> dict[str, Any]:
         """The summary of `joint`, with the outcome of each partition under "scan"."""
         keys = "value", "lower", "upper", "verdict"
         summaries = {str(one): result.to_dict() for one, result in self.results.items()}
         each = {name: {key: summary[key] for key in keys} for name, summary in summaries.items()}
-        found = {"fully_inseparable": self.fully_inseparable, "genuine": self.genuine, "scan": each}
+        found: dict[str, Any] = {
+            "fully_inseparable": self.fully_inseparable,
+            "genuine": self.genuine,
+            "scan": each,
+        }
+        found["stopped"] = self.stopped or self.joint.stopped
         return self.joint.to_dict() | found
 
     def __str__(self) -> str:
         rows = [(str(partition), result) for partition, result in self.results.items()]
         rows.append(("all, mixed", self.joint))
-        width, symbol = max(len(name) for name, _ in rows), self.joint.problem._symbol
-        lines = [f"  {name:<{width}}  {symbol} = {r.value:<10.6g}  {r.verdict}" for name, r in rows]
+        width = max(len(name) for name, _ in rows)
+        lines = [f"  {name:<{width}}  {r.verdict:<12}  {value_line(r)}" for name, r in rows]
         return "\n".join([self.conclusion, *lines])
 
 
@@ -90,8 +112,21 @@ def scan(
     family = parse_family(partitions, state.modes, parties)
     needed = family.count * (300 * state.modes**2 + 10_000)
     require_memory(needed, "scanning this family", "Choose a smaller family, or parties.")
-    results = {one: _solved(state, [one], test, options) for one in family}
-    return Scan(results, _solved(state, family, test, options))
+    results, progress = {}, options.get("progress")
+    quiet = options | {"progress": progress if callable(progress) else False}
+    with ExitStack() as resources:
+        shown = progress is True or (progress is None and on_terminal())
+        bar = resources.enter_context(counting_bar(family.count, 0)) if shown else None
+        try:
+            for partition in family:
+                results[partition] = _solved(state, [partition], test, quiet)
+                if bar is not None:
+                    bar.update()
+            resources.close()
+            return Scan(results, _solved(state, family, test, options))
+        except KeyboardInterrupt:
+            unsolved = _solved(state, family, test, quiet | {"time_limit": 0, "progress": False})
+            return Scan(results, unsolved, "interrupted")
 
 
 def entanglement_depth(
@@ -128,8 +163,10 @@ def _solved(
     test = test or TESTS["scaling" if state.sigma is None else "significance"]
     if test not in TESTS.values():
         raise InputError(f"test must be a class such as ScalingTest, not {test!r}")
-    for_test = {name: value for name, value in options.items() if name in _TEST_OPTIONS}
-    for_solve = {name: value for name, value in options.items() if name not in _TEST_OPTIONS}
+    for_test = {name: value for name, value in options.items() if name in TEST_KEYWORDS}
+    for_solve = {name: value for name, value in options.items() if name not in TEST_KEYWORDS}
+    if foreign := foreign_keywords(test, for_test):
+        raise InputError(f"{test.__name__} takes no {', '.join(foreign)}")
     result = solve(test(state, family, **for_test), **for_solve)
     if result.stopped == "interrupted":
         raise KeyboardInterrupt

@@ -1,5 +1,6 @@
 """A covariance matrix with its error bars and its convention."""
 
+import os
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -62,6 +63,8 @@ class Covariance:
         pp: ArrayLike,
         sigma: ArrayLike | None = None,
         vacuum: float | None = None,
+        *,
+        convention: str | None = None,
     ) -> "Covariance":
         """A state without x-p correlations. `sigma` may also be a pair (σ_xx, σ_pp)."""
         blocks = symmetric_matrix(xx, "the xx block"), symmetric_matrix(pp, "the pp block")
@@ -69,8 +72,13 @@ class Covariance:
             raise InputError(
                 f"the xx block has shape {blocks[0].shape} but the pp block {blocks[1].shape}"
             )
-        if sigma is not None and (pair := real_array(sigma, "sigma")).ndim == 3 and len(pair) == 2:
-            sigma = scipy.linalg.block_diag(*pair)
+        if sigma is not None:
+            pair = real_array(sigma, "sigma")
+            if pair.shape in ((2,), (2, *blocks[0].shape)):
+                sigma = scipy.linalg.block_diag(
+                    *(np.broadcast_to(s, blocks[0].shape) for s in pair)
+                )
+        _, vacuum = declared(None, vacuum, convention)
         return cls(scipy.linalg.block_diag(*blocks), sigma, "xxpp", vacuum)
 
     def __repr__(self) -> str:
@@ -162,6 +170,8 @@ def with_matrix(state: Covariance, matrix: Array) -> Covariance:
 
 
 def as_covariance(state: "Covariance | ArrayLike") -> Covariance:
+    if isinstance(state, str | os.PathLike):
+        raise InputError(f"a state is a matrix, not the name {state!r}; read a file with load")
     return state if isinstance(state, Covariance) else Covariance(state)
 
 

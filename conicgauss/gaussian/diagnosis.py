@@ -67,6 +67,7 @@ def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> 
     if open_order and not is_reduced(raw) and is_reduced(Convention("xpxp").state_from_user(raw)):
         order = "xpxp"
         reasons.append("it has the zero pattern of an xpxp matrix without x-p correlations")
+    piquasso = ""
     # Too small a vacuum can hide a wrong order as well, so both orders are tried.
     orders = [order] if reasons else sorted(ORDERS, key=lambda other: other != order)
     for other in orders if open_vacuum else []:
@@ -74,22 +75,26 @@ def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> 
             order, vacuum = other, 1.0
             reasons.append(f"it also fits vacuum 1 in {order} order, where it may be entangled")
             if _largest_vacuum(raw, order) == 2:
-                reasons[-1] += " (and Piquasso's vacuum 2)"
+                piquasso = f", or for Piquasso's vacuum {_spelled(Convention(order, 2.0))}"
             break
     if not reasons:
         return None
     return (
         f"the matrix was read in {read}, but {', and '.join(reasons)}. If that is how it was "
-        f"written, pass {_spelled(Convention(order, vacuum))}; otherwise declare "
+        f"written, pass {_spelled(Convention(order, vacuum))}{piquasso}; "
+        "otherwise declare "
         f"{_spelled(read)} to silence this"
     )
 
 
 def rounding_sigma(raw: Array) -> float | None:
-    """Half a unit of the last decimal, if the entries were cut to a few decimals."""
+    """About half a unit of the last digit, if the entries were cut to decimals or single precision."""
     for decimals in range(2, 11):
         if np.allclose(np.round(raw, decimals), raw, rtol=8 * EPS, atol=0):
             return 0.5 * 10.0**-decimals
+    largest = float(np.abs(raw).max())
+    if largest < 1e38 and np.allclose(raw.astype(np.float32), raw, rtol=8 * EPS, atol=0):
+        return float(f"{largest * 2.0**-23:.1g}")
     return None
 
 

@@ -59,8 +59,10 @@ def read_grid(items: Iterable[Line | Variable], sheet: str = "") -> list[Variabl
                 found.append(table)
             table.rows.append(row)
             notes = []
-        elif not _take_setting(item, settings, found) and re.search(r"\w", item.text):
+        elif not _take_settings(item, settings, found) and re.search(r"\w", item.text):
             notes.append(item)
+            if names.CONVENTION.search(item.text):
+                settings.setdefault("unread", f"{item.place} ({item.text[:60]!r})")
     variables = [part if isinstance(part, Variable) else _read(part) for part in found]
     return [
         replace(variable, name=_full_name(sheet, variable.name, number), **settings)
@@ -136,6 +138,15 @@ def _continues(table: _Table, row: Row, notes: list[Line]) -> bool:
     return form is None or len(rows) == len(row.cells) - 1 == 1
 
 
+def _take_settings(line: Line, settings: dict[str, Any], found: list[_Table | Variable]) -> bool:
+    """Record one setting, or a line of several such as "order=xpxp, vacuum=1"."""
+    pieces = re.split(r"[,;]? (?=\w+ ?[=:])", line.text[:200])
+    if len(pieces) == 1 or not all(map(_SETTING.fullmatch, pieces)):
+        return _take_setting(line, settings, found)
+    taken = [_take_setting(line._replace(cells=[piece]), settings, found) for piece in pieces]
+    return all(taken)
+
+
 def _take_setting(line: Line, settings: dict[str, Any], found: list[_Table | Variable]) -> bool:
     """Record a line such as "order = xpxp", "vacuum: 1" or "sigma, 0.01"."""
     match = _SETTING.fullmatch(line.text[:80])
@@ -144,7 +155,7 @@ def _take_setting(line: Line, settings: dict[str, Any], found: list[_Table | Var
             found.append(unusable(vague[1], (), f"{line.place} gives more than a plain number"))
             return True
         return False
-    name, text = match[1].lower(), match[2].lower()
+    name, text = match[1].lower().replace("ordering", "order"), match[2].lower()
     number = parse_number(text)
     if (name == "order" and text in ORDERS) or (name == "vacuum" and number is not None):
         value = text if name == "order" else number

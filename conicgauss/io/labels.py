@@ -14,6 +14,7 @@ _MARKUP = re.compile(r"\\(?:hat|mathrm|text|mathbf|textbf|bm|delta|Delta)|[$^{}<
 _UNIT = re.compile(r"(?<=\w\w) ?[(\[][a-z. ]+[)\]]$")  # as in "x1 (SNU)"
 _NUMBER = r"(?:(?:mode|ch|m)[_ ]?)?(?P<mode>[0-9]{1,6})"
 _LETTER = r"(?P<letter>[xpqiy])"
+_SIGNED = re.compile(r"x_?([0-9]{1,6})([-+−])")  # amplitude X1+ and phase X1-
 _FORMS = [
     re.compile(form)
     for form in (
@@ -44,6 +45,8 @@ def parse_label(cell: object) -> Label | None:
         return None
     text = _MARKUP.sub("", unicodedata.normalize("NFKD", cell)).strip(" :").lower()
     text = _UNIT.sub("", text)
+    if signed := _SIGNED.fullmatch(text):
+        return Label("x" if signed[2] == "+" else "p", str(int(signed[1])))
     for form in _FORMS:
         if match := form.fullmatch(text):
             mode = match["mode"]

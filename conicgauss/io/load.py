@@ -188,6 +188,8 @@ def _open(
         if matrix.vacuum is not None and vacuum not in (None, matrix.vacuum):
             raise InputError(f"it states vacuum {matrix.vacuum:g}, but {vacuum:g} was declared")
         _, vacuum = declared(None, vacuum or matrix.vacuum, None)
+        if not (vacuum and (order or matrix.order or matrix.labels)):
+            selection.warn_of_unread_convention(files.candidates(path))
         if isinstance(bars, float):
             matrix, _, order = aligned(matrix, None, order)
             return _States(matrix, positive_number(bars, "sigma"), order, vacuum)

@@ -19,6 +19,9 @@ _BLOCK_WORDS = {"x": "xx", "p": "pp", "position": "xx", "momentum": "pp"}
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+|[^\W\dA-Za-z_]+")
 # In "covariance matrix with errors" the errors are an aside.
 _ASIDE = re.compile(r"\b(?:with|without|and|no)\b.*", re.I)
+CONVENTION = re.compile(
+    r"xpxp|xxpp|qpqp|qqpp|vacuum|hbar|ħ|(?:^|/)(?:order|ordering|convention)$", re.I
+)
 
 
 def words(name: str) -> list[str]:

@@ -16,7 +16,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TextIO
 
 from conicgauss.errors import InputError
 
@@ -159,11 +159,11 @@ class Table:
         return f"it is no output of a batch in format version {VERSION}"
 
 
-def printed(run: str, as_json: bool) -> Table:
-    """A table on standard output."""
+def printed(run: str, as_json: bool, stream: TextIO) -> Table:
+    """A table on a stream, such as standard output."""
     layout = _LAYOUTS[".jsonl" if as_json else ".csv"]
-    sys.stdout.write(layout.header)
-    return Table(layout, run, lambda line: print(line, end="", flush=True))
+    stream.write(layout.header)
+    return Table(layout, run, lambda line: print(line, end="", file=stream, flush=True))
 
 
 @contextmanager

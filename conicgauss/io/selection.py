@@ -1,12 +1,13 @@
 """Which variables of a file are the matrix, and which are its error bars."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.io import names
 from conicgauss.io.blocks import Corner, joined, labelled_letters
 from conicgauss.io.labels import letter_pair, spelled
@@ -206,3 +207,21 @@ def choose_sigma(found: Sequence[Candidate], key: str | None, matrix_name: str) 
             raise InputError(f"it holds {spelled(sigmas)}. Choose the error bars with {SIGMA_KEY}")
         chosen = sigmas[0]
     return chosen.inline_errors() or chosen
+
+
+def warn_of_unread_convention(found: list[Candidate]) -> None:
+    """For a file whose convention was left open, although it seems to say something on that."""
+    variables = [candidate.first for candidate in found]
+    hints = [variable.unread for variable in variables if variable.unread]
+    hints += [
+        f"the variable {variable.name!r}"
+        for variable in variables
+        if not variable.is_square and names.CONVENTION.search(variable.name)
+    ]
+    if hints:
+        warnings.warn(
+            f"{hints[0]} may state a convention, which was not read from it. Declare order= and "
+            "vacuum= (--order, --vacuum); otherwise xxpp and 0.5 are assumed",
+            ConventionWarning,
+            stacklevel=4,
+        )

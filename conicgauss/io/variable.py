@@ -22,6 +22,7 @@ class Variable:
     fault: str | None = None  # why it cannot be used; an error only if it is wanted
     order: str | None = None
     vacuum: float | None = None
+    unread: str | None = None  # text that may state a convention, and was not understood
     stacks_last: bool = False  # the habit of the format, for a cube that fits both ways
 
     @property

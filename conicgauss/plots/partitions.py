@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from conicgauss.certificates.report import VISIBLE_WEIGHT
 from conicgauss.certificates.result import Result
 from conicgauss.engine.surveys import Scan
 from conicgauss.errors import InputError
@@ -17,14 +18,13 @@ if TYPE_CHECKING:
 _MOST_BARS = 32
 _WEAKEST_SHOWN = 15
 _LONGEST_NAME = 28
-_VISIBLE_WEIGHT = 1e-4
 
 
 def mixture(result: Result) -> "Figure":
     """The weights of the partitions in the mixture of an entanglement test."""
     title, found = caption(result), result.mixture
     assert found is not None
-    visible = int((found.weights >= _VISIBLE_WEIGHT).sum())
+    visible = int((found.weights >= VISIBLE_WEIGHT).sum())
     count = max(1, min(visible, _MOST_BARS))
     figure = new_figure(8.5, 1.9 + 0.24 * count, title)
     weights = found.weights[:count]

@@ -122,6 +122,8 @@ def primal_value(program: ConicProgram, x: Array) -> float:
 
 def chosen_form(reduced: bool | None, possible: bool, matrix: Array) -> bool:
     """Whether to use the reduced form, which is exact only where the xp block vanishes."""
+    if reduced not in (None, True, False):
+        raise InputError(f"reduced must be True, False or None, not {reduced!r}")
     if reduced and not possible:
         modes = len(matrix) // 2
         raise InputError(
@@ -155,7 +157,7 @@ def state_specification(state: Covariance) -> tuple[Header, Arrays]:
 def state_row(state: Covariance, reduced: bool) -> tuple[str, str]:
     """The line of a report that says what was read."""
     form = ", reduced form" if reduced else ""
-    return "state", f"{state.modes} modes, read in {state.convention}{form}"
+    return "state", f"{state.modes} mode{'s' * (state.modes > 1)}, read in {state.convention}{form}"
 
 
 def split_blocks(matrix: Array, reduced: bool) -> tuple[Array, Array | None]:

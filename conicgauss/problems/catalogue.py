@@ -1,5 +1,8 @@
 """The problems under the names that files and the command line use."""
 
+import inspect
+from collections.abc import Iterable
+
 from conicgauss.problems.base import Problem
 from conicgauss.problems.best_state import BestState
 from conicgauss.problems.closest import ClosestPhysical
@@ -18,3 +21,9 @@ TESTS: dict[str, type[PartitionTest]] = {
 }
 _SINGLE: tuple[type[Problem], ...] = ClosestPhysical, MostProbable, SymplecticTrace, BestState
 PROBLEMS: dict[str, type[Problem]] = {**TESTS, **{problem._name: problem for problem in _SINGLE}}
+TEST_KEYWORDS = ("parties", "pairs", "reduced", "threshold", "error_model", "drop")
+
+
+def foreign_keywords(problem: type[Problem], names: Iterable[str]) -> list[str]:
+    """Those of `names` that `problem` does not take."""
+    return sorted(set(names) - inspect.signature(problem).parameters.keys())

@@ -34,7 +34,7 @@ from conicgauss.problems.physical import (
     require_memory_to_compile,
     sharing_structure,
 )
-from conicgauss.runtime.arrays import Array, frozen
+from conicgauss.runtime.arrays import Array, frozen, useful
 
 _LARGEST_FOR_CLARABEL = 12
 # Beyond this the best state is far out, and SCS does not improve on Clarabel.
@@ -112,7 +112,7 @@ class LeastExpectation(SingleProgram):
         return {"state": self.M.shape, "multipliers": (len(self._cones), *self.M.shape)}
 
     def _check(self, evidence: Arrays, tol: float, value: float = np.nan) -> Result:
-        multipliers = traces.bounded(evidence["multipliers"])
+        multipliers = useful(evidence["multipliers"])
         multipliers = multipliers.real if self.reduced else multipliers.astype(complex)
         gamma = traces.feasible_state(evidence["state"] * self._entries.mask, self._flips, self.M)
         lower = traces.split_bound(self.M, self._shares(multipliers), self._flips)

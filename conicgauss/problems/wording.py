@@ -17,17 +17,18 @@ def headline(verdict: str, family: Family) -> str:
     if verdict == "inconclusive":
         return "inconclusive: this test proves neither entanglement nor separability"
     entangled = verdict == "entangled"
-    if isinstance(family, Bipartitions):
+    if isinstance(family, Bipartitions) and family.count > 1:
         meaning = (
             f"genuinely {family.parties}-partite" if entangled else "the matrix is biseparable"
         )
     elif isinstance(family, Producible) and entangled:
         meaning = f"entanglement depth at least {family.k + 1}"
-    elif isinstance(family, Named):
+    elif isinstance(family, Named) and family.parties > 2:
         kind = "fully separable" if family.count == 1 else str(family)
         meaning = f"not {kind}" if entangled else f"the matrix is {kind}"
     elif family.count == 1:
-        meaning = f"across {family}" if entangled else f"the matrix is separable across {family}"
+        cut = next(iter(family))
+        meaning = f"across {cut}" if entangled else f"the matrix is separable across {cut}"
     else:
         meaning = f"the matrix is {'no' if entangled else 'a'} mixture over the given partitions"
     return f"{verdict}: {meaning}"

@@ -11,10 +11,14 @@ from conicgauss.errors import InputError
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
+# Larger numbers in a solution are garbage, and their products would overflow.
+LARGEST_USEFUL = 1e100
 
 
 def real_array(values: ArrayLike, name: str) -> Array:
     """Return a float copy of `values`, which must be real and finite."""
+    if masked := np.count_nonzero(getattr(values, "_mask", False)):
+        raise InputError(f"{name} has {masked} masked entries, but every entry is needed")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "iufcO":
@@ -59,3 +63,8 @@ def frozen(array: Array) -> Array:
     """Make `array` read-only and return it."""
     array.flags.writeable = False
     return array
+
+
+def useful(array: Array) -> Array:
+    """Replace what is huge or not finite by zero."""
+    return np.where(np.abs(array) < LARGEST_USEFUL, array, 0.0)
