@@ -3,6 +3,9 @@
 Matrices are xxpp with vacuum ½. A family is a list of partitions, each a list of parts.
 """
 
+import warnings
+from contextlib import suppress
+
 import cvxpy as cp
 import numpy as np
 
@@ -148,4 +151,15 @@ def best_state(witness, transposed=(), reduced=False):
 
 
 def optimum(problem):
-    return problem.solve(solver=cp.CLARABEL, chordal_decomposition_enable=False)
+    """By the first solver that calls its answer optimal; each gives up on a few problems."""
+    attempts = {
+        cp.CLARABEL: {"chordal_decomposition_enable": False},
+        cp.CVXOPT: {"kktsolver": "robust"},
+        cp.SCS: {"eps": 1e-8, "max_iters": 500_000},
+    }
+    for solver, options in attempts.items():
+        with suppress(cp.SolverError, ArithmeticError), warnings.catch_warnings(action="ignore"):
+            problem.solve(solver=solver, **options)
+            if problem.status == cp.OPTIMAL:
+                return problem.value
+    raise cp.SolverError(f"no solver finds the optimum; the last status is {problem.status}")

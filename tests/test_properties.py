@@ -77,9 +77,10 @@ def test_strong_duality_and_kkt_at_the_optimum(name, case, data):
     note(f"{result}\n{result.route}\n{result.kkt}")
     assert result.gap <= {"newton": 1e-6, "clarabel": 1e-4, "scs": 1e-3}[solver]
     # A product of two matrices whose inner product is the gap can be as large as its root.
+    # K is the solver's own, and so only as accurate as `tol`, however narrow the checked gap.
     size = max(1, np.abs(result.witness.M).max() * np.abs(result.mixture.matrix).max())
     for residual, value in result.kkt.items():
-        assert value <= 10 * size * np.sqrt(max(result.gap, 1e-12)), residual
+        assert value <= size * (10 * np.sqrt(max(result.gap, 1e-12)) + tol), residual
 
 
 @pytest.mark.parametrize("name", TESTS)

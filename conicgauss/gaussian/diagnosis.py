@@ -88,7 +88,7 @@ def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> 
 
 
 def rounding_sigma(raw: Array) -> float | None:
-    """About half a unit of the last digit, if the entries were cut to decimals or single precision."""
+    """About half a unit of the last digit, for entries cut to decimals or to float32."""
     for decimals in range(2, 11):
         if np.allclose(np.round(raw, decimals), raw, rtol=8 * EPS, atol=0):
             return 0.5 * 10.0**-decimals

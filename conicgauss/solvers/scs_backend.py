@@ -16,7 +16,7 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Accept, Solution
 
 _SOLVED, _INTERRUPTED = 1, -5
-_MOST_ITERATIONS = 100_000
+_FIRST_LEG, _MOST_ITERATIONS = 2_000, 126_000
 _FINEST = 1e-12
 
 
@@ -38,17 +38,20 @@ def _set_up(*data: Any, **settings: Any) -> Any:
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
     """Run in warm-started legs, tightening SCS's tolerance until `accept` is satisfied.
 
-    SCS answers Ctrl-C with NaN, so the legs are kept short enough to lose little.
+    SCS answers Ctrl-C with NaN, so the legs are kept short enough to lose little. Its fixed
+    and its adaptive scale each stall on some programs, so a leg that runs out switches over.
     """
     data, cone = program.to_scs()
     accuracy, left = min(tol, 1e-3), _MOST_ITERATIONS
+    leg, adaptive = _FIRST_LEG, False
     start: dict[str, Array] = {}
     began = time.monotonic()
     while True:
         seconds = min(stop.remaining, max(10.0, time.monotonic() - began))
         try:
-            limits = {"max_iters": left, "time_limit_secs": max(seconds, 1e-6)}
-            solver = _set_up(data, cone, eps_abs=accuracy, eps_rel=accuracy, **limits)
+            limits = {"max_iters": min(left, leg), "time_limit_secs": max(seconds, 1e-6)}
+            scaling = {"scale": 1.0, "adaptive_scale": adaptive}
+            solver = _set_up(data, cone, eps_abs=accuracy, eps_rel=accuracy, **limits, **scaling)
             if stop.due() and stop.reason == "interrupted":
                 return
             answer = solver.solve(warm_start=bool(start), **start)
@@ -63,7 +66,9 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
         usable = all(np.isfinite(vector).all() for vector in start.values())
         if accept(solution) or stop.due() or left <= 0 or not usable:
             return
-        if info["status_val"] == _SOLVED:
+        if info["iter"] >= leg:
+            leg, adaptive = 2 * leg, not adaptive
+        elif info["status_val"] == _SOLVED:
             accuracy /= 10
             if accuracy < _FINEST:
                 return
