@@ -4,6 +4,7 @@
 stop a running task, and its workers outlive a parent that was killed.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -76,6 +77,7 @@ def _serve(pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
+        gc.freeze()  # the imported modules need not be searched for garbage again and again
         pipe.send("ready")
         while True:
             pipe.send(pipe.recv()())

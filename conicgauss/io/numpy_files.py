@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from collections.abc import Callable
 from functools import partial
 from typing import IO, Any, BinaryIO
 
@@ -12,14 +13,26 @@ from conicgauss.io.variable import Variable, is_numeric, unusable
 from conicgauss.runtime.arrays import Array
 
 
+class _Remapped:
+    """A stack that is mapped anew for each slice, so that pages once read do not stay resident."""
+
+    def __init__(self, mapped: Callable[[], Array]) -> None:
+        self._mapped = mapped
+        mapped()  # a file that is cut short fails here, and not at some later slice
+
+    def __getitem__(self, where: Any) -> Array:
+        return np.array(self._mapped()[where])
+
+
 def read_npy(stream: BinaryIO, on_disk: bool) -> list[Variable]:
     shape, fortran, dtype = _header(stream)
     start = stream.tell()
 
-    def fetch() -> Array:
+    def fetch() -> Any:
         layout: Any = "F" if fortran else "C"
         if on_disk:
-            return np.asarray(np.memmap(stream, dtype, "r", start, shape, layout))
+            mapped = partial(np.memmap, stream, dtype, "r", start, shape, layout)
+            return _Remapped(mapped) if len(shape) == 3 else np.asarray(mapped())
         stream.seek(start)
         return np.frombuffer(stream.read(), dtype, math.prod(shape)).reshape(shape, order=layout)
 
