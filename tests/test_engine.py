@@ -186,6 +186,19 @@ def test_decoded_matrices_of_theorems_8_and_9(solver, reduced):
     assert cg.solve(cg.ScalingTest(found.state)).verdict == "separable"
 
 
+def test_a_significance_that_noise_could_explain_says_so():
+    def notes(problem):
+        return " ".join(cg.solve(problem).to_dict()["notes"])
+
+    noise = np.triu(np.random.default_rng(0).normal(scale=0.01, size=(16, 16)))
+    vacuum = cg.Covariance(np.eye(16) / 2 + noise + np.triu(noise, 1).T, 0.01)
+    state = cg.reconstruct(vacuum).state
+    assert "noise alone" in notes(cg.SignificanceTest(state, "fully-separable"))
+    assert cg.solve(cg.DistanceTest(state, "fully-separable")).verdict == "inconclusive"
+    assert "not use its error bars" in notes(cg.ScalingTest(state, "fully-separable"))
+    assert "noise alone" not in notes(cg.SignificanceTest(with_sigma(cg.states.ghz(), 0.01)))
+
+
 def test_the_witness_as_a_measurement():
     gamma = cg.states.random_state(3, 4).matrix
     rows = [0, 3, 1, 4, 2, 5]

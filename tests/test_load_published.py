@@ -1,7 +1,6 @@
 """Other people's matrices, read as they were published. They are not part of this repository."""
 
 import csv
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -10,30 +9,28 @@ import scipy.io
 
 from conicgauss import InputError
 from conicgauss.io.load import load, load_each
+from tests.support import OUTSIDE, needs_outside
 
-FOLDER = Path(__file__).parents[2] / "shared" / "outside"
 KEYS = {"hard": "bestCMs", "chain": "bestCMs", "single": "garray", "hdf5": "g"}
 
-pytestmark = pytest.mark.skipif(
-    not FOLDER.is_dir(), reason="the published matrices may not be redistributed, and are absent"
-)
+pytestmark = needs_outside
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.txt")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(OUTSIDE.glob("*/*.txt")), ids=lambda path: path.name)
 def test_typed_tables(path):
     state = load(path, convention="hyllus-eisert")
     np.testing.assert_array_equal(state.to_user(), np.loadtxt(path))
     assert state.is_reduced
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.npy")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(OUTSIDE.glob("*/*.npy")), ids=lambda path: path.name)
 def test_device_models(path):
     state = load(path, convention="thewalrus")
     np.testing.assert_allclose(state.matrix, np.load(path) / 2, rtol=0, atol=1e-14)
     assert state.is_physical
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.mat")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(OUTSIDE.glob("*/*.mat")), ids=lambda path: path.name)
 def test_matlab_files(path):
     key = KEYS[path.name.split("_")[0]]
     with pytest.raises(InputError, match=f"'{key}'.*--key"):

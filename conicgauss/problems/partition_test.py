@@ -287,4 +287,8 @@ class PartitionTest(Problem):
         return wording.rows(self, result)
 
     def _remarks(self, result: Result) -> list[str]:
-        return wording.remarks(result.verdict, self.partitions, bool(self._free.any()))
+        found = wording.remarks(result.verdict, self.partitions, bool(self._free.any()))
+        ignores_bars = self.state.sigma is not None and self._criterion.witness_gives_upper
+        if ignores_bars and result.verdict == "entangled":
+            found.append("This test takes the matrix as exact, and does not use its error bars.")
+        return found

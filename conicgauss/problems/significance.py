@@ -86,6 +86,20 @@ class SignificanceTest(ErrorBarTest):
         alignment = abs(result.upper - float(np.vdot(witness, shift)))
         return super()._kkt(result) | {"error_alignment": alignment}
 
+    def _remarks(self, result: Result) -> list[str]:
+        # For a separable truth, s is at most the norm of the noise in σ: this, give or take 1.
+        entries = self._entries
+        ceiling = (
+            np.sqrt(entries.size if self.error_model == "symmetric" else entries.mask.sum()) + 2
+        )
+        if result.verdict != "entangled" or result.lower > ceiling:
+            return super()._remarks(result)
+        caution = (
+            "The witness was fitted to these data, and on so many entries noise alone can give up "
+            f"to {ceiling:.1f}σ. Confirm with the distance test, or measure the witness afresh."
+        )
+        return [caution, *super()._remarks(result)]
+
     def _specification(self) -> tuple[Header, Arrays]:
         options, inputs = super()._specification()
         return options | {"error_model": self.error_model}, inputs
