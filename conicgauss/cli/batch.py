@@ -12,6 +12,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
+from conicgauss.certificates.report import remarks
 from conicgauss.cli import options
 from conicgauss.cli.main import ANSWER, FAILURE
 from conicgauss.cli.reconstruct import reconstructed
@@ -202,6 +203,7 @@ def _row(settings: Namespace, entry: _Entry) -> results.Row:
     result = outcome_of(build, **options.solving_options(settings))
     if isinstance(result, ConicGaussError):
         return _failed(entry, result)
+    cautions = remarks(result) if result.verdict == "entangled" else result.notes
     numbers = {name: getattr(result, name) for name in ("value", "lower", "upper", "measure")}
     return {
         "file": entry.file,
@@ -214,7 +216,7 @@ def _row(settings: Namespace, entry: _Entry) -> results.Row:
         "modes": state.modes,
         "order": state.convention.order,
         "vacuum": state.convention.vacuum,
-        "notes": " ".join(notes + result.notes) or None,
+        "notes": " ".join(notes + cautions) or None,
     }
 
 

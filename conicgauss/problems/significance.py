@@ -88,10 +88,8 @@ class SignificanceTest(ErrorBarTest):
 
     def _remarks(self, result: Result) -> list[str]:
         # For a separable truth, s is at most the norm of the noise in σ: this, give or take 1.
-        entries = self._entries
-        ceiling = (
-            np.sqrt(entries.size if self.error_model == "symmetric" else entries.mask.sum()) + 2
-        )
+        count = self._entries.size if self.error_model == "symmetric" else self._entries.mask.sum()
+        ceiling = np.sqrt(count) + 2
         if result.verdict != "entangled" or result.lower > ceiling:
             return super()._remarks(result)
         caution = (
