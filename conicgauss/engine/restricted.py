@@ -23,6 +23,8 @@ from conicgauss.solvers.interface import Solution, backend
 _MOST_STEPS = 80
 # Checks in a row that fail to halve the gap before Newton's method is given up.
 _PATIENCE = 5
+# A gap this small is not worth a second attempt.
+_ROUNDING_GAP = 1e-7
 # Beyond this much memory, Clarabel takes too long to be a fallback.
 _FALLBACK_BYTES = 1e9
 # For a gap this small, a fallback gets only a short try.
@@ -84,28 +86,35 @@ class Restricted:
         return None
 
     def solve_by_newton(self) -> None:
-        best, misses = math.inf, 0
         with self._job.timing("solve"), suppress(Breakdown):
             newton = self._started()
-            try:
-                for _ in range(_MOST_STEPS):
-                    if self._job.stop.due() or misses == _PATIENCE:
-                        break
-                    if newton.gap <= self._job.tol or newton.maybe_separable:
-                        if self._offer_iterate(newton):
-                            return
-                        assert self.candidate is not None
-                        gap = abs(self.candidate.hoped - self._ledger.mixture.bound)
-                        stalled = gap > best / 2 and newton.gap <= self._job.tol
-                        best, misses = min(best, gap), misses + 1 if stalled else 0
-                    self._step(newton)
-            except Breakdown:
-                pass
-            self._offer_iterate(newton)
+            while True:
+                with suppress(Breakdown):
+                    if self._iterate(newton):
+                        return
+                self._offer_iterate(newton)
+                if self._meets(_ROUNDING_GAP) or self._job.stop.due() or not newton.retreat():
+                    return
+
+    def _iterate(self, newton: Newton) -> bool:
+        """Step until the gap closes, which is returned, or until that looks hopeless."""
+        best, misses = math.inf, 0
+        for _ in range(_MOST_STEPS):
+            if self._job.stop.due() or misses == _PATIENCE:
+                break
+            if newton.gap <= self._job.tol or newton.maybe_separable:
+                if self._offer_iterate(newton):
+                    return True
+                assert self.candidate is not None
+                gap = abs(self.candidate.hoped - self._ledger.mixture.bound)
+                stalled = gap > best / 2 and newton.gap <= self._job.tol
+                best, misses = min(best, gap), misses + 1 if stalled else 0
+            self._step(newton)
+        return False
 
     def solve_by_backend(self, solver: str, as_fallback: bool = False) -> None:
         test, seconds = self._test, math.inf
-        if as_fallback and self._nearly_solved():
+        if as_fallback and self._meets(_NEARLY):
             seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
         if as_fallback and test._program_bytes(len(self.labels)) > _FALLBACK_BYTES / 100:
             return
@@ -125,9 +134,10 @@ class Restricted:
             if not as_fallback or self.candidate is None:
                 raise
 
-    def _nearly_solved(self) -> bool:
-        """Whether the gap is already as small as a conic solver usually gets it."""
-        return self.candidate is not None and self._ledger.meets(self.candidate.hoped, _NEARLY)
+    def _meets(self, tol: float) -> bool:
+        """Whether the gap on the working set is within `tol`, or within the job's if wider."""
+        widest = max(tol, self._job.tol)
+        return self.candidate is not None and self._ledger.meets(self.candidate.hoped, widest)
 
     def _started(self) -> Newton:
         if self._newton is None:

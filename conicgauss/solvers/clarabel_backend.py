@@ -1,5 +1,7 @@
 """Clarabel: an interior-point method, accurate but with memory growing as a block's order⁴."""
 
+from contextlib import suppress
+
 import clarabel
 
 from conicgauss.conic.layouts import real_cones
@@ -10,6 +12,8 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores
 from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
 
+_STALLED = ("InsufficientProgress", "NumericalError")
+
 
 def memory(program: ConicProgram) -> float:
     lengths = packed_size(real_cones(program.cones).psd, False).astype(float)
@@ -17,7 +21,17 @@ def memory(program: ConicProgram) -> float:
 
 
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
+    """A stalled run is repeated once, unscaled and with shorter steps, which often gets further."""
+    solution = _run(program, tol, stop)
+    if not accept(solution) and solution.status in _STALLED and not stop.due():
+        with suppress(SolverError):
+            accept(_run(program, tol, stop, equilibrate_enable=False, max_step_fraction=0.8))
+
+
+def _run(program: ConicProgram, tol: float, stop: Stop, **changes: float) -> Solution:
     settings = clarabel.DefaultSettings()
+    for name, value in changes.items():
+        setattr(settings, name, value)
     settings.verbose = False
     settings.max_threads = cores()
     # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
@@ -34,4 +48,4 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
         raise
     except BaseException as error:  # A Rust panic is no Exception.
         raise SolverError(f"Clarabel failed: {type(error).__name__}: {error}") from error
-    accept(Solution(*own_solution(program, answer.x, answer.z, "clarabel"), str(answer.status)))
+    return Solution(*own_solution(program, answer.x, answer.z, "clarabel"), str(answer.status))

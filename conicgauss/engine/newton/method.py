@@ -24,8 +24,9 @@ from conicgauss.engine.newton.objectives import objective_of
 from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
 
-# The share of the way to the boundary that a step and a centring step may go.
-_BOLD, _CAUTIOUS = 0.92, 0.6
+# The share of the way to the boundary for a step, for one after a retreat, and for centring.
+_BOLD, _WARY, _CAUTIOUS = 0.92, 0.75, 0.6
+_SAFE_GAP = 1e-2
 _SETTLING_STEPS = 5
 _hessian_of = lru_cache(maxsize=16)(Hessian)
 
@@ -60,7 +61,7 @@ class Newton:
         self._form, self._hessian = form, _hessian_of(form, reduced)
         self._objective = objective = objective_of(criterion, form)
         self._history: list[_Iterate] = []
-        self.steps = 0
+        self.steps, self._wary = 0, False
         self._use(labels)
         known = criterion.gamma * form.mask
         if criterion.free.any():
@@ -108,7 +109,7 @@ class Newton:
 
     def add(self, labels: Array, violation: float) -> None:
         """Take in more partitions, from the last iterate whose gap exceeds their `violation`."""
-        old = ([one for one in self._history if one.gap >= violation] or self._history[:1])[-1]
+        old = self._rewound(violation)
         count = len(self.labels)
         self._use(np.concatenate([self.labels, labels]))
         spectra, weights = spectra_of(old.matrices[0], self.labels), old.scalars[1, :count]
@@ -118,8 +119,21 @@ class Newton:
         weights = np.concatenate([weights, fresh])
         partitions = [spectra.traces - level, weights / weights.sum()]
         scalars = np.concatenate([partitions, old.scalars[:, count:]], axis=1)
-        self._history.clear()
         self._move_to(_Iterate(old.matrices, scalars, level, old.multipliers), spectra)
+
+    def retreat(self) -> bool:
+        """After a stall, go back to an early iterate and on with more care, unless already done."""
+        if self._wary:
+            return False
+        self._wary, old = True, self._rewound(_SAFE_GAP)
+        self._move_to(old, spectra_of(old.matrices[0], self.labels))
+        return True
+
+    def _rewound(self, gap: float) -> _Iterate:
+        """Forget the past, and return the last iterate whose gap was at least `gap`."""
+        early = [iterate for iterate in self._history if iterate.gap >= gap] or self._history[:1]
+        self._history.clear()
+        return early[-1]
 
     def step(self, tol: float) -> None:
         """One step toward a gap of `tol`. Raises `Breakdown` once rounding has the last word."""
@@ -133,7 +147,8 @@ class Newton:
         system = NewtonSystem(hessian, model, gradients, at.scalars)
         force = weights @ gradients - model.gradient - at.multipliers @ model.rows
         target, targets = np.zeros(form.mask.shape), -at.scalars[0] * at.scalars[1]
-        if (at.gap <= tol or self.maybe_separable) and not self._mixture_fits(force):
+        watched_below = max(tol, _SAFE_GAP) if self._wary else tol
+        if (at.gap <= watched_below or self.maybe_separable) and not self._mixture_fits(force):
             mu = self._total / (len(targets) + form.order)
             centring = self._direction(system, model, force, mu * at.matrices[1], mu + targets)
             growth = max(1.0, np.abs(centring.matrices[0]).max())
@@ -145,7 +160,7 @@ class Newton:
         along = guess.matrices[0], at.scalars, guess.scalars
         steps.add_curvature(self._sizes, values, vectors, *along, form.position, force, targets)
         direction = self._direction(system, model, force, target, targets)
-        self._advance(direction, self._length(direction, _BOLD))
+        self._advance(direction, self._length(direction, _WARY if self._wary else _BOLD))
 
     def _mixture_fits(self, force: Array) -> bool:
         """Whether the mixture's bound is as good as the gap says.
