@@ -96,7 +96,9 @@ def test_a_sweep_matches_the_serial_one(client, serial_sweep, tmp_path, kill):
         killing = Killing(executor, tmp_path / "died" if kill else None)
         assert_same(cg.solve(serial_sweep.problem, executor=killing), serial_sweep)
         assert len(killing.futures) > 10
-        assert all(future.exception() is None for future in killing.futures)
+        # Answers that the dying worker held are lost, and those pieces are swept in this process.
+        returned = [future.exception() is None for future in killing.futures]
+        assert sum(returned) > len(returned) / 2 if kill else all(returned)
     assert (tmp_path / "died").exists() == kill
 
 
