@@ -20,7 +20,7 @@ from conicgauss.conic.export import FORMATS, sedumi, terms
 from conicgauss.conic.export.text import table
 from conicgauss.problems.catalogue import PROBLEMS
 from tests.programs import KNOWN, THEOREMS, assert_value, by_clarabel, program_of
-from tests.support import stored_state
+from tests.support import DATA, stored_state
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:picos")
 
@@ -256,3 +256,14 @@ def test_the_command_refuses_bad_input(tmp_path, monkeypatch, capsys, words, mes
     monkeypatch.chdir(tmp_path)
     assert main(["export", *words.split()]) == 2
     assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_the_npz_of_version_1_keeps_its_meaning(tmp_path):
+    cg.ScalingTest(cg.states.ghz(), reduced=False).compile().write(tmp_path / "program.npz")
+    sample, written = np.load(DATA / "formats" / "program-1.npz"), np.load(tmp_path / "program.npz")
+    assert sample["version"] == 1
+    for name, array in sample.items():
+        if array.dtype.kind == "f":
+            np.testing.assert_allclose(written[name], array)
+        else:
+            np.testing.assert_array_equal(written[name], array)
