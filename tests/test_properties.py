@@ -2,9 +2,10 @@
 
 from itertools import pairwise
 
+import cvxpy
 import numpy as np
 import pytest
-from hypothesis import given, note, settings
+from hypothesis import given, note, reject, settings
 from hypothesis import strategies as st
 
 import conicgauss as cg
@@ -39,6 +40,14 @@ def routes_of(name):
 
 def assert_agree(one, other, slack=1e-9):
     assert max(one.lower, other.lower) <= min(one.upper, other.upper) + slack
+
+
+def peer_optimum(statement):
+    """An example on which all of CVXPY's solvers give up has no value to compare with."""
+    try:
+        return literal.optimum(statement)
+    except cvxpy.SolverError:
+        reject()
 
 
 def solved(name, state, family, **options):
@@ -90,7 +99,7 @@ def test_agreement_with_the_literal_statement(name, case):
     options = {"drop": "last"} if name == "refined" else {}
     result = solved(name, state, family, **options)
     inputs = [state.matrix] + [state.sigma] * (name in ("significance", "distance"))
-    value = literal.optimum(getattr(literal, name)(*inputs, list(result.problem.partitions)))
+    value = peer_optimum(getattr(literal, name)(*inputs, list(result.problem.partitions)))
     assert result.value == pytest.approx(value, abs=1e-4, rel=1e-4)
 
 
@@ -98,7 +107,7 @@ def test_agreement_with_the_literal_statement(name, case):
 @given(st.booleans().flatmap(lambda r: testing.noisy_states(max_db=6, reduced=r)), st.data())
 def test_reconstruction_agrees_with_the_literal_statement(name, state, data):
     problem = PROBLEMS[name](state, reduced=data.draw(st.sampled_from([None, False])))
-    value = literal.optimum(getattr(literal, name)(state.matrix, state.sigma))
+    value = peer_optimum(getattr(literal, name)(state.matrix, state.sigma))
     solver, tol = data.draw(st.sampled_from([("auto", 1e-6), ("clarabel", 1e-6), ("scs", 1e-4)]))
     result = cg.solve(problem, solver, tol=tol)
     assert result.state.is_physical and result.gap <= 1e-4
@@ -116,9 +125,7 @@ def test_minimum_over_states_agrees_with_the_literal_statement(state, data):
     problem = cg.BestState(witness, parts) if parts else cg.SymplecticTrace(witness)
     result = cg.solve(problem, data.draw(st.sampled_from(["auto", "clarabel", "scs"])), tol=1e-5)
     assert result.state.is_physical and result.gap <= 1e-4
-    assert result.value == pytest.approx(
-        literal.optimum(literal.best_state(witness, parts)), rel=1e-4
-    )
+    assert result.value == pytest.approx(peer_optimum(literal.best_state(witness, parts)), rel=1e-4)
 
 
 @pytest.mark.parametrize("name", WITH_REDUCED_FORM)
