@@ -8,11 +8,13 @@ from bench.harness import Record
 
 SUITES = {
     "compilation": "compile time against CVXPY, and the paper's largest programs",
-    "large": "the genuine tests from 4 to 50 modes",
+    "large": "the genuine tests from 4 to 200 modes",
+    "growth": "time against the number of modes, beside CVXPY, as the manual's plot",
     "startup": "the command's first and later runs",
     "reconstruction": "Theorems 1 and 2",
     "throughput": "batches, and a sweep on two workers",
     "routes": "the measurements behind the automatic choice of route",
+    "sweeps": "those behind the choice of sweep, and of Newton's kind of step",
     "search": "the alternating search on four modes",
     "comparison": "the paper's comparison of solvers, as data and plots",
     "paper": "the paper's worked values and figures",

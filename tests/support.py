@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag, expm
 
 import conicgauss as cg
 from conicgauss.gaussian.states import random_passive
-from conicgauss.gaussian.symplectic import omega, submatrix
+from conicgauss.gaussian.symplectic import omega, quadratures, submatrix
 from conicgauss.problems.catalogue import PROBLEMS, TESTS
 
 DATA = Path(__file__).parent / "data"
@@ -36,8 +37,45 @@ def stored_state(name, sigma=None):
     return cg.Covariance(np.load(DATA / "states" / f"{name}.npy"), sigma, convention="paper")
 
 
+def squeezed_graph(adjacency, r, loss=0.0):
+    """Two-mode squeezing along the edges of a graph, as in a frequency comb."""
+    pure = block_diag(expm(2 * r * adjacency), expm(-2 * r * adjacency)) / 2
+    return cg.Covariance((1 - loss) * pure + loss * np.eye(len(pure)) / 2, convention="paper")
+
+
+def path_graph(modes):
+    return np.eye(modes, k=1) + np.eye(modes, k=-1)
+
+
+def squeezed_path(modes, r, loss=0.0):
+    return squeezed_graph(path_graph(modes), r, loss)
+
+
+def side_by_side(*matrices):
+    """The matrix of a product, with the modes of one factor after those of the other."""
+    modes = sum(map(len, matrices)) // 2
+    whole, start = np.zeros((2 * modes, 2 * modes)), 0
+    for matrix in matrices:
+        rows = quadratures(range(start, start := start + len(matrix) // 2), modes)
+        whole[np.ix_(rows, rows)] = matrix
+    return whole
+
+
+def unequal_ghz(modes):
+    """Nearly symmetric, and so among the hardest states for the tree."""
+    kept = np.tile(np.sqrt(1 - np.linspace(0, 0.006, modes)), 2)
+    matrix = cg.states.symmetric(modes, 4, 0.25).matrix * np.outer(kept, kept)
+    return cg.Covariance(matrix + np.diag(1 - kept**2) / 2, convention="paper")
+
+
 def with_sigma(state, sigma):
     return cg.Covariance(state.matrix, sigma, convention="paper")
+
+
+def with_error_bars(state):
+    """The same uneven σ, from 0.0005 to 0.005, for every state of a size."""
+    sigma = np.random.default_rng(0).uniform(0.0005, 0.005, state.matrix.shape)
+    return with_sigma(state, (sigma + sigma.T) / 2)
 
 
 def assert_brackets(result, value, slack=1e-9):
@@ -45,8 +83,10 @@ def assert_brackets(result, value, slack=1e-9):
 
 
 def slow_value(witness, partition):
-    """Σ str M[I], from the eigenvalues of ΩM[I]."""
-    spectra = (np.linalg.eigvals(omega(len(part)) @ submatrix(witness, part)) for part in partition)
+    """Σ str M[I], from the eigenvalues of iΩM[I]; the real solver can fail to converge on ΩM."""
+    spectra = (
+        np.linalg.eigvals(1j * omega(len(part)) @ submatrix(witness, part)) for part in partition
+    )
     return sum(np.abs(spectrum).sum() / 2 for spectrum in spectra)
 
 

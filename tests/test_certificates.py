@@ -49,8 +49,15 @@ def test_every_problem_verifies_in_a_new_process_with_no_solver(tmp_path):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_files_of_version_1_still_verify(name):
     path = SAMPLES / f"certificate-1-{name}.npz"
-    assert json.loads(str(np.load(path)["header"]))["version"] == 1
-    assert_same_answer(cg.verify(path), cg.solve(problem_named(name)))
+    header = json.loads(str(np.load(path)["header"]))
+    assert header["version"] == 1
+    checked, claim, fresh = cg.verify(path), header["claim"], cg.solve(problem_named(name))
+    assert (checked.lower, checked.upper) == pytest.approx(
+        (claim["lower"], claim["upper"]), abs=1e-7
+    )
+    assert checked.verdict == claim["verdict"] == fresh.verdict
+    assert checked.converged and fresh.converged
+    assert max(checked.lower, fresh.lower) <= min(checked.upper, fresh.upper)
 
 
 @given(testing.physical_states(st.integers(3, 5), max_db=15), st.data())

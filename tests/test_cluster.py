@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster
 
 import conicgauss as cg
 from conicgauss.certificates.pieces import ScreenedCuts
+from conicgauss.certificates.tree.walk import Tree
 from conicgauss.cli.main import main
 from conicgauss.engine.cluster import connected
 from conicgauss.runtime.stopping import Stop
@@ -125,18 +126,18 @@ def test_a_missing_package_names_its_extra(monkeypatch):
 
 
 class Losing(Executor):
-    """Runs every task at once, except that the one with piece 2 is left to `lose`."""
+    """Runs every task at once, except that those that are `doomed` are left to `lose`."""
 
-    def __init__(self, lose):
-        self.lose, self.lost = lose, 0
+    def __init__(self, lose, doomed=lambda piece: piece == 2):
+        self.lose, self.doomed, self.lost = lose, doomed, 0
 
-    def submit(self, function, pieces, *arguments):
+    def submit(self, function, piece, *arguments):
         future = Future()
-        if 2 in pieces:
+        if self.doomed(piece):
             self.lost += 1
             self.lose(future)
         else:
-            future.set_result(function(pieces, *arguments))
+            future.set_result(function(piece, *arguments))
         return future
 
 
@@ -150,16 +151,45 @@ def swept(monkeypatch):
     pieces, run = [], ScreenedCuts.run
 
     def recording(self, task, *arguments):
-        pieces.extend(task)
+        pieces.append(task)
         return run(self, task, *arguments)
 
     monkeypatch.setattr(ScreenedCuts, "run", recording)
     return pieces
 
 
-@pytest.mark.parametrize(
+each_loss = pytest.mark.parametrize(
     "lose", [Future.cancel, lambda future: future.set_exception(OSError("gone")), refuse]
 )
+
+
+def holds_a_shallow_node(nodes):
+    return any(len(sides) == 4 for sides, _ in nodes)
+
+
+@each_loss
+def test_a_lost_subtree_is_walked_here(serial_sweep, lose):
+    executor = Losing(lose, holds_a_shallow_node)
+    assert_same(cg.solve(serial_sweep.problem, executor=executor), serial_sweep)
+    assert executor.lost
+
+
+def test_a_subtree_that_never_returns_stays_open(serial_sweep, tmp_path, monkeypatch):
+    def silent(_):
+        polls = itertools.count()
+        monkeypatch.setattr(Stop, "remaining", property(lambda _: float(next(polls) < 9)))
+
+    problem, place = serial_sweep.problem, tmp_path / "place"
+    stopped = cg.solve(problem, executor=Losing(silent, holds_a_shallow_node), checkpoint=place)
+    assert (stopped.stopped, stopped.verdict) == ("time limit", "inconclusive")
+    monkeypatch.setattr(Stop, "remaining", math.inf)
+    given, explore = [], Tree.explore
+    monkeypatch.setattr(Tree, "explore", lambda *call: given.extend(call[1]) or explore(*call))
+    assert_same(cg.solve(problem, checkpoint=place), serial_sweep)
+    assert holds_a_shallow_node(given) and max(len(sides) for sides, _ in given) < problem.modes
+
+
+@each_loss
 def test_a_lost_piece_is_swept_here(swept, lose):
     problem, executor = cg.ScalingTest(cg.states.random_state(19, 1, reduced=True)), Losing(lose)
     result = cg.solve(problem, executor=executor)

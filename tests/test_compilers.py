@@ -8,6 +8,7 @@ import conicgauss as cg
 from conicgauss.conic.svec import packing
 from conicgauss.gaussian.symplectic import omega, physicality_matrix, quadratures, submatrix
 from conicgauss.problems.catalogue import TESTS
+from conicgauss.runtime import memory
 from tests.support import with_sigma
 
 FAMILY = "134|2;1|23|4;24|13"
@@ -118,7 +119,7 @@ def test_compiling_imports_no_solver():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_what_cannot_fit_is_refused_with_an_estimate_and_a_remedy():
+def test_what_cannot_fit_is_refused_with_an_estimate_and_a_remedy(monkeypatch):
     problem = cg.ScalingTest(cg.states.symmetric(40))
     with pytest.raises(cg.TooLargeError, match=r"GB of memory.*generate"):
         problem.compile()
@@ -126,9 +127,11 @@ def test_what_cannot_fit_is_refused_with_an_estimate_and_a_remedy():
         with pytest.raises(cg.TooLargeError, match=r"GB of memory.*generate"):
             cg.solve(problem, solver, "direct")
     wide = cg.ScalingTest(cg.states.random_state(160, 0), "1-80|81-160")
-    for solver in ("clarabel", "newton"):
-        with pytest.raises(cg.TooLargeError, match="scs"):
-            cg.solve(wide, solver)
+    with pytest.raises(cg.TooLargeError, match="newton"):
+        cg.solve(wide, "clarabel")
+    monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
+    with pytest.raises(cg.TooLargeError, match=r"GB of memory.*fewer modes"):
+        cg.solve(cg.ScalingTest(wide.state), "newton")
 
 
 def test_the_reduced_form_is_refused_where_it_is_not_exact():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 
-from conicgauss.certificates import pieces
+from conicgauss.certificates import pieces, sweep
 from conicgauss.conic import layouts
 from conicgauss.problems import blocks
 from tests import test_properties as suite
@@ -66,5 +66,5 @@ def test_a_skipped_cut(monkeypatch, screened):
         return honest(labels[kept], values[kept], *limits)
 
     monkeypatch.setattr(pieces, "lowest", skipping)
-    monkeypatch.setattr(pieces, "SCREEN_FROM", 1 if screened else np.inf)
+    monkeypatch.setattr(sweep, "SCREEN_FROM", 1 if screened else np.inf)
     assert_caught(suite.test_a_product_across_any_cut_is_found, suite.products_across_a_cut())

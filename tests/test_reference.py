@@ -217,6 +217,16 @@ def test_boson_samplers():
 
 
 @needs_outside
+def test_large_boson_samplers():
+    borealis = cg.load(OUTSIDE / "gbs" / "Borealis_M72_sq_cov.npy", vacuum=1)
+    result = cg.solve(cg.ScalingTest(borealis))
+    assert result.verdict == "entangled" and result.upper - result.lower <= 1e-7
+    assert result.lower <= 0.99871635 and result.upper >= 0.99871633
+    jiuzhang = cg.load(OUTSIDE / "jiuzhang" / "cov_0.npy", vacuum=1)
+    assert cg.solve(cg.ScalingTest(jiuzhang)).verdict == "separable"
+
+
+@needs_outside
 def test_ill_conditioned_states():
     with open(OUTSIDE / "ggme" / "expected.csv") as table:
         rows = list(csv.DictReader(table))

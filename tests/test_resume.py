@@ -15,7 +15,8 @@ import psutil
 import pytest
 
 import conicgauss as cg
-from conicgauss.certificates.archive import read_archive
+from conicgauss.certificates import sweep
+from conicgauss.certificates.archive import read_archive, write_archive
 from conicgauss.cli.main import main
 from tests.support import DATA, stored_state
 
@@ -211,6 +212,31 @@ def test_the_sample_checkpoint_resumes(sample):
     assert min(step.swept for step in seen if step.swept) > place["done"] / place["pieces"]
     assert (result.route.status, result.verdict, result.converged) == ("resumed", "entangled", True)
     assert result.value == pytest.approx(cg.solve(cg.ScalingTest(sample)).value, abs=2e-7)
+
+
+def test_a_checkpoint_of_the_screen_resumes_where_a_tree_now_does_the_work(sample, monkeypatch):
+    monkeypatch.setattr(sweep, "TREE_FROM", 0)
+    result = cg.solve(cg.ScalingTest(sample), checkpoint="place.npz")
+    assert (result.route.status, result.verdict, result.converged) == ("resumed", "entangled", True)
+    assert result.value == pytest.approx(cg.solve(cg.ScalingTest(sample)).value, abs=2e-7)
+    assert "tree_order" in read_archive("place.npz", "checkpoint")[1]
+
+
+def test_the_sample_checkpoint_of_a_tree_resumes():
+    shutil.copy(FORMATS / "checkpoint-2.npz", "place.npz")
+    place, arrays = read_archive("place.npz", "checkpoint")
+    assert place["version"] == 2 and place["done"] > 0 and len(arrays["open_sides"]) > 0
+    result = cg.solve(cg.ScalingTest(stored_state("chain_22")), checkpoint="place.npz")
+    assert (result.route.status, result.verdict, result.converged) == ("resumed", "entangled", True)
+    assert result.value == pytest.approx(0.671637768, abs=1e-7)
+
+
+def test_a_checkpoint_that_has_lost_a_subtree_proves_nothing():
+    header, arrays = read_archive(FORMATS / "checkpoint-2.npz", "checkpoint")
+    arrays |= {name: arrays[name][1:] for name in ("open_sides", "open_bounds")}
+    write_archive("place.npz", "checkpoint", header, arrays)
+    with pytest.raises(cg.SolverError, match="lost track"):
+        cg.solve(cg.ScalingTest(stored_state("chain_22")), checkpoint="place.npz")
 
 
 def test_a_checkpoint_of_another_problem_is_refused(sample):

@@ -1,19 +1,17 @@
 """The fast kernels against slow, obvious twins."""
 
-from unittest.mock import patch
-
 import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.linalg import expm
 
 import conicgauss as cg
-from conicgauss.certificates import minorant, pieces
+from conicgauss.certificates import minorant
+from conicgauss.certificates.findings import Control, Findings
 from conicgauss.certificates.pieces import ScreenedCuts
 from conicgauss.certificates.spectra import spectra_of
-from conicgauss.certificates.sweep import Control, Findings, sweep
+from conicgauss.certificates.sweep import sweep
 from conicgauss.certificates.symmetry import interchangeable, symmetrised
 from conicgauss.certificates.values import PartitionValues, repaired_witness
 from conicgauss.engine.newton.hessian import Hessian
@@ -21,7 +19,7 @@ from conicgauss.gaussian.symplectic import minimising_state, omega, quadratures,
 from conicgauss.partitions.parsing import parse_family
 from conicgauss.partitions.partition import canonical, from_labels, part_sizes
 from conicgauss.problems.base import form_entries
-from tests.support import local_symplectic, slow_value
+from tests.support import local_symplectic, slow_value, squeezed_path
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -43,6 +41,10 @@ def values_of(matrix):
     return PartitionValues(repaired_witness(matrix, np.eye(len(matrix))))
 
 
+def surviving(cuts, threshold):
+    return np.concatenate([cuts.survivors(piece, threshold) for piece in range(cuts.count)])
+
+
 def swept(values, family, ceiling=np.inf):
     findings = Findings.below(ceiling, family.modes)
     sweep(values, family, findings, Control(keep=3))
@@ -50,10 +52,9 @@ def swept(values, family, ceiling=np.inf):
     return findings
 
 
-@pytest.mark.parametrize("spectrum", [None, np.linspace(0.5, 1, 50)], ids=["general", "fitted"])
-def test_the_minorant_holds_on_the_whole_half_line(spectrum):
+def test_the_minorant_holds_on_the_whole_half_line():
     """In interval arithmetic: up to ν = 20 on a cover of intervals, and beyond by the slope."""
-    bound = minorant.GENERAL if spectrum is None else minorant.fitted_to(spectrum)
+    bound = minorant.MINORANT
     iv, offset = mpmath.iv, bound.offset
     terms = [(iv.mpf(c), iv.mpf(w) ** 2) for c, w in zip(bound.weights, bound.nodes, strict=True)]
     pending = [iv.mpf([0, 20])]
@@ -103,9 +104,7 @@ def test_the_hessian_matches_second_differences(reduced):
     family, weights = parse_family("1|2345;13|245", 5, None), np.array([0.3, 0.7])
     spectra = spectra_of(root, family.labels())
     dual = form.unpack(random.normal(size=form.size)) / 100
-    lower = np.tril(
-        Hessian(form, reduced)(part_sizes(family.labels()).copy(), weights, *spectra[1:], dual)
-    )
+    lower = np.tril(Hessian(form)(part_sizes(family.labels()).copy(), weights, *spectra[1:], dual))
     for vector in random.normal(size=(5, form.size)):
         change = form.unpack(vector)
         moved = [root @ (np.eye(10) + h * change) @ root.T for h in (-1e-4, 0, 1e-4)]
@@ -114,15 +113,13 @@ def test_the_hessian_matches_second_differences(reduced):
         assert vector @ (lower + np.tril(lower, -1).T) @ vector == pytest.approx(expected, rel=2e-4)
 
 
-@given(witnesses(9), st.floats(0, 1), st.sampled_from([None, "12|3|4|5|68|7|9"]), st.booleans())
-def test_the_screen_never_discards_a_violated_cut(matrix, quantile, parties, fitted):
+@given(witnesses(9), st.floats(0, 1), st.sampled_from([None, "12|3|4|5|68|7|9"]))
+def test_the_screen_never_discards_a_violated_cut(matrix, quantile, parties):
     values, family = values_of(matrix), parse_family("genuine", 9, parties)
     labels = family.labels()
     exact = values(labels)
     threshold = np.nextafter(np.quantile(exact, quantile, method="nearest"), np.inf)
-    with patch.object(pieces, "_FITTED_FROM", 0 if fitted else np.inf):
-        cuts = ScreenedCuts(family, values, np.inf)
-    survivors = np.concatenate([labels[:0], *cuts.survivors(range(cuts.count), threshold)])
+    survivors = surviving(ScreenedCuts(family, values), threshold)
     classes = interchangeable([values.lowered])
 
     def orbit(row):
@@ -136,25 +133,20 @@ def test_the_screen_discards_nearly_every_cut_that_is_not_violated():
         values_of(cg.states.random_state(12, 0).matrix),
         parse_family("genuine", 12, None),
     )
-    cuts, exact = ScreenedCuts(family, values, 0.0), values(family.labels())
-    assert sum(map(len, cuts.survivors(range(cuts.count), exact.min()))) < 20
-    everything = np.concatenate(list(cuts.survivors(range(cuts.count), np.inf)))
+    cuts, exact = ScreenedCuts(family, values), values(family.labels())
+    assert len(surviving(cuts, exact.min())) < 20
+    everything = surviving(cuts, np.inf)
     assert np.array_equal(
         np.unique(canonical(everything), axis=0), np.unique(family.labels(), axis=0)
     )
 
 
-def test_weak_coupling_gets_a_minorant_that_still_discards():
-    path = 0.02 * (np.eye(16, k=1) + np.eye(16, k=-1))
-    result = cg.solve(cg.ScalingTest(cg.Covariance.from_blocks(expm(path) / 2, expm(-path) / 2)))
-    assert result.verdict == "entangled" and result.converged
-
-    def survivors(ceiling):
-        cuts = ScreenedCuts(result.problem.partitions, values_of(result.witness.M), ceiling)
-        return sum(map(len, cuts.survivors(range(cuts.count), 1.0)))
-
-    # A far ceiling keeps the general minorant.
-    assert survivors(1.0) < survivors(0.0) / 10
+def test_the_screen_knows_when_cuts_lie_too_close_for_it():
+    for state, sharp in ((squeezed_path(12, 0.002), False), (cg.states.random_state(12, 0), True)):
+        result = cg.solve(cg.ScalingTest(state))
+        assert result.verdict == "entangled" and result.converged
+        cuts = ScreenedCuts(result.problem.partitions, values_of(result.witness.M))
+        assert cuts.is_sharp(1.0) == sharp == (len(surviving(cuts, 1.0)) < 200)
 
 
 @given(seeds)
@@ -175,8 +167,8 @@ def test_a_planted_balanced_cut_is_found(seed):
 def test_one_cut_per_orbit_gives_the_same_minimum(matrix, kinds):
     classes = np.array([kinds.index(kind) for kind in kinds])
     values, family = values_of(symmetrised(matrix, classes)), parse_family("genuine", 8, None)
-    cuts = ScreenedCuts(family, values, 0.0)
-    visited = sum(map(len, cuts.survivors(range(cuts.count), np.inf)))
+    cuts = ScreenedCuts(family, values)
+    visited = len(surviving(cuts, np.inf))
     assert visited < np.prod(np.bincount(classes) + 1)
     tolerance = 1e-7 * np.trace(values.witness)
     assert swept(values, family).least == pytest.approx(

@@ -38,6 +38,15 @@ class Criterion(ABC):
     def witness_bound(self, witness: Array, least: float) -> float: ...
 
     @abstractmethod
+    def least_for(self, witness: Array, bound: float) -> float:
+        """About the f with which `witness` gives `bound`."""
+
+    def sensitivity(self, witness: Array, least: float) -> float:
+        """About the relative change of the witness's bound for a unit change of f."""
+        size = max(1.0, min(abs(self.witness_bound(witness, least)), 1e100))
+        return 1 / (size * max(self.norm(witness, least), 1e-100))
+
+    @abstractmethod
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         """The bound, and the shift repaired so as to support it."""
 
@@ -77,6 +86,12 @@ class Scaling(Criterion):
     def witness_bound(self, witness: Array, least: float) -> float:
         return self._expectation(witness) / least if least > 0 else math.inf
 
+    def least_for(self, witness: Array, bound: float) -> float:
+        return self._expectation(witness) / bound if bound > 0 else math.inf
+
+    def sensitivity(self, witness: Array, least: float) -> float:
+        return 1 / max(least, 1e-100)
+
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         generalised = lapack.zhegv if np.iscomplexobj(mixture) else lapack.dsygv
         for candidate in (shift * self.free, 0 * shift):
@@ -103,6 +118,9 @@ class Eigenvalue(Criterion):
     def witness_bound(self, witness: Array, least: float) -> float:
         bound = (self._expectation(witness) - least) / self.norm(witness, least)
         return bound + rounding(len(witness)) * abs(bound)
+
+    def least_for(self, witness: Array, bound: float) -> float:
+        return self._expectation(witness) - bound * self.norm(witness, 0.0)
 
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         shift = shift * self.free
@@ -138,6 +156,11 @@ class WithErrorBars(Criterion):
     def witness_bound(self, witness: Array, least: float) -> float:
         bound = (least - self._expectation(witness)) / self.norm(witness, least)
         return max(0.0, bound * (1 - rounding(witness.size)))
+
+    def least_for(self, witness: Array, bound: float) -> float:
+        if bound <= 0:
+            return -math.inf
+        return self._expectation(witness) + bound * self.norm(witness, 0.0)
 
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         scale = np.sqrt(self.sigma.diagonal())

@@ -11,7 +11,6 @@ import numpy as np
 
 from conicgauss.runtime.arrays import EPS, Array
 
-_LEAST_NODE = 0.002
 _OFFSET_ACCURACY = 1e-9
 
 
@@ -60,25 +59,7 @@ class Minorant:
 
 
 # Within about 1e-4 of ν on average, for spectra spread over three decades below 1.
-GENERAL = Minorant(
-    np.array([_LEAST_NODE, 0.0052, 0.0135, 0.0352, 0.0914, 0.238, 0.618, 1.61]),
+MINORANT = Minorant(
+    np.array([0.002, 0.0052, 0.0135, 0.0352, 0.0914, 0.238, 0.618, 1.61]),
     np.array([0.00199341, 0.0, 0.00491193, 0.0105435, 0.0271026, 0.0768615, 0.146434, 0.975025]),
 )
-
-
-def fitted_to(spectrum: Array) -> Minorant:
-    """The minorant that is tightest on these values of ν: far tighter, where they cluster."""
-    from scipy.optimize import linprog
-
-    low, high = np.quantile(spectrum, [0.02, 1])
-    nodes = np.geomspace(max(_LEAST_NODE, low / 8), max(1.0, 4 * high), len(GENERAL.nodes))
-    dense = np.quantile(spectrum, np.linspace(0, 1, 200))
-    grid = np.concatenate([[0.0], np.geomspace(1e-4, 50, 300), np.linspace(0, 1.5, 600), dense])
-
-    def terms(nu: Array) -> Array:
-        return np.column_stack([np.log1p((nu[:, None] / nodes) ** 2), np.ones(len(nu))])
-
-    limits = [(0, None)] * len(nodes) + [(None, None)]
-    sharp = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    fit = linprog(-terms(spectrum).mean(axis=0), terms(grid), grid, bounds=limits, options=sharp)
-    return GENERAL if fit.x is None else Minorant(nodes, np.maximum(fit.x[:-1], 0))

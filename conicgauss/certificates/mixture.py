@@ -26,8 +26,12 @@ from conicgauss.partitions.partition import (
     undropped,
 )
 from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, useful
+from conicgauss.runtime.threads import on_all_cores, slices
 
 _WORTH_AIMING = 1e-12
+_NUMBERS_AT_ONCE = 2**16
+# From this order on, it pays to try a factorisation before computing eigenvalues.
+_FACTORED_FROM = 40
 
 
 class Mixture:
@@ -103,18 +107,32 @@ def repaired_mixture(labels: Array, weights: Array, products: Array, gamma: Arra
         if 0 < weights[0] < LARGEST_USEFUL
         else np.ones(len(order)) / len(order)
     )
+    typical = diagonal_scale(gamma)
+
+    def repair(run: slice) -> None:
+        products[run] = _repaired_products(labels[run], products[run], typical)
+
+    on_all_cores(repair, slices(len(labels), _NUMBERS_AT_ONCE // gamma.size))
+    return Mixture(labels, weights, products)
+
+
+def _repaired_products(labels: Array, products: Array, typical: Array) -> Array:
     doubled = np.concatenate([labels, labels], axis=1)
     kept = doubled != DROPPED
     inside = (doubled[:, :, None] == doubled[:, None, :]) & kept[:, :, None]
     products = useful(products) * inside
     # A stand-in on dropped parts lets the whole stack be checked at once.
     products = (products + products.transpose(0, 2, 1)) / 2 + _diagonal(~kept)
-    return Mixture(labels, weights, _physical(products, inside, diagonal_scale(gamma)) * inside)
+    return np.asarray(_physical(products, inside, typical) * inside)
 
 
 def _physical(products: Array, inside: Array, typical: Array) -> Array:
     margin = rounding(len(typical))
     scale = np.maximum(np.sqrt(np.abs(products.diagonal(0, 1, 2))), 1e-3 * typical)
+    if len(typical) >= _FACTORED_FROM:
+        for lifted in (products, products + _diagonal(2 * margin * scale**2)):
+            if _has_factor(lifted - _diagonal(margin * scale**2)):
+                return lifted
     least = scaled_least_eigenvalue(physicality_matrix(products), scale)
     far = least < -_WORTH_AIMING
     if far.any():
@@ -123,6 +141,16 @@ def _physical(products: Array, inside: Array, typical: Array) -> Array:
         least[far] = scaled_least_eigenvalue(physicality_matrix(products[far]), scale[far])
     lift = np.where(least < margin, 1.5 * margin - least, 0.0)
     return np.asarray(products + _diagonal(lift[:, None] * scale**2))
+
+
+def _has_factor(products: Array) -> bool:
+    """Whether Cholesky's method finds every 𝒫(γ) positive definite."""
+    modes = products.shape[1] // 2
+    try:
+        np.linalg.cholesky(physicality_matrix(products, not products[:, :modes, modes:].any()))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _negative_part(products: Array, scale: Array) -> Array:

@@ -7,54 +7,33 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from conicgauss.certificates import minorant, screen
-from conicgauss.certificates.minorant import Minorant
+from conicgauss.certificates import screen
+from conicgauss.certificates.findings import lowest
+from conicgauss.certificates.minorant import MINORANT
 from conicgauss.certificates.spectra import spectra_of
-from conicgauss.certificates.symmetry import interchangeable
+from conicgauss.certificates.symmetry import twin_parties
 from conicgauss.certificates.values import PartitionValues
 from conicgauss.partitions.families import CHUNK, Bipartitions, Family
 from conicgauss.partitions.partition import LABEL, canonical
 from conicgauss.runtime.arrays import EPS, Array
 
-SCREEN_FROM = 64
 _CUTS_PER_PIECE = 2**16
-_FITTED_FROM, _SAMPLED_CUTS = 2**13, 12
+_SAMPLED_CUTS = 12
 # Scaled determinants lie within ω^±n, which must not overflow.
-_MOST_SCREENED_MODES = 100
-_MOST_MEMOISED_MODES = 22
+MOST_SCREENED_MODES = 100
+_MEMOISED_FROM, _MOST_MEMOISED_MODES = 64, 22
 
 
 class Pieces(Protocol):
-    """`count` pieces. A task covers some of them and is small enough to send to a worker."""
+    """`count` pieces, each with a task that is small enough to send to a worker."""
 
     count: int
 
-    def tasks(self, first: int, pieces: int) -> Iterator[tuple[int, Any]]:
-        """From piece `first` on, the end of each task, and the task of about so many pieces."""
+    def tasks(self, first: int) -> Iterator[Any]:
+        """Those of the pieces from number `first` on."""
 
     def run(self, task: Any, threshold: float, keep: int) -> tuple[Array, Array]:
         """The labels and values of the task's `keep` lowest partitions below `threshold`."""
-
-
-def pieces_of(family: Family, values: PartitionValues, ceiling: float) -> Pieces:
-    if is_screened(family):
-        assert isinstance(family, Bipartitions)
-        return ScreenedCuts(family, values, ceiling)
-    return ExactPartitions(family, values)
-
-
-def is_screened(family: Family) -> bool:
-    return (
-        isinstance(family, Bipartitions)
-        and family.count >= SCREEN_FROM
-        and family.modes <= _MOST_SCREENED_MODES
-    )
-
-
-def lowest(labels: Array, values: Array, threshold: float, keep: int) -> tuple[Array, Array]:
-    order = np.argsort(values, kind="stable")[:keep]
-    order = order[values[order] < threshold]
-    return labels[order], values[order]
 
 
 class ExactPartitions:
@@ -63,14 +42,14 @@ class ExactPartitions:
     def __init__(self, family: Family, values: PartitionValues) -> None:
         self._family, self._values = family, values
         self.count = -(-family.count // CHUNK)
-        memoised = family.count >= SCREEN_FROM and family.modes <= _MOST_MEMOISED_MODES
+        memoised = family.count >= _MEMOISED_FROM and family.modes <= _MOST_MEMOISED_MODES
         self._memo = np.full(2**family.modes if memoised else 0, -1.0)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_values": self._values, "_memo": self._memo[:0]}
 
-    def tasks(self, first: int, pieces: int) -> Iterator[tuple[int, Any]]:
-        return enumerate(islice(self._family.chunks(), first, None), first + 1)
+    def tasks(self, first: int) -> Iterator[Any]:
+        return islice(self._family.chunks(), first, None)
 
     def run(self, task: Any, threshold: float, keep: int) -> tuple[Array, Array]:
         return lowest(task, self._values(task, self._memo), threshold, keep)
@@ -83,20 +62,16 @@ class ScreenedCuts:
     witness cannot tell apart, only the number on each side matters. A piece fixes the first groups.
     """
 
-    def __init__(self, family: Bipartitions, values: PartitionValues, ceiling: float) -> None:
-        self._values = values
-        single = np.bincount(family.owner)[family.owner] == 1
-        twins = interchangeable([values.lowered])
-        groups: dict[tuple[bool, int], list[int]] = {}
-        for mode, party in enumerate(family.owner.tolist()):
-            groups.setdefault((single[mode], twins[mode] if single[mode] else party), []).append(
-                mode
-            )
+    def __init__(self, family: Bipartitions, values: PartitionValues) -> None:
+        self._values, self._owner = values, family.owner
+        groups: dict[int, list[int]] = {}
+        for mode, name in enumerate(twin_parties(values.lowered, family.owner)[family.owner]):
+            groups.setdefault(name, []).append(mode)
         self._order = np.concatenate(list(groups.values()))
         links: list[int] = []
         choices: list[list[list[int]]] = []
-        for (orbit, _), members in groups.items():
-            size = len(members)
+        for members in groups.values():
+            size, orbit = len(members), len(set(family.owner[members])) > 1
             links += [screen.FREE] + [screen.NOT_BACK if orbit else screen.SAME_SIDE] * (size - 1)
             # The very first mode stays on side 0, so that no cut comes with its mirror image.
             far_counts = range(0, size + bool(choices), 1 if orbit else size)
@@ -109,61 +84,39 @@ class ScreenedCuts:
         self.count = math.prod(map(len, self._choices))
         rows = np.column_stack([self._order, self._order + family.modes])[::-1].ravel()
         self._matrix, self._scale, perturbation = _balanced(values.lowered[np.ix_(rows, rows)])
-        self._minorant = bound = minorant.GENERAL
-        if self.count * self._cuts_per_piece >= _FITTED_FROM:
-            self._minorant = bound = self._fitting_minorant(family, ceiling, perturbation)
-        constant = bound.offset - bound.weights @ np.log(bound.nodes)
-        allowance = bound.rounding_allowance(family.modes, perturbation)
-        self._constant = family.modes * constant - allowance
+        constant = MINORANT.offset - MINORANT.weights @ np.log(MINORANT.nodes)
+        self._allowance = MINORANT.rounding_allowance(family.modes, perturbation)
+        self._constant = family.modes * constant - self._allowance
 
-    def _fitting_minorant(
-        self, family: Bipartitions, ceiling: float, perturbation: float
-    ) -> Minorant:
-        """The general minorant, unless typical cuts lie too close to `ceiling` for its accuracy."""
-        sides = np.random.default_rng(0).integers(0, 2, (_SAMPLED_CUTS, family.parties))
-        labels = canonical(sides[:, family.owner])
-        spectra = spectra_of(np.linalg.cholesky(self._values.lowered).copy(order="C"), labels)
+    def is_sharp(self, ceiling: float) -> bool:
+        """Whether typical cuts lie well above `ceiling`, as far as the screen can tell."""
+        sides = np.random.default_rng(0).integers(0, 2, (_SAMPLED_CUTS, self._owner.max() + 1))
+        root = np.linalg.cholesky(self._values.lowered).copy(order="C")
+        spectra = spectra_of(root, canonical(sides[:, self._owner]))
         nu = spectra.values / self._scale
+        missed = (nu - MINORANT.height(nu) - MINORANT.offset).sum(axis=1).mean() + self._allowance
+        return bool(missed < (np.median(spectra.traces) - ceiling) / self._scale / 3)
 
-        def slack(bound: Minorant) -> float:
-            missed = (nu - bound.height(nu) - bound.offset).sum(axis=1).mean()
-            return float(missed + bound.rounding_allowance(family.modes, perturbation))
-
-        room = (np.median(spectra.traces) - ceiling) / self._scale
-        if not slack(minorant.GENERAL) > room / 10:
-            return minorant.GENERAL
-        return min(minorant.GENERAL, minorant.fitted_to(nu.ravel()), key=slack)
-
-    def tasks(self, first: int, pieces: int) -> Iterator[tuple[int, Any]]:
-        for start in range(first, self.count, pieces):
-            end = min(start + pieces, self.count)
-            yield end, range(start, end)
+    def tasks(self, first: int) -> Iterator[Any]:
+        return iter(range(first, self.count))
 
     def run(self, task: Any, threshold: float, keep: int) -> tuple[Array, Array]:
-        labels, values = np.empty((0, len(self._order)), LABEL), np.empty(0)
-        for survivors in self.survivors(task, threshold):
-            labels = np.concatenate([labels, survivors])
-            values = np.concatenate([values, self._values(survivors)])
-            labels, values = lowest(labels, values, threshold, keep)
-        return labels, values
+        labels = self.survivors(task, threshold)
+        return lowest(labels, self._values(labels), threshold, keep)
 
-    def survivors(self, pieces: range, threshold: float) -> Iterator[Array]:
-        """Piece by piece, the cuts that the screen cannot show to reach `threshold`."""
+    def survivors(self, piece: int, threshold: float) -> Array:
+        """The cuts of a piece that the screen cannot show to reach `threshold`."""
         modes = len(self._order)
         work = _aligned(screen.workspace_size(modes))
         form = np.kron(np.eye(modes), [[0, 1], [-1, 0]])
-        roots = np.sqrt(self._minorant.nodes)
+        roots = np.sqrt(MINORANT.nodes)
         lanes = self._matrix[..., None] / roots + form[..., None] * roots
         work[: lanes.size] = lanes.ravel()
         out = np.empty((self._cuts_per_piece, modes), LABEL)
         level = threshold / self._scale - self._constant
-        for piece in pieces:
-            prefix = self._prefix(piece)
-            found = screen.surviving_cuts(
-                work, self._links, prefix, self._minorant.weights, level, out
-            )
-            if found:
-                yield np.ascontiguousarray(out[:found, np.argsort(self._order)])
+        prefix = self._prefix(piece)
+        found = screen.surviving_cuts(work, self._links, prefix, MINORANT.weights, level, out)
+        return np.ascontiguousarray(out[:found, np.argsort(self._order)])
 
     def _prefix(self, piece: int) -> Array:
         sides: list[int] = []

@@ -5,20 +5,13 @@ Its even and odd rows then form a bidiagonal matrix, whose singular values are t
 eigenvalues. Rows are interleaved (x, p, x, p, …), which keeps a reduced block's zeros exact.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite.binding import add_symbol
-from numba import types
-from numba.extending import get_cython_function_address
 
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import kernel
-
-# Calling LAPACK by a symbol instead of an address keeps the kernels cacheable.
-add_symbol("conicgauss_dbdsqr", get_cython_function_address("scipy.linalg.cython_lapack", "dbdsqr"))
-_dbdsqr: Any = types.ExternalFunction("conicgauss_dbdsqr", types.void(*[types.uintp] * 15))
-_LOWER = ord("L")
+from conicgauss.runtime.lapack import LOWER, dbdsqr
 
 
 class Spectra(NamedTuple):
@@ -50,7 +43,7 @@ def partition_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> N
     `memo` is empty, or has 2ⁿ entries that are negative until their subset has been seen.
     """
     modes = labels.shape[1]
-    rows, integers = np.empty(2 * modes, np.int64), np.empty(8, np.int32)
+    rows = np.empty(2 * modes, np.int64)
     work = np.empty((5, 2 * modes, 2 * modes))
     factor, line = work[0], np.empty(8 * modes)
     for index in range(len(labels)):
@@ -73,7 +66,7 @@ def partition_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> N
                         rest -= factor[i, t] * factor[j, t]
                     factor[j, i] = 0.0
                     factor[i, j] = np.sqrt(rest) if i == j else rest / factor[j, j]
-            trace = _spectrum(work, size, np.intp(0), line, integers)
+            trace = _spectrum(work, size, np.intp(0), line)
             trace = trace if trace >= 0 else 0.0
             out[index] += trace
             if len(memo):
@@ -86,7 +79,7 @@ def _fill_spectra(
 ) -> None:
     modes = labels.shape[1]
     order = 2 * modes
-    rows, integers = np.empty(order, np.int64), np.empty(8, np.int32)
+    rows = np.empty(order, np.int64)
     work = np.empty((6, order, order))
     factor, turned, basis, line = work[0], work[1], work[5], np.empty(8 * modes)
     for index in range(len(labels)):
@@ -116,7 +109,7 @@ def _fill_spectra(
                 inverse = 1 / factor[i, i]
                 for t in range(order):
                     basis[i, t] *= inverse
-            traces[index] += _spectrum(work, size, size, line, integers)
+            traces[index] += _spectrum(work, size, size, line)
             for i in range(size):
                 slot, length = 2 * done + i, np.sqrt(line[i // 2])
                 values[index, slot // 2] = line[i // 2]
@@ -146,7 +139,7 @@ def _gather(labels: Array, index: int, label: int, rows: Array) -> int:
 
 
 @kernel
-def _spectrum(work: Array, size: int, width: int, line: Array, integers: Array) -> float:
+def _spectrum(work: Array, size: int, width: int, line: Array) -> float:
     """From R in work[0], put ν in `line` and return their sum, or NaN.
 
     If `width` is `size` and not 0, rows 2i and 2i + 1 of work[1] receive the orthonormal pair
@@ -200,13 +193,10 @@ def _spectrum(work: Array, size: int, width: int, line: Array, integers: Array) 
         check += abs(line[i]) + abs(line[half + i])
     if not check < np.inf:
         return np.nan
-    integers[0], integers[1], integers[2], integers[3] = half, width // 2, 0, stride
-    integers[5] = _LOWER + (_LOWER << 24)
-    at, start = integers.ctypes.data, line.ctypes.data
-    order, count, none, lead, info, lower = at, at + 4, at + 8, at + 12, at + 16, at + 20
-    off, scratch = start + 8 * half, start + 16 * half
-    u, vt = left.ctypes.data, right.ctypes.data
-    _dbdsqr(lower, order, count, count, none, start, off, vt, lead, u, lead, u, lead, scratch, info)
+    count, off, scratch = width // 2, line[half:], line[2 * half :]
+    failed = dbdsqr(
+        (LOWER, half, count, count, 0, line, off, right, stride, left, stride, left, 1, scratch)
+    )
     trace = 0.0
     for i in range(half):
         trace += line[i]
@@ -217,4 +207,4 @@ def _spectrum(work: Array, size: int, width: int, line: Array, integers: Array) 
             for j in range(width):
                 skew[2 * i, j] += even * frame[2 * t, j]
                 skew[2 * i + 1, j] += odd * frame[2 * t + 1, j]
-    return trace if integers[4] == 0 else np.nan
+    return np.nan if failed else trace

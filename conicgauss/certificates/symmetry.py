@@ -28,6 +28,18 @@ def interchangeable(matrices: Sequence[Array], tolerance: float = 0.0) -> Array:
     return classes
 
 
+def twin_parties(matrix: Array, owner: Array) -> Array:
+    """For each party, a name that it shares with those that it can be swapped with in `matrix`.
+
+    Only parties of one mode are compared. The name is the number of one of them.
+    """
+    classes, names = interchangeable([matrix]), np.arange(owner.max() + 1)
+    leaders: dict[int, int] = {}
+    for mode in np.flatnonzero(np.bincount(owner)[owner] == 1):
+        names[owner[mode]] = leaders.setdefault(classes[mode], owner[mode])
+    return names
+
+
 def symmetrised(matrix: Array, classes: Array) -> Array:
     """The average over all exchanges within classes; it is invariant to the last bit."""
     modes = len(classes)

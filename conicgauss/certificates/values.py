@@ -6,8 +6,11 @@ from conicgauss.certificates.spectra import partition_traces
 from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenvalue
 from conicgauss.partitions.partition import DROPPED, LABEL
 from conicgauss.runtime.arrays import EPS, LARGEST_USEFUL, Array
+from conicgauss.runtime.threads import on_all_cores, slices
 
 _NO_MEMO = np.empty(0)
+# A partition costs about n³ of these units, and a run of them a few milliseconds.
+_WORK_AT_ONCE = 10**6
 
 
 def rounding(order: int) -> float:
@@ -45,15 +48,19 @@ class PartitionValues:
         self.witness, self.modes = witness, len(witness) // 2
         diagonal, margin = witness.diagonal().real, rounding(len(witness))
         self.lowered = np.ascontiguousarray(witness.real - margin * np.diag(diagonal))
-        self._allowance = margin * np.sqrt(diagonal[: self.modes] * diagonal[self.modes :]).sum()
+        self.allowance = margin * np.sqrt(diagonal[: self.modes] * diagonal[self.modes :]).sum()
+        self.reduced = not self.lowered[: self.modes, self.modes :].any()
         self._twists = witness.imag.diagonal(-self.modes) if np.iscomplexobj(witness) else None
 
     def __call__(self, labels: Array, memo: Array = _NO_MEMO) -> Array:
-        values = np.empty(len(labels))
-        partition_traces(self.lowered, np.require(labels, LABEL, ["C", "W"]), memo, values)
+        values, labels = np.empty(len(labels)), np.require(labels, LABEL, ["C", "W"])
+        runs = slices(len(labels), _WORK_AT_ONCE // self.modes**3)
+        on_all_cores(
+            lambda run: partition_traces(self.lowered, labels[run], memo, values[run]), runs
+        )
         if self._twists is not None:
             values += (labels == DROPPED) @ self._twists
-        return np.asarray(values - self._allowance)
+        return np.asarray(values - self.allowance)
 
     def floor(self) -> float:
         """A bound that holds for every partition with no sweep: splitting never lowers f."""

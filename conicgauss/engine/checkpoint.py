@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from conicgauss.certificates.archive import digest, read_archive, write_archive
-from conicgauss.certificates.sweep import Findings
+from conicgauss.certificates.findings import Findings, Frontier
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.problems.partition_test import MixtureProof, PartitionTest
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike, checked_path
 
 _EVERY_SECONDS = 2.0
+# A large mixture takes seconds to write, which must not crowd out the sweep.
+_REST_FOR_EACH_SECOND = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Place:
 class Checkpoint:
     def __init__(self, path: PathLike, test: PartitionTest) -> None:
         options, inputs = test._specification()
-        self._path, self._saved = checked_path(path), -np.inf
+        self._path, self._due_at = checked_path(path), -np.inf
         self._fingerprint = digest(options | {"problem": test._name}, inputs)
 
     def load(self) -> Place | None:
@@ -46,18 +48,41 @@ class Checkpoint:
                 "family differs. Choose another file, or delete this one"
             )
         found = arrays.pop("found_labels"), arrays.pop("found_values")
-        findings = Findings(header["ceiling"], *found, header["done"], header["pieces"])
+        # Version 1 has no slack and no tree.
+        counts = header["done"], header["pieces"]
+        findings = Findings(header["ceiling"], *found, header.get("slack", 0.0), *counts)
+        if "tree_order" in arrays:
+            nodes = (bytes(row[row >= 0].tolist()) for row in arrays.pop("open_sides"))
+            bounds = arrays.pop("open_bounds").tolist()
+            findings.frontier = Frontier(
+                arrays.pop("tree_order"), dict(zip(nodes, bounds, strict=True))
+            )
         return Place(arrays, arrays.pop("working"), findings, header["solver"])
 
     def due(self) -> bool:
-        return time.monotonic() - self._saved > _EVERY_SECONDS
+        return time.monotonic() > self._due_at
 
     def save(
         self, witness: Array, proof: MixtureProof, working: Array, findings: Findings, solver: str
     ) -> None:
-        place = {"ceiling": findings.ceiling, "done": findings.done, "pieces": findings.pieces}
+        place = {name: getattr(findings, name) for name in ("ceiling", "slack", "done", "pieces")}
         header = place | {"fingerprint": self._fingerprint, "solver": solver}
         found = {"found_labels": findings.labels, "found_values": findings.values}
         arrays = {"witness": witness, "working": working, **proof.evidence, **found}
+        if findings.frontier is not None:
+            arrays |= _frontier_arrays(findings.frontier)
+        began = time.monotonic()
         write_archive(self._path, "checkpoint", header, arrays)
-        self._saved = time.monotonic()
+        now = time.monotonic()
+        self._due_at = now + max(_EVERY_SECONDS, _REST_FOR_EACH_SECOND * (now - began))
+
+
+def _frontier_arrays(frontier: Frontier) -> dict[str, Array]:
+    """A row of sides for each open node, with −1 for its free parties."""
+    parties = len(frontier.order)
+    rows = b"".join(sides.ljust(parties, b"\xff") for sides in frontier.nodes)
+    return {
+        "tree_order": frontier.order.astype(np.int64),
+        "open_sides": np.frombuffer(rows, np.int8).reshape(-1, parties).astype(np.int16),
+        "open_bounds": np.array(list(frontier.nodes.values()), float),
+    }

@@ -29,7 +29,7 @@ class Ledger:
     def offer_witness(
         self, values: PartitionValues, least: float | None, twists: SolverTwists | None = None
     ) -> None:
-        """`least` must come from a complete sweep, or be None."""
+        """`least` must be what a sweep proved for the whole family, or be None."""
         proof = self._test._witness_proof(values, least, twists)
         if self._witness is None or self.rank(proof.bound) <= self.rank(self._witness.bound):
             self._witness = proof

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from conicgauss.certificates.sweep import duration
+from conicgauss.certificates.findings import duration
 from conicgauss.errors import InputError
 from conicgauss.runtime.stopping import Stop
 

@@ -12,8 +12,9 @@ from conicgauss.certificates.values import PartitionValues
 from conicgauss.certificates.witness import SolverTwists
 from conicgauss.engine.job import Job
 from conicgauss.engine.ledger import Ledger
-from conicgauss.engine.newton.linear import Breakdown
 from conicgauss.engine.newton.method import Newton
+from conicgauss.engine.newton.model import Breakdown
+from conicgauss.engine.routes import newton_steps
 from conicgauss.errors import SolverError
 from conicgauss.problems.base import form_entries, primal_value
 from conicgauss.problems.partition_test import LARGE_FAMILY_REMEDY, PartitionTest
@@ -143,7 +144,7 @@ class Restricted:
         if self._newton is None:
             test = self._test
             form = form_entries(test.modes, test.reduced)
-            self._newton = Newton(test._criterion, form, test.reduced, self.labels)
+            self._newton = Newton(test._criterion, form, self.labels, newton_steps(test))
         return self._newton
 
     def _step(self, newton: Newton) -> None:
@@ -166,7 +167,8 @@ class Restricted:
         self._ledger.offer_mixture(evidence)
         values = self._test._values(evidence["witness"])
         in_use = float(values(self.labels).min())
-        hoped = self._test._criterion.witness_bound(values.witness.real, in_use)
+        provable = in_use - self._test._slack(values, in_use, self._job.tol)
+        hoped = self._test._criterion.witness_bound(values.witness.real, provable)
         rank = self._ledger.rank
         if self.candidate is None or rank(hoped) <= rank(self.candidate.hoped):
             self.candidate = Candidate(values, in_use, hoped, twists, estimate, solver, status)

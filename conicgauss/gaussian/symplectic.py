@@ -27,6 +27,21 @@ def submatrix(matrix: Array, part: Sequence[int] | Array) -> Array:
     return matrix[np.ix_(rows, rows)]
 
 
+def halves(matrix: Array, reduced: bool) -> Array:
+    """A stack of the xx and pp blocks if `reduced`, and else of just the matrix."""
+    modes = len(matrix) // 2
+    return np.array([matrix[:modes, :modes], matrix[modes:, modes:]]) if reduced else matrix[None]
+
+
+def from_halves(stack: Array) -> Array:
+    if len(stack) == 1:
+        return np.asarray(stack[0])
+    modes = stack.shape[-1]
+    matrix = np.zeros((2 * modes, 2 * modes), stack.dtype)
+    matrix[:modes, :modes], matrix[modes:, modes:] = stack
+    return matrix
+
+
 def physicality_matrix(gamma: Array, reduced: bool = False) -> Array:
     """𝒫(γ) = γ + iΩ/2, or its real form [[γ_xx, E/2], [E/2, γ_pp]] when `reduced`."""
     form = omega(gamma.shape[-1] // 2)

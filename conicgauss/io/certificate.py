@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from conicgauss.certificates.archive import Arrays, Header, read_archive, with_prefix
+from conicgauss.certificates.findings import Control
 from conicgauss.certificates.result import Result, Route
-from conicgauss.certificates.sweep import Control
 from conicgauss.engine.progress import ProgressOption, Reporter
 from conicgauss.engine.solve import as_executor
 from conicgauss.errors import CertificateError, InputError
@@ -97,12 +97,11 @@ def _check_test(
     # A result that did without the sweep claims only the bound that needs none.
     report = Reporter(progress, Stop())
     control = Control(Stop(None if claim.get("swept", True) else 0), executor)
-    control.watch = lambda found, left: report(
-        1, (-np.inf, np.inf), found.done / found.pieces, left
-    )
+    control.watch = lambda swept, left: report(1, (-np.inf, np.inf), swept, left)
+    bound = claimed[2] if test._criterion.witness_gives_upper else claimed[0]
     try:
         evidence = evidence | {"labels": canonical(evidence["labels"])}
-        return test._check(evidence, claim["tol"], claimed[1], control=control)
+        return test._check(evidence, claim["tol"], claimed[1], control=control, claimed=bound)
     finally:
         report.close()
 

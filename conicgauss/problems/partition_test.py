@@ -1,7 +1,8 @@
 """What Theorems 6 to 10 share: a state, a family, and the way from evidence to a result."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,14 +11,15 @@ from numpy.typing import ArrayLike
 from conicgauss.certificates import kkt
 from conicgauss.certificates.archive import Arrays, Header
 from conicgauss.certificates.criteria import Criterion
+from conicgauss.certificates.findings import Control, Findings
 from conicgauss.certificates.mixture import Mixture, repaired_mixture
 from conicgauss.certificates.result import Result, Verdict
-from conicgauss.certificates.sweep import Control, Findings, sweep
+from conicgauss.certificates.sweep import may_branch, sweep
 from conicgauss.certificates.values import PartitionValues, repaired_witness
 from conicgauss.certificates.witness import SolverTwists, Witness
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
-from conicgauss.conic.program import ConicProgram
+from conicgauss.conic.program import DEFAULT_TOL, ConicProgram
 from conicgauss.conic.svec import Packing
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance, as_covariance, with_matrix
@@ -177,13 +179,34 @@ class PartitionTest(Problem):
         value: float = np.nan,
         twists: SolverTwists | None = None,
         control: Control | None = None,
+        claimed: float | None = None,
     ) -> Result:
+        """Given a `claimed` bound of the witness, a tree proves that much and no more."""
         mixture, values = self._mixture_proof(evidence), self._values(evidence["witness"])
         known = np.concatenate([evidence["labels"][: 4 * self.modes], self._family.seeds()])
-        findings = Findings.below(float(values(known).min()), self.modes)
-        sweep(values, self._family, findings, control or Control())
-        witness = self._witness_proof(values, findings.least if findings.complete else None, twists)
+        in_use = float(values(known).min())
+        slack = self._slack(values, in_use, tol if claimed is None else min(tol, DEFAULT_TOL))
+        if claimed is not None:
+            # A hair below the claim, which may rest on a tie with str M.
+            needed = self._criterion.least_for(values.witness.real, claimed) - slack / 1000
+            slack = max(slack, in_use - needed)
+        findings = Findings.below(in_use, self.modes, min(slack, in_use))
+        sweep(values, self._family, findings, replace(control or Control(), suspects=known))
+        witness = self._witness_proof(values, findings.bound, twists)
         return self._conclude(witness, mixture, tol, value)
+
+    def _harmless(self, values: PartitionValues, in_use: float, tol: float) -> float:
+        """About the fall of f below `in_use` that costs the witness's bound a tenth of `tol`."""
+        return 0.1 * tol / self._criterion.sensitivity(values.witness.real, in_use)
+
+    def _slack(self, values: PartitionValues, in_use: float, tol: float) -> float:
+        """What a tree may give away: a harmless amount, or less if that would cost a verdict."""
+        if not may_branch(self._family):
+            return 0.0
+        shows = partial(self._criterion.shows_entangled, values.witness.real)
+        slacks = self._harmless(values, in_use, tol) * 0.1 ** np.arange(8)
+        enough = (slack for slack in slacks if shows(in_use - slack))
+        return float(next(enough, slacks[0]) if shows(in_use) else slacks[0])
 
     def _values(self, witness: Array) -> PartitionValues:
         return PartitionValues(
@@ -193,7 +216,7 @@ class PartitionTest(Problem):
     def _witness_proof(
         self, values: PartitionValues, least: float | None, twists: SolverTwists | None = None
     ) -> WitnessProof:
-        """`least` comes from a complete sweep; without one, the bound that needs none is used."""
+        """`least` is what a sweep proved; without one, the bound that needs none is used."""
         proved = values.floor() if least is None else least
         bound = self._criterion.witness_bound(values.witness.real, proved)
         return WitnessProof(values, proved, bound, least is not None, twists)

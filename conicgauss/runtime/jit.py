@@ -18,7 +18,6 @@ import numba
 from numba.core import config
 
 _OPTIONS: dict[str, Any] = {
-    "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
@@ -32,14 +31,23 @@ def kernel(function: Callable[..., Any]) -> Any:
     Kernels are serial and release the GIL, so they are safe in threads and after a fork.
     Sums may be reordered and fused, but NaN and infinity keep their meaning.
     """
+    return _compiled(function, _OPTIONS | {"nogil": True})
+
+
+def short_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that keeps the GIL, because it ends sooner than another thread could wake up."""
+    return _compiled(function, _OPTIONS)
+
+
+def _compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     settings: Any = config
     folder, chosen = _folder_for(function.__module__), settings.CACHE_DIR
     if folder is None or settings.DISABLE_JIT:
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)
     # numba reads this setting as it wraps the function, and other packages must keep their own.
     settings.CACHE_DIR = str(folder)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
         # If numba cannot write there after all, it falls back to the package's own folder.
         if Path(compiled.stats.cache_path).is_relative_to(folder):
             return compiled
@@ -47,7 +55,7 @@ def kernel(function: Callable[..., Any]) -> Any:
         pass
     finally:
         settings.CACHE_DIR = chosen
-    return numba.njit(**_OPTIONS)(function)
+    return numba.njit(**options)(function)
 
 
 @cache

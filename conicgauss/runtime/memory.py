@@ -1,11 +1,15 @@
-"""Refusal of jobs that cannot fit."""
+"""Refusal of jobs that cannot fit, and a hint to the allocator."""
 
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 from conicgauss.errors import TooLargeError
 
 _ALWAYS_FITS = 64e6
+_TEMPORARY_BYTES = 2**24
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -20,6 +24,15 @@ def available_bytes() -> int:
         except (OSError, ValueError):
             continue
     return min(limits)
+
+
+@cache
+def keep_temporaries_mapped() -> None:
+    """Spare each Newton step the page faults of its temporary arrays, up to a third of its time.
+
+    glibc hands freed memory back to the system unless it has seen a block this large freed.
+    """
+    np.empty(_TEMPORARY_BYTES, np.uint8)
 
 
 def fits(needed: float) -> bool:

@@ -2,13 +2,17 @@
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 _SERIAL = ContextVar("serial", default=False)
+_THREADED_FROM_ORDER, _UNCHANGED = 1000, nullcontext()
 
 
 def cores() -> int:
@@ -57,3 +61,34 @@ def serial() -> Iterator[None]:
             yield
     finally:
         _SERIAL.reset(token)
+
+
+def blas_threads_for(order: int) -> AbstractContextManager[Any]:
+    """All cores for a large factorisation, amid work that holds BLAS at one thread."""
+    return _blas().limit(limits=cores()) if order >= _THREADED_FROM_ORDER else _UNCHANGED
+
+
+def on_all_cores(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    """Map a function that releases the GIL, in order. The calling thread takes part."""
+    helpers = len(items) > 1 and min(cores(), len(items)) - 1
+    if helpers < 1:
+        return [function(item) for item in items]
+    answers: dict[int, Answer] = {}
+    waiting = iter(range(len(items)))
+
+    def work() -> None:
+        for index in waiting:
+            answers[index] = function(items[index])
+
+    with one_blas_thread, ThreadPoolExecutor(helpers) as pool:
+        futures = [pool.submit(copy_context().run, work) for _ in range(helpers)]
+        work()
+        for future in futures:
+            future.result()
+    return [answers[index] for index in range(len(items))]
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """`count` items in runs of `size`, or of one if that is less."""
+    size = max(1, size)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -20,9 +20,9 @@ _MOST_COLUMNS_AT_ONCE = 1024
 class Hessian:
     """Assembles the Hessian on the svec `entries` of the full or the reduced form."""
 
-    def __init__(self, entries: Packing, reduced: bool) -> None:
+    def __init__(self, entries: Packing) -> None:
         self._entries, modes = entries, entries.order // 2
-        twisted = ~entries.mask if reduced else ~np.eye(entries.order, dtype=bool)
+        twisted = ~np.eye(entries.order, dtype=bool) if entries.mask.all() else ~entries.mask
         self._twisted = Packing(twisted)
         self._signs = np.sign(np.subtract.outer(*[np.arange(2.0 * modes)] * 2)) * twisted
         # Absent entries point at a spare column of zeros.

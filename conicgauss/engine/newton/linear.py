@@ -1,65 +1,42 @@
-"""The linear system of one step."""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+"""The linear system of one step, solved by factorisation."""
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from conicgauss.engine.newton.model import Breakdown, Model, Solved
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import kernel
 
 _STIFF = 1e3
 
 
-class Breakdown(ArithmeticError):
-    """Rounding has made a further step impossible."""
+class FactoredSystem:
+    """Solves the system that `Model` states, given the lower triangle of H.
 
-
-@dataclass
-class Model:
-    """An objective to second order: its `gradient`, and rows·Δ − softness·Δy = residual.
-
-    Its Hessian is curvedᵀ·curved, if it has one. The multipliers y add rowsᵀ·y to the gradient.
-    """
-
-    gradient: Array
-    rows: Array
-    residual: Array
-    softness: Array
-    curved: Array | None = None
-
-
-class Solved(NamedTuple):
-    """Δ; the changes of the slacks and weights, with room for more; Δy; Δτ; and curved·Δ."""
-
-    step: Array
-    scalars: Array
-    multipliers: Array
-    level: float
-    image: Array
-
-
-class NewtonSystem:
-    """Solves, for Δ, Δq, Δy and Δτ, with the gradients G and the model's rows E,
-
-        H·Δ − Gᵀ·Δq + Eᵀ·Δy = force        q·(G·Δ − Δτ) + slack·Δq = targets
-        Σ (q + Δq) = 1                     E·Δ − softness·Δy = residual.
-
-    H is `hessian` + curvedᵀ·curved. The rows G stay out of it, whose condition number they would
-    square, and so do the stiff rows of `curved`, which join E.
+    The rows G stay out of H, whose condition number they would square, and so do the rows of
+    stiff entries. The other entries are eliminated into it.
     """
 
     def __init__(self, hessian: Array, model: Model, gradients: Array, scalars: Array) -> None:
         # LAPACK takes the transpose of a C array without a copy.
-        upper, rows, softness, curved = hessian.T, model.rows, model.softness, model.curved
-        self._model, self._scalars, self._count = model, scalars, len(gradients)
-        if curved is not None:
-            stiff = np.einsum("ij,ij->i", curved, curved) > _STIFF * hessian.diagonal().max()
-            rows, softness = np.vstack([rows, curved[stiff]]), np.append(softness, stiff[stiff])
-            if not stiff.all():
-                upper = blas.dsyrk(1.0, curved[~stiff].T, beta=1.0, c=upper, overwrite_c=1)
-            self._stiff = stiff
+        upper, rows, softness = hessian.T, model.rows, model.softness
+        self._scalars, self._count, self._own = scalars, len(gradients), len(rows)
+        self._entries = model.entries
+        if (entries := model.entries) is not None:
+            exact = entries.compliance == 0
+            self._scale = (entries.compliance + exact) ** -0.5
+            scaled = entries.rows()
+            scaled *= self._scale[:, None]
+            sizes = np.einsum("ij,ij->i", scaled, scaled)
+            stiff = exact | (sizes > _STIFF * hessian.diagonal().max())
+            self._stiff, self._soft_rows = stiff.nonzero()[0], scaled
+            if len(self._stiff):
+                rows = np.concatenate([rows, scaled[stiff]])
+                softness = np.concatenate([softness, ~exact[stiff]])
+                scaled[stiff] = 0
+            if len(self._stiff) < len(stiff):
+                soft = scaled[~stiff] if len(self._stiff) else scaled
+                upper = blas.dsyrk(1.0, soft.T, beta=1.0, c=upper, overwrite_c=1)
         factor, failed = lapack.dpotrf(upper, 0, 0, 1)
         if failed:
             raise Breakdown
@@ -72,17 +49,21 @@ class NewtonSystem:
         if failed:
             raise Breakdown
 
-    def solve(self, force: Array, targets: Array, residual: Array) -> Solved:
+    def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
         """`force` is overwritten."""
         changes, scalars = np.empty(len(self._small)), np.empty(self._scalars.shape)
+        if self._entries is not None:
+            wanted = residual[self._own :] * self._scale
+            force += wanted @ self._soft_rows
+            residual = np.concatenate([residual[: self._own], wanted[self._stiff]])
         factors = self._lower, self._border, self._small, self._pivots
         _solve(*factors, self._count, self._scalars, targets, residual, force, changes, scalars)
-        image, end = force[:0], self._count + len(residual)
-        if self._model.curved is not None:
-            image = self._model.curved @ force
-            # The product loses the digits that the multipliers of stiff rows still have.
-            image[self._stiff] = changes[end:-1]
-        return Solved(force, scalars, changes[self._count : end], changes[-1], image)
+        multipliers = changes[self._count : -1]
+        if self._entries is not None:
+            pulls = self._soft_rows @ force - wanted
+            pulls[self._stiff] = multipliers[self._own :]
+            multipliers = np.concatenate([multipliers[: self._own], pulls * self._scale])
+        return Solved(force, scalars, multipliers, changes[-1])
 
 
 @kernel
@@ -125,7 +106,7 @@ def _solve(
         if i < count:
             rest = targets[i] / scalars[1, i]
             changes[size] += scalars[1, i]
-        elif i < count + len(residual):
+        else:
             rest = -residual[i - count]
         for j in range(unknowns):
             rest -= border[i, j] * step[j]

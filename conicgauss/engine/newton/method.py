@@ -6,8 +6,8 @@ M is kept as root·rootᵀ, and Z in the basis where M is the identity; in any o
 ill-conditioned states stall.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,20 +15,22 @@ from scipy.linalg import lapack
 
 from conicgauss.certificates.archive import Arrays
 from conicgauss.certificates.criteria import Criterion
-from conicgauss.certificates.spectra import Spectra, spectra_of
 from conicgauss.conic.svec import Packing
 from conicgauss.engine.newton import steps
-from conicgauss.engine.newton.hessian import Hessian
-from conicgauss.engine.newton.linear import Breakdown, Model, NewtonSystem
+from conicgauss.engine.newton.model import Blocks, Breakdown, Model, System
 from conicgauss.engine.newton.objectives import objective_of
-from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
 
 # The share of the way to the boundary for a step, for one after a retreat, and for centring.
 _BOLD, _WARY, _CAUTIOUS = 0.92, 0.75, 0.6
 _SAFE_GAP = 1e-2
 _SETTLING_STEPS = 5
-_hessian_of = lru_cache(maxsize=16)(Hessian)
+# How often, and by how much, a step is shortened if it would widen the gap.
+_MOST_ATTEMPTS, _SHORTENING = 4, 0.6
+# A predictor that is stopped short of this length overstates the terms of second order.
+_TRUSTED_LENGTH = 0.7
+# The error allowed to an iterated solution, in units of μ.
+_PREDICTOR_ERROR, _STEP_ERROR = 3.0, 0.3
 
 
 @dataclass
@@ -57,12 +59,14 @@ class _Direction(NamedTuple):
 class Newton:
     """Solves a test on the partitions `labels`, to which more can be added on the way."""
 
-    def __init__(self, criterion: Criterion, form: Packing, reduced: bool, labels: Array) -> None:
-        self._form, self._hessian = form, _hessian_of(form, reduced)
+    def __init__(
+        self, criterion: Criterion, form: Packing, labels: Array, kinds: Sequence[type[Blocks]]
+    ) -> None:
+        """`kinds` are the way to take steps, and then any other for after a stall."""
+        self._form, self.labels, self._kinds, self._kind = form, labels, kinds, kinds[0]
         self._objective = objective = objective_of(criterion, form)
         self._history: list[_Iterate] = []
         self.steps, self._wary = 0, False
-        self._use(labels)
         known = criterion.gamma * form.mask
         if criterion.free.any():
             known = known * np.tile(np.eye(form.order // 2), (2, 2))
@@ -71,17 +75,18 @@ class Newton:
             raise Breakdown
         root = np.ascontiguousarray(lapack.dtrtri(factor, lower=1)[0].T)
         root *= np.sqrt(objective.start(root @ root.T))
-        witness, identity, spectra = (
-            root @ root.T,
-            np.eye(form.order),
-            spectra_of(root, self.labels),
-        )
-        mu = float(np.vdot(witness, criterion.gamma)) / form.order
-        level = float(spectra.traces.min()) - mu * len(labels)
-        partitions = [spectra.traces - level, np.full(len(labels), 1 / len(labels))]
+        witness, identity, blocks = root @ root.T, np.eye(form.order), self._blocks_at(root)
+        # The multipliers must outweigh f, which in a strongly entangled state dwarfs tr Mγ.
+        expectation, least = float(np.vdot(witness, criterion.gamma)), float(blocks.traces.min())
+        excess = max(1.0, least / expectation / 2)
+        objective.multipliers *= excess
+        objective.pairs[1] *= excess
+        mu = excess * expectation / form.order
+        level = least - mu * len(labels)
+        partitions = [blocks.traces - level, np.full(len(labels), 1 / len(labels))]
         scalars = np.concatenate([partitions, objective.pairs], axis=1)
         matrices = np.array([root, identity, mu * identity, witness])
-        self._move_to(_Iterate(matrices, scalars, level, objective.multipliers), spectra)
+        self._move_to(_Iterate(matrices, scalars, level, objective.multipliers), blocks)
 
     @property
     def witness(self) -> Array:
@@ -98,12 +103,11 @@ class Newton:
         return self._objective.may_vanish and self._value == 0 and self.steps >= _SETTLING_STEPS
 
     def evidence(self) -> Arrays:
-        vectors = spectra_of(self._at.matrices[0], self.labels, scaled=False).vectors
         return {
             "witness": self.witness,
             "labels": self.labels,
-            "weights": self._weights,
-            "products": vectors.transpose(0, 2, 1) @ vectors / 2,
+            "weights": self._at.scalars[1, : len(self.labels)],
+            "products": self._blocks.products(),
             "shift": self._objective.shift(self.witness),
         }
 
@@ -111,22 +115,22 @@ class Newton:
         """Take in more partitions, from the last iterate whose gap exceeds their `violation`."""
         old = self._rewound(violation)
         count = len(self.labels)
-        self._use(np.concatenate([self.labels, labels]))
-        spectra, weights = spectra_of(old.matrices[0], self.labels), old.scalars[1, :count]
+        self.labels = np.concatenate([self.labels, labels])
+        blocks, weights = self._blocks_at(old.matrices[0]), old.scalars[1, :count]
         mu = float(old.matrices[2].diagonal().mean())
-        level = min(old.level, float(spectra.traces.min()) - mu * count)
-        fresh = np.minimum(mu / (spectra.traces[count:] - level), weights.max())
+        level = min(old.level, float(blocks.traces.min()) - mu * count)
+        fresh = np.minimum(mu / (blocks.traces[count:] - level), weights.max())
         weights = np.concatenate([weights, fresh])
-        partitions = [spectra.traces - level, weights / weights.sum()]
+        partitions = [blocks.traces - level, weights / weights.sum()]
         scalars = np.concatenate([partitions, old.scalars[:, count:]], axis=1)
-        self._move_to(_Iterate(old.matrices, scalars, level, old.multipliers), spectra)
+        self._move_to(_Iterate(old.matrices, scalars, level, old.multipliers), blocks)
 
     def retreat(self) -> bool:
         """After a stall, go back to an early iterate and on with more care, unless already done."""
         if self._wary:
             return False
-        self._wary, old = True, self._rewound(_SAFE_GAP)
-        self._move_to(old, spectra_of(old.matrices[0], self.labels))
+        self._wary, self._kind, old = True, self._kinds[-1], self._rewound(_SAFE_GAP)
+        self._move_to(old, self._blocks_at(old.matrices[0]))
         return True
 
     def _rewound(self, gap: float) -> _Iterate:
@@ -137,16 +141,15 @@ class Newton:
 
     def step(self, tol: float) -> None:
         """One step toward a gap of `tol`. Raises `Breakdown` once rounding has the last word."""
-        at, form, weights = self._at, self._form, self._weights
-        _, values, vectors = self._spectra
-        self.steps += 1
-        gradients = np.zeros((len(weights), form.size))
-        steps.packed_gradients(vectors, form.position, gradients)
-        model = self._objective.model(at.matrices[0], at.matrices[3])
-        hessian = self._hessian(self._sizes, weights, values, vectors, at.matrices[2])
-        system = NewtonSystem(hessian, model, gradients, at.scalars)
-        force = weights @ gradients - model.gradient - at.multipliers @ model.rows
-        target, targets = np.zeros(form.mask.shape), -at.scalars[0] * at.scalars[1]
+        at, form = self._at, self._form
+        root, witness, self.steps = at.matrices[0], at.matrices[3], self.steps + 1
+        gradients, model = self._blocks.gradients(), self._objective.model(root, witness)
+        forces, targets = np.empty((2, form.size)), np.empty(at.scalars.shape[1])
+        steps.centre(
+            gradients, at.scalars, model.gradient, model.rows, at.multipliers, forces, targets
+        )
+        self._mean, force, target = forces[0], forces[1], np.zeros(form.mask.shape)
+        system = self._blocks.system(model, gradients, at.scalars, at.matrices[2])
         watched_below = max(tol, _SAFE_GAP) if self._wary else tol
         if (at.gap <= watched_below or self.maybe_separable) and not self._mixture_fits(force):
             mu = self._total / (len(targets) + form.order)
@@ -154,11 +157,15 @@ class Newton:
             growth = max(1.0, np.abs(centring.matrices[0]).max())
             self._advance(centring, self._length(centring, _CAUTIOUS, 1 / growth))
             return
-        guess = self._direction(system, model, force, target, targets)
+        guess = self._direction(system, model, force, target, targets, _PREDICTOR_ERROR)
+        length = self._length(guess, 1.0)
+        if length < _TRUSTED_LENGTH:
+            share = (length / _TRUSTED_LENGTH) ** 0.5
+            guess = guess._replace(matrices=share * guess.matrices, scalars=share * guess.scalars)
+            length /= share
         before = at.matrices[1:3], guess.matrices, at.scalars, guess.scalars
-        steps.corrector(*before, self._length(guess, 1.0), target, targets)
-        along = guess.matrices[0], at.scalars, guess.scalars
-        steps.add_curvature(self._sizes, values, vectors, *along, form.position, force, targets)
+        steps.corrector(*before, length, target, targets)
+        self._blocks.add_curvature(guess.matrices[0], at.scalars, guess.scalars, force, targets)
         direction = self._direction(system, model, force, target, targets)
         self._advance(direction, self._length(direction, _WARY if self._wary else _BOLD))
 
@@ -174,18 +181,27 @@ class Newton:
         return not lapack.dpotrf(slack)[1]
 
     def _direction(
-        self, system: NewtonSystem, model: Model, force: Array, target: Array, targets: Array
+        self,
+        system: System,
+        model: Model,
+        force: Array,
+        target: Array,
+        targets: Array,
+        error: float = _STEP_ERROR,
     ) -> _Direction:
         """Aim ZM at `target`, and change the products of the scalars by `targets`."""
         at, form, count = self._at, self._form, len(self.labels)
-        force, residual = self._objective.centring(model, force.copy(), targets[count:])
+        force, residual = force.copy(), self._objective.residual(model, targets[count:])
         steps.add_packed(1.0, target, form.position, force)
-        solved = system.solve(force, targets, residual)
+        solved = system.solve(force, targets, residual, error)
         if len(targets) > count:
             solved.scalars[:, count:] = self._objective.pair_steps(solved, targets[count:])
         matrices = np.empty((2, form.order, form.order))
-        steps.matrix_steps(solved.step, form.position, at.matrices[2], target, matrices)
-        return _Direction(matrices, solved.scalars, solved.level, solved.multipliers)
+        along = solved.step, self._mean, form.position, at.matrices[2], target
+        level = solved.level + steps.matrix_steps(*along, matrices)
+        return _Direction(
+            matrices, solved.scalars, level, solved.multipliers[: len(at.multipliers)]
+        )
 
     def _length(self, direction: _Direction, share: float, most: float = 1.0) -> float:
         at = self._at
@@ -196,31 +212,38 @@ class Newton:
         return float(length)
 
     def _advance(self, direction: _Direction, length: float) -> None:
-        at, matrices = self._at, np.empty_like(self._at.matrices)
-        if not steps.move(at.matrices[0], at.matrices[1:3], direction.matrices, length, matrices):
-            raise Breakdown
-        scalars, level = (
-            at.scalars + length * direction.scalars,
-            at.level + length * direction.level,
-        )
-        multipliers = at.multipliers + length * direction.multipliers
-        self._move_to(
-            _Iterate(matrices, scalars, level, multipliers), spectra_of(matrices[0], self.labels)
-        )
+        """Take the step, or a shorter one if the curvature of a light partition would undo it."""
+        at = self._at
+        for _ in range(_MOST_ATTEMPTS):
+            root, matrices = at.matrices[0], np.empty_like(at.matrices)
+            if not steps.move(root, at.matrices[1:3], direction.matrices, length, matrices):
+                raise Breakdown
+            scalars = at.scalars + length * direction.scalars
+            level = at.level + length * direction.level
+            multipliers = at.multipliers + length * direction.multipliers
+            blocks = self._blocks_at(matrices[0])
+            if not level - steps.highest_level(blocks.traces, scalars) > self._total:
+                break
+            length *= _SHORTENING
+        self._move_to(_Iterate(matrices, scalars, level, multipliers), blocks)
 
-    def _move_to(self, iterate: _Iterate, spectra: Spectra) -> None:
+    def _move_to(self, iterate: _Iterate, blocks: Blocks) -> None:
         count, scalars, objective = len(self.labels), iterate.scalars, self._objective
+        if blocks.turn is not None:
+            _, identity, dual, witness = iterate.matrices
+            dual = blocks.turn.T @ dual @ blocks.turn
+            iterate.matrices = np.array([blocks.root, identity, dual, witness])
         level, least, total = steps.settle(
-            spectra.traces, iterate.matrices[2], iterate.level, scalars
+            blocks.traces, iterate.matrices[2], iterate.level, scalars
         )
         if not (total > 0 and least > 0):
             raise Breakdown
-        self._at, self._spectra, self._weights = iterate, spectra, scalars[1, :count]
+        self._at, self._blocks = iterate, blocks
         objective.multipliers, objective.pairs = iterate.multipliers, scalars[:, count:]
         self._value, unit = objective.unit(iterate.matrices[3], least)
         self._total, iterate.level = total, level
         iterate.gap = total * unit / max(1.0, abs(self._value))
         self._history.append(iterate)
 
-    def _use(self, labels: Array) -> None:
-        self.labels, self._sizes = labels, np.ascontiguousarray(part_sizes(labels))
+    def _blocks_at(self, root: Array) -> Blocks:
+        return self._kind(self._form, root, self.labels)

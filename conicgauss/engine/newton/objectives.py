@@ -11,7 +11,7 @@ import numpy as np
 
 from conicgauss.certificates import criteria
 from conicgauss.conic.svec import Packing
-from conicgauss.engine.newton.linear import Model, Solved
+from conicgauss.engine.newton.model import Entries, Model, Solved
 from conicgauss.engine.newton.steps import add_congruence
 from conicgauss.runtime.arrays import Array
 
@@ -30,7 +30,7 @@ class Objective(ABC):
         self._free = np.flatnonzero(form.entries(criterion.free))
         self._measured = np.flatnonzero(form.entries(criterion.measured))
         self.multipliers = np.zeros(self.equations + len(self._free))
-        self.pairs = np.empty((2, 0))
+        self.pairs, self._chosen = np.empty((2, 0)), np.concatenate([self._free, self._measured])
 
     @abstractmethod
     def start(self, witness: Array) -> float:
@@ -48,18 +48,28 @@ class Objective(ABC):
 
     def model(self, root: Array, witness: Array) -> Model:
         model = self._own_model(root, witness)
+        if self.may_vanish or len(self._free):
+            compliance = self._compliance()
+            wanted = np.zeros(len(compliance))
+            if len(self._free):
+                compliance = np.append(np.zeros(len(self._free)), compliance)
+                wanted = np.append(-self.form.pack(witness)[self._free], wanted)
+            model.entries = Entries(self.form, root, self._chosen[: len(wanted)], compliance)
+            model.residual = np.concatenate([model.residual, wanted])
         if len(self._free):
-            model.rows = np.concatenate([model.rows, self._entry_rows(root, self._free)])
-            model.residual = np.append(model.residual, -self.form.pack(witness)[self._free])
-            model.softness = np.append(model.softness, np.zeros(len(self._free)))
+            model.gradient += self._scaled(Objective.shift(self, witness), root)
         return model
+
+    def _compliance(self) -> Array:
+        """The inverse curvature of the objective in each measured entry, if it has any."""
+        return np.empty(0)
 
     @abstractmethod
     def _own_model(self, root: Array, witness: Array) -> Model: ...
 
-    def centring(self, model: Model, force: Array, targets: Array) -> tuple[Array, Array]:
-        """The force and the residual that move the products of `pairs` by `targets`."""
-        return force, model.residual
+    def residual(self, model: Model, targets: Array) -> Array:
+        """The residual that moves the products of `pairs` by `targets`."""
+        return model.residual
 
     def pair_steps(self, solved: Solved, targets: Array) -> Array:
         return self.pairs
@@ -68,16 +78,6 @@ class Objective(ABC):
         vector = np.zeros(self.form.size)
         add_congruence(matrix, root, self.form.position, vector)
         return vector
-
-    def _entry_rows(self, root: Array, chosen: Array) -> Array:
-        """The rows that give the `chosen` entries of svec(root·Δ·rootᵀ)."""
-        form = self.form
-        left, right = root[:, form.rows] * (form.scale / 2), root[:, form.columns]
-        a, b = form.rows[chosen], form.columns[chosen]
-        rows = left[a] * right[b]
-        rows += left[b] * right[a]
-        rows *= form.scale[chosen, None]
-        return np.asarray(rows)
 
 
 class _Scaling(Objective):
@@ -152,16 +152,17 @@ class _Significance(_WithErrorBars):
 
     def _own_model(self, root: Array, witness: Array) -> Model:
         room, size = self.pairs
-        curved = self._entry_rows(root, self._measured)
-        curved *= np.sqrt(size) * self.form.entries(self._sigma)[self._measured, None]
         row = self._scaled(self._sigma**2 * witness, root)
         residual = (1 - np.sum((self._sigma * witness) ** 2)) / 2 - room
-        return Model(self._scaled(self.gamma, root), row[None], residual, room / size, curved)
+        return Model(self._scaled(self.gamma, root), row[None], residual, room / size)
 
-    def centring(self, model: Model, force: Array, targets: Array) -> tuple[Array, Array]:
+    def _compliance(self) -> Array:
+        return np.asarray(1 / (self.pairs[1] * self.form.entries(self._sigma)[self._measured] ** 2))
+
+    def residual(self, model: Model, targets: Array) -> Array:
         residual = model.residual.copy()
         residual[:1] -= targets / self.pairs[1]
-        return force, residual
+        return residual
 
     def pair_steps(self, solved: Solved, targets: Array) -> Array:
         size = solved.multipliers[:1]
@@ -187,38 +188,42 @@ class _Distance(_WithErrorBars):
         return float(multiple)
 
     def _measured_shift(self, witness: Array) -> Array:
-        plus, minus = np.split(self.pairs[1], 2)
+        plus, minus = self.pairs[1].reshape(2, -1)
+        return self._on_measured((minus - plus) / 2)
+
+    def _on_measured(self, in_sigmas: Array) -> Array:
         vector = np.zeros(self.form.size)
-        vector[self._measured] = self._weights * (minus - plus) / 2
+        vector[self._measured] = self._weights * in_sigmas
         return self.form.unpack(vector)
 
     def _own_model(self, root: Array, witness: Array) -> Model:
-        self._rows = self._entry_rows(root, self._measured) * self._weights[:, None]
-        self._ratios = a, b = np.split(self.pairs[0] / self.pairs[1], 2)
+        self._ratios = a, b = (self.pairs[0] / self.pairs[1]).reshape(2, -1)
         self._stiffness, self._tilt = 1 / (a + b), (a - b) / (a + b)
-        plus, minus = np.split(self.pairs[0], 2)
+        plus, minus = self.pairs[0].reshape(2, -1)
         self._mismatch = self._weights * self.form.pack(witness)[self._measured] - plus + minus
-        row = self._tilt @ self._rows
+        row = self._scaled(self._on_measured(self._tilt), root)
         # The gradient holds all of Y, so the share that the method adds as row·s is taken out.
         gradient = self._scaled(self.gamma + self._measured_shift(witness), root)
         gradient -= self.multipliers[0] * row
         softness = np.array([4 * (a * b * self._stiffness).sum()])
-        curved = self._rows * np.sqrt(self._stiffness)[:, None]
-        return Model(gradient, row[None], np.array([1 - self.pairs[0].sum()]), softness, curved)
+        return Model(gradient, row[None], np.array([1 - self.pairs[0].sum()]), softness)
+
+    def _compliance(self) -> Array:
+        return np.asarray(1 / (self._stiffness * self._weights**2))
 
     def _offset(self, targets: Array) -> Array:
-        plus, minus = np.split(targets / self.pairs[1], 2)
+        plus, minus = (targets / self.pairs[1]).reshape(2, -1)
         return np.asarray(self._mismatch - plus + minus)
 
-    def centring(self, model: Model, force: Array, targets: Array) -> tuple[Array, Array]:
+    def residual(self, model: Model, targets: Array) -> Array:
         offset, residual = self._offset(targets), model.residual.copy()
         residual[0] -= (targets / self.pairs[1]).sum() + self._tilt @ offset
-        return force - (self._stiffness * offset) @ self._rows, residual
+        residual[len(self.multipliers) :] = -offset / self._weights
+        return residual
 
     def pair_steps(self, solved: Solved, targets: Array) -> Array:
         distance = solved.multipliers[0]
-        shift = np.sqrt(self._stiffness) * solved.image + self._tilt * distance
-        shift += self._stiffness * self._offset(targets)
+        shift = solved.multipliers[len(self.multipliers) :] / self._weights + self._tilt * distance
         duals = np.concatenate([distance - shift, distance + shift])
         return np.array([(targets - self.pairs[0] * duals) / self.pairs[1], duals])
 

@@ -44,8 +44,48 @@ def add_congruence(matrix: Array, root: Array, position: Array, out: Array) -> N
 
 
 @kernel
-def matrix_steps(step: Array, position: Array, dual: Array, target: Array, out: Array) -> None:
-    """Put the change of M in out[0], and in out[1] that of Z which aims ZM at `target`."""
+def centre(
+    gradients: Array,
+    scalars: Array,
+    gradient: Array,
+    rows: Array,
+    multipliers: Array,
+    forces: Array,
+    targets: Array,
+) -> None:
+    """Take their weighted mean off the `gradients`, and set up the predictor.
+
+    They can be so alike that their common part would drown their differences in rounding. It goes
+    to τ instead, whose change then comes out less that of the mean. `forces` gets the mean and
+    the force, and `targets` what takes each product to zero.
+    """
+    total, mean, force = 0.0, forces[0], forces[1]
+    for j in range(len(gradients)):
+        total += scalars[1, j]
+    for i in range(len(mean)):
+        mean[i] = 0.0
+    for j in range(len(gradients)):
+        for i in range(len(mean)):
+            mean[i] += scalars[1, j] / total * gradients[j, i]
+    for j in range(len(gradients)):
+        for i in range(len(mean)):
+            gradients[j, i] -= mean[i]
+    for i in range(len(mean)):
+        force[i] = mean[i] - gradient[i]
+        for j in range(len(rows)):
+            force[i] -= multipliers[j] * rows[j, i]
+    for j in range(len(targets)):
+        targets[j] = -scalars[0, j] * scalars[1, j]
+
+
+@kernel
+def matrix_steps(
+    step: Array, mean: Array, position: Array, dual: Array, target: Array, out: Array
+) -> float:
+    """Put the change of M in out[0], and in out[1] that of Z which aims ZM at `target`.
+
+    Returns the change along the `mean` gradient.
+    """
     order = len(dual)
     for a in range(order):
         for b in range(order):
@@ -56,6 +96,10 @@ def matrix_steps(step: Array, position: Array, dual: Array, target: Array, out: 
     for a in range(order):
         for b in range(order):
             out[1, a, b] = target[a, b] - dual[a, b] - (crossed[a, b] + crossed[b, a]) / 2
+    rise = 0.0
+    for i in range(len(step)):
+        rise += mean[i] * step[i]
+    return rise
 
 
 @kernel
@@ -181,15 +225,24 @@ def move(root: Array, matrices: Array, changes: Array, length: float, out: Array
 
 
 @kernel
+def highest_level(traces: Array, scalars: Array) -> float:
+    """The τ at which every partition keeps half of its predicted slack."""
+    level = np.inf
+    for j in range(len(traces)):
+        level = min(level, traces[j] - scalars[0, j] / 2)
+    return level
+
+
+@kernel
 def settle(traces: Array, dual: Array, level: float, scalars: Array) -> tuple[float, float, float]:
     """Replace the predicted slacks in `scalars` by the true ones, f_j − τ.
 
     Curvature eats slack, so τ gives way from `level` until each keeps half of its prediction.
     Returns τ, the least f_j, and the sum of all products, which is NaN if one is not positive.
     """
-    least, total = np.inf, 0.0
+    least, total, level = np.inf, 0.0, min(level, highest_level(traces, scalars))
     for j in range(len(traces)):
-        least, level = min(least, traces[j]), min(level, traces[j] - scalars[0, j] / 2)
+        least = min(least, traces[j])
     for j in range(scalars.shape[1]):
         if j < len(traces):
             scalars[0, j] = traces[j] - level

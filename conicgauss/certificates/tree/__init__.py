@@ -1,0 +1,1 @@
+"""Every bipartition by branch and bound. Only `shares` and `walk` need to be trusted."""
