@@ -12,7 +12,7 @@ SUITES = {
     "growth": "time against the number of modes, beside CVXPY, as the manual's plot",
     "startup": "the command's first and later runs",
     "reconstruction": "Theorems 1 and 2",
-    "throughput": "batches, and a sweep on two workers",
+    "throughput": "batches, and a tree of cuts on two workers",
     "routes": "the measurements behind the automatic choice of route",
     "sweeps": "those behind the choice of sweep, and of Newton's kind of step",
     "search": "the alternating search on four modes",

@@ -25,7 +25,7 @@ from conicgauss.solvers.interface import backend
 from tests import literal
 
 SECONDS = 5
-TEST_MODES, FIT_MODES = (3, 4, 5, 6, 8, 10, 12, 16, 20, 24), (5, 10, 15, 20, 30, 50, 100)
+TEST_MODES, FIT_MODES = (3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 40, 60), (5, 10, 15, 20, 30, 50, 100)
 NAMES = ("closest", "most_probable", "eigenvalue", "scaling", "significance", "distance", "refined")
 SOLVERS = ("auto", "clarabel", "scs", "mosek", "cvxpy", "witnessmess")
 PANELS = {
@@ -120,11 +120,8 @@ def _steps(solver, problem):
 
 def _measure(pipe, name, reduced, solver, modes):
     try:
-        next(
-            _steps(
-                solver, _problem(name, 8 if solver == "auto" and name != "refined" else 2, reduced)
-            )
-        )
+        for small in (8, 22) if solver == "auto" and name != "refined" else (2,):
+            next(_steps(solver, _problem(name, small, reduced)))
         problem = _problem(name, modes, reduced)
         pipe.send(None)
         began, steps = time.perf_counter(), _steps(solver, problem)

@@ -1,16 +1,14 @@
-"""The genuine tests, from four modes against CVXPY to fifty."""
+"""The genuine tests, from four modes against CVXPY to two hundred."""
 
 import json
 import statistics
 
 import cvxpy as cp
-import numpy as np
 
 import conicgauss as cg
 from bench.harness import isolated, timed
-from conicgauss.runtime.threads import cores
 from tests import literal
-from tests.support import DATA, stored_state
+from tests.support import DATA, OUTSIDE, stored_state, with_error_bars
 
 SECONDS = {
     "random_full_17": 0.5,
@@ -18,8 +16,34 @@ SECONDS = {
     "symmetric_18": 0.5,
     "random_full_24": 4,
     "chain_22": 8,
-    "random_reduced_30": 60,
+    "random_reduced_30": 1,
+    "weak_30": 1,
+    "random_full_40": 3,
+    "ladder_40": 5,
+    "grid_49": 20,
+    "ghz_50": 40,
     "symmetric_50": 120,
+    "random_reduced_60": 4,
+    "random_full_60": 8,
+    "comb_60": 15,
+    "borealis_72": 6,
+    "random_reduced_100": 20,
+    "random_full_100": 90,
+    "random_reduced_200": 900,
+}
+GIGABYTES = {"random_reduced_100": 1, "random_full_100": 2, "random_reduced_200": 4}
+# Each test's multiple of those seconds, and the most modes on which it is timed.
+ALLOWANCES = {
+    "ScalingTest": (1, 200),
+    "EigenvalueTest": (2, 200),
+    "SignificanceTest": (5, 60),
+    "DistanceTest": (5, 60),
+}
+BOREALIS = OUTSIDE / "gbs" / "Borealis_M72_sq_cov.npy"
+MADE = {
+    "symmetric_50": lambda: cg.states.symmetric(50),
+    "borealis_72": lambda: cg.load(BOREALIS, vacuum=1),
+    "random_reduced_200": lambda: cg.states.random_state(200, 0, reduced=True, loss=0.001),
 }
 BRACKETS = json.loads((DATA / "states" / "scaling.json").read_text())
 
@@ -50,15 +74,19 @@ def _against_cvxpy(record, name, states, target, repeat):
 
 def _one_case(test_name, name, repeat):
     test = getattr(cg, test_name)
-    _solved(test, stored_state("random_full_8", 0.01))
-    state = cg.states.symmetric(50) if name == "symmetric_50" else stored_state(name)
+    for small in ("random_full_8", "random_full_17", "chain_22", "random_reduced_30"):
+        _solved(cg.ScalingTest, stored_state(small))
+    state = MADE[name]() if name in MADE else stored_state(name)
     if test_name in ("SignificanceTest", "DistanceTest"):
-        sigma = np.random.default_rng(0).uniform(0.0005, 0.005, state.matrix.shape)
-        state = stored_state(name, (sigma + sigma.T) / 2)
+        state = with_error_bars(state)
     result, seconds = timed(lambda: _solved(test, state), repeat)
     if test is cg.ScalingTest and name in BRACKETS:
         assert result.lower <= BRACKETS[name]["upper"] and BRACKETS[name]["lower"] <= result.upper
-    return seconds, result.times.check, {"value": f"{result.value:.9f}", "gap": result.gap}
+    return seconds, {
+        "checking": result.times.check,
+        "value": f"{result.value:.9f}",
+        "gap": result.gap,
+    }
 
 
 def run(record, quick):
@@ -67,16 +95,12 @@ def run(record, quick):
     for name in () if quick else ("random_full_8", "random_reduced_10"):
         _against_cvxpy(record, name, [stored_state(name)], 200, repeat=9)
     for name, limit in list(SECONDS.items())[: 1 if quick else None]:
-        for test, allowance in (("ScalingTest", 1), ("EigenvalueTest", 2)):
-            (seconds, checking, details), peak = isolated(
-                _one_case, test, name, 5 if limit < 10 else 1
-            )
-            record(f"{test} {name}", seconds, "s", at_most=limit * allowance, **details)
-            if name == "random_reduced_30":
-                record(f"{test} {name}, peak", peak, "GB", at_most=1)
-                per_cut = checking * cores() / (2**29 - 1) * 1e9
-                record(f"{test} {name}, all checking", per_cut, "ns/cut/core", at_most=150)
-    for test in ("SignificanceTest", "DistanceTest"):
-        name = "random_full_8" if quick else "random_full_17"
-        (seconds, _, details), _ = isolated(_one_case, test, name, 3)
-        record(f"{test} {name}", seconds, "s", at_most=5, **details)
+        if name == "borealis_72" and not BOREALIS.exists():
+            print(f"{name} is left out: other people's matrices are not shipped with the project")
+            continue
+        for test, (allowance, most_modes) in ALLOWANCES.items():
+            if int(name.rpartition("_")[2]) <= most_modes:
+                (seconds, details), peak = isolated(_one_case, test, name, 3 if limit < 7 else 1)
+                record(f"{test} {name}", seconds, "s", at_most=limit * allowance, **details)
+                if name in GIGABYTES:
+                    record(f"{test} {name}, peak", peak, "GB", at_most=GIGABYTES[name])

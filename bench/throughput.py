@@ -1,4 +1,4 @@
-"""Batches through the command, and one large sweep on one worker and on two."""
+"""Batches through the command, and one large tree on one worker and on two."""
 
 import os
 import subprocess
@@ -14,16 +14,18 @@ import psutil
 
 import conicgauss as cg
 from bench.harness import timed
-from conicgauss.certificates.sweep import Control, Findings, sweep
+from conicgauss.certificates.findings import Control, Findings
+from conicgauss.certificates.sweep import sweep
 from conicgauss.cli.main import main
 from conicgauss.engine.workers import LocalWorkers
+from tests.support import unequal_ghz
 
 
 def run(record, quick):
     with tempfile.TemporaryDirectory() as folder, two_cores():
         overhead(record, Path(folder), 200 if quick else 2000)
         batches(record, Path(folder), *((200, 600) if quick else (10_000, 100_000)))
-        two_workers(record, 22 if quick else 29, 1 if quick else 3)
+        two_workers(record, 24 if quick else 44, 1 if quick else 3)
 
 
 @contextmanager
@@ -89,17 +91,17 @@ def command(path):
 
 
 def two_workers(record, modes, repeat):
-    """The complete sweep of an optimal witness, on workers that are already running."""
-    test = cg.ScalingTest(cg.states.random_state(modes, 1))
+    """The whole tree of a nearly symmetric state, on workers that are already running."""
+    test = cg.ScalingTest(unequal_ghz(modes))
     result = cg.solve(test)
     values = test._values(result.witness.M)
     ceiling = float(values(result.mixture._labels).min())
 
     def swept(workers):
-        findings = Findings.below(ceiling, modes)
+        findings = Findings.below(ceiling, modes, 1e-8 * ceiling)
         sweep(values, test.partitions, findings, Control(executor=workers))
         assert findings.complete
-        return findings.least
+        return findings.bound
 
     runs = []
     for count in (1, 2):
@@ -108,5 +110,5 @@ def two_workers(record, modes, repeat):
             runs.append(timed(lambda workers=workers: swept(workers), repeat))
     (least, one), (again, two) = runs
     assert least == again
-    name = f"sweep of {modes} modes, two workers against one"
+    name = f"tree of {modes} modes, two workers against one"
     record(name, one / two, "×", at_least=1.7, one_s=one, two_s=two)

@@ -14,6 +14,7 @@ from conicgauss.engine.newton.model import Entries, Model
 from conicgauss.partitions.parsing import parse_family
 from conicgauss.problems.base import form_entries
 from conicgauss.problems.catalogue import TESTS
+from conicgauss.runtime.stopping import Stop
 from tests.support import assert_brackets, squeezed_path, with_error_bars
 from tests.test_screen import seeds
 
@@ -53,7 +54,7 @@ def test_both_systems_give_the_same_step(seed, reduced, with_entries):
         compliance = random.choice([0, 1e-6, 1, 100], len(chosen))
         model.entries = Entries(form, free.root, chosen, compliance)
     scalars, dual = random.uniform(0.1, 1, (2, len(LABELS))), 0.1 * np.eye(14)
-    systems = [one.system(model, one.gradients(), scalars, dual) for one in (free, dense)]
+    systems = [one.system(model, one.gradients(), scalars, dual, Stop()) for one in (free, dense)]
     for _ in range(2):
         force, targets, residual = (random.normal(size=n) for n in (form.size, 4, 1 + len(chosen)))
         mine, theirs = (one.solve(force.copy(), targets, residual, 1e-8) for one in systems)

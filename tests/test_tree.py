@@ -6,10 +6,12 @@ from unittest.mock import patch
 import mpmath
 import numpy as np
 import pytest
+import scs
 from hypothesis import given
 from hypothesis import strategies as st
 
 import conicgauss as cg
+from conicgauss import testing
 from conicgauss.certificates import findings as findings_module
 from conicgauss.certificates import sweep
 from conicgauss.certificates.coupling import quadratic_model
@@ -21,7 +23,7 @@ from conicgauss.certificates.tree.shares import Checker, Proposal
 from conicgauss.certificates.tree.walk import Tree
 from conicgauss.gaussian.symplectic import halves, omega, psd_factor, quadratures
 from conicgauss.partitions.parsing import parse_family
-from conicgauss.partitions.partition import canonical
+from conicgauss.partitions.partition import canonical, from_labels
 from conicgauss.problems.base import form_entries
 from conicgauss.problems.catalogue import TESTS
 from conicgauss.runtime import stopping
@@ -283,8 +285,6 @@ def test_solve_and_verify_agree_with_the_screen(name, kind, tmp_path, request):
 
 
 def test_decode_proves_by_a_tree(always_a_tree):
-    import scs
-
     problem = cg.ScalingTest(cg.states.random_state(5, 0, reduced=True))
     program = problem.compile()
     answer = scs.solve(*program.to_scs(), eps_abs=1e-7, eps_rel=1e-7, verbose=False)
@@ -304,6 +304,17 @@ def test_verify_finds_the_one_cut_on_which_a_forged_witness_fails(always_a_tree,
         cg.verify(tmp_path / "forged.npz")
 
 
+@pytest.mark.parametrize("name", NEWTON_TESTS)
+@given(st.integers(4, 8).flatmap(lambda modes: testing.separable_states(modes, "genuine")))
+def test_a_tree_never_calls_a_separable_state_entangled(name, state):
+    with patch.multiple(sweep, SCREEN_FROM=0, TREE_FROM=0, TREE_IF_CLOSE_FROM=0):
+        test = TESTS[name](with_error_bars(state))
+        # On the seeds alone, the witness often seems to show entanglement.
+        few = TESTS[name](test.state, [list(from_labels(row)) for row in test.partitions.seeds()])
+        assert test._check(cg.solve(few)._evidence, 1e-7).verdict != "entangled"
+        assert cg.solve(test, method="generate").verdict != "entangled"
+
+
 def test_slack_never_costs_a_verdict(always_a_tree):
     matrix = cg.states.random_state(8, 0).matrix
     barely = matrix * (1 - 6e-8) / cg.solve(cg.ScalingTest(matrix), tol=1e-10).upper
@@ -312,12 +323,9 @@ def test_slack_never_costs_a_verdict(always_a_tree):
     assert sharp.verdict == test._check(sharp._evidence, tol=1e-3).verdict == "entangled"
 
 
-def test_any_number_of_cores_gives_the_same_answer():
-    problem = cg.ScalingTest(
-        squeezed_graph(
-            np.kron(path_graph(5), np.eye(5)) + np.kron(np.eye(5), path_graph(5)), 0.25, 0.003
-        )
-    )
+def test_a_grid_gives_the_same_answer_on_any_number_of_cores():
+    grid = np.kron(path_graph(4), np.eye(6)) + np.kron(np.eye(4), path_graph(6))
+    problem = cg.ScalingTest(squeezed_graph(grid, 0.25, 0.003))
     threaded = cg.solve(problem)
     with serial():
         alone = cg.solve(problem)

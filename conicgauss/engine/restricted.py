@@ -144,7 +144,9 @@ class Restricted:
         if self._newton is None:
             test = self._test
             form = form_entries(test.modes, test.reduced)
-            self._newton = Newton(test._criterion, form, self.labels, newton_steps(test))
+            self._newton = Newton(
+                test._criterion, form, self.labels, newton_steps(test), self._job.stop
+            )
         return self._newton
 
     def _step(self, newton: Newton) -> None:

@@ -21,7 +21,7 @@ from conicgauss.runtime.threads import one_blas_thread
 _USUAL_NODES, _GROWTH_BETWEEN_ESTIMATES, _SAMPLED_NODES = 60, 4, 24
 # Shares of the way from str M to the target. A tree that may be stopped proves the quick ones
 # first, and one that will not finish soon proves the slow ones too.
-_QUICK_LEVELS, _SLOW_LEVELS = (1 / 4, 1 / 2), (5 / 8, 3 / 4, 7 / 8)
+_QUICK_LEVELS, _SLOW_LEVELS = (1 / 4, 3 / 8, 1 / 2), (5 / 8, 3 / 4, 7 / 8)
 _SOON_SECONDS = 120.0
 _MOST_OPEN_NODES = 200_000
 # A task takes about a tenth of a second, or long enough to follow a few paths of a large state.
@@ -90,7 +90,7 @@ class _Growth:
                 f"the tree of cuts has lost track of some of its {findings.pieces:,} leaves, so "
                 "it proves nothing; if it was resumed from a checkpoint, delete that file"
             )
-        findings.bound = min(findings.least, target, *self._open.values())
+        findings.bound = float(min(findings.least, target, *self._open.values()))
         return bool(self._open)
 
     def _level(self) -> float:

@@ -12,6 +12,7 @@ from conicgauss.engine.newton.linear import FactoredSystem
 from conicgauss.engine.newton.model import Blocks, Model, System
 from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import blas_threads_for
 
 _hessian_of = lru_cache(maxsize=16)(Hessian)
@@ -38,7 +39,9 @@ class Dense(Blocks):
         vectors = spectra_of(self.root, self.labels, scaled=False).vectors
         return np.asarray(vectors.transpose(0, 2, 1) @ vectors / 2)
 
-    def system(self, model: Model, gradients: Array, scalars: Array, dual: Array) -> System:
+    def system(
+        self, model: Model, gradients: Array, scalars: Array, dual: Array, stop: Stop
+    ) -> System:
         weights = scalars[1, : len(gradients)]
         blocks = self._sizes, weights, self._values, self._vectors
         with blas_threads_for(self.form.size):

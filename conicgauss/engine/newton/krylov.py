@@ -13,10 +13,10 @@ from scipy.linalg import lapack
 from conicgauss.engine.newton.model import Breakdown, Model, Solved
 from conicgauss.engine.newton.preconditioner import Preconditioner
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
 
-_MOST_PRODUCTS = 400
-# The iteration has stalled if so many products do not halve its error. A larger one then passes.
-_PATIENCE, _ALLOWED_WHEN_STALLED = 60, 30
+# Most steps take under 20, but degenerate states need hundreds near the end.
+_MOST_PRODUCTS = 2000
 # The force must be right in each entry, and in the norm of P⁻¹, for which this scales the limit.
 _IN_ENERGY = 0.03
 
@@ -46,9 +46,11 @@ class IteratedSystem:
         gradients: Array,
         scalars: Array,
         mu: float,
+        stop: Stop,
     ) -> None:
         self._hessian, self._preconditioner, self._mu = product, preconditioner, mu
         self._count, self._own, self._scalars = len(gradients), len(model.rows), scalars
+        self._stop = stop
         self._border = np.concatenate([gradients, -model.rows])
         self._bent, self._bent_pulls = preconditioner.solve(self._border)
         count, size = self._count, len(self._border)
@@ -95,20 +97,16 @@ class IteratedSystem:
     def _converged(self, at: _Iterate, limit: float) -> _Iterate:
         """Iterate until the force that `at` leaves is within `limit`."""
         direction, energy, held = at, np.inf, np.zeros(len(at.changes))
-        best, since = np.inf, 0
-        for count in range(_MOST_PRODUCTS):
+        for _ in range(_MOST_PRODUCTS):
             guess = self._preconditioned(at.force, held)
             left = at.force + guess.force
             energy, before = left @ guess.step + guess.changes**2 @ self._softness, energy
-            if energy < best / 2:
-                best, since = energy, count
-            stalled = count > since + _PATIENCE or energy <= 0
-            limit *= _ALLOWED_WHEN_STALLED if stalled else 1
-            if np.abs(left).max() < limit and energy < _IN_ENERGY * limit * len(left) ** 0.5:
+            small = np.abs(left).max() < limit and energy < _IN_ENERGY * limit * len(left) ** 0.5
+            if small or energy <= 0:
                 return at
             direction = guess.plus(energy / before, direction)
             move = self._applied(direction)
-            if stalled or not (length := -energy / (move.step @ move.force)) > 0:
+            if self._stop.due() or not (length := -energy / (move.step @ move.force)) > 0:
                 break
             at = at.plus(length, move)
         raise Breakdown

@@ -18,6 +18,7 @@ from conicgauss.engine.newton.normal_modes import normal_modes
 from conicgauss.engine.newton.preconditioner import Preconditioner
 from conicgauss.gaussian.symplectic import from_halves, halves, quadratures
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import on_all_cores, slices
 
 # Partitions are taken in runs of about so many numbers, which then stay in the processor's cache.
@@ -93,7 +94,9 @@ class MatrixFree(Blocks):
             raise Breakdown from error
         return products
 
-    def system(self, model: Model, gradients: Array, scalars: Array, dual: Array) -> System:
+    def system(
+        self, model: Model, gradients: Array, scalars: Array, dual: Array, stop: Stop
+    ) -> System:
         form, unit, single = self.form, self._values.max(), self._single
         weights = np.empty((*self.labels.shape, self.labels.shape[1]), _SINGLE)
 
@@ -122,7 +125,7 @@ class MatrixFree(Blocks):
         diagonals += barrier[:, None] + barrier
         preconditioner = Preconditioner(form, diagonals[0], diagonals[1], model.entries)
         mu = float(dual.diagonal().mean())
-        return IteratedSystem(product, preconditioner, model, gradients, scalars, mu)
+        return IteratedSystem(product, preconditioner, model, gradients, scalars, mu, stop)
 
     def add_curvature(
         self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array
@@ -177,7 +180,7 @@ class MatrixFree(Blocks):
     def _each_run(self, function: Callable[[slice], Any]) -> list[Any]:
         return on_all_cores(function, slices(len(self.labels), _RUN // (2 * self.form.size)))
 
-    def _each_partition(self, function: Callable[[int], None]) -> None:
+    def _each_partition(self, function: Callable[[int], object]) -> None:
         self._each_run(lambda run: [function(index) for index in range(run.start, run.stop)])
 
 

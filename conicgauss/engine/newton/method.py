@@ -20,6 +20,7 @@ from conicgauss.engine.newton import steps
 from conicgauss.engine.newton.model import Blocks, Breakdown, Model, System
 from conicgauss.engine.newton.objectives import objective_of
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
 
 # The share of the way to the boundary for a step, for one after a retreat, and for centring.
 _BOLD, _WARY, _CAUTIOUS = 0.92, 0.75, 0.6
@@ -60,13 +61,18 @@ class Newton:
     """Solves a test on the partitions `labels`, to which more can be added on the way."""
 
     def __init__(
-        self, criterion: Criterion, form: Packing, labels: Array, kinds: Sequence[type[Blocks]]
+        self,
+        criterion: Criterion,
+        form: Packing,
+        labels: Array,
+        kinds: Sequence[type[Blocks]],
+        stop: Stop,
     ) -> None:
         """`kinds` are the way to take steps, and then any other for after a stall."""
         self._form, self.labels, self._kinds, self._kind = form, labels, kinds, kinds[0]
         self._objective = objective = objective_of(criterion, form)
         self._history: list[_Iterate] = []
-        self.steps, self._wary = 0, False
+        self.steps, self._wary, self._stop = 0, False, stop
         known = criterion.gamma * form.mask
         if criterion.free.any():
             known = known * np.tile(np.eye(form.order // 2), (2, 2))
@@ -149,7 +155,7 @@ class Newton:
             gradients, at.scalars, model.gradient, model.rows, at.multipliers, forces, targets
         )
         self._mean, force, target = forces[0], forces[1], np.zeros(form.mask.shape)
-        system = self._blocks.system(model, gradients, at.scalars, at.matrices[2])
+        system = self._blocks.system(model, gradients, at.scalars, at.matrices[2], self._stop)
         watched_below = max(tol, _SAFE_GAP) if self._wary else tol
         if (at.gap <= watched_below or self.maybe_separable) and not self._mixture_fits(force):
             mu = self._total / (len(targets) + form.order)

@@ -8,6 +8,7 @@ import numpy as np
 
 from conicgauss.conic.svec import Packing
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
 
 
 class Breakdown(ArithmeticError):
@@ -104,8 +105,10 @@ class Blocks(ABC):
         """The gradients as matrices in the state's own basis, where they are pure products."""
 
     @abstractmethod
-    def system(self, model: Model, gradients: Array, scalars: Array, dual: Array) -> System:
-        """H is the curvature of −Σ q_j·f_j, plus the form tr Δ·dual·Δ."""
+    def system(
+        self, model: Model, gradients: Array, scalars: Array, dual: Array, stop: Stop
+    ) -> System:
+        """H is the curvature of −Σ q_j·f_j, plus tr Δ·dual·Δ. An iteration heeds `stop`."""
 
     @abstractmethod
     def add_curvature(
