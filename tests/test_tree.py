@@ -352,6 +352,15 @@ def test_a_time_limit_gives_the_bound_of_the_open_nodes(monkeypatch, tmp_path):
     assert checked.verdict == "entangled" and checked.upper == pytest.approx(result.upper)
 
 
+def test_cuts_within_the_slack_do_not_lower_the_bound():
+    _, values, family = hidden_product()
+    ceiling, least = values(family.seeds()).min(), values(family.labels()).min()
+    found = Findings.below(ceiling, 10, slack=1.5 * (ceiling - least))
+    with patch.object(Relaxation, "propose", lambda *_: None):
+        growth.grow_tree(values, family, found, Control())
+    assert found.complete and found.bound == ceiling - found.slack
+
+
 def test_a_hopeless_tree_says_so_early(monkeypatch):
     monkeypatch.setattr(findings_module, "_ANNOUNCED_FROM_SECONDS", 0)
     monkeypatch.setattr(growth, "_USUAL_NODES", 20)

@@ -79,9 +79,11 @@ class _Generation:
         seeds = self._family.seeds()
         if not is_modelled(self._family):
             return seeds
-        values = self._test._values(np.linalg.inv(self._test.state.matrix))
-        ceiling = self._harmless_down_to(values, float(np.median(values(seeds))))
-        found = descend(values, self._family, seeds, ceiling, 3 * len(seeds) // 2, self._job.stop)
+        with self._job.timing("check"):
+            values = self._test._values(np.linalg.inv(self._test.state.matrix))
+            ceiling = self._harmless_down_to(values, float(np.median(values(seeds))))
+            keep, stop = 3 * len(seeds) // 2, self._job.stop
+            found = descend(values, self._family, seeds, ceiling, keep, stop)
         return np.concatenate([seeds, distinct(found.labels, seeds)])
 
     def _announce_early(self) -> None:

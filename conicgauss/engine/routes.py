@@ -49,7 +49,8 @@ def plan_for(test: PartitionTest, solver: str, method: str) -> Plan:
         )
     if automatic:
         solver = "clarabel" if test.modes <= _MOST_CLARABEL_MODES else "scs"
-        if not refined and (method != "direct" or count <= _MOST_NEWTON_PARTITIONS):
+        small = fits(_newton_bytes(test, min(count, 2 * test.modes)))
+        if small and not refined and (method != "direct" or count <= _MOST_NEWTON_PARTITIONS):
             solver = "newton"
     limit = _DIRECT_UP_TO["newton" if solver == "newton" else "conic"]
     direct = method == "direct" or (method == "auto" and count <= limit)
@@ -59,7 +60,9 @@ def plan_for(test: PartitionTest, solver: str, method: str) -> Plan:
             test._require_memory_to_compile()
         return Plan(solver, direct, fallback)
     needed = _newton_bytes(test, count if direct else min(count, 2 * test.modes))
-    remedy = LARGE_FAMILY_REMEDY if direct and count > limit else "Test fewer modes."
+    remedy = (
+        LARGE_FAMILY_REMEDY if direct and count > limit else "Use solver='scs', or fewer modes."
+    )
     require_memory(needed, f"Newton's method on {test!r}", remedy)
     return Plan(solver, direct, fallback, unknowns >= _SERIAL_BLAS_FROM)
 

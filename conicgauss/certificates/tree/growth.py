@@ -61,7 +61,13 @@ class _Growth:
 
     @property
     def _target(self) -> float:
-        return self._findings.threshold(self._control.keep) - self._findings.slack
+        """Just under the ceiling, or under the cuts that are kept once all of them miss that."""
+        findings = self._findings
+        threshold, target = (
+            findings.threshold(self._control.keep),
+            findings.ceiling - findings.slack,
+        )
+        return target if threshold >= target else threshold - findings.slack
 
     @property
     def _seconds_left(self) -> float:
