@@ -1,7 +1,7 @@
 """Partition generation: solve on a few partitions, search for violated ones, and repeat.
 
 A mixture over some partitions bounds the optimum at every round. A witness does so only after a
-complete sweep. The direct route is the case in which the working set is the whole family.
+sweep of all. The direct route is the case in which the working set is the whole family.
 """
 
 import math

@@ -45,7 +45,7 @@ def solve(
     method : "auto", "direct" (every partition in one program) or "generate" (a few at a time)
     tol : the wanted upper − lower, relative to max(1, |value|); see `Result.converged`
     time_limit : seconds after which, as after Ctrl-C, the bounds proved so far are returned
-    executor : runs the pieces of a sweep; by default they go to threads on all cores
+    executor : runs the subtrees or pieces of a sweep; by default they go to threads on all cores
     progress : a function that takes a `Progress`; None draws a bar on a terminal, False never
     checkpoint : a file in which a long sweep keeps its place, and from which it resumes
     """

@@ -11,7 +11,7 @@ from conicgauss.partitions.partition import LABEL, is_sequence, parse_part
 from conicgauss.runtime.arrays import Array
 
 PairsLike = str | Sequence[Sequence[int]]
-# Above this many connected cuts, screening all cuts is no slower than listing those.
+# Above this many connected cuts, sweeping all cuts is no slower than listing those.
 _MOST_LISTED = 2000
 
 
