@@ -14,16 +14,21 @@ from tests.support import squeezed_path, with_error_bars
 NEVER = np.inf
 SWEEPS = {
     "enumeration": {"SCREEN_FROM": NEVER},
-    "screen": {"SCREEN_FROM": 0, "TREE_FROM": NEVER, "TREE_IF_CLOSE_FROM": NEVER},
-    "tree": {"SCREEN_FROM": 0, "TREE_FROM": 0},
+    "screen": {
+        "SCREEN_FROM": 0,
+        "TREE_IF_SINGULAR_FROM": NEVER,
+        "TREE_FROM": NEVER,
+        "TREE_IF_CLOSE_FROM": NEVER,
+    },
+    "tree": {"SCREEN_FROM": 0, "TREE_IF_SINGULAR_FROM": 0},
 }
-MOST_MODES = {"enumeration": 14, "screen": 22, "tree": NEVER}
-
+MOST_MODES = {"enumeration": 14, "screen": 27, "tree": NEVER}
 
 STATES = {
     "reduced": lambda modes: cg.states.random_state(modes, 0, reduced=True),
     "full": lambda modes: cg.states.random_state(modes, 0),
     "weak": lambda modes: squeezed_path(modes, 0.002),
+    "strong": lambda modes: squeezed_path(modes, 0.87),
 }
 
 
@@ -71,7 +76,7 @@ def _steps(record, test, kind, modes):
 
 def run(record, quick):
     for kind in STATES:
-        for modes in (8,) if quick else (5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 21, 22):
+        for modes in (8,) if quick else (5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 21, 22, 24, 26, 27):
             _sweeps(record, kind, modes)
     for test in (cg.ScalingTest, cg.SignificanceTest, cg.DistanceTest):
         for kind, sizes in (("full", (10, 13, 16, 19)), ("reduced", (14, 18, 22, 26))):

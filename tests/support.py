@@ -47,6 +47,19 @@ def path_graph(modes):
     return np.eye(modes, k=1) + np.eye(modes, k=-1)
 
 
+def sparse_graph(modes):
+    """A path with a tenth of all other edges, scaled to norm 1."""
+    edges = np.triu(np.random.default_rng(0).random((modes, modes)) < 0.1, 1)
+    graph = np.maximum(edges + edges.T, path_graph(modes))
+    return graph / np.linalg.norm(graph, 2)
+
+
+def linear_cluster(modes, db):
+    links = np.eye(2 * modes) + np.kron([[0, 0], [1, 0]], path_graph(modes))
+    variances = np.repeat(10 ** (np.array([db, -db]) / 10), modes)
+    return cg.Covariance(links * variances @ links.T / 2, convention="paper")
+
+
 def squeezed_path(modes, r, loss=0.0):
     return squeezed_graph(path_graph(modes), r, loss)
 

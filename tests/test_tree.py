@@ -17,7 +17,7 @@ from conicgauss.certificates import sweep
 from conicgauss.certificates.coupling import quadratic_model
 from conicgauss.certificates.findings import Control, Findings
 from conicgauss.certificates.symmetry import interchangeable, symmetrised
-from conicgauss.certificates.tree import growth, polar
+from conicgauss.certificates.tree import growth, polar, relaxation
 from conicgauss.certificates.tree.relaxation import Relaxation
 from conicgauss.certificates.tree.shares import Checker, Proposal
 from conicgauss.certificates.tree.walk import Tree
@@ -47,7 +47,7 @@ NEWTON_TESTS = ["scaling", "eigenvalue", "significance", "distance"]
 
 @pytest.fixture
 def always_a_tree(monkeypatch):
-    for name in ("SCREEN_FROM", "TREE_FROM", "TREE_IF_CLOSE_FROM"):
+    for name in ("SCREEN_FROM", "TREE_IF_SINGULAR_FROM", "TREE_IF_CLOSE_FROM"):
         monkeypatch.setattr(sweep, name, 0)
 
 
@@ -79,9 +79,10 @@ def awkward_witnesses(draw, modes):
     return draw(witnesses(modes))
 
 
-def grown(values, family, ceiling, keep, slack=0.0):
+def grown(values, family, ceiling, keep, slack=0.0, smoothed=False):
     found = Findings.below(ceiling, family.modes, slack)
-    growth.grow_tree(values, family, found, Control(keep=keep))
+    with patch.object(relaxation, "_FEW_RESCUES", -1 if smoothed else relaxation._FEW_RESCUES):
+        growth.grow_tree(values, family, found, Control(keep=keep))
     assert found.complete
     return found
 
@@ -90,8 +91,11 @@ def as_set(labels):
     return {row.tobytes() for row in canonical(labels)}
 
 
+@pytest.mark.parametrize("smoothed", [False, True])
 @given(awkward_witnesses(9), st.floats(0, 0.3), st.sampled_from([None, "12|3|4|5|68|7|9"]))
-def test_the_tree_finds_exactly_the_cuts_that_enumeration_finds(matrix, quantile, parties):
+def test_the_tree_finds_exactly_the_cuts_that_enumeration_finds(
+    smoothed, matrix, quantile, parties
+):
     values, family = values_of(matrix), parse_family("genuine", 9, parties)
     labels = family.labels()
     exact = values(labels)
@@ -101,7 +105,7 @@ def test_the_tree_finds_exactly_the_cuts_that_enumeration_finds(matrix, quantile
     gaps = np.flatnonzero(np.diff(steps) > blur)
     place = gaps[int(quantile * len(gaps))]
     ceiling = (steps[place] + steps[place + 1]) / 2
-    found = grown(values, family, ceiling, keep=len(labels) + 1)
+    found = grown(values, family, ceiling, keep=len(labels) + 1, smoothed=smoothed)
     classes = interchangeable([values.lowered])
 
     def orbits(rows):
@@ -150,8 +154,8 @@ def test_a_planted_balanced_cut_is_found(seed, reduced):
     assert found.bound == pytest.approx(slow_value(matrix, planted))
 
 
-@given(awkward_witnesses(5))
-def test_every_accepted_pair_holds_in_high_precision(matrix):
+@given(awkward_witnesses(5), st.booleans())
+def test_every_accepted_pair_holds_in_high_precision(matrix, smoothed):
     values, family = values_of(matrix), parse_family("genuine", 5, None)
     accepted, honest = [], Checker.bound
 
@@ -161,7 +165,7 @@ def test_every_accepted_pair_holds_in_high_precision(matrix):
         return bound
 
     with patch.object(Checker, "bound", recording):
-        grown(values, family, values(family.labels()).min(), keep=1, slack=1e-9 * values.floor())
+        grown(values, family, values(family.labels()).min(), 1, 1e-9 * values.floor(), smoothed)
     with mpmath.workdps(80):
         for modes, given_part in accepted:
             rows = np.column_stack([modes, modes + 5]).ravel()
@@ -307,7 +311,7 @@ def test_verify_finds_the_one_cut_on_which_a_forged_witness_fails(always_a_tree,
 @pytest.mark.parametrize("name", NEWTON_TESTS)
 @given(st.integers(4, 8).flatmap(lambda modes: testing.separable_states(modes, "genuine")))
 def test_a_tree_never_calls_a_separable_state_entangled(name, state):
-    with patch.multiple(sweep, SCREEN_FROM=0, TREE_FROM=0, TREE_IF_CLOSE_FROM=0):
+    with patch.multiple(sweep, SCREEN_FROM=0, TREE_IF_SINGULAR_FROM=0, TREE_IF_CLOSE_FROM=0):
         test = TESTS[name](with_error_bars(state))
         # On the seeds alone, the witness often seems to show entanglement.
         few = TESTS[name](test.state, [list(from_labels(row)) for row in test.partitions.seeds()])

@@ -14,6 +14,7 @@ from conicgauss.certificates.pieces import (
 )
 from conicgauss.certificates.tree.growth import grow_tree
 from conicgauss.certificates.values import PartitionValues
+from conicgauss.gaussian.symplectic import symplectic_eigenvalues
 from conicgauss.partitions.families import Bipartitions, Family
 from conicgauss.runtime.tasks import Tasks
 from conicgauss.runtime.threads import cores
@@ -21,6 +22,8 @@ from conicgauss.runtime.threads import cores
 # Numbers of cuts: from which the screen is fastest, then the tree, and the tree already where
 # cuts lie too close together for the screen.
 SCREEN_FROM, TREE_FROM, TREE_IF_CLOSE_FROM = 2**6, 2**20, 2**10
+# A witness whose symplectic eigenvalues span this ratio has a large tree, which wins only later.
+_SINGULAR_FROM, TREE_IF_SINGULAR_FROM = 1e4, 2**25
 _TIMED_FROM_PIECES = 100
 _TASKS_ON_AN_EXECUTOR = 256
 
@@ -47,8 +50,12 @@ def may_branch(family: Family) -> bool:
 def _screen_for(
     family: Bipartitions, values: PartitionValues, findings: Findings
 ) -> ScreenedCuts | None:
-    if family.count >= TREE_FROM or family.modes > MOST_SCREENED_MODES:
+    if family.count >= TREE_IF_SINGULAR_FROM or family.modes > MOST_SCREENED_MODES:
         return None
+    if family.count >= TREE_FROM:
+        nu = symplectic_eigenvalues(values.lowered)
+        if nu.max() < _SINGULAR_FROM * nu.min():
+            return None
     cuts = ScreenedCuts(family, values)
     return None if may_branch(family) and not cuts.is_sharp(findings.ceiling) else cuts
 

@@ -38,6 +38,8 @@ _QUICK_SWEEP_UP_TO = {True: 2**20, False: 2**14}
 _QUICK_SWEEP_SECONDS = 1.0
 _HOPELESS_FROM, _SECONDS_A_PARTITION = 2**44, 1e-7
 _MOST_ROUNDS = 500
+# Where so many sweeps have ended at a violation, cuts come singly, and whole sweeps find more.
+_MOST_ABANDONED_SWEEPS = 2
 # Once the verdict is "separable", a longer sweep is not worth the bound that it tightens.
 _SWEEP_SECONDS_WHEN_SEPARABLE = 120.0
 
@@ -57,7 +59,7 @@ class _Generation:
         self._route = Route(plan.solver, "direct" if plan.direct else "generate")
         self._checkpoint = None if job.checkpoint is None else Checkpoint(job.checkpoint, test)
         self._notes: list[str] = []
-        self._estimate = math.nan
+        self._estimate, self._abandoned = math.nan, 0
 
     def run(self) -> Result:
         place = None if self._checkpoint is None else self._checkpoint.load()
@@ -183,13 +185,18 @@ class _Generation:
 
         control = Control(job.stop, job.executor, watch, self._family.modes)
         control.suspects = self._restricted.labels
-        control.give_up_below = self._harmless_down_to(values, findings.ceiling)
+        if self._abandoned < _MOST_ABANDONED_SWEEPS:
+            control.give_up_below = self._harmless_down_to(values, findings.ceiling)
         if self._family.count > 2**20 and ledger.separable:
             control.affordable = _SWEEP_SECONDS_WHEN_SEPARABLE
         sweep(values, self._family, findings, control)
         self._save(values, findings)
         offer()
-        if not (findings.complete or job.stop.due() or findings.least < control.give_up_below):
+        if findings.complete or job.stop.due():
+            return
+        if findings.least < control.give_up_below:
+            self._abandoned += 1
+        else:
             self._notes.append("The verdict needs no sweep, so a long one was left out.")
 
     def _harmless_down_to(self, values: PartitionValues, in_use: float) -> float:

@@ -19,7 +19,7 @@ from conicgauss.runtime.threads import one_blas_thread
 _DIRECT_UP_TO = {"newton": 31, "conic": 15}
 _FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
 # Numbers of unknowns from which matrix-free steps are faster: for all cuts of a whole matrix, and
-# for the rest, where they need more products. Up to the last, dense steps take over after a stall.
+# for the rest, where they need more products. Up to the last, dense steps can take over.
 MATRIX_FREE_FROM = {True: 400, False: 1400}
 _DENSE_RESCUE_UP_TO = 5500
 _MOST_NEWTON_PARTITIONS = 5000
@@ -68,7 +68,7 @@ def plan_for(test: PartitionTest, solver: str, method: str) -> Plan:
 
 
 def newton_steps(test: PartitionTest) -> list[type[Blocks]]:
-    """The kind of step to take, and then any other to take after a stall."""
+    """The kind of step to take, and then any other to take after a stall or a costly step."""
     unknowns = form_entries(test.modes, test.reduced).size
     all_cuts = isinstance(test._family, Bipartitions) and not test._free.any()
     if unknowns < MATRIX_FREE_FROM[all_cuts]:

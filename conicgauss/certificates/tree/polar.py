@@ -49,7 +49,7 @@ def side_at(
     `accuracy` is the error allowed in the sum of all shares.
     """
     halves, position, least = witness
-    modes, roots = _factored(halves, position, ranks)
+    modes, roots = factored(halves, position, ranks)
     order, width = roots.shape[1], 3 - len(roots)
     start, contraction = len(known) * (len(known) <= order), np.zeros((order, order))
     for i in range(start):
@@ -71,7 +71,7 @@ def side_at(
 
 
 @kernel
-def _factored(halves: Array, position: Array, ranks: Array) -> tuple[Array, Array]:
+def factored(halves: Array, position: Array, ranks: Array) -> tuple[Array, Array]:
     """A side's modes and `roots`, which are zero if the factorisation fails."""
     modes, size = np.empty(len(position), np.int64), 0
     for rank in range(1, 3):

@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.certificates.tree import polar, weights
-from conicgauss.certificates.tree.shares import Proposal
+from conicgauss.certificates.tree import polar, smoothed, weights
+from conicgauss.certificates.tree.shares import Pair, Proposal
 from conicgauss.certificates.values import PartitionValues, rounding
 from conicgauss.gaussian.symplectic import halves
 from conicgauss.runtime.arrays import Array
 
-Pair = tuple[Proposal, Proposal]
 # Beyond so many evaluations, inside and at a corner, splitting a node is cheaper than going on.
 _MOST_INSIDE, _MOST_AT_CORNER = 6, 3
 # The share of Q that best matches the curvature in the logits, inside and at a corner.
@@ -28,6 +27,11 @@ _TIGHT, _ACCURACY = 0.02, 1e-3
 # The share of a node's room that goes to keeping the weights off the boundary.
 _SPENT_ON_CENTRING = 0.3
 _FIRST_DOUBT = 0.2
+# The smoothed search takes over where the quick one ends this share of the excess above the goal.
+# It alone is used once it has closed more than a few nodes, and this share of all.
+_FAR_ABOVE, _FEW_RESCUES, _MANY_RESCUES = 0.1, 2, 0.1
+# A node starts this far on the way from ½ to its parent's weights.
+_INHERITED = 0.9
 # The weights of parties that are only tried on a side are infinitesimal; this stands in for that.
 _INFINITESIMAL_LOGIT = -3.0
 _MOST_REMEMBERED_NUMBERS = 2**23
@@ -55,6 +59,9 @@ class Lessons:
 
     of_kind: dict[tuple[int, int], _Lesson] = field(default_factory=dict)
     of_kin: dict[tuple[int, bool], Array] = field(default_factory=dict)
+    # How many nodes the quick search has closed, and how many only the smoothed one has.
+    quick: int = 0
+    rescued: int = 0
 
 
 class _Corner(NamedTuple):
@@ -106,6 +113,7 @@ class Relaxation:
         self._land, self._lessons, self.work = landscape, lessons, 0.0
         self._cuts, self._parties = list(landscape.cuts), len(landscape.model)
         self._corner: _Corner | None = None
+        self._split_at: dict[bytes, Array] = {}
 
     def propose(self, sides: bytes, goal: float) -> Pair | None:
         """A pair that seems to prove `goal` for all cuts that begin with `sides`."""
@@ -131,20 +139,46 @@ class Relaxation:
 
     def _inside(self, sides: bytes, goal: float, excess: float) -> tuple[Pair | None, bytes]:
         """Minimise f over the free weights. A search that stalls also names the nearest cut."""
+        lessons, goal = self._lessons, goal + self._land.values.allowance
+        if lessons.rescued > _FEW_RESCUES + _MANY_RESCUES * lessons.quick:
+            return self._smoothed(sides, goal)
+        pair, cut, room = self._modelled(sides, goal, excess)
+        lessons.quick += pair is not None
+        if pair is None and room > _FAR_ABOVE * excess:
+            pair, cut = self._smoothed(sides, goal)
+            lessons.rescued += pair is not None
+        return pair, cut
+
+    def _smoothed(self, sides: bytes, goal: float) -> tuple[Pair | None, bytes]:
+        witness, fixed = self._land.witness, np.frombuffer(sides, np.uint8)
+        parent = self._split_at.get(sides[:-1], np.full(self._parties, 0.5))
+        start = 0.5 + _INHERITED * (parent[len(sides) :] - 0.5)
+        try:
+            found = smoothed.search(witness, fixed, start, goal)
+        except np.linalg.LinAlgError:
+            return None, b""
+        self.work += found.evaluations * (4 * _OVERHEAD + 100 * witness[0].shape[1] ** 3)
+        if found.pair is None:
+            self._split_at[sides] = found.z
+        return found.pair, (found.z > 0.5).tobytes() if found.stalled else b""
+
+    def _modelled(
+        self, sides: bytes, goal: float, excess: float
+    ) -> tuple[Pair | None, bytes, float]:
+        """The quick search, with the model for f's curvature. Also returns its last room."""
         land, fixed, depth = self._land, np.frombuffer(sides, np.uint8), len(sides)
-        guess, modelled = land.guessed(fixed)
-        ones, goal = sides.count(1), goal + land.values.allowance
+        (guess, modelled), ones = land.guessed(fixed), sides.count(1)
         kind, kin = (ones, depth), (min(ones, depth - ones), 2 * ones > depth)
         lesson = self._lessons.of_kind.get(kind)
         if lesson and 0 < lesson.ratio * modelled * (1 + lesson.doubt) < excess:
-            return None, b""
+            return None, b"", 0.0
         z, accuracy = np.empty(self._parties), _ACCURACY * excess
         z[:depth], z[depth:] = fixed, 0.5
         if lesson:
             # Where the modes are much alike, the last contractions spare all iteration.
             near, far, _, bound = self._pair_at(fixed, z, lesson.contractions, accuracy)
             if bound >= goal:
-                return (Proposal(*near[:2]), Proposal(*far[:2])), b""
+                return (Proposal(*near[:2]), Proposal(*far[:2])), b"", 0.0
         history = np.empty((2, _MOST_INSIDE + 1, len(guess)))
         offsets = lesson.offsets if lesson else self._lessons.of_kin.get(kin)
         history[0, 0] = guess if offsets is None else guess + offsets[depth:]
@@ -164,8 +198,8 @@ class Relaxation:
         ratio = (excess + room - fall) / max(modelled, 1e-300)
         self._remember(kind, _Lesson(offsets, ratio, _FIRST_DOUBT, (near[2], far[2])))
         if bound >= goal:
-            return (Proposal(*near[:2]), Proposal(*far[:2])), b""
-        return None, (z > 0.5).tobytes() if room > fall else b""
+            return (Proposal(*near[:2]), Proposal(*far[:2])), b"", room
+        return None, (z > 0.5).tobytes() if room > fall else b"", room
 
     def _pair_at(
         self, fixed: Array, z: Array, known: tuple[Array, Array], accuracy: float

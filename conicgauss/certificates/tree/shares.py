@@ -23,6 +23,9 @@ class Proposal(NamedTuple):
     matrix: Array
 
 
+Pair = tuple[Proposal, Proposal]
+
+
 class Checker:
     """`position` gives each mode the place of its party in the order of branching.
 
@@ -33,7 +36,7 @@ class Checker:
     def __init__(self, values: PartitionValues, position: Array) -> None:
         self._values, self._position = values, position
 
-    def bound(self, sides: bytes, proposals: tuple[Proposal, Proposal]) -> float:
+    def bound(self, sides: bytes, proposals: Pair) -> float:
         """For all cuts whose first parties are on `sides`; −∞ if a proposal does not hold."""
         values, fixed = self._values, np.frombuffer(sides, np.uint8)
         given = *proposals[0], *proposals[1]

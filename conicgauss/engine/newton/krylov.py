@@ -50,7 +50,7 @@ class IteratedSystem:
     ) -> None:
         self._hessian, self._preconditioner, self._mu = product, preconditioner, mu
         self._count, self._own, self._scalars = len(gradients), len(model.rows), scalars
-        self._stop = stop
+        self._stop, self.products = stop, 0
         self._border = np.concatenate([gradients, -model.rows])
         self._bent, self._bent_pulls = preconditioner.solve(self._border)
         count, size = self._count, len(self._border)
@@ -124,6 +124,7 @@ class IteratedSystem:
 
     def _applied(self, move: _Iterate) -> _Iterate:
         """The same move, with the force of its step taken off that of its multipliers."""
+        self.products += 1
         force = move.force - self._hessian(move.step)
         if self._soft is not None and len(self._soft.chosen):
             force -= self._soft.force(self._soft.read(move.step) / self._soft.compliance)

@@ -17,6 +17,8 @@ class FactoredSystem:
     stiff entries. The other entries are eliminated into it.
     """
 
+    products = 0
+
     def __init__(self, hessian: Array, model: Model, gradients: Array, scalars: Array) -> None:
         # LAPACK takes the transpose of a C array without a copy.
         upper, rows, softness = hessian.T, model.rows, model.softness

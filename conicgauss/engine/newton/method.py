@@ -32,6 +32,8 @@ _MOST_ATTEMPTS, _SHORTENING = 4, 0.6
 _TRUSTED_LENGTH = 0.7
 # The error allowed to an iterated solution, in units of μ.
 _PREDICTOR_ERROR, _STEP_ERROR = 3.0, 0.3
+# A dense step costs about as much as one product for every so many unknowns.
+_UNKNOWNS_FOR_A_PRODUCT = 12
 
 
 @dataclass
@@ -68,7 +70,7 @@ class Newton:
         kinds: Sequence[type[Blocks]],
         stop: Stop,
     ) -> None:
-        """`kinds` are the way to take steps, and then any other for after a stall."""
+        """`kinds` are the way to take steps, then any other for after a stall or a costly step."""
         self._form, self.labels, self._kinds, self._kind = form, labels, kinds, kinds[0]
         self._objective = objective = objective_of(criterion, form)
         self._history: list[_Iterate] = []
@@ -120,7 +122,7 @@ class Newton:
     def add(self, labels: Array, violation: float) -> None:
         """Take in more partitions, from the last iterate whose gap exceeds their `violation`."""
         old = self._rewound(violation)
-        count = len(self.labels)
+        count, self._kind = len(self.labels), self._kinds[-1 if self._wary else 0]
         self.labels = np.concatenate([self.labels, labels])
         blocks, weights = self._blocks_at(old.matrices[0]), old.scalars[1, :count]
         mu = float(old.matrices[2].diagonal().mean())
@@ -161,7 +163,7 @@ class Newton:
             mu = self._total / (len(targets) + form.order)
             centring = self._direction(system, model, force, mu * at.matrices[1], mu + targets)
             growth = max(1.0, np.abs(centring.matrices[0]).max())
-            self._advance(centring, self._length(centring, _CAUTIOUS, 1 / growth))
+            self._advance(centring, self._length(centring, _CAUTIOUS, 1 / growth), system)
             return
         guess = self._direction(system, model, force, target, targets, _PREDICTOR_ERROR)
         length = self._length(guess, 1.0)
@@ -173,7 +175,7 @@ class Newton:
         steps.corrector(*before, length, target, targets)
         self._blocks.add_curvature(guess.matrices[0], at.scalars, guess.scalars, force, targets)
         direction = self._direction(system, model, force, target, targets)
-        self._advance(direction, self._length(direction, _WARY if self._wary else _BOLD))
+        self._advance(direction, self._length(direction, _WARY if self._wary else _BOLD), system)
 
     def _mixture_fits(self, force: Array) -> bool:
         """Whether the mixture's bound is as good as the gap says.
@@ -217,9 +219,11 @@ class Newton:
             raise Breakdown
         return float(length)
 
-    def _advance(self, direction: _Direction, length: float) -> None:
+    def _advance(self, direction: _Direction, length: float, system: System) -> None:
         """Take the step, or a shorter one if the curvature of a light partition would undo it."""
         at = self._at
+        if system.products * _UNKNOWNS_FOR_A_PRODUCT > self._form.size:
+            self._kind = self._kinds[-1]
         for _ in range(_MOST_ATTEMPTS):
             root, matrices = at.matrices[0], np.empty_like(at.matrices)
             if not steps.move(root, at.matrices[1:3], direction.matrices, length, matrices):

@@ -79,6 +79,10 @@ class Solved(NamedTuple):
 
 
 class System(Protocol):
+    """`products` counts those with the Hessian that its solutions have taken so far."""
+
+    products: int
+
     def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
         """An iteration may stop once no entry of the force is off by `error` times μ."""
 
