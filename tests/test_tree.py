@@ -81,7 +81,7 @@ def awkward_witnesses(draw, modes):
 
 def grown(values, family, ceiling, keep, slack=0.0, smoothed=False):
     found = Findings.below(ceiling, family.modes, slack)
-    with patch.object(relaxation, "_FEW_RESCUES", -1 if smoothed else relaxation._FEW_RESCUES):
+    with patch.object(relaxation, "_SKIP_FROM", -np.inf if smoothed else relaxation._SKIP_FROM):
         growth.grow_tree(values, family, found, Control(keep=keep))
     assert found.complete
     return found

@@ -28,8 +28,10 @@ _TIGHT, _ACCURACY = 0.02, 1e-3
 _SPENT_ON_CENTRING = 0.3
 _FIRST_DOUBT = 0.2
 # The smoothed search takes over where the quick one ends this share of the excess above the goal.
-# It alone is used once it has closed more than a few nodes, and this share of all.
-_FAR_ABOVE, _FEW_RESCUES, _MANY_RESCUES = 0.1, 2, 0.1
+_FAR_ABOVE = 0.1
+# Credit for a node that only the smoothed search could close, and the loss for one that the quick
+# search could. Above the last figure, each unit of credit lets one node skip the quick search.
+_RESCUE_CREDIT, _QUICK_DEBIT, _SKIP_FROM = 20, 2, 40
 # A node starts this far on the way from ½ to its parent's weights.
 _INHERITED = 0.9
 # The weights of parties that are only tried on a side are infinitesimal; this stands in for that.
@@ -59,9 +61,7 @@ class Lessons:
 
     of_kind: dict[tuple[int, int], _Lesson] = field(default_factory=dict)
     of_kin: dict[tuple[int, bool], Array] = field(default_factory=dict)
-    # How many nodes the quick search has closed, and how many only the smoothed one has.
-    quick: int = 0
-    rescued: int = 0
+    credit: int = 0
 
 
 class _Corner(NamedTuple):
@@ -140,13 +140,15 @@ class Relaxation:
     def _inside(self, sides: bytes, goal: float, excess: float) -> tuple[Pair | None, bytes]:
         """Minimise f over the free weights. A search that stalls also names the nearest cut."""
         lessons, goal = self._lessons, goal + self._land.values.allowance
-        if lessons.rescued > _FEW_RESCUES + _MANY_RESCUES * lessons.quick:
+        if lessons.credit > _SKIP_FROM:
+            lessons.credit -= 1
             return self._smoothed(sides, goal)
         pair, cut, room = self._modelled(sides, goal, excess)
-        lessons.quick += pair is not None
-        if pair is None and room > _FAR_ABOVE * excess:
+        if pair is not None:
+            lessons.credit = max(0, lessons.credit - _QUICK_DEBIT)
+        elif room > _FAR_ABOVE * excess:
             pair, cut = self._smoothed(sides, goal)
-            lessons.rescued += pair is not None
+            lessons.credit += _RESCUE_CREDIT * (pair is not None)
         return pair, cut
 
     def _smoothed(self, sides: bytes, goal: float) -> tuple[Pair | None, bytes]:
