@@ -1,0 +1,80 @@
+"""The public names are the promised ones. Add to data/interface.json, and never take from it."""
+
+import inspect
+import json
+from argparse import ArgumentParser
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+import conicgauss as cg
+from conicgauss.cli.main import COMMANDS
+from tests.support import DATA
+
+MODULES = ("conicgauss", "conicgauss.states", "conicgauss.testing", "conicgauss.plots")
+# What the library's own modules share on public objects, and the manual does not name.
+INTERNAL = {
+    "family": {"chunks", "contains", "k", "labels", "mean_square_size", "neighbours", "owner"}
+    | {"parties", "seeds"},
+    "convention": {"quadrature_names", "state_from_user", "state_to_user", "witness_to_user"},
+    "cones": {"rows", "vector_rows"},
+}
+
+
+def public_objects():
+    """One of each kind of object that users get, by its class or by the manual's word for it."""
+    state = cg.Covariance(cg.states.ghz().matrix, 0.01, convention="paper")
+    tests = cg.ScalingTest, cg.EigenvalueTest, cg.SignificanceTest, cg.DistanceTest, cg.RefinedTest
+    problems = [kind(state) for kind in (*tests, cg.ClosestPhysical, cg.MostProbable)]
+    problems += [cg.SymplecticTrace(np.eye(4)), cg.BestState(np.eye(4), "1")]
+    seen = []
+    result, program = cg.solve(problems[0], progress=seen.append), problems[0].compile()
+    exported = *problems, state, result, program, seen[0], cg.reconstruct(state)
+    return {f"conicgauss.{type(one).__name__}": one for one in exported} | {
+        "witness": result.witness,
+        "measurement": result.witness.measurement(),
+        "mixture": result.mixture,
+        "route": result.route,
+        "times": result.times,
+        "family": result.problem.partitions,
+        "convention": state.convention,
+        "cones": program.cones,
+        "scan": cg.scan(state),
+        "depth": cg.entanglement_depth(state),
+        "search": cg.alternating_search(2, None, 0, starts=1, rounds=1),
+        "ranks": cg.block_ranks(result)[0],
+    }
+
+
+def parameters(value):
+    if not callable(value) or (inspect.isclass(value) and issubclass(value, BaseException)):
+        return []
+    return [name for name in inspect.signature(value).parameters if not name.startswith("_")]
+
+
+def flags():
+    for command in COMMANDS:
+        parser = ArgumentParser()
+        import_module(f"conicgauss.cli.{command}").declare(parser)
+        kinds = [action.choices for action in parser._actions if isinstance(action.choices, dict)]
+        for kind, one in ({"": parser} | (kinds[0] if command == "plot" else {})).items():
+            listed = [flag for action in one._actions for flag in action.option_strings]
+            yield f"conicgauss {command} {kind}".strip(), listed
+
+
+def public_interface():
+    """Every public name, with the parameters of each function and the flags of each command."""
+    found = dict(flags())
+    for module in map(import_module, MODULES):
+        found |= {f"{module.__name__}.{n}": parameters(getattr(module, n)) for n in module.__all__}
+    for name, value in public_objects().items():
+        for member in set(dir(value)) - INTERNAL.get(name, set()):
+            if not member.startswith("_"):
+                found[f"{name}.{member}"] = parameters(getattr(type(value), member, None))
+    return found
+
+
+def test_the_public_interface_is_the_promised_one():
+    assert public_interface() == json.loads((DATA / "interface.json").read_text())
+    assert (Path(cg.__file__).parent / "py.typed").exists()
