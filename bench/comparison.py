@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 import conicgauss as cg
 from bench.harness import OUTPUT, peak_gigabytes
 from bench.reconstruction import noisy_state
+from conicgauss.api.catalogue import PROBLEMS, TESTS
 from conicgauss.conic.svec import packing
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.symplectic import physicality_matrix
-from conicgauss.problems.catalogue import PROBLEMS, TESTS
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import backend
 from tests import literal
@@ -62,12 +62,10 @@ def _by_default_route(problem):
     if result.witness is None:
         sides = physicality_matrix(result.state.matrix), result.Lambda
     else:
-        mixture_side = problem._mixture_side(result)
-        slack = problem._criterion.slack(
-            result.mixture.matrix, result._evidence["shift"], mixture_side
-        )
-        over_witnesses = problem._name in ("eigenvalue", "significance")
-        sides = (result._evidence["witness"], slack)[:: 1 if over_witnesses else -1]
+        evidence = result.checked.evidence
+        slack = problem.theorem.slack(result.mixture.matrix, evidence.shift, result.lower)
+        over_witnesses = problem.theorem.name in ("eigenvalue", "significance")
+        sides = (evidence.witness, slack)[:: 1 if over_witnesses else -1]
     yield {"primal": _least(sides[:1]), "dual": _least(sides[1:]), "gap": result.gap}
 
 
@@ -88,10 +86,10 @@ def _by_backend(problem, solver):
 
 
 def _by_cvxpy(problem):
-    name, state = problem._name, problem.state
+    name, state = problem.theorem.name, problem.state
     inputs = [state.matrix] + [state.sigma] * (name not in ("eigenvalue", "scaling", "refined"))
     if name in TESTS:
-        inputs.append(list(problem._family))
+        inputs.append(list(problem.theorem.family))
     model = getattr(literal, name)(
         *inputs, **({} if name == "refined" else {"reduced": problem.reduced})
     )

@@ -68,7 +68,7 @@ def _against_cvxpy(record, name, states, target, repeat):
             theirs.append(seconds)
             assert abs(value - result.value) < 1e-3
         ours, theirs = statistics.median(ours), statistics.median(theirs)
-        label = f"{test._name} {name}, against CVXPY with Clarabel"
+        label = f"{result.problem.theorem.name} {name}, against CVXPY with Clarabel"
         record(label, theirs / ours, "times", at_least=target / allowance, ours=ours, cvxpy=theirs)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 import conicgauss as cg
 from bench.harness import isolated, timed
-from conicgauss.problems.base import form_entries
+from conicgauss.evidence.space import whole_space
 
 
 def noisy_state(modes, seed=0, reduced=False):
@@ -12,7 +12,9 @@ def noisy_state(modes, seed=0, reduced=False):
     random = np.random.default_rng(seed)
     gamma = cg.states.random_state(modes, random, reduced).matrix
     sigma = _mirrored(random.uniform(0.001, 0.1, gamma.shape))
-    noise = sigma * _mirrored(random.normal(size=gamma.shape)) * form_entries(modes, reduced).mask
+    noise = (
+        sigma * _mirrored(random.normal(size=gamma.shape)) * whole_space(modes, reduced).form.mask
+    )
     return cg.Covariance(gamma + noise, sigma, convention="paper")
 
 

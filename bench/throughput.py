@@ -14,11 +14,10 @@ import psutil
 
 import conicgauss as cg
 from bench.harness import timed
-from conicgauss.certificates.findings import Control, Findings
-from conicgauss.certificates.sweep import sweep
 from conicgauss.cli.main import main
-from conicgauss.engine.workers import LocalWorkers
-from tests.support import unequal_ghz
+from conicgauss.cuts.proof import Proof
+from conicgauss.runtime.workers import LocalWorkers
+from tests.support import proved, unequal_ghz
 
 
 def run(record, quick):
@@ -94,14 +93,14 @@ def two_workers(record, modes, repeat):
     """The whole tree of a nearly symmetric state, on workers that are already running."""
     test = cg.ScalingTest(unequal_ghz(modes))
     result = cg.solve(test)
-    values = test._values(result.witness.M)
-    ceiling = float(values(result.mixture._labels).min())
+    values = test.theorem.values(result.witness.M)
+    ceiling = float(values(result.mixture.labels).min())
 
     def swept(workers):
-        findings = Findings.below(ceiling, modes, 1e-8 * ceiling)
-        sweep(values, test.partitions, findings, Control(executor=workers))
-        assert findings.complete
-        return findings.bound
+        proof = Proof.below(ceiling, modes, 1e-8 * ceiling)
+        proved(values, test.partitions, proof, executor=workers)
+        assert proof.complete
+        return proof.bound
 
     runs = []
     for count in (1, 2):

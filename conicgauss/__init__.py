@@ -4,14 +4,20 @@ The public interface is `__all__`, and the modules `states`, `testing` and `plot
 """
 
 from conicgauss import plots, states
-from conicgauss.certificates.result import Result
+from conicgauss.api.batch import solve_many
+from conicgauss.api.entanglement import (
+    DistanceTest,
+    EigenvalueTest,
+    RefinedTest,
+    ScalingTest,
+    SignificanceTest,
+)
+from conicgauss.api.physicality import ClosestPhysical, MostProbable
+from conicgauss.api.solve import solve
+from conicgauss.api.traces import BestState, SymplecticTrace, symplectic_trace
+from conicgauss.api.verify import verify
+from conicgauss.checking.result import Result
 from conicgauss.conic.program import ConicProgram
-from conicgauss.engine.batch import solve_many
-from conicgauss.engine.progress import Progress
-from conicgauss.engine.reconstruction import Reconstruction, reconstruct
-from conicgauss.engine.search import alternating_search, block_ranks
-from conicgauss.engine.solve import solve
-from conicgauss.engine.surveys import entanglement_depth, scan
 from conicgauss.errors import (
     CertificateError,
     ConicGaussError,
@@ -25,17 +31,11 @@ from conicgauss.errors import (
 )
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.samples import estimate_covariance
-from conicgauss.io.certificate import verify
-from conicgauss.io.load import load
-from conicgauss.problems.best_state import BestState
-from conicgauss.problems.closest import ClosestPhysical
-from conicgauss.problems.distance import DistanceTest
-from conicgauss.problems.eigenvalue import EigenvalueTest
-from conicgauss.problems.most_probable import MostProbable
-from conicgauss.problems.refined import RefinedTest
-from conicgauss.problems.scaling import ScalingTest
-from conicgauss.problems.significance import SignificanceTest
-from conicgauss.problems.symplectic_trace import SymplecticTrace, symplectic_trace
+from conicgauss.readers.load import load
+from conicgauss.runtime.progress import Progress
+from conicgauss.studies.reconstruction import Reconstruction, reconstruct
+from conicgauss.studies.search import alternating_search, block_ranks
+from conicgauss.studies.surveys import entanglement_depth, scan
 
 __all__ = [
     "BestState",

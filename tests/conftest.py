@@ -2,7 +2,10 @@
 
 import os
 
+import pytest
 from hypothesis import HealthCheck, Phase, settings
+
+from tests.discards import few_discards
 
 # Tests run in parallel processes, so BLAS threads would only compete.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -14,3 +17,9 @@ settings.register_profile(
     "long", max_examples=400, phases=[Phase.generate], print_blob=True, **common
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True, trylast=True)
+def pytest_runtest_call():
+    with few_discards():
+        return (yield)

@@ -65,9 +65,9 @@ def witness_side(modes, family, reduced):
                 constraints.append(block + cp.bmat([[zero, z], [z.T, zero]]) >> 0)
                 value += cp.trace(z)
             else:
-                twist = antisymmetric_variable(2 * size)
-                constraints.append(hermitian_psd(block, twist))
-                value += cp.trace(twist @ omega(size)) / 2
+                K = antisymmetric_variable(2 * size)
+                constraints.append(hermitian_psd(block, K))
+                value += cp.trace(K @ omega(size)) / 2
         constraints.append(value >= least)
     return witness, least, constraints
 

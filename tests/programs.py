@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 import conicgauss as cg
-from conicgauss.conic.cones import Cones
+from conicgauss.conic.data import Cones
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import backend
 from tests.support import REFERENCE, reference_problem

@@ -1,16 +1,23 @@
 """Data and helpers that several test files share."""
 
 import json
+from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag, expm
 
 import conicgauss as cg
+from conicgauss.api.catalogue import PROBLEMS, TESTS
+from conicgauss.cuts.pieces import Enumeration
+from conicgauss.cuts.proof import Limits
+from conicgauss.cuts.provers import prove
+from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.gaussian.states import random_passive
 from conicgauss.gaussian.symplectic import omega, quadratures, submatrix
-from conicgauss.problems.catalogue import PROBLEMS, TESTS
+from conicgauss.partitions.families import Bipartitions
 
 DATA = Path(__file__).parent / "data"
 OUTSIDE = Path(__file__).parents[2] / "shared" / "outside"
@@ -111,3 +118,27 @@ def local_symplectic(modes, random, max_db):
         block = random_passive(1, random, False) * stretch @ random_passive(1, random, False)
         whole[np.ix_([mode, mode + modes], [mode, mode + modes])] = block
     return whole
+
+
+def proved(values, family, proof, **limits):
+    """`proof`, carried as far as the limits allow."""
+    with prove(values, family, proof, Limits(**limits)) as paces:
+        list(paces)
+    return proof
+
+
+@contextmanager
+def only(prover):
+    """Prove every family of cuts by this class, whatever its size."""
+
+    def chosen(family, values, proof):
+        return (prover if isinstance(family, Bipartitions) else Enumeration)(family, values)
+
+    def may_branch(family):
+        return prover is BranchAndBound and isinstance(family, Bipartitions)
+
+    with (
+        patch("conicgauss.cuts.provers.prover_for", chosen),
+        patch("conicgauss.checking.bracket.may_branch", may_branch),
+    ):
+        yield

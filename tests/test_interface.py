@@ -10,6 +10,7 @@ import numpy as np
 
 import conicgauss as cg
 from conicgauss.cli.main import COMMANDS
+from conicgauss.evidence.checked import Duals
 from tests.support import DATA
 
 MODULES = ("conicgauss", "conicgauss.states", "conicgauss.testing", "conicgauss.plots")
@@ -19,7 +20,11 @@ INTERNAL = {
     | {"parties", "seeds"},
     "convention": {"quadrature_names", "state_from_user", "state_to_user", "witness_to_user"},
     "cones": {"rows", "vector_rows"},
+    "mixture": {"labels", "products"},
+    "conicgauss.Result": {"checked"},
 }
+# Results are made by the library alone, so these arguments of the class are no promise.
+UNPROMISED = {"checked", *vars(Duals())}
 
 
 def public_objects():
@@ -50,7 +55,8 @@ def public_objects():
 def parameters(value):
     if not callable(value) or (inspect.isclass(value) and issubclass(value, BaseException)):
         return []
-    return [name for name in inspect.signature(value).parameters if not name.startswith("_")]
+    hidden = UNPROMISED if value is cg.Result else ()
+    return [n for n in inspect.signature(value).parameters if n[0] != "_" and n not in hidden]
 
 
 def flags():
@@ -69,7 +75,7 @@ def public_interface():
     for module in map(import_module, MODULES):
         found |= {f"{module.__name__}.{n}": parameters(getattr(module, n)) for n in module.__all__}
     for name, value in public_objects().items():
-        for member in set(dir(value)) - INTERNAL.get(name, set()):
+        for member in set(dir(value)) - INTERNAL.get(name, set()) - {"theorem"}:
             if not member.startswith("_"):
                 found[f"{name}.{member}"] = parameters(getattr(type(value), member, None))
     return found

@@ -10,29 +10,30 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
-from typing import Any
 
-from conicgauss.certificates.report import remarks
-from conicgauss.cli import options
-from conicgauss.cli.main import ANSWER, FAILURE
+from conicgauss.api.batch import outcome_of
+from conicgauss.api.problem import EntanglementTest
+from conicgauss.api.solve import check_options
+from conicgauss.checking.result import remarks
+from conicgauss.cli import options, results
 from conicgauss.cli.reconstruct import reconstructed
-from conicgauss.engine.batch import counting_bar, outcome_of
-from conicgauss.engine.chunks import in_order
-from conicgauss.engine.progress import on_terminal
-from conicgauss.engine.solve import check_options
-from conicgauss.engine.workers import LocalWorkers
 from conicgauss.errors import ConicGaussError, ConventionWarning, InputError, UnphysicalError
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.io import results, selection
-from conicgauss.io.formats import open_variables
-from conicgauss.io.load import load_each
-from conicgauss.problems.partition_test import PartitionTest
+from conicgauss.readers import selection
+from conicgauss.readers.formats import open_variables
+from conicgauss.readers.load import load_each
+from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.progress import Bar, counting_bar, shows_bar
+from conicgauss.runtime.tasks import in_order
 from conicgauss.runtime.threads import cores, serial
+from conicgauss.runtime.workers import LocalWorkers
+from conicgauss.studies.reconstruction import headline
 
 # What leaves the rows as they are, and so may change when a run is resumed.
 _INCIDENTAL = ("command", "words", "stdout", "files", "output", "json", "workers", "scheduler")
-_MOST_WARNINGS = 10
+_MOST_WARNINGS = 10  # more would bury the summary
+_Read = tuple[int | None, Covariance | ConicGaussError]
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -53,9 +54,7 @@ def run(arguments: Namespace) -> int:
     files = _inputs(arguments)
     settings = {name: value for name, value in vars(arguments).items() if name not in _INCIDENTAL}
     sources = [*files, *filter(None, (arguments.sigma, arguments.pp))]
-    # Flags that were not given stay out of the name, so that a later release can add some.
-    given = {name: value for name, value in settings.items() if value is not None}
-    name = results.run_name(given | {"files": files}, sources)
+    name = results.run_name(settings | {"files": files}, sources)
     with ExitStack() as resources:
         executor = resources.enter_context(options.cluster(arguments))
         if arguments.output is None:
@@ -65,7 +64,7 @@ def run(arguments: Namespace) -> int:
         if table.rows:
             print(f"resuming after {table.rows:,} rows", file=sys.stderr)
         bar = None
-        if on_terminal() and (arguments.output or not arguments.stdout.isatty()):
+        if shows_bar() and (arguments.output or not arguments.stdout.isatty()):
             bar = resources.enter_context(counting_bar(len(files), table.rows))
         reader = _Reader(options.reading_options(arguments), bar)
         entries = islice(resources.enter_context(closing(reader.entries(files))), table.rows, None)
@@ -84,7 +83,7 @@ def run(arguments: Namespace) -> int:
     reader.sum_up()
     counts = ", ".join(f"{count:,} {verdict}" for verdict, count in sorted(table.verdicts.items()))
     print(f"{table.rows:,} row{'s' * (table.rows != 1)}: {counts}", file=sys.stderr)
-    return FAILURE if table.verdicts["error"] else ANSWER
+    return options.FAILURE if table.verdicts["error"] else options.ANSWER
 
 
 def _check_flags(arguments: Namespace) -> None:
@@ -113,7 +112,7 @@ def _inputs(arguments: Namespace) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _Input:
     file: str
     index: int | None
     state: Covariance | ConicGaussError
@@ -123,16 +122,16 @@ class _Entry:
 class _Reader:
     """Reads the states one by one, and gives each warning once."""
 
-    def __init__(self, reading: dict[str, Any], bar: Any) -> None:
+    def __init__(self, reading: Json, bar: Bar | None) -> None:
         self._reading, self._bar = reading, bar
         self._said: set[str] = set()
         self._unsaid = 0
 
-    def entries(self, files: list[str]) -> Generator[_Entry, None, None]:
+    def entries(self, files: list[str]) -> Generator[_Input, None, None]:
         for path in files:
             with closing(self._states(path)) as states:
                 while entry := self._next(path, states):
-                    if self._bar is not None and entry.index == 0:
+                    if entry.index == 0:
                         self._widen_bar(path)
                     yield entry
 
@@ -142,19 +141,19 @@ class _Reader:
                 f"warning: {self._unsaid:,} more not shown; see the column notes", file=sys.stderr
             )
 
-    def _states(self, path: str) -> Generator[Any, None, None]:
+    def _states(self, path: str) -> Generator[_Read, None, None]:
         try:
             yield from load_each(path, **self._reading)
         except ConicGaussError as error:
             yield None, error
 
-    def _next(self, path: str, states: Iterator[Any]) -> _Entry | None:
+    def _next(self, path: str, states: Iterator[_Read]) -> _Input | None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             if (found := next(states, None)) is None:
                 return None
         index, state = found
-        entry = _Entry("standard input" if path == "-" else path, index, state, [])
+        entry = _Input("standard input" if path == "-" else path, index, state, [])
         for warning in caught:
             doubted = warning.category is ConventionWarning
             entry.notes.append(
@@ -163,7 +162,7 @@ class _Reader:
             self._say(entry, str(warning.message))
         return entry
 
-    def _say(self, entry: _Entry, message: str) -> None:
+    def _say(self, entry: _Input, message: str) -> None:
         if message in self._said or len(self._said) == _MOST_WARNINGS:
             self._unsaid += 1
             return
@@ -173,7 +172,7 @@ class _Reader:
 
     def _widen_bar(self, path: str) -> None:
         """A file counts as one state until it proves to be a stack."""
-        if self._reading["index"] is not None or self._bar.total is None:
+        if self._reading["index"] is not None or self._bar is None or self._bar.total is None:
             return
         if results.is_pipe(path):
             self._bar.total = None
@@ -184,19 +183,19 @@ class _Reader:
             self._bar.total += (count or 1) - 1
 
 
-def _row(settings: Namespace, entry: _Entry) -> results.Row:
+def _row(settings: Namespace, entry: _Input) -> Json:
     """Build and solve one test. This runs in a worker."""
     state = entry.state
     if isinstance(state, ConicGaussError):
         return _failed(entry, state)
     notes = list(entry.notes)
 
-    def build() -> PartitionTest:
+    def build() -> EntanglementTest:
         if not settings.reconstruct:
             return options.build_test(settings, state)
         found = reconstructed(Namespace(**vars(settings), s0=None), state, progress=False)
         if found.state is None:
-            raise UnphysicalError(found._headline())
+            raise UnphysicalError(headline(found))
         notes.append(f"Reconstruction moved it by at most {found.moved:.3g}σ.")
         return options.build_test(settings, found.state)
 
@@ -220,5 +219,5 @@ def _row(settings: Namespace, entry: _Entry) -> results.Row:
     }
 
 
-def _failed(entry: _Entry, error: ConicGaussError) -> results.Row:
+def _failed(entry: _Input, error: ConicGaussError) -> Json:
     return {"file": entry.file, "index": entry.index, "error": str(error)}

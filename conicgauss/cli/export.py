@@ -2,15 +2,12 @@
 
 import warnings
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
+from conicgauss.api.catalogue import PROBLEMS, TESTS, parameters
+from conicgauss.api.problem import Problem
 from conicgauss.cli import options
-from conicgauss.cli.main import ANSWER
 from conicgauss.conic.export import FORMATS, chosen_format, value_scale
 from conicgauss.errors import ConventionWarning, InputError
-from conicgauss.problems.base import Problem
-from conicgauss.problems.catalogue import PROBLEMS, TESTS
-from conicgauss.problems.expectation import LeastExpectation
 from conicgauss.runtime.arrays import Array
 
 _OWN_FLAGS = ("s0", "ppt")
@@ -31,16 +28,16 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     format = chosen_format(arguments.output, arguments.format)
     problem = _problem(arguments)
-    program = problem.compile()
+    theorem, program = problem.theorem, problem.compile()
     program.write(arguments.output, format)
     scale = value_scale(program, format)
     text = (
-        f"wrote {arguments.output} ({format}): {problem._title}\n"
-        f"{problem._symbol} is {scale!r} times the file's optimal objective"
+        f"wrote {arguments.output} ({format}): {theorem.title}\n"
+        f"{theorem.symbol} is {scale!r} times the file's optimal objective"
     )
     summary = {"output": arguments.output, "format": format, "value_scale": scale}
-    options.emit(arguments, text, {"problem": problem._name, **summary, **problem._summary()})
-    return ANSWER
+    options.emit(arguments, text, {"problem": theorem.name, **summary, **theorem.summary()})
+    return options.ANSWER
 
 
 def _problem(arguments: Namespace) -> Problem:
@@ -53,11 +50,9 @@ def _problem(arguments: Namespace) -> Problem:
     if arguments.partitions != "genuine":
         raise InputError(f"--test {name} takes no --partitions")
     keywords = options.problem_options(arguments, name, _OWN_FLAGS)
-    takes_witness = issubclass(PROBLEMS[name], LeastExpectation)
+    takes_witness = parameters(PROBLEMS[name])[0] == "M"
     subject = _witness(arguments) if takes_witness else options.read_state(arguments)
-    create: Any = PROBLEMS[name]
-    problem: Problem = create(subject, **keywords)
-    return problem
+    return PROBLEMS[name](subject, **keywords)
 
 
 def _witness(arguments: Namespace) -> Array:

@@ -8,9 +8,8 @@ import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
-from typing import Any
 
-from conicgauss.cli.options import check_outputs
+from conicgauss.cli.options import BAD_INPUT, FAILURE, INTERRUPTED, check_outputs
 from conicgauss.cli.waiting import announcing_compilation
 from conicgauss.errors import ConicGaussError, InputError, MissingDependencyError
 
@@ -22,11 +21,10 @@ COMMANDS = {
     "batch": "test many matrices, and resume after an interruption",
     "plot": "draw a result or a family of states",
 }
-ANSWER, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         from importlib.metadata import version
 
         print(f"conicgauss {version('conicgauss')}")

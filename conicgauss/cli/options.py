@@ -1,28 +1,29 @@
-"""The flags that several subcommands share, and the objects that they describe."""
+"""What the subcommands share: exit statuses, flags, and the objects that these describe."""
 
 import json
 import os
 import shlex
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from itertools import chain, pairwise
-from typing import Any
 
+from conicgauss.api.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_keywords
+from conicgauss.api.problem import EntanglementTest
+from conicgauss.api.solve import METHODS, solvers
 from conicgauss.conic.program import DEFAULT_TOL
-from conicgauss.engine.solve import METHODS, solvers
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.conventions import NAMED, ORDERS
 from conicgauss.gaussian.covariance import Covariance, from_internal
 from conicgauss.gaussian.states import EXAMPLES
-from conicgauss.io.load import load
 from conicgauss.partitions.families import WithDroppedPart
-from conicgauss.problems.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_keywords
-from conicgauss.problems.partition_test import PartitionTest
-from conicgauss.problems.significance import ERROR_MODELS
+from conicgauss.readers.load import load
+from conicgauss.runtime.arrays import Json
+from conicgauss.theorems.significance import ERROR_MODELS
 
+ANSWER, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _READING = ("sigma", "order", "vacuum", "key", "index", "convention", "pp", "sigma_key")
 
 
@@ -45,7 +46,7 @@ def add_reading(parser: ArgumentParser) -> None:
     add("--pp", metavar="FILE", help="the pp block, when FILE holds only the xx block")
 
 
-def add_test(parser: ArgumentParser, names: Any = TESTS) -> None:
+def add_test(parser: ArgumentParser, names: Collection[str] = TESTS) -> None:
     add = parser.add_argument_group("the test").add_argument
     add("--test", choices=names, help="default: scaling, or significance with error bars")
     add("--partitions", default="genuine", help="genuine (default), fully-separable, 3-separable, "
@@ -79,12 +80,12 @@ def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
 
 
-def reading_options(arguments: Namespace) -> dict[str, Any]:
+def reading_options(arguments: Namespace) -> Json:
     """The keywords of `load`."""
     return {name: getattr(arguments, name) for name in _READING}
 
 
-def solving_options(arguments: Namespace) -> dict[str, Any]:
+def solving_options(arguments: Namespace) -> Json:
     """The keywords of `solve`."""
     return {name: getattr(arguments, name) for name in ("solver", "method", "tol", "time_limit")}
 
@@ -126,12 +127,10 @@ def chosen_test(arguments: Namespace, state: Covariance) -> str:
     return str(arguments.test or ("scaling" if state.sigma is None else "significance"))
 
 
-def problem_options(
-    arguments: Namespace, name: str, further: tuple[str, ...] = ()
-) -> dict[str, Any]:
+def problem_options(arguments: Namespace, name: str, further: tuple[str, ...] = ()) -> Json:
     """The keywords of the problem `name`. A flag that it does not take is an error."""
     flags = (*TEST_KEYWORDS, *further)
-    given = {key: value for key in flags if (value := getattr(arguments, key)) is not None}
+    given = {key: value for key in flags if (value := getattr(arguments, key, None)) is not None}
     if name == "refined":
         given.pop("reduced", None)
     if foreign := foreign_keywords(PROBLEMS[name], given):
@@ -139,7 +138,7 @@ def problem_options(
     return given
 
 
-def build_test(arguments: Namespace, state: Covariance) -> PartitionTest:
+def build_test(arguments: Namespace, state: Covariance) -> EntanglementTest:
     name = chosen_test(arguments, state)
     return TESTS[name](state, arguments.partitions, **problem_options(arguments, name))
 
@@ -185,13 +184,13 @@ def cluster(arguments: Namespace) -> Iterator[Executor | None]:
     if arguments.scheduler is None:
         yield None
         return
-    from conicgauss.engine.cluster import connected
+    from conicgauss.runtime.cluster import connected
 
     with connected(arguments.scheduler) as executor:
         yield executor
 
 
-def emit(arguments: Namespace, text: str, summary: dict[str, Any]) -> None:
+def emit(arguments: Namespace, text: str, summary: Json) -> None:
     print(json.dumps(summary, allow_nan=False) if arguments.json else text, file=arguments.stdout)
 
 

@@ -2,19 +2,18 @@
 
 import os
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 from conicgauss import plots
+from conicgauss.api.catalogue import TESTS
+from conicgauss.api.solve import solve
+from conicgauss.checking.result import Result
 from conicgauss.cli import options
-from conicgauss.cli.main import ANSWER
 from conicgauss.cli.reconstruct import reconstructed
-from conicgauss.engine.solve import solve
-from conicgauss.engine.surveys import scan
 from conicgauss.errors import InputError
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
 from conicgauss.plots.style import require_matplotlib
-from conicgauss.problems.catalogue import TESTS
 from conicgauss.runtime.atomic import atomic_write
+from conicgauss.studies.surveys import Scan, scan
 
 _KINDS = {
     "witness": "the witness beside γ",
@@ -56,10 +55,10 @@ def run(arguments: Namespace) -> int:
     figure = getattr(plots, arguments.kind)(_subject(arguments))
     with atomic_write(arguments.output) as stream:
         figure.savefig(stream, format=form, dpi=150)
-    return ANSWER
+    return options.ANSWER
 
 
-def _subject(arguments: Namespace) -> Any:
+def _subject(arguments: Namespace) -> object:
     """What the function of this kind takes."""
     if arguments.kind in _FAMILIES:
         return arguments.family
@@ -70,7 +69,7 @@ def _subject(arguments: Namespace) -> Any:
         if arguments.kind == "significance":
             name = arguments.test or "significance"
             keywords = options.problem_options(arguments, name) | solving
-            found: Any = scan(state, arguments.partitions, TESTS[name], **keywords)
+            found: Scan | Result = scan(state, arguments.partitions, TESTS[name], **keywords)
         else:
             found = solve(options.build_test(arguments, state), **solving)
     if found.stopped == "interrupted":

@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from conicgauss.cli import options
-from conicgauss.cli.main import ANSWER, FAILURE
-from conicgauss.engine.reconstruction import Reconstruction, reconstruct
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.runtime.atomic import atomic_write
+from conicgauss.studies.reconstruction import Reconstruction, reconstruct
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", "": " "}
 
@@ -37,10 +36,10 @@ def run(arguments: Namespace) -> int:
     if arguments.save:
         (found.most_probable or found.closest).save(arguments.save)
     if found.state is None:
-        return FAILURE
+        return options.FAILURE
     if arguments.output:
         _write_matrix(arguments.output, found.state)
-    return ANSWER
+    return options.ANSWER
 
 
 def reconstructed(

@@ -1,16 +1,15 @@
 """`conicgauss test`."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
-from conicgauss.certificates.result import Result
+from conicgauss.api.catalogue import TESTS
+from conicgauss.api.solve import solve
+from conicgauss.checking.result import Result
 from conicgauss.cli import options
-from conicgauss.cli.main import ANSWER, FAILURE
-from conicgauss.engine.solve import solve
-from conicgauss.engine.surveys import entanglement_depth, scan
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.problems.catalogue import TESTS
+from conicgauss.runtime.arrays import Json
+from conicgauss.studies.surveys import entanglement_depth, scan
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -34,7 +33,7 @@ def run(arguments: Namespace) -> int:
     _refuse_idle_flags(arguments)
     state = options.read_state(arguments)
     texts: list[str] = []
-    extras: dict[str, Any] = {}
+    extras: Json = {}
     if arguments.reconstruct:
         from conicgauss.cli.reconstruct import reconstructed
 
@@ -43,7 +42,7 @@ def run(arguments: Namespace) -> int:
         if found.state is None:
             nothing = dict.fromkeys(("value", "lower", "upper")) | {"verdict": "inconclusive"}
             options.emit(arguments, texts[0], nothing | extras)
-            return FAILURE
+            return options.FAILURE
         state = found.state
     with options.cluster(arguments) as executor, options.advising_on_unphysical(arguments, state):
         solving = options.solving_options(arguments) | {"executor": executor}
@@ -64,7 +63,7 @@ def run(arguments: Namespace) -> int:
     options.emit(arguments, "\n\n".join(texts), summary | extras)
     if arguments.save:
         result.save(arguments.save)
-    return ANSWER
+    return options.ANSWER
 
 
 def _refuse_idle_flags(arguments: Namespace) -> None:
@@ -78,9 +77,7 @@ def _refuse_idle_flags(arguments: Namespace) -> None:
         raise InputError("--reconstruct needs the whole matrix, and does not go with --pairs")
 
 
-def _answer(
-    arguments: Namespace, state: Covariance, solving: dict[str, Any]
-) -> tuple[Result, str, dict[str, Any]]:
+def _answer(arguments: Namespace, state: Covariance, solving: Json) -> tuple[Result, str, Json]:
     """The result that --save and --witness refer to, the text, and the JSON summary."""
     name = options.chosen_test(arguments, state)
     keywords = options.problem_options(arguments, name) | solving
@@ -96,7 +93,7 @@ def _answer(
     return result, str(result), result.to_dict()
 
 
-def _distance(arguments: Namespace, state: Covariance, solving: dict[str, Any]) -> Result:
+def _distance(arguments: Namespace, state: Covariance, solving: Json) -> Result:
     """The second figure that error bars give."""
     changed = Namespace(**vars(arguments) | {"test": "distance", "error_model": None})
     checkpoint = arguments.checkpoint and f"{arguments.checkpoint}.distance"

@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
+from conicgauss.api.verify import verify
 from conicgauss.cli import options
-from conicgauss.io.certificate import verify
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -17,4 +17,4 @@ def run(arguments: Namespace) -> int:
         result = verify(arguments.certificate, executor=executor)
     text = f"valid: recomputed from the matrices in {arguments.certificate}\n{result}"
     options.emit(arguments, text, result.to_dict())
-    return 0
+    return options.ANSWER

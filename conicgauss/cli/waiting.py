@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import AbstractContextManager
-from typing import Any
 
 from numba.core import event
 
@@ -10,7 +9,7 @@ from numba.core import event
 class _FirstCompilation(event.Listener):
     said = False
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: object) -> None:
         if not self.said:
             self.said = True
             print(
@@ -19,12 +18,9 @@ class _FirstCompilation(event.Listener):
                 file=sys.stderr,
             )
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: object) -> None:
         """Nothing is said at the end."""
 
 
-def announcing_compilation() -> AbstractContextManager[Any]:
-    listening: AbstractContextManager[Any] = event.install_listener(
-        "numba:compile", _FirstCompilation()
-    )
-    return listening
+def announcing_compilation() -> AbstractContextManager[object]:
+    return event.install_listener("numba:compile", _FirstCompilation())

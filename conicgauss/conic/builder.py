@@ -1,14 +1,11 @@
 """Collects the named rows and columns of a program, then has it assembled."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from conicgauss.conic.assembly import Blocks, head_places
-from conicgauss.conic.cones import Cones
-from conicgauss.conic.program import ConicProgram, Source
+from conicgauss.conic.data import Cones, ConicData
 from conicgauss.conic.svec import packed_size
 from conicgauss.runtime.arrays import Array
 
@@ -23,7 +20,7 @@ class Builder:
         self.columns: dict[str, slice] = {}
         self._cones: dict[str, list[int]] = {kind: [] for kind in _KINDS}
         self._height = self._width = 0
-        self._entries: list[Any] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+        self._entries: list[list[Array]] = [[np.empty(0, int), np.empty(0, int), np.empty(0)]]
         self._b: list[tuple[Array, ArrayLike]] = []
         self._c: list[tuple[Array, ArrayLike]] = []
         self._quadratic: Array | None = None
@@ -66,9 +63,7 @@ class Builder:
         self.columns["blocks"] = slice(self._width, self._width + blocks.columns)
         self._blocks = blocks, shared, int(first_of_groups)
 
-    def build(
-        self, source: Source, value_scale: float = 1.0, like: ConicProgram | None = None
-    ) -> ConicProgram:
+    def build(self, value_scale: float = 1.0, like: ConicData | None = None) -> ConicData:
         """Assemble. `like` is a program of the same structure, whose index arrays are shared."""
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = scipy.sparse.csc_matrix((values, (rows, columns)), (self._height, self._width))
@@ -87,17 +82,9 @@ class Builder:
         if self._quadratic is not None:
             diagonal = np.ones(len(self._quadratic)), (self._quadratic, self._quadratic)
             quadratic = scipy.sparse.csc_matrix(diagonal, (width, width))
-        return ConicProgram(
-            A=matrix,
-            b=_vector(self._b, matrix.shape[0]),
-            c=_vector(self._c, width),
-            P=quadratic,
-            cones=Cones(zero, nonnegative, **sizes),
-            rows=self.rows,
-            columns=self.columns,
-            value_scale=value_scale,
-            _source=source,
-        )
+        b, c = _vector(self._b, matrix.shape[0]), _vector(self._c, width)
+        cones = Cones(zero, nonnegative, **sizes)
+        return ConicData(matrix, b, c, quadratic, cones, self.rows, self.columns, value_scale)
 
 
 def _vector(pieces: list[tuple[Array, ArrayLike]], length: int) -> Array:
@@ -114,10 +101,7 @@ def _with_head(
     if np.array_equal(matrix.data[places], head.data):
         return matrix
     changed = scipy.sparse.csc_matrix(matrix.shape)
-    changed.data, changed.indices, changed.indptr = (
-        matrix.data.copy(),
-        matrix.indices,
-        matrix.indptr,
-    )
+    changed.indices, changed.indptr = matrix.indices, matrix.indptr
+    changed.data = matrix.data.copy()
     changed.data[places] = head.data
     return changed

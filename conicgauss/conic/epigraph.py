@@ -5,16 +5,14 @@ One more variable t, the last, replaces ½xᵀPx. The cone (t + ½, t − ½, �
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse
 
-if TYPE_CHECKING:
-    from conicgauss.conic.program import ConicProgram
+from conicgauss.conic.data import ConicData
 
 
-def epigraph_rows(program: "ConicProgram") -> slice:
+def epigraph_rows(program: ConicData) -> slice:
     """The rows of the new cone; none if the objective is linear."""
     start = program.cones.vector_rows
     length = 0 if program.P is None else 2 + int(np.count_nonzero(program.P.diagonal()))
@@ -27,7 +25,7 @@ def moved(rows: slice, added: slice) -> slice:
     return slice(rows.start + shift, rows.stop + shift)
 
 
-def with_linear_objective(program: "ConicProgram") -> "ConicProgram":
+def with_linear_objective(program: ConicData) -> ConicData:
     if program.P is None:
         return program
     added, diagonal = epigraph_rows(program), program.P.diagonal()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from conicgauss.conic.cones import Cones
+from conicgauss.conic.data import Cones
 from conicgauss.conic.svec import packed_size, packing
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import require_memory

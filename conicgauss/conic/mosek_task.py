@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from conicgauss.conic.cones import Cones
+from conicgauss.conic.data import Cones
 from conicgauss.conic.svec import packed_size
 from conicgauss.errors import InputError
 from conicgauss.runtime.arrays import Array

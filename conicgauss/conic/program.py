@@ -1,14 +1,14 @@
-"""A conic program as plain data, with the ways out to solvers and the way back."""
+"""A conic program with the ways out to solvers, and the way back."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from conicgauss.conic import export, mosek_task
-from conicgauss.conic.cones import Cones
+from conicgauss.conic.data import Cones, ConicData, PrimalDual
 from conicgauss.conic.epigraph import epigraph_rows, moved, with_linear_objective
 from conicgauss.conic.layouts import LAYOUTS, real_cones, real_rows, require_memory_to_map, row_map
 from conicgauss.errors import InputError
@@ -16,25 +16,22 @@ from conicgauss.runtime.arrays import Array, one_of, positive_number, useful
 from conicgauss.runtime.atomic import PathLike, checked_path
 from conicgauss.runtime.memory import require_memory
 
-if TYPE_CHECKING:
-    from conicgauss.certificates.result import Result
-
-DEFAULT_TOL = 1e-7
-
-# What a task takes for each nonzero, row and column.
-_MOSEK_BYTES = 100
+DEFAULT_TOL = 1e-7  # about what interior points reach in double precision, after repair
+_MOSEK_BYTES = 100  # what a task takes for each nonzero, row and column
+Decoded = TypeVar("Decoded", covariant=True)
 
 
-class Source(Protocol):
+class Source(Protocol[Decoded]):
     """What a program was compiled from."""
 
-    def decode(self, program: "ConicProgram", x: Array, y: Array, tol: float) -> "Result": ...
+    def decode(self, solved: PrimalDual, tol: float) -> Decoded: ...
 
-    def find_block(self, program: "ConicProgram", partition: Any, part: Any) -> Any: ...
+    def find_block(self, _: ConicData, partition: object, part: object, /) -> tuple[slice, slice]:
+        raise InputError("this program has no blocks of partitions")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ConicProgram:
+class ConicProgram(ConicData, Generic[Decoded]):
     """Minimise ½xᵀPx + cᵀx subject to Ax + s = b, with s in `cones`.
 
     The dual y satisfies Px + Aᵀy + c = 0. `A` is canonical CSC, and `P` is None or diagonal.
@@ -42,19 +39,7 @@ class ConicProgram:
     The theorem's value is `value_scale` times the optimal objective.
     """
 
-    A: scipy.sparse.csc_matrix
-    b: Array
-    c: Array
-    P: scipy.sparse.csc_matrix | None
-    cones: Cones
-    rows: dict[str, slice]
-    columns: dict[str, slice]
-    value_scale: float
-    _source: Source
-
-    def __repr__(self) -> str:
-        height, width = self.A.shape
-        return f"<ConicProgram: {width:,} variables, {height:,} rows, {self.A.nnz:,} nonzeros>"
+    _source: Source[Decoded]
 
     def ranges(self, layout: str = "scs") -> tuple[dict[str, slice], dict[str, slice]]:
         """The named rows and the named columns in `layout`."""
@@ -63,7 +48,9 @@ class ConicProgram:
         rows = {name: _rows_in(program, span, layout) for name, span in program.rows.items()}
         return rows, dict(program.columns)
 
-    def find_block(self, partition: Any, part: Any, layout: str = "scs") -> tuple[slice, slice]:
+    def find_block(
+        self, partition: object, part: object, layout: str = "scs"
+    ) -> tuple[slice, slice]:
         """The rows and the own columns, in `layout`, of the block of one part of one partition."""
         one_of(layout, LAYOUTS, "layout")
         rows, columns = self._source.find_block(self, partition, part)
@@ -110,16 +97,25 @@ class ConicProgram:
 
     def decode(
         self, x: ArrayLike, y: ArrayLike, layout: str = "scs", tol: float = DEFAULT_TOL
-    ) -> "Result":
+    ) -> Decoded:
         """Turn anyone's primal and dual solution into a checked `Result`.
 
         `layout` is "scs", "scs-real", "clarabel" or "mosek". A poor solution gives wide bounds.
         """
         tol = positive_number(tol, "tol")
-        return self._source.decode(self, *own_solution(self, x, y, layout), tol)
+        return self._source.decode(PrimalDual(self, *own_solution(self, x, y, layout)), tol)
 
 
-def in_layout(program: ConicProgram, layout: str) -> tuple[scipy.sparse.csc_matrix, Array, Cones]:
+def with_source(data: ConicData, source: Source[Decoded]) -> ConicProgram[Decoded]:
+    return ConicProgram(**vars(data), _source=source)
+
+
+def source_of(program: object) -> object:
+    """What a program was compiled from, or None if it is no program."""
+    return program._source if isinstance(program, ConicProgram) else None
+
+
+def in_layout(program: ConicData, layout: str) -> tuple[scipy.sparse.csc_matrix, Array, Cones]:
     """A, b and the cones in one of `LAYOUTS`."""
     program = _stated_for(program, layout)
     if _is_own(program.cones, layout):
@@ -132,7 +128,7 @@ def in_layout(program: ConicProgram, layout: str) -> tuple[scipy.sparse.csc_matr
 
 
 def own_solution(
-    program: ConicProgram, x: ArrayLike, y: ArrayLike, layout: str
+    program: ConicData, x: ArrayLike, y: ArrayLike, layout: str
 ) -> tuple[Array, Array]:
     """A solution in the program's own layout. Entries that are not finite count as zero."""
     one_of(layout, LAYOUTS, "layout")
@@ -149,7 +145,7 @@ def own_solution(
     return primal, row_map(program.cones, layout).T @ dual
 
 
-def _stated_for(program: ConicProgram, layout: str) -> ConicProgram:
+def _stated_for(program: ConicData, layout: str) -> ConicData:
     return with_linear_objective(program) if layout == "mosek" else program
 
 
@@ -158,7 +154,7 @@ def _is_own(cones: Cones, layout: str) -> bool:
     return layout == "scs" or (layout != "clarabel" and not len(cones.hermitian))
 
 
-def _rows_in(program: ConicProgram, rows: slice, layout: str) -> slice:
+def _rows_in(program: ConicData, rows: slice, layout: str) -> slice:
     if layout == "scs":
         return rows
     rows = real_rows(program.cones, rows)

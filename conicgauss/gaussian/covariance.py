@@ -175,6 +175,11 @@ def as_covariance(state: "Covariance | ArrayLike") -> Covariance:
     return state if isinstance(state, Covariance) else Covariance(state)
 
 
+def deficit_of(state: Covariance) -> float:
+    """`diagnosis.deficit`, computed once for each state."""
+    return state._deficit
+
+
 def required_sigma(state: Covariance, used: Array) -> Array:
     """The σ of `state`, which must be positive on the entries in `used`."""
     if state.sigma is None:

@@ -28,11 +28,11 @@ def deficit(gamma: Array) -> float:
 def is_physical(gamma: Array, shortfall: float) -> bool:
     """Whether γ, whose `deficit` is `shortfall`, is physical to rounding."""
     if shortfall <= 20 * len(gamma) * EPS:
-        return _is_definite(gamma)
+        return is_definite(gamma)
     return shortfall <= ROUNDING_VIOLATION and holds_vacuum(gamma, 1 - ROUNDING_VIOLATION)
 
 
-def _is_definite(matrix: Array) -> bool:
+def is_definite(matrix: Array) -> bool:
     try:
         np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
@@ -42,7 +42,7 @@ def _is_definite(matrix: Array) -> bool:
 
 def holds_vacuum(gamma: Array, share: float) -> bool:
     """Whether every symplectic eigenvalue exceeds share/2."""
-    return _is_definite(physicality_matrix(gamma / share))
+    return is_definite(physicality_matrix(gamma / share))
 
 
 def _largest_vacuum(raw: Array, order: str) -> float | None:
@@ -113,7 +113,7 @@ def violation(gamma: Array, read: Convention) -> tuple[str, Convention | None]:
     raw = read.state_to_user(gamma)
     message = f"the matrix is unphysical in {read}: "
     least = 0.0
-    if _is_definite(gamma):
+    if is_definite(gamma):
         least = 2 * read.vacuum * symplectic_eigenvalues(gamma)[0]
         message += f"its smallest symplectic eigenvalue is {least:.10g}, below {read.vacuum:g}. "
     else:

@@ -95,7 +95,7 @@ def minimising_state(matrix: Array) -> Array:
     return np.asarray((columns @ columns.conj().T).real)
 
 
-def maximising_twist(matrix: Array) -> Array:
+def maximising_K(matrix: Array) -> Array:
     """The antisymmetric K with M + iK ⪰ 0 and ½·tr KΩ = str M, for M ⪰ 0."""
     factor = psd_factor(matrix)
     values, vectors = _spectrum(factor)

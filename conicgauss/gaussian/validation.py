@@ -7,8 +7,8 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenvalue
 from conicgauss.runtime.arrays import Array, first_entry, real_array
 
-_ROUNDING_ASYMMETRY = 1e-9
-_LARGEST_ENTRY = 1e40
+_ROUNDING_ASYMMETRY = 1e-9  # products of matrices leave less, and a misread entry more
+_LARGEST_ENTRY = 1e40  # no experiment is beyond it, and products of entries stay finite
 
 
 def symmetric_matrix(values: ArrayLike, name: str) -> Array:

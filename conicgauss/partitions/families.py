@@ -20,7 +20,7 @@ from conicgauss.partitions.partition import (
 )
 from conicgauss.runtime.arrays import Array
 
-CHUNK = 4096
+CHUNK = 4096  # rows that repay a call of a kernel; checkpoints count in these
 
 
 class Family(ABC):

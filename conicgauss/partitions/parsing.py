@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -44,9 +43,9 @@ def parse_family(partitions: FamilyLike, modes: int, parties: PartitionLike | No
     return Listed(labels)
 
 
-def _members(partitions: Any) -> list[Any]:
+def _members(partitions: object) -> list[object]:
     if isinstance(partitions, str):
-        members: list[Any] = [one.strip() for one in partitions.split(";") if one.strip()]
+        members: list[object] = [one.strip() for one in partitions.split(";") if one.strip()]
     elif is_sequence(partitions):
         members = list(partitions)
         if any(is_sequence(one) and not all(map(is_sequence, one)) for one in members):

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from numbers import Integral
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def format_part(part: Part, modes: int) -> str:
     return ",".join(pieces)
 
 
-def parse_part(part: PartLike, modes: int) -> Part:
+def parse_part(part: object, modes: int) -> Part:
     """A set of modes: text counts from 1, Python from 0."""
     first = 1 if isinstance(part, str) else 0
     numbers = _numbers(part, modes)
@@ -98,12 +98,12 @@ def parse_part(part: PartLike, modes: int) -> Part:
     return tuple(sorted(number - first for number in numbers))
 
 
-def parse_partition(partition: PartitionLike, modes: int) -> Partition:
+def parse_partition(partition: object, modes: int) -> Partition:
     """A partition in which every mode appears once: text counts from 1, Python from 0."""
     name = f"partition {partition!r}"
     first = 1 if isinstance(partition, str) else 0
     pieces = partition.split("|") if isinstance(partition, str) else partition
-    if not first and not (np.iterable(pieces) and all(map(is_sequence, pieces))):
+    if not is_sequence(pieces) or not (first or all(map(is_sequence, pieces))):
         raise InputError(f"{name} must be text like '12|34' or parts like [[0, 1], [2, 3]]")
     parts = [_numbers(piece, modes) for piece in pieces]
     numbers = [number for part in parts for number in part]
@@ -113,20 +113,19 @@ def parse_partition(partition: PartitionLike, modes: int) -> Partition:
     return Partition(tuple(sorted(number - first for number in part)) for part in parts)
 
 
-def is_sequence(value: Any) -> bool:
+def is_sequence(value: object) -> TypeGuard[Iterable[object]]:
     return bool(np.iterable(value)) and not isinstance(value, str | bytes)
 
 
-def _numbers(part: Any, modes: int) -> list[int]:
-    if isinstance(part, str):
-        numbers = _numbers_in_text(part, modes)
-    else:
-        numbers = list(part) if np.iterable(part) else [part]
-        if not all(isinstance(n, Integral) and not isinstance(n, bool) for n in numbers):
-            raise InputError(f"modes must be integers, but a part is {part!r}")
+def _numbers(part: object, modes: int) -> list[int]:
+    written = _numbers_in_text(part, modes) if isinstance(part, str) else part
+    given = list(written) if np.iterable(written) else [written]
+    numbers = [int(n) for n in given if isinstance(n, Integral) and not isinstance(n, bool)]
+    if len(numbers) < len(given):
+        raise InputError(f"modes must be integers, but a part is {part!r}")
     if not numbers:
         raise InputError("a part of a partition is empty")
-    return [int(number) for number in numbers]
+    return numbers
 
 
 def _numbers_in_text(text: str, modes: int) -> list[int]:

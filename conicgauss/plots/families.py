@@ -1,16 +1,16 @@
 """The paper's families of states."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conicgauss.engine.solve import solve
+from conicgauss.api.entanglement import EigenvalueTest, ScalingTest
+from conicgauss.api.solve import solve
 from conicgauss.gaussian import closed_forms, states
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.plots.style import BLUE, GREEN, ORANGE, RED, new_figure, open_frame
-from conicgauss.problems.eigenvalue import EigenvalueTest
-from conicgauss.problems.scaling import ScalingTest
 from conicgauss.runtime.arrays import one_of
 
 if TYPE_CHECKING:
@@ -41,8 +41,8 @@ _BOUNDARIES = {
 }
 REGION_FAMILIES = tuple(_REGIONS)
 MEASURE_FAMILIES = ("four-mode", "squeezed-pair")
-_LARGEST_BETA = 0.8
-_POINTS = 41
+_LARGEST_BETA = 0.8  # far enough for every region to show
+_POINTS = 41  # a smooth curve in a few seconds
 
 
 def regions(family: str) -> "Figure":
@@ -73,7 +73,7 @@ def measures(family: str) -> "Figure":
 
     `family` is "four-mode", the pure state against α, or "squeezed-pair", the mixture against r.
     """
-    member: Any
+    member: Callable[[float], Covariance]
     if one_of(family, MEASURE_FAMILIES, "family") == "four-mode":
         title, parameter = "The pure four-mode state, with 8β² = 4α² − 1", "α"
         # Closer together near the vacuum, where the curves are steep.

@@ -1,21 +1,21 @@
 """Matrices as maps of colour, in the user's convention."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conicgauss.certificates.result import Result
-from conicgauss.engine.reconstruction import Reconstruction
+from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.plots.style import BLUE, GREY, caption, new_figure, open_frame
 from conicgauss.runtime.arrays import Array
+from conicgauss.studies.reconstruction import Reconstruction, headline
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_NUMBERED_ROWS = 8
-_MOST_TICKS = 20
+_MOST_NUMBERED_ROWS, _MOST_TICKS = 8, 20  # more numbers and more names would overlap
 
 
 def witness(result: Result) -> "Figure":
@@ -24,7 +24,7 @@ def witness(result: Result) -> "Figure":
     found, state = result.witness, result.problem.state
     assert found is not None
     left, right = figure.subplots(1, 2)
-    unmeasured = result.problem._free
+    unmeasured = result.problem.theorem.space.unmeasured.mask
     gamma = state.convention.state_to_user(np.where(unmeasured, np.nan, state.matrix))
     _draw(left, gamma, state.convention)
     legend = "; grey was not measured" if unmeasured.any() else ""
@@ -44,9 +44,9 @@ def residuals(reconstruction: Reconstruction) -> "Figure":
         raise InputError(f"this picture needs what reconstruct returns, not {reconstruction!r}")
     measured, state = reconstruction.measured, reconstruction.state or reconstruction.closest.state
     assert state is not None
-    data = reconstruction.closest.problem._measured
+    data = reconstruction.closest.problem.theorem.measured
     moves = data.deviations(state.matrix)
-    figure = new_figure(11, 5.2, reconstruction._headline())
+    figure = new_figure(11, 5.2, headline(reconstruction))
     left, right = figure.subplots(1, 2)
     # σ is converted with γ, so the order alone matters.
     in_order = Convention(measured.convention.order).state_to_user(moves)
@@ -62,7 +62,7 @@ def residuals(reconstruction: Reconstruction) -> "Figure":
     return figure
 
 
-def _draw(axes: Any, matrix: Array, convention: Convention) -> None:
+def _draw(axes: "Axes", matrix: Array, convention: Convention) -> None:
     side, modes = len(matrix), len(matrix) // 2
     reach = float(np.nanmax(np.abs(matrix))) or 1.0
     axes.set_facecolor(GREY)

@@ -1,23 +1,24 @@
 """One number for each partition."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conicgauss.certificates.report import VISIBLE_WEIGHT
-from conicgauss.certificates.result import Result
-from conicgauss.engine.surveys import Scan
+from conicgauss.checking.report import VISIBLE_WEIGHT
+from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.partitions.partition import Partition, to_labels
 from conicgauss.plots.style import BLUE, GREY, ORANGE, RED, caption, new_figure, open_frame
-from conicgauss.problems.error_bars import ErrorBarTest
+from conicgauss.studies.surveys import Scan
+from conicgauss.theorems.error_bars import ErrorBarTest
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, FigureBase
 
-_MOST_BARS = 32
-_WEAKEST_SHOWN = 15
-_LONGEST_NAME = 28
+_MOST_BARS, _WEAKEST_SHOWN = 32, 15  # rows that fit on a page, alone and under an overview
+_LONGEST_NAME = 28  # characters that leave the bars most of the width
 
 
 def mixture(result: Result) -> "Figure":
@@ -41,18 +42,19 @@ def significance(scan: Scan) -> "Figure":
     """The proved significance across each partition of a `scan`, against the threshold."""
     if not isinstance(scan, Scan):
         raise InputError(f"this picture needs what scan returns, not {scan!r}")
-    test = scan.joint.problem
+    test = scan.joint.problem.theorem
     if not isinstance(test, ErrorBarTest):
         raise InputError(
-            f"this picture needs a scan by a test with error bars, not by the {test._name} test"
+            f"this picture needs a scan by a test with error bars, not by the {test.name} test"
         )
     ranked = sorted(scan.results.items(), key=lambda item: item[1].lower)
     crowded = len(ranked) > _MOST_BARS
     shown = ranked[:_WEAKEST_SHOWN] if crowded else ranked
     figure = new_figure(8.5, 2.1 + 0.24 * len(shown) + 2.6 * crowded, scan.conclusion)
-    bars: Any = figure
+    bars: FigureBase = figure
     if crowded:
-        above, bars = bars.subfigures(2, 1, height_ratios=(2, 3))
+        grid = figure.add_gridspec(2, 1, height_ratios=(2, 3))
+        above, bars = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         _draw_all(above.subplots(), [result.lower for _, result in ranked], test.threshold)
     axes = _rows_of_partitions(bars, [partition for partition, _ in shown], last="all, mixed")
     results = [*(result for _, result in shown), scan.joint]
@@ -68,12 +70,12 @@ def significance(scan: Scan) -> "Figure":
     top = axes.get_xaxis_transform()
     axes.text(test.threshold, 1.01, f"{test.threshold:g}σ", color=RED, ha="center", transform=top)
     which = f", for the {len(shown)} weakest partitions" if crowded else ""
-    axes.set_xlabel(f"proved {test._name} in σ{which}")
+    axes.set_xlabel(f"proved {test.name} in σ{which}")
     axes.set_xlim(0, 1.15 * max(*proved, test.threshold))
     return figure
 
 
-def _draw_all(axes: Any, proved: list[float], threshold: float) -> None:
+def _draw_all(axes: "Axes", proved: list[float], threshold: float) -> None:
     axes.plot(range(1, len(proved) + 1), np.maximum(proved, 0), ".", color=BLUE, markersize=4)
     axes.axhline(threshold, color=RED, linestyle="--", label=f"{threshold:g}σ")
     axes.set(xlabel=f"all {len(proved):,} partitions, weakest first", ylabel="σ", ylim=(0, None))
@@ -81,7 +83,9 @@ def _draw_all(axes: Any, proved: list[float], threshold: float) -> None:
     open_frame(axes)
 
 
-def _rows_of_partitions(figure: Any, partitions: Any, last: str | None = None) -> Any:
+def _rows_of_partitions(
+    figure: "FigureBase", partitions: Sequence[Partition], last: str = ""
+) -> "Axes":
     """Axes with a row for each partition: named, or drawn mode by mode if names are too long."""
     names, extra = list(map(str, partitions)), [last] if last else []
     if max(map(len, names)) <= _LONGEST_NAME:
@@ -96,7 +100,7 @@ def _rows_of_partitions(figure: Any, partitions: Any, last: str | None = None) -
     return axes
 
 
-def _draw_parts(axes: Any, partitions: list[Partition]) -> None:
+def _draw_parts(axes: "Axes", partitions: Sequence[Partition]) -> None:
     from matplotlib import colormaps
     from matplotlib.colors import to_rgb
 

@@ -1,14 +1,14 @@
 """What all pictures share."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from conicgauss.certificates.report import value_line
-from conicgauss.certificates.result import Result
+from conicgauss.api.problem import EntanglementTest
+from conicgauss.checking.result import Result, value_line
 from conicgauss.errors import InputError
-from conicgauss.problems.partition_test import PartitionTest
 from conicgauss.runtime.optional import require
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -28,13 +28,13 @@ def new_figure(width: float, height: float, title: str) -> "Figure":
     return figure
 
 
-def open_frame(axes: Any) -> None:
+def open_frame(axes: "Axes") -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
 def caption(result: Result) -> str:
     """The verdict and the bounds of an entanglement test; anything else is refused."""
-    if not (isinstance(result, Result) and isinstance(result.problem, PartitionTest)):
+    if not (isinstance(result, Result) and isinstance(result.problem, EntanglementTest)):
         raise InputError(f"this picture needs the result of an entanglement test, not {result!r}")
     stopped = f"; stopped early ({result.stopped})" if result.stopped else ""
-    return f"{result.problem._headline(result)}\n{value_line(result)}{stopped}"
+    return f"{result.problem.theorem.headline(result.checked)}\n{value_line(result)}{stopped}"

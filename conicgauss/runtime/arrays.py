@@ -1,6 +1,7 @@
 """The array type, and the checks that every numeric input passes."""
 
 import math
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
@@ -10,14 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from conicgauss.errors import InputError
 
 Array = NDArray[Any]
+Json = dict[str, Any]  # what `json` reads and writes
 EPS = float(np.finfo(float).eps)
-# Larger numbers in a solution are garbage, and their products would overflow.
-LARGEST_USEFUL = 1e100
+LARGEST_USEFUL = 1e100  # larger numbers in a solution are garbage, and their products overflow
 
 
 def real_array(values: ArrayLike, name: str) -> Array:
     """Return a float copy of `values`, which must be real and finite."""
-    if masked := np.count_nonzero(getattr(values, "_mask", False)):
+    if masked := np.count_nonzero(np.ma.getmask(values)):
         raise InputError(f"{name} has {masked} masked entries, but every entry is needed")
     try:
         array = np.asarray(values)
@@ -45,14 +46,14 @@ def first_entry(array: Array, faulty: Array) -> str:
     return f"entry ({place}) is {array[index]}" if index else f"it is {array[index]}"
 
 
-def positive_number(value: Any, name: str) -> float:
+def positive_number(value: object, name: str) -> float:
     """Return `value` as a float, which must be positive and finite."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}")
     return float(value)
 
 
-def one_of(value: Any, choices: Any, name: str) -> str:
+def one_of(value: object, choices: Collection[str], name: str) -> str:
     """Return `value`, which must be among the names in `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -8,8 +8,8 @@ import numpy as np
 
 from conicgauss.errors import TooLargeError
 
-_ALWAYS_FITS = 64e6
-_TEMPORARY_BYTES = 2**24
+_ALWAYS_FITS = 64e6  # less than the imports take, so the system need not be asked
+_TEMPORARY_BYTES = 2**24  # within the 32 MB up to which glibc adapts
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _SERIAL = ContextVar("serial", default=False)
-_THREADED_FROM_ORDER, _UNCHANGED = 1000, nullcontext()
+_THREADED_FROM_ORDER, _UNCHANGED = 1000, nullcontext()  # smaller ones gain nothing by threads
 
 
 def cores() -> int:
@@ -63,7 +63,7 @@ def serial() -> Iterator[None]:
         _SERIAL.reset(token)
 
 
-def blas_threads_for(order: int) -> AbstractContextManager[Any]:
+def blas_threads_for(order: int) -> AbstractContextManager[object]:
     """All cores for a large factorisation, amid work that holds BLAS at one thread."""
     return _blas().limit(limits=cores()) if order >= _THREADED_FROM_ORDER else _UNCHANGED
 

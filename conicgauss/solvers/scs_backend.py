@@ -15,9 +15,9 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Accept, Solution
 
-_SOLVED, _INTERRUPTED = 1, -5
-_FIRST_LEG, _MOST_ITERATIONS = 2_000, 126_000
-_FINEST = 1e-12
+_SOLVED, _INTERRUPTED = 1, -5  # SCS's statuses
+_FIRST_LEG, _MOST_ITERATIONS = 2_000, 126_000  # six legs, each twice as long as the last
+_FINEST = 1e-12  # SCS cannot meet a finer tolerance in double precision
 
 
 def memory(program: ConicProgram) -> float:

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicgauss.certificates.result import Result
+from conicgauss.api.problem import Problem
+from conicgauss.api.solve import solve
+from conicgauss.checking.result import Result
+from conicgauss.conic.data import PrimalDual
 from conicgauss.conic.program import ConicProgram, own_solution
-from conicgauss.engine.solve import solve
-from conicgauss.problems.base import Problem, primal_value
 from conicgauss.runtime.arrays import Array
 
 
@@ -27,7 +28,7 @@ def check_duality(
     """
     program = problem.compile()
     x, y = solver(program)
-    result: Result = program.decode(x, y, layout, tol)
+    result = program.decode(x, y, layout, tol)
     reference = solve(problem, progress=False)
     found, known = (f"[{one.lower:.10g}, {one.upper:.10g}]" for one in (result, reference))
     if not max(result.lower, reference.lower) <= min(result.upper, reference.upper):
@@ -51,7 +52,7 @@ def _residuals(program: ConicProgram, x: Array, y: Array, optimum: float) -> dic
     size = max(1.0, abs(optimum))
     terms = np.array([curvature, program.A.T @ y, program.c])
     return {
-        "the error of the primal objective": abs(primal_value(program, x) - optimum) / size,
+        "the error of the primal objective": abs(PrimalDual(program, x, y).value - optimum) / size,
         "the error of the dual objective": abs(dual - optimum) / size,
         "Px + Aᵀy + c": float(np.abs(terms.sum(axis=0)).max() / max(1.0, np.abs(terms).max())),
     }

@@ -3,7 +3,7 @@
 `modes` is a number or a strategy of numbers, and `max_db` is the largest squeezing in decibels.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,17 +15,22 @@ from conicgauss.partitions.partition import Partition, canonical, from_labels
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.optional import require
 
-_st: Any = require("hypothesis.strategies", "testing", "conicgauss.testing")
+if TYPE_CHECKING:
+    from hypothesis import strategies as _st
+else:
+    _st = require("hypothesis.strategies", "testing", "conicgauss.testing")
+
+_Modes = int | _st.SearchStrategy[int]
 _FEW_MODES = _st.integers(2, 4)
 _SEEDS = _st.integers(0, 2**32 - 1)
-_MOST_COMPONENTS = 6
+_MOST_COMPONENTS = 6  # mixtures of more products seldom lie on the boundary
 
 
-def _count(draw: Any, modes: Any) -> int:
+def _count(draw: _st.DrawFn, modes: _Modes) -> int:
     return int(draw(modes) if isinstance(modes, _st.SearchStrategy) else modes)
 
 
-def _symplectic(draw: Any, modes: int, max_db: float, reduced: bool) -> Array:
+def _symplectic(draw: _st.DrawFn, modes: int, max_db: float, reduced: bool) -> Array:
     """Squeezers between two interferometers. Their strengths shrink to zero."""
     random = np.random.default_rng(draw(_SEEDS))
     decibels = np.array([draw(_st.floats(-max_db, max_db)) for _ in range(modes)])
@@ -40,7 +45,7 @@ def _state(matrix: Array, sigma: Array | None = None) -> Covariance:
 
 @_st.composite
 def pure_states(
-    draw: Any, modes: Any = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
+    draw: _st.DrawFn, modes: _Modes = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
 ) -> Covariance:
     """Pure states; with `reduced`, without x-p correlations."""
     symplectic = _symplectic(draw, _count(draw, modes), max_db, reduced)
@@ -49,7 +54,7 @@ def pure_states(
 
 @_st.composite
 def physical_states(
-    draw: Any, modes: Any = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
+    draw: _st.DrawFn, modes: _Modes = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
 ) -> Covariance:
     """States whose symplectic eigenvalues are ½ or a little more."""
     count = _count(draw, modes)
@@ -60,7 +65,7 @@ def physical_states(
 
 @_st.composite
 def separable_states(
-    draw: Any,
+    draw: _st.DrawFn,
     modes: int,
     partitions: FamilyLike = "genuine",
     max_db: float = 10.0,
@@ -84,7 +89,7 @@ def separable_states(
     return _state(local @ mixture @ local.T)
 
 
-def _blockwise(draw: Any, partition: Partition, max_db: float, reduced: bool) -> Array:
+def _blockwise(draw: _st.DrawFn, partition: Partition, max_db: float, reduced: bool) -> Array:
     modes = sum(map(len, partition))
     whole = np.zeros((2 * modes, 2 * modes))
     for part in partition:
@@ -95,7 +100,7 @@ def _blockwise(draw: Any, partition: Partition, max_db: float, reduced: bool) ->
 
 @_st.composite
 def noisy_states(
-    draw: Any, modes: Any = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
+    draw: _st.DrawFn, modes: _Modes = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
 ) -> Covariance:
     """Physical states plus noise of the size of their error bars. They are often unphysical."""
     gamma = draw(physical_states(modes, max_db, reduced)).matrix
@@ -108,7 +113,7 @@ def noisy_states(
 
 
 @_st.composite
-def partitions(draw: Any, modes: int) -> Partition:
+def partitions(draw: _st.DrawFn, modes: int) -> Partition:
     """Partitions of two or more modes into at least two parts."""
     labels = [draw(_st.integers(0, modes - 1)) for _ in range(modes)]
     if len(set(labels)) == 1:
@@ -116,6 +121,6 @@ def partitions(draw: Any, modes: int) -> Partition:
     return from_labels(canonical(np.array([labels]))[0])
 
 
-def families(modes: int, max_size: int = 5) -> Any:
+def families(modes: int, max_size: int = 5) -> _st.SearchStrategy[list[Partition]]:
     """Lists of distinct partitions."""
     return _st.lists(partitions(modes), min_size=1, max_size=max_size, unique=True)

@@ -2,14 +2,11 @@
 
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from conicgauss.conic.data import ConicData
 from conicgauss.errors import InputError
 from conicgauss.runtime.arrays import one_of
 from conicgauss.runtime.atomic import PathLike, atomic_write
-
-if TYPE_CHECKING:
-    from conicgauss.conic.program import ConicProgram
 
 FORMATS = {"sdpa": ".dat-s", "cbf": ".cbf", "sedumi": ".mat", "npz": ".npz"}
 
@@ -27,12 +24,12 @@ def chosen_format(path: PathLike, format: str | None) -> str:
     )
 
 
-def value_scale(program: "ConicProgram", format: str) -> float:
+def value_scale(program: ConicData, format: str) -> float:
     """The theorem's value for each unit of the file's objective. SeDuMi's is the negative."""
     return float(-program.value_scale if format == "sedumi" else program.value_scale)
 
 
-def write(program: "ConicProgram", path: PathLike, format: str | None) -> None:
+def write(program: ConicData, path: PathLike, format: str | None) -> None:
     writer = import_module(f"{__name__}.{chosen_format(path, format)}")
     with atomic_write(path) as stream:
         writer.write(program, stream)

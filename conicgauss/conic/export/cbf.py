@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import BinaryIO
 
+from conicgauss.conic.data import ConicData
 from conicgauss.conic.export.terms import Terms, nonzeros
 from conicgauss.conic.export.text import table, words
-from conicgauss.conic.program import ConicProgram
 from conicgauss.runtime.arrays import Array
 
 
-def write(program: ConicProgram, stream: BinaryIO) -> None:
+def write(program: ConicData, stream: BinaryIO) -> None:
     terms = Terms(program)
     cones, width = terms.cones, len(terms.c)
     stream.write(words(f"# {line}" for line in terms.remarks("cbf", "objective")))

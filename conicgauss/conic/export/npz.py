@@ -1,10 +1,11 @@
 """The program unchanged, as plain arrays. `scipy.sparse.load_npz` reads A from the same file."""
 
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
-from conicgauss.conic.program import ConicProgram
+from conicgauss.conic.data import ConicData
+from conicgauss.runtime.arrays import Json
 
 VERSION = 1
 _COMMENT = (
@@ -13,9 +14,9 @@ _COMMENT = (
 )
 
 
-def write(program: ConicProgram, stream: BinaryIO) -> None:
+def write(program: ConicData, stream: BinaryIO) -> None:
     matrix = program.A
-    members: dict[str, Any] = {
+    members: Json = {
         "content": "conicgauss program",
         "version": VERSION,
         "comment": _COMMENT,

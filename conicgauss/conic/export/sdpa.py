@@ -10,13 +10,13 @@ from typing import BinaryIO
 
 import numpy as np
 
+from conicgauss.conic.data import ConicData
 from conicgauss.conic.export.terms import CONSTANT, PIECE, Piece, Terms
 from conicgauss.conic.export.text import table, words
-from conicgauss.conic.program import ConicProgram
 from conicgauss.runtime.arrays import Array
 
 
-def write(program: ConicProgram, stream: BinaryIO) -> None:
+def write(program: ConicData, stream: BinaryIO) -> None:
     terms = Terms(program)
     cones, linear = terms.cones, terms.cones.zero + terms.cones.nonnegative
     unused = np.concatenate([_unused(piece) for piece in terms.coefficients()])

@@ -12,13 +12,13 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+from conicgauss.conic.data import ConicData
 from conicgauss.conic.export import value_scale
 from conicgauss.conic.export.terms import Piece, Terms, nonzeros
-from conicgauss.conic.program import ConicProgram
 from conicgauss.errors import TooLargeError
 from conicgauss.runtime.arrays import Array
 
-_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 5, 6, 9, 14
+_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 5, 6, 9, 14  # MATLAB's codes of types
 _SPARSE_CLASS = 5
 # The format's limit on the bytes of a variable, and on an index.
 _LIMIT = 2**31 - 1
@@ -27,7 +27,7 @@ _LIMIT = 2**31 - 1
 Columns = tuple[Array, Array, Array]
 
 
-def write(program: ConicProgram, stream: BinaryIO) -> None:
+def write(program: ConicData, stream: BinaryIO) -> None:
     terms = Terms(program)
     cones, width = terms.cones, len(terms.c)
     starts = cones.vector_rows + np.concatenate([[0], np.cumsum(cones.psd**2)])

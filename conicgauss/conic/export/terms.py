@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conicgauss.conic.data import ConicData
 from conicgauss.conic.epigraph import with_linear_objective
 from conicgauss.conic.export import value_scale
 from conicgauss.conic.layouts import real_cones
-from conicgauss.conic.program import ConicProgram
 from conicgauss.conic.svec import packed_size, packing
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import require_memory
@@ -16,11 +16,11 @@ from conicgauss.runtime.memory import require_memory
 # The entries of A in one piece. A column is never split, so a longer one is a piece by itself.
 PIECE = 2**16
 CONSTANT = -1
-_BYTES_PER_ENTRY = 600
+_BYTES_PER_ENTRY = 600  # the peak while a piece becomes text
 
 
 @dataclass(frozen=True, eq=False)
-class Scalars:
+class ScalarTerms:
     """value·x[variable] in a row ahead of the matrix cones."""
 
     variable: Array
@@ -29,7 +29,7 @@ class Scalars:
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class MatrixTerms:
     """value·x[variable] at (i, j) and (j, i) of a matrix cone, with i ≥ j."""
 
     variable: Array
@@ -44,14 +44,14 @@ class Piece:
     """All the nonzero terms of some variables. Constant terms have the variable `CONSTANT`."""
 
     variables: range
-    scalars: Scalars
-    entries: Entries
+    scalars: ScalarTerms
+    entries: MatrixTerms
 
 
 class Terms:
     """`c` and `cones` describe the reformulated program, whose x starts with the original's."""
 
-    def __init__(self, program: ConicProgram) -> None:
+    def __init__(self, program: ConicData) -> None:
         self._original = program
         require_memory(_memory(program), f"writing {program!r}", "The format 'npz' needs none.")
         self._program = with_linear_objective(program)
@@ -109,7 +109,7 @@ class Terms:
 
     def _piece(self, variables: range, variable: Array, row: Array, value: Array) -> Piece:
         scalar = row < self.cones.vector_rows
-        scalars = Scalars(variable[scalar], row[scalar], value[scalar])
+        scalars = ScalarTerms(variable[scalar], row[scalar], value[scalar])
         variable, row, value = variable[~scalar], row[~scalar], value[~scalar]
         block = np.searchsorted(self._starts, row, "right") - 1
         i, j, imaginary, scale = (column[row + self._shifts[block]] for column in self._table)
@@ -125,7 +125,7 @@ class Terms:
         )
         twice = self._hermitian[block]
         joined = (np.concatenate([a, b[twice]]) for a, b in zip(first, second, strict=True))
-        return Piece(variables, scalars, Entries(*joined))
+        return Piece(variables, scalars, MatrixTerms(*joined))
 
 
 def nonzeros(vector: Array) -> Iterator[tuple[Array, Array]]:
@@ -135,7 +135,7 @@ def nonzeros(vector: Array) -> Iterator[tuple[Array, Array]]:
         yield places, vector[places]
 
 
-def _memory(program: ConicProgram) -> float:
+def _memory(program: ConicData) -> float:
     pointers, cones = program.A.indptr, program.cones
     longest = max(
         int(np.diff(pointers[start : start + PIECE + 1]).max())

@@ -1,0 +1,1 @@
+"""What users call: the problem classes, `solve`, `solve_many` and `verify`."""

@@ -1,0 +1,84 @@
+"""The entry point: from a problem to a checked result."""
+
+import math
+from concurrent.futures import Executor
+from contextlib import closing
+from numbers import Real
+
+from conicgauss.api.problem import Problem
+from conicgauss.checking.result import ProblemT, Result, result_of
+from conicgauss.conic.program import DEFAULT_TOL
+from conicgauss.errors import InputError
+from conicgauss.methods.generation import solve_test
+from conicgauss.methods.job import Job
+from conicgauss.methods.single_program import solve_single
+from conicgauss.runtime.arrays import one_of, positive_number
+from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.progress import ProgressOption, Reporter
+from conicgauss.runtime.stopping import Stop
+from conicgauss.solvers.interface import BACKENDS
+from conicgauss.theorems.partition_test import PartitionTest
+
+METHODS = ("auto", "direct", "generate")
+
+
+def solvers() -> tuple[str, ...]:
+    return "auto", "newton", *BACKENDS
+
+
+def solve(
+    problem: ProblemT,
+    solver: str = "auto",
+    method: str = "auto",
+    tol: float = DEFAULT_TOL,
+    time_limit: float | None = None,
+    executor: Executor | None = None,
+    progress: ProgressOption = None,
+    *,
+    checkpoint: PathLike | None = None,
+) -> Result[ProblemT]:
+    """Solve `problem`, and recompute bounds and a verdict from the returned matrices.
+
+    Parameters
+    ----------
+    solver : "auto", "newton", "clarabel", "scs" or "mosek"
+    method : "auto", "direct" (every partition in one program) or "generate" (a few at a time)
+    tol : the wanted upper − lower, relative to max(1, |value|); see `Result.converged`
+    time_limit : seconds after which, as after Ctrl-C, the bounds proved so far are returned
+    executor : runs the subtrees or pieces of a sweep; by default they go to threads on all cores
+    progress : a function that takes a `Progress`; None draws a bar on a terminal, False never
+    checkpoint : a file in which a long sweep keeps its place, and from which it resumes
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"solve takes a problem such as ScalingTest(state), not a {type(problem).__name__}"
+        )
+    check_options(solver, method, tol, time_limit)
+    stop, executor = Stop(time_limit), as_executor(executor)
+    job = Job(problem, float(tol), stop, Reporter(progress, stop), executor, checkpoint)
+    with closing(job.report), stop.catching_interrupt():
+        if isinstance(problem.theorem, PartitionTest):
+            checked = solve_test(problem.theorem, solver, method, job)
+        else:
+            checked = solve_single(problem.theorem, solver, method, job)
+    job.history.stopped = stop.reason
+    return result_of(problem, checked, job.tol, job.history)
+
+
+def check_options(solver: str, method: str, tol: float, time_limit: float | None) -> None:
+    one_of(solver, solvers(), "solver")
+    one_of(method, METHODS, "method")
+    positive_number(tol, "tol")
+    if time_limit is not None and not (
+        isinstance(time_limit, Real) and 0 <= time_limit <= math.inf
+    ):
+        raise InputError(f"time_limit must be None or seconds from 0 up, not {time_limit!r}")
+
+
+def as_executor(executor: object) -> Executor | None:
+    """Accept a `concurrent.futures.Executor`, or a Dask client, which can make one."""
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    return executor

@@ -1,0 +1,77 @@
+"""Checking a saved result with no solver."""
+
+import math
+from concurrent.futures import Executor
+from contextlib import closing
+
+from conicgauss.api.catalogue import posed
+from conicgauss.api.solve import as_executor
+from conicgauss.checking.check import check_test
+from conicgauss.checking.result import History, Result, Route, result_of
+from conicgauss.cuts.proof import Limits
+from conicgauss.errors import CertificateError, InputError
+from conicgauss.evidence.archive import read_archive, with_prefix
+from conicgauss.evidence.checked import Checked
+from conicgauss.runtime.arrays import positive_number
+from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.progress import ProgressOption, Reporter
+from conicgauss.runtime.stopping import Stop
+from conicgauss.theorems.partition_test import PartitionTest
+
+# A second check rounds differently, so a claimed bound may be tighter than the new one by this
+# much, and by a share of the gap, which on ill-conditioned states is all rounding.
+_AGREEMENT = 1e-7
+
+
+def verify(
+    path: PathLike, *, executor: Executor | None = None, progress: ProgressOption = None
+) -> Result:
+    """Recompute the bounds and the verdict of a certificate from its matrices alone.
+
+    Returns the recomputed result. Raises `CertificateError` if the file is damaged, altered or
+    too new, or if its matrices do not prove what it claims.
+    """
+    header, arrays = read_archive(path, "certificate")
+    try:
+        claim = header["claim"]
+        problem = posed(header["problem"], dict(header["options"]), with_prefix("input", arrays))
+        theorem = problem.theorem
+        evidence = theorem.saved_evidence(with_prefix("evidence", arrays))
+        tol, value = positive_number(claim["tol"], "tol"), float(claim["value"])
+        lower = -math.inf if claim["lower"] is None else float(claim["lower"])
+        upper = math.inf if claim["upper"] is None else float(claim["upper"])
+    except InputError as error:
+        raise CertificateError(f"{path} does not hold a valid problem: {error}") from error
+    except (KeyError, TypeError, ValueError) as error:
+        raise CertificateError(f"{path} is incomplete or malformed: {error!r}") from error
+    if isinstance(theorem, PartitionTest):
+        # A result that did without the sweep claims only the bound that needs none.
+        limits = Limits(Stop(None if claim.get("swept", True) else 0), as_executor(executor))
+        claimed = upper if theorem.witness_gives_upper else lower
+        with closing(Reporter(progress, Stop())) as report:
+            checked = check_test(theorem, evidence, tol, value, limits, claimed, report)
+    else:
+        checked = theorem.bounds(evidence, value)
+    _compare(path, checked, (lower, value, upper), claim.get("verdict"))
+    return result_of(problem, checked, tol, History(Route("none", "certificate")))
+
+
+def _compare(path: PathLike, found: Checked, claimed: tuple[float, ...], verdict: object) -> None:
+    lower, value, upper = claimed
+    if not found.lower <= found.upper:
+        raise CertificateError(f"the matrices in {path} give no valid bounds")
+    width = found.upper - found.lower
+    slack = _AGREEMENT * max(1.0, abs(found.value)) + (width / 4 if width < math.inf else 0)
+    if not (
+        lower <= found.lower + slack
+        and upper >= found.upper - slack
+        and lower - slack <= value <= upper + slack
+    ):
+        raise CertificateError(
+            f"{path} claims the value {value:.9g} within [{lower:.9g}, {upper:.9g}], but its "
+            f"matrices prove only [{found.lower:.9g}, {found.upper:.9g}]"
+        )
+    if verdict != found.verdict:
+        raise CertificateError(
+            f"{path} claims the verdict {verdict!r}, but its matrices give {found.verdict!r}"
+        )

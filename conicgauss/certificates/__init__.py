@@ -1,1 +1,0 @@
-"""Witnesses, mixtures and the bounds they prove. Imports no solver."""

@@ -1,0 +1,1 @@
+"""The one way from evidence to a `Result`, and its report. Calls no solver."""

@@ -1,0 +1,59 @@
+"""Bounds, mixtures and named rows, laid out for people to read."""
+
+import html
+import math
+import textwrap
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from conicgauss.evidence.checked import Checked
+from conicgauss.evidence.mixture import Mixture
+from conicgauss.theorems.base import Rows
+
+VISIBLE_WEIGHT = 1e-4  # lighter partitions are what an interior point leaves behind
+_TELLING_GAP = 1e-2  # between bounds that lie further apart, a value would only mislead
+_MOST_SHOWN, _WIDTH = 6, 96  # partitions on a line or two, and the columns of a terminal
+
+
+def heaviest(mixture: Mixture | None) -> list[tuple[str, float]]:
+    """The partitions that carry the mixture, with their weights."""
+    if mixture is None:
+        return []
+    count = int((mixture.weights >= VISIBLE_WEIGHT).sum())
+    return list(zip(map(str, mixture.partitions[:count]), mixture.weights.tolist(), strict=False))
+
+
+def mixture_rows(mixture: Mixture | None) -> Rows:
+    shares = heaviest(mixture)
+    shown = [f"{partition}\N{NO-BREAK SPACE}({p:.3f})" for partition, p in shares[:_MOST_SHOWN]]
+    more = [f"and {len(shares) - _MOST_SHOWN} more"] if len(shares) > _MOST_SHOWN else []
+    return [("mixture", "  ".join(shown + more))] if shares else []
+
+
+def value_line(symbol: str, checked: Checked) -> str:
+    lower, upper = _outward(checked.lower, ROUND_FLOOR), _outward(checked.upper, ROUND_CEILING)
+    estimate = f" = {checked.value:.6g}," if checked.gap <= _TELLING_GAP else ""
+    return f"{symbol}{estimate} proved within [{lower}, {upper}]"
+
+
+def _outward(bound: float, direction: str) -> str:
+    if not math.isfinite(bound):
+        return str(bound)
+    return f"{float(Context(prec=9, rounding=direction).create_decimal(bound)):.9g}"
+
+
+def as_text(headline: str, rows: Rows) -> str:
+    """A headline over named, wrapped rows."""
+    lines = [headline]
+    for name, text in rows:
+        line, indent = f"  {name:<12}{text}", " " * 14
+        lines.append(textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False))
+    return "\n".join(lines).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def as_html(headline: str, rows: Rows) -> str:
+    cell = '<{0} style="text-align: left">{1}</{0}>'.format
+    table = "".join(
+        f"<tr>{cell('th', html.escape(name))}{cell('td', html.escape(text))}</tr>"
+        for name, text in rows
+    )
+    return f"<p><b>{html.escape(headline)}</b></p><table>{table}</table>"

@@ -1,0 +1,175 @@
+"""The checked answer to a problem."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Generic, Protocol, TypeVar
+
+from conicgauss.checking import report
+from conicgauss.evidence.archive import prefixed, write_archive
+from conicgauss.evidence.checked import Checked, Duals, Verdict
+from conicgauss.evidence.mixture import Mixture
+from conicgauss.evidence.witness import Witness
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.atomic import PathLike
+from conicgauss.theorems.base import Rows, Theorem
+
+
+class Posed(Protocol):
+    """A user's problem."""
+
+    @property
+    def theorem(self) -> Theorem: ...
+
+
+ProblemT = TypeVar("ProblemT", bound=Posed)
+
+
+@dataclass
+class Route:
+    """How a result was found. `status` is the solver's last word, on which nothing rests."""
+
+    solver: str = "external"
+    method: str = "direct"
+    rounds: int = 1
+    status: str = ""
+
+
+@dataclass
+class Times:
+    """Seconds spent in each stage."""
+
+    compile: float = 0.0
+    solve: float = 0.0
+    check: float = 0.0
+
+
+@dataclass
+class History:
+    """What a `Result` says of the way to it."""
+
+    route: Route = field(default_factory=Route)
+    times: Times = field(default_factory=Times)
+    stopped: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(eq=False, repr=False)
+class Result(Duals, Generic[ProblemT]):
+    """Bounds recomputed from the returned matrices, and the verdict that they support.
+
+    Attributes
+    ----------
+    value, lower, upper : lower ≤ value ≤ upper, and the true optimum lies between them too
+    verdict : "entangled", "separable" or "inconclusive"
+    witness, mixture : the evidence of an entanglement test, else None
+    state : the covariance matrix that the problem looks for, else None
+    stopped : None, "time limit" or "interrupted"
+    notes : sentences on anything unusual in this solve
+    Lambda, U_plus, U_minus, V_plus, V_minus, Q, R, K, Z, nu : the theorem's duals, else None
+    """
+
+    problem: ProblemT
+    value: float
+    lower: float
+    upper: float
+    tol: float
+    checked: Checked
+    verdict: Verdict
+    witness: Witness | None
+    mixture: Mixture | None
+    state: Covariance | None
+    route: Route
+    times: Times
+    stopped: str | None
+    notes: list[str]
+
+    @property
+    def gap(self) -> float:
+        """upper − lower, relative to max(1, |value|)."""
+        return self.checked.gap
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gap is within `tol`. The bounds and the verdict hold either way."""
+        return self.gap <= self.tol
+
+    @property
+    def measure(self) -> float | None:
+        """ℰ⁺ of the eigenvalue test, 𝒯⁺ of the scaling and refined tests, else None."""
+        return self.problem.theorem.measure(self.value)
+
+    @cached_property
+    def kkt(self) -> dict[str, float]:
+        """Each KKT residual of the theorem, by name."""
+        return {"duality_gap": self.upper - self.lower, **self.problem.theorem.kkt(self.checked)}
+
+    def to_dict(self) -> Json:
+        """A summary that `json.dumps` accepts. An infinite bound is None."""
+        numbers = {"value": self.value, "lower": self.lower, "upper": self.upper}
+        return {
+            "problem": self.problem.theorem.name,
+            "verdict": self.verdict,
+            **{name: x if math.isfinite(x) else None for name, x in numbers.items()},
+            "measure": self.measure,
+            "converged": self.converged,
+            "stopped": self.stopped,
+            **self.problem.theorem.summary(),
+            "mixture": dict(report.heaviest(self.mixture)),
+            "route": asdict(self.route),
+            "times": asdict(self.times),
+            "notes": remarks(self),
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write a certificate, which `verify` checks with no solver."""
+        theorem, summary, checked = self.problem.theorem, self.to_dict(), self.checked
+        claim = {name: summary[name] for name in ("value", "lower", "upper", "verdict")}
+        claim |= {"tol": self.tol, "swept": checked.swept}
+        header = {"problem": theorem.name, "options": theorem.options(), "claim": claim}
+        evidence = prefixed("evidence", checked.evidence.to_arrays())
+        write_archive(path, "certificate", header, prefixed("input", theorem.inputs()) | evidence)
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.verdict}, {value_line(self)}>"
+
+    def __str__(self) -> str:
+        return report.as_text(self.problem.theorem.headline(self.checked), self._rows())
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self.problem.theorem.headline(self.checked), self._rows())
+
+    def _rows(self) -> Rows:
+        return [
+            ("value", value_line(self)),
+            *self.problem.theorem.rows(self.checked),
+            *report.mixture_rows(self.mixture),
+            ("route", f"{self.route.solver}, {self.route.method}"),
+            *(("note", remark) for remark in remarks(self)),
+        ]
+
+
+def result_of(
+    problem: ProblemT, checked: Checked, tol: float, history: History | None = None
+) -> Result[ProblemT]:
+    """The only place where a `Result` is made."""
+    numbers = checked.value, float(checked.lower), float(checked.upper), tol
+    found = checked.verdict, checked.witness, checked.mixture, checked.state
+    further = vars(history or History()) | vars(problem.theorem.duals(checked))
+    return Result(problem, *numbers, checked, *found, **further)
+
+
+def value_line(result: Result) -> str:
+    return report.value_line(result.problem.theorem.symbol, result.checked)
+
+
+def remarks(result: Result) -> list[str]:
+    """Everything that qualifies the answer."""
+    found = [*result.problem.theorem.remarks(result.checked), *result.notes]
+    if result.stopped:
+        found.append(f"Stopped early ({result.stopped}); the bounds proved so far hold.")
+    elif not result.converged:
+        found += result.problem.theorem.explain_gap(result.gap)
+        found.append(f"The gap {result.gap:.1e} misses tol = {result.tol:g}; the bounds hold.")
+    return found

@@ -1,0 +1,232 @@
+"""The rows of a batch, as CSV or JSON Lines.
+
+Each row is one line that begins with the format's version, the run and its own number. A run that
+is started again can so tell its own rows, and a torn last one, from anything else.
+"""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import re
+import secrets
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, TextIO
+
+from conicgauss.errors import InputError
+from conicgauss.runtime.arrays import Json
+
+VERSION = 1
+COLUMNS = (
+    *("format", "run", "row", "file", "index", "test", "verdict", "value", "lower", "upper"),
+    *("measure", "converged", "stopped", "modes", "order", "vacuum", "notes", "error"),
+)
+
+_LONGEST_LINE = 2**20  # far above any row, so that a foreign file is not read whole
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+# A spreadsheet may take anything else for a formula, a number, a date or a truth value.
+_PLAIN_TEXT = re.compile(
+    r"(?!(true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-\d\s.,/:]+)$)"
+    r"([^\W\d]|\.{0,2}/)",
+    re.IGNORECASE,
+)
+
+
+def run_name(settings: Json, paths: Iterable[str]) -> str:
+    """A name that changes with the settings, and with the content of any of the files."""
+    # Flags that were not given stay out of the name, so that a later release can add some.
+    given = {name: value for name, value in settings.items() if value is not None}
+    summary = hashlib.sha256(json.dumps(given, sort_keys=True).encode())
+    for path in paths:
+        summary.update(_content_digest(os.path.expanduser(path)))
+    return f"run-{summary.hexdigest()[:16]}"
+
+
+def is_pipe(path: str) -> bool:
+    """Whether `path` can be read only once."""
+    return path == "-" or (
+        os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    )
+
+
+def _content_digest(path: str) -> bytes:
+    if is_pipe(path):
+        return secrets.token_bytes(32)  # nothing shows that it will bring the same again
+    try:
+        with open(path, "rb") as stream:
+            return hashlib.file_digest(stream, "sha256").digest()
+    except (OSError, ValueError):
+        return bytes(32)
+
+
+class _JsonLines:
+    header = ""
+
+    def line(self, row: Json) -> str:
+        return json.dumps({name: row.get(name) for name in COLUMNS}, allow_nan=False) + "\n"
+
+    def start(self, run: str, number: int) -> str:
+        return f'{{"format": {VERSION}, "run": "{run}", "row": {number},'
+
+    def parse(self, line: str) -> Json:
+        return dict(json.loads(line))
+
+
+class _Csv:
+    header = ",".join(COLUMNS) + "\n"
+
+    def line(self, row: Json) -> str:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerow(_cell(n, row.get(n)) for n in COLUMNS)
+        return text.getvalue()
+
+    def start(self, run: str, number: int) -> str:
+        return f"{VERSION},{run},{number},"
+
+    def parse(self, line: str) -> Json:
+        return dict(zip(COLUMNS, next(csv.reader([line], strict=True)), strict=True))
+
+
+def _cell(column: str, value: object) -> object:
+    if not isinstance(value, str) or not value:
+        return value
+    text = _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], value)
+    if _PLAIN_TEXT.match(text):
+        return text
+    return f"./{text}" if column == "file" else f"'{text}"  # a path stays a path
+
+
+_Layout = _Csv | _JsonLines
+_LAYOUTS: dict[str, _Layout] = {".csv": _Csv(), ".jsonl": _JsonLines()}
+
+
+class Table:
+    """Appends the rows of one run. `verdicts` counts all its rows, the failed ones as "error"."""
+
+    def __init__(self, layout: _Layout, run: str, write: Callable[[str], None]) -> None:
+        self._layout, self._run, self._write = layout, run, write
+        self.verdicts: Counter[str] = Counter()
+
+    @property
+    def rows(self) -> int:
+        return self.verdicts.total()
+
+    def append(self, row: Json) -> None:
+        self._write(
+            self._layout.line(row | {"format": VERSION, "run": self._run, "row": self.rows})
+        )
+        self._count(row)
+
+    def _count(self, row: Json) -> None:
+        self.verdicts[row.get("verdict") or "error"] += 1
+
+    def take_over(self, stream: BinaryIO) -> int:
+        """Count the rows that are there, and return where the last whole line ends."""
+        end = 0
+        while line := stream.readline(_LONGEST_LINE):
+            header = "" if end else self._layout.header
+            start = (header.strip() or self._layout.start(self._run, self.rows)).encode()
+            if not line.endswith(b"\n"):
+                # A power cut can leave zeros in place of the last bytes.
+                torn = line.rstrip(b"\0") if end else line
+                if not stream.read(1) and start.startswith(torn[: len(start)]):
+                    break
+            if not line.startswith(start) or not line.endswith(b"\n"):
+                raise ValueError(self._objection(line))
+            if not header:
+                self._count(self._parsed(line))
+            end += len(line)
+        return end
+
+    def _parsed(self, line: bytes) -> Json:
+        try:
+            return self._layout.parse(line.decode())
+        except (ValueError, csv.Error) as error:
+            raise ValueError(f"its row {self.rows} is damaged") from error
+
+    def _objection(self, line: bytes) -> str:
+        found = re.match(rb'(?:\{"format": )?(\d{1,9}),(?: "run": ")?(run-\w+)', line)
+        if found and int(found[1]) > VERSION:
+            return f"it has format version {int(found[1])}, which needs a newer conicgauss"
+        if found and found[2] != self._run.encode():
+            return "it holds the results of other inputs or settings"
+        if found or self.rows:
+            return f"its row {self.rows} is missing or damaged"
+        return f"it is no output of a batch in format version {VERSION}"
+
+
+def printed(run: str, as_json: bool, stream: TextIO) -> Table:
+    """A table on a stream, such as standard output."""
+    layout = _LAYOUTS[".jsonl" if as_json else ".csv"]
+    stream.write(layout.header)
+    return Table(layout, run, lambda line: print(line, end="", file=stream, flush=True))
+
+
+@contextmanager
+def resumed(path: str, run: str) -> Iterator[Table]:
+    """The table of `run` in a file, with the rows that it has already. No other file is touched."""
+    layout = _LAYOUTS.get(os.path.splitext(path)[1].lower())
+    if layout is None:
+        raise InputError(f"the output must end in .csv or .jsonl, but is {path!r}")
+    if is_pipe(path):
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    with _writing(path):
+        # Unbuffered, so that closing has nothing left to fail on.
+        stream = open(path, "a+b", buffering=0)  # noqa: SIM115
+
+    def write(text: str) -> None:
+        data = text.encode()
+        with _writing(path):
+            while data:
+                data = data[stream.write(data) :]
+
+    with stream:
+        table = Table(layout, run, write)
+        with _writing(path), open(stream.fileno(), "rb", closefd=False) as reader:
+            _lock(stream.fileno(), path)
+            reader.seek(0)
+            try:
+                end = table.take_over(reader)
+            except ValueError as error:
+                raise InputError(
+                    f"cannot resume {path}: {error}. Choose another output, or delete this one"
+                ) from None
+            stream.truncate(end)
+        if not end:
+            write(layout.header)
+        yield table
+        with _writing(path):
+            os.fsync(stream.fileno())
+
+
+@contextmanager
+def _writing(path: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def _lock(descriptor: int, path: str) -> None:
+    """Hold the file until it is closed or this process ends, however it ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            # The lock bars readers too, so it lies far beyond the rows.
+            os.lseek(descriptor, 2**40, os.SEEK_SET)
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise InputError(f"another batch is writing to {path}; wait for it, or stop it") from None
+    except OSError as error:  # some network file systems have no locks
+        message = f"cannot lock {path} ({error.strerror}); make sure that no other batch writes it"
+        warnings.warn(message, stacklevel=2)

@@ -1,0 +1,73 @@
+"""A conic program, and a solution of it, as plain data."""
+
+from dataclasses import dataclass
+
+import scipy.sparse
+
+from conicgauss.conic.svec import packed_size
+from conicgauss.runtime.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """Cones in the order of their rows.
+
+    `zero` and `nonnegative` count rows. `second_order` holds the length of each cone, and
+    `psd` and `hermitian` hold the order of each real and each complex semidefinite matrix.
+    """
+
+    zero: int
+    nonnegative: int
+    second_order: Array
+    psd: Array
+    hermitian: Array
+
+    @property
+    def vector_rows(self) -> int:
+        """The number of rows ahead of the matrix cones."""
+        return self.zero + self.nonnegative + int(self.second_order.sum())
+
+    @property
+    def rows(self) -> int:
+        matrices = packed_size(self.psd, False).sum() + packed_size(self.hermitian, True).sum()
+        return self.vector_rows + int(matrices)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConicData:
+    """Minimise ½xᵀPx + cᵀx subject to Ax + s = b, with s in `cones`; see `ConicProgram`."""
+
+    A: scipy.sparse.csc_matrix
+    b: Array
+    c: Array
+    P: scipy.sparse.csc_matrix | None
+    cones: Cones
+    rows: dict[str, slice]
+    columns: dict[str, slice]
+    value_scale: float
+
+    def __repr__(self) -> str:
+        height, width = self.A.shape
+        return f"<ConicProgram: {width:,} variables, {height:,} rows, {self.A.nnz:,} nonzeros>"
+
+
+@dataclass(frozen=True, eq=False)
+class PrimalDual:
+    """Anyone's x and y, in the program's own layout."""
+
+    program: ConicData
+    x: Array
+    y: Array
+
+    def primal(self, name: str) -> Array:
+        return self.x[self.program.columns[name]]
+
+    def dual(self, name: str) -> Array:
+        return self.y[self.program.rows[name]]
+
+    @property
+    def value(self) -> float:
+        """The theorem's objective at x."""
+        program, x = self.program, self.x
+        quadratic = 0.0 if program.P is None else x @ (program.P @ x) / 2
+        return program.value_scale * float(program.c @ x + quadratic)

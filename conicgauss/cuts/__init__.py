@@ -1,0 +1,1 @@
+"""The least value of a witness over a family of partitions."""

@@ -1,0 +1,108 @@
+"""A quick local search for violated partitions. It proves nothing, and can miss some."""
+
+from collections.abc import Callable
+from typing import TypeGuard
+
+import numpy as np
+
+from conicgauss.cuts.coupling import coupled_order, quadratic_model
+from conicgauss.cuts.proof import Proof, lowest
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.partitions.families import Bipartitions, Family
+from conicgauss.partitions.partition import LABEL, distinct
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
+
+_MOST_NEIGHBOURS = 4000  # in one step, so that a descent stays cheap beside a solve
+# From this many parties on, evaluating every neighbour of a cut costs more than modelling them.
+_MODELLED_FROM = 14
+_ORDERS = 6  # of coupling: each starts at the end or in the middle of the one before
+
+
+def descend(
+    values: PartitionValues, family: Family, starts: Array, ceiling: float, keep: int, stop: Stop
+) -> Proof:
+    """Step from the lowest partitions to their neighbours for as long as that finds lower ones."""
+    found, scores = Proof.below(ceiling, family.modes), values(starts)
+    found.add(starts, scores, keep)
+    frontier = starts[np.argsort(scores)[: 2 * family.modes]]
+    if is_modelled(family):
+        unseen: Callable[[Array], Array] = _LikelyCuts(values, family, starts)
+    else:
+        unseen = _Neighbours(family, starts)
+    for _ in range(2 * family.modes):
+        if stop.due() or not len(fresh := unseen(frontier)):
+            break
+        found.add(fresh, scores := values(fresh), keep)
+        worst_kept = np.nextafter(found.threshold(keep), np.inf)
+        frontier = lowest(fresh, scores, worst_kept, max(2, keep // 3))[0]
+    return found
+
+
+def is_modelled(family: Family) -> TypeGuard[Bipartitions]:
+    return isinstance(family, Bipartitions) and family.parties >= _MODELLED_FROM
+
+
+class _Neighbours:
+    """All neighbours of some partitions that have not come up before."""
+
+    def __init__(self, family: Family, seen: Array) -> None:
+        self._family, self._seen = family, seen
+
+    def __call__(self, frontier: Array) -> Array:
+        steps = [frontier[:0], *map(self._family.neighbours, frontier)]
+        fresh = distinct(np.concatenate(steps)[:_MOST_NEIGHBOURS], self._seen)
+        self._seen = np.concatenate([self._seen, fresh])
+        return fresh
+
+
+class _LikelyCuts:
+    """The new cuts that the quadratic model puts lowest, among neighbours and further ones.
+
+    The first call adds the cuts along some orders of coupling, as in Stoer and Wagner's search for
+    a minimum cut. They cross a chain or a ladder at every place, which single moves never reach.
+    """
+
+    def __init__(self, values: PartitionValues, family: Bipartitions, seen: Array) -> None:
+        self._owner, self._most = family.owner, family.modes
+        self._speakers = np.unique(family.owner, return_index=True)[1]
+        self._model = model = quadratic_model(values.lowered, family.owner)[0]
+        self._seen = {row.tobytes() for row in self._of_parties(seen)}
+        orders = [coupled_order(model, int(model.diagonal().argmax()))]
+        for turn in range(1, _ORDERS):
+            orders.append(coupled_order(model, orders[-1][-1 if turn % 2 else len(model) // 2]))
+        steps = np.arange(1, len(model))[:, None]
+        self._further = np.concatenate([np.argsort(order) >= steps for order in orders])
+
+    def __call__(self, frontier: Array) -> Array:
+        starts = np.concatenate([self._of_parties(frontier), self._further])
+        self._further = self._further[:0]
+        signs = 1 - 2.0 * starts
+        pulls = signs * (signs @ self._model)
+        own = pulls.sum(axis=1, keepdims=True) / 4
+        # The last column stands for no move at all.
+        modelled = np.hstack([own - pulls + self._model.diagonal(), own])
+        chosen: list[Array] = []
+        for index in np.argsort(modelled, axis=None, kind="stable").tolist():
+            start, party = divmod(index, modelled.shape[1])
+            cut = starts[start] ^ (np.arange(len(self._model)) == party)
+            cut = cut != cut[0]
+            if cut.any() and cut.tobytes() not in self._seen:
+                self._seen.add(cut.tobytes())
+                chosen.append(cut[self._owner])
+            if len(chosen) == self._most:
+                break
+        return np.array(chosen, LABEL).reshape(-1, len(self._owner))
+
+    def _of_parties(self, labels: Array) -> Array:
+        return np.asarray(labels[:, self._speakers] != labels[:, self._speakers[:1]])
+
+
+def orbit_mates(labels: Array, classes: Array, copies: int) -> Array:
+    """Each row with its modes shuffled within `classes`, `copies` times over."""
+    random = np.random.default_rng(0)
+    homes = np.argsort(classes, kind="stable")
+    mates = np.empty((copies, *labels.shape), labels.dtype)
+    for copy in mates:
+        copy[:, homes] = labels[:, np.lexsort((random.random(len(classes)), classes))]
+    return mates.reshape(-1, len(classes))

@@ -1,0 +1,58 @@
+"""The choice of a `CutProver`: enumeration, the screen or a tree.
+
+The sizes here come from `python -m bench sweeps`.
+"""
+
+from collections.abc import Generator
+from contextlib import closing
+
+from conicgauss.cuts.pieces import MOST_SCREENED_MODES, Enumeration, Screen
+from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
+from conicgauss.cuts.tree.growth import BranchAndBound
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.gaussian.symplectic import symplectic_eigenvalues
+from conicgauss.partitions.families import Bipartitions, Family
+
+# Numbers of cuts: from which the screen is fastest, then the tree, and the tree already where
+# cuts lie too close together for the screen.
+SCREEN_FROM, _TREE_FROM, _TREE_IF_CLOSE_FROM = 2**6, 2**20, 2**10
+# A witness whose symplectic eigenvalues span this ratio has a large tree, which wins only later.
+_SINGULAR_FROM, _TREE_IF_SINGULAR_FROM = 1e4, 2**25
+
+
+def prove(
+    values: PartitionValues, family: Family, proof: Proof, limits: Limits
+) -> closing[Generator[Pace, None, None]]:
+    """Carry `proof` on by the fastest prover, for as long as the caller takes its paces."""
+
+    def paces() -> Generator[Pace, None, None]:
+        if not limits.stop.due():
+            yield from prover_for(family, values, proof).prove(proof, limits)
+
+    return closing(paces())
+
+
+def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProver:
+    if not isinstance(family, Bipartitions) or family.count < SCREEN_FROM:
+        return Enumeration(family, values)
+    if proof.frontier is None and _screen_may_win(family, values):
+        screen = Screen(family, values)
+        if not may_branch(family) or screen.is_sharp(proof.ceiling):
+            return screen
+    return BranchAndBound(family, values)
+
+
+def may_branch(family: Family) -> bool:
+    """Whether the prover for this family can be a tree, and so needs some slack."""
+    return isinstance(family, Bipartitions) and family.count >= (
+        _TREE_IF_CLOSE_FROM if family.modes <= MOST_SCREENED_MODES else SCREEN_FROM
+    )
+
+
+def _screen_may_win(family: Bipartitions, values: PartitionValues) -> bool:
+    if family.count >= _TREE_IF_SINGULAR_FROM or family.modes > MOST_SCREENED_MODES:
+        return False
+    if family.count < _TREE_FROM:
+        return True
+    nu = symplectic_eigenvalues(values.lowered)
+    return not nu.max() < _SINGULAR_FROM * nu.min()

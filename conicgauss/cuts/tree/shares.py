@@ -1,0 +1,139 @@
+"""What a pair of K matrices proves about many cuts at once.
+
+If M[T] + iK ⪰ 0, so is each of its principal blocks, and Theorem 3 gives str M[S] ≥ Σ k_i over S
+for every S within T, where the share k_i is K's entry at (x_i, p_i). Take one such matrix for each
+side. A cut is then worth at least the sum of each mode's share on its own side, and a mode whose
+side is still open counts with the lesser of its two shares.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.jit import kernel
+from conicgauss.runtime.lapack import LOWER, dpotrf, zpotrf
+
+
+class Proposal(NamedTuple):
+    """K on `modes`, with rows x, p, x, p, …; or, if M has no xp block, just the xp block of K."""
+
+    modes: Array
+    matrix: Array
+
+
+Pair = tuple[Proposal, Proposal]
+
+
+class Checker:
+    """`position` gives each mode the place of its party in the order of branching.
+
+    K is checked by a Cholesky factorisation with `values.lowered`, whose margin on the diagonal is
+    the allowance for that factorisation. `values.allowance` covers the rounding of the sum.
+    """
+
+    def __init__(self, values: PartitionValues, position: Array) -> None:
+        self._values, self._position = values, position
+
+    def bound(self, sides: bytes, proposals: Pair) -> float:
+        """For all cuts whose first parties are on `sides`; −∞ if a proposal does not hold."""
+        values, fixed = self._values, np.frombuffer(sides, np.uint8)
+        given = *proposals[0], *proposals[1]
+        total = _checked_sum(values.lowered, values.reduced, self._position, fixed, *given)
+        return float(total) - values.allowance
+
+
+@kernel
+def _checked_sum(
+    lowered: Array,
+    reduced: bool,
+    position: Array,
+    sides: Array,
+    near_modes: Array,
+    near: Array,
+    far_modes: Array,
+    far: Array,
+) -> float:
+    parties = 0
+    for party in position:
+        parties = max(parties, party + 1)
+    shares = np.zeros((2, parties))
+    holds = _add_shares(lowered, reduced, near_modes, near, position, shares[0])
+    holds = holds and _add_shares(lowered, reduced, far_modes, far, position, shares[1])
+    return least_sum(sides, shares) if holds else -np.inf
+
+
+@kernel
+def least_sum(sides: Array, shares: Array) -> float:
+    """The least that two rows of shares give to a cut that begins with `sides`."""
+    total = 0.0
+    for party in range(shares.shape[1]):
+        if party < len(sides):
+            total += shares[sides[party], party]
+        else:
+            total += min(shares[0, party], shares[1, party])
+    return total
+
+
+@kernel
+def _add_shares(
+    lowered: Array, reduced: bool, modes: Array, matrix: Array, position: Array, out: Array
+) -> bool:
+    """If M + iK has a factor, add each party's share to `out`, or −∞ if K does not cover it."""
+    count, size = len(position), len(modes)
+    covered, order = np.zeros(count, np.bool_), size if reduced else 2 * size
+    if matrix.shape[0] != order or matrix.shape[1] != order:
+        return False
+    for mode in modes:
+        if not 0 <= mode < count or covered[mode]:
+            return False
+        covered[mode] = True
+    if not (
+        _has_real_factor(lowered, modes, matrix)
+        if reduced
+        else _has_complex_factor(lowered, modes, matrix)
+    ):
+        return False
+    for i in range(size):
+        out[position[modes[i]]] += matrix[i, i] if reduced else matrix[2 * i, 2 * i + 1]
+    for mode in range(count):
+        if not covered[mode]:
+            out[position[mode]] = -np.inf
+    return True
+
+
+@kernel
+def _has_real_factor(lowered: Array, modes: Array, cross: Array) -> bool:
+    """Without an xp block, M + iK is unitarily similar to [[X, cross], [crossᵀ, P]]."""
+    size, count = len(modes), len(lowered) // 2
+    block = np.empty((2 * size, 2 * size))
+    for i in range(size):
+        x, p = lowered[modes[i], :count], lowered[count + modes[i], count:]
+        top, bottom = block[i], block[size + i, size:]
+        for j in range(size):
+            top[j], bottom[j] = x[np.uintp(modes[j])], p[np.uintp(modes[j])]
+        right = block[i, size:]
+        for j in range(size):
+            right[j] = cross[i, j]
+    holds = dpotrf((LOWER, 2 * size, block, max(1, 2 * size))) == 0
+    # Some LAPACKs let NaN pass as a pivot.
+    for i in range(2 * size):
+        holds &= 0 < block[i, i] < np.inf
+    return holds
+
+
+@kernel
+def _has_complex_factor(lowered: Array, modes: Array, matrix: Array) -> bool:
+    """K is the antisymmetric matrix with the strict upper triangle of `matrix`."""
+    order, count = 2 * len(modes), len(lowered) // 2
+    block = np.empty((order, order), np.complex128)
+    for i in range(order):
+        row = modes[i // 2] + count * (i % 2)
+        for j in range(i + 1, order):
+            block[i, j] = complex(lowered[row, modes[j // 2] + count * (j % 2)], matrix[i, j])
+        block[i, i] = lowered[row, row]
+    holds = zpotrf((LOWER, order, block, max(1, order))) == 0
+    for i in range(order):
+        holds &= 0 < block[i, i].real < np.inf
+    return holds

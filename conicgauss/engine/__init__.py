@@ -1,1 +1,0 @@
-"""Routes from a problem to a checked result."""

@@ -1,0 +1,63 @@
+"""The numbers that a solver or a file offers. Nothing in them is trusted until it is checked."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.evidence.archive import Arrays
+from conicgauss.partitions.partition import Part
+from conicgauss.runtime.arrays import Array
+
+
+class SolverK(Protocol):
+    """The K^(I) in a solver's solution."""
+
+    def K(self, part: Part) -> Array | None:
+        """That of `part`, or None if the program had no such block."""
+
+
+class Evidence:
+    def to_arrays(self) -> Arrays:
+        """The names of the fields are those in saved files, and must stay."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionEvidence(Evidence):
+    """A witness M, and a mixture that is to lie below γ + `shift`.
+
+    For each row of `labels`, the mixture has a weight p and a product ⊕γ^(I) of order 2n.
+    """
+
+    witness: Array
+    labels: Array
+    weights: Array
+    products: Array
+    shift: Array
+    solver_K: SolverK | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FitEvidence(Evidence):
+    """A matrix γ that is to be physical, and the multiplier Λ of that constraint."""
+
+    state: Array
+    multiplier: Array
+
+
+@dataclass(frozen=True, eq=False)
+class TraceEvidence(Evidence):
+    """A matrix γ, and a stack of the multipliers of the cones that it is to lie in."""
+
+    state: Array
+    multipliers: Array
+
+
+def shaped(arrays: Arrays, **shapes: tuple[int, ...]) -> list[Array]:
+    """The arrays of these names as doubles, real or complex, if they have these shapes."""
+    for name, shape in shapes.items():
+        if arrays[name].shape != shape:
+            raise InputError(f"{name} has shape {arrays[name].shape} instead of {shape}")
+    return [arrays[name] * 1.0 for name in shapes]

@@ -1,0 +1,151 @@
+"""A mixture of product states: the evidence on the side of separability."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import overload
+
+import numpy as np
+
+from conicgauss.evidence.kinds import PartitionEvidence
+from conicgauss.evidence.rounding import negative_part, rounding
+from conicgauss.gaussian.diagnosis import is_definite
+from conicgauss.gaussian.symplectic import (
+    diagonal_scale,
+    omega,
+    physicality_matrix,
+    scaled_least_eigenvalue,
+    submatrix,
+)
+from conicgauss.partitions.partition import (
+    DROPPED,
+    Part,
+    Partition,
+    PartitionLike,
+    canonical,
+    from_labels,
+    parse_partition,
+    to_labels,
+    undropped,
+)
+from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, useful
+from conicgauss.runtime.threads import Item, on_all_cores, slices
+
+_WORTH_AIMING = 1e-12  # a smaller fault costs nothing if the whole diagonal is raised
+_NUMBERS_AT_ONCE = 2**16  # a thread's temporaries then stay in the cache
+_FACTORED_FROM = 40  # the order from which it pays to try Cholesky's method before eigenvalues
+
+
+class Mixture:
+    """Σ p·⊕γ^(I) with physical factors, heaviest partition first.
+
+    Attributes
+    ----------
+    weights : array of the p, which sum to 1
+    partitions : sequence of tuples of parts, with modes from 0; `str` gives text like "12|3"
+    factors : sequence of dictionaries from a part to its 2|I| × 2|I| covariance matrix
+    matrix : the whole sum. In the refined test it is Hermitian, with iΩ/2 on dropped parts
+    """
+
+    def __init__(self, labels: Array, weights: Array, products: Array) -> None:
+        self.labels, self.weights, self.products = labels, weights, products
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __repr__(self) -> str:
+        return f"<Mixture of {len(self)} partitions>"
+
+    @property
+    def partitions(self) -> Sequence[Partition]:
+        return _Lazy(len(self), lambda index: from_labels(self.labels[index]))
+
+    @property
+    def factors(self) -> Sequence[dict[Part, Array]]:
+        return _Lazy(len(self), self._factors_of)
+
+    @cached_property
+    def matrix(self) -> Array:
+        count, modes = self.labels.shape
+        total = (self.weights @ self.products.reshape(count, -1)).reshape(2 * modes, -1)
+        if self.labels.min() > DROPPED:
+            return np.asarray(total)
+        dropped = np.tile(self.weights @ (self.labels == DROPPED), 2)
+        return np.asarray(total + 0.5j * dropped * omega(modes))
+
+    def weight(self, partition: PartitionLike) -> float:
+        """The p of one partition, which is 0 if it is not in use."""
+        wanted = to_labels(parse_partition(partition, self.labels.shape[1]))
+        matches = canonical(undropped(self.labels)) == canonical(wanted[None])
+        return float(self.weights @ matches.all(axis=1))
+
+    def _factors_of(self, index: int) -> dict[Part, Array]:
+        labels = self.labels[index]
+        parts = [part for part in from_labels(labels) if labels[part[0]] != DROPPED]
+        return {part: submatrix(self.products[index], part) for part in parts}
+
+
+class _Lazy(Sequence[Item]):
+    def __init__(self, length: int, item: Callable[[int], Item]) -> None:
+        self._indices, self._item = range(length), item
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    @overload
+    def __getitem__(self, index: int) -> Item: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Item]: ...
+    def __getitem__(self, index: int | slice) -> Item | list[Item]:
+        chosen = self._indices[index]
+        return list(map(self._item, chosen)) if isinstance(chosen, range) else self._item(chosen)
+
+    def __repr__(self) -> str:
+        return repr(self[:8])[:-1] + (", …]" if len(self) > 8 else "]")
+
+
+def repaired_mixture(evidence: PartitionEvidence, gamma: Array) -> Mixture:
+    """Make any numbers into a true mixture: weights that sum to 1, and physical products."""
+    weights = evidence.weights
+    order = np.argsort(-weights, kind="stable")[: max(1, np.count_nonzero(weights > 0))]
+    labels, weights, products = evidence.labels[order], weights[order], evidence.products[order]
+    weights = weights if 0 < weights[0] < LARGEST_USEFUL else np.ones(len(order))
+    typical = diagonal_scale(gamma)
+
+    def repair(run: slice) -> None:
+        products[run] = _repaired_products(labels[run], products[run], typical)
+
+    on_all_cores(repair, slices(len(labels), _NUMBERS_AT_ONCE // gamma.size))
+    return Mixture(labels, weights / weights.sum(), products)
+
+
+def _repaired_products(labels: Array, products: Array, typical: Array) -> Array:
+    doubled = np.concatenate([labels, labels], axis=1)
+    kept = doubled != DROPPED
+    inside = (doubled[:, :, None] == doubled[:, None, :]) & kept[:, :, None]
+    products = useful(products) * inside
+    # A stand-in on dropped parts lets the whole stack be checked at once.
+    products = (products + products.transpose(0, 2, 1)) / 2 + _diagonal(~kept)
+    return np.asarray(_physical(products, inside, typical) * inside)
+
+
+def _physical(products: Array, inside: Array, typical: Array) -> Array:
+    margin = rounding(len(typical))
+    scale = np.maximum(np.sqrt(np.abs(products.diagonal(0, 1, 2))), 1e-3 * typical)
+    if len(typical) >= _FACTORED_FROM:
+        reduced = not products[:, : len(typical) // 2, len(typical) // 2 :].any()
+        for lifted in (products, products + _diagonal(2 * margin * scale**2)):
+            if is_definite(physicality_matrix(lifted - _diagonal(margin * scale**2), reduced)):
+                return lifted
+    least = scaled_least_eigenvalue(physicality_matrix(products), scale)
+    far = least < -_WORTH_AIMING
+    if far.any():
+        # Twice the real part of a Hermitian matrix ⪰ 0 outweighs that matrix.
+        products[far] += 2 * negative_part(physicality_matrix(products[far]), typical) * inside[far]
+        scale[far] = np.sqrt(np.abs(products[far].diagonal(0, 1, 2))) + 1e-3 * typical
+        least[far] = scaled_least_eigenvalue(physicality_matrix(products[far]), scale[far])
+    lift = np.where(least < margin, 1.5 * margin - least, 0.0)
+    return np.asarray(products + _diagonal(lift[:, None] * scale**2))
+
+
+def _diagonal(rows: Array) -> Array:
+    return np.asarray(rows[:, :, None] * np.eye(rows.shape[1]))

@@ -1,0 +1,151 @@
+"""A witness: the evidence on the side of entanglement."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from conicgauss.errors import InputError
+from conicgauss.evidence.kinds import SolverK
+from conicgauss.evidence.mixture import Mixture
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.symplectic import is_reduced, maximising_K, submatrix
+from conicgauss.partitions.partition import Part, PartLike, parse_part
+from conicgauss.runtime.arrays import Array, Json
+
+
+class Witness:
+    """tr Mγ ≥ `bound` for every state that is separable for the tested family.
+
+    Attributes
+    ----------
+    M : array, 2n × 2n, in xxpp order with vacuum ½, normalised as in the theorem
+    X, P : its xx and pp blocks
+    K, Z : mappings from a part, such as (0, 1) or "12", to K^(I) and to Z^(I) = −K^(I)_xp
+    bound : the separable bound, proved for every partition
+    expectation : tr Mγ of the tested state
+    """
+
+    def __init__(
+        self,
+        matrix: Array,
+        bound: float,
+        state: Covariance,
+        mixture: Mixture,
+        solver_K: SolverK | None = None,
+        K_scale: float = 1.0,
+    ) -> None:
+        self.M, self.bound = matrix, bound
+        self._state, self._mixture = state, mixture
+        self._solver_K, self._K_scale = solver_K, K_scale
+
+    def __repr__(self) -> str:
+        return f"<Witness: tr Mγ = {self.expectation:.7g}, separable bound {self.bound:.7g}>"
+
+    @property
+    def X(self) -> Array:
+        return self.M[: self._state.modes, : self._state.modes]
+
+    @property
+    def P(self) -> Array:
+        return self.M[self._state.modes :, self._state.modes :]
+
+    @property
+    def K(self) -> Mapping[PartLike, Array]:
+        return _ByPart(self, reduced=False)
+
+    @property
+    def Z(self) -> Mapping[PartLike, Array]:
+        return _ByPart(self, reduced=True)
+
+    @property
+    def expectation(self) -> float:
+        return float(np.vdot(self.M, self._state.matrix))
+
+    def to_user(self) -> Array:
+        """M in the convention in which the state was read; `bound` holds unchanged."""
+        return self._state.convention.witness_to_user(self.M)
+
+    def measurement(self) -> "Measurement":
+        """The witness as a weighted sum of variances, in the user's convention."""
+        convention, modes = self._state.convention, self._state.modes
+        # Without x-p terms, each combination should hold positions alone or momenta alone.
+        spectra = map(np.linalg.eigh, [self.X, self.P] if is_reduced(self.M) else [self.M])
+        values, vectors = zip(*spectra, strict=True)
+        weights, rows = np.concatenate(values), scipy.linalg.block_diag(*vectors).T
+        names = convention.quadrature_names(modes)
+        rows = rows[:, [int(name[1:]) - 1 + modes * (name[0] == "p") for name in names]]
+        rows *= np.sign(rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)])[:, None]
+        order = np.argsort(-weights)
+        weights, rows = np.maximum(weights[order], 0) / (2 * convention.vacuum), rows[order]
+        variances = ((rows @ self._state.to_user()) * rows).sum(axis=1)
+        return Measurement(tuple(names), weights, rows, variances, self.bound)
+
+    def _K_of(self, part: Part) -> Array:
+        found = None if self._solver_K is None else self._solver_K.K(part)
+        if found is None:
+            return maximising_K(submatrix(self.M, part))
+        return found * self._K_scale
+
+
+class _NoSuchPart(InputError, KeyError):
+    """What `in` and `get` expect of a mapping."""
+
+
+class _ByPart(Mapping[PartLike, Array]):
+    """Looks up any part; iterates over the parts that the mixture uses."""
+
+    def __init__(self, witness: Witness, reduced: bool) -> None:
+        self._witness, self._reduced = witness, reduced
+
+    def __getitem__(self, part: PartLike) -> Array:
+        try:
+            modes = parse_part(part, len(self._witness.M) // 2)
+        except InputError as error:
+            raise _NoSuchPart(str(error)) from None
+        K = self._witness._K_of(modes)
+        return -K[: len(modes), len(modes) :] if self._reduced else K
+
+    def __iter__(self) -> Iterator[Part]:
+        return iter({part: None for factors in self._witness._mixture.factors for part in factors})
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """Σ weights[k]·Var(combinations[k]·quadratures) ≥ `bound` for every separable state.
+
+    `variances` are those of the tested state. Each combination has unit length.
+    """
+
+    quadratures: tuple[str, ...]
+    weights: Array
+    combinations: Array
+    variances: Array
+    bound: float
+
+    @property
+    def total(self) -> float:
+        return float(self.weights @ self.variances)
+
+    def to_dict(self) -> Json:
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+    def __str__(self) -> str:
+        lines = [f"{'weight':>12}  {'variance':>12}  combination"]
+        for weight, variance, row in zip(
+            self.weights, self.variances, self.combinations, strict=True
+        ):
+            terms = [
+                f"{factor:+.6f} {name}"
+                for factor, name in zip(row, self.quadratures, strict=True)
+                if abs(factor) >= 5e-7
+            ]
+            lines.append(f"{weight:12.6g}  {variance:12.6g}  {' '.join(terms)}")
+        lines.append(
+            f"weighted sum {self.total:.7g}; separable states give at least {self.bound:.7g}"
+        )
+        return "\n".join(lines)

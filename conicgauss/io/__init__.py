@@ -1,1 +1,0 @@
-"""Reading matrices and certificates."""

@@ -1,0 +1,1 @@
+"""Ways to find evidence. Nothing here needs to be trusted."""

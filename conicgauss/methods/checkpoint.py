@@ -1,0 +1,88 @@
+"""A sweep's place, kept in a file."""
+
+import os
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from conicgauss.cuts.proof import Frontier, Proof
+from conicgauss.errors import CertificateError, InputError
+from conicgauss.evidence.archive import digest, read_archive, write_archive
+from conicgauss.evidence.kinds import PartitionEvidence
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.atomic import PathLike, checked_path
+from conicgauss.theorems.partition_test import PartitionTest
+
+_EVERY_SECONDS = 2.0  # the most work that a crash loses
+# A large mixture takes seconds to write, which must not crowd out the sweep.
+_REST_FOR_EACH_SECOND = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """A witness under way, with the working set and the mixture that went with it."""
+
+    evidence: PartitionEvidence
+    working: Array
+    proof: Proof
+    solver: str
+
+
+class Checkpoint:
+    def __init__(self, path: PathLike, test: PartitionTest) -> None:
+        self._path, self._due_at = checked_path(path), -np.inf
+        self._fingerprint = digest(test.options() | {"problem": test.name}, test.inputs())
+
+    def load(self) -> Place | None:
+        """What the file holds, if it exists. Anything but this problem's checkpoint is refused."""
+        if not os.path.exists(self._path):
+            return None
+        try:
+            header, arrays = read_archive(self._path, "checkpoint")
+        except CertificateError as error:
+            raise InputError(f"cannot resume: {error}. Choose another checkpoint file") from error
+        if header["fingerprint"] != self._fingerprint:
+            raise InputError(
+                f"the checkpoint {self._path} belongs to another problem: its state, test or "
+                "family differs. Choose another file, or delete this one"
+            )
+        found = arrays.pop("found_labels"), arrays.pop("found_values")
+        # Version 1 has no slack and no tree.
+        counts = header["done"], header["pieces"]
+        proof = Proof(header["ceiling"], *found, header.get("slack", 0.0), *counts)
+        if "tree_order" in arrays:
+            nodes = (bytes(row[row >= 0].tolist()) for row in arrays.pop("open_sides"))
+            bounds = arrays.pop("open_bounds").tolist()
+            proof.frontier = Frontier(
+                arrays.pop("tree_order"), dict(zip(nodes, bounds, strict=True))
+            )
+        working = arrays.pop("working")
+        return Place(PartitionEvidence(**arrays, solver_K=None), working, proof, header["solver"])
+
+    def due(self) -> bool:
+        return time.monotonic() > self._due_at
+
+    def save(self, place: Place) -> None:
+        proof = place.proof
+        header = {name: getattr(proof, name) for name in ("ceiling", "slack", "done", "pieces")}
+        header |= {"fingerprint": self._fingerprint, "solver": place.solver}
+        found = {"found_labels": proof.labels, "found_values": proof.values}
+        arrays = place.evidence.to_arrays() | {"working": place.working} | found
+        if proof.frontier is not None:
+            arrays |= _frontier_arrays(proof.frontier)
+        began = time.monotonic()
+        write_archive(self._path, "checkpoint", header, arrays)
+        now = time.monotonic()
+        self._due_at = now + max(_EVERY_SECONDS, _REST_FOR_EACH_SECOND * (now - began))
+
+
+def _frontier_arrays(frontier: Frontier) -> dict[str, Array]:
+    """A row of sides for each open node, with −1 for its free parties."""
+    parties = len(frontier.order)
+    rows = b"".join(sides.ljust(parties, b"\xff") for sides in frontier.nodes)
+    return {
+        "tree_order": frontier.order.astype(np.int64),
+        "open_sides": np.frombuffer(rows, np.int8).reshape(-1, parties).astype(np.int16),
+        "open_bounds": np.array(list(frontier.nodes.values()), float),
+    }

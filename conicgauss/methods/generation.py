@@ -1,0 +1,244 @@
+"""Partition generation: solve on a few partitions, search for violated ones, and repeat.
+
+A mixture over some partitions bounds the optimum at every round. A witness does so only after a
+sweep of all. The direct route is the case in which the working set is the whole family.
+"""
+
+import math
+
+import numpy as np
+
+from conicgauss.checking.bracket import Bracket, harmless, tree_slack
+from conicgauss.checking.result import Route
+from conicgauss.cuts.descent import descend, is_modelled, orbit_mates
+from conicgauss.cuts.proof import Limits, Proof, announce
+from conicgauss.cuts.provers import SCREEN_FROM, prove
+from conicgauss.cuts.symmetry import interchangeable, symmetrised
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.evidence.kinds import SolverK
+from conicgauss.methods import sizes
+from conicgauss.methods.checkpoint import Checkpoint, Place
+from conicgauss.methods.job import Job
+from conicgauss.methods.restricted import Candidate, Restricted
+from conicgauss.methods.routes import Plan, plan_for
+from conicgauss.partitions.families import Bipartitions
+from conicgauss.partitions.partition import distinct
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.memory import keep_temporaries_mapped
+from conicgauss.runtime.threads import cores
+from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
+
+# Newton's method pauses at these gaps to take in partitions while that is still cheap.
+_ROUGH_GAPS = (3e-2, 1e-3)
+# With likely cuts in the start, it can pause later; a state near the boundary shows its cuts late.
+_GAPS_AFTER_LIKELY_CUTS = (1e-2, 1e-4)
+_QUICK_SWEEP_SECONDS = 1.0  # a rough witness only suggests cuts, and is not worth more
+_HOPELESS_FROM, _SECONDS_A_PARTITION = 2**44, 1e-7  # weeks, even at the fastest pace
+_MOST_ROUNDS = 500  # a guard against a gap that no further partition closes
+# Where so many sweeps have ended at a violation, cuts come singly, and whole sweeps find more.
+_MOST_ABANDONED_SWEEPS = 2
+# Once the verdict is "separable", a longer sweep is not worth the bound that it tightens.
+_SWEEP_SECONDS_WHEN_SEPARABLE = 120.0
+
+
+def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> CheckedTest:
+    plan = plan_for(job.problem, test, solver, method)
+    keep_temporaries_mapped()
+    # Overflow in a lost iterate is harmless: every result is checked.
+    with plan.blas_threads(), np.errstate(all="ignore"):
+        return _Generation(test, plan, job).run()
+
+
+class _Generation:
+    def __init__(self, test: PartitionTest, plan: Plan, job: Job) -> None:
+        self._test, self._plan, self._job, self._family = test, plan, job, test.family
+        self._bracket = Bracket(test, job.tol)
+        job.history.route = Route(plan.solver, "direct" if plan.direct else "generate")
+        self._route, self._notes = job.history.route, job.history.notes
+        self._checkpoint = None if job.checkpoint is None else Checkpoint(job.checkpoint, test)
+        self._estimate, self._abandoned = math.nan, 0
+
+    def run(self) -> CheckedTest:
+        place = None if self._checkpoint is None else self._checkpoint.load()
+        self._announce_early()
+        with self._job.timing("compile"):
+            labels = self._family.labels() if self._plan.direct else self._first_partitions()
+        self._restricted = Restricted(self._test, labels, self._bracket, self._job, self._tick)
+        finished = place is not None and self._resume(place)
+        while not finished and self._route.rounds < _MOST_ROUNDS and not self._job.stop.due():
+            finished = not self._round()
+        with self._job.timing("check"):
+            self._tick()
+            return self._bracket.checked(self._estimate)
+
+    def _first_partitions(self) -> Array:
+        """The seeds, and the cuts that are weaker than most of them for the witness γ⁻¹."""
+        seeds = self._family.seeds()
+        if not is_modelled(self._family):
+            return seeds
+        with self._job.timing("check"):
+            values = self._test.values(np.linalg.inv(self._test.gamma))
+            ceiling = self._harmless_down_to(values, float(np.median(values(seeds))))
+            keep, stop = 3 * len(seeds) // 2, self._job.stop
+            found = descend(values, self._family, seeds, ceiling, keep, stop)
+        return np.concatenate([seeds, distinct(found.labels, seeds)])
+
+    def _announce_early(self) -> None:
+        """Say before a long solve that the enumeration after it looks hopeless."""
+        family = self._family
+        if family.count > _HOPELESS_FROM and not isinstance(family, Bipartitions):
+            seconds = min(family.count, 10**300) * _SECONDS_A_PARTITION / cores()
+            announce(family, seconds, "unless the matrix proves separable, ")
+
+    def _round(self) -> bool:
+        """Solve on the working set and examine the witness. Returns whether the set grew."""
+        restricted, plan = self._restricted, self._plan
+        if plan.solver != "newton":
+            restricted.solve_by_backend(plan.solver)
+        else:
+            if not plan.direct:
+                self._grow_early()
+            restricted.solve_by_newton()
+        if plan.fallback and not restricted.solved and not self._job.stop.due():
+            restricted.solve_by_backend(plan.fallback, as_fallback=True)
+        candidate = restricted.candidate
+        if candidate is None:
+            return False
+        self._route.solver, self._route.status = candidate.solver, candidate.status
+        self._estimate = candidate.estimate
+        with self._job.timing("check"):
+            if plan.direct:
+                self._bracket.offer_witness(candidate.values, candidate.least, candidate.solver_K)
+                return False
+            return self._examine(candidate)
+
+    def _grow_early(self) -> None:
+        for accuracy in _GAPS_AFTER_LIKELY_CUTS if is_modelled(self._family) else _ROUGH_GAPS:
+            while (witness := self._restricted.rough_witness(accuracy)) is not None:
+                with self._job.timing("check"):
+                    values = self._test.values(witness)
+                    ceiling = float(values(self._restricted.labels).min())
+                    if not self._grow(values, self._quick_search(values, ceiling)):
+                        break
+
+    def _quick_search(self, values: PartitionValues, ceiling: float) -> Proof:
+        family = self._family
+        proof = self._descend(values, self._restricted.labels, ceiling)
+        cheap = family.count <= sizes.QUICK_SWEEP_UP_TO[isinstance(family, Bipartitions)]
+        if cheap and not len(proof.values):
+            proof = self._proof_below(values, ceiling)
+            stop = self._job.stop.within(_QUICK_SWEEP_SECONDS)
+            limits = Limits(stop, keep=family.modes, suspects=self._restricted.labels)
+            with prove(values, family, proof, limits) as paces:
+                list(paces)
+        return proof
+
+    def _examine(self, candidate: Candidate) -> bool:
+        """Prove the candidate for the whole family, or add partitions on which it fails."""
+        bracket, values, ceiling = self._bracket, candidate.values, candidate.least
+        bracket.offer_witness(values, None, candidate.solver_K)
+        if bracket.closed and bracket.separable:
+            return False
+        starts = self._restricted.labels
+        if (classes := self._classes()) is not None:
+            averaged = self._test.values(symmetrised(values.witness, classes))
+            proof = self._proof_below(averaged, float(averaged(starts).min()))
+            self._prove(averaged, proof)
+            if bracket.closed or self._job.stop.due() or self._notes:
+                return False
+            mates = orbit_mates(np.concatenate([proof.labels[:4], starts[-4:]]), classes, 16)
+            starts = np.concatenate([mates, starts])
+        proof = self._descend(values, starts, ceiling)
+        if proof.least >= self._harmless_down_to(values, ceiling):
+            proof = self._proof_below(values, ceiling)
+            self._prove(values, proof, candidate.solver_K)
+            if len(proof.values) and not proof.complete and not bracket.closed:
+                # A sweep that gave up has only met the first violations, not the worst.
+                family, stop = self._family, self._job.stop
+                proof = descend(values, family, proof.labels, ceiling, family.modes, stop)
+        return not bracket.closed and self._grow(values, proof)
+
+    def _proof_below(self, values: PartitionValues, ceiling: float) -> Proof:
+        slack = tree_slack(self._test, values, ceiling, self._job.tol)
+        return Proof.below(ceiling, self._family.modes, slack)
+
+    def _prove(
+        self, values: PartitionValues, proof: Proof, solver_K: SolverK | None = None
+    ) -> None:
+        """Run the complete sweep, unless it meets a violation that makes another round certain."""
+        job, family, offered = self._job, self._family, None
+        give_up_below, affordable = -math.inf, math.inf
+        if self._abandoned < _MOST_ABANDONED_SWEEPS:
+            give_up_below = self._harmless_down_to(values, proof.ceiling)
+        if family.count > 2**20 and self._bracket.separable:
+            affordable = _SWEEP_SECONDS_WHEN_SEPARABLE
+        suspects = self._restricted.labels
+        limits = Limits(job.stop, job.executor, family.modes, suspects, give_up_below, affordable)
+        with prove(values, family, proof, limits) as paces:
+            for pace in paces:
+                if self._checkpoint is not None and self._checkpoint.due():
+                    self._save(values, proof)
+                if proof.bound != offered:
+                    self._bracket.offer_witness(values, offered := proof.bound, solver_K)
+                self._tick(*pace)
+        self._save(values, proof)
+        if proof.bound != offered:
+            self._bracket.offer_witness(values, proof.bound, solver_K)
+        if proof.complete or job.stop.due():
+            return
+        if proof.least < give_up_below:
+            self._abandoned += 1
+        else:
+            self._notes.append("The verdict needs no sweep, so a long one was left out.")
+
+    def _harmless_down_to(self, values: PartitionValues, ceiling: float) -> float:
+        return ceiling - harmless(self._test, values, ceiling, self._job.tol)
+
+    def _grow(self, values: PartitionValues, proof: Proof) -> bool:
+        fresh = distinct(proof.labels, self._restricted.labels)
+        if not len(fresh) or proof.least >= self._harmless_down_to(values, proof.ceiling):
+            return False
+        sensitivity = self._test.sensitivity(values.witness.real, proof.ceiling)
+        self._restricted.add(fresh, (proof.ceiling - proof.least) * sensitivity)
+        self._route.rounds += 1
+        return True
+
+    def _descend(self, values: PartitionValues, starts: Array, ceiling: float) -> Proof:
+        family = self._family
+        if family.count < sizes.DESCENT_FROM[isinstance(family, Bipartitions)]:
+            return Proof.below(ceiling, family.modes)
+        return descend(values, family, starts, ceiling, family.modes, self._job.stop)
+
+    def _classes(self) -> Array | None:
+        """Classes of single-mode parties that the whole problem cannot tell apart, if any."""
+        family = self._family
+        if not isinstance(family, Bipartitions) or family.count < SCREEN_FROM:
+            return None
+        single = np.bincount(family.owner)[family.owner] == 1
+        identities = np.diag(np.tile(np.where(single, 1.0, 2.0 + np.arange(family.modes)), 2))
+        classes = interchangeable([*self._test.data(), identities], tolerance=1e-12)
+        return classes if (classes != np.arange(family.modes)).any() else None
+
+    def _save(self, values: PartitionValues, proof: Proof) -> None:
+        if self._checkpoint is not None:
+            evidence, working = self._bracket.evidence(values.witness), self._restricted.labels
+            self._checkpoint.save(Place(evidence, working, proof, self._route.solver))
+
+    def _resume(self, place: Place) -> bool:
+        """Finish the sweep of a checkpoint. Returns whether that settles the test."""
+        self._route.solver, self._route.status = place.solver, "resumed"
+        if not self._plan.direct:
+            self._restricted.labels = place.working
+        with self._job.timing("check"):
+            self._bracket.offer_mixture(place.evidence)
+            values = self._test.values(place.evidence.witness)
+            if (proof := place.proof).frontier is None:
+                proof.slack = tree_slack(self._test, values, proof.ceiling, self._job.tol)
+            self._prove(values, proof)
+            if not self._bracket.closed:
+                self._grow(values, proof)
+        return self._bracket.closed
+
+    def _tick(self, swept: float = 0.0, seconds_left: float | None = None) -> None:
+        if self._job.report.active:
+            self._job.report(self._route.rounds, self._bracket.bounds, swept, seconds_left)

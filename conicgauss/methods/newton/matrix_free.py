@@ -1,0 +1,215 @@
+"""Steps that use the Hessian only through products: time n⁴ and memory n³.
+
+In a block's normal modes, a change of M has a part that squeezes them and a passive part. Only
+the first curves the block's value, with the weight ν_i·ν_j/(ν_i + ν_j) on the pair i, j.
+All work is done in the normal modes of M itself, where the Hessian is nearly diagonal.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from conicgauss.conic.svec import Packing
+from conicgauss.gaussian.symplectic import from_halves, halves, quadratures
+from conicgauss.methods.newton.krylov import IteratedSystem
+from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System
+from conicgauss.methods.newton.normal_modes import normal_modes
+from conicgauss.methods.newton.preconditioner import Preconditioner
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import Answer, on_all_cores, slices
+
+# Partitions are taken in runs of about so many numbers, which then stay in the processor's cache.
+_RUN = 2**16
+_SINGLE = np.float32
+_SIGNS = np.array([[1, -1], [-1, 1]], _SINGLE)[:, None, :, None]
+
+
+class MatrixFree(Derivatives):
+    """`_vectors` has, for each partition, the halves of the matrix whose rows are all e, then g."""
+
+    def __init__(self, form: Packing, root: Array, labels: Array) -> None:
+        super().__init__(form, root, labels)
+        self._reduced, (count, modes) = not form.mask.all(), labels.shape
+        self._parts = np.sort(labels, axis=1)
+        try:
+            pairs = normal_modes(*self._rows_of(root), self._reduced)[1]
+            self.turn = from_halves(pairs if self._reduced else pairs.reshape(1, 2 * modes, -1)).T
+            self.root = root @ self.turn
+            self._values, pairs = self._all_modes()
+        except np.linalg.LinAlgError as error:
+            raise Breakdown from error
+        self._vectors = pairs if self._reduced else pairs.reshape(count, 1, 2 * modes, -1)
+        self.traces = self._values.sum(axis=1)
+
+    def _rows_of(self, root: Array) -> tuple[Array, Array]:
+        modes = len(root) // 2
+        if self._reduced:
+            return root[:modes, :modes], root[modes:, modes:]
+        return root[:modes], root[modes:]
+
+    def _all_modes(self) -> tuple[Array, Array]:
+        x, p = self._rows_of(self.root)
+        values, pairs = np.empty(self.labels.shape), np.empty((len(self.labels), 2, *x.shape))
+
+        def fill(index: int) -> None:
+            for label in range(self._parts[index, -1] + 1):
+                part, slots = self.labels[index] == label, self._parts[index] == label
+                found = normal_modes(x[part], p[part], self._reduced)
+                values[index, slots], pairs[index][:, slots] = found
+
+        self._each_partition(fill)
+        return np.maximum(values, 1e-17 * values.max()), pairs
+
+    def gradients(self) -> Array:
+        gradients = np.empty((len(self.labels), self.form.size))
+
+        def fill(run: slice) -> None:
+            rows = self._vectors[run] * np.sqrt(self._spread(self._values[run]) / 2)
+            gradients[run] = [
+                self.form.pack(from_halves(one)) for one in rows.swapaxes(2, 3) @ rows
+            ]
+
+        self._each_run(fill)
+        return gradients
+
+    def products(self) -> Array:
+        x, p = self._rows_of(self.root)
+        products = np.zeros((len(self.labels), *self.root.shape))
+
+        def fill(index: int) -> None:
+            for label in range(self._parts[index, -1] + 1):
+                part = np.flatnonzero(self.labels[index] == label)
+                values, pairs = normal_modes(x[part], p[part], self._reduced, scaled=False)
+                rows = pairs * np.sqrt(values / 2)[:, None]
+                rows = rows if self._reduced else rows.reshape(1, 2 * len(part), -1)
+                block = np.ix_(*[quadratures(part, len(x))] * 2)
+                products[index][block] = from_halves(rows.swapaxes(1, 2) @ rows)
+
+        try:
+            self._each_partition(fill)
+        except np.linalg.LinAlgError as error:
+            raise Breakdown from error
+        return products
+
+    def system(
+        self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
+    ) -> System:
+        form, unit, single = self.form, self._values.max(), self._single
+        weights = np.empty((*self.labels.shape, self.labels.shape[1]), _SINGLE)
+
+        def weigh(run: slice) -> Array:
+            values = self._values[run] / unit
+            harmonic = values[:, :, None] * values[:, None] * self._coupling(run)
+            weights[run] = harmonic * (scalars[1, run, None, None] / 2)
+            return _diagonals(single[run], weights[run])
+
+        def product(vector: Array) -> Array:
+            change = form.unpack(vector)
+            size = np.abs(vector).max() + 1e-300
+            stack = halves(change / size, self._reduced).astype(_SINGLE)
+
+            def bend(run: slice) -> Array:
+                local = self._local(stack, run)
+                return self._summed(_weighted(local - _turned(local), weights[run]), run)
+
+            total = from_halves(np.sum(self._each_run(bend), axis=0, dtype=float)) * (size * unit)
+            total += dual @ change
+            return form.pack(total + total.T) / 2
+
+        modes = self.labels.shape[1]
+        barrier = (dual.diagonal()[:modes] + dual.diagonal()[modes:]) / 4
+        diagonals = unit * np.sum(self._each_run(weigh), axis=0, dtype=float)
+        diagonals += barrier[:, None] + barrier
+        preconditioner = Preconditioner(form, diagonals[0], diagonals[1], model.entries)
+        mu = float(dual.diagonal().mean())
+        return IteratedSystem(product, preconditioner, model, gradients, scalars, mu, stop)
+
+    def add_curvature(
+        self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array
+    ) -> None:
+        """The formulas are those of `steps.add_curvature`."""
+        stack, unit = halves(change, self._reduced).astype(_SINGLE), self._values.max()
+
+        def bend(run: slice) -> Array:
+            weights, moves = (
+                one[1, run, None, None, None].astype(_SINGLE) for one in (scalars, steps)
+            )
+            values = (self._values[run] / unit).astype(_SINGLE)
+            coupling, roots = self._coupling(run).astype(_SINGLE), np.sqrt(values)
+            scale = roots[:, :, None] * roots[:, None] * (coupling > 0)
+            local = _weighted(self._local(stack, run), scale)
+            first = _weighted(_turned(local) - local, coupling)
+            targets[run] -= scalars[1, run] * unit * (local * first).sum(axis=(1, 2, 3)) / 4
+            wide = first @ (local + self._spread(values / 2) * first)
+            second = moves * first - weights * _weighted(wide + wide.swapaxes(2, 3), coupling)
+            return self._summed(_weighted(second, scale), run)
+
+        force += (
+            self.form.pack(from_halves(np.sum(self._each_run(bend), axis=0, dtype=float)))
+            * unit
+            / 2
+        )
+
+    @cached_property
+    def _single(self) -> Array:
+        """The vectors in single precision, which is enough to find a direction."""
+        return self._vectors.astype(_SINGLE)
+
+    def _local(self, stack: Array, run: slice) -> Array:
+        return np.asarray(self._single[run] @ stack @ self._single[run].swapaxes(2, 3))
+
+    def _summed(self, local: Array, run: slice) -> Array:
+        return np.asarray(
+            (self._single[run].swapaxes(2, 3) @ (local @ self._single[run])).sum(axis=0)
+        )
+
+    def _coupling(self, run: slice) -> Array:
+        """1/(ν_i + ν_j) within a part and 0 across parts, with the largest ν as the unit."""
+        values, parts = self._values[run] / self._values.max(), self._parts[run]
+        return np.asarray(
+            (parts[:, :, None] == parts[:, None]) / (values[:, :, None] + values[:, None])
+        )
+
+    def _spread(self, values: Array) -> Array:
+        """One number for each pair, as a column beside the vectors."""
+        return (values if self._reduced else np.tile(values, 2))[:, None, :, None]
+
+    def _each_run(self, function: Callable[[slice], Answer]) -> list[Answer]:
+        return on_all_cores(function, slices(len(self.labels), _RUN // (2 * self.form.size)))
+
+    def _each_partition(self, function: Callable[[int], object]) -> None:
+        self._each_run(lambda run: [function(index) for index in range(run.start, run.stop)])
+
+
+def _turned(local: Array) -> Array:
+    """ΩᵀDΩ for each D of a stack."""
+    if local.shape[1] == 2:
+        return local[:, ::-1]
+    modes = local.shape[-1] // 2
+    quarters = local.reshape(-1, 2, modes, 2, modes)[:, ::-1, :, ::-1]
+    return np.asarray(quarters * _SIGNS).reshape(local.shape)
+
+
+def _weighted(local: Array, weights: Array) -> Array:
+    """Each quarter of each matrix times the n × n `weights`."""
+    if local.shape[1] == 2:
+        return np.asarray(local * weights[:, None])
+    modes = local.shape[-1] // 2
+    quarters = local.reshape(-1, 2, modes, 2, modes)
+    return np.asarray(quarters * weights[:, None, :, None]).reshape(local.shape)
+
+
+def _diagonals(vectors: Array, weights: Array) -> Array:
+    """The Hessian's diagonal on the squeezing and on the passive part of each pair of M's modes."""
+    modes = weights.shape[-1]
+    if vectors.shape[1] == 2:
+        same, flipped = (vectors[:, 0] + vectors[:, 1]) ** 2, (vectors[:, 0] - vectors[:, 1]) ** 2
+    else:
+        (a, b), (c, d) = vectors.reshape(-1, 2, modes, 2, modes).transpose(1, 3, 0, 2, 4)
+        same, flipped = (a + d) ** 2 + (b - c) ** 2, (a - d) ** 2 + (b + c) ** 2
+    of_same, of_flipped = ((weights @ one).reshape(-1, modes) for one in (same, flipped))
+    same, flipped = same.reshape(-1, modes), flipped.reshape(-1, modes)
+    mixed = same.T @ of_flipped
+    return np.array([same.T @ of_same + flipped.T @ of_flipped, mixed + mixed.T]) / 8

@@ -1,0 +1,121 @@
+"""What the two kinds of Newton step have in common: the system to solve, and its ingredients."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from conicgauss.conic.svec import Packing
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
+
+
+class Breakdown(ArithmeticError):
+    """Rounding, or an iteration that does not converge, has made a further step impossible."""
+
+
+class Entries(NamedTuple):
+    """The map E from a step Δ to the `chosen` entries of svec(root·Δ·rootᵀ).
+
+    `compliance` is the inverse of the objective's curvature in each, and 0 where it is held fixed.
+    """
+
+    form: Packing
+    root: Array
+    chosen: Array
+    compliance: Array
+
+    def among(self, places: Array) -> "Entries":
+        return self._replace(chosen=self.chosen[places], compliance=self.compliance[places])
+
+    def read(self, step: Array) -> Array:
+        """E·Δ"""
+        return np.asarray(
+            self.form.pack(self.root @ self.form.unpack(step) @ self.root.T)[self.chosen]
+        )
+
+    def force(self, pulls: Array) -> Array:
+        """Eᵀ·η"""
+        vector = np.zeros(self.form.size)
+        vector[self.chosen] = pulls
+        return self.form.pack(self.root.T @ self.form.unpack(vector) @ self.root)
+
+    def rows(self) -> Array:
+        form, root = self.form, self.root
+        left, right = root[:, form.rows] * (form.scale / 2), root[:, form.columns]
+        a, b = form.rows[self.chosen], form.columns[self.chosen]
+        rows = left[a] * right[b]
+        rows += left[b] * right[a]
+        rows *= form.scale[self.chosen, None]
+        return np.asarray(rows)
+
+
+@dataclass
+class Expansion:
+    """An objective to second order. A step solves, for Δ, Δq, Δy and Δτ,
+
+        H·Δ − Gᵀ·Δq + Rᵀ·Δy = force        q·(G·Δ − Δτ) + slack·Δq = targets
+        Σ (q + Δq) = 1                     R·Δ − softness·Δy = residual,
+
+    where G and H are the partitions' gradients and curvature. R is `rows`, followed by those of
+    `entries`, whose softness is their compliance. `gradient` includes what the latter pull.
+    """
+
+    gradient: Array
+    rows: Array
+    residual: Array
+    softness: Array
+    entries: Entries | None = None
+
+
+class Solved(NamedTuple):
+    """Δ; the changes of the slacks and weights, with room for more; Δy; and Δτ."""
+
+    step: Array
+    scalars: Array
+    multipliers: Array
+    level: float
+
+
+class System(Protocol):
+    """`products` counts those with the Hessian that its solutions have taken so far."""
+
+    products: int
+
+    def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
+        """An iteration may stop once no entry of the force is off by `error` times μ."""
+
+
+class Derivatives(ABC):
+    """The blocks of M = root·rootᵀ for the partitions `labels`; `traces` are their values f_j.
+
+    Derivatives are in the basis where M is the identity, as svec of the entries of `form`.
+    A subclass may rotate that basis: its `root` is then the given one times `turn`.
+    """
+
+    traces: Array
+    turn: Array | None = None
+
+    def __init__(self, form: Packing, root: Array, labels: Array) -> None:
+        self.form, self.root, self.labels = form, root, labels
+
+    @abstractmethod
+    def gradients(self) -> Array:
+        """A row for each partition."""
+
+    @abstractmethod
+    def products(self) -> Array:
+        """The gradients as matrices in the state's own basis, where they are pure products."""
+
+    @abstractmethod
+    def system(
+        self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
+    ) -> System:
+        """H is the curvature of −Σ q_j·f_j, plus tr Δ·dual·Δ. An iteration heeds `stop`."""
+
+    @abstractmethod
+    def add_curvature(
+        self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array
+    ) -> None:
+        """Add to `force` and `targets` the quadratic terms of Σ q_j·∇f_j and of f_j."""

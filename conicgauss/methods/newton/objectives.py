@@ -1,0 +1,240 @@
+"""What distinguishes the witnesses' normalisations in Newton's method: a cost and equations.
+
+Each minimises cost(M) − τ subject to f_j(M) ≥ τ and M ⪰ 0. Steps are taken in the basis where
+M is the identity, M + root·Δ·rootᵀ, and vectors are the svec of the form's entries.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from conicgauss.methods.newton.model import Entries, Expansion, Solved
+from conicgauss.methods.newton.steps import add_congruence
+from conicgauss.runtime.arrays import Array
+from conicgauss.theorems.error_bars import ErrorBarTest
+from conicgauss.theorems.partition_test import Normalisation, PartitionTest
+
+
+class Objective(ABC):
+    """The base handles unmeasured entries, which are the last equations: M is zero there.
+
+    `pairs` holds further variables, then as many multipliers, that stay positive with products μ.
+    """
+
+    equations = 0
+    may_vanish = False
+
+    def __init__(self, test: PartitionTest) -> None:
+        self.gamma, self.form = test.gamma.copy(), test.space.form
+        self._free = np.flatnonzero(self.form.entries(test.space.unmeasured.mask))
+        self._measured = np.flatnonzero(self.form.entries(test.space.measured.mask))
+        self.multipliers = np.zeros(self.equations + len(self._free))
+        self.pairs, self._chosen = np.empty((2, 0)), np.concatenate([self._free, self._measured])
+
+    @abstractmethod
+    def start(self, witness: Array) -> float:
+        """Set the multipliers for a start along `witness`, and return its best multiple."""
+
+    @abstractmethod
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        """The test's value at `witness`, and how much of it a unit of the objective is."""
+
+    def shift(self, witness: Array) -> Array:
+        """The shift Y of the mixture, as a matrix."""
+        vector = np.zeros(self.form.size)
+        vector[self._free] = self.multipliers[self.equations :]
+        return self.form.unpack(vector)
+
+    def model(self, root: Array, witness: Array) -> Expansion:
+        model = self._own_model(root, witness)
+        if self.may_vanish or len(self._free):
+            compliance = self._compliance()
+            wanted = np.zeros(len(compliance))
+            if len(self._free):
+                compliance = np.append(np.zeros(len(self._free)), compliance)
+                wanted = np.append(-self.form.pack(witness)[self._free], wanted)
+            model.entries = Entries(self.form, root, self._chosen[: len(wanted)], compliance)
+            model.residual = np.concatenate([model.residual, wanted])
+        if len(self._free):
+            model.gradient += self._scaled(Objective.shift(self, witness), root)
+        return model
+
+    def _compliance(self) -> Array:
+        """The inverse curvature of the objective in each measured entry, if it has any."""
+        return np.empty(0)
+
+    @abstractmethod
+    def _own_model(self, root: Array, witness: Array) -> Expansion: ...
+
+    def residual(self, model: Expansion, targets: Array) -> Array:
+        """The residual that moves the products of `pairs` by `targets`."""
+        return model.residual
+
+    def pair_steps(self, solved: Solved, targets: Array) -> Array:
+        return self.pairs
+
+    def _scaled(self, matrix: Array, root: Array) -> Array:
+        vector = np.zeros(self.form.size)
+        add_congruence(matrix, root, self.form.position, vector)
+        return vector
+
+
+class _Scaling(Objective):
+    """Maximise τ with tr Mγ = 1, so that t = 1/τ."""
+
+    equations = 1
+
+    def start(self, witness: Array) -> float:
+        self.multipliers[0] = 2.0
+        return 1 / float(np.vdot(witness, self.gamma))
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        return 1 / least, 1 / least**2
+
+    def shift(self, witness: Array) -> Array:
+        return np.asarray(super().shift(witness) / self.multipliers[0])
+
+    def _own_model(self, root: Array, witness: Array) -> Expansion:
+        row = self._scaled(self.gamma, root)
+        residual = np.array([1 - np.vdot(witness, self.gamma)])
+        return Expansion(np.zeros(len(row)), row[None], residual, np.zeros(1))
+
+
+class _Eigenvalue(Objective):
+    """Minimise tr Mγ − τ with tr M = 1."""
+
+    equations = 1
+
+    def start(self, witness: Array) -> float:
+        self.multipliers[0] = np.vdot(witness, self.gamma) / witness.trace()
+        return 1 / float(witness.trace())
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        return float(np.vdot(witness, self.gamma)) - least, 1.0
+
+    def _own_model(self, root: Array, witness: Array) -> Expansion:
+        row, residual = self.form.pack(root.T @ root), np.array([1 - witness.trace()])
+        return Expansion(self._scaled(self.gamma, root), row[None], residual, np.zeros(1))
+
+
+class _WithErrorBars(Objective):
+    """Minimise tr Mγ − τ with a norm of σ∘M at most 1. That constraint's multiplier is s."""
+
+    equations = 1
+    may_vanish = True
+
+    def __init__(self, test: PartitionTest) -> None:
+        super().__init__(test)
+        assert isinstance(test, ErrorBarTest)
+        self._sigma = test.sigma
+
+    def unit(self, witness: Array, least: float) -> tuple[float, float]:
+        return max(0.0, least - float(np.vdot(witness, self.gamma))), 1.0
+
+    def shift(self, witness: Array) -> Array:
+        return np.asarray(super().shift(witness) + self._measured_shift(witness))
+
+    @abstractmethod
+    def _measured_shift(self, witness: Array) -> Array: ...
+
+
+class _Significance(_WithErrorBars):
+    """The constraint is ½‖σ∘M‖² + w = ½, and `pairs` is (w, s)."""
+
+    def start(self, witness: Array) -> float:
+        multiple = 0.5 / float(np.linalg.norm(self._sigma * witness))
+        self.multipliers[0] = 2 * multiple * np.vdot(witness, self.gamma)
+        self.pairs = np.array([[0.375], self.multipliers[:1]])
+        return multiple
+
+    def _measured_shift(self, witness: Array) -> Array:
+        return np.asarray(self.multipliers[0] * self._sigma**2 * witness)
+
+    def _own_model(self, root: Array, witness: Array) -> Expansion:
+        room, size = self.pairs
+        row = self._scaled(self._sigma**2 * witness, root)
+        residual = (1 - np.sum((self._sigma * witness) ** 2)) / 2 - room
+        return Expansion(self._scaled(self.gamma, root), row[None], residual, room / size)
+
+    def _compliance(self) -> Array:
+        return np.asarray(1 / (self.pairs[1] * self.form.entries(self._sigma)[self._measured] ** 2))
+
+    def residual(self, model: Expansion, targets: Array) -> Array:
+        residual = model.residual.copy()
+        residual[:1] -= targets / self.pairs[1]
+        return residual
+
+    def pair_steps(self, solved: Solved, targets: Array) -> Array:
+        size = solved.multipliers[:1]
+        return np.array([(targets - self.pairs[0] * size) / self.pairs[1], size])
+
+
+class _Distance(_WithErrorBars):
+    """On the measured entries, σ∘M = m⁺ − m⁻ with Σ (m⁺ + m⁻) = 1.
+
+    The multipliers of m± ≥ 0 are s ∓ Y/σ. Eliminating both leaves a diagonal quadratic and one row.
+    """
+
+    def __init__(self, test: PartitionTest) -> None:
+        super().__init__(test)
+        self._weights = self.form.pack(self._sigma)[self._measured]
+
+    def start(self, witness: Array) -> float:
+        weighted = self._weights * self.form.pack(witness)[self._measured]
+        multiple = 0.25 / np.abs(weighted).sum()
+        parts = np.maximum(multiple * np.concatenate([weighted, -weighted]), 0)
+        self.multipliers[0] = 2 * multiple * np.vdot(witness, self.gamma)
+        self.pairs = np.array([parts + 0.75 / len(parts), np.full(len(parts), self.multipliers[0])])
+        return float(multiple)
+
+    def _measured_shift(self, witness: Array) -> Array:
+        plus, minus = self.pairs[1].reshape(2, -1)
+        return self._on_measured((minus - plus) / 2)
+
+    def _on_measured(self, in_sigmas: Array) -> Array:
+        vector = np.zeros(self.form.size)
+        vector[self._measured] = self._weights * in_sigmas
+        return self.form.unpack(vector)
+
+    def _own_model(self, root: Array, witness: Array) -> Expansion:
+        self._ratios = a, b = (self.pairs[0] / self.pairs[1]).reshape(2, -1)
+        self._stiffness, self._tilt = 1 / (a + b), (a - b) / (a + b)
+        plus, minus = self.pairs[0].reshape(2, -1)
+        self._mismatch = self._weights * self.form.pack(witness)[self._measured] - plus + minus
+        row = self._scaled(self._on_measured(self._tilt), root)
+        # The gradient holds all of Y, so the share that the method adds as row·s is taken out.
+        gradient = self._scaled(self.gamma + self._measured_shift(witness), root)
+        gradient -= self.multipliers[0] * row
+        softness = np.array([4 * (a * b * self._stiffness).sum()])
+        return Expansion(gradient, row[None], np.array([1 - self.pairs[0].sum()]), softness)
+
+    def _compliance(self) -> Array:
+        return np.asarray(1 / (self._stiffness * self._weights**2))
+
+    def _offset(self, targets: Array) -> Array:
+        plus, minus = (targets / self.pairs[1]).reshape(2, -1)
+        return np.asarray(self._mismatch - plus + minus)
+
+    def residual(self, model: Expansion, targets: Array) -> Array:
+        offset, residual = self._offset(targets), model.residual.copy()
+        residual[0] -= (targets / self.pairs[1]).sum() + self._tilt @ offset
+        residual[len(self.multipliers) :] = -offset / self._weights
+        return residual
+
+    def pair_steps(self, solved: Solved, targets: Array) -> Array:
+        distance = solved.multipliers[0]
+        shift = solved.multipliers[len(self.multipliers) :] / self._weights + self._tilt * distance
+        duals = np.concatenate([distance - shift, distance + shift])
+        return np.array([(targets - self.pairs[0] * duals) / self.pairs[1], duals])
+
+
+_OBJECTIVES: dict[Normalisation | None, type[Objective]] = {
+    Normalisation.BOUND: _Scaling,
+    Normalisation.TRACE: _Eigenvalue,
+    Normalisation.DEVIATION: _Significance,
+    Normalisation.SPREAD: _Distance,
+}
+
+
+def objective_of(test: PartitionTest) -> Objective:
+    return _OBJECTIVES[test.normalisation](test)

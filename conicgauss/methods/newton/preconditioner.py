@@ -1,0 +1,109 @@
+"""An approximate Hessian that is easy to invert, also with some entries of the witness held."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from conicgauss.conic.svec import Packing
+from conicgauss.gaussian.symplectic import omega
+from conicgauss.methods.newton.model import Breakdown, Entries
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.threads import blas_threads_for, on_all_cores
+
+# An entry is held exactly once its own curvature is this many times that of the rest.
+_STIFF = 30.0
+# Held entries of a nearly singular witness can depend on each other to rounding.
+_RIDGE = 1e-13
+
+
+class Preconditioner:
+    """P is diagonal on the `squeezing` and on the `passive` part of each pair of M's modes.
+
+    `stiff` numbers those of `entries` whose equations are solved with P. The others are `soft`:
+    they count as part of the Hessian, and add their diagonal to P.
+    """
+
+    def __init__(
+        self, form: Packing, squeezing: Array, passive: Array, entries: Entries | None
+    ) -> None:
+        self._form, modes = form, len(passive)
+        self._partner, self._sign = _partners(form)
+        pairs = form.rows % modes, form.columns % modes
+        self._squeezing, self._passive = squeezing[pairs], passive[pairs]
+        self._invert_with(np.zeros(form.size))
+        self.stiff = self.soft = np.empty(0, np.intp)
+        if entries is None:
+            return
+        squares = entries.root**2
+        reach = form.entries(squares @ self._spread(self._own) @ squares.T)[entries.chosen]
+        is_stiff = reach >= _STIFF * entries.compliance
+        self.stiff, self.soft = np.flatnonzero(is_stiff), np.flatnonzero(~is_stiff)
+        self.stiff = self.stiff[np.argsort(entries.chosen[self.stiff])]
+        curvature = np.zeros(form.size)
+        curvature[entries.chosen[self.soft]] = 1 / entries.compliance[self.soft]
+        self._invert_with(form.entries(squares.T @ self._spread(curvature) @ squares))
+        self._held = entries.among(self.stiff)
+        if len(self.stiff):
+            self._factor = self._factored(self._held)
+
+    def solve(self, forces: Array, wanted: Array | float = 0.0) -> tuple[Array, Array]:
+        """For each row, Δ and η with P·Δ + Eᵀ·η = force and E·Δ − compliance·η = `wanted`."""
+        steps = self._inverse(forces)
+        if not len(self.stiff):
+            return steps, steps[:, :0]
+        misfits = np.array([self._held.read(step) for step in steps]) - wanted
+        pulls = lapack.dpotrs(self._factor, misfits.T, lower=1)[0].T
+        return steps - self._inverse(np.array([self._held.force(row) for row in pulls])), pulls
+
+    def _invert_with(self, extra: Array) -> None:
+        """Prepare the inverse of P plus the diagonal `extra`; it couples entries only in pairs."""
+        squeezing, passive, other = self._squeezing, self._passive, extra[self._partner]
+        mean = (squeezing + passive) / 2
+        determinant = squeezing * passive + mean * (extra + other) + extra * other
+        self._own = (mean + other) / determinant
+        self._across = (squeezing - passive) / 2 / determinant
+
+    def _inverse(self, vectors: Array) -> Array:
+        turned = vectors.take(self._partner, axis=1) * (self._sign * self._across)
+        return np.asarray(self._own * vectors + turned)
+
+    def _spread(self, vector: Array) -> Array:
+        return np.asarray(vector.take(self._form.position) * self._form.mask)
+
+    def _factored(self, held: Entries) -> Array:
+        """The Cholesky factor of E·P⁻¹·Eᵀ + compliance, for entries in the order of svec."""
+        form, root = self._form, held.root
+        rows, columns, scale = (one[held.chosen] for one in (form.rows, form.columns, form.scale))
+        roots = np.hstack([root, root @ omega(len(root) // 2)])
+        own, across = self._spread(self._own), self._spread(self._across)
+        gram = np.zeros((len(rows), len(rows)))
+
+        def fill(a: int) -> None:
+            """The rows of the entries (b, a), from their diagonal on."""
+            start, end = np.searchsorted(columns, [a, a + 1])
+            later, (plain, turned) = root[a:], np.split(roots[a], 2)
+            left = np.hstack([(later * plain) @ own, (later * turned) @ across])
+            right, (c, d) = np.tile(later, 2), (rows[start:] - a, columns[start:] - a)
+            there, back = c * len(later) + d, d * len(later) + c
+            for entry in range(start, end):
+                image = ((left * roots[rows[entry]]) @ right.T).ravel()
+                gram[entry, start:] = (
+                    (image[there] + image[back]) * scale[start:] * scale[entry] / 2
+                )
+
+        on_all_cores(fill, np.unique(columns).tolist())
+        gram[np.diag_indices(len(gram))] = gram.diagonal() * (1 + _RIDGE) + held.compliance
+        with blas_threads_for(len(gram)):
+            factor, failed = lapack.dpotrf(gram.T, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise Breakdown
+        return np.asarray(factor)
+
+
+@lru_cache(maxsize=16)
+def _partners(form: Packing) -> tuple[Array, Array]:
+    """Where each entry of svec(ΩᵀΔΩ) lies in svec(Δ), and with which sign."""
+    modes = form.order // 2
+    partner = form.position[(form.rows + modes) % form.order, (form.columns + modes) % form.order]
+    return partner, np.where((form.rows < modes) == (form.columns < modes), 1.0, -1.0)

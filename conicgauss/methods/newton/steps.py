@@ -1,0 +1,277 @@
+"""The small dense work of a step, compiled because NumPy's overhead would dominate it.
+
+Everything is in the basis where M is the identity. `position` is the svec place of each matrix
+entry, or −1. `scalars` has the positive variables in one row and their partners in the other.
+"""
+
+import numpy as np
+
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.cholesky import cholesky
+from conicgauss.runtime.jit import kernel
+
+_ROOT_TWO = np.sqrt(2.0)
+# NumPy scalars, since numba compiles a callee once for each literal that it is given.
+_PLAIN, _TRANSPOSED = np.uint8(0), np.uint8(1)
+
+
+@kernel
+def packed_gradients(vectors: Array, position: Array, out: Array) -> None:
+    """Add to each row of `out` the svec of ½·Σ vvᵀ over that partition's `vectors`."""
+    order = vectors.shape[1]
+    total = np.empty((order, order))
+    for index in range(len(vectors)):
+        _multiply(vectors[index], _TRANSPOSED, vectors[index], total, order, order, order)
+        add_packed(0.5, total, position, out[index])
+
+
+@kernel
+def add_packed(factor: float, matrix: Array, position: Array, out: Array) -> None:
+    """Add factor·svec(matrix) to `out`."""
+    for a in range(len(matrix)):
+        for b in range(a + 1):
+            if position[a, b] >= 0:
+                out[position[a, b]] += factor * matrix[a, b] * (1.0 if a == b else _ROOT_TWO)
+
+
+@kernel
+def add_congruence(matrix: Array, root: Array, position: Array, out: Array) -> None:
+    """Add svec(rootᵀ·matrix·root) to `out`."""
+    order = len(root)
+    work = np.empty((2, order, order))
+    _multiply(matrix, _PLAIN, root, work[0], order, order, order)
+    _multiply(root, _TRANSPOSED, work[0], work[1], order, order, order)
+    add_packed(1.0, work[1], position, out)
+
+
+@kernel
+def centre(
+    gradients: Array,
+    scalars: Array,
+    gradient: Array,
+    rows: Array,
+    multipliers: Array,
+    forces: Array,
+    targets: Array,
+) -> None:
+    """Take their weighted mean off the `gradients`, and set up the predictor.
+
+    They can be so alike that their common part would drown their differences in rounding. It goes
+    to τ instead, whose change then comes out less that of the mean. `forces` gets the mean and
+    the force, and `targets` what takes each product to zero.
+    """
+    total, mean, force = 0.0, forces[0], forces[1]
+    for j in range(len(gradients)):
+        total += scalars[1, j]
+    for i in range(len(mean)):
+        mean[i] = 0.0
+    for j in range(len(gradients)):
+        for i in range(len(mean)):
+            mean[i] += scalars[1, j] / total * gradients[j, i]
+    for j in range(len(gradients)):
+        for i in range(len(mean)):
+            gradients[j, i] -= mean[i]
+    for i in range(len(mean)):
+        force[i] = mean[i] - gradient[i]
+        for j in range(len(rows)):
+            force[i] -= multipliers[j] * rows[j, i]
+    for j in range(len(targets)):
+        targets[j] = -scalars[0, j] * scalars[1, j]
+
+
+@kernel
+def matrix_steps(
+    step: Array, mean: Array, position: Array, dual: Array, target: Array, out: Array
+) -> float:
+    """Put the change of M in out[0], and in out[1] that of Z which aims ZM at `target`.
+
+    Returns the change along the `mean` gradient.
+    """
+    order = len(dual)
+    for a in range(order):
+        for b in range(order):
+            scale = 1.0 if a == b else 1 / _ROOT_TWO
+            out[0, a, b] = step[position[a, b]] * scale if position[a, b] >= 0 else 0.0
+    crossed = np.empty((order, order))
+    _multiply(dual, _PLAIN, out[0], crossed, order, order, order)
+    for a in range(order):
+        for b in range(order):
+            out[1, a, b] = target[a, b] - dual[a, b] - (crossed[a, b] + crossed[b, a]) / 2
+    rise = 0.0
+    for i in range(len(step)):
+        rise += mean[i] * step[i]
+    return rise
+
+
+@kernel
+def longest_step(
+    matrices: Array, changes: Array, scalars: Array, steps: Array, cap: float
+) -> float:
+    """Just under the length, at most `cap`, at which something stops being positive."""
+    for row in range(2):
+        for index in range(scalars.shape[1]):
+            if not scalars[row, index] + cap * steps[row, index] > 0:
+                cap = -scalars[row, index] / steps[row, index]
+    factor = np.empty((matrices.shape[1], matrices.shape[1]))
+    for which in range(2):
+        good, length = 0.0, cap
+        while cap > 1e-9 and cap - good > 0.004 * cap:
+            if _factor_after(matrices[which], changes[which], length, factor):
+                good = length
+            else:
+                cap = length
+            length = (good + cap) / 2
+        cap = good
+    return cap
+
+
+@kernel
+def corrector(
+    matrices: Array,
+    changes: Array,
+    scalars: Array,
+    steps: Array,
+    length: float,
+    target: Array,
+    targets: Array,
+) -> None:
+    """Mehrotra's aims for ZM and for the change of each product, after a predictor step."""
+    order, count = matrices.shape[1], scalars.shape[1]
+    before = after = 0.0
+    for a in range(order):
+        before += matrices[1, a, a]
+        for b in range(order):
+            moved = matrices[0, a, b] + length * changes[0, a, b]
+            after += moved * (matrices[1, a, b] + length * changes[1, a, b])
+    for i in range(count):
+        before += scalars[0, i] * scalars[1, i]
+        after += (scalars[0, i] + length * steps[0, i]) * (scalars[1, i] + length * steps[1, i])
+    mu = max((after / before) ** 2, 0.01) * before / (order + count)
+    for i in range(count):
+        targets[i] = mu - scalars[0, i] * scalars[1, i] - steps[0, i] * steps[1, i]
+    _multiply(changes[0], _PLAIN, changes[1], target, order, order, order)
+    for a in range(order):
+        for b in range(a + 1):
+            target[a, b] = target[b, a] = mu * (a == b) - (target[a, b] + target[b, a]) / 2
+
+
+@kernel
+def add_curvature(
+    sizes: Array,
+    values: Array,
+    vectors: Array,
+    change: Array,
+    scalars: Array,
+    steps: Array,
+    position: Array,
+    force: Array,
+    targets: Array,
+) -> None:
+    """Add to `force` and `targets` the quadratic terms of Σ q_j·∇f_j and of f_j along a step.
+
+    In a block's own basis V, M + Δ is ν + D, and the gradient is ½·VᵀΓV with Γ(ν + D)Γ =
+    Ωᵀ(ν + D)Ω. The orders of Γ = E + Γ₁ + Γ₂ follow from two Lyapunov equations.
+    """
+    order = len(change)
+    work = np.empty((6, order, order))
+    basis, wide, local, first, second, spare = work[0], work[1], work[2], work[3], work[4], work[5]
+    for index in range(len(vectors)):
+        weight, start = scalars[1, index], 0
+        for part in range(sizes.shape[1]):
+            size = 2 * sizes[index, part]
+            for i in range(size):
+                for a in range(order):
+                    basis[i, a] = spare[a, i] = vectors[index, 2 * start + i, a]
+            _multiply(basis, _PLAIN, change, wide, size, order, order)
+            _multiply(wide, _PLAIN, spare, local, size, order, size)
+            for i in range(size):
+                nu = values[index, start + i // 2]
+                for j in range(size):
+                    turned = local[i ^ 1, j ^ 1] * (1 - 2 * ((i + j) & 1))
+                    first[i, j] = (turned - local[i, j]) / (nu + values[index, start + j // 2])
+                    targets[index] -= weight * local[i, j] * first[i, j] / 4
+                    spare[i, j] = local[i, j] + nu * first[i, j] / 2
+            _multiply(first, _PLAIN, spare, wide, size, size, size)
+            for i in range(size):
+                for j in range(size):
+                    pair = values[index, start + i // 2] + values[index, start + j // 2]
+                    second[i, j] = steps[1, index] * first[i, j]
+                    second[i, j] -= weight * (wide[i, j] + wide[j, i]) / pair
+            _multiply(second, _PLAIN, basis, wide, size, size, order)
+            _multiply(basis, _TRANSPOSED, wide, spare, order, size, order)
+            add_packed(0.5, spare, position, force)
+            start += size // 2
+
+
+@kernel
+def move(root: Array, matrices: Array, changes: Array, length: float, out: Array) -> bool:
+    """Put into `out` the new root, then the identity and Z in the new basis, then M itself."""
+    order = len(root)
+    work = np.empty((3, order, order))
+    factor, dual, half = work[0], work[1], work[2]
+    if not _factor_after(matrices[0], changes[0], length, factor):
+        return False
+    for a in range(order):
+        for b in range(order):
+            dual[a, b] = matrices[1, a, b] + length * changes[1, a, b]
+            out[1, a, b] = a == b
+    _multiply(root, _PLAIN, factor, out[0], order, order, order)
+    _multiply(dual, _PLAIN, factor, half, order, order, order)
+    _multiply(factor, _TRANSPOSED, half, out[2], order, order, order)
+    for a in range(order):
+        for b in range(order):
+            half[a, b] = out[0, b, a]
+    _multiply(out[0], _PLAIN, half, out[3], order, order, order)
+    return True
+
+
+@kernel
+def highest_level(traces: Array, scalars: Array) -> float:
+    """The τ at which every partition keeps half of its predicted slack."""
+    level = np.inf
+    for j in range(len(traces)):
+        level = min(level, traces[j] - scalars[0, j] / 2)
+    return level
+
+
+@kernel
+def settle(traces: Array, dual: Array, level: float, scalars: Array) -> tuple[float, float, float]:
+    """Replace the predicted slacks in `scalars` by the true ones, f_j − τ.
+
+    Curvature eats slack, so τ gives way from `level` until each keeps half of its prediction.
+    Returns τ, the least f_j, and the sum of all products, which is NaN if one is not positive.
+    """
+    least, total, level = np.inf, 0.0, min(level, highest_level(traces, scalars))
+    for j in range(len(traces)):
+        least = min(least, traces[j])
+    for j in range(scalars.shape[1]):
+        if j < len(traces):
+            scalars[0, j] = traces[j] - level
+        total += scalars[0, j] * scalars[1, j] if min(scalars[0, j], scalars[1, j]) > 0 else np.nan
+    for a in range(len(dual)):
+        total += dual[a, a]
+    return level, least, total
+
+
+@kernel
+def _multiply(
+    a: Array, transposed: np.uint8, b: Array, out: Array, rows: int, inner: int, columns: int
+) -> None:
+    """The product of the leading blocks of a, or of its transpose, and b."""
+    for i in range(rows):
+        for j in range(columns):
+            out[i, j] = 0.0
+        for t in range(inner):
+            factor = a[t, i] if transposed else a[i, t]
+            if factor != 0:
+                for j in range(columns):
+                    out[i, j] += factor * b[t, j]
+
+
+@kernel
+def _factor_after(matrix: Array, change: Array, length: float, factor: Array) -> bool:
+    """Factor matrix + length·change, if it is positive definite."""
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            factor[i, j] = matrix[i, j] + length * change[i, j]
+    return bool(cholesky(factor, len(matrix)))

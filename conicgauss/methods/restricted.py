@@ -1,0 +1,163 @@
+"""A test solved on a working set of partitions, by Newton's method or a conic back end."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from conicgauss.checking.bracket import Bracket, tree_slack
+from conicgauss.checking.programs import LARGE_FAMILY_REMEDY, compile_partitions, program_bytes
+from conicgauss.conic.data import PrimalDual
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.errors import SolverError
+from conicgauss.evidence.kinds import PartitionEvidence, SolverK
+from conicgauss.methods import sizes
+from conicgauss.methods.job import Job
+from conicgauss.methods.newton.method import Newton
+from conicgauss.methods.newton.model import Breakdown
+from conicgauss.methods.routes import newton_steps
+from conicgauss.runtime.arrays import Array
+from conicgauss.solvers.interface import backend
+from conicgauss.theorems.partition_test import PartitionTest
+
+_MOST_STEPS = 80  # a guard: a solve that converges takes a fraction of these
+_PATIENCE = 5  # checks in a row that fail to halve the gap before Newton's method is given up
+_SETTLED_GAP = 1e-7  # a gap this small is not worth a second attempt
+_NEARLY, _FALLBACK_SECONDS = 1e-4, 1.0  # for a gap this small, a fallback gets only a short try
+_SOLVER_REMEDY = f'{LARGE_FAMILY_REMEDY} The solvers "newton" and "scs" need less memory.'
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A witness with its least value on the working set, and its bound if no other is lower."""
+
+    values: PartitionValues
+    least: float
+    bound: float
+    solver_K: SolverK | None
+    estimate: float
+    solver: str
+    status: str
+
+
+class Restricted:
+    """Solves on `labels`. Mixtures go to the bracket; witnesses are only candidates."""
+
+    def __init__(
+        self,
+        test: PartitionTest,
+        labels: Array,
+        bracket: Bracket,
+        job: Job,
+        tick: Callable[[], None],
+    ) -> None:
+        self.labels, self._test, self._bracket = labels, test, bracket
+        self._job, self._tick = job, tick
+        self.candidate: Candidate | None = None
+        self._newton: Newton | None = None
+
+    @property
+    def solved(self) -> bool:
+        return self.candidate is not None and self._bracket.meets(self.candidate.bound)
+
+    def add(self, labels: Array, violation: float) -> None:
+        self.labels, self.candidate = np.concatenate([self.labels, labels]), None
+        if self._newton is not None:
+            try:
+                self._newton.add(labels, violation)
+            except Breakdown:
+                self._newton = None
+
+    def rough_witness(self, accuracy: float) -> Array | None:
+        """Newton's witness once its gap is down to `accuracy`, if it gets there."""
+        with self._job.timing("solve"), suppress(Breakdown):
+            newton = self._started()
+            for _ in range(_MOST_STEPS):
+                if self._job.stop.due() or newton.maybe_separable:
+                    break
+                if newton.gap <= accuracy:
+                    return newton.witness
+                self._step(newton)
+        return None
+
+    def solve_by_newton(self) -> None:
+        with self._job.timing("solve"), suppress(Breakdown):
+            newton = self._started()
+            while True:
+                with suppress(Breakdown):
+                    if self._iterate(newton):
+                        return
+                self._offer_iterate(newton)
+                if self._meets(_SETTLED_GAP) or self._job.stop.due() or not newton.retreat():
+                    return
+
+    def _iterate(self, newton: Newton) -> bool:
+        """Step until the gap closes, which is returned, or until that looks hopeless."""
+        best, misses = math.inf, 0
+        for _ in range(_MOST_STEPS):
+            if self._job.stop.due() or misses == _PATIENCE:
+                break
+            if newton.gap <= self._job.tol or newton.maybe_separable:
+                if self._offer_iterate(newton):
+                    return True
+                assert self.candidate is not None
+                gap = abs(self.candidate.bound - self._bracket.mixture.bound)
+                stalled = gap > best / 2 and newton.gap <= self._job.tol
+                best, misses = min(best, gap), misses + 1 if stalled else 0
+            self._step(newton)
+        return False
+
+    def solve_by_backend(self, solver: str, as_fallback: bool = False) -> None:
+        test, seconds = self._test, math.inf
+        if as_fallback and self._meets(_NEARLY):
+            seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
+        if as_fallback and program_bytes(test, len(self.labels)) > sizes.MOST_FALLBACK_BYTES / 100:
+            return
+        with self._job.timing("compile"):
+            program, blocks = compile_partitions(self._job.problem, test, self.labels)
+        if as_fallback and backend(solver).memory(program) > sizes.MOST_FALLBACK_BYTES:
+            return
+
+        def accept(solved: PrimalDual, status: str) -> bool:
+            return self._offer(test.decode(solved, blocks), solved.value, solver, status)
+
+        try:
+            self._job.run_backend(solver, program, accept, _SOLVER_REMEDY, seconds)
+        except SolverError:
+            if not as_fallback or self.candidate is None:
+                raise
+
+    def _meets(self, tol: float) -> bool:
+        """Whether the gap on the working set is within `tol`, or within the job's if wider."""
+        widest = max(tol, self._job.tol)
+        return self.candidate is not None and self._bracket.meets(self.candidate.bound, widest)
+
+    def _started(self) -> Newton:
+        if self._newton is None:
+            self._newton = Newton(self._test, self.labels, newton_steps(self._test), self._job.stop)
+        return self._newton
+
+    def _step(self, newton: Newton) -> None:
+        newton.step(self._job.tol)
+        self._tick()
+
+    def _offer_iterate(self, newton: Newton) -> bool:
+        evidence = newton.evidence()
+        with self._job.timing("check"):
+            return self._offer(evidence, math.nan, "newton", f"{newton.steps} steps")
+
+    def _offer(
+        self, evidence: PartitionEvidence, estimate: float, solver: str, status: str
+    ) -> bool:
+        self._bracket.offer_mixture(evidence)
+        test, rank, K = self._test, self._bracket.rank, evidence.solver_K
+        values = test.values(evidence.witness)
+        least = float(values(self.labels).min())
+        provable = least - tree_slack(test, values, least, self._job.tol)
+        bound = test.witness_bound(values.witness.real, provable)
+        if self.candidate is None or rank(bound) <= rank(self.candidate.bound):
+            self.candidate = Candidate(values, least, bound, K, estimate, solver, status)
+        self._tick()
+        return self.solved

@@ -1,0 +1,71 @@
+"""The choice of solver and method for an entanglement test."""
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+from conicgauss.checking.programs import LARGE_FAMILY_REMEDY, require_memory_to_compile
+from conicgauss.errors import InputError
+from conicgauss.methods import sizes
+from conicgauss.methods.newton.dense import Dense
+from conicgauss.methods.newton.matrix_free import MatrixFree
+from conicgauss.methods.newton.model import Derivatives
+from conicgauss.partitions.families import Bipartitions
+from conicgauss.runtime.memory import fits, require_memory
+from conicgauss.runtime.threads import one_blas_thread
+from conicgauss.theorems.partition_test import Normalisation, PartitionTest
+
+_FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    solver: str
+    direct: bool
+    fallback: str | None = None
+    serial_blas: bool = False
+
+    def blas_threads(self) -> AbstractContextManager[None]:
+        return one_blas_thread if self.serial_blas else nullcontext()
+
+
+def plan_for(problem: object, test: PartitionTest, solver: str, method: str) -> Plan:
+    """Decide the route, and refuse at once what cannot fit in memory."""
+    count, automatic, covered = test.family.count, solver == "auto", test.normalisation is not None
+    if solver == "newton" and not covered:
+        raise InputError(
+            f"solver='newton' does not cover the {test.name} test; use 'auto' or 'clarabel'"
+        )
+    if automatic:
+        small = fits(_newton_bytes(test, min(count, 2 * test.modes)))
+        few = method != "direct" or count <= sizes.MOST_NEWTON_PARTITIONS
+        solver = "newton" if covered and small and few else sizes.conic_solver(test.modes)
+    limit = sizes.DIRECT_UP_TO["newton" if solver == "newton" else "conic"]
+    direct = method == "direct" or (method == "auto" and count <= limit)
+    fallback = _FALLBACKS.get(solver) if automatic else None
+    if solver != "newton":
+        if direct:
+            require_memory_to_compile(test)
+        return Plan(solver, direct, fallback)
+    needed = _newton_bytes(test, count if direct else min(count, 2 * test.modes))
+    remedy = (
+        LARGE_FAMILY_REMEDY if direct and count > limit else "Use solver='scs', or fewer modes."
+    )
+    require_memory(needed, f"Newton's method on {problem!r}", remedy)
+    return Plan(solver, direct, fallback, test.space.form.size >= sizes.SERIAL_BLAS_FROM)
+
+
+def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
+    """The kind of step to take, and then any other to take after a stall or a costly step."""
+    unknowns = test.space.form.size
+    all_cuts = isinstance(test.family, Bipartitions) and test.space.complete
+    if unknowns < sizes.MATRIX_FREE_FROM[all_cuts]:
+        return [Dense]
+    rescue = unknowns <= sizes.DENSE_RESCUE_UP_TO and fits(56 * unknowns**2)
+    return [MatrixFree, Dense] if rescue else [MatrixFree]
+
+
+def _newton_bytes(test: PartitionTest, partitions: int) -> int:
+    # These entries of the witness can have an equation of their own.
+    held = test.space.form if test.normalisation is Normalisation.SPREAD else test.space.unmeasured
+    square = 7 * test.space.form.size**2 if newton_steps(test) == [Dense] else held.size**2
+    return 8 * (square + 3 * partitions**2 + 30 * partitions * test.modes**2)

@@ -1,1 +1,0 @@
-"""One file per theorem: its compiler beside its decoder."""

@@ -1,0 +1,82 @@
+"""A matrix from its xx and pp blocks, and its xp block if there is one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.readers.labels import Label, Labels, letter_pair, spelled
+from conicgauss.readers.matrices import Matrices
+from conicgauss.runtime.arrays import Array
+
+# The row and the column of a block: (0, 0) is xx, (0, 1) is xp and (1, 1) is pp.
+Quadrant = tuple[int, int]
+
+
+def labelled_letters(labels: Labels | None) -> str | None:
+    """The block that labels spell, such as "xx", if they have one letter on each axis."""
+    letters = [{label.letter for label in axis} for axis in labels or ()]
+    if not letters or any(len(axis) > 1 for axis in letters):
+        return None
+    return letters[0].pop() + letters[1].pop()
+
+
+def joined(blocks: Mapping[Quadrant, Matrices]) -> Matrices:
+    xx, pp = blocks[0, 0], blocks[1, 1]
+    for block in blocks.values():
+        if (block.side, block.count) != (xx.side, xx.count):
+            raise InputError(f"the blocks {xx} and {block} differ in size")
+    vacua = {block.vacuum for block in blocks.values()} - {None}
+    if len(vacua) > 1:
+        raise InputError(f"the blocks {xx} and {pp} state different vacuum variances")
+    _check_letters(xx, pp)
+    # Blocks without labels are laid out like the first one that has them.
+    first = next((block.labels for block in blocks.values() if block.labels), None)
+    modes = [label.mode for label in first.rows] if first else []
+    aligned = {corner: _in_mode_order(block, modes) for corner, block in blocks.items()}
+    side = xx.side
+    halves = slice(side), slice(side, None)
+
+    def read(index: int) -> Array:
+        parts = {corner: block.read(index) for corner, block in aligned.items()}
+        matrix = np.zeros((2 * side, 2 * side), np.result_type(float, *parts.values()))
+        for (row, column), part in parts.items():
+            matrix[halves[row], halves[column]] = part
+            if (column, row) not in parts:
+                matrix[halves[column], halves[row]] = part.T
+        return matrix
+
+    axis = tuple(Label(letter, mode) for letter in "xp" for mode in modes)
+    labels = Labels(axis, axis) if axis else None
+    name = " + ".join(dict.fromkeys(block.name for block in blocks.values()))
+    return Matrices(name, 2 * side, xx.count, read, labels, "xxpp", next(iter(vacua), None))
+
+
+def _check_letters(xx: Matrices, pp: Matrices) -> None:
+    first, second = labelled_letters(xx.labels), labelled_letters(pp.labels)
+    fitting = (
+        (not xx.labels or first in ("xx", "qq", "ii"))
+        and (not pp.labels or second in ("pp", "qq", "yy"))
+        and (not first or not second or letter_pair(first + second) == first[0] + second[0])
+    )
+    if not fitting:
+        seen = [spelled(block.labels.rows) if block.labels else "none" for block in (xx, pp)]
+        raise InputError(
+            f"the xx block has the labels {seen[0]} and the pp block {seen[1]}; the first must "
+            "hold only positions, and the second only momenta"
+        )
+
+
+def _in_mode_order(block: Matrices, modes: list[str]) -> Matrices:
+    if not block.labels:
+        return block
+    orders = []
+    for axis in block.labels:
+        position = {label.mode: number for number, label in enumerate(axis)}
+        if len(position) != len(axis) or position.keys() != set(modes):
+            raise InputError(
+                f"the labels {spelled(axis)} of {block.name!r} do not name each of the modes "
+                f"{spelled(modes)} once"
+            )
+        orders.append([position[mode] for mode in modes])
+    return block.permuted(*orders)

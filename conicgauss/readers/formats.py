@@ -1,0 +1,104 @@
+"""Opening a file, and telling its format from its content rather than its name."""
+
+import io
+import os
+import stat
+import sys
+import zipfile
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import BinaryIO
+
+from conicgauss.errors import InputError
+from conicgauss.readers.decoding import decode
+from conicgauss.readers.hdf5 import read_hdf5
+from conicgauss.readers.json_files import read_json
+from conicgauss.readers.limits import MAX_CELLS, MAX_LINES, MAX_TEXT_BYTES, check_amount
+from conicgauss.readers.matlab import read_matlab
+from conicgauss.readers.numpy_files import read_npy, read_npz
+from conicgauss.readers.text import read_text
+from conicgauss.readers.variable import Variable, reading
+from conicgauss.readers.xlsx import read_xlsx
+
+STANDARD_INPUT = "-"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_REFUSED = {
+    (b"\xd0\xcf\x11\xe0",): "an old or encrypted Excel file; save it as .xlsx or CSV",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "compressed; unpack it first",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
+        "a pickle, which is never loaded; save the matrix with numpy.save"
+    ),
+    (b"%PDF",): "a PDF; paste the matrix into a text file",
+    (b"version https://git-lfs",): "a Git LFS pointer; fetch the file that it stands for",
+}
+
+
+def open_variables(path: str, resources: ExitStack) -> list[Variable]:
+    """List the variables of a file. They can be read for as long as `resources` is open."""
+    try:
+        stream, on_disk = _open(path, resources)
+        variables = _read(stream, on_disk, resources)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror or error}") from error
+    seen: Counter[str] = Counter()
+    for position, variable in enumerate(variables):
+        seen[variable.name] += 1
+        if seen[variable.name] > 1:
+            variables[position] = replace(variable, name=f"{variable.name} {seen[variable.name]}")
+    return variables
+
+
+def _open(path: str, resources: ExitStack) -> tuple[BinaryIO, bool]:
+    if path == STANDARD_INPUT:
+        source = getattr(sys.stdin, "buffer", sys.stdin)
+        if source is None:
+            raise InputError("it is closed")
+    elif "\0" in path or "\n" in path:
+        raise InputError("this is not the name of a file")
+    else:
+        source = resources.enter_context(open(path, "rb"))  # noqa: SIM115
+        if stat.S_ISREG(os.fstat(source.fileno()).st_mode):
+            return source, True
+    data = source.read(MAX_TEXT_BYTES + 1)
+    check_amount(len(data), MAX_TEXT_BYTES, "bytes", "it")
+    return io.BytesIO(data.encode() if isinstance(data, str) else data), False
+
+
+def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack) -> list[Variable]:
+    start = stream.read(520)
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    if start.startswith(b"\x93NUMPY"):
+        with reading("the .npy file"):
+            return read_npy(stream, on_disk)
+    if _HDF5 in (start[:8], start[512:]):
+        with reading("the HDF5 file"):
+            return read_hdf5(stream, start.startswith(b"MATLAB"), resources)
+    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        with reading("the MATLAB file"):
+            return read_matlab(stream)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with reading("the .npz or .xlsx file"):
+            return _read_archive(stream, resources)
+    for marks, reason in _REFUSED.items():
+        if start.startswith(marks):
+            raise InputError(f"it is {reason}")
+    check_amount(size, MAX_TEXT_BYTES, "bytes", "the text")
+    text = decode(stream.read())
+    check_amount(text.count(","), MAX_CELLS, "entries", "the text")
+    variables = read_json(text)
+    if variables is not None:
+        return variables
+    check_amount(text.count("\n"), MAX_LINES, "lines", "the text")
+    return read_text(text)
+
+
+def _read_archive(stream: BinaryIO, resources: ExitStack) -> list[Variable]:
+    archive = resources.enter_context(zipfile.ZipFile(stream))
+    members = archive.namelist()
+    if "xl/workbook.xml" in members:
+        return read_xlsx(stream, archive)
+    if any(member.endswith(".npy") for member in members):
+        return read_npz(archive)
+    raise InputError("it is a zip archive, but no .npz or .xlsx file; unpack it, or save it as CSV")

@@ -1,0 +1,33 @@
+"""How large an input may be. Each limit is checked before the memory is taken."""
+
+from conicgauss.errors import TooLargeError
+
+MAX_MODES = 1000  # beyond what any test can solve
+MAX_SIDE = 2 * MAX_MODES
+# Text, JSON, an unpacked workbook, and anything that comes through a pipe.
+MAX_TEXT_BYTES = 128_000_000
+MAX_LINES = 1_000_000  # this and the cells bound the Python objects that parsing makes
+MAX_CELLS = 8_000_000
+# One variable of a format that cannot be read in slices.
+MAX_UNPACKED_BYTES = 1_000_000_000
+
+_STREAMED = "Long stacks belong in .npy or HDF5 files, which are read in slices"
+
+
+def check_side(side: int, what: str) -> None:
+    if side > MAX_SIDE:
+        raise TooLargeError(
+            f"{what} is {side:,} entries wide; the limit is {MAX_SIDE:,}, or {MAX_MODES:,} modes"
+        )
+
+
+def check_row(cells: int, place: str) -> None:
+    if cells > MAX_SIDE + 2:  # a label and a remark
+        check_side(cells, place)
+
+
+def check_amount(amount: int, limit: int, unit: str, what: str) -> None:
+    if amount > limit:
+        raise TooLargeError(
+            f"{what} has at least {amount:,} {unit}; the limit is {limit:,}. {_STREAMED}"
+        )

@@ -1,0 +1,72 @@
+""".npy and .npz files. Pickled objects are never loaded."""
+
+import math
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from typing import IO, BinaryIO, Literal
+
+import numpy as np
+
+from conicgauss.readers.limits import MAX_UNPACKED_BYTES, check_amount
+from conicgauss.readers.variable import Sliceable, Variable, is_numeric, unusable
+from conicgauss.runtime.arrays import Array
+
+
+class _Remapped:
+    """A stack that is mapped anew for each slice, so that pages once read do not stay resident."""
+
+    def __init__(self, mapped: Callable[[], Array]) -> None:
+        self._mapped = mapped
+        mapped()  # a file that is cut short fails here, and not at some later slice
+
+    def __getitem__(self, where: tuple[slice, ...]) -> Array:
+        return np.array(self._mapped()[where])
+
+
+def read_npy(stream: BinaryIO, on_disk: bool) -> list[Variable]:
+    shape, fortran, dtype = _header(stream)
+    start = stream.tell()
+
+    def fetch() -> Sliceable:
+        layout: Literal["F", "C"] = "F" if fortran else "C"
+        if on_disk:
+            mapped = partial(np.memmap, stream, dtype, "r", start, shape, layout)
+            return _Remapped(mapped) if len(shape) == 3 else np.asarray(mapped())
+        stream.seek(start)
+        return np.frombuffer(stream.read(), dtype, math.prod(shape)).reshape(shape, order=layout)
+
+    return [_variable("matrix", shape, dtype, fetch)]
+
+
+def read_npz(archive: zipfile.ZipFile) -> list[Variable]:
+    variables = []
+    for member in archive.namelist():
+        if member.endswith(".npy"):
+            with archive.open(member) as stream:
+                shape, _, dtype = _header(stream)
+            fetch = partial(_unpack, archive, member, math.prod(shape) * dtype.itemsize)
+            variables.append(_variable(member.removesuffix(".npy"), shape, dtype, fetch))
+    return variables
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    if np.lib.format.read_magic(stream) == (1, 0):
+        return np.lib.format.read_array_header_1_0(stream)
+    return np.lib.format.read_array_header_2_0(stream)
+
+
+def _variable(
+    name: str, shape: tuple[int, ...], dtype: np.dtype, fetch: Callable[[], Sliceable]
+) -> Variable:
+    if is_numeric(dtype):
+        return Variable(name, shape, fetch)
+    if dtype.hasobject:
+        return unusable(name, shape, "pickled objects, which are never loaded; save plain arrays")
+    return unusable(name, shape, f"entries of type {dtype}, not numbers")
+
+
+def _unpack(archive: zipfile.ZipFile, member: str, size: int) -> Array:
+    check_amount(size, MAX_UNPACKED_BYTES, "bytes", "the unpacked array")
+    with archive.open(member) as stream:
+        return np.lib.format.read_array(stream, allow_pickle=False)

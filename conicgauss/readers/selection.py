@@ -1,0 +1,227 @@
+"""Which variables of a file are the matrix, and which are its error bars."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.readers import names
+from conicgauss.readers.blocks import Quadrant, joined, labelled_letters
+from conicgauss.readers.labels import letter_pair, spelled
+from conicgauss.readers.matrices import Matrices, matrices_of
+from conicgauss.readers.variable import Variable, reading
+
+KEY = "key= (--key)"
+SIGMA_KEY = "sigma_key= (--sigma-key)"
+_WHOLE = (0, 0)
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One variable, or the blocks that make up one matrix."""
+
+    parts: dict[Quadrant, Variable]
+
+    @property
+    def first(self) -> Variable:
+        return self.parts[_WHOLE]
+
+    @property
+    def name(self) -> str:
+        return self.first.name
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether it is a matrix, or was evidently meant as one."""
+        first = self.first
+        table = len(first.shape) >= 2 and min(first.shape[:2]) > 1
+        return first.is_square or (table and (bool(first.fault) or names.says_matrix(first.name)))
+
+    def __str__(self) -> str:
+        return " with ".join(map(str, self.parts.values()))
+
+    def matrices(self) -> Matrices:
+        if len(self.parts) == 1:
+            return matrices_of(self.first)
+        return joined({at: matrices_of(part, at[0] == at[1]) for at, part in self.parts.items()})
+
+    def as_sigma(self) -> Matrices | float:
+        if not self.first.is_number:
+            return self.matrices()
+        with reading(repr(self.name)):
+            whole = (slice(None),) * len(self.first.shape)
+            return float(np.asarray(self.first.fetch()[whole]).item())
+
+    def inline_errors(self) -> "Contender | None":
+        """The error bars that were written beside the entries."""
+        if all(part.errors is None for part in self.parts.values()):
+            return None
+        return Contender({at: _errors_of(part) for at, part in self.parts.items()})
+
+
+def _errors_of(part: Variable) -> Variable:
+    errors = np.zeros(part.shape) if part.errors is None else part.errors
+    return replace(part, fetch=lambda: errors, errors=None)
+
+
+def candidates(variables: Sequence[Variable]) -> list[Contender]:
+    """Group the blocks of one matrix; every other variable stands alone."""
+    groups: dict[object, list[tuple[str, Variable]]] = defaultdict(list)
+    for variable in variables:
+        letters = labelled_letters(variable.labels)
+        if len(variable.shape) >= 2 and not variable.is_number:
+            named = names.block_letters(variable.name)
+            # Labels on one axis alone cannot tell an xp block from a diagonal one.
+            if named and (not variable.labels or (letters and named[0] != named[1])):
+                letters = named
+            if letters:
+                role = names.says_errors(variable.name), names.says_sigma(variable.name)
+                groups[role].append((letters, variable))
+    found: list[Contender] = []
+    for group in groups.values():
+        by_stem = defaultdict(list)
+        for member in group:
+            by_stem[names.stem(member[1].name)].append(member)
+        whole = _as_blocks(group)
+        found += [whole] if whole else filter(None, map(_as_blocks, by_stem.values()))
+    grouped = {part.name for candidate in found for part in candidate.parts.values()}
+    return found + [Contender({_WHOLE: v}) for v in variables if v.name not in grouped]
+
+
+def _as_blocks(group: list[tuple[str, Variable]]) -> Contender | None:
+    pair = letter_pair("".join(letters for letters, _ in group))
+    if pair is None:
+        return None
+    parts = {(pair.index(letters[0]), pair.index(letters[1])): part for letters, part in group}
+    complete = len(parts) == len(group) and {(0, 0), (1, 1)} <= parts.keys()
+    return Contender(dict(sorted(parts.items()))) if complete else None
+
+
+def by_key(found: Sequence[Contender], key: str, option: str) -> Contender:
+    """The candidate with this name, or else the only one with this part of a path or title."""
+    wanted = key.strip("/ ").lower()
+    tests = (
+        lambda name: name == key,
+        lambda name: name.lower() == wanted,
+        lambda name: name.lower() == wanted.replace(".", "/"),
+        lambda name: f"/{wanted}/" in f"/{name.lower()}/",
+        lambda name: f" {wanted} " in f" {name.lower().replace('/', ' ')} ",
+    )
+    for test in tests:
+        matches = [c for c in found if any(test(part.name) for part in c.parts.values())]
+        if len(matches) > 1:
+            matches = [c for c in matches if c.is_matrix] or matches
+            matches = (_states(matches) if option == KEY else _sigmas(matches)) or matches
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise InputError(f"{key!r} fits {spelled(matches)}; give the whole name with {option}")
+    raise InputError(f"it has no variable {key!r}; {option} can be {spelled(found) or 'nothing'}")
+
+
+def _sigmas(found: Sequence[Contender]) -> list[Contender]:
+    sure = [c for c in found if names.says_errors(c.name)]
+    return sure or [c for c in found if names.says_sigma(c.name)]
+
+
+def _states(found: Sequence[Contender]) -> list[Contender]:
+    """The matrices that are not error bars. Something called sigma can be either."""
+    unsure = [c for c in found if not names.says_errors(c.name)]
+    plain = [c for c in unsure if not names.says_sigma(c.name)]
+    # A title of several words is no symbol, such as S or W, for some other matrix.
+    if plain and all(names.says_matrix(c.name) or " " in c.name or len(c.parts) > 1 for c in plain):
+        return plain
+    return unsure or list(found)
+
+
+def choose_matrix(found: Sequence[Contender], key: str | None) -> Contender:
+    if key is not None:
+        return by_key(found, key, KEY)
+    states = _states([c for c in found if c.is_matrix])
+    if len(states) > 1:
+        raise InputError(f"it holds several matrices: {spelled(states)}. Choose one with {KEY}")
+    if states and len(found) > 1 and names.says_errors(states[0].name):
+        raise InputError(f"it holds error bars but no matrix: {spelled(found)}")
+    if states or len(found) == 1:
+        return (states or found)[0]
+    raise InputError("it holds no matrix" + (f", only {spelled(found)}" if found else ""))
+
+
+def check_block(chosen: Contender, wanted: str | None, named: bool) -> None:
+    """Refuse a block in place of the whole matrix (`wanted` is None), or of the other block."""
+    said = {"xx", "pp"}.intersection(names.words(chosen.name))
+    if wanted and (len(chosen.parts) > 1 or (said and wanted not in said)):
+        raise InputError(f"with pp= (--pp) it must hold the {wanted} block alone, not {chosen}")
+    if not wanted and not named and len(said) == len(chosen.parts) == 1:
+        raise InputError(
+            f"{chosen} is one block. Give the xx block first and the pp block with pp= (--pp), "
+            f"or name it with {KEY} if it is the whole matrix"
+        )
+
+
+def own_sigmas(found: Sequence[Contender], matrix: Contender) -> tuple[list[Contender], bool]:
+    """What may be the error bars of `matrix` in its own file, and whether that is certain."""
+    if inline := matrix.inline_errors():
+        return [inline], True
+    # Once the matrix itself is called sigma, its namesakes are other states.
+    says = names.says_errors if names.says_sigma(matrix.name) else names.says_sigma
+    others = [c for c in found if c is not matrix]
+    sigmas = [c for c in others if says(c.name) and (c.is_matrix or _is_bare(c, matrix))]
+    rivals = [names.stem(c.name) for c in others if c.is_matrix and not says(c.name)]
+    stem = names.stem(matrix.name)
+    matching = [c for c in sigmas if names.stem(c.name) == stem]
+    sigmas = matching or [c for c in sigmas if names.stem(c.name) not in rivals]
+    certain = len(sigmas) == 1 and (stem not in rivals if matching else not rivals)
+    # A lone number called "error" is as likely to be the residual of a fit.
+    vague = any(c.first.is_number and "err" in c.name.lower() for c in sigmas)
+    return sigmas, certain and not vague
+
+
+def passed_over(found: Sequence[Contender], matrix: Contender) -> list[Contender]:
+    """Numbers and lists whose names speak of errors, but also of something else."""
+    return [
+        c for c in found if not c.is_matrix and names.says_sigma(c.name) and not _is_bare(c, matrix)
+    ]
+
+
+def _is_bare(candidate: Contender, matrix: Contender) -> bool:
+    """Whether a number or list is called sigma and no more, unlike sigma_laser or delta."""
+    own = set(names.stem(candidate.name)) <= set(names.stem(matrix.name))
+    return own and {"delta", "δ"}.isdisjoint(names.words(candidate.name))
+
+
+def choose_sigma(found: Sequence[Contender], key: str | None, matrix_name: str) -> Contender:
+    """The error bars in a file that was given for them."""
+    if key:
+        chosen = by_key(found, key, SIGMA_KEY)
+    else:
+        usable = [c for c in found if c.is_matrix] or list(found)
+        sigmas = _sigmas(usable) or _sigmas([c for c in found if c.first.is_number]) or usable
+        sigmas = [c for c in sigmas if names.stem(c.name) == names.stem(matrix_name)] or sigmas
+        if not sigmas:
+            raise InputError("it holds no error bars")
+        if len(sigmas) > 1:
+            raise InputError(f"it holds {spelled(sigmas)}. Choose the error bars with {SIGMA_KEY}")
+        chosen = sigmas[0]
+    return chosen.inline_errors() or chosen
+
+
+def warn_of_unread_convention(found: list[Contender]) -> None:
+    """For a file whose convention was left open, although it seems to say something on that."""
+    variables = [candidate.first for candidate in found]
+    hints = [variable.unread for variable in variables if variable.unread]
+    hints += [
+        f"the variable {variable.name!r}"
+        for variable in variables
+        if not variable.is_square and names.CONVENTION.search(variable.name)
+    ]
+    if hints:
+        warnings.warn(
+            f"{hints[0]} may state a convention, which was not read from it. Declare order= and "
+            "vacuum= (--order, --vacuum); otherwise xxpp and 0.5 are assumed",
+            ConventionWarning,
+            stacklevel=4,
+        )

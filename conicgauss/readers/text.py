@@ -1,0 +1,112 @@
+"""Text tables and CSV."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+from conicgauss.errors import InputError
+from conicgauss.readers.cells import is_gap, parse_entry
+from conicgauss.readers.grid import Line, read_grid
+from conicgauss.readers.limits import MAX_SIDE, check_amount
+from conicgauss.readers.pasted import split_pasted
+from conicgauss.readers.variable import Variable
+
+# On a tie the earlier one wins. " " stands for any run of white space.
+_SEPARATORS = ("\t", ";", "|", "&", " ", ",")
+_SAMPLED_LINES = 20  # from each end: enough to get past a heading
+_SAMPLED_CHARACTERS = 1000  # of a line: enough to show its separators
+_LONGEST_LINE = 100 * MAX_SIDE  # a hundred characters for each entry
+_COMMENT = re.compile(r"[\s\"]*(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+")
+_TRAILING_COMMENT = re.compile(r"\s(?:#(?![A-Z/0]+[!?]|N/A)|%(?=.*\w)(?!\s+[-+.0-9])|!|//).*")
+_BRACKETED_ROW = re.compile(r"\s*[\[{⎡⎢⎣⎛⎜⎝]([^\[\]]*)[\]}⎤⎥⎦⎞⎟⎠][,;]?\s*|\s*\(([^()]*)\)[,;]?\s*")
+_SPACED_ERROR = re.compile(r" ?(±|\+/-) ?")
+_COLUMN_RANGE = re.compile(r"Columns? ([0-9]{1,6})(?: (?:through|to|and) [0-9]+)?:?")
+
+
+def read_text(text: str) -> list[Variable]:
+    pieces = list(split_pasted(text))
+    lines = [piece[1] for piece in pieces if isinstance(piece, tuple)]
+    check_amount(max(map(len, lines), default=0), _LONGEST_LINE, "characters", "one line")
+    separator = _separator([line for line in lines if not _COMMENT.match(line)])
+    items = (_line(*piece, separator) if isinstance(piece, tuple) else piece for piece in pieces)
+    return read_grid(_unwrapped(items))
+
+
+def _line(number: int, text: str, separator: str) -> Line:
+    place = f"line {number}"
+    if comment := _COMMENT.match(text):
+        return Line(place, text[comment.end() :].strip(' \t",;').split(), comment=True)
+    if text.lower().startswith("sep=") and len(text.strip()) <= 5:  # Excel's hint
+        return Line(place, ())
+    return Line(place, _split(text, separator))
+
+
+def _split(text: str, separator: str) -> list[str]:
+    text = _TRAILING_COMMENT.sub("", text)
+    if bracketed := _BRACKETED_ROW.fullmatch(text):
+        text = bracketed[1] or bracketed[2] or ""
+    if separator == " ":
+        text = _SPACED_ERROR.sub(r"\1", " ".join(text.split()))
+    cells = text.split(separator)
+    if '"' in text:
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"cannot split {text[:40]!r} into cells: {error}") from error
+    stripped = [_unquoted(cell.strip()) for cell in cells]
+    if stripped:
+        stripped[-1] = stripped[-1].rstrip(",;\\ ")
+    return [cell for cell in stripped if cell]
+
+
+def _unquoted(cell: str) -> str:
+    cell = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that turns the most lines into numbers."""
+    lines = [line[:_SAMPLED_CHARACTERS] for line in lines if re.search(r"[0-9]", line)]
+    sample = lines[:_SAMPLED_LINES] + lines[_SAMPLED_LINES:][-_SAMPLED_LINES:]
+
+    def score(separator: str) -> tuple[int, int]:
+        clean = total = 0
+        for line in sample:
+            cells = [cell for cell in _split(line, separator) if not is_gap(cell)]
+            numbers = sum(parse_entry(cell) is not None for cell in cells)
+            clean += numbers >= max(2, len(cells) - 1) and all(map(parse_entry, cells[1:-1]))
+            total += numbers
+        return clean, total
+
+    present = [mark for mark in _SEPARATORS if mark == " " or any(mark in line for line in sample)]
+    # "0,5" alone is one number, not two.
+    if len(lines) == 1 and parse_entry(lines[0].strip()):
+        return " "
+    return max(present, key=score)
+
+
+def _unwrapped(items: Iterator[Line | Variable]) -> Iterator[Line | Variable]:
+    """Join the rows that MATLAB and Octave print in groups, under "Columns 1 through 6"."""
+    rows: list[Line] = []
+    position: int | None = None
+    for item in items:
+        if isinstance(item, Line) and len(item.cells) <= 4:
+            if not item.cells:
+                continue
+            if group := _COLUMN_RANGE.fullmatch(item.text):
+                if group[1] == "1":
+                    yield from rows
+                    rows = []
+                position = 0
+                continue
+        if position is not None and isinstance(item, Line) and parse_entry(item.cells[0]):
+            if position == len(rows):
+                rows.append(item)
+            else:
+                rows[position] = rows[position]._replace(cells=[*rows[position].cells, *item.cells])
+            position += 1
+            continue
+        yield from rows
+        rows, position = [], None
+        yield item
+    yield from rows

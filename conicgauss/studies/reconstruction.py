@@ -1,0 +1,183 @@
+"""From measured data to a physical matrix: Theorem 1, and then Theorem 2."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conicgauss.api.physicality import ClosestPhysical, MostProbable, checked_limit
+from conicgauss.api.solve import check_options, solve
+from conicgauss.checking import report
+from conicgauss.checking.result import History, Result, remarks, result_of, value_line
+from conicgauss.conic.program import DEFAULT_TOL
+from conicgauss.gaussian import diagnosis
+from conicgauss.gaussian.covariance import Covariance, with_matrix
+from conicgauss.gaussian.symplectic import physicality_matrix
+from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.progress import ProgressOption
+from conicgauss.theorems.closest import ERRONEOUS, READINGS, reading
+from conicgauss.theorems.wording import state_row
+
+_NAIVE_FACTOR = 1.001  # times the most negative eigenvalue of 𝒫(γ°), to be clear of rounding
+# With more unknowns, Theorem 1 is slow, and s* is first sought only to this gap.
+_MANY_UNKNOWNS, _ROUGH_TOL = 2000, 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction:
+    """The outcome of `reconstruct`.
+
+    Attributes
+    ----------
+    measured : the input
+    s0 : as it was given
+    closest : the result of Theorem 1, whose value is s*
+    most_probable : the result of Theorem 2, or None if the procedure stopped before it
+    """
+
+    measured: Covariance
+    s0: float | None
+    closest: Result[ClosestPhysical]
+    most_probable: Result[MostProbable] | None
+
+    @property
+    def state(self) -> Covariance | None:
+        """The physical matrix, with the σ and convention of the input; None if it stopped."""
+        return None if self.most_probable is None else self.most_probable.state
+
+    @property
+    def reading(self) -> str:
+        """What s* says of the data: "consistent", "inaccurate", "erroneous" or "undecided"."""
+        return reading(self.closest.checked)
+
+    @property
+    def moved(self) -> float | None:
+        """The largest change of an entry, in its σ."""
+        return None if self.state is None else self._moved(self.state)
+
+    @cached_property
+    def naive(self) -> Covariance:
+        """For comparison: the input plus just enough of the identity to make it physical."""
+        if self.measured.is_physical:
+            return self.measured
+        gamma = self.measured.matrix
+        shortfall = abs(np.linalg.eigvalsh(physicality_matrix(gamma))[0])
+        return with_matrix(self.measured, gamma + _NAIVE_FACTOR * shortfall * np.eye(len(gamma)))
+
+    @property
+    def naive_moved(self) -> float:
+        """The largest change of an entry in `naive`, in its σ."""
+        return self._moved(self.naive)
+
+    def to_dict(self) -> Json:
+        """A summary that `json.dumps` accepts. Its value and bounds are those of s*."""
+        closest, second = self.closest.to_dict(), self.most_probable
+        return {
+            **{name: closest[name] for name in ("value", "lower", "upper", "verdict")},
+            "reconstructed": self.state is not None,
+            "reading": self.reading,
+            "s0": None if self.s0 == math.inf else self.s0,
+            "moved": self.moved,
+            "naive_moved": self.naive_moved,
+            "matrix": None if self.state is None else self.state.to_user().tolist(),
+            "closest": closest,
+            "most_probable": None if second is None else second.to_dict(),
+            "notes": self._notes(),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Reconstruction: {headline(self)}>"
+
+    def __str__(self) -> str:
+        rows = [("closest", value_line(self.closest)), ("reading", READINGS[self.reading])]
+        if self.most_probable is not None:
+            rows.append(("probable", value_line(self.most_probable)))
+        if not self.measured.is_physical:
+            naive = f"adding a multiple of the identity would move it by {self.naive_moved:.3g}σ"
+            rows.append(("naive", naive))
+        rows.append(state_row(self.measured, self.closest.problem.reduced))
+        rows += [("note", note) for note in self._notes()]
+        return report.as_text(headline(self), rows)
+
+    def _moved(self, state: Covariance) -> float:
+        return float(np.abs(self.closest.problem.theorem.measured.deviations(state.matrix)).max())
+
+    def _notes(self) -> list[str]:
+        results: list[Result] = [self.closest, *filter(None, [self.most_probable])]
+        notes = [remark for result in results for remark in remarks(result)]
+        if self.most_probable is None and not self.measured.is_physical:
+            cause, _ = diagnosis.violation(self.measured.matrix, self.measured.convention)
+            notes.append(f"As read, {cause}")
+            notes.append(f"To go on regardless, set s0 (--s0) above {self.closest.upper:.6g}.")
+        return list(dict.fromkeys(notes))
+
+
+def headline(found: Reconstruction) -> str:
+    if found.moved == 0:
+        return "already physical: the matrix is unchanged"
+    if found.moved is not None:
+        return f"reconstructed: the matrix moved by at most {found.moved:.3g}σ in an entry"
+    limit = _stopping_distance(found.s0)
+    known = "lies" if found.closest.lower >= limit else "was found"
+    return f"stopped: no physical matrix {known} within {limit:g}σ of the data"
+
+
+def reconstruct(
+    state: Covariance | ArrayLike,
+    s0: float | None = None,
+    *,
+    reduced: bool | None = None,
+    solver: str = "auto",
+    tol: float = DEFAULT_TOL,
+    time_limit: float | None = None,
+    progress: ProgressOption = None,
+) -> Reconstruction:
+    """Find s* by Theorem 1; unless s* ≥ s0, find the most probable matrix within s0 by Theorem 2.
+
+    Parameters
+    ----------
+    state : Covariance with error bars, physical or not
+    s0 : in σ. None limits no entry, but stops at s* ≥ 3, where the data count as erroneous.
+        `math.inf` never stops
+    reduced : as in `ClosestPhysical`
+    solver, tol, time_limit, progress : as in `solve`; the time limit is for both steps together
+    """
+    check_options(solver, "auto", tol, time_limit)
+    s0 = None if s0 is None else checked_limit(s0)
+    first, limit = ClosestPhysical(state, reduced=reduced), _stopping_distance(s0)
+    deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+
+    def solved(problem: ClosestPhysical | MostProbable, tol: float, share: float) -> Result:
+        seconds = share * max(0.0, deadline - time.monotonic())
+        result = solve(problem, solver, tol=tol, time_limit=seconds, progress=progress)
+        if result.stopped == "interrupted":
+            raise KeyboardInterrupt
+        return result
+
+    rough = first.theorem.space.form.size > _MANY_UNKNOWNS and tol < _ROUGH_TOL
+    closest = solved(first, _ROUGH_TOL if rough else tol, 0.5)
+    if rough and closest.lower < limit <= closest.upper:
+        closest = solved(first, tol, 0.5)
+    if closest.upper >= limit:
+        return Reconstruction(first.state, s0, closest, None)
+    second = solved(MostProbable(first.state, s0, reduced=reduced), tol, 1.0)
+    return Reconstruction(first.state, s0, closest, _no_worse_than(closest, second))
+
+
+def _stopping_distance(s0: float | None) -> float:
+    return ERRONEOUS if s0 is None else s0
+
+
+def _no_worse_than(closest: Result, second: Result) -> Result:
+    """The closest matrix is feasible in Theorem 2, and stands in if that found nothing better."""
+    if second.converged:
+        return second
+    evidence = replace(second.checked.evidence, state=closest.checked.evidence.state)
+    other = second.problem.theorem.bounds(evidence)
+    if not other.upper < second.upper:
+        return second
+    history = History(second.route, second.times, second.stopped)
+    return result_of(second.problem, other, second.tol, history)

@@ -1,0 +1,173 @@
+"""Tools for the paper's open problems: the alternating search, and the rank conjecture."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from conicgauss.api.entanglement import EigenvalueTest
+from conicgauss.api.problem import Problem
+from conicgauss.api.solve import check_options, solve
+from conicgauss.api.traces import BestState
+from conicgauss.checking.result import Result
+from conicgauss.conic.program import DEFAULT_TOL
+from conicgauss.errors import InputError
+from conicgauss.evidence.rounding import semidefinite
+from conicgauss.evidence.space import whole_space
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.symplectic import physicality_matrix, submatrix
+from conicgauss.partitions.partition import Part, Partition
+from conicgauss.partitions.transposes import PptLike, parse_ppt
+from conicgauss.runtime.arrays import Array, positive_number
+from conicgauss.runtime.stopping import Stop
+
+# Optimal witnesses are singular and have no best state; this much of the identity gives them one.
+_RIDGE = 1e-6
+# The gap that each best state is solved to. The test of that state does not rest on it.
+_STATE_TOL = 1e-4
+# A start is given up once so many rounds in a row fail to add this share to ℰ⁺.
+_PATIENCE, _GAIN = 4, 1e-4
+_NOISE = DEFAULT_TOL  # a smaller gain lies within the bounds of a test
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Search:
+    """The best state found, its checked `EigenvalueTest`, and the ℰ⁺ that each start proved."""
+
+    state: Covariance
+    result: Result
+    measures: tuple[float, ...]
+
+    @property
+    def measure(self) -> float:
+        """The proved ℰ⁺ of `state`."""
+        return _proved(self.result)
+
+    def __repr__(self) -> str:
+        return f"<Search: ℰ⁺ ≥ {self.measure:.6g}, the best of {len(self.measures)} starts>"
+
+
+def alternating_search(
+    modes: int,
+    ppt: PptLike,
+    seed: int | np.random.Generator,
+    *,
+    starts: int = 20,
+    rounds: int = 60,
+    reduced: bool = False,
+    time_limit: float | None = None,
+) -> Search:
+    """Look for the largest genuine ℰ⁺ among states with positive partial transposes on `ppt`.
+
+    From each of `starts` random witnesses, it takes the best state for the witness and the best
+    witness for the state in turn, at most `rounds` times. The search is local, so the outcome
+    bounds the supremum only from below. `time_limit` is looked at between rounds.
+    """
+    modes = _count(modes, "modes", 2)
+    starts, rounds = _count(starts, "starts", 1), _count(rounds, "rounds", 1)
+    check_options("auto", "auto", DEFAULT_TOL, time_limit)
+    if not isinstance(seed, np.random.Generator):
+        seed = _count(seed, "seed", 0)
+    parts, random, stop = parse_ppt(ppt, modes), np.random.default_rng(seed), Stop(time_limit)
+    found: list[Result] = []
+    while len(found) < starts and not (found and stop.due()):
+        factor = random.normal(size=(2 * modes, 2 * modes)) * whole_space(modes, reduced).form.mask
+        found.append(_climbed(factor @ factor.T, parts, rounds, stop))
+    best = min(found, key=lambda result: result.upper)
+    return Search(best.problem.state, best, tuple(map(_proved, found)))
+
+
+def _climbed(witness: Array, parts: tuple[Part, ...], rounds: int, stop: Stop) -> Result:
+    """Alternate, with the witness carried ahead along its last move for as long as that pays."""
+    best = _round(witness, parts)
+    before, streak, idle = _witness(best), 0, 0
+    for _ in range(rounds - 1):
+        if idle >= _PATIENCE or stop.due():
+            break
+        latest = _witness(best)
+        result = _round(latest + streak / (streak + 1) * (latest - before), parts)
+        gain = best.upper - result.upper
+        idle = 0 if gain > max(_GAIN * abs(best.upper), _NOISE) else idle + 1
+        streak = streak + 1 if gain > 0 else 0
+        if gain > 0:
+            best, before = result, latest
+        elif np.array_equal(before, latest):
+            break
+        else:
+            before = latest
+    return best
+
+
+def _round(witness: Array, parts: tuple[Part, ...]) -> Result:
+    witness = semidefinite(witness / np.trace(witness)) + _RIDGE * np.eye(len(witness))
+    state = _solved(BestState(witness, parts), _STATE_TOL).state
+    assert state is not None
+    return _solved(EigenvalueTest(state), DEFAULT_TOL)
+
+
+def _solved(problem: Problem, tol: float) -> Result:
+    result = solve(problem, tol=tol, progress=False)
+    if result.stopped:
+        raise KeyboardInterrupt
+    return result
+
+
+def _witness(result: Result) -> Array:
+    assert result.witness is not None
+    return result.witness.M
+
+
+def _proved(result: Result) -> float:
+    return max(0.0, -result.upper)
+
+
+def _count(value: object, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be an integer from {least} up, not {value!r}")
+    return int(value)
+
+
+@dataclass(frozen=True)
+class BlockRanks:
+    """The ranks of 𝒫(γ^(I)) and of M[I] + iK^(I) for one part I of a partition in use."""
+
+    partition: Partition
+    part: Part
+    factor: int
+    witness: int
+
+    @property
+    def complementary(self) -> bool:
+        """Whether they add up to 2|I|, as the paper conjectures."""
+        return self.factor + self.witness == 2 * len(self.part)
+
+
+def block_ranks(
+    result: Result, cutoff: float = 1e-4, least_weight: float = 1e-3
+) -> list[BlockRanks]:
+    """The ranks of the rank conjecture, in each partition whose weight reaches `least_weight`.
+
+    An eigenvalue counts if it exceeds `cutoff` times the scale of its matrix, which is the
+    vacuum's ½ for a factor and the largest eigenvalue of the whole M for a witness block.
+    """
+    cutoff = positive_number(cutoff, "cutoff")
+    least_weight = positive_number(least_weight, "least_weight")
+    if getattr(result, "witness", None) is None:
+        raise InputError(f"block_ranks needs the result of an entanglement test, not {result!r}")
+    return list(_ranks(result, cutoff, least_weight))
+
+
+def _ranks(result: Result, cutoff: float, least_weight: float) -> Iterator[BlockRanks]:
+    witness, mixture = result.witness, result.mixture
+    assert witness is not None and mixture is not None
+    size = np.linalg.eigvalsh(witness.M)[-1]
+    for index in np.flatnonzero(mixture.weights >= least_weight).tolist():
+        for part, factor in mixture.factors[index].items():
+            block = submatrix(witness.M, part) + 1j * witness.K[part]
+            ranks = _rank(physicality_matrix(factor), cutoff / 2), _rank(block, cutoff * size)
+            yield BlockRanks(mixture.partitions[index], part, *ranks)
+
+
+def _rank(matrix: Array, threshold: float) -> int:
+    return int((np.linalg.eigvalsh(matrix) > threshold).sum())

@@ -1,0 +1,166 @@
+"""Questions that take several tests: each partition on its own, and entanglement depth."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS, foreign_keywords
+from conicgauss.api.problem import EntanglementTest
+from conicgauss.api.solve import solve
+from conicgauss.checking.result import Result, value_line
+from conicgauss.errors import InputError
+from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.partitions.families import Bipartitions, Family, Named
+from conicgauss.partitions.parsing import FamilyLike, parse_family
+from conicgauss.partitions.partition import Partition, PartitionLike
+from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.memory import require_memory
+from conicgauss.runtime.progress import counting_bar, shows_bar
+
+TestClass = Callable[..., EntanglementTest]
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """`results` has the test of each partition on its own, and `joint` that of their mixtures.
+
+    After Ctrl-C, `stopped` is "interrupted" and `results` has the partitions that were done.
+    """
+
+    results: dict[Partition, Result]
+    joint: Result[EntanglementTest]
+    stopped: str | None = None
+
+    @property
+    def fully_inseparable(self) -> bool:
+        """Whether every partition on its own is ruled out."""
+        return self._ruled_out == self.joint.problem.partitions.count
+
+    @property
+    def _ruled_out(self) -> int:
+        return sum(result.verdict == "entangled" for result in self.results.values())
+
+    @property
+    def genuine(self) -> bool:
+        """Whether their mixtures are ruled out too, which is the stronger claim."""
+        return self.joint.verdict == "entangled"
+
+    @property
+    def conclusion(self) -> str:
+        cuts = isinstance(self.joint.problem.partitions, Bipartitions)
+        if self.genuine:
+            return (
+                "genuinely multipartite entangled"
+                if cuts
+                else "entangled, also against mixtures over the partitions"
+            )
+        if self.fully_inseparable:
+            if cuts:
+                return "fully inseparable, but not shown to be genuinely multipartite entangled"
+            return "entangled across each partition, but a mixture over them is not ruled out"
+        count = self.joint.problem.partitions.count
+        cut_short = " (interrupted)" * bool(self.stopped)
+        return f"shown entangled across {self._ruled_out} of {count} partitions{cut_short}"
+
+    def to_dict(self) -> Json:
+        """The summary of `joint`, with the outcome of each partition under "scan"."""
+        keys = "value", "lower", "upper", "verdict"
+        summaries = {str(one): result.to_dict() for one, result in self.results.items()}
+        each = {name: {key: summary[key] for key in keys} for name, summary in summaries.items()}
+        found = {"fully_inseparable": self.fully_inseparable, "genuine": self.genuine, "scan": each}
+        return self.joint.to_dict() | found | {"stopped": self.stopped or self.joint.stopped}
+
+    def __str__(self) -> str:
+        rows = [(str(partition), result) for partition, result in self.results.items()]
+        rows.append(("all, mixed", self.joint))
+        width = max(len(name) for name, _ in rows)
+        lines = [f"  {name:<{width}}  {r.verdict:<12}  {value_line(r)}" for name, r in rows]
+        return "\n".join([self.conclusion, *lines])
+
+
+@dataclass(frozen=True, eq=False)
+class Depth:
+    """At least `depth` parties are entangled together. `results[k]` tests k-producibility."""
+
+    depth: int
+    results: dict[int, Result]
+
+
+def scan(
+    state: Covariance | ArrayLike,
+    partitions: FamilyLike = "genuine",
+    test: TestClass | None = None,
+    *,
+    parties: PartitionLike | None = None,
+    **options: object,
+) -> Scan:
+    """Test each partition of a family on its own, and then the family as a whole.
+
+    `test` is a class such as `ScalingTest`. By default it is `SignificanceTest` for a state with
+    error bars and `ScalingTest` otherwise. Further `options` go to the test or to `solve`; a
+    time limit holds for each solve.
+    """
+    state = as_covariance(state)
+    family = parse_family(partitions, state.modes, parties)
+    needed = family.count * (300 * state.modes**2 + 10_000)
+    require_memory(needed, "scanning this family", "Choose a smaller family, or parties.")
+    results, progress = {}, options.get("progress")
+    quiet = options | {"progress": progress if callable(progress) else False}
+    with ExitStack() as resources:
+        bar = resources.enter_context(counting_bar(family.count)) if shows_bar(progress) else None
+        try:
+            for partition in family:
+                results[partition] = _solved(state, [partition], test, quiet)
+                if bar is not None:
+                    bar.update()
+            resources.close()
+            return Scan(results, _solved(state, family, test, options))
+        except KeyboardInterrupt:
+            unsolved = _solved(state, family, test, quiet | {"time_limit": 0, "progress": False})
+            return Scan(results, unsolved, "interrupted")
+
+
+def entanglement_depth(
+    state: Covariance | ArrayLike,
+    test: TestClass | None = None,
+    *,
+    parties: PartitionLike | None = None,
+    **options: object,
+) -> Depth:
+    """The proved lower bound on the number of parties that are entangled with each other.
+
+    A state that is not k-producible has a depth above k. The arguments are those of `scan`.
+    """
+    state = as_covariance(state)
+    cuts = parse_family("genuine", state.modes, parties)
+    assert isinstance(cuts, Named)
+    results: dict[int, Result] = {}
+    proved, open_from = 0, cuts.parties
+    while proved + 1 < open_from:
+        # The two ends are cheap and often settle it; then bisect.
+        k = (cuts.parties - 1, 1, (proved + open_from) // 2)[min(len(results), 2)]
+        family = cuts if not results else parse_family(f"{k}-producible", state.modes, parties)
+        results[k] = _solved(state, family, test, options)
+        if results[k].verdict == "entangled":
+            proved = k
+        else:
+            open_from = k
+    return Depth(proved + 1, dict(sorted(results.items())))
+
+
+def _solved(
+    state: Covariance, family: Family | list[Partition], test: TestClass | None, options: Json
+) -> Result:
+    test = test or TESTS["scaling" if state.sigma is None else "significance"]
+    if test not in TESTS.values():
+        raise InputError(f"test must be a class such as ScalingTest, not {test!r}")
+    for_test = {name: value for name, value in options.items() if name in TEST_KEYWORDS}
+    for_solve = {name: value for name, value in options.items() if name not in TEST_KEYWORDS}
+    if foreign := foreign_keywords(test, for_test):
+        raise InputError(f"{test.__name__} takes no {', '.join(foreign)}")
+    result = solve(test(state, family, **for_test), **for_solve)
+    if result.stopped == "interrupted":
+        raise KeyboardInterrupt
+    return result

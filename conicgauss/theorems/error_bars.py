@@ -1,0 +1,85 @@
+"""What Theorems 8 and 9 share. For a norm and its dual norm, and with σ the error bars,
+
+s* = max f(M) − tr Mγ   over M ⪰ 0 with ‖σ∘M‖ ≤ 1
+   = min ‖Y/σ‖_dual     over mixtures with Σ p = 1 and γ + Y − Σ η ⪰ 0.
+"""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from conicgauss.evidence.rounding import expectation, rounding
+from conicgauss.evidence.space import WitnessSpace
+from conicgauss.gaussian.covariance import Covariance, required_sigma
+from conicgauss.partitions.families import Family
+from conicgauss.runtime.arrays import Array, Json
+from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
+
+
+class ErrorBarTest(PartitionTest):
+    """A test whose value is in units of σ. It says "entangled" once that reaches `threshold`."""
+
+    symbol, witness_gives_upper = "s", False
+
+    def __init__(
+        self, state: Covariance, partitions: Family, space: WitnessSpace, threshold: float
+    ) -> None:
+        super().__init__(state, partitions, space)
+        measured = space.measured.mask
+        self.sigma, self.threshold = required_sigma(state, measured) * measured, threshold
+
+    @property
+    def typical_sigma(self) -> float:
+        """The programs' variables are scaled by this, so that they stay near 1."""
+        return float(self.space.measured.entries(self.sigma).mean())
+
+    @abstractmethod
+    def dual_norm(self, deviations: Array) -> float: ...
+
+    def in_sigmas(self, shift: Array) -> Array:
+        """Y/σ on the measured entries, and zero elsewhere."""
+        return np.divide(shift, self.sigma, out=0 * shift, where=self.space.measured.mask)
+
+    def witness_bound(self, witness: Array, least: float) -> float:
+        bound = (least - expectation(witness, self.gamma)) / self.norm(witness, least)
+        return max(0.0, bound * (1 - rounding(witness.size)))
+
+    def least_for(self, witness: Array, bound: float) -> float:
+        if bound <= 0:
+            return -math.inf
+        return expectation(witness, self.gamma) + bound * self.norm(witness, 0.0)
+
+    def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
+        scale, options = np.sqrt(self.sigma.diagonal()), []
+        for candidate in (shift * self.space.unmeasured.mask, shift * self.space.form.mask):
+            lift = max(0.0, -self.least_slack(mixture, candidate, scale))
+            candidate = candidate + np.diag(lift * scale**2)
+            options.append((self.dual_norm(self.in_sigmas(candidate)), candidate))
+        bound, best = min(options, key=lambda option: option[0])
+        return bound * (1 + rounding(shift.size)), best
+
+    def shows_separable(self, bound: float, mixture: Array, shift: Array, tol: float) -> bool:
+        # Error bars stay out of this: wide ones must not make an entangled matrix "separable".
+        free = shift * self.space.unmeasured.mask
+        return self.least_slack(mixture, free, np.ones(len(shift))) >= -tol
+
+    def shows_entangled(self, witness: Array, least: float) -> bool:
+        significant = self.witness_bound(witness, least) >= self.threshold
+        return significant and super().shows_entangled(witness, least)
+
+    def slack(self, mixture: Array, shift: Array, value: float) -> Array:
+        return self.gamma + shift - mixture
+
+    def data(self) -> list[Array]:
+        return [*super().data(), self.sigma]
+
+    def options(self) -> Json:
+        return super().options() | {"threshold": self.threshold}
+
+    def headline(self, checked: CheckedTest) -> str:
+        # Rounded down, so that the headline never claims more than was proved.
+        reached = f"{checked.lower // 0.01 / 100:.2f}σ"
+        if checked.verdict == "inconclusive":
+            return f"inconclusive: {reached} is proved, and the threshold is {self.threshold:g}σ"
+        return super().headline(checked) + f", at {reached}" * (checked.verdict == "entangled")

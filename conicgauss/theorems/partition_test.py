@@ -1,0 +1,191 @@
+"""What Theorems 6 to 10 share: a state γ is tested against a family of partitions.
+
+Each can be stated over witnesses or over mixtures, and either is the dual of the other. For a
+witness M ⪰ 0, let f(M) be the least Σ_I str M[I] over the partitions. In a program,
+
+    f ≤ f(M)   means   M[I] + iK^(I) ⪰ 0 and f ≤ ½·Σ_I tr K^(I)Ω for each partition.
+
+A mixture is Σ_j p_j·⊕_I γ_j^(I), with p ≥ 0 and physical factors. With η = p·γ^(I), it is
+
+    Σ η = Σ_j ⊕_I η_j^(I)   with   η_j^(I) + i(p_j/2)Ω ⪰ 0.
+
+A mixture is to lie below γ + Y. The shift Y is free on the entries that were not measured, where
+M vanishes. Elsewhere it is zero, unless a test with error bars pays for it.
+"""
+
+from abc import abstractmethod
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+
+from conicgauss.conic.assembly import Blocks
+from conicgauss.conic.builder import Builder
+from conicgauss.conic.data import PrimalDual
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.errors import InputError
+from conicgauss.evidence.archive import Arrays
+from conicgauss.evidence.checked import Checked
+from conicgauss.evidence.kinds import PartitionEvidence, shaped
+from conicgauss.evidence.rounding import expectation, repaired_witness, rounding
+from conicgauss.evidence.space import WitnessSpace
+from conicgauss.gaussian.covariance import Covariance, deficit_of
+from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
+from conicgauss.gaussian.symplectic import scaled_least_eigenvalue
+from conicgauss.partitions.families import Family, Named
+from conicgauss.partitions.pairs import decisive_cuts
+from conicgauss.partitions.partition import DROPPED, LABEL, canonical, from_labels
+from conicgauss.runtime.arrays import EPS, Array, Json
+from conicgauss.theorems import kkt, wording
+from conicgauss.theorems.base import Rows, Theorem, state_inputs, state_options
+
+CheckedTest = Checked[PartitionEvidence]
+
+
+class Normalisation(Enum):
+    """What is 1 for a theorem's witness. Newton's method needs to know no more."""
+
+    BOUND = "f(M)"
+    TRACE = "tr M"
+    DEVIATION = "‖σ∘M‖₂"
+    SPREAD = "‖σ∘M‖₁"
+
+
+class PartitionTest(Theorem[PartitionEvidence]):
+    """A test of `state`, whose matrix is `gamma`.
+
+    `partitions` is the user's family. A program and a proof go through `family`, which decides
+    it. A theorem without a `normalisation` is left to the conic solvers.
+    """
+
+    normalisation: ClassVar[Normalisation | None] = None
+    witness_gives_upper: ClassVar[bool] = True
+
+    def __init__(self, state: Covariance, partitions: Family, space: WitnessSpace) -> None:
+        super().__init__(space)
+        self.state, self.gamma, self.partitions = state, state.matrix, partitions
+        self.family = partitions
+        if space.pairs is not None and not space.complete:
+            self.family = decisive_cuts(partitions, space.pairs)
+
+    @abstractmethod
+    def program(self, builder: Builder, labels: Array) -> Blocks:
+        """Write the primal for these partitions, and return its blocks."""
+
+    @abstractmethod
+    def decode(self, solved: PrimalDual, blocks: Blocks) -> PartitionEvidence: ...
+
+    @abstractmethod
+    def norm(self, witness: Array, least: float) -> float:
+        """The number that is 1 for the theorem's witness; `least` is f(M) here and below."""
+
+    @abstractmethod
+    def witness_bound(self, witness: Array, least: float) -> float:
+        """What any M ⪰ 0 proves of the optimum, rounded outward."""
+
+    @abstractmethod
+    def least_for(self, witness: Array, bound: float) -> float:
+        """About the f(M) with which `witness` gives `bound`."""
+
+    @abstractmethod
+    def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
+        """What any mixture proves of the optimum, and the shift repaired so as to support it."""
+
+    @abstractmethod
+    def shows_separable(self, bound: float, mixture: Array, shift: Array, tol: float) -> bool:
+        """Whether the mixture, whose bound is `bound`, lies below γ within `tol`."""
+
+    @abstractmethod
+    def slack(self, mixture: Array, shift: Array, value: float) -> Array:
+        """The matrix that the KKT conditions ask to be semidefinite, and annihilated by M."""
+
+    def shows_entangled(self, witness: Array, least: float) -> bool:
+        """Whether tr Mγ < f(M) by more than rounding, in the arithmetic or in γ, could explain."""
+        found = expectation(witness, self.gamma)
+        worst_case = 4 * deficit_of(self.state) + 8 * len(witness) ** 2 * EPS
+        margin = worst_case * (witness.diagonal() @ self.gamma.diagonal())
+        return bool(least - found > 5 * ROUNDING_VIOLATION * abs(found) + margin)
+
+    def can_show_separable(self) -> bool:
+        return self.space.complete
+
+    def sensitivity(self, witness: Array, least: float) -> float:
+        """About the relative change of the witness's bound for a unit change of f(M)."""
+        size = max(1.0, min(abs(self.witness_bound(witness, least)), 1e100))
+        return 1 / (size * max(self.norm(witness, least), 1e-100))
+
+    def values(self, witness: Array) -> PartitionValues:
+        """Any matrix, made into a witness of this test."""
+        return PartitionValues(repaired_witness(self.space.project(witness), self.gamma))
+
+    def least_slack(self, mixture: Array, shift: Array, scale: Array) -> float:
+        """The largest δ with γ + Y − mixture ⪰ δ·diag(scale²), rounded downward."""
+        sizes = self.gamma.diagonal() + np.abs(shift).max(axis=1) + mixture.diagonal()
+        least = scaled_least_eigenvalue(self.gamma + shift - mixture, scale)
+        return float(least - rounding(len(scale)) * (sizes / scale**2).max())
+
+    def nearest_state(self, shift: Array) -> Covariance | None:
+        """`Result.state`, for a theorem that looks for one."""
+        return None
+
+    def data(self) -> list[Array]:
+        """The matrices on which the optimum depends."""
+        return [self.gamma * self.space.measured.mask, self.space.measured.mask.astype(float)]
+
+    def kkt(self, checked: CheckedTest) -> dict[str, float]:
+        """The conditions of all five tests: `slack` ⪰ 0, M·slack = 0, and those of the blocks."""
+        witness, mixture, whole = checked.witness, checked.mixture, checked.evidence.witness
+        assert witness is not None and mixture is not None
+        slack = self.slack(mixture.matrix, checked.evidence.shift, checked.lower)
+        # Where s* = 0, the optimal witness is zero, and the returned one is merely valid.
+        weight = float(self.witness_gives_upper or checked.upper > 0)
+        return {
+            "normalisation": abs(self.norm(witness.M, witness.bound) - 1),
+            "witness_positivity": kkt.negativity(whole),
+            "witness_complementarity": kkt.largest(whole.conj() @ slack) * weight,
+            "mixture_feasibility": kkt.negativity(slack),
+            "weights": abs(float(mixture.weights.sum()) - 1),
+            **kkt.block_residuals(witness, mixture, whole.imag, weight),
+        }
+
+    def options(self) -> Json:
+        family, pairs = self.partitions, self.space.pairs
+        options = state_options(self.state) | {"partitions": str(family), "reduced": self.reduced}
+        if isinstance(family, Named) and family.parties < self.modes:
+            options["parties"] = str(from_labels(family.owner))
+        if pairs is not None:
+            options["pairs"] = np.argwhere(np.triu(pairs, 1)).tolist()
+        return options
+
+    def inputs(self) -> Arrays:
+        return state_inputs(self.state)
+
+    def saved_evidence(self, arrays: Arrays) -> PartitionEvidence:
+        labels, square = arrays["labels"], self.gamma.shape
+        count = max(1, *(len(arrays[name]) for name in ("labels", "weights", "products")))
+        stacks = {"labels": (count, self.modes), "weights": (count,), "products": (count, *square)}
+        witness, shift, _, weights, products = shaped(
+            arrays, witness=square, shift=square, **stacks
+        )
+        in_range = labels.dtype.kind == "i" and DROPPED <= labels.min() <= labels.max() < self.modes
+        if not in_range or not self.admits(labels := canonical(labels.astype(LABEL))).all():
+            raise InputError(f"its mixture uses a partition outside the family {self.partitions}")
+        return PartitionEvidence(witness, labels, weights.real, products.real, shift.real)
+
+    def admits(self, labels: Array) -> Array:
+        """For each row, whether it may stand in a mixture of this test."""
+        return self.partitions.contains(labels)
+
+    def headline(self, checked: CheckedTest) -> str:
+        return wording.headline(checked.verdict, self.partitions)
+
+    def rows(self, checked: CheckedTest) -> Rows:
+        state = wording.state_row(self.state, self.reduced)
+        return [("test", self.title), state, wording.family_row(self.partitions)]
+
+    def remarks(self, checked: CheckedTest) -> list[str]:
+        found = wording.remarks(checked.verdict, self.partitions, not self.space.complete)
+        ignores_bars = self.state.sigma is not None and self.witness_gives_upper
+        if ignores_bars and checked.verdict == "entangled":
+            found.append("This test takes the matrix as exact, and does not use its error bars.")
+        return found

@@ -1,0 +1,55 @@
+"""How a state, a family and a verdict on them are put into words."""
+
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.partitions.families import Bipartitions, Family, Listed, Named, Producible
+from conicgauss.partitions.partition import from_labels
+
+_MOST_LISTED = 4  # more would not fit on the line
+
+
+def headline(verdict: str, family: Family) -> str:
+    if verdict == "inconclusive":
+        return "inconclusive: this test proves neither entanglement nor separability"
+    entangled = verdict == "entangled"
+    if isinstance(family, Bipartitions) and family.count > 1:
+        meaning = (
+            f"genuinely {family.parties}-partite" if entangled else "the matrix is biseparable"
+        )
+    elif isinstance(family, Producible) and entangled:
+        meaning = f"entanglement depth at least {family.k + 1}"
+    elif isinstance(family, Named) and family.parties > 2:
+        kind = "fully separable" if family.count == 1 else str(family)
+        meaning = f"not {kind}" if entangled else f"the matrix is {kind}"
+    elif family.count == 1:
+        cut = next(iter(family))
+        meaning = f"across {cut}" if entangled else f"the matrix is separable across {cut}"
+    else:
+        meaning = f"the matrix is {'no' if entangled else 'a'} mixture over the given partitions"
+    return f"{verdict}: {meaning}"
+
+
+def state_row(state: Covariance, reduced: bool) -> tuple[str, str]:
+    """The line of a report that says what was read."""
+    form = ", reduced form" if reduced else ""
+    return "state", f"{state.modes} mode{'s' * (state.modes > 1)}, read in {state.convention}{form}"
+
+
+def family_row(family: Family) -> tuple[str, str]:
+    noun = "bipartition" if isinstance(family, Bipartitions) else "partition"
+    tested = f"{family.count:,} {noun}{'s' * (family.count > 1)}"
+    if not isinstance(family, Listed) or family.count <= _MOST_LISTED:
+        tested = f"{family} ({tested})"
+    if isinstance(family, Named) and family.parties < family.modes:
+        tested += f" of the parties {from_labels(family.owner)}"
+    return "partitions", tested
+
+
+def remarks(verdict: str, family: Family, some_unmeasured: bool) -> list[str]:
+    if verdict == "separable":
+        which = "A non-Gaussian state" if family.count == 1 else "A state, even a Gaussian one,"
+        return [
+            f"This is a statement on the matrix. {which} with this matrix may still be entangled."
+        ]
+    if some_unmeasured:
+        return ["Only the measured pairs were used, which can never show separability."]
+    return []

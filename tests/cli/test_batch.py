@@ -1,0 +1,117 @@
+"""The rows of `conicgauss batch`."""
+
+import csv
+import io
+import json
+import os
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+
+import conicgauss as cg
+from conicgauss.cli.main import main
+from tests.api.test_batch import EXACT, STACK, problems
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder, and gives its status, rows and messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, workers=("--workers", "1")):
+        status = main(["batch", *workers, *words])
+        out, err = capsys.readouterr()
+        lines = out.splitlines()
+        rows = map(json.loads, lines) if "--json" in words else csv.DictReader(lines)
+        return status, list(rows), err
+
+    return run
+
+
+@pytest.mark.slow
+def test_a_stacked_mat_file_on_all_cores(command):
+    scipy.io.savemat("scan.mat", {"cm": np.moveaxis(2 * STACK, 0, 2)})
+    status, rows, _ = command("scan.mat", "--vacuum", "1", workers=())
+    assert status == 0
+    assert [int(row["index"]) for row in rows] == list(range(len(STACK)))
+    assert [float(row["value"]) for row in rows] == pytest.approx(EXACT, abs=1e-6)
+    assert [row["verdict"] == "entangled" for row in rows] == [t < 1 for t in EXACT]
+
+
+def test_bad_files_and_states_get_rows_of_their_own(command, tmp_path):
+    np.save("stack.npy", [STACK[0], STACK[1] / 10, STACK[2] * np.nan, STACK[3]])
+    np.savetxt("one.txt", STACK[4])
+    (tmp_path / "words.txt").write_text("no matrix")
+    status, rows, err = command("words.txt", "stack.npy", "absent.txt", "one.txt", "--json")
+    assert status == 1 and "7 rows" in err and "4 error" in err
+    assert [row["row"] for row in rows] == list(range(7))
+    assert [row["index"] for row in rows] == [None, 0, 1, 2, 3, None, None]
+    assert [row["row"] for row in rows if row["error"]] == [0, 2, 3, 5]
+    assert "unphysical" in rows[2]["error"] and rows[2]["verdict"] is None
+    found = [row["value"] for row in rows if not row["error"]]
+    assert found == pytest.approx([EXACT[0], EXACT[3], EXACT[4]], abs=1e-6)
+
+
+def test_the_flags_of_a_test_apply_to_every_row(command):
+    np.save("stack.npy", STACK[:2])
+    _, rows, _ = command("stack.npy", "--sigma", "0.01", "--partitions", "12|34", "--json")
+    for row, matrix in zip(rows, STACK[:2], strict=True):
+        alone = cg.solve(cg.SignificanceTest(cg.Covariance(matrix, 0.01), "12|34"))
+        assert (row["test"], row["verdict"]) == ("significance", alone.verdict)
+        assert row["value"] == pytest.approx(alone.value, rel=1e-6)
+
+
+def test_a_convention_warning_is_given_once_and_noted_in_each_row(command):
+    np.save("stack.npy", 2 * STACK)
+    _, rows, err = command("stack.npy")
+    assert err.count("--vacuum 1") == 1 and "11 more" in err
+    assert all("another convention" in row["notes"] for row in rows)
+
+
+def test_names_stay_text_in_a_spreadsheet(command):
+    risky = ["=1+1", "+1", "-1", "@SUM(A1)", "1-2", "007", "1e5", "Mar-1", "sept2", "TRUE", " =1"]
+    plain = ["marker.txt", "état.txt", 'a,"b".txt']
+    _, rows, _ = command("--", *risky, *plain, "a\nb", "\t=1")
+    assert [row["file"] for row in rows] == [f"./{n}" for n in risky] + plain + [r"a\nb", r"./\t=1"]
+    assert all(row["error"][0] == "'" or row["error"][0].isalpha() for row in rows)
+    assert [row["file"] for row in command("--json", "--", *risky)[1]] == risky
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--output out.txt",
+        "--output missing/out.csv",
+        "--output out.csv --json",
+        "--output out.csv --tol 0",
+        "--output out.csv --workers 0",
+        "--output out.csv --vacuum -1",
+        "--output out.csv --test scaling --threshold 2",
+        "--output one.csv",
+    ],
+)
+def test_bad_flags_are_refused_before_anything_is_written(command, tmp_path, flags):
+    np.savetxt("one.csv", STACK[0], delimiter=",")
+    assert command("one.csv", *flags.split())[0] == 2
+    assert os.listdir() == ["one.csv"] and (np.loadtxt("one.csv", delimiter=",") == STACK[0]).all()
+
+
+def test_the_bar_on_a_terminal_counts_the_matrices_of_a_stack(command, monkeypatch):
+    import tqdm
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    class Eager(tqdm.tqdm):
+        def __init__(self, **options):
+            super().__init__(**options | {"delay": 0, "mininterval": 0, "miniters": 1})
+
+    monkeypatch.setattr(tqdm, "tqdm", Eager)
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    np.save("stack.npy", STACK[:3])
+    command("stack.npy", "stack.npy", "--output", "out.csv")
+    cg.solve_many(problems()[:2])
+    assert "6/6" in sys.stderr.getvalue() and "2/2" in sys.stderr.getvalue()

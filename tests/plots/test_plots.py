@@ -1,0 +1,181 @@
+"""The pictures show the numbers of the results that they are given."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import conicgauss as cg
+from conicgauss import plots
+from conicgauss.cli.main import main
+from conicgauss.plots import families, partitions
+from tests.support import with_sigma
+
+# A missing glyph or a collapsed layout is only a warning in Matplotlib.
+pytestmark = pytest.mark.filterwarnings("error:.*(Glyph|layout)")
+XPXP = np.ix_([0, 3, 1, 4, 2, 5], [0, 3, 1, 4, 2, 5])
+
+
+def drawn(figure):
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    return figure.axes
+
+
+def names(axes):
+    return [label.get_text() for label in axes.get_yticklabels()]
+
+
+def widths(axes):
+    return [bar.get_width() for bar in axes.patches]
+
+
+def test_the_witness_is_in_the_users_convention():
+    matrix = 2 * cg.states.random_state(3, 0).matrix[XPXP]
+    result = cg.solve(cg.ScalingTest(cg.Covariance(matrix, order="xpxp", vacuum=1)))
+    left, right = drawn(plots.witness(result))
+    gamma, witness = (np.array(axes.images[0].get_array()) for axes in (left, right))
+    assert gamma == pytest.approx(matrix)
+    assert np.vdot(gamma, witness) == pytest.approx(result.witness.expectation)
+    assert names(left) == names(right) == ["x1", "p1", "x2", "p2", "x3", "p3"]
+
+
+@pytest.mark.parametrize("order", ["xxpp", "xpxp"])
+def test_a_large_matrix_has_few_names_and_each_on_its_row(order):
+    state = cg.Covariance(np.eye(50), order=order, vacuum=0.5)
+    left, _ = plots.witness(cg.solve(cg.ScalingTest(state, "1|2-25"), time_limit=0)).axes
+    every = state.convention.quadrature_names(25)
+    assert names(left) == [every[row] for row in left.get_yticks()]
+    assert 8 < len(names(left)) <= 20
+
+
+def test_unmeasured_entries_are_not_shown_as_data():
+    result = cg.solve(cg.ScalingTest(cg.states.random_state(3, 0), pairs=[(0, 1), (1, 2)]))
+    hidden = drawn(plots.witness(result))[0].images[0].get_array().mask
+    assert (hidden == np.tile([[0, 0, 1], [0, 0, 0], [1, 0, 0]], (2, 2))).all()
+
+
+def test_the_mixture_has_a_bar_for_each_weight(monkeypatch):
+    result = cg.solve(cg.ScalingTest(cg.states.random_state(4, 1)))
+    (axes,) = drawn(plots.mixture(result))
+    assert widths(axes) == pytest.approx([result.mixture.weight(name) for name in names(axes)])
+    assert sum(widths(axes)) == pytest.approx(1, abs=1e-3)
+    monkeypatch.setattr(partitions, "_MOST_BARS", 2)
+    (axes,) = plots.mixture(result).axes
+    assert f"carry {1 - sum(widths(axes)):.3g}" in axes.get_xlabel()
+
+
+def test_partitions_with_long_names_are_drawn_mode_by_mode():
+    test = cg.ScalingTest(cg.states.symmetric(16), [[range(0, 16, 2), range(1, 16, 2)]])
+    key, _ = drawn(plots.mixture(cg.solve(test)))
+    (colours,) = key.collections[0].get_array()
+    assert (colours[::2] == colours[0]).all() and (colours[1::2] != colours[0]).any(axis=1).all()
+
+
+def test_significance_shows_proved_bounds_against_the_threshold():
+    scan = cg.scan(with_sigma(cg.states.random_state(4, 1, reduced=True), 0.1), threshold=4)
+    (axes,) = drawn(plots.significance(scan))
+    proved = {str(partition): result.lower for partition, result in scan.results.items()}
+    shown = dict(zip(names(axes), widths(axes), strict=True))
+    assert shown == pytest.approx(proved | {"all, mixed": scan.joint.lower})
+    assert list(axes.lines[0].get_xdata()) == [4, 4]
+    assert len({(bar.get_width() >= 4, bar.get_facecolor()) for bar in axes.patches}) == 2
+
+
+def test_a_large_scan_shows_every_value_and_names_the_weakest():
+    scan = cg.scan(with_sigma(cg.states.random_state(7, 1, reduced=True), 0.05), tol=1e-3)
+    overview, bars = drawn(plots.significance(scan))
+    proved = sorted(result.lower for result in scan.results.values())
+    assert list(overview.lines[0].get_ydata()) == proved
+    assert widths(bars) == pytest.approx([*proved[:15], scan.joint.lower])
+
+
+@pytest.mark.parametrize(("sigma", "stops"), [(0.05, False), (1e-4, True)])
+def test_residuals_are_in_units_of_sigma_and_in_the_users_order(sigma, stops):
+    matrix = 1.96 * cg.states.random_state(3, 0, loss=0).matrix[XPXP]
+    found = cg.reconstruct(cg.Covariance(matrix, sigma, "xpxp", 1))
+    assert (found.state is None) == stops
+    left, right = drawn(plots.residuals(found))
+    moves = ((found.state or found.closest.state).to_user() - matrix) / sigma
+    assert np.array(left.images[0].get_array()) == pytest.approx(moves)
+    assert sum(bar.get_height() for bar in right.patches) == 21
+
+
+@pytest.mark.parametrize(
+    ("family", "member", "label", "inside", "outside"),
+    [
+        ("three-mode", cg.states.three_mode, "all three cuts", "genuine", "1|23;2|13"),
+        ("three-mode", cg.states.three_mode, "a mixture over", "1|23;2|13", "1|23"),
+        ("three-mode", cg.states.three_mode, "across 1|23", "1|23", "1|2|3"),
+        ("four-mode", cg.states.four_mode, "biseparable", "genuine", "12|34"),
+        ("four-mode", cg.states.four_mode, "across 12|34", "12|34", "1|2|3|4"),
+    ],
+)
+def test_the_solver_agrees_with_the_label_of_a_region(family, member, label, inside, outside):
+    (region,) = [r for r in plots.regions(family).axes[0].collections if label in r.get_label()]
+    corners = region.get_paths()[0].vertices
+    state = member(corners[np.isclose(corners[:, 0], 0.4), 1].mean(), 0.4)
+    assert cg.solve(cg.ScalingTest(state, inside)).verdict == "separable"
+    assert cg.solve(cg.ScalingTest(state, outside)).verdict == "entangled"
+
+
+def test_the_measures_match_the_closed_forms(monkeypatch):
+    monkeypatch.setattr(families, "_POINTS", 4)
+    exact = cg.states.four_mode_eigenvalue_measure, cg.states.four_mode_scaling_measure
+    for axes, measure in zip(drawn(plots.measures("four-mode")), exact, strict=True):
+        (line,) = [line for line in axes.lines if line.get_label() == "genuine"]
+        for alpha, found in line.get_xydata():
+            assert found == pytest.approx(measure(alpha, np.sqrt(alpha**2 / 2 - 1 / 8)), abs=1e-6)
+    thresholds = cg.states.squeezed_pair_thresholds() | {"genuine": 0}
+    for line in [line for axes in drawn(plots.measures("squeezed-pair")) for line in axes.lines]:
+        r, found = line.get_data()
+        assert list(np.array(found) > 1e-6) == list((r > 0) & (r < thresholds[line.get_label()]))
+
+
+def test_the_wrong_subject_is_refused():
+    closest = cg.solve(cg.ClosestPhysical(with_sigma(cg.states.ghz(), 0.1)))
+    for name in plots.__all__:
+        with pytest.raises(cg.InputError):
+            getattr(plots, name)(closest)
+    with pytest.raises(cg.InputError, match="error bars"):
+        plots.significance(cg.scan(cg.states.ghz()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("words", "output", "mark"),
+    [
+        ("witness --example ghz --test refined", "a.png", b"\x89PNG"),
+        ("mixture --example swapping", "a.pdf", b"%PDF"),
+        ("significance --example ghz --sigma 0.01", "a.svg", b"<?xml"),
+        ("residuals --example ghz --sigma 0.01", "a.PNG", b"\x89PNG"),
+        ("regions four-mode", "a.png", b"\x89PNG"),
+    ],
+)
+def test_the_command_writes_one_file(tmp_path, words, output, mark):
+    assert main(["plot", *words.split(), "--output", str(tmp_path / output)]) == 0
+    assert os.listdir(tmp_path) == [output] and (tmp_path / output).read_bytes().startswith(mark)
+
+
+def test_a_refused_command_leaves_the_old_picture(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.png").write_text("old")
+    for words in ("significance --output a.png", "witness --output a", "witness --output b/a.png"):
+        assert main(["plot", *words.split(), "--example", "ghz"]) == 2
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert main(["plot", "regions", "four-mode", "--output", "a.png"]) == 2
+    assert "conicgauss[plot]" in capsys.readouterr().err
+    assert os.listdir() == ["a.png"] and (tmp_path / "a.png").read_text() == "old"
+
+
+@pytest.mark.slow
+def test_matplotlib_is_imported_late_and_pyplot_never():
+    script = """
+import sys
+from conicgauss import plots
+assert "matplotlib" not in sys.modules
+plots.regions("four-mode")._repr_png_()
+assert "matplotlib.pyplot" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

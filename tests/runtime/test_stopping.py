@@ -1,0 +1,71 @@
+"""Time limits, Ctrl-C and progress."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+
+import conicgauss as cg
+from conicgauss.runtime import progress as progress_module
+from conicgauss.runtime import stopping
+from tests.support import stored_state
+
+
+def test_the_bar_is_drawn_during_a_slow_step(monkeypatch, capsys):
+    monkeypatch.setattr(progress_module, "_BAR_AFTER_SECONDS", 0)
+    reporter, drawn = progress_module.Reporter(True, stopping.Stop()), ""
+    reporter(2, (0.5, 0.75), 0.25, 7200 * 24)
+    while "left" not in drawn and reporter._painter.is_alive():
+        drawn += capsys.readouterr().err
+    reporter.close()
+    assert "round 2  [0.5, 0.75]   25% swept" in drawn and "2 days left" in drawn
+
+
+@pytest.mark.parametrize("how", ["signal", "exception", "time"])
+def test_an_unfinished_sweep_proves_no_entanglement(how, monkeypatch):
+    seen = []
+
+    def watch(progress):
+        seen.append(progress)
+        if progress.swept > 0 and len([one for one in seen if one.swept > 0]) == 1:
+            if how == "exception":
+                raise KeyboardInterrupt
+            if how == "signal":
+                os.kill(os.getpid(), signal.SIGINT)
+            else:
+                monkeypatch.setattr(stopping.Stop, "remaining", 0)
+
+    monkeypatch.setattr(stopping, "_GRACE_SECONDS", 0)
+    result = cg.solve(cg.ScalingTest(stored_state("random_reduced_30")), progress=watch)
+    assert result.stopped == ("time limit" if how == "time" else "interrupted")
+    assert result.verdict == "inconclusive"
+    assert result.lower == pytest.approx(0.9211197, abs=2e-7) and result.upper >= 1
+    assert any(one.seconds_left for one in seen)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_ctrl_c_that_cuts_nothing_short_is_passed_on(monkeypatch):
+    monkeypatch.setattr(stopping, "_GRACE_SECONDS", np.inf)
+    sent = []
+
+    def once(_):
+        if not sent:
+            sent.append(os.kill(os.getpid(), signal.SIGINT))
+
+    with pytest.raises(KeyboardInterrupt):
+        cg.solve(cg.ScalingTest(cg.states.ghz()), progress=once)
+
+
+@pytest.mark.slow
+def test_a_sweep_of_days_is_announced_before_it_starts():
+    def stop_at_estimate(progress):
+        if progress.seconds_left is not None:
+            assert progress.swept == 0
+            raise KeyboardInterrupt
+
+    problem = cg.ScalingTest(cg.states.random_state(26, 0, reduced=True), "2-producible")
+    with pytest.warns(
+        cg.LongRunWarning, match=r"7.91e\+12 partitions will take about .* (days|years)"
+    ):
+        assert cg.solve(problem, tol=0.05, progress=stop_at_estimate).verdict == "inconclusive"
