@@ -30,6 +30,7 @@ def assert_same_answer(checked, result):
     assert (checked.lower, checked.upper) == pytest.approx((result.lower, result.upper), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_every_problem_verifies_in_a_new_process_with_no_solver(tmp_path):
     results = {name: cg.solve(problem_named(name)) for name in PROBLEMS}
     for name, result in results.items():

@@ -68,6 +68,7 @@ def assert_nothing_false(result, truth):
     assert result.verdict in (truth.verdict, "inconclusive")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", THEOREMS)
 def test_a_spoiled_solution_gives_wide_bounds_and_no_false_ones(case):
     program, x, y = solved(case, "clarabel")

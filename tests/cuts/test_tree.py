@@ -297,6 +297,7 @@ def test_solve_and_verify_agree_with_the_screen(name, kind, tmp_path, request):
         assert max(result.lower, expected.lower) <= min(result.upper, expected.upper)
 
 
+@pytest.mark.slow
 def test_decode_proves_by_a_tree(always_a_tree):
     problem = cg.ScalingTest(cg.states.random_state(5, 0, reduced=True))
     program = problem.compile()
@@ -423,6 +424,7 @@ def test_degenerate_states(kind):
     assert result.verdict == verdict and result.converged
 
 
+@pytest.mark.slow
 def test_a_state_on_the_boundary_is_not_entangled():
     state = stored_state("random_reduced_30")
     scaled = state.matrix / cg.solve(cg.ScalingTest(state), tol=1e-9).lower

@@ -83,6 +83,7 @@ def test_significance_shows_proved_bounds_against_the_threshold():
     assert len({(bar.get_width() >= 4, bar.get_facecolor()) for bar in axes.patches}) == 2
 
 
+@pytest.mark.slow
 def test_a_large_scan_shows_every_value_and_names_the_weakest():
     scan = cg.scan(with_sigma(cg.states.random_state(7, 1, reduced=True), 0.05), tol=1e-3)
     overview, bars = drawn(plots.significance(scan))
@@ -91,6 +92,7 @@ def test_a_large_scan_shows_every_value_and_names_the_weakest():
     assert widths(bars) == pytest.approx([*proved[:15], scan.joint.lower])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "stops"), [(0.05, False), (1e-4, True)])
 def test_residuals_are_in_units_of_sigma_and_in_the_users_order(sigma, stops):
     matrix = 1.96 * cg.states.random_state(3, 0, loss=0).matrix[XPXP]
@@ -120,6 +122,7 @@ def test_the_solver_agrees_with_the_label_of_a_region(family, member, label, ins
     assert cg.solve(cg.ScalingTest(state, outside)).verdict == "entangled"
 
 
+@pytest.mark.slow
 def test_the_measures_match_the_closed_forms(monkeypatch):
     monkeypatch.setattr(families, "_POINTS", 4)
     exact = cg.states.four_mode_eigenvalue_measure, cg.states.four_mode_scaling_measure

@@ -22,6 +22,7 @@ def test_the_bar_is_drawn_during_a_slow_step(monkeypatch, capsys):
     assert "round 2  [0.5, 0.75]   25% swept" in drawn and "2 days left" in drawn
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["signal", "exception", "time"])
 def test_an_unfinished_sweep_proves_no_entanglement(how, monkeypatch):
     seen = []

@@ -22,6 +22,7 @@ def assert_feasible(state, parts):
     assert state.is_physical and all(state.partial_transpose(part).is_physical for part in parts)
 
 
+@pytest.mark.slow
 @each_form
 @pytest.mark.parametrize("solver", ["auto", "clarabel", "scs"])
 def test_agrees_with_the_literal_statement(reduced, solver):

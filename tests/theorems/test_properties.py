@@ -76,6 +76,7 @@ def test_weak_duality_at_any_stopping_point(name, case, data):
     assert_agree(result, best, slack=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TESTS)
 @given(cases(), st.data())
 def test_strong_duality_and_kkt_at_the_optimum(name, case, data):
@@ -104,6 +105,7 @@ def test_agreement_with_the_literal_statement(name, case):
     assert result.value == pytest.approx(value, abs=1e-4, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["closest", "most_probable"])
 @given(st.booleans().flatmap(lambda r: testing.noisy_states(max_db=6, reduced=r)), st.data())
 def test_reconstruction_agrees_with_the_literal_statement(name, state, data):
