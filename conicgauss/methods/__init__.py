@@ -1,1 +1,1 @@
-"""Ways to find evidence. Nothing here needs to be trusted."""
+"""Ways to find evidence: partition generation, Newton's method, the fits and the back ends."""

@@ -16,7 +16,7 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Solution, backend
 from conicgauss.theorems.physical import physical_cone
 
-_SOLVER_ACCURACY = 1e-5  # what SCS reaches on a completion that is unique
+_SOLVER_ACCURACY = 1e-5  # the shortfall left to a solver; `is_complete` says why
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def is_complete(state: Covariance, reduced: bool) -> bool:
 
 
 def completed(state: Covariance, space: WitnessSpace) -> Covariance:
-    """Fill the zeros of `state` where it is unmeasured, that 𝒫(γ) is as positive as can be.
+    """Fill the unmeasured entries, which are zero, so as to maximise 𝒫(γ)'s least eigenvalue.
 
     A witness can only be trusted on data that some state could have produced.
     """

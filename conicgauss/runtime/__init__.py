@@ -1,1 +1,1 @@
-"""Process-level plumbing: compilation, files, memory, time and threads."""
+"""Process-level plumbing: compilation, files, memory, time, threads and tasks."""

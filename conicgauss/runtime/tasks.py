@@ -49,9 +49,9 @@ class Tasks(Generic[Answer]):
     ) -> None:
         threaded = executor is None and not alone and cores() > 1
         self._threads = ThreadPoolExecutor(cores()) if threaded else None
-        self._executor, self._on_fatal = None if alone else executor or self._threads, on_fatal
+        self._executor = self._threads if alone or executor is None else executor
         self._chunks: deque[_Chunk[Answer]] = deque()
-        self._quiet = on_fatal is None
+        self._on_fatal, self._quiet = on_fatal, on_fatal is None
         self.chunk_size = 1  # how many calls are worth submitting together
 
     def __enter__(self) -> Self:
@@ -93,11 +93,12 @@ class Tasks(Generic[Answer]):
         return [chunk.future for chunk in self._chunks if chunk.future is not None]
 
     def _sent(self, calls: list[partial[Answer]], losses: int = 0) -> _Chunk[Answer]:
+        if self._executor is None:
+            return _Chunk(calls)
         try:
-            future = self._executor.submit(partial(_work, calls)) if self._executor else None
+            return _Chunk(calls, losses, self._executor.submit(partial(_work, calls)))
         except Exception as error:
             return self._kept(calls, repr(error))
-        return _Chunk(calls, losses, future)
 
     def _kept(self, calls: list[partial[Answer]], cause: str) -> _Chunk[Answer]:
         if not self._quiet:
