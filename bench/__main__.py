@@ -13,6 +13,7 @@ SUITES = {
     "growth": "time against the number of modes, beside CVXPY, as the manual's plot",
     "startup": "the command's first and later runs",
     "reconstruction": "Theorems 1 and 2",
+    "calibration": "false claims from noise, the power of the p-value, and its cost",
     "throughput": "batches, and a tree of cuts on two workers",
     "routes": "the measurements behind the automatic choice of route",
     "sweeps": "those behind the choice of sweep, and of Newton's kind of step",

@@ -98,6 +98,25 @@ def with_error_bars(state):
     return with_sigma(state, (sigma + sigma.T) / 2)
 
 
+def noisy_copy(state, random):
+    """One measurement of each entry on and above the diagonal, with the state's σ."""
+    errors = np.triu(random.normal(size=state.matrix.shape) * state.sigma)
+    matrix = state.matrix + errors + np.triu(errors, 1).T
+    return cg.Covariance(matrix, state.sigma, convention="paper")
+
+
+def at_significance(state, partitions, significance):
+    """The state with its σ rescaled so that s* has this value, in the symmetric model."""
+    test = cg.SignificanceTest(state, partitions, error_model="symmetric", calibrate=False)
+    return with_sigma(state, state.sigma * cg.solve(test).value / significance)
+
+
+def on_boundary(state, partitions):
+    """The multiple of the matrix that has t = 1."""
+    t = cg.solve(cg.ScalingTest(state, partitions)).lower
+    return cg.Covariance(state.matrix / t, convention="paper")
+
+
 def assert_brackets(result, value, slack=1e-9):
     assert result.lower - slack <= value <= result.upper + slack
 

@@ -8,7 +8,7 @@ from conicgauss.api.problem import EntanglementTest, Problem
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.gaussian.conventions import Convention
-from conicgauss.gaussian.covariance import from_internal
+from conicgauss.gaussian.covariance import from_internal, reconstructed_from, remembered_pairs
 from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.methods.completion import is_complete
 from conicgauss.runtime.arrays import Json
@@ -45,11 +45,20 @@ def posed(name: str, options: Json, inputs: Arrays) -> Problem:
         return PROBLEMS[name](inputs["M"], **options)
     convention = Convention(options.pop("order"), options.pop("vacuum"))
     matrix = mode_matrix(inputs["gamma"], "the stored matrix")
-    sigma = error_bars(inputs["sigma"], matrix) if "sigma" in inputs else None
-    state = from_internal(matrix, sigma, convention)
-    # The problem would have a solver complete such a matrix. A saved one is complete already.
-    if options.get("pairs") is not None and not is_complete(state, options["reduced"]):
-        raise InputError("its matrix, with the entries that were not measured, is not physical")
+    data = mode_matrix(inputs["raw"], "the stored raw data") if "raw" in inputs else matrix
+    if data.shape != matrix.shape:
+        raise InputError(f"its matrix has shape {matrix.shape}, but its raw data {data.shape}")
+    sigma = error_bars(inputs["sigma"], data) if "sigma" in inputs else None
+    state = from_internal(data, sigma, convention)
+    if "raw" in inputs:
+        state = reconstructed_from(state, matrix)
+    if name in TESTS:
+        # Only a test that could be calibrated says whether it was, and version 1 never does.
+        options.setdefault("calibrate", False)
+        # The test would have a solver complete such a matrix. A saved one is complete already.
+        partial = options.get("pairs") is not None or remembered_pairs(state) is not None
+        if partial and not is_complete(state, options["reduced"]):
+            raise InputError("its matrix, with the entries that were not measured, is not physical")
     return PROBLEMS[name](state, **options)
 
 

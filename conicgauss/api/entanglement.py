@@ -4,21 +4,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.api.problem import EntanglementTest
+from conicgauss.errors import InputError
 from conicgauss.evidence.space import WitnessSpace, space_for
 from conicgauss.gaussian.covariance import Covariance, as_covariance, with_matrix
 from conicgauss.methods.completion import completed, is_complete
 from conicgauss.partitions.families import Family, Named, WithDroppedPart
-from conicgauss.partitions.pairs import PairsLike, parse_pairs
+from conicgauss.partitions.pairs import PairsLike, pairs_of
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
-from conicgauss.runtime.arrays import one_of, positive_number
+from conicgauss.runtime.arrays import one_of, positive_number, truth_value
 from conicgauss.theorems.distance import Theorem9
 from conicgauss.theorems.eigenvalue import Theorem6
+from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
 from conicgauss.theorems.refined import Theorem10
 from conicgauss.theorems.scaling import Theorem7
 from conicgauss.theorems.significance import ERROR_MODELS, Theorem8
-
-DEFAULT_THRESHOLD = 3.0  # the customary number of σ for evidence
 
 
 class ScalingTest(EntanglementTest):
@@ -33,6 +33,8 @@ class ScalingTest(EntanglementTest):
     parties : a partition whose parts are never split; a named family then counts parties
     pairs : the pairs of modes whose correlations were measured; the rest are not used
     reduced : force or forbid the reduced form, which is chosen where γ_xp vanishes
+    calibrate : for a reconstructed state, "entangled" also needs a `p_value` of 3σ on its raw
+        data. False gives the paper's rule, which noise alone can pass
     """
 
     def __init__(
@@ -43,8 +45,10 @@ class ScalingTest(EntanglementTest):
         parties: PartitionLike | None = None,
         pairs: PairsLike | None = None,
         reduced: bool | None = None,
+        calibrate: bool = True,
     ) -> None:
-        super().__init__(Theorem7(*_validated(state, partitions, parties, pairs, reduced)))
+        tested = _validated(state, partitions, parties, pairs, reduced)
+        super().__init__(Theorem7(*tested, truth_value(calibrate, "calibrate")))
 
 
 class EigenvalueTest(EntanglementTest):
@@ -61,16 +65,20 @@ class EigenvalueTest(EntanglementTest):
         parties: PartitionLike | None = None,
         pairs: PairsLike | None = None,
         reduced: bool | None = None,
+        calibrate: bool = True,
     ) -> None:
-        super().__init__(Theorem6(*_validated(state, partitions, parties, pairs, reduced)))
+        tested = _validated(state, partitions, parties, pairs, reduced)
+        super().__init__(Theorem6(*tested, truth_value(calibrate, "calibrate")))
 
 
 class SignificanceTest(EntanglementTest):
     """Theorem 8: the largest violation f(M) − tr Mγ, in units of its standard deviation.
 
     With the paper's `error_model`, "independent", γ_ij and γ_ji are separate measurements. With
-    "symmetric" they are one, which lowers the value by up to √2. The verdict is "entangled"
-    once `lower` reaches `threshold`. The other arguments are those of `ScalingTest`.
+    "symmetric" they are one, which lowers the value by up to √2. `p_value` counts them as one
+    in either case. The verdict is "entangled" once `lower` reaches `threshold`, and `p_value`
+    the one-sided normal tail there. `calibrate=False` asks for the first alone, as the paper does,
+    and noise can pass that. The other arguments are those of `ScalingTest`.
     """
 
     def __init__(
@@ -83,11 +91,13 @@ class SignificanceTest(EntanglementTest):
         reduced: bool | None = None,
         threshold: float = DEFAULT_THRESHOLD,
         error_model: str = "independent",
+        calibrate: bool = True,
     ) -> None:
         self.error_model = one_of(error_model, ERROR_MODELS, "error_model")
         self.threshold = positive_number(threshold, "threshold")
         tested = _validated(state, partitions, parties, pairs, reduced)
-        super().__init__(Theorem8(*tested, self.threshold, self.error_model))
+        calibrate = truth_value(calibrate, "calibrate")
+        super().__init__(Theorem8(*tested, calibrate, self.threshold, self.error_model))
 
 
 class DistanceTest(EntanglementTest):
@@ -105,10 +115,11 @@ class DistanceTest(EntanglementTest):
         pairs: PairsLike | None = None,
         reduced: bool | None = None,
         threshold: float = DEFAULT_THRESHOLD,
+        calibrate: bool = True,
     ) -> None:
         self.threshold = positive_number(threshold, "threshold")
         tested = _validated(state, partitions, parties, pairs, reduced)
-        super().__init__(Theorem9(*tested, self.threshold))
+        super().__init__(Theorem9(*tested, truth_value(calibrate, "calibrate"), self.threshold))
 
 
 class RefinedTest(EntanglementTest):
@@ -126,11 +137,17 @@ class RefinedTest(EntanglementTest):
         *,
         parties: PartitionLike | None = None,
         drop: str | None = None,
+        calibrate: bool = True,
     ) -> None:
-        state, family, _ = _validated(state, partitions, parties, None, False)
+        state, family, space = _validated(state, partitions, parties, None, False)
+        if not space.complete:
+            raise InputError(
+                "the refined test needs every pair of modes, but this state was reconstructed "
+                "from some of them; use the scaling or significance test"
+            )
         default = "largest" if isinstance(family, Named) else "last"
         self.drop = one_of(default if drop is None else drop, WithDroppedPart.RULES, "drop")
-        super().__init__(Theorem10(state, family, self.drop))
+        super().__init__(Theorem10(state, family, truth_value(calibrate, "calibrate"), self.drop))
 
 
 def _validated(
@@ -143,7 +160,7 @@ def _validated(
     """A physical state, completed where it was not measured; its family; and its witnesses."""
     state = as_covariance(state)
     family = parse_family(partitions, state.modes, parties)
-    adjacent = None if pairs is None else parse_pairs(pairs, state.modes)
+    adjacent = pairs_of(state, pairs)
     space = space_for(state.matrix, reduced, adjacent)
     if adjacent is None or space.complete:
         state.require_physical()

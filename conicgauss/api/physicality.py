@@ -5,8 +5,8 @@ import math
 from numpy.typing import ArrayLike
 
 from conicgauss.api.problem import SingleProblem
-from conicgauss.evidence.space import space_for
 from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.partitions.pairs import PairsLike, pairs_of
 from conicgauss.runtime.arrays import positive_number
 from conicgauss.theorems.closest import Theorem1
 from conicgauss.theorems.most_probable import Theorem2
@@ -15,18 +15,27 @@ from conicgauss.theorems.most_probable import Theorem2
 class ClosestPhysical(SingleProblem[Theorem1]):
     """Theorem 1: the least s for which some physical γ has |γ − γ°| ≤ sσ in every entry.
 
-    `result.state` is that γ, with the σ and the convention of `state`. The duals are `Lambda`,
+    `result.state` is that γ; it remembers `state` as its `raw` data. The duals are `Lambda`,
     `U_plus` and `U_minus`, and in the reduced form also `V_plus` and `V_minus`.
 
     Parameters
     ----------
     state : Covariance with error bars, physical or not
     reduced : None chooses the reduced form if the xp block vanishes; False forces the full one
+    pairs : the pairs of modes that were measured. The rest are filled in, and count as 0 with so
+        wide an error bar that any physical value is within 0.1σ
     """
 
-    def __init__(self, state: Covariance | ArrayLike, *, reduced: bool | None = None) -> None:
-        self.state = as_covariance(state)
-        super().__init__(Theorem1(self.state, space_for(self.state.matrix, reduced)))
+    def __init__(
+        self,
+        state: Covariance | ArrayLike,
+        *,
+        reduced: bool | None = None,
+        pairs: PairsLike | None = None,
+    ) -> None:
+        state = as_covariance(state)
+        super().__init__(Theorem1(state, reduced, pairs_of(state, pairs)))
+        self.state = self.theorem.state
 
 
 class MostProbable(SingleProblem[Theorem2]):
@@ -40,15 +49,20 @@ class MostProbable(SingleProblem[Theorem2]):
     ----------
     state : Covariance with error bars, physical or not
     s0 : no entry may move by more than so many σ; None sets no limit
-    reduced : None chooses the reduced form if the xp block vanishes; False forces the full one
+    reduced, pairs : as in `ClosestPhysical`
     """
 
     def __init__(
-        self, state: Covariance | ArrayLike, s0: float | None = None, *, reduced: bool | None = None
+        self,
+        state: Covariance | ArrayLike,
+        s0: float | None = None,
+        *,
+        reduced: bool | None = None,
+        pairs: PairsLike | None = None,
     ) -> None:
-        limit, self.state = checked_limit(s0), as_covariance(state)
-        super().__init__(Theorem2(self.state, space_for(self.state.matrix, reduced), limit))
-        self.s0 = self.theorem.s0
+        limit, state = checked_limit(s0), as_covariance(state)
+        super().__init__(Theorem2(state, reduced, pairs_of(state, pairs), limit))
+        self.state, self.s0 = self.theorem.state, self.theorem.s0
 
 
 def checked_limit(s0: float | None) -> float:

@@ -12,7 +12,7 @@ from conicgauss.errors import InputError
 from conicgauss.methods.generation import solve_test
 from conicgauss.methods.job import Job
 from conicgauss.methods.single_program import solve_single
-from conicgauss.runtime.arrays import one_of, positive_number
+from conicgauss.runtime.arrays import one_of, positive_number, whole_number
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
@@ -36,6 +36,7 @@ def solve(
     progress: ProgressOption = None,
     *,
     checkpoint: PathLike | None = None,
+    claims: int = 1,
 ) -> Result[ProblemT]:
     """Solve `problem`, and recompute bounds and a verdict from the returned matrices.
 
@@ -48,6 +49,8 @@ def solve(
     executor : runs the subtrees or pieces of a sweep; by default they go to threads on all cores
     progress : a function that takes a `Progress`; None draws a bar on a terminal, False never
     checkpoint : a file in which a long sweep keeps its place, and from which it resumes
+    claims : the number of tests, this among them, that share the threshold's error rate;
+        `p_value` is multiplied by it
     """
     if not isinstance(problem, Problem):
         raise InputError(
@@ -55,7 +58,8 @@ def solve(
         )
     check_options(solver, method, tol, time_limit)
     stop, executor = Stop(time_limit), as_executor(executor)
-    job = Job(problem, float(tol), stop, Reporter(progress, stop), executor, checkpoint)
+    claims = whole_number(claims, "claims", 1)
+    job = Job(problem, float(tol), stop, Reporter(progress, stop), executor, checkpoint, claims)
     with closing(job.report), stop.catching_interrupt():
         if isinstance(problem.theorem, PartitionTest):
             checked = solve_test(problem.theorem, solver, method, job)

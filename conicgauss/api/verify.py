@@ -7,12 +7,15 @@ from contextlib import closing
 from conicgauss.api.catalogue import posed
 from conicgauss.api.solve import as_executor
 from conicgauss.checking.check import check_test
+from conicgauss.checking.p_values import SPLIT_SLACK, saved_stages, with_stages
 from conicgauss.checking.result import History, Result, Route, result_of
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence.archive import read_archive, with_prefix
+from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.checked import Checked
-from conicgauss.runtime.arrays import positive_number
+from conicgauss.evidence.tails import normal_equivalent
+from conicgauss.runtime.arrays import positive_number, whole_number
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
@@ -21,6 +24,10 @@ from conicgauss.theorems.partition_test import PartitionTest
 # A second check rounds differently, so a claimed bound may be tighter than the new one by this
 # much, and by a share of the gap, which on ill-conditioned states is all rounding.
 _AGREEMENT = 1e-7
+_UNSEEN = (
+    "p takes on trust that each stage's witness was fitted without the later data. Solving the "
+    "stored problem again confirms that."
+)
 
 
 def verify(
@@ -37,6 +44,10 @@ def verify(
         problem = posed(header["problem"], dict(header["options"]), with_prefix("input", arrays))
         theorem = problem.theorem
         evidence = theorem.saved_evidence(with_prefix("evidence", arrays))
+        stages = with_prefix("stages", arrays)
+        split = saved_stages(stages, theorem.modes) if stages else None
+        claims = whole_number(claim.get("claims") or 1, "claims", 1)
+        p_value = None if claim.get("p_value") is None else positive_number(claim["p_value"], "p")
         tol, value = positive_number(claim["tol"], "tol"), float(claim["value"])
         lower = -math.inf if claim["lower"] is None else float(claim["lower"])
         upper = math.inf if claim["upper"] is None else float(claim["upper"])
@@ -49,11 +60,26 @@ def verify(
         limits = Limits(Stop(None if claim.get("swept", True) else 0), as_executor(executor))
         claimed = upper if theorem.witness_gives_upper else lower
         with closing(Reporter(progress, Stop())) as report:
-            checked = check_test(theorem, evidence, tol, value, limits, claimed, report)
+            checked = check_test(theorem, evidence, tol, value, limits, claimed, report, claims)
+        if split is not None:
+            checked = with_stages(theorem, checked, split, Limits(executor=limits.executor))
     else:
         checked = theorem.bounds(evidence, value)
     _compare(path, checked, (lower, value, upper), claim.get("verdict"))
-    return result_of(problem, checked, tol, History(Route("none", "certificate")))
+    _compare_p(path, checked.calibration, p_value)
+    history = History(Route("none", "certificate"), notes=[_UNSEEN] if split else [])
+    return result_of(problem, checked, tol, history)
+
+
+def _compare_p(path: PathLike, found: Calibration | None, claimed: float | None) -> None:
+    if claimed is None:
+        return
+    if found is None:
+        raise CertificateError(f"{path} claims p = {claimed:.3g} for an uncalibrated test")
+    if normal_equivalent(math.log(claimed)) > found.sigmas * (1 + _AGREEMENT) + 2 * SPLIT_SLACK:
+        raise CertificateError(
+            f"{path} claims p = {claimed:.3g}, but its matrices give only {found.p_value:.3g}"
+        )
 
 
 def _compare(path: PathLike, found: Checked, claimed: tuple[float, ...], verdict: object) -> None:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from conicgauss.checking.p_values import calibrated
 from conicgauss.cuts.provers import may_branch
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.checked import Checked, Verdict
@@ -108,7 +109,7 @@ class Bracket:
         found, shift = self.mixture.mixture, self.mixture.shift
         return PartitionEvidence(witness, found.labels, found.weights, found.products, shift)
 
-    def checked(self, estimate: float = math.nan) -> CheckedTest:
+    def checked(self, estimate: float = math.nan, claims: int = 1) -> CheckedTest:
         test, best, mixture = self._test, self.witness, self.mixture.mixture
         verdict: Verdict = "inconclusive"
         if best.swept and test.shows_entangled(best.matrix.real, best.least):
@@ -122,9 +123,10 @@ class Bracket:
         evidence, bound = self.evidence(best.matrix * scale), best.least * scale
         witness = Witness(evidence.witness.real, bound, test.state, mixture, best.solver_K, scale)
         state = test.nearest_state(evidence.shift)
-        return Checked(
+        by_rule = Checked(
             evidence, *self.bounds, estimate, state, verdict, witness, mixture, best.swept
         )
+        return calibrated(test, by_rule, claims)
 
 
 def harmless(test: PartitionTest, values: PartitionValues, least: float, tol: float) -> float:

@@ -22,6 +22,7 @@ def check_test(
     limits: Limits,
     claimed: float | None = None,
     report: Reporter | None = None,
+    claims: int = 1,
 ) -> CheckedTest:
     """Sweep the family. Given a `claimed` bound of the witness, a tree proves that and no more."""
     bracket, values = Bracket(test, tol), test.values(evidence.witness)
@@ -38,4 +39,4 @@ def check_test(
             if report is not None:
                 report(1, (-math.inf, math.inf), *pace)
     bracket.offer_witness(values, proof.bound, evidence.solver_K)
-    return bracket.checked(estimate)
+    return bracket.checked(estimate, claims)

@@ -22,7 +22,7 @@ from conicgauss.theorems.partition_test import PartitionTest
 LARGE_FAMILY_REMEDY = (
     'Use solve(problem, method="generate"), the default, which holds few partitions at a time.'
 )
-_NO_PART_OF_STRUCTURE = dict.fromkeys(("order", "vacuum", "threshold", "error_model"))
+_NO_PART_OF_STRUCTURE = dict.fromkeys(("order", "vacuum", "threshold", "error_model", "calibrate"))
 
 
 @dataclass(frozen=True, eq=False)

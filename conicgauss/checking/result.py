@@ -63,6 +63,7 @@ class Result(Duals, Generic[ProblemT]):
     ----------
     value, lower, upper : lower ≤ value ≤ upper, and the true optimum lies between them too
     verdict : "entangled", "separable" or "inconclusive"
+    p_value : a bound on the chance that noise on a separable state gives this much, or None
     witness, mixture : the evidence of an entanglement test, else None
     state : the covariance matrix that the problem looks for, else None
     stopped : None, "time limit" or "interrupted"
@@ -100,6 +101,12 @@ class Result(Duals, Generic[ProblemT]):
         """ℰ⁺ of the eigenvalue test, 𝒯⁺ of the scaling and refined tests, else None."""
         return self.problem.theorem.measure(self.value)
 
+    @property
+    def p_value(self) -> float | None:
+        """For a calibrated test with error bars, or of a reconstructed state; else None."""
+        found = self.checked.calibration
+        return None if found is None else found.p_value
+
     @cached_property
     def kkt(self) -> dict[str, float]:
         """Each KKT residual of the theorem, by name."""
@@ -113,6 +120,8 @@ class Result(Duals, Generic[ProblemT]):
             "verdict": self.verdict,
             **{name: x if math.isfinite(x) else None for name, x in numbers.items()},
             "measure": self.measure,
+            "p_value": self.p_value,
+            "claims": self.checked.calibration and self.checked.calibration.claims,
             "converged": self.converged,
             "stopped": self.stopped,
             **self.problem.theorem.summary(),
@@ -125,29 +134,23 @@ class Result(Duals, Generic[ProblemT]):
     def save(self, path: PathLike) -> None:
         """Write a certificate, which `verify` checks with no solver."""
         theorem, summary, checked = self.problem.theorem, self.to_dict(), self.checked
-        claim = {name: summary[name] for name in ("value", "lower", "upper", "verdict")}
+        names = "value", "lower", "upper", "verdict", "p_value", "claims"
+        claim = {name: summary[name] for name in names}
         claim |= {"tol": self.tol, "swept": checked.swept}
         header = {"problem": theorem.name, "options": theorem.options(), "claim": claim}
         evidence = prefixed("evidence", checked.evidence.to_arrays())
+        if checked.calibration and checked.calibration.stages:
+            evidence |= prefixed("stages", checked.calibration.stages.to_arrays())
         write_archive(path, "certificate", header, prefixed("input", theorem.inputs()) | evidence)
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict}, {value_line(self)}>"
 
     def __str__(self) -> str:
-        return report.as_text(self.problem.theorem.headline(self.checked), self._rows())
+        return report.as_text(headline(self), report_rows(self))
 
     def _repr_html_(self) -> str:
-        return report.as_html(self.problem.theorem.headline(self.checked), self._rows())
-
-    def _rows(self) -> Rows:
-        return [
-            ("value", value_line(self)),
-            *self.problem.theorem.rows(self.checked),
-            *report.mixture_rows(self.mixture),
-            ("route", f"{self.route.solver}, {self.route.method}"),
-            *(("note", remark) for remark in remarks(self)),
-        ]
+        return report.as_html(headline(self), report_rows(self))
 
 
 def result_of(
@@ -158,6 +161,24 @@ def result_of(
     found = checked.verdict, checked.witness, checked.mixture, checked.state
     further = vars(history or History()) | vars(problem.theorem.duals(checked))
     return Result(problem, *numbers, checked, *found, **further)
+
+
+def headline(result: Result) -> str:
+    return result.problem.theorem.headline(result.checked)
+
+
+def report_rows(result: Result, further: Rows | None = None) -> Rows:
+    """`further` rows, on other steps of the same run, follow the value."""
+    theorem, checked = result.problem.theorem, result.checked
+    return [
+        *theorem.findings(checked),
+        ("value", value_line(result)),
+        *(further or []),
+        *theorem.rows(checked),
+        *report.mixture_rows(result.mixture),
+        ("route", f"{result.route.solver}, {result.route.method}"),
+        *(("note", remark) for remark in remarks(result)),
+    ]
 
 
 def value_line(result: Result) -> str:

@@ -3,6 +3,7 @@
 The sizes here come from `python -m bench sweeps`.
 """
 
+from collections import deque
 from collections.abc import Generator
 from contextlib import closing
 
@@ -30,6 +31,13 @@ def prove(
             yield from prover_for(family, values, proof).prove(proof, limits)
 
     return closing(paces())
+
+
+def least_value(values: PartitionValues, family: Family, proof: Proof, limits: Limits) -> float:
+    """Carry `proof` to its end or the stop, and return what then holds for the whole family."""
+    with prove(values, family, proof, limits) as paces:
+        deque(paces, maxlen=0)
+    return values.floor() if proof.bound is None else proof.bound
 
 
 def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProver:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
+from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import Evidence
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.evidence.witness import Witness
@@ -18,7 +19,8 @@ EvidenceT = TypeVar("EvidenceT", bound=Evidence)
 class Checked(Generic[EvidenceT]):
     """Repaired `evidence` with its bounds. `estimate` is a solver's guess at the optimum, or NaN.
 
-    `swept` is False if the witness's bound is the one that needs no sweep.
+    `swept` is False if the witness's bound is the one that needs no sweep. `calibration` is
+    None unless the verdict allows for noise.
     """
 
     evidence: EvidenceT
@@ -30,6 +32,7 @@ class Checked(Generic[EvidenceT]):
     witness: Witness | None = None
     mixture: Mixture | None = None
     swept: bool = False
+    calibration: Calibration | None = None
 
     @property
     def value(self) -> float:

@@ -40,6 +40,18 @@ class PartitionEvidence(Evidence):
 
 
 @dataclass(frozen=True, eq=False)
+class StageEvidence(Evidence):
+    """For each of `times`, a witness that has seen the data only up to then.
+
+    `ceiling` is the least value met so far of their mean over the rest of the run, as one number.
+    """
+
+    times: Array
+    witnesses: Array
+    ceiling: Array
+
+
+@dataclass(frozen=True, eq=False)
 class FitEvidence(Evidence):
     """A matrix γ that is to be physical, and the multiplier Λ of that constraint."""
 

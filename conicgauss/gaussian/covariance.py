@@ -35,7 +35,10 @@ class Covariance:
     ----------
     matrix, sigma : arrays in xxpp order with vacuum ½
     convention : the convention that was read; undeclared, it is xxpp with vacuum ½
+    raw : the data from which this state was reconstructed, or None. Tests judge noise on those
     """
+
+    raw: "Covariance | None" = None
 
     def __init__(
         self,
@@ -83,7 +86,8 @@ class Covariance:
 
     def __repr__(self) -> str:
         bars = "" if self.sigma is None else " with error bars"
-        return f"<Covariance of {self.modes} modes{bars}, read in {self.convention}>"
+        origin = "" if self.raw is None else ", reconstructed"
+        return f"<Covariance of {self.modes} modes{bars}{origin}, read in {self.convention}>"
 
     @property
     def modes(self) -> int:
@@ -127,14 +131,17 @@ class Covariance:
 
     def partial_transpose(self, modes: Sequence[int]) -> "Covariance":
         """Flip the momenta of `modes`, counted from 0."""
-        flipped = symplectic.partial_transpose(self.matrix, self._checked(modes))
-        return with_matrix(self, flipped)
+        part = self._checked(modes)
+        flipped = symplectic.partial_transpose(self.matrix, part)
+        raw = self.raw and self.raw.partial_transpose(part)
+        return from_internal(flipped, self.sigma, self.convention, raw)
 
     def marginal(self, modes: Sequence[int]) -> "Covariance":
         """The state of `modes` alone, counted from 0."""
         part = self._checked(modes)
         sigma = None if self.sigma is None else symplectic.submatrix(self.sigma, part)
-        return from_internal(symplectic.submatrix(self.matrix, part), sigma, self.convention)
+        raw = self.raw and self.raw.marginal(part)
+        return from_internal(symplectic.submatrix(self.matrix, part), sigma, self.convention, raw)
 
     def to_user(self) -> Array:
         """The matrix in the convention in which it was read."""
@@ -155,18 +162,42 @@ class Covariance:
 
 
 def from_internal(
-    matrix: Array, sigma: Array | None = None, convention: Convention | None = None
+    matrix: Array,
+    sigma: Array | None = None,
+    convention: Convention | None = None,
+    raw: Covariance | None = None,
 ) -> Covariance:
     """Wrap checked arrays that are already xxpp with vacuum ½."""
     state = Covariance.__new__(Covariance)
     state.matrix, state.sigma = frozen(np.array(matrix, dtype=float)), sigma
-    state.convention = convention or Convention()
+    state.convention, state.raw = convention or Convention(), raw
     return state
 
 
 def with_matrix(state: Covariance, matrix: Array) -> Covariance:
-    """Another matrix with the error bars and the convention of `state`."""
-    return from_internal(matrix, state.sigma, state.convention)
+    """Another matrix with the error bars, the convention and any raw data of `state`."""
+    return from_internal(matrix, state.sigma, state.convention, state.raw)
+
+
+def reconstructed_from(data: Covariance, matrix: Array) -> Covariance:
+    """A matrix that was fitted to `data`, and remembers them or what they were fitted to."""
+    return from_internal(matrix, data.sigma, data.convention, data.raw or data)
+
+
+def measured_only(state: Covariance, pairs: Array) -> Covariance:
+    """The state with zeros, in γ and in σ, on all other pairs of modes."""
+    mask = np.tile(pairs, (2, 2))
+    sigma = None if state.sigma is None else frozen(state.sigma * mask)
+    raw = state.raw and measured_only(state.raw, pairs)
+    return from_internal(state.matrix * mask, sigma, state.convention, raw)
+
+
+def remembered_pairs(state: Covariance) -> Array | None:
+    """The pairs of modes from which a state was reconstructed, unless that was all of them."""
+    if state.raw is None or state.raw.sigma is None:
+        return None
+    pairs = state.raw.sigma[: state.modes, : state.modes] > 0
+    return None if pairs.all() else pairs
 
 
 def as_covariance(state: "Covariance | ArrayLike") -> Covariance:

@@ -32,7 +32,11 @@ class Place:
 class Checkpoint:
     def __init__(self, path: PathLike, test: PartitionTest) -> None:
         self._path, self._due_at = checked_path(path), -np.inf
-        self._fingerprint = digest(test.options() | {"problem": test.name}, test.inputs())
+        options, inputs = test.options() | {"problem": test.name}, test.inputs()
+        # Calibration comes after the sweep, and changes nothing in it.
+        options.pop("calibrate", None)
+        inputs.pop("raw", None)
+        self._fingerprint = digest(options, inputs)
 
     def load(self) -> Place | None:
         """What the file holds, if it exists. Anything but this problem's checkpoint is refused."""

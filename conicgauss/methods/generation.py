@@ -21,6 +21,8 @@ from conicgauss.methods.checkpoint import Checkpoint, Place
 from conicgauss.methods.job import Job
 from conicgauss.methods.restricted import Candidate, Restricted
 from conicgauss.methods.routes import Plan, plan_for
+from conicgauss.methods.stages import with_noise_split
+from conicgauss.methods.starts import first_partitions
 from conicgauss.partitions.families import Bipartitions
 from conicgauss.partitions.partition import distinct
 from conicgauss.runtime.arrays import Array
@@ -46,7 +48,7 @@ def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> Check
     keep_temporaries_mapped()
     # Overflow in a lost iterate is harmless: every result is checked.
     with plan.blas_threads(), np.errstate(all="ignore"):
-        return _Generation(test, plan, job).run()
+        return with_noise_split(test, _Generation(test, plan, job).run(), job)
 
 
 class _Generation:
@@ -69,19 +71,11 @@ class _Generation:
             finished = not self._round()
         with self._job.timing("check"):
             self._tick()
-            return self._bracket.checked(self._estimate)
+            return self._bracket.checked(self._estimate, self._job.claims)
 
     def _first_partitions(self) -> Array:
-        """The seeds, and the cuts that are weaker than most of them for the witness γ⁻¹."""
-        seeds = self._family.seeds()
-        if not is_modelled(self._family):
-            return seeds
         with self._job.timing("check"):
-            values = self._test.values(np.linalg.inv(self._test.gamma))
-            ceiling = self._harmless_down_to(values, float(np.median(values(seeds))))
-            keep, stop = 3 * len(seeds) // 2, self._job.stop
-            found = descend(values, self._family, seeds, ceiling, keep, stop)
-        return np.concatenate([seeds, distinct(found.labels, seeds)])
+            return first_partitions(self._test, self._job.tol, self._job.stop)
 
     def _announce_early(self) -> None:
         """Say before a long solve that the enumeration after it looks hopeless."""

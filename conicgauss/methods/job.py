@@ -25,6 +25,7 @@ class Job:
     report: Reporter
     executor: Executor | None
     checkpoint: PathLike | None
+    claims: int = 1
     history: History = field(default_factory=History)
     _inner_seconds: float = 0.0
 

@@ -36,9 +36,10 @@ def plan_for(problem: object, test: PartitionTest, solver: str, method: str) -> 
             f"solver='newton' does not cover the {test.name} test; use 'auto' or 'clarabel'"
         )
     if automatic:
-        small = fits(_newton_bytes(test, min(count, 2 * test.modes)))
         few = method != "direct" or count <= sizes.MOST_NEWTON_PARTITIONS
-        solver = "newton" if covered and small and few else sizes.conic_solver(test.modes)
+        solver = (
+            "newton" if covered and newton_fits(test) and few else sizes.conic_solver(test.modes)
+        )
     limit = sizes.DIRECT_UP_TO["newton" if solver == "newton" else "conic"]
     direct = method == "direct" or (method == "auto" and count <= limit)
     fallback = _FALLBACKS.get(solver) if automatic else None
@@ -52,6 +53,11 @@ def plan_for(problem: object, test: PartitionTest, solver: str, method: str) -> 
     )
     require_memory(needed, f"Newton's method on {problem!r}", remedy)
     return Plan(solver, direct, fallback, test.space.form.size >= sizes.SERIAL_BLAS_FROM)
+
+
+def newton_fits(test: PartitionTest) -> bool:
+    """Whether there is memory for Newton's method on a working set."""
+    return fits(_newton_bytes(test, min(test.family.count, 2 * test.modes)))
 
 
 def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:

@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.covariance import Covariance, remembered_pairs
 from conicgauss.partitions.families import Bipartitions, Family, Listed
 from conicgauss.partitions.partition import LABEL, is_sequence, parse_part
 from conicgauss.runtime.arrays import Array
@@ -30,6 +31,20 @@ def parse_pairs(pairs: PairsLike, modes: int) -> Array:
         if len(ends) != 2:
             raise InputError(f"a measured pair has two modes, but {pair!r} has {len(ends)}")
         adjacent[ends] = adjacent[ends[::-1]] = True
+    return adjacent
+
+
+def pairs_of(state: Covariance, pairs: PairsLike | None) -> Array | None:
+    """The pairs to use: those given, or else those from which `state` was reconstructed."""
+    known = remembered_pairs(state)
+    if pairs is None:
+        return known
+    adjacent = parse_pairs(pairs, state.modes)
+    if known is not None and (adjacent > known).any():
+        one, other = np.argwhere(adjacent > known)[0] + 1
+        raise InputError(
+            f"the pair {one}-{other} was not measured: reconstruction filled in its entries"
+        )
     return adjacent
 
 

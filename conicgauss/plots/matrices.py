@@ -44,8 +44,8 @@ def residuals(reconstruction: Reconstruction) -> "Figure":
         raise InputError(f"this picture needs what reconstruct returns, not {reconstruction!r}")
     measured, state = reconstruction.measured, reconstruction.state or reconstruction.closest.state
     assert state is not None
-    data = reconstruction.closest.problem.theorem.measured
-    moves = data.deviations(state.matrix)
+    fit = reconstruction.closest.problem.theorem
+    moves = fit.moves(state.matrix)
     figure = new_figure(11, 5.2, headline(reconstruction))
     left, right = figure.subplots(1, 2)
     # σ is converted with γ, so the order alone matters.
@@ -53,7 +53,7 @@ def residuals(reconstruction: Reconstruction) -> "Figure":
     _draw(left, in_order, measured.convention)
     which = "closest physical" if reconstruction.state is None else "most probable"
     left.set_title(f"({which} − measured) / σ", fontsize="medium")
-    entries = moves[np.triu(data.mask)]
+    entries = moves[np.triu(fit.used)]
     reach = 1.05 * float(np.abs(entries).max()) or 1.0
     right.hist(entries, 21, range=(-reach, reach), color=BLUE, rwidth=0.9)
     right.set(xlabel="change in units of σ", ylabel="entries on and above the diagonal")

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from conicgauss.api.problem import EntanglementTest
-from conicgauss.checking.result import Result, value_line
+from conicgauss.checking.result import Result, headline, value_line
 from conicgauss.errors import InputError
 from conicgauss.runtime.optional import require
 
@@ -37,4 +37,4 @@ def caption(result: Result) -> str:
     if not (isinstance(result, Result) and isinstance(result.problem, EntanglementTest)):
         raise InputError(f"this picture needs the result of an entanglement test, not {result!r}")
     stopped = f"; stopped early ({result.stopped})" if result.stopped else ""
-    return f"{result.problem.theorem.headline(result.checked)}\n{value_line(result)}{stopped}"
+    return f"{headline(result)}\n{value_line(result)}{stopped}"

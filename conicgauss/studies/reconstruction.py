@@ -14,8 +14,9 @@ from conicgauss.checking import report
 from conicgauss.checking.result import History, Result, remarks, result_of, value_line
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.gaussian import diagnosis
-from conicgauss.gaussian.covariance import Covariance, with_matrix
+from conicgauss.gaussian.covariance import Covariance, reconstructed_from
 from conicgauss.gaussian.symplectic import physicality_matrix
+from conicgauss.partitions.pairs import PairsLike
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import ProgressOption
 from conicgauss.theorems.closest import ERRONEOUS, READINGS, reading
@@ -45,7 +46,7 @@ class Reconstruction:
 
     @property
     def state(self) -> Covariance | None:
-        """The physical matrix, with the σ and convention of the input; None if it stopped."""
+        """The physical matrix, which remembers the input as its `raw` data; None if it stopped."""
         return None if self.most_probable is None else self.most_probable.state
 
     @property
@@ -61,11 +62,11 @@ class Reconstruction:
     @cached_property
     def naive(self) -> Covariance:
         """For comparison: the input plus just enough of the identity to make it physical."""
-        if self.measured.is_physical:
-            return self.measured
         gamma = self.measured.matrix
-        shortfall = abs(np.linalg.eigvalsh(physicality_matrix(gamma))[0])
-        return with_matrix(self.measured, gamma + _NAIVE_FACTOR * shortfall * np.eye(len(gamma)))
+        if not self.measured.is_physical:
+            shortfall = abs(np.linalg.eigvalsh(physicality_matrix(gamma))[0])
+            gamma = gamma + _NAIVE_FACTOR * shortfall * np.eye(len(gamma))
+        return reconstructed_from(self.measured, gamma)
 
     @property
     def naive_moved(self) -> float:
@@ -95,7 +96,7 @@ class Reconstruction:
         rows = [("closest", value_line(self.closest)), ("reading", READINGS[self.reading])]
         if self.most_probable is not None:
             rows.append(("probable", value_line(self.most_probable)))
-        if not self.measured.is_physical:
+        if not self.measured.is_physical and self.closest.problem.theorem.pairs is None:
             naive = f"adding a multiple of the identity would move it by {self.naive_moved:.3g}σ"
             rows.append(("naive", naive))
         rows.append(state_row(self.measured, self.closest.problem.reduced))
@@ -103,7 +104,7 @@ class Reconstruction:
         return report.as_text(headline(self), rows)
 
     def _moved(self, state: Covariance) -> float:
-        return float(np.abs(self.closest.problem.theorem.measured.deviations(state.matrix)).max())
+        return float(np.abs(self.closest.problem.theorem.moves(state.matrix)).max())
 
     def _notes(self) -> list[str]:
         results: list[Result] = [self.closest, *filter(None, [self.most_probable])]
@@ -116,7 +117,7 @@ class Reconstruction:
 
 
 def headline(found: Reconstruction) -> str:
-    if found.moved == 0:
+    if found.moved == 0 and found.measured.is_physical:
         return "already physical: the matrix is unchanged"
     if found.moved is not None:
         return f"reconstructed: the matrix moved by at most {found.moved:.3g}σ in an entry"
@@ -130,6 +131,7 @@ def reconstruct(
     s0: float | None = None,
     *,
     reduced: bool | None = None,
+    pairs: PairsLike | None = None,
     solver: str = "auto",
     tol: float = DEFAULT_TOL,
     time_limit: float | None = None,
@@ -142,12 +144,12 @@ def reconstruct(
     state : Covariance with error bars, physical or not
     s0 : in σ. None limits no entry, but stops at s* ≥ 3, where the data count as erroneous.
         `math.inf` never stops
-    reduced : as in `ClosestPhysical`
+    reduced, pairs : as in `ClosestPhysical`
     solver, tol, time_limit, progress : as in `solve`; the time limit is for both steps together
     """
     check_options(solver, "auto", tol, time_limit)
     s0 = None if s0 is None else checked_limit(s0)
-    first, limit = ClosestPhysical(state, reduced=reduced), _stopping_distance(s0)
+    first, limit = ClosestPhysical(state, reduced=reduced, pairs=pairs), _stopping_distance(s0)
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
 
     def solved(problem: ClosestPhysical | MostProbable, tol: float, share: float) -> Result:
@@ -163,7 +165,7 @@ def reconstruct(
         closest = solved(first, tol, 0.5)
     if closest.upper >= limit:
         return Reconstruction(first.state, s0, closest, None)
-    second = solved(MostProbable(first.state, s0, reduced=reduced), tol, 1.0)
+    second = solved(MostProbable(first.state, s0, reduced=reduced, pairs=pairs), tol, 1.0)
     return Reconstruction(first.state, s0, closest, _no_worse_than(closest, second))
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.symplectic import physicality_matrix, submatrix
 from conicgauss.partitions.partition import Part, Partition
 from conicgauss.partitions.transposes import PptLike, parse_ppt
-from conicgauss.runtime.arrays import Array, positive_number
+from conicgauss.runtime.arrays import Array, positive_number, whole_number
 from conicgauss.runtime.stopping import Stop
 
 # Optimal witnesses are singular and have no best state; this much of the identity gives them one.
@@ -64,11 +63,11 @@ def alternating_search(
     witness for the state in turn, at most `rounds` times. The search is local, so the outcome
     bounds the supremum only from below. `time_limit` is looked at between rounds.
     """
-    modes = _count(modes, "modes", 2)
-    starts, rounds = _count(starts, "starts", 1), _count(rounds, "rounds", 1)
+    modes = whole_number(modes, "modes", 2)
+    starts, rounds = whole_number(starts, "starts", 1), whole_number(rounds, "rounds", 1)
     check_options("auto", "auto", DEFAULT_TOL, time_limit)
     if not isinstance(seed, np.random.Generator):
-        seed = _count(seed, "seed", 0)
+        seed = whole_number(seed, "seed", 0)
     parts, random, stop = parse_ppt(ppt, modes), np.random.default_rng(seed), Stop(time_limit)
     found: list[Result] = []
     while len(found) < starts and not (found and stop.due()):
@@ -120,12 +119,6 @@ def _witness(result: Result) -> Array:
 
 def _proved(result: Result) -> float:
     return max(0.0, -result.upper)
-
-
-def _count(value: object, name: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be an integer from {least} up, not {value!r}")
-    return int(value)
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic
 
+import numpy as np
+
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.checked import Checked, Duals, EvidenceT
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.arrays import Array, Json
 
 Rows = list[tuple[str, str]]
 
@@ -61,6 +63,10 @@ class Theorem(ABC, Generic[EvidenceT]):
     def rows(self, checked: Checked[EvidenceT]) -> Rows:
         """The named lines of a report."""
 
+    def findings(self, checked: Checked[EvidenceT]) -> Rows:
+        """The lines that explain the verdict, above the value."""
+        return []
+
     def remarks(self, checked: Checked[EvidenceT]) -> list[str]:
         return []
 
@@ -94,9 +100,12 @@ class SingleProgram(Theorem[EvidenceT]):
         return None
 
 
-def state_options(state: Covariance) -> Json:
-    return {"order": state.convention.order, "vacuum": state.convention.vacuum}
+def state_options(state: Covariance, pairs: Array | None) -> Json:
+    options: Json = {"order": state.convention.order, "vacuum": state.convention.vacuum}
+    return options | ({} if pairs is None else {"pairs": np.argwhere(np.triu(pairs, 1)).tolist()})
 
 
 def state_inputs(state: Covariance) -> Arrays:
-    return {"gamma": state.matrix} | ({} if state.sigma is None else {"sigma": state.sigma})
+    raw = None if state.raw is None else state.raw.matrix
+    arrays = {"gamma": state.matrix, "sigma": state.sigma, "raw": raw}
+    return {name: array for name, array in arrays.items() if array is not None}

@@ -8,7 +8,6 @@ dual     s* = max −tr Λ𝒫(γ°)    over Λ ⪰ 0 with Re Λ = U⁺ − U⁻
 import numpy as np
 
 from conicgauss.conic.builder import Builder
-from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.base import Rows
@@ -28,9 +27,9 @@ class Theorem1(Fit):
     name, symbol = "closest", "s"
     title = "closest physical matrix (Theorem 1), in error bars"
 
-    def __init__(self, state: Covariance, space: WitnessSpace) -> None:
-        super().__init__(state, space)
-        self.value_scale = 1 / space.form.size
+    def __init__(self, state: Covariance, reduced: bool | None, pairs: Array | None) -> None:
+        super().__init__(state, reduced, pairs)
+        self.value_scale = 1 / self.space.form.size
 
     def program(self, builder: Builder) -> None:
         deviations = builder.variables("deviations", self.space.form.size)

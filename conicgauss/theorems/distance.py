@@ -32,9 +32,14 @@ class Theorem9(ErrorBarTest):
     normalisation = Normalisation.SPREAD
 
     def __init__(
-        self, state: Covariance, partitions: Family, space: WitnessSpace, threshold: float
+        self,
+        state: Covariance,
+        partitions: Family,
+        space: WitnessSpace,
+        calibrate: bool,
+        threshold: float,
     ) -> None:
-        super().__init__(state, partitions, space, threshold)
+        super().__init__(state, partitions, space, calibrate, threshold)
         # The variables are s and Y/σ, both times the typical σ; a unit of the latter is a step.
         self.value_scale = 1 / self.typical_sigma
         self._steps = space.measured.pack(self.sigma) * self.value_scale

@@ -14,18 +14,24 @@ from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.covariance import Covariance, required_sigma
 from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array, Json
+from conicgauss.theorems import certainty
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
 
 
 class ErrorBarTest(PartitionTest):
-    """A test whose value is in units of σ. It says "entangled" once that reaches `threshold`."""
+    """A test whose value is in units of σ. The paper asks that it reach `threshold`."""
 
-    symbol, witness_gives_upper = "s", False
+    symbol, witness_gives_upper, uses_error_bars = "s", False, True
 
     def __init__(
-        self, state: Covariance, partitions: Family, space: WitnessSpace, threshold: float
+        self,
+        state: Covariance,
+        partitions: Family,
+        space: WitnessSpace,
+        calibrate: bool,
+        threshold: float,
     ) -> None:
-        super().__init__(state, partitions, space)
+        super().__init__(state, partitions, space, calibrate)
         measured = space.measured.mask
         self.sigma, self.threshold = required_sigma(state, measured) * measured, threshold
 
@@ -78,8 +84,14 @@ class ErrorBarTest(PartitionTest):
         return super().options() | {"threshold": self.threshold}
 
     def headline(self, checked: CheckedTest) -> str:
-        # Rounded down, so that the headline never claims more than was proved.
-        reached = f"{checked.lower // 0.01 / 100:.2f}σ"
-        if checked.verdict == "inconclusive":
+        found = checked.calibration
+        misses_rule = found is None or (found.significant and not found.passes_rule)
+        if checked.verdict == "inconclusive" and misses_rule:
+            reached = certainty.in_sigmas(checked.lower)
             return f"inconclusive: {reached} is proved, and the threshold is {self.threshold:g}σ"
-        return super().headline(checked) + f", at {reached}" * (checked.verdict == "entangled")
+        return super().headline(checked)
+
+    def strength(self, checked: CheckedTest) -> str:
+        if checked.verdict == "entangled" and checked.calibration is None:
+            return f", at {certainty.in_sigmas(checked.lower)} by the paper's rule, uncalibrated"
+        return super().strength(checked)

@@ -14,8 +14,14 @@ from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.checked import Checked, Duals, bound_duals
 from conicgauss.evidence.kinds import FitEvidence, shaped
 from conicgauss.evidence.measured import Measured
-from conicgauss.evidence.space import WitnessSpace
-from conicgauss.gaussian.covariance import Covariance, deficit_of, required_sigma, with_matrix
+from conicgauss.evidence.space import space_for, whole_space
+from conicgauss.gaussian.covariance import (
+    Covariance,
+    deficit_of,
+    measured_only,
+    reconstructed_from,
+    required_sigma,
+)
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.theorems import kkt, wording
 from conicgauss.theorems.base import Rows, SingleProgram, state_inputs, state_options
@@ -23,15 +29,28 @@ from conicgauss.theorems.physical import physical_cone, physical_dual
 
 CheckedFit = Checked[FitEvidence]
 _ROUNDING_GAP = 100  # a gap of up to so many rounding margins, in σ, is put down to rounding
+# An entry that was not measured counts as 0 ± this·√(γ_ii·γ_jj): any physical value is within 0.1σ.
+_UNMEASURED_WIDTH = 10.0
 
 
 class Fit(SingleProgram[FitEvidence]):
     cones = 2
 
-    def __init__(self, state: Covariance, space: WitnessSpace, s0: float = math.inf) -> None:
-        super().__init__(space)
-        sigma = required_sigma(state, space.form.mask)
-        self.state, self.measured = state, Measured(state.matrix, sigma, space.form.mask, s0)
+    def __init__(
+        self, state: Covariance, reduced: bool | None, pairs: Array | None, s0: float = math.inf
+    ) -> None:
+        self.state = state = state if pairs is None else measured_only(state, pairs)
+        self.pairs, known = pairs, space_for(state.matrix, reduced, pairs)
+        super().__init__(whole_space(state.modes, known.reduced))
+        sigma, self.used = required_sigma(state, known.measured.mask), known.measured.mask
+        if not known.complete:
+            sizes = np.sqrt(np.abs(state.matrix.diagonal()) + sigma.diagonal())
+            sigma = np.where(self.used, sigma, _UNMEASURED_WIDTH * np.outer(sizes, sizes))
+        self.measured = Measured(state.matrix, sigma, self.space.form.mask, s0)
+
+    def moves(self, gamma: Array) -> Array:
+        """(γ − γ°)/σ on the entries that were measured, and zero elsewhere."""
+        return np.asarray(self.measured.deviations(gamma) * self.used)
 
     @abstractmethod
     def upper_bound(self, gamma: Array) -> float:
@@ -72,7 +91,7 @@ class Fit(SingleProgram[FitEvidence]):
         if np.array_equal(evidence.state, measured.gamma) and self.state.is_physical:
             # A physical input comes back untouched; `upper` still allows for its rounding.
             gamma = measured.gamma
-        found = with_matrix(self.state, gamma) if upper < math.inf else None
+        found = reconstructed_from(self.state, gamma) if upper < math.inf else None
         return Checked(FitEvidence(gamma, Lambda), lower, upper, estimate, found)
 
     def closed_form(self, tol: float) -> CheckedFit | None:
@@ -105,7 +124,7 @@ class Fit(SingleProgram[FitEvidence]):
         return bound_duals(Lambda, *self.limit_multipliers(Lambda), self.reduced)
 
     def options(self) -> Json:
-        return state_options(self.state) | {"reduced": self.reduced}
+        return state_options(self.state, self.pairs) | {"reduced": self.reduced}
 
     def inputs(self) -> Arrays:
         return state_inputs(self.state)

@@ -27,6 +27,7 @@ from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.kinds import PartitionEvidence, shaped
+from conicgauss.evidence.noise import Noise
 from conicgauss.evidence.rounding import expectation, repaired_witness, rounding
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.covariance import Covariance, deficit_of
@@ -36,10 +37,11 @@ from conicgauss.partitions.families import Family, Named
 from conicgauss.partitions.pairs import decisive_cuts
 from conicgauss.partitions.partition import DROPPED, LABEL, canonical, from_labels
 from conicgauss.runtime.arrays import EPS, Array, Json
-from conicgauss.theorems import kkt, wording
+from conicgauss.theorems import certainty, kkt, wording
 from conicgauss.theorems.base import Rows, Theorem, state_inputs, state_options
 
 CheckedTest = Checked[PartitionEvidence]
+DEFAULT_THRESHOLD = 3.0  # the customary number of σ for evidence
 
 
 class Normalisation(Enum):
@@ -55,18 +57,23 @@ class PartitionTest(Theorem[PartitionEvidence]):
     """A test of `state`, whose matrix is `gamma`.
 
     `partitions` is the user's family. A program and a proof go through `family`, which decides
-    it. A theorem without a `normalisation` is left to the conic solvers.
+    it. A theorem without a `normalisation` is left to the conic solvers. With `noise`,
+    "entangled" also needs a p-value that reaches `threshold`.
     """
 
     normalisation: ClassVar[Normalisation | None] = None
     witness_gives_upper: ClassVar[bool] = True
+    uses_error_bars: ClassVar[bool] = False
+    threshold = DEFAULT_THRESHOLD
 
-    def __init__(self, state: Covariance, partitions: Family, space: WitnessSpace) -> None:
+    def __init__(
+        self, state: Covariance, partitions: Family, space: WitnessSpace, calibrate: bool
+    ) -> None:
         super().__init__(space)
         self.state, self.gamma, self.partitions = state, state.matrix, partitions
-        self.family = partitions
-        if space.pairs is not None and not space.complete:
-            self.family = decisive_cuts(partitions, space.pairs)
+        self.family = decisive_family(partitions, space)
+        self.is_noisy = self.uses_error_bars or state.raw is not None
+        self.noise = Noise(state, space.pairs) if calibrate and self.is_noisy else None
 
     @abstractmethod
     def program(self, builder: Builder, labels: Array) -> Blocks:
@@ -149,12 +156,12 @@ class PartitionTest(Theorem[PartitionEvidence]):
         }
 
     def options(self) -> Json:
-        family, pairs = self.partitions, self.space.pairs
-        options = state_options(self.state) | {"partitions": str(family), "reduced": self.reduced}
+        family, options = self.partitions, state_options(self.state, self.space.pairs)
+        options |= {"partitions": str(family), "reduced": self.reduced}
         if isinstance(family, Named) and family.parties < self.modes:
             options["parties"] = str(from_labels(family.owner))
-        if pairs is not None:
-            options["pairs"] = np.argwhere(np.triu(pairs, 1)).tolist()
+        if self.is_noisy:
+            options["calibrate"] = self.noise is not None
         return options
 
     def inputs(self) -> Arrays:
@@ -177,7 +184,40 @@ class PartitionTest(Theorem[PartitionEvidence]):
         return self.partitions.contains(labels)
 
     def headline(self, checked: CheckedTest) -> str:
-        return wording.headline(checked.verdict, self.partitions)
+        words, found = wording.headline(checked.verdict, self.partitions), checked.calibration
+        if found is not None and checked.verdict == "inconclusive":
+            return certainty.shortfall(found.sigmas, self.threshold)
+        return words + self.strength(checked)
+
+    def strength(self, checked: CheckedTest) -> str:
+        """The end of a headline that says "entangled"."""
+        if checked.verdict != "entangled" or self.state.sigma is None:
+            return ""
+        if checked.calibration is None:
+            return ", if the matrix is exact"
+        return f", at {certainty.in_sigmas(checked.calibration.sigmas)} or more"
+
+    def findings(self, checked: CheckedTest) -> Rows:
+        rows = [("shown", wording.shown(checked.verdict, self.partitions))]
+        found, state = checked.calibration, self.state
+        if checked.verdict != "separable" and found is not None:
+            rows.append(("how surely", certainty.how_surely(found)))
+        elif checked.verdict == "entangled":
+            rows.append(
+                ("how surely", certainty.UNCALIBRATED if self.is_noisy else certainty.EXACT)
+            )
+        if self.is_noisy and checked.verdict != "separable":
+            rows += certainty.noise_rows(state, self.space.measured.mask)
+        elif checked.verdict == "entangled":
+            rows.append(("assumes", certainty.assumed_exact(state)))
+        if checked.verdict == "inconclusive" and (advice := self.advice(checked)):
+            rows.append(("next", advice))
+        return rows
+
+    def advice(self, checked: CheckedTest) -> str:
+        """What to measure after an inconclusive test."""
+        steps = [certainty.next_step(checked.calibration)] if self.is_noisy else []
+        return " ".join(steps + [certainty.MORE_PAIRS] * (not self.space.complete))
 
     def rows(self, checked: CheckedTest) -> Rows:
         state = wording.state_row(self.state, self.reduced)
@@ -185,7 +225,13 @@ class PartitionTest(Theorem[PartitionEvidence]):
 
     def remarks(self, checked: CheckedTest) -> list[str]:
         found = wording.remarks(checked.verdict, self.partitions, not self.space.complete)
-        ignores_bars = self.state.sigma is not None and self.witness_gives_upper
-        if ignores_bars and checked.verdict == "entangled":
-            found.append("This test takes the matrix as exact, and does not use its error bars.")
+        if checked.verdict == "entangled" and self.state.sigma is not None and self.noise is None:
+            found.append(certainty.CAUTIONS[self.is_noisy])
         return found
+
+
+def decisive_family(partitions: Family, space: WitnessSpace) -> Family:
+    """The partitions on which a witness of this space takes its least value."""
+    if space.pairs is None or space.complete:
+        return partitions
+    return decisive_cuts(partitions, space.pairs)

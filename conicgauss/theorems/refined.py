@@ -26,8 +26,9 @@ class Theorem10(Theorem7):
     name, title = "refined", "refined (Theorem 10); entangled if t < 1"
     normalisation = None
 
-    def __init__(self, state: Covariance, partitions: Family, drop: str) -> None:
-        super().__init__(state, partitions, whole_space(state.modes, False, hermitian=True))
+    def __init__(self, state: Covariance, partitions: Family, calibrate: bool, drop: str) -> None:
+        space = whole_space(state.modes, False, hermitian=True)
+        super().__init__(state, partitions, space, calibrate)
         self.drop, self.family = drop, WithDroppedPart(partitions, drop)
 
     def program(self, builder: Builder, labels: Array) -> Blocks:

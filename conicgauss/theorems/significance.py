@@ -34,9 +34,15 @@ class Theorem8(ErrorBarTest):
     normalisation = Normalisation.DEVIATION
 
     def __init__(
-        self, state: Covariance, family: Family, space: WitnessSpace, threshold: float, model: str
+        self,
+        state: Covariance,
+        family: Family,
+        space: WitnessSpace,
+        calibrate: bool,
+        threshold: float,
+        model: str,
     ) -> None:
-        super().__init__(state, family, space, threshold)
+        super().__init__(state, family, space, calibrate, threshold)
         if model == "symmetric":
             self.sigma = self.sigma * np.where(np.eye(len(self.sigma)), 1, np.sqrt(2))
         self.error_model, self.value_scale = model, -1 / self.typical_sigma
@@ -72,15 +78,3 @@ class Theorem8(ErrorBarTest):
 
     def options(self) -> Json:
         return super().options() | {"error_model": self.error_model}
-
-    def remarks(self, checked: CheckedTest) -> list[str]:
-        # For a separable truth, s is at most the norm of the noise in σ: this, give or take 1.
-        entries = self.space.measured
-        ceiling = np.sqrt(entries.size if self.error_model == "symmetric" else entries.mask.sum())
-        if checked.verdict != "entangled" or checked.lower > ceiling + 2:
-            return super().remarks(checked)
-        caution = (
-            "The witness was fitted to these data, and on so many entries noise alone can give up "
-            f"to {ceiling + 2:.1f}σ. Confirm with the distance test, or measure the witness afresh."
-        )
-        return [caution, *super().remarks(checked)]

@@ -28,6 +28,24 @@ def headline(verdict: str, family: Family) -> str:
     return f"{verdict}: {meaning}"
 
 
+def shown(verdict: str, family: Family) -> str:
+    if isinstance(family, Producible):
+        rival = f"mixture of states that entangle at most {family.k} of the parties together"
+    elif family.count == 1:
+        rival = f"state that is separable across {next(iter(family))}"
+        if isinstance(family, Named) and family.parties > 2:
+            rival = "state whose parties are all separable from each other"
+    elif isinstance(family, Bipartitions):
+        rival = "mixture of states that are each separable across some cut"
+    elif isinstance(family, Named):
+        rival = f"mixture of states that each split into {family.k} separable parts"
+    else:
+        rival = "mixture of states that are each separable across one of the partitions"
+    if verdict == "inconclusive":
+        return f"nothing: a {rival} is not ruled out"
+    return f"no {rival} fits the data" if verdict == "entangled" else f"a {rival} has this matrix"
+
+
 def state_row(state: Covariance, reduced: bool) -> tuple[str, str]:
     """The line of a report that says what was read."""
     form = ", reduced form" if reduced else ""

@@ -1,0 +1,83 @@
+"""The chance that noise on a separable state γ gives a violation. sd(M) is that of tr Mγ°.
+
+The free bound: for any witness, (f(M) − tr Mγ°)/sd(M) is at most the norm of the noise.
+
+The split: `Noise.bridge` replays γ° as a run B(t), with B(1) = γ°, whose increments ΔB_k are
+independent. A witness M_k of fixed sd that has seen only B(t_k) is judged on the next increment.
+With M̄ = Σ Δt_k·M_k and tr M̄γ ≥ f(M̄), a standard normal variable then bounds
+
+    (f(M̄) − Σ tr M_k·ΔB_k) / √(Σ Δt_k·sd(M_k)²).
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from conicgauss.cuts.proof import Limits, Proof
+from conicgauss.cuts.provers import least_value, may_branch
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.errors import InputError
+from conicgauss.evidence.archive import Arrays
+from conicgauss.evidence.calibration import Calibration
+from conicgauss.evidence.kinds import StageEvidence, shaped
+from conicgauss.evidence.noise import Noise
+from conicgauss.evidence.rounding import expectation, repaired_witness
+from conicgauss.runtime.arrays import Array
+from conicgauss.theorems.partition_test import CheckedTest, PartitionTest, decisive_family
+
+SPLIT_SLACK = 0.01  # in σ, what a tree may give away on the mean witness
+
+
+def calibrated(test: PartitionTest, checked: CheckedTest, claims: int) -> CheckedTest:
+    """Put the verdict of the paper's rule to the free bound, if the test has noise."""
+    noise, witness = test.noise, checked.witness
+    if noise is None or witness is None:
+        return checked
+    plain = (witness.bound - expectation(witness.M, noise.gamma)) / noise.deviation(witness.M)
+    passes, entries = checked.verdict == "entangled", noise.space.measured.size
+    return _judged(checked, Calibration(passes, plain, entries, test.threshold, claims))
+
+
+def with_stages(
+    test: PartitionTest, checked: CheckedTest, stages: StageEvidence, limits: Limits
+) -> CheckedTest:
+    """Add the split's bound. The mean witness is proved over the whole family."""
+    noise, found = test.noise, checked.calibration
+    if noise is None or found is None:
+        return checked
+    times, witnesses = stages.times, stages.witnesses * noise.space.measured.mask
+    spans, values = np.diff(times, append=1.0), mean_witness(noise, times, witnesses)
+    spread = math.sqrt(spans @ np.array([noise.deviation(one) ** 2 for one in witnesses]))
+    if not spread > 0:
+        return checked
+    family = decisive_family(test.partitions, noise.space)
+    slack = SPLIT_SLACK * spread * may_branch(family)
+    proof = Proof.below(float(stages.ceiling[0]), test.modes, slack)
+    least = least_value(values, family, proof, limits)
+    # ΔB_k is Δt_k·γ° and the step of the bridge, which ends at zero.
+    steps = np.diff(noise.bridge(times), axis=0, append=0.0)
+    seen = expectation(values.witness, noise.gamma) + expectation(witnesses, steps)
+    return _judged(checked, replace(found, split=(least - seen) / spread, stages=stages))
+
+
+def mean_witness(noise: Noise, times: Array, witnesses: Array) -> PartitionValues:
+    """M̄"""
+    mean = np.tensordot(np.diff(times, append=1.0), witnesses, 1)
+    return PartitionValues(repaired_witness(mean, np.eye(len(noise.gamma))))
+
+
+def saved_stages(arrays: Arrays, modes: int) -> StageEvidence:
+    count = max(1, len(arrays["times"]))
+    shapes = {"times": (count,), "witnesses": (count, 2 * modes, 2 * modes), "ceiling": (1,)}
+    times, witnesses, ceiling = (array.real for array in shaped(arrays, **shapes))
+    if not (np.diff(times, prepend=0.0, append=1.0) > 0).all():
+        raise InputError(f"the times of its stages must ascend within (0, 1), not as {times[:9]}")
+    return StageEvidence(times, (witnesses + witnesses.mT) / 2, ceiling)
+
+
+def _judged(checked: CheckedTest, found: Calibration) -> CheckedTest:
+    verdict = checked.verdict
+    if found.passes_rule:
+        verdict = "entangled" if found.significant else "inconclusive"
+    return replace(checked, verdict=verdict, calibration=found)

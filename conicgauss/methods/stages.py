@@ -1,0 +1,142 @@
+"""The witnesses of the noise split in `checking.p_values`, each fitted to an early part of the run.
+
+The fits may be rough, which costs only power. What they must never do is look ahead: nothing here
+may depend on the whole data, not even the choice of partitions, or on the clock.
+"""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from conicgauss.checking.p_values import mean_witness, with_stages
+from conicgauss.cuts.descent import descend
+from conicgauss.cuts.proof import Limits, Proof
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.evidence.calibration import Calibration
+from conicgauss.evidence.kinds import StageEvidence
+from conicgauss.evidence.noise import Noise
+from conicgauss.evidence.tails import log_normal_tail
+from conicgauss.gaussian.covariance import from_internal
+from conicgauss.gaussian.symplectic import physicality_matrix
+from conicgauss.methods import sizes
+from conicgauss.methods.job import Job
+from conicgauss.methods.newton.method import Newton
+from conicgauss.methods.newton.model import Breakdown
+from conicgauss.methods.routes import newton_fits, newton_steps
+from conicgauss.methods.starts import first_partitions
+from conicgauss.partitions.families import Bipartitions, Family
+from conicgauss.partitions.partition import distinct
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
+from conicgauss.theorems.partition_test import CheckedTest, PartitionTest, decisive_family
+from conicgauss.theorems.significance import Theorem8
+
+# Witnesses improve fastest early in the run, and the later ones deserve more weight.
+_TIMES = (np.arange(1, 7) / 7) ** 1.25
+_WEIGHTS = _TIMES**0.25
+_GAP, _MOST_STEPS = 0.1, 60  # a finer fit only follows the noise
+_PROJECTIONS = {True: 8, False: 40}  # for a whole matrix, and for one with entries to fill
+_HOPELESS_P = 0.3  # if even the fitted witness does no better, the split is not worth its cost
+
+
+def with_noise_split(test: PartitionTest, checked: CheckedTest, job: Job) -> CheckedTest:
+    """Split the noise if that may matter. Leaving it out can only raise p."""
+    noise, found, stop = test.noise, checked.calibration, job.stop
+    if noise is None or found is None or not _worthwhile(test, checked, found) or stop.due():
+        return checked
+    family = decisive_family(test.partitions, noise.space)
+    with job.timing("solve"):
+        stages = _stages(noise, family, stop)
+    if stages is None:
+        if not stop.due():
+            job.history.notes.append("Splitting the noise needs more memory, so p is loose.")
+        return checked
+    with job.timing("check"):
+        return with_stages(test, checked, stages, Limits(stop, job.executor))
+
+
+def _worthwhile(test: PartitionTest, checked: CheckedTest, found: Calibration) -> bool:
+    if found.significant or checked.verdict == "separable":
+        return False
+    if not isinstance(test, Theorem8):
+        return found.passes_rule
+    return log_normal_tail(found.plain) + math.log(found.claims) < math.log(_HOPELESS_P)
+
+
+def _stages(noise: Noise, family: Family, stop: Stop) -> StageEvidence | None:
+    shares = _TIMES[:, None, None]
+    sigmas = noise.sigma / np.sqrt(shares)
+    seen = _denoised(noise.gamma + noise.bridge(_TIMES) / shares, sigmas, noise)
+    witnesses, labels = [], None
+    for gamma, sigma, weight in zip(seen, sigmas, _WEIGHTS, strict=True):
+        test = Theorem8(from_internal(gamma, sigma), family, noise.space, False, 1.0, "symmetric")
+        if stop.due() or not newton_fits(test):
+            return None
+        witness, labels = _fitted(test, labels, stop)
+        witnesses.append(witness * (weight / noise.deviation(witness)))
+    assert labels is not None
+    mean = mean_witness(noise, _TIMES, stack := np.array(witnesses))
+    ceiling = _lower_partitions(mean, family, labels, stop).least
+    return StageEvidence(_TIMES, stack, np.array([ceiling]))
+
+
+def _denoised(gammas: Array, sigmas: Array, noise: Noise) -> Array:
+    """Nearly physical matrices, by a few steps of ADMM on Theorem 2 for the whole stack.
+
+    Noise spreads the eigenvalues of 𝒫(γ) by about σ√(2n). Taking that off the diagonal first is a
+    soft threshold: it keeps the witness from chasing directions that only noise has made special.
+    """
+    space, order = noise.space, len(noise.gamma)
+    eye, bars = np.eye(order), noise.sigma.diagonal()
+    target = gammas - math.sqrt(order) * sigmas * eye
+    metric = np.sqrt(np.outer(bars, bars))
+    weights = np.divide(metric**2, noise.sigma**2 * (2 - eye), out=0 * eye, where=noise.sigma > 0)
+    penalty = 2 * np.median(weights[space.measured.mask])
+    gamma, dual = target, 0.0
+    for _ in range(_PROJECTIONS[space.complete]):
+        shifted = physicality_matrix(gamma, space.reduced) / metric + dual
+        values, vectors = np.linalg.eigh(shifted)
+        dual = (vectors * np.minimum(values, 0)[:, None]) @ vectors.conj().mT
+        wanted = (shifted - 2 * dual).real * metric
+        gamma = (weights * target + penalty * wanted) / (weights + penalty) * space.form.mask
+    least = np.linalg.eigvalsh(physicality_matrix(gamma, space.reduced) / metric)[:, 0]
+    return np.asarray((gamma + gamma.mT) / 2 + np.maximum(-least, 0)[:, None, None] * np.diag(bars))
+
+
+def _fitted(test: Theorem8, earlier: Array | None, stop: Stop) -> tuple[Array, Array]:
+    """A rough witness, and the partitions on which it is weakest."""
+    family = test.family
+    whole = family.count <= sizes.DIRECT_UP_TO["newton"]
+    labels = family.labels() if whole else first_partitions(test, _GAP, stop)
+    if earlier is not None and not whole:
+        labels = np.concatenate([labels, distinct(earlier, labels)])
+    witness = np.linalg.pinv(test.gamma, hermitian=True)
+    with suppress(Breakdown):
+        newton = Newton(test, labels, newton_steps(test), stop)
+        for _ in range(_MOST_STEPS):
+            witness, labels = newton.witness, newton.labels
+            if stop.due():
+                break
+            if newton.gap > _GAP and not newton.maybe_separable:
+                newton.step(_GAP)
+                continue
+            if whole:
+                break
+            lower = _lower_partitions(values := test.values(witness), family, labels, stop)
+            sensitivity = test.sensitivity(values.witness, lower.ceiling)
+            if (violation := (lower.ceiling - lower.least) * sensitivity) <= _GAP / 2:
+                break
+            newton.add(distinct(lower.labels, labels), violation)
+    values = test.values(witness)
+    return values.witness, labels[np.argsort(values(labels), kind="stable")[: 2 * family.modes]]
+
+
+def _lower_partitions(values: PartitionValues, family: Family, known: Array, stop: Stop) -> Proof:
+    """Some that are lower than all those `known`, if a quick search finds any."""
+    ceiling = float(values(known).min())
+    if family.count >= sizes.DESCENT_FROM[isinstance(family, Bipartitions)]:
+        return descend(values, family, known, ceiling, family.modes, stop)
+    proof, labels = Proof.below(ceiling, family.modes), family.labels()
+    proof.add(labels, values(labels), family.modes)
+    return proof
