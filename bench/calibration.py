@@ -79,12 +79,19 @@ def entangled_states():
     yield "GHZ, 3, genuine", even(cg.states.ghz()), "genuine"
     yield "bound entangled, 4, cut", even(cg.states.bound_entangled()), "12|34"
     yield "random, 5, uneven, genuine", uneven(random(5, 12)), "genuine"
+    yield "random, 4, fully sep.", even(random(4, 18)), FULLY
+    yield "random, 6, fully sep.", even(random(6, 19)), FULLY
     yield "cluster, 6, genuine", even(support.linear_cluster(6, 5)), "genuine"
-    yield "lossy path, 8, xx and pp, genuine", blocks_only(support.squeezed_path(8, 0.3, 0.1)), "genuine"
+    yield (
+        "lossy path, 8, xx and pp, genuine",
+        blocks_only(support.squeezed_path(8, 0.3, 0.1)),
+        "genuine",
+    )
     yield "lossy path, 8, genuine", even(support.squeezed_path(8, 0.3, 0.1)), "genuine"
     yield "random, 8, genuine", even(random(8, 13)), "genuine"
     yield "random, 8, uneven, genuine", uneven(random(8, 14)), "genuine"
     yield "random, 8, fully sep.", even(random(8, 15)), FULLY
+    yield "lossy path, 8, fully sep.", even(support.squeezed_path(8, 0.3, 0.1)), FULLY
     yield "random, 8, cut", even(random(8, 16)), "1234|5678"
     yield "30% loss, 8, cut", even(random(8, 17, loss=0.3)), "123|45678"
 
@@ -123,21 +130,25 @@ def power(record, pool, count):
 
 
 def cost(record, quick):
-    """Against the same solve with `calibrate=False`, in turns."""
-    cases = [(2, "genuine"), (4, "genuine"), (8, "genuine"), (8, FULLY), (16, "genuine")]
-    for modes, partitions in cases[:2] if quick else [*cases, (30, "genuine")]:
+    """The time beyond the same solve with `calibrate=False`, taken in turns, in such solves."""
+    cases = [(4, "genuine"), (2, "genuine"), (8, "genuine"), (8, FULLY), (16, "genuine")]
+    for modes, partitions in cases[:1] if quick else [*cases, (30, "genuine")]:
         exact = even(cg.states.random_state(modes, 21))
-        for significance, name, most in ((200, "free bound", 1.05), (6, "split", 6)):
+        # Timings on a shared machine repeat to about 5%.
+        for significance, name, most in ((200, "free bound", 0.05), (4, "split", 5)):
             state = at_significance(exact, partitions, significance)
             state = cg.reconstruct(noisy_copy(state, np.random.default_rng(0)), math.inf).state
-
-            def solved(calibrate, state=state, partitions=partitions):
-                test = partial(cg.SignificanceTest, state, partitions, calibrate=calibrate)
-                return timed(lambda: cg.solve(test(), progress=False))
-
-            was_split = solved(True)[0].checked.calibration.split is not None
-            assert was_split == (name == "split")
-            turns = 3 if quick or modes > 16 else 600 // modes
+            solved = partial(timed_solve, state, partitions)
+            assert (solved(True)[0].checked.calibration.split is None) == (name == "free bound")
+            turns = 3 if quick else 1200 // modes**2 + 4
             seconds = np.median([[solved(on)[1] for on in (True, False)] for _ in range(turns)], 0)
-            label = f"{modes} modes, {partitions}, {name}: with / without"
-            record(label, seconds[0] / seconds[1], "×", at_most=most, seconds=seconds[0])
+            label, extra = (
+                f"{modes} modes, {partitions}: cost of the {name}",
+                seconds[0] / seconds[1],
+            )
+            record(label, extra - 1, "solves", at_most=most, solve=seconds[1])
+
+
+def timed_solve(state, partitions, calibrate):
+    test = partial(cg.SignificanceTest, state, partitions, calibrate=calibrate)
+    return timed(lambda: cg.solve(test(), progress=False))

@@ -33,8 +33,10 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.samples import estimate_covariance
 from conicgauss.readers.load import load
 from conicgauss.runtime.progress import Progress
+from conicgauss.studies.evaluation import evaluate
 from conicgauss.studies.reconstruction import Reconstruction, reconstruct
 from conicgauss.studies.search import alternating_search, block_ranks
+from conicgauss.studies.shots import evaluate_samples
 from conicgauss.studies.surveys import entanglement_depth, scan
 
 __all__ = [
@@ -65,6 +67,8 @@ __all__ = [
     "block_ranks",
     "entanglement_depth",
     "estimate_covariance",
+    "evaluate",
+    "evaluate_samples",
     "load",
     "plots",
     "reconstruct",

@@ -1,10 +1,12 @@
 """Checking a saved result with no solver."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 from conicgauss.api.catalogue import posed
+from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import as_executor
 from conicgauss.checking.check import check_test
 from conicgauss.checking.p_values import SPLIT_SLACK, saved_stages, with_stages
@@ -15,7 +17,8 @@ from conicgauss.evidence.archive import read_archive, with_prefix
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.tails import normal_equivalent
-from conicgauss.runtime.arrays import positive_number, whole_number
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.runtime.arrays import Array, positive_number, whole_number
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
@@ -39,7 +42,7 @@ def verify(
     too new, or if its matrices do not prove what it claims.
     """
     header, arrays = read_archive(path, "certificate")
-    try:
+    with _well_formed(path):
         claim = header["claim"]
         problem = posed(header["problem"], dict(header["options"]), with_prefix("input", arrays))
         theorem = problem.theorem
@@ -51,10 +54,6 @@ def verify(
         tol, value = positive_number(claim["tol"], "tol"), float(claim["value"])
         lower = -math.inf if claim["lower"] is None else float(claim["lower"])
         upper = math.inf if claim["upper"] is None else float(claim["upper"])
-    except InputError as error:
-        raise CertificateError(f"{path} does not hold a valid problem: {error}") from error
-    except (KeyError, TypeError, ValueError) as error:
-        raise CertificateError(f"{path} is incomplete or malformed: {error!r}") from error
     if isinstance(theorem, PartitionTest):
         # A result that did without the sweep claims only the bound that needs none.
         limits = Limits(Stop(None if claim.get("swept", True) else 0), as_executor(executor))
@@ -69,6 +68,27 @@ def verify(
     _compare_p(path, checked.calibration, p_value)
     history = History(Route("none", "certificate"), notes=[_UNSEEN] if split else [])
     return result_of(problem, checked, tol, history)
+
+
+def stored_witness(path: PathLike) -> tuple[Array, Covariance]:
+    """The witness M of a certificate, which is not checked, and the state that it was fitted to."""
+    header, arrays = read_archive(path, "certificate")
+    with _well_formed(path):
+        test = posed(header["problem"], dict(header["options"]), with_prefix("input", arrays))
+        if isinstance(test, EntanglementTest):
+            witness = test.theorem.saved_evidence(with_prefix("evidence", arrays)).witness.real
+            return (witness + witness.T) / 2, test.state
+    raise InputError(f"{path} holds no witness: it certifies the {test.theorem.title}")
+
+
+@contextmanager
+def _well_formed(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise CertificateError(f"{path} does not hold a valid problem: {error}") from error
+    except (KeyError, TypeError, ValueError) as error:
+        raise CertificateError(f"{path} is incomplete or malformed: {error!r}") from error
 
 
 def _compare_p(path: PathLike, found: Calibration | None, claimed: float | None) -> None:

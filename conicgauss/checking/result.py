@@ -147,7 +147,7 @@ class Result(Duals, Generic[ProblemT]):
         return f"<Result: {self.verdict}, {value_line(self)}>"
 
     def __str__(self) -> str:
-        return report.as_text(headline(self), report_rows(self))
+        return report_text(self)
 
     def _repr_html_(self) -> str:
         return report.as_html(headline(self), report_rows(self))
@@ -165,6 +165,10 @@ def result_of(
 
 def headline(result: Result) -> str:
     return result.problem.theorem.headline(result.checked)
+
+
+def report_text(result: Result, further: Rows | None = None) -> str:
+    return report.as_text(headline(result), report_rows(result, further))
 
 
 def report_rows(result: Result, further: Rows | None = None) -> Rows:

@@ -6,7 +6,7 @@ import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
@@ -20,8 +20,6 @@ from conicgauss.cli.reconstruct import reconstructed
 from conicgauss.errors import ConicGaussError, ConventionWarning, InputError, UnphysicalError
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.readers import selection
-from conicgauss.readers.formats import open_variables
 from conicgauss.readers.load import load_each
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import Bar, counting_bar, shows_bar
@@ -66,8 +64,8 @@ def run(arguments: Namespace) -> int:
         bar = None
         if shows_bar() and (arguments.output or not arguments.stdout.isatty()):
             bar = resources.enter_context(counting_bar(len(files), table.rows))
-        reader = _Reader(options.reading_options(arguments), bar)
-        entries = islice(resources.enter_context(closing(reader.entries(files))), table.rows, None)
+        reader = _Reader(files, options.reading_options(arguments), bar)
+        entries = islice(resources.enter_context(closing(reader.entries())), table.rows, None)
         first = list(islice(entries, 2))
         if arguments.workers == 1:
             resources.enter_context(serial())
@@ -92,8 +90,7 @@ def _check_flags(arguments: Namespace) -> None:
     declared(arguments.order, arguments.vacuum, arguments.convention)
     if arguments.test:
         options.problem_options(arguments, arguments.test)
-    if arguments.reconstruct and arguments.pairs:
-        raise InputError("--reconstruct needs the whole matrix, and does not go with --pairs")
+    options.claims(arguments)
     if arguments.workers is not None and arguments.workers < 1:
         raise InputError(f"--workers must be at least 1, not {arguments.workers}")
     if arguments.workers is not None and arguments.scheduler is not None:
@@ -117,22 +114,21 @@ class _Input:
     index: int | None
     state: Covariance | ConicGaussError
     notes: list[str]
+    claims: int  # each file has an equal share of the error rate, and so each of its matrices
 
 
 class _Reader:
     """Reads the states one by one, and gives each warning once."""
 
-    def __init__(self, reading: Json, bar: Bar | None) -> None:
-        self._reading, self._bar = reading, bar
+    def __init__(self, files: list[str], reading: Json, bar: Bar | None) -> None:
+        self._files, self._reading, self._bar = files, reading, bar
         self._said: set[str] = set()
-        self._unsaid = 0
+        self._unsaid, self._in_file = 0, 1
 
-    def entries(self, files: list[str]) -> Generator[_Input, None, None]:
-        for path in files:
+    def entries(self) -> Generator[_Input, None, None]:
+        for path in self._files:
             with closing(self._states(path)) as states:
                 while entry := self._next(path, states):
-                    if entry.index == 0:
-                        self._widen_bar(path)
                     yield entry
 
     def sum_up(self) -> None:
@@ -143,7 +139,7 @@ class _Reader:
 
     def _states(self, path: str) -> Generator[_Read, None, None]:
         try:
-            yield from load_each(path, **self._reading)
+            yield from load_each(path, **self._reading, announce=self._counted)
         except ConicGaussError as error:
             yield None, error
 
@@ -153,7 +149,8 @@ class _Reader:
             if (found := next(states, None)) is None:
                 return None
         index, state = found
-        entry = _Input("standard input" if path == "-" else path, index, state, [])
+        claims = len(self._files) * self._in_file
+        entry = _Input("standard input" if path == "-" else path, index, state, [], claims)
         for warning in caught:
             doubted = warning.category is ConventionWarning
             entry.notes.append(
@@ -170,17 +167,11 @@ class _Reader:
         place = entry.file if entry.index is None else f"{entry.file}, matrix {entry.index}"
         print(f"warning: {place}: {message}", file=sys.stderr)
 
-    def _widen_bar(self, path: str) -> None:
+    def _counted(self, count: int) -> None:
         """A file counts as one state until it proves to be a stack."""
-        if self._reading["index"] is not None or self._bar is None or self._bar.total is None:
-            return
-        if results.is_pipe(path):
-            self._bar.total = None
-            return
-        with ExitStack() as resources, suppress(ConicGaussError):
-            found = selection.candidates(open_variables(os.path.expanduser(path), resources))
-            count = selection.choose_matrix(found, self._reading["key"]).matrices().count
-            self._bar.total += (count or 1) - 1
+        self._in_file = count
+        if self._bar is not None and self._bar.total is not None:
+            self._bar.total += count - 1
 
 
 def _row(settings: Namespace, entry: _Input) -> Json:
@@ -199,7 +190,8 @@ def _row(settings: Namespace, entry: _Input) -> Json:
         notes.append(f"Reconstruction moved it by at most {found.moved:.3g}σ.")
         return options.build_test(settings, found.state)
 
-    result = outcome_of(build, **options.solving_options(settings))
+    claims = options.claims(settings, entry.claims)
+    result = outcome_of(build, **options.solving_options(settings), claims=claims)
     if isinstance(result, ConicGaussError):
         return _failed(entry, result)
     cautions = remarks(result) if result.verdict == "entangled" else result.notes
@@ -210,6 +202,8 @@ def _row(settings: Namespace, entry: _Input) -> Json:
         "test": options.chosen_test(settings, state),
         "verdict": result.verdict,
         **{name: x for name, x in numbers.items() if x is not None and math.isfinite(x)},
+        "p_value": result.p_value,
+        "claims": None if result.p_value is None else claims,
         "converged": result.converged,
         "stopped": result.stopped,
         "modes": state.modes,

@@ -42,6 +42,8 @@ def run(arguments: Namespace) -> int:
 
 def _problem(arguments: Namespace) -> Problem:
     name = arguments.test
+    if arguments.claims is not None:
+        raise InputError("--claims is for a verdict, and changes no program")
     if name is None or name in TESTS:
         state = options.read_state(arguments)
         options.problem_options(arguments, options.chosen_test(arguments, state), _OWN_FLAGS)
@@ -66,4 +68,4 @@ def _witness(arguments: Namespace) -> Array:
         # What is said of a covariance matrix's convention does not apply to a witness.
         warnings.simplefilter("ignore", ConventionWarning)
         read = options.read_state(arguments)
-    return read.matrix * (2 * read.convention.vacuum) ** 2
+    return read.convention.witness_from_user(read.to_user())

@@ -4,7 +4,7 @@ import json
 import os
 import shlex
 from argparse import ArgumentParser, Namespace
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from itertools import chain, pairwise
@@ -20,7 +20,7 @@ from conicgauss.gaussian.covariance import Covariance, from_internal
 from conicgauss.gaussian.states import EXAMPLES
 from conicgauss.partitions.families import WithDroppedPart
 from conicgauss.readers.load import load
-from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.theorems.significance import ERROR_MODELS
 
 ANSWER, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -49,14 +49,36 @@ def add_reading(parser: ArgumentParser) -> None:
 def add_test(parser: ArgumentParser, names: Collection[str] = TESTS) -> None:
     add = parser.add_argument_group("the test").add_argument
     add("--test", choices=names, help="default: scaling, or significance with error bars")
+    add_family(add)
+    add_full(parser)
+    add_standard_of_proof(add)
+    add("--no-calibrate", dest="calibrate", action="store_const", const=False, help="use the "
+        "paper's rule with no p-value; noise can pass it")  # fmt: skip
+    add("--error-model", choices=ERROR_MODELS, help="symmetric: γij and γji are one measurement")
+    add("--drop", choices=WithDroppedPart.RULES, help="the part that the refined test replaces")
+
+
+def add_family(add: Callable[..., object]) -> None:
     add("--partitions", default="genuine", help="genuine (default), fully-separable, 3-separable, "
         "2-producible, or like '12|34;1|234'")  # fmt: skip
     add("--parties", help="modes that stay together, like '12|3|45'")
+    add_pairs(add)
+
+
+def add_pairs(add: Callable[..., object]) -> None:
     add("--pairs", help="the pairs of modes that were measured, like 1-2,2-3")
-    add_full(parser)
+
+
+def add_standard_of_proof(add: Callable[..., object]) -> None:
     add("--threshold", type=float, help="σ needed for 'entangled' (default 3)")
-    add("--error-model", choices=ERROR_MODELS, help="symmetric: γij and γji are one measurement")
-    add("--drop", choices=WithDroppedPart.RULES, help="the part that the refined test replaces")
+    add("--claims", type=int, metavar="N", help="the number of runs like this one that share "
+        "that error rate (default 1; in a batch, its size)")  # fmt: skip
+
+
+def add_reconstruction(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--reconstruct", action="store_true", help="first find the most probable physical matrix")
+    add("--s0", type=float, help="with --reconstruct: move no entry by more than so many σ")
 
 
 def add_full(parser: ArgumentParser) -> None:
@@ -88,6 +110,10 @@ def reading_options(arguments: Namespace) -> Json:
 def solving_options(arguments: Namespace) -> Json:
     """The keywords of `solve`."""
     return {name: getattr(arguments, name) for name in ("solver", "method", "tol", "time_limit")}
+
+
+def claims(arguments: Namespace, default: int = 1) -> int:
+    return default if arguments.claims is None else whole_number(arguments.claims, "--claims", 1)
 
 
 def check_outputs(arguments: Namespace) -> None:
@@ -166,16 +192,17 @@ def _advice(arguments: Namespace, state: Covariance) -> str:
         else:
             words = fixed
     if state.sigma is None:
-        sigma = diagnosis.rounding_sigma(raw)
-        words = [*words, "--sigma", f"{sigma:g}" if sigma else "ERROR_BARS"]
-    if arguments.command == "test":
+        text += f"\n{diagnosis.IF_COMPUTED}"
+        words = [*words, "--sigma", "ERROR_BARS"]
+    if hasattr(arguments, "reconstruct"):
         words = [*words, "--reconstruct"]
     else:
         reading = [
             word for pair in pairwise(words) if pair[0] in map(_flag, _READING) for word in pair
         ]
         words = ["conicgauss", "reconstruct", arguments.file, *reading, "--output", "physical.txt"]
-    return f"{text}\nIf it was measured or rounded, reconstruct it first:\n  {shlex.join(words)}"
+    remedy = "If it was measured, reconstruct it with the experiment's error bars"
+    return f"{text}\n{remedy}:\n  {shlex.join(words)}"
 
 
 @contextmanager
@@ -195,7 +222,7 @@ def emit(arguments: Namespace, text: str, summary: Json) -> None:
 
 
 def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "--no-calibrate" if name == "calibrate" else "--" + name.replace("_", "-")
 
 
 def _without(words: list[str], flags: tuple[str, ...]) -> list[str]:

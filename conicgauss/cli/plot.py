@@ -8,8 +8,8 @@ from conicgauss.api.catalogue import TESTS
 from conicgauss.api.solve import solve
 from conicgauss.checking.result import Result
 from conicgauss.cli import options
-from conicgauss.cli.reconstruct import reconstructed
-from conicgauss.errors import InputError
+from conicgauss.cli.reconstruct import asked_for, reconstructed
+from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
 from conicgauss.plots.style import require_matplotlib
 from conicgauss.runtime.atomic import atomic_write
@@ -39,11 +39,12 @@ def declare(parser: ArgumentParser) -> None:
         options.add_state(subparser)
         if kind == "residuals":
             add("--s0", type=float, help="move no entry by more than so many σ")
+            options.add_pairs(add)
             options.add_full(subparser)
-        elif kind == "significance":
-            options.add_test(subparser, ("significance", "distance"))
         else:
-            options.add_test(subparser)
+            with_bars = ("significance", "distance")
+            options.add_test(subparser, with_bars if kind == "significance" else TESTS)
+            options.add_reconstruction(subparser)
         options.add_solving(subparser)
 
 
@@ -65,6 +66,11 @@ def _subject(arguments: Namespace) -> object:
     state, solving = options.read_state(arguments), options.solving_options(arguments)
     if arguments.kind == "residuals":
         return reconstructed(arguments, state)
+    if (fit := asked_for(arguments, state)) is not None:
+        if fit.state is None:
+            raise UnphysicalError(str(fit))
+        state = fit.state
+    solving["claims"] = options.claims(arguments)
     with options.advising_on_unphysical(arguments, state):
         if arguments.kind == "significance":
             name = arguments.test or "significance"

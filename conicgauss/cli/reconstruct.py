@@ -8,6 +8,7 @@ import numpy as np
 from conicgauss.cli import options
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.readers.record import record_line
 from conicgauss.runtime.atomic import atomic_write
 from conicgauss.studies.reconstruction import Reconstruction, reconstruct
 
@@ -20,8 +21,10 @@ def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--s0", type=float, help="move no entry by more than so many σ, and stop if that is "
         "impossible (default: no limit, but stop if 3σ are not enough)")  # fmt: skip
+    options.add_pairs(add)
     options.add_full(parser)
-    add("--output", metavar="FILE", help="write the matrix as it was read: .txt, .csv or .npy")
+    add("--output", metavar="FILE", help="write the matrix, with its raw data, σ and convention: "
+        ".txt, .csv or .npy")  # fmt: skip
     add("--save", metavar="FILE", help="write a certificate for `conicgauss verify`")
     options.add_json(parser)
 
@@ -50,11 +53,19 @@ def reconstructed(
         state,
         arguments.s0,
         reduced=arguments.reduced,
+        pairs=arguments.pairs,
         solver="auto" if arguments.solver == "newton" else arguments.solver,
         tol=arguments.tol,
         time_limit=arguments.time_limit,
         progress=progress,
     )
+
+
+def asked_for(arguments: Namespace, state: Covariance) -> Reconstruction | None:
+    """What --reconstruct gives, if that flag is set."""
+    if arguments.s0 is not None and not arguments.reconstruct:
+        raise InputError("--s0 needs --reconstruct")
+    return reconstructed(arguments, state) if arguments.reconstruct else None
 
 
 def _suffix(path: str) -> str:
@@ -67,3 +78,4 @@ def _write_matrix(path: str, state: Covariance) -> None:
             np.save(stream, state.to_user())
         else:
             np.savetxt(stream, state.to_user(), "%.17g", _DELIMITERS[_suffix(path)])
+        stream.write(record_line(state))

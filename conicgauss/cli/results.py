@@ -16,16 +16,19 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import BinaryIO, TextIO
 
 from conicgauss.errors import InputError
 from conicgauss.runtime.arrays import Json
 
-VERSION = 1
-COLUMNS = (
+VERSION = 2
+_FIRST_COLUMNS = (
     *("format", "run", "row", "file", "index", "test", "verdict", "value", "lower", "upper"),
     *("measure", "converged", "stopped", "modes", "order", "vacuum", "notes", "error"),
 )
+# New columns come last, so that the old ones keep their places.
+COLUMNS = {1: _FIRST_COLUMNS, 2: (*_FIRST_COLUMNS, "p_value", "claims")}
 
 _LONGEST_LINE = 2**20  # far above any row, so that a foreign file is not read whole
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -64,32 +67,40 @@ def _content_digest(path: str) -> bytes:
         return bytes(32)
 
 
+@dataclass(frozen=True)
 class _JsonLines:
+    version: int = VERSION
     header = ""
 
     def line(self, row: Json) -> str:
-        return json.dumps({name: row.get(name) for name in COLUMNS}, allow_nan=False) + "\n"
+        cells = {name: row.get(name) for name in COLUMNS[self.version]}
+        return json.dumps(cells, allow_nan=False) + "\n"
 
     def start(self, run: str, number: int) -> str:
-        return f'{{"format": {VERSION}, "run": "{run}", "row": {number},'
+        return f'{{"format": {self.version}, "run": "{run}", "row": {number},'
 
     def parse(self, line: str) -> Json:
         return dict(json.loads(line))
 
 
+@dataclass(frozen=True)
 class _Csv:
-    header = ",".join(COLUMNS) + "\n"
+    version: int = VERSION
+
+    @property
+    def header(self) -> str:
+        return ",".join(COLUMNS[self.version]) + "\n"
 
     def line(self, row: Json) -> str:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerow(_cell(n, row.get(n)) for n in COLUMNS)
+        text, cells = io.StringIO(), (_cell(name, row.get(name)) for name in COLUMNS[self.version])
+        csv.writer(text, lineterminator="\n").writerow(cells)
         return text.getvalue()
 
     def start(self, run: str, number: int) -> str:
-        return f"{VERSION},{run},{number},"
+        return f"{self.version},{run},{number},"
 
     def parse(self, line: str) -> Json:
-        return dict(zip(COLUMNS, next(csv.reader([line], strict=True)), strict=True))
+        return dict(zip(COLUMNS[self.version], next(csv.reader([line], strict=True)), strict=True))
 
 
 def _cell(column: str, value: object) -> object:
@@ -116,10 +127,14 @@ class Table:
     def rows(self) -> int:
         return self.verdicts.total()
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether it goes on in the format of an earlier release."""
+        return self._layout.version < VERSION
+
     def append(self, row: Json) -> None:
-        self._write(
-            self._layout.line(row | {"format": VERSION, "run": self._run, "row": self.rows})
-        )
+        place = {"format": self._layout.version, "run": self._run, "row": self.rows}
+        self._write(self._layout.line(row | place))
         self._count(row)
 
     def _count(self, row: Json) -> None:
@@ -127,7 +142,11 @@ class Table:
 
     def take_over(self, stream: BinaryIO) -> int:
         """Count the rows that are there, and return where the last whole line ends."""
-        end = 0
+        end, first = 0, stream.readline(_LONGEST_LINE)
+        older = replace(self._layout, version=1)
+        if first.startswith((older.header or older.start(self._run, 0)).encode()):
+            self._layout = older
+        stream.seek(0)
         while line := stream.readline(_LONGEST_LINE):
             header = "" if end else self._layout.header
             start = (header.strip() or self._layout.start(self._run, self.rows)).encode()
@@ -141,6 +160,8 @@ class Table:
             if not header:
                 self._count(self._parsed(line))
             end += len(line)
+        if not end:
+            self._layout = replace(self._layout, version=VERSION)
         return end
 
     def _parsed(self, line: bytes) -> Json:
@@ -157,7 +178,7 @@ class Table:
             return "it holds the results of other inputs or settings"
         if found or self.rows:
             return f"its row {self.rows} is missing or damaged"
-        return f"it is no output of a batch in format version {VERSION}"
+        return f"it is no output of a batch in format version {VERSION} or earlier"
 
 
 def printed(run: str, as_json: bool, stream: TextIO) -> Table:
@@ -199,6 +220,12 @@ def resumed(path: str, run: str) -> Iterator[Table]:
             stream.truncate(end)
         if not end:
             write(layout.header)
+        if table.is_outdated:
+            warnings.warn(
+                f"{path} keeps format version 1, which has no p_value. Its earlier verdicts with "
+                "error bars are uncalibrated; use a new output to judge them again",
+                stacklevel=3,
+            )
         yield table
         with _writing(path):
             os.fsync(stream.fileno())

@@ -78,6 +78,15 @@ def read_archive(path: PathLike, kind: str) -> tuple[Json, Arrays]:
     return header, arrays
 
 
+def is_archive(path: PathLike) -> bool:
+    """Whether the file looks like one of ours, whole or not."""
+    try:
+        with zipfile.ZipFile(checked_path(path)) as archive:
+            return "header.npy" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def _members(archive: zipfile.ZipFile) -> Arrays:
     unpacked = sum(member.file_size for member in archive.infolist())
     require_memory(4 * unpacked, f"reading {archive.filename}", "Use a larger machine.")

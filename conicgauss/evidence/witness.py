@@ -89,6 +89,11 @@ class Witness:
         return found * self._K_scale
 
 
+def tested_state(witness: Witness) -> Covariance:
+    """The state to which `witness` was fitted."""
+    return witness._state
+
+
 class _NoSuchPart(InputError, KeyError):
     """What `in` and `get` expect of a mapping."""
 

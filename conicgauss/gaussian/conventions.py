@@ -40,6 +40,10 @@ class Convention:
         """Bring a matrix in this convention to xxpp order with vacuum ½."""
         return self._reordered(gamma, inward=True) / (2 * self.vacuum)
 
+    def witness_from_user(self, witness: Array) -> Array:
+        """Bring a witness in this convention to xxpp order with vacuum ½; tr Mγ keeps its value."""
+        return self._reordered(witness, inward=True) * (2 * self.vacuum)
+
     def quadrature_names(self, modes: int) -> list[str]:
         """The rows of a user's matrix, such as x1, p1, x2, p2."""
         if self.order == "xxpp":

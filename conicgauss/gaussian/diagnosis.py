@@ -17,6 +17,7 @@ ROUNDING_VIOLATION = 1e-8
 # Noise or few decimals leave a matrix this close to physical in its true convention.
 _NEARLY = 0.95
 _COMMON_VACUA = (2.0, 1.0, 0.5, 0.25)
+IF_COMPUTED = "If it was computed, save it with all its digits."
 
 
 def deficit(gamma: Array) -> float:
@@ -87,23 +88,11 @@ def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> 
     )
 
 
-def rounding_sigma(raw: Array) -> float | None:
-    """About half a unit of the last digit, for entries cut to decimals or to float32."""
-    for decimals in range(2, 11):
-        if np.allclose(np.round(raw, decimals), raw, rtol=8 * EPS, atol=0):
-            return 0.5 * 10.0**-decimals
-    largest = float(np.abs(raw).max())
-    if largest < 1e38 and np.allclose(raw.astype(np.float32), raw, rtol=8 * EPS, atol=0):
-        return float(f"{largest * 2.0**-23:.1g}")
-    return None
-
-
 def refusal(gamma: Array, read: Convention) -> str:
     """Say why γ is unphysical as read, and what to do about it."""
-    sigma = rounding_sigma(read.state_to_user(gamma))
     return (
-        f"{violation(gamma, read)[0]} If it was measured or rounded, reconstruct it first: "
-        f"conicgauss.reconstruct(Covariance(matrix, sigma={sigma or '...'}, "
+        f"{violation(gamma, read)[0]} {IF_COMPUTED} If it was measured, reconstruct it with the "
+        "experiment's error bars: conicgauss.reconstruct(Covariance(matrix, sigma=..., "
         f'order="{read.order}", vacuum={read.vacuum:g})).state'
     )
 

@@ -33,11 +33,11 @@ def estimate_covariance(
 
     Notes
     -----
-    σ comes from the fourth moments, so the samples need not be Gaussian. σ_ij and σ_ji describe
-    one measurement: pass ``error_model="symmetric"`` to the significance test.
+    σ comes from the fourth moments, so the samples need not be Gaussian. The errors of different
+    entries are correlated, which the tests' p-value does not allow for: `evaluate_samples` does.
     """
     order, vacuum = declared(order, vacuum, convention)
-    shots = _checked(samples)
+    shots = checked_samples(samples)
     count, width = shots.shape
     shots -= shots.mean(axis=0)
     # Unit columns keep the fourth powers in range, whatever the detector's units.
@@ -58,7 +58,7 @@ def estimate_covariance(
     return Covariance(gamma, np.sqrt(spread / count) * units, order, vacuum)
 
 
-def _checked(samples: ArrayLike) -> Array:
+def checked_samples(samples: ArrayLike) -> Array:
     if np.ma.is_masked(samples):
         raise InputError("samples has masked entries: remove those shots first")
     shots = real_array(samples, "samples")

@@ -10,9 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from conicgauss.checking.p_values import mean_witness, with_stages
-from conicgauss.cuts.descent import descend
-from conicgauss.cuts.proof import Limits, Proof
-from conicgauss.cuts.values import PartitionValues
+from conicgauss.cuts.proof import Limits
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import StageEvidence
 from conicgauss.evidence.noise import Noise
@@ -24,8 +22,8 @@ from conicgauss.methods.job import Job
 from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.routes import newton_fits, newton_steps
-from conicgauss.methods.starts import first_partitions
-from conicgauss.partitions.families import Bipartitions, Family
+from conicgauss.methods.starts import first_partitions, lower_partitions
+from conicgauss.partitions.families import Family
 from conicgauss.partitions.partition import distinct
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -33,10 +31,11 @@ from conicgauss.theorems.partition_test import CheckedTest, PartitionTest, decis
 from conicgauss.theorems.significance import Theorem8
 
 # Witnesses improve fastest early in the run, and the later ones deserve more weight.
-_TIMES = (np.arange(1, 7) / 7) ** 1.25
-_WEIGHTS = _TIMES**0.25
-_GAP, _MOST_STEPS = 0.1, 60  # a finer fit only follows the noise
+_TIMES = (np.arange(1, 9) / 9) ** 1.1
+_WEIGHTS = _TIMES**0.35
+_GAP, _MOST_STEPS = 0.03, 80  # a finer fit only follows the noise
 _PROJECTIONS = {True: 8, False: 40}  # for a whole matrix, and for one with entries to fill
+_LIFT = 0.3  # in σ: a matrix a little inside the cone hides the weakest false directions
 _HOPELESS_P = 0.3  # if even the fitted witness does no better, the split is not worth its cost
 
 
@@ -77,7 +76,7 @@ def _stages(noise: Noise, family: Family, stop: Stop) -> StageEvidence | None:
         witnesses.append(witness * (weight / noise.deviation(witness)))
     assert labels is not None
     mean = mean_witness(noise, _TIMES, stack := np.array(witnesses))
-    ceiling = _lower_partitions(mean, family, labels, stop).least
+    ceiling = lower_partitions(mean, family, labels, stop).least
     return StageEvidence(_TIMES, stack, np.array([ceiling]))
 
 
@@ -101,7 +100,8 @@ def _denoised(gammas: Array, sigmas: Array, noise: Noise) -> Array:
         wanted = (shifted - 2 * dual).real * metric
         gamma = (weights * target + penalty * wanted) / (weights + penalty) * space.form.mask
     least = np.linalg.eigvalsh(physicality_matrix(gamma, space.reduced) / metric)[:, 0]
-    return np.asarray((gamma + gamma.mT) / 2 + np.maximum(-least, 0)[:, None, None] * np.diag(bars))
+    lift = np.maximum(-least, 0)[:, None, None] * noise.sigma + _LIFT * sigmas
+    return np.asarray((gamma + gamma.mT) / 2 + lift * eye)
 
 
 def _fitted(test: Theorem8, earlier: Array | None, stop: Stop) -> tuple[Array, Array]:
@@ -123,20 +123,10 @@ def _fitted(test: Theorem8, earlier: Array | None, stop: Stop) -> tuple[Array, A
                 continue
             if whole:
                 break
-            lower = _lower_partitions(values := test.values(witness), family, labels, stop)
+            lower = lower_partitions(values := test.values(witness), family, labels, stop)
             sensitivity = test.sensitivity(values.witness, lower.ceiling)
             if (violation := (lower.ceiling - lower.least) * sensitivity) <= _GAP / 2:
                 break
             newton.add(distinct(lower.labels, labels), violation)
     values = test.values(witness)
     return values.witness, labels[np.argsort(values(labels), kind="stable")[: 2 * family.modes]]
-
-
-def _lower_partitions(values: PartitionValues, family: Family, known: Array, stop: Stop) -> Proof:
-    """Some that are lower than all those `known`, if a quick search finds any."""
-    ceiling = float(values(known).min())
-    if family.count >= sizes.DESCENT_FROM[isinstance(family, Bipartitions)]:
-        return descend(values, family, known, ceiling, family.modes, stop)
-    proof, labels = Proof.below(ceiling, family.modes), family.labels()
-    proof.add(labels, values(labels), family.modes)
-    return proof

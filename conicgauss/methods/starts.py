@@ -1,9 +1,13 @@
-"""The working set from which partitions are generated."""
+"""Quick searches for the partitions that matter to a witness. They prove nothing."""
 
 import numpy as np
 
 from conicgauss.checking.bracket import harmless
 from conicgauss.cuts.descent import descend, is_modelled
+from conicgauss.cuts.proof import Proof
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.methods import sizes
+from conicgauss.partitions.families import Bipartitions, Family
 from conicgauss.partitions.partition import distinct
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -20,3 +24,13 @@ def first_partitions(test: PartitionTest, tol: float, stop: Stop) -> Array:
     ceiling = median - harmless(test, values, median, tol)
     found = descend(values, family, seeds, ceiling, 3 * len(seeds) // 2, stop)
     return np.concatenate([seeds, distinct(found.labels, seeds)])
+
+
+def lower_partitions(values: PartitionValues, family: Family, known: Array, stop: Stop) -> Proof:
+    """Some that are lower than all those `known`, if a quick search finds any."""
+    ceiling = float(values(known).min())
+    if family.count >= sizes.DESCENT_FROM[isinstance(family, Bipartitions)]:
+        return descend(values, family, known, ceiling, family.modes, stop)
+    proof, labels = Proof.below(ceiling, family.modes), family.labels()
+    proof.add(labels, values(labels), family.modes)
+    return proof

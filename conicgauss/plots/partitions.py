@@ -39,7 +39,11 @@ def mixture(result: Result) -> "Figure":
 
 
 def significance(scan: Scan) -> "Figure":
-    """The proved significance across each partition of a `scan`, against the threshold."""
+    """The significance across each partition of a `scan`, against the threshold.
+
+    It is the p-value as a number of σ, which allows for fitting and for the scan's many claims.
+    An uncalibrated scan shows the paper's figure, and says so.
+    """
     if not isinstance(scan, Scan):
         raise InputError(f"this picture needs what scan returns, not {scan!r}")
     test = scan.joint.problem.theorem
@@ -47,7 +51,7 @@ def significance(scan: Scan) -> "Figure":
         raise InputError(
             f"this picture needs a scan by a test with error bars, not by the {test.name} test"
         )
-    ranked = sorted(scan.results.items(), key=lambda item: item[1].lower)
+    ranked = sorted(scan.results.items(), key=lambda item: (_sigmas(item[1]), item[1].lower))
     crowded = len(ranked) > _MOST_BARS
     shown = ranked[:_WEAKEST_SHOWN] if crowded else ranked
     figure = new_figure(8.5, 2.1 + 0.24 * len(shown) + 2.6 * crowded, scan.conclusion)
@@ -55,10 +59,10 @@ def significance(scan: Scan) -> "Figure":
     if crowded:
         grid = figure.add_gridspec(2, 1, height_ratios=(2, 3))
         above, bars = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        _draw_all(above.subplots(), [result.lower for _, result in ranked], test.threshold)
+        _draw_all(above.subplots(), [_sigmas(result) for _, result in ranked], test.threshold)
     axes = _rows_of_partitions(bars, [partition for partition, _ in shown], last="all, mixed")
     results = [*(result for _, result in shown), scan.joint]
-    proved = [max(0.0, result.lower) for result in results]
+    proved = list(map(_sigmas, results))
     colours = [BLUE if result.verdict == "entangled" else GREY for result in results]
     drawn = axes.barh(range(len(results)), proved, color=colours)
     drawn[-1].set(hatch="///", edgecolor="white")
@@ -70,13 +74,19 @@ def significance(scan: Scan) -> "Figure":
     top = axes.get_xaxis_transform()
     axes.text(test.threshold, 1.01, f"{test.threshold:g}σ", color=RED, ha="center", transform=top)
     which = f", for the {len(shown)} weakest partitions" if crowded else ""
-    axes.set_xlabel(f"proved {test.name} in σ{which}")
+    kind = f"uncalibrated {test.name}" if test.noise is None else "calibrated significance"
+    axes.set_xlabel(f"{kind} in σ{which}")
     axes.set_xlim(0, 1.15 * max(*proved, test.threshold))
     return figure
 
 
+def _sigmas(result: Result) -> float:
+    found = result.checked.calibration
+    return max(0.0, result.lower) if found is None else found.sigmas
+
+
 def _draw_all(axes: "Axes", proved: list[float], threshold: float) -> None:
-    axes.plot(range(1, len(proved) + 1), np.maximum(proved, 0), ".", color=BLUE, markersize=4)
+    axes.plot(range(1, len(proved) + 1), proved, ".", color=BLUE, markersize=4)
     axes.axhline(threshold, color=RED, linestyle="--", label=f"{threshold:g}σ")
     axes.set(xlabel=f"all {len(proved):,} partitions, weakest first", ylabel="σ", ylim=(0, None))
     axes.legend(loc="upper left", frameon=False)

@@ -17,6 +17,7 @@ from conicgauss.readers.json_files import read_json
 from conicgauss.readers.limits import MAX_CELLS, MAX_LINES, MAX_TEXT_BYTES, check_amount
 from conicgauss.readers.matlab import read_matlab
 from conicgauss.readers.numpy_files import read_npy, read_npz
+from conicgauss.readers.record import split_record
 from conicgauss.readers.text import read_text
 from conicgauss.readers.variable import Variable, reading
 from conicgauss.readers.xlsx import read_xlsx
@@ -85,13 +86,13 @@ def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack) -> list[Variabl
         if start.startswith(marks):
             raise InputError(f"it is {reason}")
     check_amount(size, MAX_TEXT_BYTES, "bytes", "the text")
-    text = decode(stream.read())
+    text, record = split_record(decode(stream.read()))
     check_amount(text.count(","), MAX_CELLS, "entries", "the text")
     variables = read_json(text)
-    if variables is not None:
-        return variables
-    check_amount(text.count("\n"), MAX_LINES, "lines", "the text")
-    return read_text(text)
+    if variables is None:
+        check_amount(text.count("\n"), MAX_LINES, "lines", "the text")
+        variables = read_text(text)
+    return [replace(variable, record=record) for variable in variables]
 
 
 def _read_archive(stream: BinaryIO, resources: ExitStack) -> list[Variable]:

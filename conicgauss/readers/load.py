@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -10,7 +10,7 @@ from numbers import Integral
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import ConicGaussError, InputError
-from conicgauss.gaussian.conventions import declared
+from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.readers import selection
 from conicgauss.readers.alignment import aligned
@@ -19,6 +19,7 @@ from conicgauss.readers.cells import parse_number
 from conicgauss.readers.formats import STANDARD_INPUT, open_variables
 from conicgauss.readers.labels import spelled
 from conicgauss.readers.matrices import Matrices, matrices_of
+from conicgauss.readers.record import Record, parse_record, remembering
 from conicgauss.readers.selection import SIGMA_KEY, Contender
 from conicgauss.readers.variable import about, held
 from conicgauss.runtime.arrays import positive_number, real_array
@@ -44,7 +45,8 @@ def load(
     Parameters
     ----------
     path : path, or "-" for standard input
-        Text, CSV, a pasted matrix, JSON, .npy, .npz, MATLAB, HDF5 or .xlsx.
+        Text, CSV, a pasted matrix, JSON, .npy, .npz, MATLAB, HDF5 or .xlsx. A file from
+        `conicgauss reconstruct --output` brings its raw data, σ and convention.
     sigma : number, array or path, optional
         Standard deviations. Without labels of its own, σ is laid out as the matrix in the file.
     order, vacuum, convention
@@ -82,17 +84,21 @@ def load_each(
     convention: str | None = None,
     pp: PathLike | None = None,
     sigma_key: str | None = None,
+    announce: Callable[[int], object] | None = None,
 ) -> Iterator[tuple[int | None, Covariance | ConicGaussError]]:
     """Yield (index, state) for each matrix of a stack; the options are those of `load`.
 
     The index of a lone matrix is None. A matrix that cannot be used yields its error in place of
-    a state. Only a fault of the whole file raises, when the first item is asked for.
+    a state. Only a fault of the whole file raises, when the first item is asked for. Before that
+    item, `announce` is told how many there will be.
     """
     with ExitStack() as resources:
         states = _open(resources, path, sigma, order, vacuum, key, convention, pp, sigma_key)
         count = states.matrix.count
         with about(_title(path)):
             indices = range(count or 1) if index is None else [states.checked_index(index)]
+        if announce is not None:
+            announce(len(indices))
         for position in indices:
             outcome: Covariance | ConicGaussError
             try:
@@ -110,6 +116,7 @@ class _States:
     sigma: Matrices | float | None
     order: str | None
     vacuum: float | None
+    record: Record | None = None
 
     def checked_index(self, index: object) -> int:
         count = self.matrix.count or 1
@@ -126,7 +133,9 @@ class _States:
     def state(self, index: int) -> Covariance:
         bars = self.sigma
         sigma = bars.read(0 if bars.count == 1 else index) if isinstance(bars, Matrices) else bars
-        return Covariance(self.matrix.read(index), sigma, self.order, self.vacuum)
+        if self.record is None:
+            return Covariance(self.matrix.read(index), sigma, self.order, self.vacuum)
+        return remembering(self.record, self.matrix.read(index), sigma)
 
 
 def _title(path: PathLike) -> str:
@@ -163,7 +172,7 @@ def _open(
     _check_types(path, pp, key, sigma_key)
     files = _Files(resources)
     parts: list[Matrices] = []
-    own = []
+    own, record = [], None
     for source, block in [(path, None)] if pp is None else [(path, "xx"), (pp, "pp")]:
         with about(_title(source)):
             found = files.candidates(source)
@@ -171,6 +180,9 @@ def _open(
             chosen = selection.choose_matrix(found, None if lone_pp else key)
             selection.check_block(chosen, block, named=key is not None)
             parts.append(chosen.matrices())
+            if (line := chosen.first.record) is not None:
+                record = _own_record(line, parts[-1], whole=pp is None)
+                order, vacuum = _agreed(record, order, vacuum)
             own.append(_own_sigma(found, chosen, sigma_key, replaced=sigma is not None))
     with about(_title(path)):
         matrix = parts[0] if pp is None else joined({(0, 0): parts[0], (1, 1): parts[1]})
@@ -190,8 +202,22 @@ def _open(
             selection.warn_of_unread_convention(files.candidates(path))
         if isinstance(bars, float):
             matrix, _, order = aligned(matrix, None, order)
-            return _States(matrix, positive_number(bars, "sigma"), order, vacuum)
-        return _States(*aligned(replace(matrix, vacuum=vacuum), bars, order), vacuum)
+            return _States(matrix, positive_number(bars, "sigma"), order, vacuum, record)
+        return _States(*aligned(replace(matrix, vacuum=vacuum), bars, order), vacuum, record)
+
+
+def _own_record(line: str, matrix: Matrices, whole: bool) -> Record:
+    if not whole or matrix.count not in (None, 1):
+        raise InputError("it was written by a reconstruction, and must be read whole and alone")
+    return parse_record(line, matrix.read(0))
+
+
+def _agreed(record: Record, order: str | None, vacuum: float | None) -> tuple[str, float]:
+    stated = record.convention
+    if order not in (None, stated.order) or vacuum not in (None, stated.vacuum):
+        given = Convention(order or stated.order, vacuum or stated.vacuum)
+        raise InputError(f"it was reconstructed in {stated}, but {given} was declared")
+    return stated.order, stated.vacuum
 
 
 def _check_types(path: object, pp: object, key: object, sigma_key: object) -> None:

@@ -3,12 +3,14 @@
 import math
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import IO, BinaryIO, Literal
 
 import numpy as np
 
-from conicgauss.readers.limits import MAX_UNPACKED_BYTES, check_amount
+from conicgauss.readers.limits import MAX_TEXT_BYTES, MAX_UNPACKED_BYTES, check_amount
+from conicgauss.readers.record import split_record
 from conicgauss.readers.variable import Sliceable, Variable, is_numeric, unusable
 from conicgauss.runtime.arrays import Array
 
@@ -36,7 +38,9 @@ def read_npy(stream: BinaryIO, on_disk: bool) -> list[Variable]:
         stream.seek(start)
         return np.frombuffer(stream.read(), dtype, math.prod(shape)).reshape(shape, order=layout)
 
-    return [_variable("matrix", shape, dtype, fetch)]
+    stream.seek(start + math.prod(shape) * dtype.itemsize)
+    _, record = split_record(stream.read(MAX_TEXT_BYTES).decode("ascii", "replace"))
+    return [replace(_variable("matrix", shape, dtype, fetch), record=record)]
 
 
 def read_npz(archive: zipfile.ZipFile) -> list[Variable]:

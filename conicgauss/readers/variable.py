@@ -30,6 +30,7 @@ class Variable:
     vacuum: float | None = None
     unread: str | None = None  # text that may state a convention, and was not understood
     stacks_last: bool = False  # the habit of the format, for a cube that fits both ways
+    record: str | None = None  # of the reconstruction that wrote it
 
     @property
     def is_number(self) -> bool:

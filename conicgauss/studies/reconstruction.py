@@ -19,6 +19,7 @@ from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.partitions.pairs import PairsLike
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import ProgressOption
+from conicgauss.theorems.base import Rows
 from conicgauss.theorems.closest import ERRONEOUS, READINGS, reading
 from conicgauss.theorems.wording import state_row
 
@@ -124,6 +125,12 @@ def headline(found: Reconstruction) -> str:
     limit = _stopping_distance(found.s0)
     known = "lies" if found.closest.lower >= limit else "was found"
     return f"stopped: no physical matrix {known} within {limit:g}σ of the data"
+
+
+def summary_rows(found: Reconstruction) -> Rows:
+    """For the report of a test that follows."""
+    notes = [("note", note) for note in found.to_dict()["notes"]]
+    return [("raw data", f"{READINGS[found.reading]} (s* = {found.closest.value:.3g})"), *notes]
 
 
 def reconstruct(

@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS, foreign_keywords
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import solve
-from conicgauss.checking.result import Result, value_line
+from conicgauss.checking.report import as_text
+from conicgauss.checking.result import Result, report_rows, value_line
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance, as_covariance
 from conicgauss.partitions.families import Bipartitions, Family, Named
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import Partition, PartitionLike
-from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.progress import counting_bar, shows_bar
+from conicgauss.theorems.base import Rows
+from conicgauss.theorems.certainty import chance
 
 TestClass = Callable[..., EntanglementTest]
 
@@ -36,7 +39,7 @@ class Scan:
     @property
     def fully_inseparable(self) -> bool:
         """Whether every partition on its own is ruled out."""
-        return self._ruled_out == self.joint.problem.partitions.count
+        return self.genuine or self._ruled_out == self.joint.problem.partitions.count
 
     @property
     def _ruled_out(self) -> int:
@@ -66,18 +69,14 @@ class Scan:
 
     def to_dict(self) -> Json:
         """The summary of `joint`, with the outcome of each partition under "scan"."""
-        keys = "value", "lower", "upper", "verdict"
+        keys = "value", "lower", "upper", "verdict", "p_value"
         summaries = {str(one): result.to_dict() for one, result in self.results.items()}
         each = {name: {key: summary[key] for key in keys} for name, summary in summaries.items()}
         found = {"fully_inseparable": self.fully_inseparable, "genuine": self.genuine, "scan": each}
         return self.joint.to_dict() | found | {"stopped": self.stopped or self.joint.stopped}
 
     def __str__(self) -> str:
-        rows = [(str(partition), result) for partition, result in self.results.items()]
-        rows.append(("all, mixed", self.joint))
-        width = max(len(name) for name, _ in rows)
-        lines = [f"  {name:<{width}}  {r.verdict:<12}  {value_line(r)}" for name, r in rows]
-        return "\n".join([self.conclusion, *lines])
+        return scan_report(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +85,9 @@ class Depth:
 
     depth: int
     results: dict[int, Result]
+
+    def __str__(self) -> str:
+        return depth_report(self)
 
 
 def scan(
@@ -100,7 +102,8 @@ def scan(
 
     `test` is a class such as `ScalingTest`. By default it is `SignificanceTest` for a state with
     error bars and `ScalingTest` otherwise. Further `options` go to the test or to `solve`; a
-    time limit holds for each solve.
+    time limit holds for each solve. The p-values allow for all the scan's claims: half of the error
+    rate goes to the joint test, and the other half to the partitions in equal shares.
     """
     state = as_covariance(state)
     family = parse_family(partitions, state.modes, parties)
@@ -108,18 +111,19 @@ def scan(
     require_memory(needed, "scanning this family", "Choose a smaller family, or parties.")
     results, progress = {}, options.get("progress")
     quiet = options | {"progress": progress if callable(progress) else False}
+    joint, each = (1, 1) if family.count == 1 else (2, 2 * family.count)
     with ExitStack() as resources:
         bar = resources.enter_context(counting_bar(family.count)) if shows_bar(progress) else None
         try:
             for partition in family:
-                results[partition] = _solved(state, [partition], test, quiet)
+                results[partition] = _solved(state, [partition], test, quiet, each)
                 if bar is not None:
                     bar.update()
             resources.close()
-            return Scan(results, _solved(state, family, test, options))
+            return Scan(results, _solved(state, family, test, options, joint))
         except KeyboardInterrupt:
-            unsolved = _solved(state, family, test, quiet | {"time_limit": 0, "progress": False})
-            return Scan(results, unsolved, "interrupted")
+            at_once = quiet | {"time_limit": 0, "progress": False}
+            return Scan(results, _solved(state, family, test, at_once, joint), "interrupted")
 
 
 def entanglement_depth(
@@ -132,17 +136,19 @@ def entanglement_depth(
     """The proved lower bound on the number of parties that are entangled with each other.
 
     A state that is not k-producible has a depth above k. The arguments are those of `scan`.
+    The p-values allow for the most tests that the search can take.
     """
     state = as_covariance(state)
     cuts = parse_family("genuine", state.modes, parties)
     assert isinstance(cuts, Named)
     results: dict[int, Result] = {}
     proved, open_from = 0, cuts.parties
+    most_tests = min(cuts.parties - 1, 2 + (cuts.parties - 3).bit_length())
     while proved + 1 < open_from:
         # The two ends are cheap and often settle it; then bisect.
         k = (cuts.parties - 1, 1, (proved + open_from) // 2)[min(len(results), 2)]
         family = cuts if not results else parse_family(f"{k}-producible", state.modes, parties)
-        results[k] = _solved(state, family, test, options)
+        results[k] = _solved(state, family, test, options, most_tests)
         if results[k].verdict == "entangled":
             proved = k
         else:
@@ -150,8 +156,43 @@ def entanglement_depth(
     return Depth(proved + 1, dict(sorted(results.items())))
 
 
+def deciding_result(found: Depth) -> Result:
+    """The test that proves the depth, or at depth 1 the one that failed to show more."""
+    return found.results[max(1, found.depth - 1)]
+
+
+def depth_report(found: Depth, further: Rows | None = None) -> str:
+    result = deciding_result(found)
+    strength = result.problem.theorem.strength(result.checked)
+    if found.depth == 1:
+        strength = ", so no entanglement is shown"
+    top = f"entanglement depth: at least {found.depth}{strength}"
+    return as_text(top, report_rows(result, further))
+
+
+def scan_report(found: Scan, further: Rows | None = None) -> str:
+    """The conclusion, a line for each test, and the report of the one that it rests on."""
+    tests = [(str(partition), result) for partition, result in found.results.items()]
+    tests.append(("all, mixed", found.joint))
+    width, lines = max(len(name) for name, _ in tests), []
+    for name, result in tests:
+        p = "" if result.p_value is None else f"p ≤ {chance(result.p_value):<9} "
+        lines.append(f"  {name:<{width}}  {result.verdict:<12}  {p}{value_line(result)}")
+    shown = [result for result in found.results.values() if result.verdict == "entangled"]
+    basis, title = found.joint, "of the mixtures over all partitions:"
+    if shown and not found.genuine:
+        basis = max(shown, key=lambda result: result.p_value or 0)
+        title = "of the weakest claim:" if basis.p_value else "of the first claim:"
+    top = found.conclusion + basis.problem.theorem.strength(basis.checked)
+    return "\n".join([top, *lines, "", as_text(f"Details {title}", report_rows(basis, further))])
+
+
 def _solved(
-    state: Covariance, family: Family | list[Partition], test: TestClass | None, options: Json
+    state: Covariance,
+    family: Family | list[Partition],
+    test: TestClass | None,
+    options: Json,
+    claims: int,
 ) -> Result:
     test = test or TESTS["scaling" if state.sigma is None else "significance"]
     if test not in TESTS.values():
@@ -160,6 +201,7 @@ def _solved(
     for_solve = {name: value for name, value in options.items() if name not in TEST_KEYWORDS}
     if foreign := foreign_keywords(test, for_test):
         raise InputError(f"{test.__name__} takes no {', '.join(foreign)}")
+    for_solve["claims"] = claims * whole_number(for_solve.get("claims", 1), "claims", 1)
     result = solve(test(state, family, **for_test), **for_solve)
     if result.stopped == "interrupted":
         raise KeyboardInterrupt

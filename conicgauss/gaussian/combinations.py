@@ -1,0 +1,53 @@
+"""Linear combinations of quadratures, as rows of numbers or as text such as "x1 - 0.5 x2"."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conicgauss.errors import InputError
+from conicgauss.runtime.arrays import Array, real_array
+
+_TERM = re.compile(
+    r"\s*(?P<sign>[+-]?)\s*(?:(?P<factor>(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*\*?\s*)?"
+    r"(?P<name>[xqp])_?(?P<mode>\d{1,9})\s*",
+    re.ASCII,
+)
+
+
+def combination_rows(combinations: Sequence[str] | ArrayLike, names: list[str]) -> Array:
+    """A row for each combination, and a column for each of the quadratures `names`."""
+    if is_text(combinations):
+        return np.array([_parsed(text, names) for text in np.asarray(combinations).tolist()])
+    rows = real_array(combinations, "the combinations")
+    if rows.ndim != 2 or rows.shape[1] != len(names) or not len(rows):
+        raise InputError(
+            f"the combinations need one row each, of {len(names)} numbers for {names[0]}, "
+            f"{names[1]}, …, but have the shape {rows.shape}"
+        )
+    return rows
+
+
+def is_text(combinations: object) -> bool:
+    listed = isinstance(combinations, list | tuple) and len(combinations) > 0
+    return listed and all(isinstance(one, str) for one in combinations)  # type: ignore[attr-defined]
+
+
+def _parsed(text: str, names: list[str]) -> Array:
+    plain, row, at = text.lower().replace("\N{MINUS SIGN}", "-"), np.zeros(len(names)), 0
+    while at < len(plain) or not at:
+        term = _TERM.match(plain, at)
+        if term is None or (at and not term["sign"]):
+            raise InputError(
+                f"cannot read the combination {text!r} from {plain[at:]!r} on; write a sum "
+                "such as 'x1 - 0.7071 x2 + p3'"
+            )
+        name = f"{term['name'].replace('q', 'x')}{int(term['mode'])}"
+        if name not in names:
+            raise InputError(
+                f"the combination {text!r} has {name}, but the modes are 1 to {len(names) // 2}"
+            )
+        row[names.index(name)] += float(term["sign"] + (term["factor"] or "1"))
+        at = term.end()
+    return real_array(row, f"the combination {text!r}")

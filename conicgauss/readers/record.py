@@ -1,0 +1,88 @@
+"""The line at the end of a reconstructed matrix's file, with the data that it came from.
+
+It is a comment in text, and follows the array in a .npy file, so NumPy reads either as it stands.
+"""
+
+import hashlib
+import json
+import re
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.gaussian.conventions import Convention, declared
+from conicgauss.gaussian.covariance import Covariance, reconstructed_from
+from conicgauss.gaussian.validation import error_bars, mode_matrix
+from conicgauss.runtime.arrays import Array, Json
+
+VERSION = 1
+_MARK = "conicgauss reconstruction"
+_LINE = re.compile(rf"^.*{_MARK}.*\bversion\b.*$", re.MULTILINE)
+_REMEDY = "Reconstruct again from the measured matrix"
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The raw matrix and its σ, as written in `convention`."""
+
+    convention: Convention
+    raw: Array
+    sigma: Array
+
+
+def record_line(state: Covariance) -> bytes:
+    """For a file that holds `state.to_user()`."""
+    convention, raw = state.convention, state.raw
+    assert raw is not None and raw.sigma is not None
+    fields: Json = {"version": VERSION, "order": convention.order, "vacuum": convention.vacuum}
+    fields["raw"] = raw.to_user().tolist()
+    fields["sigma"] = convention.state_to_user(raw.sigma).tolist()
+    fields["sha256"] = _digest(fields, state.to_user())
+    return f"# {_MARK} {json.dumps(fields)}\n".encode()
+
+
+def split_record(text: str) -> tuple[str, str | None]:
+    """The text without its record, and that."""
+    lines = _LINE.findall(text) if _MARK in text else []
+    if len(lines) > 1:
+        raise InputError(f"it holds {len(lines)} reconstructions; keep each in a file of its own")
+    return (text.replace(lines[0], ""), lines[0]) if lines else (text, None)
+
+
+def parse_record(line: str, matrix: Array) -> Record:
+    """Raise `InputError` unless the record is whole, and was written for this matrix."""
+    try:
+        fields = json.loads(line.partition(_MARK)[2])
+        if (version := fields["version"]) != VERSION:
+            raise InputError(f"it has format version {version!r}, which needs a newer conicgauss")
+        if fields.pop("sha256") != _digest(fields, matrix):
+            raise InputError("it or the matrix was changed after it was written")
+        order, vacuum = declared(fields["order"], fields["vacuum"], None)
+        raw, sigma = mode_matrix(fields["raw"], "raw"), fields["sigma"]
+        if order is None or vacuum is None or raw.shape != matrix.shape:
+            raise InputError("it lacks the convention, or has another size than the matrix")
+        sigma = error_bars(sigma, raw)
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        reason = error if isinstance(error, InputError) else f"it is damaged ({error!r:.100})"
+        raise InputError(
+            f"its record of a reconstruction cannot be used: {reason}. {_REMEDY}"
+        ) from error
+    return Record(Convention(order, vacuum), raw, sigma)
+
+
+def remembering(record: Record, matrix: Array, sigma: Array | float | None) -> Covariance:
+    """The reconstructed state. Another `sigma` replaces the record's on what was measured."""
+    bars, convention = record.sigma, record.convention
+    if sigma is not None:
+        bars = error_bars(sigma, record.raw) * (record.sigma > 0)
+        if not np.allclose(bars, record.sigma, rtol=1e-9, atol=0):
+            warnings.warn("the given sigma replaces that of the reconstruction", stacklevel=4)
+    raw = Covariance(record.raw, bars, convention.order, convention.vacuum)
+    return reconstructed_from(raw, convention.state_from_user(mode_matrix(matrix, "the matrix")))
+
+
+def _digest(fields: Json, matrix: Array) -> str:
+    content = json.dumps([fields, (matrix + 0.0).tolist()], sort_keys=True)
+    return hashlib.sha256(content.encode()).hexdigest()

@@ -1,0 +1,243 @@
+"""A witness that was fixed before the data: its separable bound, and its plain significance."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conicgauss.api.entanglement import ScalingTest
+from conicgauss.api.physicality import ClosestPhysical
+from conicgauss.api.solve import as_executor, check_options, solve
+from conicgauss.checking import report
+from conicgauss.conic.program import DEFAULT_TOL
+from conicgauss.cuts.proof import Limits, Proof
+from conicgauss.cuts.provers import least_value, may_branch
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.errors import InputError, UnphysicalError
+from conicgauss.evidence import tails
+from conicgauss.evidence.checked import Verdict
+from conicgauss.evidence.noise import Noise, deviation
+from conicgauss.evidence.rounding import expectation, repaired_witness
+from conicgauss.gaussian import diagnosis
+from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.methods.starts import lower_partitions
+from conicgauss.partitions.families import Family
+from conicgauss.partitions.pairs import PairsLike, decisive_cuts, pairs_of
+from conicgauss.partitions.parsing import FamilyLike, parse_family
+from conicgauss.partitions.partition import PartitionLike
+from conicgauss.runtime.arrays import Array, Json, positive_number, whole_number
+from conicgauss.runtime.stopping import Stop
+from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
+from conicgauss.theorems import certainty, wording
+from conicgauss.theorems.base import Rows
+from conicgauss.theorems.closest import ERRONEOUS
+from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
+
+_TREE_SLACK = 1e-7  # relative, as in a solve
+_ROUGH_TOL = 1e-2  # enough to tell noise from a misread matrix
+_FIT_ONE = "Another witness may do better: `test` finds the best one for these data."
+_SAME_DATA = "The witness was fitted to these very data, and p allows for that. `test` does better."
+_IMPOSSIBLE = (
+    "The data lie significantly below what any state gives, entangled or not. Check the vacuum "
+    "level, the order of the quadratures and the error bars."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """The outcome of `evaluate`.
+
+    Attributes
+    ----------
+    M : the witness, in xxpp order with vacuum ½
+    bound : proved to be at most tr Mγ for every separable state of the family
+    expectation : tr Mγ of the raw data
+    significance : bound − expectation in standard deviations; None without error bars
+    p_value : the chance that noise on a separable state gives this much; None without error bars
+    verdict : "entangled" or "inconclusive"
+    """
+
+    M: Array
+    bound: float
+    expectation: float
+    significance: float | None
+    p_value: float | None
+    verdict: Verdict
+    _headline: str
+    _rows: Rows
+
+    def to_dict(self) -> Json:
+        """A summary that `json.dumps` accepts."""
+        names = "verdict", "bound", "expectation", "significance", "p_value"
+        notes = [text for name, text in self._rows if name == "note"]
+        return {name: getattr(self, name) for name in names} | {"notes": notes}
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {self._headline}>"
+
+    def __str__(self) -> str:
+        return report.as_text(self._headline, self._rows)
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._headline, self._rows)
+
+
+def evaluate(
+    M: WitnessLike,
+    state: Covariance | ArrayLike,
+    partitions: FamilyLike = "genuine",
+    *,
+    weights: ArrayLike | None = None,
+    parties: PartitionLike | None = None,
+    pairs: PairsLike | None = None,
+    threshold: float = DEFAULT_THRESHOLD,
+    claims: int = 1,
+    time_limit: float | None = None,
+    executor: Executor | None = None,
+) -> Evaluation:
+    """Prove the separable bound of a witness, and judge data that played no part in choosing it.
+
+    Parameters
+    ----------
+    M : a matrix in xxpp order with vacuum ½; a `Witness` or its `measurement()`; the path of a
+        certificate; or a list of combinations such as ["x1 - x2", "p1 + p2"]
+    state : Covariance or array. With error bars it need be physical only within them
+    weights : of the combinations' variances, in the units of `state`; by default all 1. With
+        weights, `M` may also hold a row of numbers for each combination, in the order of `state`
+    partitions, parties, pairs, threshold : as in `SignificanceTest`
+    claims, time_limit, executor : as in `solve`. After the time limit the bound is a weaker one
+    """
+    state = as_covariance(state)
+    check_options("auto", "auto", DEFAULT_TOL, time_limit)
+    family, adjacent = parse_family(partitions, state.modes, parties), pairs_of(state, pairs)
+    limits = Limits(Stop(time_limit), as_executor(executor))
+    judge = Judge(family, adjacent, threshold, claims, limits)
+    fixed = fixed_witness(M, weights, state)
+    _refuse_unmeasured(fixed.M, adjacent)
+    if state.sigma is None:
+        return judge.exact(fixed, ScalingTest(state, family, pairs=pairs))
+    noise = Noise(state, adjacent)
+    require_plausible(state, pairs)
+    if not (spread := deviation(fixed.M, state.sigma)) > 0:
+        raise InputError(f"the witness is too small to have an error bar: {fixed.M.max():.3g}")
+    unseen = "" if fixed.fitted else "a witness chosen without these data; "
+    rows = certainty.noise_rows(state, fixed.M != 0, unseen + certainty.GAUSSIAN_ERRORS)
+    return judge.noisy(fixed, state, lambda _: spread, noise.space.measured.size, rows)
+
+
+def require_plausible(state: Covariance, pairs: PairsLike | None = None) -> None:
+    """Refuse data far from every state: a witness would take a misread matrix for entangled."""
+    if state.is_physical:
+        return
+    closest = solve(ClosestPhysical(state, pairs=pairs), tol=_ROUGH_TOL, progress=False)
+    if closest.stopped:
+        raise KeyboardInterrupt
+    if closest.lower > ERRONEOUS:
+        raise UnphysicalError(
+            f"no physical matrix lies within {ERRONEOUS:g}σ of the data, and the closest is at "
+            f"least {closest.lower:.3g}σ away. As read, "
+            + diagnosis.violation(state.matrix, state.convention)[0]
+        )
+
+
+def _refuse_unmeasured(M: Array, adjacent: Array | None) -> None:
+    if adjacent is not None and (stray := (M != 0) & ~np.tile(adjacent, (2, 2))).any():
+        one, other = np.argwhere(stray)[0] % len(adjacent) + 1
+        raise InputError(f"the witness uses the pair {one}-{other}, which was not measured")
+
+
+@dataclass
+class Judge:
+    """The family and the standard of proof that a fixed witness is held to."""
+
+    family: Family
+    pairs: Array | None
+    threshold: float
+    claims: int
+    limits: Limits = field(default_factory=Limits)
+
+    def __post_init__(self) -> None:
+        self.threshold = positive_number(self.threshold, "threshold")
+        self.claims = whole_number(self.claims, "claims", 1)
+
+    def exact(self, fixed: FixedWitness, test: ScalingTest) -> Evaluation:
+        values, bound, _ = self._bounds(fixed.M)
+        state, shown = test.state, test.theorem.shows_entangled(values.witness, bound)
+        verdict: Verdict = "entangled" if shown else "inconclusive"
+        headline, rows = "inconclusive: this witness is not violated", [("next", _FIT_ONE)]
+        if shown:
+            headline = wording.headline(verdict, self.family)
+            rows = [("how surely", certainty.EXACT), ("assumes", certainty.assumed_exact(state))]
+        found = expectation(fixed.M, state.matrix)
+        rows = self._framed(verdict, rows, _versus(found, "", bound), state, fixed.notes)
+        return Evaluation(fixed.M, bound, found, None, None, verdict, headline, rows)
+
+    def noisy(
+        self,
+        fixed: FixedWitness,
+        state: Covariance,
+        spread_at: Callable[[float], float],
+        entries: int,
+        assumptions: Rows,
+    ) -> Evaluation:
+        """`spread_at` gives the standard deviation of tr Mγ° for a state at the given bound."""
+        _, bound, floor = self._bounds(fixed.M)
+        found, spread = expectation(fixed.M, (state.raw or state).matrix), spread_at(bound)
+
+        def log_p(least: float) -> float:
+            z = (least - found) / spread
+            tail = tails.log_norm_tail(z, entries) if fixed.fitted else tails.log_normal_tail(z)
+            return min(0.0, tail + math.log(self.claims))
+
+        level, z = tails.log_normal_tail(self.threshold), (bound - found) / spread
+        p, sigmas = tails.as_p_value(log_p(bound)), tails.normal_equivalent(log_p(bound))
+        allowed = certainty.allowances(fixed.fitted, self.claims)
+        rows = [("how surely", certainty.odds(p, self.threshold, allowed)), *assumptions]
+        verdict: Verdict = "inconclusive"
+        if log_p(floor) <= level:
+            headline = "inconclusive: no state at all fits these data"
+            rows.append(("next", _IMPOSSIBLE))
+        elif log_p(bound) <= level:
+            verdict, strength = "entangled", certainty.in_sigmas(sigmas)
+            headline = f"{wording.headline(verdict, self.family)}, at {strength}"
+        else:
+            headline = certainty.shortfall(sigmas, self.threshold)
+            more = certainty.more_data(None if fixed.fitted else z, self.threshold, self.claims)
+            rows.append(("next", more if z > 0 else _FIT_ONE))
+        notes = (*fixed.notes, *[_SAME_DATA] * fixed.fitted)
+        rows = self._framed(verdict, rows, _versus(found, f" ± {spread:.3g}", bound), state, notes)
+        return Evaluation(fixed.M, bound, found, z, p, verdict, headline, rows)
+
+    def _bounds(self, M: Array) -> tuple[PartitionValues, float, float]:
+        """The values of M made definite, and what they prove of f(M) and of str M."""
+        values = PartitionValues(repaired_witness(M, np.eye(len(M))))
+        family = self.family if self.pairs is None else decisive_cuts(self.family, self.pairs)
+        ceiling = lower_partitions(values, family, family.seeds(), self.limits.stop).least
+        proof = Proof.below(ceiling, family.modes, _TREE_SLACK * abs(ceiling) * may_branch(family))
+        least = least_value(values, family, proof, self.limits)
+        # A lift d of one diagonal entry raises f by at most √(d·M_jj), with j its conjugate.
+        diagonal = values.witness.diagonal()
+        lifts = np.maximum(diagonal - M.diagonal(), 0)
+        gain = float(np.sqrt(lifts * np.roll(diagonal, len(M) // 2)).sum())
+        return values, max(0.0, least - gain), values.floor() - gain
+
+    def _framed(
+        self, verdict: Verdict, rows: Rows, value: str, state: Covariance, notes: tuple[str, ...]
+    ) -> Rows:
+        if self.limits.stop.reason:
+            notes += (f"Stopped early ({self.limits.stop.reason}); the bound so far holds.",)
+        return [
+            ("shown", wording.shown(verdict, self.family)),
+            *rows,
+            ("value", value),
+            wording.state_row(state, False),
+            wording.family_row(self.family),
+            *(("note", note) for note in notes),
+        ]
+
+
+def _versus(found: float, error: str, bound: float) -> str:
+    return f"tr Mγ = {found:.6g}{error}; separable states give at least {bound:.6g}"

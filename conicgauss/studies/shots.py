@@ -1,0 +1,118 @@
+"""From raw shots to a verdict: a witness is fitted on some, and judged on the rest."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conicgauss.api.entanglement import ScalingTest, SignificanceTest
+from conicgauss.api.solve import solve
+from conicgauss.errors import InputError
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.samples import checked_samples, estimate_covariance
+from conicgauss.partitions.families import Family
+from conicgauss.partitions.parsing import FamilyLike, parse_family
+from conicgauss.partitions.partition import PartitionLike
+from conicgauss.runtime.arrays import Array, positive_number
+from conicgauss.studies.evaluation import Evaluation, Judge, require_plausible
+from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
+from conicgauss.studies.reconstruction import reconstruct
+from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
+
+_FEWEST_JUDGED = 100  # the mean of fewer shots is too far from normal for a tail
+_FIT_TOL = 1e-3  # a finer witness gains nothing on other shots
+
+
+def evaluate_samples(
+    samples: ArrayLike,
+    order: str | None = None,
+    vacuum: float | None = None,
+    partitions: FamilyLike = "genuine",
+    *,
+    heterodyne: bool = False,
+    convention: str | None = None,
+    witness: WitnessLike | None = None,
+    weights: ArrayLike | None = None,
+    fit_share: float = 0.5,
+    parties: PartitionLike | None = None,
+    threshold: float = DEFAULT_THRESHOLD,
+    claims: int = 1,
+) -> Evaluation:
+    """Fit a witness on the first shots, and judge it on the others.
+
+    The error is the shots' own spread of rᵀMr, so they need not be Gaussian, and the errors of
+    the entries may be correlated. The shots must be independent of each other.
+
+    Parameters
+    ----------
+    samples, order, vacuum, heterodyne, convention : as in `estimate_covariance`
+    witness, weights : one that was fixed beforehand, as in `evaluate`; all shots then judge it
+    fit_share : the share of the shots that the witness is fitted on
+    partitions, parties, threshold, claims : as in `evaluate`
+    """
+    shots = checked_samples(samples)
+    judge = Judge(parse_family(partitions, shots.shape[1] // 2, parties), None, threshold, claims)
+    if witness is None and weights is not None:
+        raise InputError("weights go with a witness given as combinations")
+    count = (
+        0 if witness is not None else round(positive_number(fit_share, "fit_share") * len(shots))
+    )
+    first, rest = shots[:count], shots[count:]
+    if len(rest) < _FEWEST_JUDGED or (witness is None and count <= shots.shape[1]):
+        raise InputError(
+            f"of {len(shots)} shots, {len(first)} would fit the witness and {len(rest)} judge it; "
+            f"a fit needs more than {shots.shape[1]}, and a verdict at least {_FEWEST_JUDGED}"
+        )
+
+    def estimated(part: Array) -> Covariance:
+        return estimate_covariance(
+            part, order, vacuum, heterodyne=heterodyne, convention=convention
+        )
+
+    require_plausible(state := estimated(rest))
+    if witness is None:
+        fixed = FixedWitness(_fitted(first, estimated(first), judge.family, heterodyne))
+    else:
+        fixed = fixed_witness(witness, weights, state)
+    spread = _Spread(rest, state, fixed.M, heterodyne)
+    origin = f"the witness was fitted on {count:,} others" if count else "none chose the witness"
+    rows = [
+        ("assumes", f"independent shots, enough for a normal mean; no drift; {state.convention}"),
+        ("error bars", f"the spread of the {len(rest):,} shots that were judged; {origin}"),
+    ]
+    return judge.noisy(fixed, state, spread.at, state.modes * (2 * state.modes + 1), rows)
+
+
+class _Spread:
+    """The standard error of the mean of rᵀMr."""
+
+    def __init__(self, shots: Array, state: Covariance, M: Array, heterodyne: bool) -> None:
+        centred = shots - shots.mean(axis=0)
+        each = ((centred @ state.convention.witness_to_user(M)) * centred).sum(axis=1)
+        self._mean, self._added = float(each.mean()), float(M.trace()) / 2 * heterodyne
+        # Two-valued shots have no spread to first order; the second-order term remains.
+        least = self._mean * math.sqrt(2 / len(each))
+        self._error = max(float(each.std(ddof=1)), least) / math.sqrt(len(each))
+
+    def at(self, bound: float) -> float:
+        """Shots that are low by chance also spread less, so they are scaled up to the bound."""
+        return self._error * max(1.0, (bound + self._added) / self._mean)
+
+
+def _fitted(shots: Array, data: Covariance, family: Family, heterodyne: bool) -> Array:
+    """The better of two witnesses, since neither test knows how the errors are correlated."""
+    state = reconstruct(data, math.inf, tol=_FIT_TOL, progress=False).state
+    assert state is not None
+    scores: list[tuple[float, Array]] = []
+    for test in (
+        ScalingTest(state, family, calibrate=False),
+        SignificanceTest(state, family, error_model="symmetric", calibrate=False),
+    ):
+        result = solve(test, tol=_FIT_TOL, progress=False)
+        if result.stopped:
+            raise KeyboardInterrupt
+        found = result.witness
+        assert found is not None
+        spread = _Spread(shots, data, found.M, heterodyne).at(found.bound)
+        scores.append(((found.bound - float(np.vdot(found.M, data.matrix))) / spread, found.M))
+    return max(scores, key=lambda score: score[0])[1]
