@@ -18,7 +18,8 @@ MODULES = ("conicgauss", "conicgauss.states", "conicgauss.testing", "conicgauss.
 INTERNAL = {
     "family": {"chunks", "contains", "k", "labels", "mean_square_size", "neighbours", "owner"}
     | {"parties", "seeds"},
-    "convention": {"quadrature_names", "state_from_user", "state_to_user", "witness_to_user"},
+    "convention": {"quadrature_names", "state_from_user", "state_to_user", "witness_to_user"}
+    | {"witness_from_user"},
     "cones": {"rows", "vector_rows"},
     "mixture": {"labels", "products"},
     "conicgauss.Result": {"checked"},
@@ -45,6 +46,7 @@ def public_objects():
         "family": result.problem.partitions,
         "convention": state.convention,
         "cones": program.cones,
+        "evaluation": cg.evaluate(result.witness, state),
         "scan": cg.scan(state),
         "depth": cg.entanglement_depth(state),
         "search": cg.alternating_search(2, None, 0, starts=1, rounds=1),

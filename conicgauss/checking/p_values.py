@@ -27,6 +27,7 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest, decisive_family
 
 SPLIT_SLACK = 0.01  # in σ, what a tree may give away on the mean witness
+_HARMLESS_REPAIR = 1e-6
 
 
 def calibrated(test: PartitionTest, checked: CheckedTest, claims: int) -> CheckedTest:
@@ -49,7 +50,9 @@ def with_stages(
     times, witnesses = stages.times, stages.witnesses * noise.space.measured.mask
     spans, values = np.diff(times, append=1.0), mean_witness(noise, times, witnesses)
     spread = math.sqrt(spans @ np.array([noise.deviation(one) ** 2 for one in witnesses]))
-    if not spread > 0:
+    # The mean of witnesses needs no repair beyond rounding.
+    repair = values.witness - np.tensordot(spans, witnesses, 1)
+    if not noise.deviation(repair) < _HARMLESS_REPAIR * spread:
         return checked
     family = decisive_family(test.partitions, noise.space)
     slack = SPLIT_SLACK * spread * may_branch(family)

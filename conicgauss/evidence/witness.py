@@ -1,7 +1,7 @@
 """A witness: the evidence on the side of entanglement."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.linalg
@@ -80,7 +80,7 @@ class Witness:
         order = np.argsort(-weights)
         weights, rows = np.maximum(weights[order], 0) / (2 * convention.vacuum), rows[order]
         variances = ((rows @ self._state.to_user()) * rows).sum(axis=1)
-        return Measurement(tuple(names), weights, rows, variances, self.bound)
+        return Measurement(tuple(names), weights, rows, variances, self.bound, self._state)
 
     def _K_of(self, part: Part) -> Array:
         found = None if self._solver_K is None else self._solver_K.K(part)
@@ -89,7 +89,7 @@ class Witness:
         return found * self._K_scale
 
 
-def tested_state(witness: Witness) -> Covariance:
+def tested_state(witness: "Witness | Measurement") -> Covariance:
     """The state to which `witness` was fitted."""
     return witness._state
 
@@ -131,13 +131,15 @@ class Measurement:
     combinations: Array
     variances: Array
     bound: float
+    _state: Covariance = field(repr=False)
 
     @property
     def total(self) -> float:
         return float(self.weights @ self.variances)
 
     def to_dict(self) -> Json:
-        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        names = "quadratures", "weights", "combinations", "variances", "bound"
+        return {name: np.asarray(getattr(self, name)).tolist() for name in names}
 
     def __str__(self) -> str:
         lines = [f"{'weight':>12}  {'variance':>12}  combination"]

@@ -1,5 +1,6 @@
 """.npy and .npz files. Pickled objects are never loaded."""
 
+import io
 import math
 import zipfile
 from collections.abc import Callable
@@ -38,8 +39,10 @@ def read_npy(stream: BinaryIO, on_disk: bool) -> list[Variable]:
         stream.seek(start)
         return np.frombuffer(stream.read(), dtype, math.prod(shape)).reshape(shape, order=layout)
 
-    stream.seek(start + math.prod(shape) * dtype.itemsize)
-    _, record = split_record(stream.read(MAX_TEXT_BYTES).decode("ascii", "replace"))
+    record, end = None, start + math.prod(shape) * dtype.itemsize
+    if 0 < stream.seek(0, io.SEEK_END) - end <= MAX_TEXT_BYTES and end > 0:
+        stream.seek(end)
+        record = split_record(stream.read().decode("ascii", "replace"))[1]
     return [replace(_variable("matrix", shape, dtype, fetch), record=record)]
 
 

@@ -40,7 +40,9 @@ def fixed_witness(given: WitnessLike, weights: ArrayLike | None, state: Covarian
     if isinstance(given, Witness):
         return _checked(given.M, state, tested_state(given))
     if isinstance(given, Measurement):
-        return _of_measurement(given, state)
+        source = tested_state(given)
+        M = _weighted_sum(given.combinations, given.weights, source.convention)
+        return _checked(M, state, source)
     if weights is None and not is_text(given):
         return _checked(mode_matrix(given, "M"), state)
     rows = combination_rows(given, state.convention.quadrature_names(state.modes))
@@ -54,15 +56,6 @@ def _weighted_sum(rows: Array, weights: ArrayLike | None, convention: Convention
     if (factors < 0).any():
         raise InputError(f"weights cannot be negative: {first_entry(factors, factors < 0)}")
     return convention.witness_from_user(mode_matrix(rows.T * factors @ rows, "the witness"))
-
-
-def _of_measurement(given: Measurement, state: Covariance) -> FixedWitness:
-    names = state.convention.quadrature_names(len(given.quadratures) // 2)
-    rows = given.combinations[:, [given.quadratures.index(name) for name in names]]
-    M = _checked(_weighted_sum(rows, given.weights, state.convention), state).M
-    # The same variances, in whatever unit, give the same data away.
-    ratios = ((rows @ state.to_user()) * rows).sum(axis=1) / given.variances
-    return FixedWitness(M, bool(np.allclose(ratios, ratios[0], rtol=1e-7, atol=0)))
 
 
 def _checked(M: Array, state: Covariance, source: Covariance | None = None) -> FixedWitness:

@@ -49,7 +49,7 @@ def odds(p_value: float, threshold: float, allowances: list[str]) -> str:
     level = tails.as_p_value(tails.log_normal_tail(threshold))
     allowed = f", allowing for {' and for '.join(allowances)}" if allowances else ""
     return (
-        f"p ≤ {chance(p_value)} is the chance that noise on such a state gives this much{allowed}; "
+        f"noise on such a state gives this much with a chance p ≤ {chance(p_value)}{allowed}; "
         f"{threshold:g}σ asks for {level:.3g}"
     )
 

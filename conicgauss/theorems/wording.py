@@ -29,7 +29,7 @@ def headline(verdict: str, family: Family) -> str:
 
 
 def shown(verdict: str, family: Family) -> str:
-    if isinstance(family, Producible):
+    if isinstance(family, Producible) and family.k > 1:
         rival = f"mixture of states that entangle at most {family.k} of the parties together"
     elif family.count == 1:
         rival = f"state that is separable across {next(iter(family))}"

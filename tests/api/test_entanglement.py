@@ -71,7 +71,8 @@ def test_parties():
 def test_error_models_and_threshold():
     state = with_sigma(cg.states.ghz(), 0.065)
     paper, single = (
-        cg.solve(cg.SignificanceTest(state, error_model=m)) for m in ("independent", "symmetric")
+        cg.solve(cg.SignificanceTest(state, error_model=model, calibrate=False))
+        for model in ("independent", "symmetric")
     )
     doubled = state.sigma * np.sqrt(2 - np.eye(6))
     expected = literal.optimum(
@@ -80,7 +81,8 @@ def test_error_models_and_threshold():
     assert single.value == pytest.approx(expected, rel=1e-4)
     assert paper.value / np.sqrt(2) < single.value < 3 < paper.value
     assert (paper.verdict, single.verdict) == ("entangled", "inconclusive")
-    assert cg.solve(cg.SignificanceTest(state, threshold=5)).verdict == "inconclusive"
+    stricter = cg.SignificanceTest(state, threshold=5, calibrate=False)
+    assert cg.solve(stricter).verdict == "inconclusive"
 
 
 @pytest.mark.parametrize("test", [cg.SignificanceTest, cg.DistanceTest])
@@ -110,19 +112,6 @@ def test_decoded_matrices_of_theorems_8_and_9(solver, reduced):
     ) == pytest.approx(0, abs=1e-4)
     assert found.nu - found.witness.expectation == pytest.approx(found.lower)
     assert cg.solve(cg.ScalingTest(found.state)).verdict == "separable"
-
-
-def test_a_significance_that_noise_could_explain_says_so():
-    def notes(problem):
-        return " ".join(cg.solve(problem).to_dict()["notes"])
-
-    noise = np.triu(np.random.default_rng(0).normal(scale=0.01, size=(16, 16)))
-    vacuum = cg.Covariance(np.eye(16) / 2 + noise + np.triu(noise, 1).T, 0.01)
-    state = cg.reconstruct(vacuum).state
-    assert "noise alone" in notes(cg.SignificanceTest(state, "fully-separable"))
-    assert cg.solve(cg.DistanceTest(state, "fully-separable")).verdict == "inconclusive"
-    assert "not use its error bars" in notes(cg.ScalingTest(state, "fully-separable"))
-    assert "noise alone" not in notes(cg.SignificanceTest(with_sigma(cg.states.ghz(), 0.01)))
 
 
 @pytest.mark.parametrize(

@@ -57,8 +57,45 @@ def test_files_of_version_1_still_verify(name):
         (claim["lower"], claim["upper"]), abs=1e-7
     )
     assert checked.verdict == claim["verdict"] == fresh.verdict
-    assert checked.converged and fresh.converged
+    assert checked.converged and fresh.converged and checked.p_value is None
+    assert ("uncalibrated" in str(checked)) == (name in ("significance", "distance"))
     assert max(checked.lower, fresh.lower) <= min(checked.upper, fresh.upper)
+
+
+def test_a_file_of_version_2_verifies_with_its_raw_data_and_its_split():
+    path = SAMPLES / "certificate-2-significance.npz"
+    header, arrays = archive.read_archive(path, "certificate")
+    checked = cg.verify(path)
+    assert header["version"] == 2 and "stages.witnesses" in arrays
+    assert checked.verdict == "entangled" and "takes on trust" in checked.notes[0]
+    assert checked.p_value == pytest.approx(header["claim"]["p_value"], 1e-6, 0)
+    assert np.array_equal(checked.problem.state.raw.matrix, arrays["input.raw"])
+
+
+@pytest.mark.parametrize(
+    "tamper",
+    [
+        lambda header, arrays: header["claim"].update(p_value=header["claim"]["p_value"] / 10),
+        lambda header, arrays: header["claim"].update(claims=1000),
+        lambda header, arrays: header["claim"].update(claims=-1),
+        lambda header, arrays: header["options"].update(calibrate=False),
+        lambda header, arrays: header["options"].update(calibrate="no"),
+        lambda header, arrays: arrays.update({"input.raw": arrays["input.raw"] + np.eye(8) / 9}),
+        lambda header, arrays: arrays.update({"input.raw": np.eye(4)}),
+        lambda header, arrays: arrays.pop("input.sigma"),
+        lambda header, arrays: arrays.pop("stages.ceiling"),
+        lambda header, arrays: arrays.update({"stages.times": arrays["stages.times"][::-1]}),
+        lambda header, arrays: arrays.update({"stages.witnesses": np.zeros((8, 8, 8))}),
+        lambda header, arrays: arrays.update({"stages.witnesses": -arrays["stages.witnesses"]}),
+        lambda header, arrays: arrays.update({"stages.witnesses": np.ones((8, 8, 8)) * 1e-110}),
+    ],
+)
+def test_a_p_value_that_the_file_does_not_support_is_refused(tmp_path, tamper):
+    header, arrays = archive.read_archive(SAMPLES / "certificate-2-significance.npz", "certificate")
+    tamper(header, arrays)
+    archive.write_archive(tmp_path / "proof.npz", "certificate", header, arrays)
+    with pytest.raises(cg.CertificateError):
+        cg.verify(tmp_path / "proof.npz")
 
 
 @given(testing.physical_states(st.integers(3, 5), max_db=15), st.data())
@@ -79,6 +116,7 @@ def test_any_result_survives_saving(tmp_path_factory, state, data):
     result.save(path)
     checked = cg.verify(path)
     assert checked.verdict == result.verdict
+    assert checked.p_value == (result.p_value and pytest.approx(result.p_value, 1e-3, 0))
     assert checked.lower == pytest.approx(result.lower, rel=1e-7, abs=1e-7)
     assert checked.upper == pytest.approx(result.upper, rel=1e-7, abs=1e-7)
 
@@ -174,9 +212,9 @@ def test_damaged_files_are_refused_with_the_reason(tmp_path, monkeypatch):
         with pytest.raises(cg.CertificateError, match=reason):
             cg.verify(path)
     with monkeypatch.context() as later:
-        later.setitem(archive.VERSIONS, "certificate", 2)
+        later.setitem(archive.VERSIONS, "certificate", 3)
         result.save(path)
-    with pytest.raises(cg.CertificateError, match=r"version 2.*newer"):
+    with pytest.raises(cg.CertificateError, match=r"version 3.*newer"):
         cg.verify(path)
     with pytest.raises(cg.InputError, match="cannot read"):
         cg.verify(tmp_path / "absent.npz")

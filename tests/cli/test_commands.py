@@ -1,27 +1,14 @@
 import json
-import shlex
 
 import numpy as np
 import pytest
 
 import conicgauss as cg
-from conicgauss.cli.main import main
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.states import EXAMPLES
 from tests.support import OUTSIDE, needs_outside
 
 pytestmark = pytest.mark.filterwarnings("default::conicgauss.ConventionWarning")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        assert main(shlex.split(line)) == status
-        return capsys.readouterr()
-
-    return command
 
 
 def test_the_report(run):
@@ -66,22 +53,25 @@ def suggested(err):
     ]
 
 
-def test_a_rounded_pure_state_is_refused_with_the_command_that_works(run):
+def test_a_refusal_asks_for_error_bars_and_never_takes_them_from_the_rounding(run):
     np.savetxt("my cm.txt", 2 * cg.states.random_state(3, 0, loss=0).matrix, fmt="%.4f")
-    (command,) = suggested(run("test 'my cm.txt' --vacuum 1", status=2).err)
-    assert command == "test 'my cm.txt' --vacuum 1 --sigma 5e-05 --reconstruct"
-    found = json.loads(run(f"{command} --json").out)
+    (command,) = suggested(refusal := run("test 'my cm.txt' --vacuum 1", status=2).err)
+    assert command == "test 'my cm.txt' --vacuum 1 --sigma ERROR_BARS --reconstruct"
+    assert "the experiment's error bars" in refusal and "all its digits" in refusal
+    found = json.loads(run(command.replace("ERROR_BARS", "0.001") + " --json").out)
     assert found["verdict"] == found["distance"]["verdict"] == "entangled"
     assert found["significance"]["value"] > found["distance"]["value"] > 3
     assert found["reconstruction"]["value"] > 0
 
 
-def test_one_command_mends_the_order_and_the_rounding(run):
+def test_one_command_mends_the_order_and_the_noise(run):
     state = cg.states.random_state(4, 0, loss=0)
     np.save("cm.npy", Convention("xpxp", 1).state_to_user(state.matrix).astype(np.float32))
-    (command,) = suggested(run("test cm.npy --vacuum 1", status=2).err)
-    assert "--order xpxp" in command and run(command).out.count("entangled: genuinely") == 2
-    (command,) = suggested(run("export cm.npy --vacuum 1 --output p.cbf", status=2).err)
+    (command,) = suggested(run("test cm.npy --vacuum 1 --sigma 1e-5", status=2).err)
+    assert "--order xpxp" in command and run(command).out.startswith("entangled: genuinely")
+    (command,) = suggested(
+        run("export cm.npy --vacuum 1 --sigma 1e-5 --output p.cbf", status=2).err
+    )
     assert run(command).out.startswith("reconstructed")
 
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -19,8 +20,9 @@ from conicgauss.cli.main import main
 from conicgauss.evidence.archive import read_archive, write_archive
 from tests.support import DATA, stored_state
 
+pytestmark = pytest.mark.filterwarnings("default:.*keeps format version 1")
 FORMATS = DATA / "formats"
-OUTPUTS = ["batch-1.csv", "batch-1.jsonl"]
+OUTPUTS = ["batch-1.csv", "batch-1.jsonl", "batch-2.csv", "batch-2.jsonl"]
 # The real command, which comes to a halt at a known place, however loaded the machine is.
 HALTING = """
 import signal, sys, time
@@ -131,7 +133,15 @@ def test_a_sample_output_resumes_wherever_it_is_torn(output):
         Path(output).write_bytes(start)
         assert batch(output) == 1  # one of its matrices is unphysical
         assert Path(output).read_bytes().startswith(start[: start.rfind(b"\n") + 1])
-        assert_same_rows(output, FORMATS / output)
+        # With no whole line to go by, it starts afresh in today's format.
+        assert_same_rows(output, FORMATS / (output if b"\n" in start else output.replace("1", "2")))
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+def test_only_an_output_of_version_1_is_said_to_be_uncalibrated(output, capsys):
+    shutil.copy(FORMATS / output, output)
+    batch(output)
+    assert ("uncalibrated" in capsys.readouterr().err) == ("1" in output)
 
 
 def assert_refused(output, capsys, reason, *flags):
@@ -167,7 +177,7 @@ def test_a_foreign_damaged_or_newer_file_is_left_alone(output, capsys):
         (whole + b"my notes", "missing or damaged"),
         (b"".join(lines[:2] + lines[3:]), "missing or damaged"),
         (whole[:-40] + b"\n", "damaged"),
-        (whole.replace(b"1,run", b"2,run").replace(b'"format": 1', b'"format": 2'), "newer"),
+        (re.sub(rb'\d(,run|, "run")', rb"3\1", whole), "newer"),
     ]:
         Path(output).write_bytes(content)
         assert_refused(output, capsys, reason)
@@ -177,7 +187,7 @@ def test_a_pattern_that_takes_in_the_output_still_resumes():
     for _ in range(2):
         main(["batch", *sorted(os.listdir()), "--output", "out.csv", "--workers", "1"])
     assert main(["batch", "out.csv", "stack.npy", "--output", "out.csv"]) == 1
-    assert_same_rows("out.csv", FORMATS / "batch-1.csv")
+    assert_same_rows("out.csv", FORMATS / "batch-2.csv")
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import conicgauss as cg
 from conicgauss import plots
@@ -73,19 +74,26 @@ def test_partitions_with_long_names_are_drawn_mode_by_mode():
     assert (colours[::2] == colours[0]).all() and (colours[1::2] != colours[0]).any(axis=1).all()
 
 
-def test_significance_shows_proved_bounds_against_the_threshold():
-    scan = cg.scan(with_sigma(cg.states.random_state(4, 1, reduced=True), 0.1), threshold=4)
+@pytest.mark.parametrize(("calibrate", "sigma"), [(True, 0.05), (False, 0.1)])
+def test_significance_shows_what_the_verdicts_rest_on_against_the_threshold(calibrate, sigma):
+    def sigmas(result):
+        return max(0, norm.isf(result.p_value)) if calibrate else result.lower
+
+    state = with_sigma(cg.states.random_state(4, 1, reduced=True), sigma)
+    scan = cg.scan(state, threshold=4, calibrate=calibrate)
     (axes,) = drawn(plots.significance(scan))
-    proved = {str(partition): result.lower for partition, result in scan.results.items()}
+    assert axes.get_xlabel().startswith("calibrated" if calibrate else "uncalibrated")
+    proved = {str(partition): sigmas(result) for partition, result in scan.results.items()}
     shown = dict(zip(names(axes), widths(axes), strict=True))
-    assert shown == pytest.approx(proved | {"all, mixed": scan.joint.lower})
+    assert shown == pytest.approx(proved | {"all, mixed": sigmas(scan.joint)})
     assert list(axes.lines[0].get_xdata()) == [4, 4]
     assert len({(bar.get_width() >= 4, bar.get_facecolor()) for bar in axes.patches}) == 2
 
 
 @pytest.mark.slow
 def test_a_large_scan_shows_every_value_and_names_the_weakest():
-    scan = cg.scan(with_sigma(cg.states.random_state(7, 1, reduced=True), 0.05), tol=1e-3)
+    state = with_sigma(cg.states.random_state(7, 1, reduced=True), 0.05)
+    scan = cg.scan(state, tol=1e-3, calibrate=False)
     overview, bars = drawn(plots.significance(scan))
     proved = sorted(result.lower for result in scan.results.values())
     assert list(overview.lines[0].get_ydata()) == proved

@@ -290,7 +290,9 @@ def test_the_command_stops(lab_file, capsys, tmp_path):
 
 def test_the_refusal_prints_a_command_that_works(lab_file, capsys):
     assert main(["test", *lab_file]) == 2
-    command, *words = shlex.split(capsys.readouterr().err.splitlines()[-1])
+    advice = capsys.readouterr().err.splitlines()[-1]
+    command, *words = shlex.split(advice.replace("ERROR_BARS", "0.001"))
     assert command == "conicgauss" and main(words) == 0
     report = capsys.readouterr().out
-    assert report.startswith("reconstructed") and report.count("entangled: genuinely") == 2
+    assert report.startswith("entangled: genuinely") and report.count("entangled:") == 1
+    assert "reconstruction moved" in " ".join(report.split()) and "\n  distance " in report
