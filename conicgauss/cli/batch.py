@@ -44,6 +44,7 @@ def declare(parser: ArgumentParser) -> None:
     options.add_scheduler(parser)
     options.add_reading(parser)
     options.add_test(parser)
+    options.add_calibration(parser)
     options.add_solving(parser)
 
 

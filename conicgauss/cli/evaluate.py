@@ -23,7 +23,8 @@ def declare(parser: ArgumentParser) -> None:
     group.add_argument("--weights", help="of the combinations, like 1,0.5 (default: all 1)")
     add = parser.add_argument_group("the test").add_argument
     options.add_family(add)
-    options.add_standard_of_proof(add)
+    options.add_threshold(add)
+    options.add_claims(add)
     add("--time-limit", type=float, metavar="SECONDS", help="then give the bound so far")
     options.add_scheduler(parser)
     options.add_json(parser)

@@ -42,8 +42,6 @@ def run(arguments: Namespace) -> int:
 
 def _problem(arguments: Namespace) -> Problem:
     name = arguments.test
-    if arguments.claims is not None:
-        raise InputError("--claims is for a verdict, and changes no program")
     if name is None or name in TESTS:
         state = options.read_state(arguments)
         options.problem_options(arguments, options.chosen_test(arguments, state), _OWN_FLAGS)

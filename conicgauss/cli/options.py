@@ -51,9 +51,7 @@ def add_test(parser: ArgumentParser, names: Collection[str] = TESTS) -> None:
     add("--test", choices=names, help="default: scaling, or significance with error bars")
     add_family(add)
     add_full(parser)
-    add_standard_of_proof(add)
-    add("--no-calibrate", dest="calibrate", action="store_const", const=False, help="use the "
-        "paper's rule with no p-value; noise can pass it")  # fmt: skip
+    add_threshold(add)
     add("--error-model", choices=ERROR_MODELS, help="symmetric: γij and γji are one measurement")
     add("--drop", choices=WithDroppedPart.RULES, help="the part that the refined test replaces")
 
@@ -69,10 +67,20 @@ def add_pairs(add: Callable[..., object]) -> None:
     add("--pairs", help="the pairs of modes that were measured, like 1-2,2-3")
 
 
-def add_standard_of_proof(add: Callable[..., object]) -> None:
+def add_threshold(add: Callable[..., object]) -> None:
     add("--threshold", type=float, help="σ needed for 'entangled' (default 3)")
+
+
+def add_calibration(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the p-value").add_argument
+    add_claims(add)
+    add("--no-calibrate", dest="calibrate", action="store_const", const=False, help="use the "
+        "paper's rule with no p-value; noise can pass it")  # fmt: skip
+
+
+def add_claims(add: Callable[..., object]) -> None:
     add("--claims", type=int, metavar="N", help="the number of runs like this one that share "
-        "that error rate (default 1; in a batch, its size)")  # fmt: skip
+        "the error rate (default 1; in a batch, its size)")  # fmt: skip
 
 
 def add_reconstruction(parser: ArgumentParser) -> None:
@@ -175,13 +183,15 @@ def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[
     try:
         yield
     except UnphysicalError as error:
-        if arguments.file is None or state.is_physical or getattr(arguments, "pairs", None):
+        if arguments.file is None or state.is_physical:
             raise
         raise UnphysicalError(_advice(arguments, state)) from error
 
 
 def _advice(arguments: Namespace, state: Covariance) -> str:
     text, other = diagnosis.violation(state.matrix, state.convention)
+    if arguments.pairs:
+        text, other = f"no physical matrix has these measured pairs in {state.convention}.", None
     split = (word.split("=", 1) if word.startswith("--") else [word] for word in arguments.words)
     words, raw = ["conicgauss", *chain.from_iterable(split)], state.to_user()
     if other is not None:
@@ -197,9 +207,8 @@ def _advice(arguments: Namespace, state: Covariance) -> str:
     if hasattr(arguments, "reconstruct"):
         words = [*words, "--reconstruct"]
     else:
-        reading = [
-            word for pair in pairwise(words) if pair[0] in map(_flag, _READING) for word in pair
-        ]
+        kept = {*map(_flag, _READING), "--pairs"}
+        reading = [word for pair in pairwise(words) if pair[0] in kept for word in pair]
         words = ["conicgauss", "reconstruct", arguments.file, *reading, "--output", "physical.txt"]
     remedy = "If it was measured, reconstruct it with the experiment's error bars"
     return f"{text}\n{remedy}:\n  {shlex.join(words)}"
@@ -222,7 +231,7 @@ def emit(arguments: Namespace, text: str, summary: Json) -> None:
 
 
 def _flag(name: str) -> str:
-    return "--no-calibrate" if name == "calibrate" else "--" + name.replace("_", "-")
+    return "--" + name.replace("_", "-")
 
 
 def _without(words: list[str], flags: tuple[str, ...]) -> list[str]:

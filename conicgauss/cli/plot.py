@@ -44,6 +44,7 @@ def declare(parser: ArgumentParser) -> None:
         else:
             with_bars = ("significance", "distance")
             options.add_test(subparser, with_bars if kind == "significance" else TESTS)
+            options.add_calibration(subparser)
             options.add_reconstruction(subparser)
         options.add_solving(subparser)
 

@@ -22,6 +22,7 @@ _Report = Callable[[Rows], str]  # takes the rows on the run's other steps
 def declare(parser: ArgumentParser) -> None:
     options.add_state(parser)
     options.add_test(parser)
+    options.add_calibration(parser)
     options.add_solving(parser)
     options.add_reconstruction(parser)
     add = parser.add_argument

@@ -62,5 +62,6 @@ def completed(state: Covariance, space: WitnessSpace) -> Covariance:
         raise UnphysicalError(
             "no physical matrix has these measured pairs. With the best choice of the rest, "
             + refusal(found[-1].matrix, state.convention)
+            + ", and with the same pairs"
         )
     return found[-1]

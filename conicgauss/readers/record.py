@@ -19,7 +19,7 @@ from conicgauss.runtime.arrays import Array, Json
 
 VERSION = 1
 _MARK = "conicgauss reconstruction"
-_LINE = re.compile(rf'^"?# {_MARK}(?: \{{.*| ?)$', re.MULTILINE)
+_LINE = re.compile(rf"^.*{_MARK}\s*\{{.*$", re.MULTILINE)
 _REMEDY = "Reconstruct again from the measured matrix"
 
 

@@ -84,7 +84,7 @@ def test_a_record_is_never_contradicted_or_half_read(run):
         (text.replace('"vacuum": 1', '"vacuum": 2'), "changed after it was written"),
         (text.replace('"version": 1', '"version": 2'), "newer conicgauss"),
         (text[:-40], "damaged"),
-        (text[: text.index("{")], "damaged"),
+        (text[: text.index("{") + 1], "damaged"),
         (text.replace('"', '""'), "damaged"),
         (text + "\n" + text, "2 reconstructions"),
     ]:
@@ -108,6 +108,14 @@ def test_reconstruction_from_measured_pairs(run):
     assert "needs every pair" in run("test out.txt --test refined", 2).err
     rows = run(f"batch {READ} {pairs} --reconstruct --json").out
     assert json.loads(rows)["p_value"] == pytest.approx(first["p_value"], rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("command", ["test", "export --output out.cbf"])
+def test_pairs_that_no_state_has_are_refused_with_a_command_that_works(run, command):
+    measure(vacuum(4))
+    advice = run(f"{command} {READ} --pairs 1-2,2-3,3-4", 2).err.splitlines()[-1]
+    assert "--pairs 1-2,2-3,3-4" in advice
+    assert not run(advice.replace("conicgauss", "", 1)).out.startswith("entangled")
 
 
 def test_marginals_and_transposes_keep_their_raw_data():

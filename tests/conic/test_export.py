@@ -248,7 +248,7 @@ def test_the_command_says_how_to_read_the_objective(tmp_path, capsys):
         ("--example ghz --output out.lp", "cannot tell the format"),
         ("--example ghz --s0 2 --output out.cbf", "--test scaling takes no --s0"),
         ("--example ghz --test closest --output out.cbf", "needs error bars"),
-        ("--example ghz --test closest --no-calibrate --output out.cbf", "no --no-calibrate"),
+        ("--example ghz --test closest --parties 1|23 --output out.cbf", "no --parties"),
         ("--example ghz --test closest --partitions 1|23 --output out.cbf", "no --partitions"),
         ("--example ghz --test best_state --output out.cbf", "a file with a witness M"),
         ("lab.mat --output ./lab.mat", "would replace the input"),
