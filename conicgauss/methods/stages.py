@@ -16,8 +16,8 @@ from conicgauss.evidence.kinds import StageEvidence
 from conicgauss.evidence.noise import Noise
 from conicgauss.evidence.tails import log_normal_tail
 from conicgauss.gaussian.covariance import from_internal
-from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.methods import sizes
+from conicgauss.methods.denoising import denoised
 from conicgauss.methods.job import Job
 from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Breakdown
@@ -34,8 +34,6 @@ from conicgauss.theorems.significance import Theorem8
 _TIMES = (np.arange(1, 9) / 9) ** 1.1
 _WEIGHTS = _TIMES**0.35
 _GAP, _MOST_STEPS = 0.03, 80  # a finer fit only follows the noise
-_PROJECTIONS = {True: 8, False: 40}  # for a whole matrix, and for one with entries to fill
-_LIFT = 0.3  # in σ: a matrix a little inside the cone hides the weakest false directions
 _HOPELESS_P = 0.3  # if even the fitted witness does no better, the split is not worth its cost
 
 
@@ -66,7 +64,7 @@ def _worthwhile(test: PartitionTest, checked: CheckedTest, found: Calibration) -
 def _stages(noise: Noise, family: Family, stop: Stop) -> StageEvidence | None:
     shares = _TIMES[:, None, None]
     sigmas = noise.sigma / np.sqrt(shares)
-    seen = _denoised(noise.gamma + noise.bridge(_TIMES) / shares, sigmas, noise)
+    seen = denoised(noise.gamma + noise.bridge(_TIMES) / shares, sigmas, noise)
     witnesses, labels = [], None
     for gamma, sigma, weight in zip(seen, sigmas, _WEIGHTS, strict=True):
         test = Theorem8(from_internal(gamma, sigma), family, noise.space, False, 1.0, "symmetric")
@@ -78,30 +76,6 @@ def _stages(noise: Noise, family: Family, stop: Stop) -> StageEvidence | None:
     mean = mean_witness(noise, _TIMES, stack := np.array(witnesses))
     ceiling = lower_partitions(mean, family, labels, stop).least
     return StageEvidence(_TIMES, stack, np.array([ceiling]))
-
-
-def _denoised(gammas: Array, sigmas: Array, noise: Noise) -> Array:
-    """Nearly physical matrices, by a few steps of ADMM on Theorem 2 for the whole stack.
-
-    Noise spreads the eigenvalues of 𝒫(γ) by about σ√(2n). Taking that off the diagonal first is a
-    soft threshold: it keeps the witness from chasing directions that only noise has made special.
-    """
-    space, order = noise.space, len(noise.gamma)
-    eye, bars = np.eye(order), noise.sigma.diagonal()
-    target = gammas - math.sqrt(order) * sigmas * eye
-    metric = np.sqrt(np.outer(bars, bars))
-    weights = np.divide(metric**2, noise.sigma**2 * (2 - eye), out=0 * eye, where=noise.sigma > 0)
-    penalty = 2 * np.median(weights[space.measured.mask])
-    gamma, dual = target, 0.0
-    for _ in range(_PROJECTIONS[space.complete]):
-        shifted = physicality_matrix(gamma, space.reduced) / metric + dual
-        values, vectors = np.linalg.eigh(shifted)
-        dual = (vectors * np.minimum(values, 0)[:, None]) @ vectors.conj().mT
-        wanted = (shifted - 2 * dual).real * metric
-        gamma = (weights * target + penalty * wanted) / (weights + penalty) * space.form.mask
-    least = np.linalg.eigvalsh(physicality_matrix(gamma, space.reduced) / metric)[:, 0]
-    lift = np.maximum(-least, 0)[:, None, None] * noise.sigma + _LIFT * sigmas
-    return np.asarray((gamma + gamma.mT) / 2 + lift * eye)
 
 
 def _fitted(test: Theorem8, earlier: Array | None, stop: Stop) -> tuple[Array, Array]:
