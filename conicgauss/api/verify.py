@@ -70,14 +70,14 @@ def verify(
     return result_of(problem, checked, tol, history)
 
 
-def stored_witness(path: PathLike) -> tuple[Array, Covariance]:
-    """The witness M of a certificate, which is not checked, and the state that it was fitted to."""
+def stored_witness(path: PathLike) -> tuple[Array, Covariance, int]:
+    """A certificate's unchecked witness, the state that it was fitted to, and its version."""
     header, arrays = read_archive(path, "certificate")
     with _well_formed(path):
         test = posed(header["problem"], dict(header["options"]), with_prefix("input", arrays))
         if isinstance(test, EntanglementTest):
             witness = test.theorem.saved_evidence(with_prefix("evidence", arrays)).witness.real
-            return (witness + witness.T) / 2, test.state
+            return (witness + witness.T) / 2, test.state, header["version"]
     raise InputError(f"{path} holds no witness: it certifies the {test.theorem.title}")
 
 

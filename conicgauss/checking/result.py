@@ -14,6 +14,7 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.theorems.base import Rows, Theorem
+from conicgauss.theorems.certainty import cut_short
 
 
 class Posed(Protocol):
@@ -174,8 +175,9 @@ def report_text(result: Result, further: Rows | None = None) -> str:
 def report_rows(result: Result, further: Rows | None = None) -> Rows:
     """`further` rows, on other steps of the same run, follow the value."""
     theorem, checked = result.problem.theorem, result.checked
+    findings = theorem.findings(checked)
     return [
-        *theorem.findings(checked),
+        *(cut_short(findings) if result.stopped else findings),
         ("value", value_line(result)),
         *(further or []),
         *theorem.rows(checked),

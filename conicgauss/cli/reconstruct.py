@@ -8,6 +8,7 @@ import numpy as np
 from conicgauss.cli import options
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.partitions.pairs import listed_pairs, pairs_of
 from conicgauss.readers.record import record_line
 from conicgauss.runtime.atomic import atomic_write
 from conicgauss.studies.reconstruction import Reconstruction, reconstruct
@@ -48,12 +49,15 @@ def run(arguments: Namespace) -> int:
 def reconstructed(
     arguments: Namespace, state: Covariance, progress: bool | None = None
 ) -> Reconstruction:
-    """Reconstruct as the flags say. Newton's method is for the test that may follow."""
+    """Reconstruct as the flags say. Newton's method is for the test that may follow.
+
+    A file that was reconstructed before starts again from its raw data.
+    """
     return reconstruct(
-        state,
+        state.raw or state,
         arguments.s0,
         reduced=arguments.reduced,
-        pairs=arguments.pairs,
+        pairs=listed_pairs(pairs_of(state, arguments.pairs)),
         solver="auto" if arguments.solver == "newton" else arguments.solver,
         tol=arguments.tol,
         time_limit=arguments.time_limit,

@@ -48,6 +48,11 @@ def pairs_of(state: Covariance, pairs: PairsLike | None) -> Array | None:
     return adjacent
 
 
+def listed_pairs(adjacent: Array | None) -> list[list[int]] | None:
+    """What `parse_pairs` turns into `adjacent`."""
+    return None if adjacent is None else np.argwhere(np.triu(adjacent, 1)).tolist()
+
+
 def decisive_cuts(family: Family, adjacent: Array) -> Family:
     """A subfamily on which a witness with zeros off the graph takes its least value.
 

@@ -15,7 +15,7 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.gaussian.covariance import Covariance, reconstructed_from
 from conicgauss.gaussian.validation import error_bars, mode_matrix
-from conicgauss.runtime.arrays import Array, Json
+from conicgauss.runtime.arrays import Array, Json, first_entry
 
 VERSION = 1
 _MARK = "conicgauss reconstruction"
@@ -73,10 +73,15 @@ def parse_record(line: str, matrix: Array) -> Record:
 
 
 def remembering(record: Record, matrix: Array, sigma: Array | float | None) -> Covariance:
-    """The reconstructed state. Another `sigma` replaces the record's on what was measured."""
+    """The reconstructed state. A wider `sigma` replaces the record's on what was measured."""
     bars, convention = record.sigma, record.convention
     if sigma is not None:
         bars = error_bars(sigma, record.raw) * (record.sigma > 0)
+        if (narrower := bars < record.sigma * (1 - 1e-9)).any():
+            raise InputError(
+                "the given sigma is below that with which it was reconstructed, where "
+                f"{first_entry(record.sigma, narrower)}. {_REMEDY}"
+            )
         if not np.allclose(bars, record.sigma, rtol=1e-9, atol=0):
             warnings.warn("the given sigma replaces that of the reconstruction", stacklevel=4)
     raw = Covariance(record.raw, bars, convention.order, convention.vacuum)

@@ -25,7 +25,7 @@ from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.covariance import Covariance, as_covariance
 from conicgauss.methods.starts import lower_partitions
 from conicgauss.partitions.families import Family
-from conicgauss.partitions.pairs import PairsLike, decisive_cuts, pairs_of
+from conicgauss.partitions.pairs import PairsLike, decisive_cuts, listed_pairs, pairs_of
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.runtime.arrays import Array, Json, positive_number, whole_number
@@ -38,8 +38,11 @@ from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
 
 _TREE_SLACK = 1e-7  # relative, as in a solve
 _ROUGH_TOL = 1e-2  # enough to tell noise from a misread matrix
-_FIT_ONE = "Another witness may do better: `test` finds the best one for these data."
-_SAME_DATA = "The witness was fitted to these very data, and p allows for that. `test` does better."
+_FIT_ONE = "Another witness may do better: fit one to these data, and measure that afresh."
+_SAME_DATA = (
+    "These data are too close to the witness's own to be independent of them, so p allows for "
+    "the fit. A new run needs no such allowance."
+)
 _IMPOSSIBLE = (
     "The data lie significantly below what any state gives, entangled or not. Check the vacuum "
     "level, the order of the quadratures and the error bars."
@@ -118,9 +121,14 @@ def evaluate(
     fixed = fixed_witness(M, weights, state)
     _refuse_unmeasured(fixed.M, adjacent)
     if state.sigma is None:
+        if adjacent is None and not state.is_physical:
+            raise UnphysicalError(
+                f"{diagnosis.violation(state.matrix, state.convention)[0]} {diagnosis.IF_COMPUTED} "
+                "If it was measured, give the experiment's error bars with sigma= (--sigma)"
+            )
         return judge.exact(fixed, ScalingTest(state, family, pairs=pairs))
     noise = Noise(state, adjacent)
-    require_plausible(state, pairs)
+    require_plausible(state.raw or state, listed_pairs(adjacent))
     if not (spread := deviation(fixed.M, state.sigma)) > 0:
         raise InputError(f"the witness is too small to have an error bar: {fixed.M.max():.3g}")
     unseen = "" if fixed.fitted else "a witness chosen without these data; "
@@ -229,6 +237,7 @@ class Judge:
     ) -> Rows:
         if self.limits.stop.reason:
             notes += (f"Stopped early ({self.limits.stop.reason}); the bound so far holds.",)
+            rows = certainty.cut_short(rows)
         return [
             ("shown", wording.shown(verdict, self.family)),
             *rows,

@@ -1,14 +1,18 @@
 """A witness that the user brings: a matrix, weighted combinations, or an earlier result's."""
 
+import math
 import os
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.api.verify import stored_witness
+from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
+from conicgauss.evidence.tails import log_norm_tail
 from conicgauss.evidence.witness import Measurement, Witness, tested_state
 from conicgauss.gaussian.combinations import combination_rows, is_text
 from conicgauss.gaussian.conventions import Convention
@@ -16,9 +20,12 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.validation import mode_matrix
 from conicgauss.runtime.arrays import Array, first_entry, real_array
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.studies.reconstruction import reconstruct
 
 WitnessLike = ArrayLike | Sequence[str] | Witness | Measurement | PathLike
 _PRINTED_DIGITS = 1e-3  # a singular witness that was copied from a paper is indefinite by less
+_TOO_CLOSE = 0.003  # the most that fresh data risk of being taken for the witness's own
+_SAME_FIT = 0.3  # in σ; the fits to two runs differ by more in some entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +41,25 @@ def fixed_witness(given: WitnessLike, weights: ArrayLike | None, state: Covarian
     """Combinations are in the order and the units in which `state` was read."""
     if weights is not None and isinstance(given, Witness | Measurement | str | os.PathLike):
         raise InputError(f"weights go with a list of combinations, not with {given!r:.80}")
+    if isinstance(given, Result):
+        raise InputError("a result is no witness: pass result.witness")
+    if isinstance(given, str) and not os.path.exists(given) and re.search(r"[xp]\d+\s*[+-]", given):
+        raise InputError(f"{given!r} is no file; give combinations as a list, like [{given!r}]")
     if isinstance(given, str | os.PathLike):
-        M, source = stored_witness(given)
-        return _checked(M, state, source)
+        M, source, version = stored_witness(given)
+        found = _checked(M, state, source)
+        return (
+            replace(found, fitted=True)
+            if version == 1 and _is_reconstruction(source, state)
+            else found
+        )
     if isinstance(given, Witness):
         return _checked(given.M, state, tested_state(given))
     if isinstance(given, Measurement):
         source = tested_state(given)
         M = _weighted_sum(given.combinations, given.weights, source.convention)
-        return _checked(M, state, source)
+        # Rounding must not fill the entries that were not measured.
+        return _checked(M * (np.abs(M) > 1e-14 * np.abs(M).max()), state, source)
     if weights is None and not is_text(given):
         return _checked(mode_matrix(given, "M"), state)
     rows = combination_rows(given, state.convention.quadrature_names(state.modes))
@@ -74,9 +91,24 @@ def _checked(M: Array, state: Covariance, source: Covariance | None = None) -> F
     return FixedWitness(M - least * np.eye(len(M)), fitted, (note,))
 
 
-def _same_data(one: Covariance, other: Covariance, used: Array) -> bool:
-    """Whether the two agree far more closely than two measurements would."""
-    if other.sigma is None:
+def _same_data(source: Covariance, state: Covariance, used: Array) -> bool:
+    """Whether the two agree better than `state` could with anything that is independent of it."""
+    if state.sigma is None:
         return False
-    apart = np.abs((one.raw or one).matrix - (other.raw or other).matrix)
-    return bool((apart <= 0.1 * other.sigma)[used & (other.sigma > 0)].all())
+    entries = np.triu(used & (state.sigma > 0))
+    apart = ((source.raw or source).matrix - (state.raw or state).matrix)[entries]
+    log_p = log_norm_tail(float(np.linalg.norm(apart / state.sigma[entries])), len(apart))
+    return -math.expm1(log_p) < _TOO_CLOSE
+
+
+def _is_reconstruction(source: Covariance, state: Covariance) -> bool:
+    """Whether `source`, which has forgotten any raw data, is what `state` reconstructs to."""
+    data = state.raw or state
+    if source.sigma is None or data.sigma is None or source.modes != state.modes:
+        return False
+    try:
+        fit = reconstruct(data, math.inf, progress=False).state
+    except InputError:  # it lacks some error bars, and so was never reconstructed as a whole
+        return False
+    assert fit is not None
+    return bool((np.abs(fit.matrix - source.matrix) <= _SAME_FIT * data.sigma + 1e-12).all())

@@ -54,9 +54,8 @@ def evaluate_samples(
     judge = Judge(parse_family(partitions, shots.shape[1] // 2, parties), None, threshold, claims)
     if witness is None and weights is not None:
         raise InputError("weights go with a witness given as combinations")
-    count = (
-        0 if witness is not None else round(positive_number(fit_share, "fit_share") * len(shots))
-    )
+    share = min(1.0, positive_number(fit_share, "fit_share"))
+    count = round(share * len(shots)) if witness is None else 0
     first, rest = shots[:count], shots[count:]
     if len(rest) < _FEWEST_JUDGED or (witness is None and count <= shots.shape[1]):
         raise InputError(
@@ -75,10 +74,11 @@ def evaluate_samples(
     else:
         fixed = fixed_witness(witness, weights, state)
     spread = _Spread(rest, state, fixed.M, heterodyne)
-    origin = f"the witness was fitted on {count:,} others" if count else "none chose the witness"
+    origin = f"; the witness was fitted on {count:,} others" * bool(count)
+    unseen = "a witness chosen without these shots; " * (not count and not fixed.fitted)
     rows = [
-        ("assumes", f"independent shots, enough for a normal mean; no drift; {state.convention}"),
-        ("error bars", f"the spread of the {len(rest):,} shots that were judged; {origin}"),
+        ("assumes", f"{unseen}independent shots with a normal mean; no drift; {state.convention}"),
+        ("error bars", f"the spread of the {len(rest):,} shots that were judged{origin}"),
     ]
     return judge.noisy(fixed, state, spread.at, state.modes * (2 * state.modes + 1), rows)
 

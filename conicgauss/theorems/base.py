@@ -4,14 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic
 
-import numpy as np
-
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.checked import Checked, Duals, EvidenceT
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.partitions.pairs import listed_pairs
 from conicgauss.runtime.arrays import Array, Json
 
 Rows = list[tuple[str, str]]
@@ -102,7 +101,7 @@ class SingleProgram(Theorem[EvidenceT]):
 
 def state_options(state: Covariance, pairs: Array | None) -> Json:
     options: Json = {"order": state.convention.order, "vacuum": state.convention.vacuum}
-    return options | ({} if pairs is None else {"pairs": np.argwhere(np.triu(pairs, 1)).tolist()})
+    return options | ({} if pairs is None else {"pairs": listed_pairs(pairs)})
 
 
 def state_inputs(state: Covariance) -> Arrays:

@@ -75,8 +75,7 @@ def noise_rows(state: Covariance, used: Array, errors: str = GAUSSIAN_ERRORS) ->
     text = f"σ = {ends} on {np.triu(used).sum():,} entries, as given with the data"
     if state.raw is not None:
         moved = (np.abs(state.matrix - state.raw.matrix)[used] / state.sigma[used]).max()
-        text += f"; reconstruction moved the matrix by at most {moved:.3g}σ, and noise is judged "
-        text += "on the raw data"
+        text += f"; reconstruction moved the matrix by at most {moved:.3g}σ"
     return [("assumes", f"{errors}; no systematic error; {state.convention}"), ("error bars", text)]
 
 
@@ -84,9 +83,14 @@ def more_data(significance: float | None, threshold: float, claims: int) -> str:
     """A forecast from a significance that fitting has not inflated."""
     if significance is None or significance < _HINT_FROM:
         return "Take more data, for smaller error bars; these give no forecast of how much."
-    needed = tails.normal_equivalent(tails.log_normal_tail(threshold) - math.log(claims))
-    factor = max(2, math.ceil(((needed + _SPARE_SIGMAS) / significance) ** 2))
-    return f"If the effect is real, about {factor} times as much data should show it."
+    gain = (math.hypot(threshold, math.sqrt(2 * math.log(claims))) + _SPARE_SIGMAS) / significance
+    factor = max(2.0, np.ceil(gain * gain))
+    return f"If the effect is real, about {factor:.3g} times as much data should show it."
+
+
+def cut_short(rows: Rows) -> Rows:
+    """What an unfinished proof lacks is time, and not data."""
+    return [(name, "Let it run to its end." if name == "next" else text) for name, text in rows]
 
 
 def next_step(found: Calibration | None) -> str:

@@ -206,7 +206,7 @@ class PartitionTest(Theorem[PartitionEvidence]):
             rows.append(
                 ("how surely", certainty.UNCALIBRATED if self.is_noisy else certainty.EXACT)
             )
-        if self.is_noisy and checked.verdict != "separable":
+        if (self.uses_error_bars or found is not None) and checked.verdict != "separable":
             rows += certainty.noise_rows(state, self.space.measured.mask)
         elif checked.verdict == "entangled":
             rows.append(("assumes", certainty.assumed_exact(state)))

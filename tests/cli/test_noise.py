@@ -76,6 +76,8 @@ def test_a_record_is_never_contradicted_or_half_read(run):
     text = Path("out.txt").read_text()
     for flags in ("--vacuum 0.5", "--order xxpp", "--convention paper"):
         assert "reconstructed in xpxp order, vacuum 1" in run(f"test out.txt {flags}", 2).err
+    assert "Reconstruct again" in run("test out.txt --sigma 0.001", 2).err
+    assert "(s* = 0.32" in run("test out.txt --reconstruct").out
     assert "whole and alone" in run("test out.txt --pp out.txt", 2).err
     with pytest.warns(UserWarning, match="replaces that of the reconstruction"):
         assert np.allclose(cg.load("out.txt", 0.5).raw.sigma, 0.25)
@@ -165,6 +167,11 @@ def test_one_report_with_one_verdict_on_top(run):
     ]
     assert "σ = 0.02 on 21 entries" in "\n".join(lines)
     assert not any("entangled:" in line or "inconclusive" in line for line in lines)
+
+
+def test_an_unfinished_test_asks_for_time_and_not_for_data(run):
+    report = run("test --example ghz --sigma 0.02 --time-limit 0").out
+    assert "Let it run" in report and "more data" not in report
 
 
 def test_evaluate(run):

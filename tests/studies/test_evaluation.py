@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import conicgauss as cg
+from conicgauss.evidence import archive
 from conicgauss.gaussian.conventions import Convention
 from tests import support
 from tests.support import noisy_copy, slow_value, with_sigma
@@ -60,6 +61,7 @@ def test_a_large_family_is_proved_and_a_time_limit_leaves_a_weaker_bound():
     found, hurried = cg.evaluate(witness, state), cg.evaluate(witness, state, time_limit=0)
     assert found.verdict == "entangled" and found.bound == pytest.approx(witness.bound, rel=1e-6)
     assert hurried.verdict == "inconclusive" and "Stopped early" in str(hurried)
+    assert "Let it run" in str(hurried)
 
 
 def test_every_form_of_a_witness_gives_the_plain_significance_on_new_data(tmp_path):
@@ -92,10 +94,29 @@ def test_a_witness_does_not_pass_for_fixed_on_the_data_that_it_was_fitted_to(tmp
     result = cg.solve(cg.SignificanceTest(state := cg.reconstruct(data).state, "fully-separable"))
     result.save(tmp_path / "proof.npz")
     for form in (result.witness, result.witness.measurement(), tmp_path / "proof.npz"):
-        for same in (data, state):
+        rounded = cg.Covariance(data.matrix.round(2), 0.01, convention="paper")
+        for same in (data, state, rounded, cg.Covariance(data.matrix, 0.01, "xxpp", 0.502)):
             found = cg.evaluate(form, same, "fully-separable")
             assert found.significance > 3 and found.p_value > 0.01
-            assert found.verdict == "inconclusive" and "these very data" in str(found)
+            assert found.verdict == "inconclusive" and "too close" in str(found)
+
+
+@pytest.mark.parametrize("modes", [3, 4, 8])
+def test_nor_does_that_of_a_certificate_with_no_raw_data(tmp_path, monkeypatch, modes):
+    data, fresh = (noisy_copy(vacuum(modes, 0.5, 0.01), np.random.default_rng(n)) for n in (0, 1))
+    forgotten = with_sigma(cg.reconstruct(data).state, 0.01)
+    monkeypatch.setitem(archive.VERSIONS, "certificate", 1)
+    cg.solve(cg.SignificanceTest(forgotten, calibrate=False)).save(path := tmp_path / "old.npz")
+    assert "too close" in str(cg.evaluate(path, data))
+    assert "too close" not in str(cg.evaluate(path, fresh))
+
+
+def test_nor_does_one_that_was_fitted_to_most_of_the_shots():
+    samples = shots(vacuum(6, 0.5), 4000, 0)
+    state = cg.reconstruct(cg.estimate_covariance(samples[:3500])).state
+    witness = cg.solve(cg.SignificanceTest(state, "fully-separable")).witness
+    found = cg.evaluate_samples(samples, "xxpp", 0.5, "fully-separable", witness=witness)
+    assert found.significance > 3 and found.verdict == "inconclusive"
 
 
 def test_p_is_exact_for_a_state_on_the_bound():
@@ -109,6 +130,8 @@ def test_a_misread_matrix_is_never_entangled():
     for state in (halved, cg.Covariance(halved.matrix, convention="paper")):
         with pytest.raises(cg.UnphysicalError, match="vacuum"):
             cg.evaluate(EPR, state)
+    with pytest.raises(cg.UnphysicalError, match="vacuum"):
+        cg.evaluate(EPR, cg.reconstruct(halved, math.inf).state)
     # Each entry is within 2σ of the vacuum, but together they fall below what any state gives.
     found = cg.evaluate(np.eye(12), cg.Covariance(0.48 * np.eye(12), 0.01, convention="paper"))
     assert found.significance > 3 and found.verdict == "inconclusive"
@@ -118,8 +141,9 @@ def test_a_misread_matrix_is_never_entangled():
 def test_measured_pairs():
     path, kept = support.squeezed_path(4, 0.4), np.tile(np.eye(4) + support.path_graph(4), (2, 2))
     state, pairs = cg.Covariance(path.matrix * kept, 0.002 * kept), "1-2,2-3,3-4"
-    M = cg.solve(cg.ScalingTest(path, pairs=pairs)).witness.M
-    assert cg.evaluate(M, state, pairs=pairs).verdict == "entangled"
+    witness = cg.solve(cg.ScalingTest(path, pairs=pairs)).witness
+    for form in (witness.M, witness.measurement()):
+        assert cg.evaluate(form, state, pairs=pairs).verdict == "entangled"
     with pytest.raises(cg.InputError, match="pair 1-3, which was not measured"):
         cg.evaluate(["x1 - x3"], cg.reconstruct(state, pairs=pairs).state)
 
@@ -145,6 +169,7 @@ def test_a_witness_copied_with_few_digits_is_mended_and_says_so():
         (EPR, [1], "as many weights"),
         (EPR, [1, -1], "negative"),
         ([[1, 2, 3]], [1], "6 numbers"),
+        ("x1 - x2", None, "as a list"),
         ("absent.npz", None, "cannot read"),
         ("absent.npz", [1], "weights go with"),
         (support.DATA / "formats" / "certificate-1-closest.npz", None, "holds no witness"),
