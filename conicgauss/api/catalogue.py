@@ -3,6 +3,8 @@
 import inspect
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
 from conicgauss.api import entanglement, physicality, traces
 from conicgauss.api.problem import EntanglementTest, Problem
 from conicgauss.errors import InputError
@@ -11,6 +13,7 @@ from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import from_internal, reconstructed_from, remembered_pairs
 from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.methods.completion import is_complete
+from conicgauss.partitions.pairs import parse_pairs
 from conicgauss.runtime.arrays import Json
 
 TESTS: dict[str, Callable[..., EntanglementTest]] = {
@@ -48,7 +51,11 @@ def posed(name: str, options: Json, inputs: Arrays) -> Problem:
     data = mode_matrix(inputs["raw"], "the stored raw data") if "raw" in inputs else matrix
     if data.shape != matrix.shape:
         raise InputError(f"its matrix has shape {matrix.shape}, but its raw data {data.shape}")
-    sigma = error_bars(inputs["sigma"], data) if "sigma" in inputs else None
+    # Where σ is zero, only an entry that was filled in may differ from zero.
+    known = data
+    if options.get("pairs") is not None:
+        known = data * np.tile(parse_pairs(options["pairs"], len(data) // 2), (2, 2))
+    sigma = error_bars(inputs["sigma"], known) if "sigma" in inputs else None
     state = from_internal(data, sigma, convention)
     if "raw" in inputs:
         state = reconstructed_from(state, matrix)

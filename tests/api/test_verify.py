@@ -185,6 +185,14 @@ def test_verifying_never_completes_unmeasured_entries(tmp_path, monkeypatch):
         cg.verify(path)
 
 
+def test_error_bars_may_be_zero_on_the_entries_that_were_completed(tmp_path):
+    measured = np.tile([[1, 1, 0], [1, 1, 1], [0, 1, 1]], (2, 2))
+    known = cg.Covariance(cg.states.ghz().matrix * measured, 0.01 * measured, convention="paper")
+    result = cg.solve(cg.SignificanceTest(known, pairs="1-2,2-3"))
+    result.save(tmp_path / "proof.npz")
+    assert_same_answer(cg.verify(tmp_path / "proof.npz"), result)
+
+
 def test_a_wide_tolerance_cannot_forge_separability(tmp_path):
     path = tmp_path / "proof.npz"
     cg.solve(cg.ScalingTest(STATE)).save(path)
