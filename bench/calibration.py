@@ -92,6 +92,8 @@ def entangled_states():
     yield "random, 8, uneven, genuine", uneven(random(8, 14)), "genuine"
     yield "random, 8, fully sep.", even(random(8, 15)), FULLY
     yield "lossy path, 8, fully sep.", even(support.squeezed_path(8, 0.3, 0.1)), FULLY
+    yield "another random, 8, fully sep.", even(random(8, 112)), FULLY
+    yield "weak path, 8, fully sep.", even(support.squeezed_path(8, 0.2, 0.3)), FULLY
     yield "random, 8, cut", even(random(8, 16)), "1234|5678"
     yield "30% loss, 8, cut", even(random(8, 17, loss=0.3)), "123|45678"
 
