@@ -9,7 +9,7 @@ from operator import length_hint
 from typing import Literal, overload
 
 from conicgauss.api.problem import Problem
-from conicgauss.api.solve import as_executor, check_options, solve
+from conicgauss.api.solve import as_executor, check_options, solve, uninterrupted
 from conicgauss.checking.result import Result
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import ConicGaussError, InputError, SolverError
@@ -104,9 +104,7 @@ def outcome_of(
         failure = SolverError(f"{type(error).__name__}: {error}")
         failure.__cause__ = error
         return failure
-    if result.stopped == "interrupted":
-        raise KeyboardInterrupt
-    return result
+    return uninterrupted(result)
 
 
 def _reported(

@@ -47,8 +47,8 @@ class ScalingTest(EntanglementTest):
         reduced: bool | None = None,
         calibrate: bool = True,
     ) -> None:
-        tested = _validated(state, partitions, parties, pairs, reduced)
-        super().__init__(Theorem7(*tested, truth_value(calibrate, "calibrate")))
+        tested = _validated(state, partitions, parties, pairs, reduced, calibrate)
+        super().__init__(Theorem7(*tested))
 
 
 class EigenvalueTest(EntanglementTest):
@@ -67,8 +67,8 @@ class EigenvalueTest(EntanglementTest):
         reduced: bool | None = None,
         calibrate: bool = True,
     ) -> None:
-        tested = _validated(state, partitions, parties, pairs, reduced)
-        super().__init__(Theorem6(*tested, truth_value(calibrate, "calibrate")))
+        tested = _validated(state, partitions, parties, pairs, reduced, calibrate)
+        super().__init__(Theorem6(*tested))
 
 
 class SignificanceTest(EntanglementTest):
@@ -95,9 +95,8 @@ class SignificanceTest(EntanglementTest):
     ) -> None:
         self.error_model = one_of(error_model, ERROR_MODELS, "error_model")
         self.threshold = positive_number(threshold, "threshold")
-        tested = _validated(state, partitions, parties, pairs, reduced)
-        calibrate = truth_value(calibrate, "calibrate")
-        super().__init__(Theorem8(*tested, calibrate, self.threshold, self.error_model))
+        tested = _validated(state, partitions, parties, pairs, reduced, calibrate)
+        super().__init__(Theorem8(*tested, self.threshold, self.error_model))
 
 
 class DistanceTest(EntanglementTest):
@@ -118,8 +117,8 @@ class DistanceTest(EntanglementTest):
         calibrate: bool = True,
     ) -> None:
         self.threshold = positive_number(threshold, "threshold")
-        tested = _validated(state, partitions, parties, pairs, reduced)
-        super().__init__(Theorem9(*tested, truth_value(calibrate, "calibrate"), self.threshold))
+        tested = _validated(state, partitions, parties, pairs, reduced, calibrate)
+        super().__init__(Theorem9(*tested, self.threshold))
 
 
 class RefinedTest(EntanglementTest):
@@ -139,7 +138,8 @@ class RefinedTest(EntanglementTest):
         drop: str | None = None,
         calibrate: bool = True,
     ) -> None:
-        state, family, space = _validated(state, partitions, parties, None, False)
+        tested = _validated(state, partitions, parties, None, False, calibrate)
+        state, family, space, calibrate = tested
         if not space.complete:
             raise InputError(
                 "the refined test needs every pair of modes, but this state was reconstructed "
@@ -147,7 +147,7 @@ class RefinedTest(EntanglementTest):
             )
         default = "largest" if isinstance(family, Named) else "last"
         self.drop = one_of(default if drop is None else drop, WithDroppedPart.RULES, "drop")
-        super().__init__(Theorem10(state, family, truth_value(calibrate, "calibrate"), self.drop))
+        super().__init__(Theorem10(state, family, calibrate, self.drop))
 
 
 def _validated(
@@ -156,8 +156,9 @@ def _validated(
     parties: PartitionLike | None,
     pairs: PairsLike | None,
     reduced: bool | None,
-) -> tuple[Covariance, Family, WitnessSpace]:
-    """A physical state, completed where it was not measured; its family; and its witnesses."""
+    calibrate: bool,
+) -> tuple[Covariance, Family, WitnessSpace, bool]:
+    """What every theorem takes. The state is physical, and completed where it was not measured."""
     state = as_covariance(state)
     family = parse_family(partitions, state.modes, parties)
     adjacent = pairs_of(state, pairs)
@@ -166,4 +167,4 @@ def _validated(
         state.require_physical()
     elif not is_complete(state, space.reduced):
         state = completed(with_matrix(state, state.matrix * np.tile(adjacent, (2, 2))), space)
-    return state, family, space
+    return state, family, space, truth_value(calibrate, "calibrate")

@@ -69,6 +69,13 @@ def solve(
     return result_of(problem, checked, job.tol, job.history)
 
 
+def uninterrupted(result: Result[ProblemT]) -> Result[ProblemT]:
+    """For a solve that is one step of many: pass on the Ctrl-C that it caught."""
+    if result.stopped == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
 def check_options(solver: str, method: str, tol: float, time_limit: float | None) -> None:
     one_of(solver, solvers(), "solver")
     one_of(method, METHODS, "method")

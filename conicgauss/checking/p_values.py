@@ -16,13 +16,12 @@ import numpy as np
 
 from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.provers import least_value, may_branch
-from conicgauss.cuts.values import PartitionValues
+from conicgauss.cuts.values import definite_values
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import StageEvidence, shaped
-from conicgauss.evidence.noise import Noise
-from conicgauss.evidence.rounding import expectation, repaired_witness
+from conicgauss.evidence.rounding import expectation
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest, decisive_family
 
@@ -48,11 +47,11 @@ def with_stages(
     if noise is None or found is None:
         return checked
     times, witnesses = stages.times, stages.witnesses * noise.space.measured.mask
-    spans, values = np.diff(times, append=1.0), mean_witness(noise, times, witnesses)
+    spans, mean = np.diff(times, append=1.0), mean_witness(times, witnesses)
+    values = definite_values(mean)
     spread = math.sqrt(spans @ np.array([noise.deviation(one) ** 2 for one in witnesses]))
     # The mean of witnesses needs no repair beyond rounding.
-    repair = values.witness - np.tensordot(spans, witnesses, 1)
-    if not noise.deviation(repair) < _HARMLESS_REPAIR * spread:
+    if not noise.deviation(values.witness - mean) < _HARMLESS_REPAIR * spread:
         return checked
     family = decisive_family(test.partitions, noise.space)
     slack = SPLIT_SLACK * spread * may_branch(family)
@@ -64,10 +63,9 @@ def with_stages(
     return _judged(checked, replace(found, split=(least - seen) / spread, stages=stages))
 
 
-def mean_witness(noise: Noise, times: Array, witnesses: Array) -> PartitionValues:
+def mean_witness(times: Array, witnesses: Array) -> Array:
     """M̄"""
-    mean = np.tensordot(np.diff(times, append=1.0), witnesses, 1)
-    return PartitionValues(repaired_witness(mean, np.eye(len(noise.gamma))))
+    return np.tensordot(np.diff(times, append=1.0), witnesses, 1)
 
 
 def saved_stages(arrays: Arrays, modes: int) -> StageEvidence:

@@ -1,10 +1,9 @@
 """`conicgauss evaluate`."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
 
 from conicgauss.cli import options
-from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.errors import InputError
 from conicgauss.evidence.archive import is_archive
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.readers.load import load
@@ -46,10 +45,7 @@ def _witness(arguments: Namespace, state: Covariance) -> WitnessLike:
         return list(arguments.combination)
     if is_archive(arguments.witness):
         return str(arguments.witness)
-    with warnings.catch_warnings():
-        # What is said of a covariance matrix's convention does not apply to a witness.
-        warnings.simplefilter("ignore", ConventionWarning)
-        read = load(arguments.witness, None, state.convention.order, state.convention.vacuum)
+    read = load(arguments.witness, None, state.convention.order, state.convention.vacuum)
     return state.convention.witness_from_user(read.to_user())
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conicgauss.cuts.spectra import partition_traces
-from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.rounding import repaired_witness, rounding
 from conicgauss.partitions.partition import DROPPED, LABEL
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import on_all_cores, slices
@@ -41,3 +41,8 @@ class PartitionValues:
         """A bound that holds for every partition with no sweep: splitting never lowers f."""
         whole = np.full((1, self.modes), 0 if self._K_xp is None else DROPPED, LABEL)
         return float(self(whole)[0])
+
+
+def definite_values(witness: Array) -> PartitionValues:
+    """For an M that is semidefinite to rounding, and belongs to no state."""
+    return PartitionValues(repaired_witness(witness, np.eye(len(witness))))

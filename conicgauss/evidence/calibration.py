@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from conicgauss.evidence import tails
 from conicgauss.evidence.kinds import StageEvidence
@@ -32,7 +33,7 @@ class Calibration:
     split: float | None = None
     stages: StageEvidence | None = None
 
-    @property
+    @cached_property
     def log_p(self) -> float:
         best = tails.log_norm_tail(self.plain, self.entries) - math.log(FREE_SHARE)
         if self.split is not None:

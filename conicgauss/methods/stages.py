@@ -11,6 +11,7 @@ import numpy as np
 
 from conicgauss.checking.p_values import mean_witness, with_stages
 from conicgauss.cuts.proof import Limits
+from conicgauss.cuts.values import definite_values
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import StageEvidence
 from conicgauss.evidence.noise import Noise
@@ -73,7 +74,8 @@ def _stages(noise: Noise, family: Family, stop: Stop) -> StageEvidence | None:
         witness, labels = _fitted(test, labels, stop)
         witnesses.append(witness * (weight / noise.deviation(witness)))
     assert labels is not None
-    mean = mean_witness(noise, _TIMES, stack := np.array(witnesses))
+    stack = np.array(witnesses)
+    mean = definite_values(mean_witness(_TIMES, stack))
     ceiling = lower_partitions(mean, family, labels, stop).least
     return StageEvidence(_TIMES, stack, np.array([ceiling]))
 

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.entanglement import ScalingTest
 from conicgauss.api.physicality import ClosestPhysical
-from conicgauss.api.solve import as_executor, check_options, solve
+from conicgauss.api.solve import as_executor, check_options, solve, uninterrupted
 from conicgauss.checking import report
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.provers import least_value, may_branch
-from conicgauss.cuts.values import PartitionValues
+from conicgauss.cuts.values import PartitionValues, definite_values
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence import tails
 from conicgauss.evidence.checked import Verdict
 from conicgauss.evidence.noise import Noise, deviation
-from conicgauss.evidence.rounding import expectation, repaired_witness
+from conicgauss.evidence.rounding import expectation
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.covariance import Covariance, as_covariance
 from conicgauss.methods.starts import lower_partitions
@@ -140,9 +140,8 @@ def require_plausible(state: Covariance, pairs: PairsLike | None = None) -> None
     """Refuse data far from every state: a witness would take a misread matrix for entangled."""
     if state.is_physical:
         return
-    closest = solve(ClosestPhysical(state, pairs=pairs), tol=_ROUGH_TOL, progress=False)
-    if closest.stopped:
-        raise KeyboardInterrupt
+    problem = ClosestPhysical(state, pairs=pairs)
+    closest = uninterrupted(solve(problem, tol=_ROUGH_TOL, progress=False))
     if closest.lower > ERRONEOUS:
         raise UnphysicalError(
             f"no physical matrix lies within {ERRONEOUS:g}σ of the data, and the closest is at "
@@ -221,7 +220,7 @@ class Judge:
 
     def _bounds(self, M: Array) -> tuple[PartitionValues, float, float]:
         """The values of M made definite, and what they prove of f(M) and of str M."""
-        values = PartitionValues(repaired_witness(M, np.eye(len(M))))
+        values = definite_values(M)
         family = self.family if self.pairs is None else decisive_cuts(self.family, self.pairs)
         ceiling = lower_partitions(values, family, family.seeds(), self.limits.stop).least
         proof = Proof.below(ceiling, family.modes, _TREE_SLACK * abs(ceiling) * may_branch(family))

@@ -104,7 +104,7 @@ def _same_data(source: Covariance, state: Covariance, used: Array) -> bool:
 def _is_reconstruction(source: Covariance, state: Covariance) -> bool:
     """Whether `source`, which has forgotten any raw data, is what `state` reconstructs to."""
     data = state.raw or state
-    if source.sigma is None or data.sigma is None or source.modes != state.modes:
+    if source.sigma is None or data.sigma is None:
         return False
     try:
         fit = reconstruct(data, math.inf, progress=False).state

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.api.physicality import ClosestPhysical, MostProbable, checked_limit
-from conicgauss.api.solve import check_options, solve
+from conicgauss.api.solve import check_options, solve, uninterrupted
 from conicgauss.checking import report
 from conicgauss.checking.result import History, Result, remarks, result_of, value_line
 from conicgauss.conic.program import DEFAULT_TOL
@@ -129,7 +129,7 @@ def headline(found: Reconstruction) -> str:
 
 def summary_rows(found: Reconstruction) -> Rows:
     """For the report of a test that follows."""
-    notes = [("note", note) for note in found.to_dict()["notes"]]
+    notes = [("note", note) for note in found._notes()]
     return [("raw data", f"{READINGS[found.reading]} (s* = {found.closest.value:.3g})"), *notes]
 
 
@@ -161,10 +161,7 @@ def reconstruct(
 
     def solved(problem: ClosestPhysical | MostProbable, tol: float, share: float) -> Result:
         seconds = share * max(0.0, deadline - time.monotonic())
-        result = solve(problem, solver, tol=tol, time_limit=seconds, progress=progress)
-        if result.stopped == "interrupted":
-            raise KeyboardInterrupt
-        return result
+        return uninterrupted(solve(problem, solver, tol=tol, time_limit=seconds, progress=progress))
 
     rough = first.theorem.space.form.size > _MANY_UNKNOWNS and tol < _ROUGH_TOL
     closest = solved(first, _ROUGH_TOL if rough else tol, 0.5)

@@ -7,7 +7,7 @@ import numpy as np
 
 from conicgauss.api.entanglement import EigenvalueTest
 from conicgauss.api.problem import Problem
-from conicgauss.api.solve import check_options, solve
+from conicgauss.api.solve import check_options, solve, uninterrupted
 from conicgauss.api.traces import BestState
 from conicgauss.checking.result import Result
 from conicgauss.conic.program import DEFAULT_TOL
@@ -106,10 +106,7 @@ def _round(witness: Array, parts: tuple[Part, ...]) -> Result:
 
 
 def _solved(problem: Problem, tol: float) -> Result:
-    result = solve(problem, tol=tol, progress=False)
-    if result.stopped:
-        raise KeyboardInterrupt
-    return result
+    return uninterrupted(solve(problem, tol=tol, progress=False))
 
 
 def _witness(result: Result) -> Array:

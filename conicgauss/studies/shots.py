@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.api.entanglement import ScalingTest, SignificanceTest
-from conicgauss.api.solve import solve
+from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.samples import checked_samples, estimate_covariance
@@ -108,10 +108,7 @@ def _fitted(shots: Array, data: Covariance, family: Family, heterodyne: bool) ->
         ScalingTest(state, family, calibrate=False),
         SignificanceTest(state, family, error_model="symmetric", calibrate=False),
     ):
-        result = solve(test, tol=_FIT_TOL, progress=False)
-        if result.stopped:
-            raise KeyboardInterrupt
-        found = result.witness
+        found = uninterrupted(solve(test, tol=_FIT_TOL, progress=False)).witness
         assert found is not None
         spread = _Spread(shots, data, found.M, heterodyne).at(found.bound)
         scores.append(((found.bound - float(np.vdot(found.M, data.matrix))) / spread, found.M))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS, foreign_keywords
 from conicgauss.api.problem import EntanglementTest
-from conicgauss.api.solve import solve
+from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.checking.report import as_text
 from conicgauss.checking.result import Result, report_rows, value_line
 from conicgauss.errors import InputError
@@ -202,7 +202,4 @@ def _solved(
     if foreign := foreign_keywords(test, for_test):
         raise InputError(f"{test.__name__} takes no {', '.join(foreign)}")
     for_solve["claims"] = claims * whole_number(for_solve.get("claims", 1), "claims", 1)
-    result = solve(test(state, family, **for_test), **for_solve)
-    if result.stopped == "interrupted":
-        raise KeyboardInterrupt
-    return result
+    return uninterrupted(solve(test(state, family, **for_test), **for_solve))
