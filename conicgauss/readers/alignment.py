@@ -1,37 +1,30 @@
 """Bringing a matrix and its error bars into one order, by their labels."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from conicgauss.errors import InputError
-from conicgauss.gaussian.conventions import ORDERS
-from conicgauss.readers.labels import Labels, in_order, quadratures, spelled
+from conicgauss.gaussian.conventions import ORDERS, Convention, Vacuum, vacuum_text
+from conicgauss.readers.labels import Label, Labels, in_order, letter_pair, quadratures, spelled
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.stated import contradiction
 
 
-def aligned(
-    matrix: Matrices, sigma: Matrices | None, order: str | None
-) -> tuple[Matrices, Matrices | None, str | None]:
+def aligned(matrix: Matrices, sigma: Matrices | None) -> tuple[Matrices, Matrices | None, str | None]:
     """Return both in one order, and that order if the file or the user declared it."""
-    if matrix.order and order not in (None, matrix.order):
-        raise InputError(_contradiction(f"{matrix.name!r} is", matrix.order, order))
-    order = order or matrix.order
+    order = matrix.stated.order
     labels = matrix.labels
     if sigma is not None:
         _check_sizes(matrix, sigma)
         labels = labels or _borrowed_labels(sigma)
     written = order or "xxpp"
     if labels:
-        fitting = _orders_spelled(labels)
-        if fitting and order and order not in fitting:
-            subject = f"the labels {spelled(labels.rows)} are"
-            raise InputError(_contradiction(subject, fitting[0], order))
-        of_rows = _orders_spelled(Labels(labels.rows, labels.rows))
-        order = order or (of_rows or ORDERS)[0]
+        order = order_of(labels, order)
         # Blocks are xxpp, in whichever order their modes come.
-        written = order if fitting else matrix.order or "another"
-    if sigma and sigma.order not in (None, written) and not (sigma.labels and matrix.labels):
+        written = order if _orders_spelled(labels) else matrix.stated.order or "another"
+    if sigma and sigma.stated.order not in (None, written) and not (sigma.labels and matrix.labels):
         raise InputError(
-            f"the error bars {sigma.name!r} are in {sigma.order} order but the matrix in "
+            f"the error bars {sigma.name!r} are in {sigma.stated.order} order but the matrix in "
             f"{written} order; label the rows of both, or write them in one order"
         )
     if not labels or not order:
@@ -42,19 +35,49 @@ def aligned(
     return _sorted(replace(matrix, labels=labels), target), sigma, order
 
 
-def _contradiction(subject: str, found: str, order: str | None) -> str:
-    return (
-        f"{subject} in {found} order, but {order} was declared. Leave out order= (--order), "
-        "and give vacuum= (--vacuum) in place of a named convention"
-    )
+def like(blocks: Matrices, matrix: Matrices) -> Matrices:
+    """Error bars that were joined from blocks, so that they can be aligned with `matrix`."""
+    if matrix.labels and not blocks.labels:
+        letters = letter_pair(label.letter for label in matrix.labels.rows) or "xp"
+        rows = tuple(label for letter in letters for label in matrix.labels.rows if label.letter == letter)
+        return replace(blocks, labels=Labels(rows, rows))
+    if matrix.labels or blocks.labels or matrix.stated.order != "xpxp":
+        return blocks
+    places = Convention("xpxp").rows(matrix.side // 2).tolist()
+    return replace(blocks.permuted(places, places), stated=replace(blocks.stated, order="xpxp"))
+
+
+def check_mode_order(matrix: Matrices, declared: Vacuum | None) -> None:
+    if matrix.labels:
+        check_levels(matrix.labels.rows, matrix.stated.vacuum or declared)
+
+
+def check_levels(labels: Sequence[Label], vacuum: Vacuum | None) -> None:
+    """A vacuum level for each mode could follow the table's modes, or the sorted ones."""
+    listed = list(dict.fromkeys(label.mode for label in labels))
+    ordered = [mode for _, mode in in_order(labels, "xxpp")[: len(listed)]]
+    if isinstance(vacuum, tuple) and listed != ordered:
+        raise InputError(
+            f"the modes come as {spelled(listed)}, so it is unclear which has which of the "
+            f"vacuum levels {vacuum_text(vacuum)}; sort them in the file"
+        )
+
+
+def order_of(labels: Labels, order: str | None) -> str:
+    """The order to read labelled data in. Labels that spell an order must agree with `order`."""
+    fitting = _orders_spelled(labels)
+    if fitting and order and order not in fitting:
+        raise InputError(contradiction(f"the labels {spelled(labels.rows)} are", fitting[0], order))
+    return order or (_orders_spelled(Labels(labels.rows, labels.rows)) or ORDERS)[0]
 
 
 def _check_sizes(matrix: Matrices, sigma: Matrices) -> None:
-    if sigma.side != matrix.side or sigma.count not in (None, 1, matrix.count):
+    if sigma.side != matrix.side or (sigma.count > 1 and sigma.axes != matrix.axes):
         raise InputError(f"the error bars {sigma} do not fit the matrix {matrix}")
-    if matrix.vacuum and sigma.vacuum not in (None, matrix.vacuum):
+    ours, theirs = matrix.stated.vacuum, sigma.stated.vacuum
+    if ours and theirs and ours != theirs:
         raise InputError(
-            f"the matrix states vacuum {matrix.vacuum:g}, but its error bars {sigma.vacuum:g}"
+            f"the matrix states vacuum {vacuum_text(ours)}, but its error bars {vacuum_text(theirs)}"
         )
 
 

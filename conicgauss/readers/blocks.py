@@ -7,6 +7,7 @@ import numpy as np
 from conicgauss.errors import InputError
 from conicgauss.readers.labels import Label, Labels, letter_pair, spelled
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.stated import Stated
 from conicgauss.runtime.arrays import Array
 
 # The row and the column of a block: (0, 0) is xx, (0, 1) is xp and (1, 1) is pp.
@@ -24,9 +25,9 @@ def labelled_letters(labels: Labels | None) -> str | None:
 def joined(blocks: Mapping[Quadrant, Matrices]) -> Matrices:
     xx, pp = blocks[0, 0], blocks[1, 1]
     for block in blocks.values():
-        if (block.side, block.count) != (xx.side, xx.count):
+        if (block.side, block.axes) != (xx.side, xx.axes):
             raise InputError(f"the blocks {xx} and {block} differ in size")
-    vacua = {block.vacuum for block in blocks.values()} - {None}
+    vacua = {block.stated.vacuum for block in blocks.values()} - {None}
     if len(vacua) > 1:
         raise InputError(f"the blocks {xx} and {pp} state different vacuum variances")
     _check_letters(xx, pp)
@@ -49,7 +50,9 @@ def joined(blocks: Mapping[Quadrant, Matrices]) -> Matrices:
     axis = tuple(Label(letter, mode) for letter in "xp" for mode in modes)
     labels = Labels(axis, axis) if axis else None
     name = " + ".join(dict.fromkeys(block.name for block in blocks.values()))
-    return Matrices(name, 2 * side, xx.count, read, labels, "xxpp", next(iter(vacua), None))
+    unread = tuple(hint for block in blocks.values() for hint in block.stated.unread)
+    stated = Stated("xxpp", next(iter(vacua), None), xx.stated.basis, unread)
+    return Matrices(name, 2 * side, xx.axes, read, labels, stated)
 
 
 def _check_letters(xx: Matrices, pp: Matrices) -> None:

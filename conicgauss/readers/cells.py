@@ -1,7 +1,8 @@
-"""One entry of a table, in the spellings that people and programs use."""
+"""The lines of a page, and their entries in the spellings that people and programs use."""
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 Cell = str | float
@@ -18,17 +19,44 @@ _FRACTION = re.compile(r"([-+]?)(?:\(?([^/()]+)/([^/()]+)\)?|\\[dt]?frac\{([^{}]
 _SHORT_FRACTION = re.compile(r"(\\[dt]?frac)([0-9])([0-9])")
 _WRAPPED = re.compile(r"(?:np|numpy)\.(?:float|int)[0-9]+\((.*)\)|\\num\{(.*)\}")
 _PLUS_MINUS = re.compile(r"±|\+/-|\\pm")
+_SPACED_ERROR = re.compile(r" ?(±|\+/-) ?")
+_SPACED_IMAGINARY = re.compile(r" (?<=[0-9.] )([-+]) ?(?=[0-9.]+(?:[eE][-+]?[0-9]+)?[ij]\b)")
 _LOOSE_SPACE = re.compile(r"(?<![0-9.,]) | (?![0-9.,])")
 _STARTS_AS_NUMBER = re.compile(
     r"[-+±(=' ]*(?:[.,]?[0-9]|inf(?:inity)?$|\\[dt]?frac|\\num)|=.", re.I
 )
 _DATE_OR_TIME = re.compile(r"[0-9]+([-/.])[0-9]+\1[0-9]+|[0-9]+:[0-9]")
-_GAPS = {"-", "--", "*", ".", "·", "•", "\\cdot", "\\ast", "nan", "na", "n/a", "null", "none"}
+_GAPS = {"", "-", "--", "*", ".", "·", "•", "\\cdot", "\\ast", "nan", "na", "n/a", "null", "none"}
+
+
+class Line(NamedTuple):
+    place: str  # such as "line 3"
+    cells: Sequence[Cell]  # without the empty ones
+    comment: bool = False
+    slots: Sequence[Cell] = ()  # with the empty ones, where a separator shows them
+    remark: str = ""  # a comment after the cells
+
+    @property
+    def text(self) -> str:
+        return " ".join(cell if isinstance(cell, str) else f"{cell:.15g}" for cell in self.cells)
+
+
+def slotted(place: str, slots: Sequence[Cell], remark: str = "") -> Line:
+    return Line(place, [cell for cell in slots if cell != ""], slots=slots, remark=remark)
 
 
 class Entry(NamedTuple):
-    value: float
+    value: complex
     error: float | None = None
+    percent: bool = False  # 5% has the value 0.05
+
+
+def words_of(text: str) -> list[str]:
+    """Split at white space, but not inside 1 ± 0.1, 1 + 2i or a row of entries such as 5 %."""
+    text = " ".join(text.split())
+    if re.fullmatch(r"(?:\S+ )?(?:\S*[0-9] % ?)+", text):
+        text = text.replace(" %", "%")
+    return _SPACED_IMAGINARY.sub(r"\1", _SPACED_ERROR.sub(r"\1", text)).split()
 
 
 def is_plain(cell: Cell) -> bool:
@@ -47,13 +75,17 @@ def parse_entry(cell: Cell) -> Entry | None:
         text = wrapped[1] or wrapped[2] or ""
     parts = [_single(part) for part in _PLUS_MINUS.split(text)]
     if len(parts) == 2 and parts[0] and parts[1]:
-        return Entry(parts[0].value, parts[1].value)
+        value, error = parts[0].value, parts[1].value
+        if parts[0].percent or error.imag:
+            return None
+        return Entry(value, error.real * abs(value) if parts[1].percent else error.real)
     return parts[0] if len(parts) == 1 else None
 
 
 def parse_number(cell: Cell) -> float | None:
     entry = parse_entry(cell)
-    return entry.value if entry and entry.error is None else None
+    real = entry and entry.error is None and not entry.percent and not entry.value.imag
+    return entry.value.real if entry and real else None
 
 
 def resembles_number(cell: Cell) -> bool:
@@ -74,15 +106,18 @@ def _single(text: str) -> Entry | None:
         if not above or not below or not below.value or above.error or below.error:
             return None
         return Entry((-1 if fraction[1] == "-" else 1) * above.value / below.value)
-    return _decimal(text) or _real_part(text)
+    if text.endswith("%"):
+        share = _decimal(text[:-1].removesuffix("\\"), shift=-2)
+        return share._replace(percent=True) if share and share.error is None else None
+    return _decimal(text) or _complex(text)
 
 
-def _decimal(text: str) -> Entry | None:
+def _decimal(text: str, shift: int = 0) -> Entry | None:
     match = _SCIENTIFIC.fullmatch(text)
     if not match:
         return None
     digits = match["digits"].replace(",", ".")
-    exponent = int(match["e"] or match["power"] or match["fortran"] or 0)
+    exponent = int(match["e"] or match["power"] or match["fortran"] or 0) + shift
     value = float(f"{digits}e{exponent}")
     if not match["concise"]:
         return Entry(value)
@@ -90,12 +125,11 @@ def _decimal(text: str) -> Entry | None:
     return Entry(value, float(f"{match['concise']}e{exponent - decimals}"))
 
 
-def _real_part(text: str) -> Entry | None:
-    """A real number that was saved as a complex one."""
+def _complex(text: str) -> Entry | None:
     if not re.fullmatch(r"\(?[-+.0-9eE]+[ij]\)?", text):
         return None
     try:
         number = complex(text.replace("i", "j"))
     except ValueError:
         return None
-    return Entry(number.real) if abs(number.imag) <= 1e-14 * max(1, abs(number.real)) else None
+    return Entry(number if number.imag else number.real)

@@ -39,7 +39,7 @@ def decode(data: bytes) -> str:
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError("it is neither text nor a .npy, .npz, MATLAB 5 or 7.3, HDF5 or .xlsx file")
+        raise InputError("it is neither text nor a .npy, .npz, MATLAB, HDF5 or .xlsx file")
     return plain(text)
 
 

@@ -6,20 +6,26 @@ import stat
 import sys
 import zipfile
 from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from conicgauss.errors import InputError
+from conicgauss.readers.cells import Line
 from conicgauss.readers.decoding import decode
+from conicgauss.readers.grid import read_grid
+from conicgauss.readers.labview import without_headers
+from conicgauss.readers.scope import scoped
+from conicgauss.runtime.atomic import PathLike
 from conicgauss.readers.hdf5 import read_hdf5
-from conicgauss.readers.json_files import read_json
+from conicgauss.readers.json_files import RowReader, matrix_rows, read_json
 from conicgauss.readers.limits import MAX_CELLS, MAX_LINES, MAX_TEXT_BYTES, check_amount
-from conicgauss.readers.matlab import read_matlab
+from conicgauss.readers.matlab import is_version_4, read_matlab, read_version_4
 from conicgauss.readers.numpy_files import read_npy, read_npz
 from conicgauss.readers.record import split_record
 from conicgauss.readers.text import read_text
-from conicgauss.readers.variable import Variable, reading
+from conicgauss.readers.variable import Content, Variable, reading
 from conicgauss.readers.xlsx import read_xlsx
 
 STANDARD_INPUT = "-"
@@ -35,11 +41,35 @@ _REFUSED = {
 }
 
 
-def open_variables(path: str, resources: ExitStack) -> list[Variable]:
+class Reading(NamedTuple):
+    """How to find variables in the formats that do not store arrays."""
+
+    text: Callable[[str], Content]
+    sheet: Callable[[Iterator[Line], str], Content]
+    rows: RowReader  # of JSON
+
+
+MATRICES = Reading(read_text, read_grid, matrix_rows)
+
+
+def title_of(path: PathLike) -> str:
+    name = os.fspath(path)
+    return "standard input" if name == STANDARD_INPUT else name[:300]
+
+
+def check_path(value: object, name: str) -> None:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(
+            f"{name} must be the path of a file, not {type(value).__name__}; "
+            "pass arrays to Covariance"
+        )
+
+
+def open_variables(path: PathLike, resources: ExitStack, how: Reading = MATRICES) -> list[Variable]:
     """List the variables of a file. They can be read for as long as `resources` is open."""
     try:
-        stream, on_disk = _open(path, resources)
-        variables = _read(stream, on_disk, resources)
+        stream, on_disk = _open(os.path.expanduser(path), resources)
+        variables = scoped(_read(stream, on_disk, resources, how))
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}") from error
     seen: Counter[str] = Counter()
@@ -66,7 +96,7 @@ def _open(path: str, resources: ExitStack) -> tuple[BinaryIO, bool]:
     return io.BytesIO(data.encode() if isinstance(data, str) else data), False
 
 
-def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack) -> list[Variable]:
+def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack, how: Reading) -> Content:
     start = stream.read(520)
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
@@ -79,27 +109,30 @@ def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack) -> list[Variabl
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         with reading("the MATLAB file"):
             return read_matlab(stream)
+    if is_version_4(start):
+        with reading("the MATLAB file"):
+            return read_version_4(stream)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with reading("the .npz or .xlsx file"):
-            return _read_archive(stream, resources)
+            return _read_archive(stream, resources, how)
     for marks, reason in _REFUSED.items():
         if start.startswith(marks):
             raise InputError(f"it is {reason}")
     check_amount(size, MAX_TEXT_BYTES, "bytes", "the text")
     text, record = split_record(decode(stream.read()))
     check_amount(text.count(","), MAX_CELLS, "entries", "the text")
-    variables = read_json(text)
-    if variables is None:
+    content = read_json(text, how.rows)
+    if content is None:
         check_amount(text.count("\n"), MAX_LINES, "lines", "the text")
-        variables = read_text(text)
-    return [replace(variable, record=record) for variable in variables]
+        content = how.text(without_headers(text))
+    return [replace(one, record=record) if isinstance(one, Variable) else one for one in content]
 
 
-def _read_archive(stream: BinaryIO, resources: ExitStack) -> list[Variable]:
+def _read_archive(stream: BinaryIO, resources: ExitStack, how: Reading) -> Content:
     archive = resources.enter_context(zipfile.ZipFile(stream))
     members = archive.namelist()
     if "xl/workbook.xml" in members:
-        return read_xlsx(stream, archive)
+        return read_xlsx(stream, archive, how.sheet)
     if any(member.endswith(".npy") for member in members):
         return read_npz(archive)
     raise InputError("it is a zip archive, but no .npz or .xlsx file; unpack it, or save it as CSV")

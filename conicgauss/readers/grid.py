@@ -1,74 +1,100 @@
 """The tables on a page of text or a sheet, told apart from titles, headers and notes."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.errors import InputError
-from conicgauss.gaussian.conventions import ORDERS
 from conicgauss.readers import names
-from conicgauss.readers.cells import Cell, is_gap, is_plain, parse_number, resembles_number
+from conicgauss.readers.cells import Cell, Line, is_gap, is_plain, parse_number, resembles_number
+from conicgauss.readers.entries import Row
 from conicgauss.readers.labels import Label, both_axes, mostly_labels, parse_label
 from conicgauss.readers.limits import MAX_CELLS, check_amount, check_row
-from conicgauss.readers.table import Row, form_of, scaled, table_variable
-from conicgauss.readers.variable import Variable, held, unusable
-from conicgauss.runtime.arrays import Json
+from conicgauss.readers.panels import panels
+from conicgauss.readers.settings import label_statements, noted, settings_of, unit_row
+from conicgauss.readers.table import form_of, scaled, table_variable
+from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
-_SETTING = re.compile(r"\"?([^\W\d][\w ]{0,30}?)\"?(?: ?[=:] ?| )\"?([-+.,\w]+?)\"?[,;]?")
-_QUALIFIED = re.compile(r"(\w[\w ]{0,30}?) ?[=:] ?±? ?(?:[0-9]*[.,][0-9]|[0-9]+ ?%)")
 # MATLAB prints a common factor above the matrix.
 _COMMON_FACTOR = re.compile(r"([0-9.]+e[-+][0-9]+) \*")
-_UNITS = re.compile(r"10 ?\^|(?:[×*]|\bx|units of) ?1(?:e-?[0-9]|00)|\(%\)|\bin %|percent", re.I)
-
-
-class Line(NamedTuple):
-    place: str
-    cells: Sequence[Cell]  # without the empty ones
-    comment: bool = False
-
-    @property
-    def text(self) -> str:
-        return " ".join(cell if isinstance(cell, str) else f"{cell:.15g}" for cell in self.cells)
+_QUADRATURE = re.compile(r"(?<![a-z])(?:[xpq]|re|im|amp[a-z]*|phase|pos[a-z]*|mom[a-z]*)(?![a-z])", re.I)
 
 
 @dataclass
 class _Draft:
-    notes: list[Line]
+    """A table, or a matrix that is read already, with what stands above it."""
+
+    notes: list[Line] = field(default_factory=list)
+    units: list[Line] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
+    ready: Variable | None = None
 
 
-def read_grid(items: Iterable[Line | Variable], sheet: str = "") -> list[Variable]:
+def read_grid(items: Iterable[Line | Variable], sheet: str = "") -> Content:
     """Find the tables among lines. Matrices that are read already only take their titles."""
-    found: list[_Draft | Variable] = []
-    settings: Json = {}
-    notes: list[Line] = []
+    said: Content = []
+    drafts = [part for draft in _drafts(items, said) for part in _apart(draft, said)]
+    lines = (line for draft in drafts for line in (*draft.notes, *draft.lines))
+    reach = max((_columns(line)[-1] + 1 for line in lines if line.slots), default=0)
+    tables = [_read(draft, reach, said, first=draft is drafts[0]) for draft in drafts]
+    numbers = [one for one in said if isinstance(one, Variable)]
+    content: Content = [
+        replace(variable, name=_full_name(sheet, variable.name, number))
+        for number, variable in enumerate([*tables, *numbers], 1)
+    ]
+    return content + [one._replace(folder=sheet) for one in said if isinstance(one, Statement)]
+
+
+def _drafts(items: Iterable[Line | Variable], said: Content) -> list[_Draft]:
+    """Group the lines into tables. What holds for the whole page is added to `said`."""
+    drafts: list[_Draft] = []
     table: _Draft | None = None
-    cells = 0
+    above, cells = _Draft(), 0
     for item in items:
         if isinstance(item, Variable):
-            found.append(_titled(item, notes))
-            table, notes = None, []
+            drafts.append(replace(above, ready=item))
+            table, above = None, _Draft()
             continue
         cells += len(item.cells)
         check_amount(cells, MAX_CELLS, "entries", "it")
-        if row := _as_row(item, table if not notes else None):
-            if table is None or not _continues(table, row, notes):
-                table = _Draft(notes)
-                found.append(table)
+        settings, is_note = settings_of(item)
+        said += settings
+        if settings and not is_note:
+            continue
+        if unit_row(item):
+            above.units.append(item)
+        elif not settings and (row := _as_row(item, table if not above.notes else None)):
+            if table is None or not _continues(table, row, above.notes):
+                drafts.append(table := above)
+            else:
+                said += map(noted, above.notes)
+                table.units += above.units
             table.rows.append(row)
-            notes = []
-        elif not _take_settings(item, settings, found) and re.search(r"\w", item.text):
-            notes.append(item)
-            if names.CONVENTION.search(item.text):
-                settings.setdefault("unread", f"{item.place} ({item.text[:60]!r})")
-    variables = [part if isinstance(part, Variable) else _read(part) for part in found]
-    return [
-        replace(variable, name=_full_name(sheet, variable.name, number), **settings)
-        for number, variable in enumerate(variables, 1)
-    ]
+            table.lines.append(item)
+            above = _Draft()
+        elif re.search(r"[\w%]", item.text):
+            above.notes.append(item)
+    said += [*map(noted, above.notes), *filter(None, map(unit_row, above.units))]
+    return drafts
+
+
+def _apart(draft: _Draft, said: Content) -> list[_Draft]:
+    """Tables side by side are read as if they stood beneath each other."""
+    columns = panels([*draft.notes, *draft.units], draft.lines)
+    if not columns or form_of(draft.rows):
+        return [draft]
+    further: Content = []
+    parts = _drafts((line for column in columns for line in column), further)
+    if not parts or not all(form_of(part.rows) for part in parts):
+        return [draft]
+    said += further
+    return parts
+
+
+def _columns(line: Line) -> list[int]:
+    return [column for column, cell in enumerate(line.slots) if cell != ""]
 
 
 def _full_name(sheet: str, title: str, number: int) -> str:
@@ -82,8 +108,9 @@ def _as_row(line: Line, table: _Draft | None) -> Row | None:
     if line.comment or not line.cells:
         return None
     check_row(len(line.cells), line.place)
+    columns = _columns(line)
     if all(map(is_plain, line.cells)):
-        return Row(line.place, line.cells)
+        return Row(line.place, line.cells, None, columns)
     if _COMMON_FACTOR.fullmatch(line.text):
         return None
     cells, label = list(line.cells), None
@@ -91,11 +118,12 @@ def _as_row(line: Line, table: _Draft | None) -> Row | None:
     if parse_label(cells[0]) and odd[:1] != [0]:  # a label such as 1x
         odd.insert(0, 0)
     if odd and (odd[0] == 0 or parse_label(cells[odd[0]])):
+        del columns[odd[0] : odd[0] + 1]
         label = str(cells.pop(odd.pop(0)))
     numbers = len(cells) - len(odd) - sum(map(is_gap, cells))
     if numbers < 1 or (parse_label(cells[0]) and mostly_labels(line.cells)):
         return None
-    row = Row(line.place, cells, label)
+    row = Row(line.place, cells, label, columns)
     if table and _awaits(table, len(line.cells)):
         return row
     if len(cells) == 1:
@@ -105,7 +133,7 @@ def _as_row(line: Line, table: _Draft | None) -> Row | None:
 
 
 def _is_lone_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or not re.search(r"[^\W\d]{2}|[0-9]x[0-9]{1,4}$", cell)
+    return not isinstance(cell, str) or not re.search(r"[^\W\d]{2}|σ|[0-9]x[0-9]{1,4}$", cell)
 
 
 def _awaits(table: _Draft, width: int) -> bool:
@@ -139,37 +167,6 @@ def _continues(table: _Draft, row: Row, notes: list[Line]) -> bool:
     return form is None or len(rows) == len(row.cells) - 1 == 1
 
 
-def _take_settings(line: Line, settings: Json, found: list[_Draft | Variable]) -> bool:
-    """Record one setting, or a line of several such as "order=xpxp, vacuum=1"."""
-    pieces = re.split(r"[,;]? (?=\w+ ?[=:])", line.text[:200])
-    if len(pieces) == 1 or not all(map(_SETTING.fullmatch, pieces)):
-        return _take_setting(line, settings, found)
-    taken = [_take_setting(line._replace(cells=[piece]), settings, found) for piece in pieces]
-    return all(taken)
-
-
-def _take_setting(line: Line, settings: Json, found: list[_Draft | Variable]) -> bool:
-    """Record a line such as "order = xpxp", "vacuum: 1" or "sigma, 0.01"."""
-    match = _SETTING.fullmatch(line.text[:80])
-    if not match:
-        if (vague := _QUALIFIED.match(line.text)) and names.says_sigma(vague[1]):
-            found.append(unusable(vague[1], (), f"{line.place} gives more than a plain number"))
-            return True
-        return False
-    name, text = match[1].lower().replace("ordering", "order"), match[2].lower()
-    number = parse_number(text)
-    if (name == "order" and text in ORDERS) or (name == "vacuum" and number is not None):
-        value = text if name == "order" else number
-        if settings.setdefault(name, value) != value:
-            raise InputError(f"{line.place}: {name} is given as both {settings[name]} and {value}")
-        return True
-    is_title = text.isdigit() and not re.search("[=:]", line.text)  # such as "sigma 2"
-    if names.says_sigma(name) and number is not None and not is_title:
-        found.append(held(match[1], np.array(number)))
-        return True
-    return False
-
-
 def _words(note: Line) -> Sequence[Cell]:
     """The cells of a note. A comment need not use the separator of the table."""
     if len(note.cells) > 1 and not note.comment:
@@ -188,35 +185,61 @@ def _mentioned(note: Line) -> tuple[Label, ...]:
     return tuple(filter(None, map(parse_label, found)))
 
 
-def _read(table: _Draft) -> Variable:
+def _read(table: _Draft, reach: int, said: Content, first: bool) -> Variable:
+    """Read a table with its title, labels and unit. `reach` is the number of columns in use."""
+    variable = table.ready or _numbers(table, reach)
+    notes = [n for n in table.notes if not _COMMON_FACTOR.fullmatch(n.text) and not _is_header(n)]
+    telling = [note for note in notes if names.says_something(note.text)]
+    # Octave writes "name: g" and then the type and size.
+    named = [note for note in notes if note.text.startswith("name: ")]
+    title = (named or telling or notes[:1])[-1:]
+    name = variable.name or "".join(n.text.strip(" =:$").removeprefix("name: ") for n in title)
+    own = [*title, *notes[-1:]]
+    statements = [*variable.statements, *(noted(note)._replace(rank=OWN) for note in notes if note in own)]
+    said += [noted(note) for note in notes if note not in own]
+    for line in table.units:
+        # A unit above the first title holds for the whole page.
+        if unit := unit_row(line):
+            general = first and len(title) == 1 and _number(line) < _number(title[0])
+            said.append(unit) if general else statements.append(unit._replace(rank=OWN))
+    labels = variable.labels
+    for note in table.notes if not labels else ():
+        listed = _mentioned(note)
+        if len(set(listed)) == len(listed) in variable.sides:
+            labels = both_axes(listed, None)
+    return replace(variable, name=name[:60], labels=labels, statements=tuple(statements))
+
+
+def _number(line: Line) -> int:
+    return int(line.place.split()[1])
+
+
+def _numbers(table: _Draft, reach: int) -> Variable:
     headers = [_words(note) for note in table.notes if _is_header(note)]
-    first = table.rows[0]
+    first, last = table.rows[0], table.rows[-1]
     name = str(first.label) if len(table.rows) == 1 and _label_kind(first) == "other" else ""
-    variable = table_variable(name, table.rows, headers[-1] if headers else ())
+    above = next((note for note in table.notes[-1:] if note.slots), Line("", ()))
+    end = last.columns[-1] + 1 if last.columns else 0
+    # Empty columns to the right show a table cut short, unless something else stands in them.
+    width = min((len(line.slots) for line in table.lines), default=0)
+    spare = max(width - max(reach, end), len(above.cells) - end if end else 0)
+    rows = [row._replace(spare=spare) for row in table.rows] if spare > 1 else table.rows
+    variable = table_variable(name, rows, headers[-1] if headers else ())
     for note in table.notes:
         if factor := _COMMON_FACTOR.fullmatch(note.text):
             variable = scaled(variable, parse_number(factor[1]) or np.nan)
-    return _titled(variable, table.notes)
+    statements = [*variable.statements, *_other_names(table, variable, bool(headers))]
+    if variable.sides == {spare}:
+        half = f"it has {spare} empty columns, like the top half of a matrix that was cut short"
+        statements.append(Statement(last.place, "doubt", (half,), rank=OWN))
+    return replace(variable, statements=tuple(statements))
 
 
-def _titled(variable: Variable, notes: list[Line]) -> Variable:
-    """Take the name, and any list of quadratures, from the notes above a table."""
-    titles = [note.text.strip(" =:$").removeprefix("name: ") for note in notes]
-    titles = [
-        title
-        for title, note in zip(titles, notes, strict=True)
-        if not _COMMON_FACTOR.fullmatch(title) and not _is_header(note)
-    ]
-    telling = [title for title in titles if names.says_something(title)]
-    # Octave writes "name: g" and then the type and size.
-    named = [note.text[6:] for note in notes if note.text.startswith("name: ")]
-    name = variable.name or (named or telling or titles[:1] or [""])[-1][:60]
-    if units := next(filter(_UNITS.search, [*telling[-1:], *titles[-1:]]), None):
-        fault = f"its title {units[:60]!r} gives a factor or unit; put that into the entries"
-        return unusable(name, variable.shape, fault)
-    labels = variable.labels
-    for note in notes if variable.is_square and not labels else ():
-        listed = _mentioned(note)
-        if len(set(listed)) == len(listed) == variable.shape[1]:
-            labels = both_axes(listed, None)
-    return replace(variable, name=name, labels=labels)
+def _other_names(table: _Draft, variable: Variable, labelled: bool) -> Iterator[Statement]:
+    """The line above a table, if it names each column but not by a label such as x1."""
+    for note in table.notes[-1:] if not labelled else ():
+        words = _words(note)
+        # Any sentence may have as many words as the table has columns.
+        listed = len(note.cells) > 1 and note.slots or len(_QUADRATURE.findall(note.text)) > 1
+        for side in variable.sides & {len(words), len(words) - 1} if listed else ():
+            yield from label_statements(words[-side:], (), note.place)

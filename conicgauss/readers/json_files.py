@@ -2,29 +2,30 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.gaussian.conventions import ORDERS
-from conicgauss.readers.cells import Cell, parse_number
-from conicgauss.readers.grid import Line, read_grid
-from conicgauss.readers.labels import axis_labels, both_axes, mostly_labels, parse_label
-from conicgauss.readers.table import Row, stack_variable, table_variable
-from conicgauss.readers.variable import Variable, held, unusable
+from conicgauss.readers.cells import Cell, slotted
+from conicgauss.readers.entries import Row, array_variable, list_variable
+from conicgauss.readers.grid import read_grid
+from conicgauss.readers.labels import mostly_labels, parse_label
+from conicgauss.readers.table import table_variable
+from conicgauss.readers.variable import BOOLEANS, Content, Statement, Variable, held, unusable
 from conicgauss.runtime.arrays import Json
 
+RowReader = Callable[[str, list], Variable]
+_MOST_AXES = 16
 _OBJECT = re.compile(r"(?:\s*(?:#|//).*\n)*[\s\[]*\{\s*(?:[\"']|//|/\*|\w+\s*:)")
 _STRING_OR_COMMENT = re.compile(
     r'("(?:[^"\\\n]|\\.)*")|//.*|^\s*#.*|/\*[^*]*\*/|,(?=\s*[\]}])', re.M
 )
-_LABEL_KEYS = ("labels", "quadratures", "basis", "columns", "order", "ordering")
 
 
-def read_json(text: str) -> list[Variable] | None:
-    """The variables of `text`, or None if it is not meant as JSON."""
+def read_json(text: str, read_rows: RowReader) -> Content | None:
+    """The content of `text`, or None if it is not meant as JSON."""
     has_object = _OBJECT.match(text[:10_000])
     if not has_object and not text[:1000].lstrip().startswith("["):
         return None
@@ -36,7 +37,7 @@ def read_json(text: str) -> list[Variable] | None:
                 return None  # perhaps a pasted matrix
             # Comments and trailing commas, as people add them.
             document = _parse(_STRING_OR_COMMENT.sub(lambda match: match[1] or "", text))
-        return list(_variables(document, "", {}))
+        return list(_content(document, "", read_rows))
     except json.JSONDecodeError as error:
         hint = "" if text.isascii() else "; if it is in another encoding, save it as UTF-8"
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}{hint}") from error
@@ -62,58 +63,25 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> Json:
     return members
 
 
-def _variables(value: object, path: str, context: Json) -> Iterator[Variable]:
-    """Walk the document. `context` holds the labels and the convention of enclosing objects."""
+def _content(value: object, path: str, read_rows: RowReader) -> Iterator[Variable | Statement]:
     name = path or "matrix"
     if records := _as_records(value):
-        yield _annotated(replace(records, name=name), context)
+        yield replace(records, name=name)
     elif isinstance(value, dict):
-        context = context | _declarations(value)
         for key, member in value.items():
-            yield from _variables(member, f"{path}/{key}" if path else key, context)
+            yield from _content(member, f"{path}/{key}" if path else key, read_rows)
     elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
         for number, item in enumerate(value):
-            yield from _variables(item, f"{path}/{number}" if path else str(number), context)
+            yield from _content(item, f"{path}/{number}" if path else str(number), read_rows)
+    elif isinstance(value, list) and any(isinstance(item, list) for item in value):
+        yield read_rows(name, value)
+    elif isinstance(value, bool):
+        folder, _, key = path.rpartition("/")
+        yield Statement("the key", key, (value,), folder)
     elif isinstance(value, list) and value:
-        yield _annotated(_array(name, value), context)
-    elif isinstance(value, float | str) and (scalar := parse_number(_cell(value))) is not None:
-        yield held(name, np.array(scalar))
-    elif isinstance(value, str) and re.match(r"\s*[-+±.]*[0-9]", value):
-        yield unusable(name, (), f"{value[:40]!r} is not a number")
-
-
-def _declarations(members: Json) -> Json:
-    found: Json = {}
-    for key, value in members.items():
-        key = key.lower()
-        if key in ("meta", "metadata", "convention") and isinstance(value, dict):
-            found |= _declarations(value)
-        elif key == "vacuum" and value is not None and not isinstance(value, list | dict):
-            found["vacuum"] = parse_number(_cell(value))
-            if found["vacuum"] is None:
-                raise InputError(f'"vacuum" must be a number, not {value!r}')
-        elif key in ("order", "ordering") and isinstance(value, str):
-            found["order"] = value.strip().lower()
-            if found["order"] not in ORDERS:
-                raise InputError(f'"{key}" must be "xxpp" or "xpxp", not {value[:40]!r}')
-        elif isinstance(value, list) and key in ("index", *_LABEL_KEYS) and mostly_labels(value):
-            found["rows" if key == "index" else "columns"] = value
-    return found
-
-
-def _annotated(variable: Variable, context: Json) -> Variable:
-    labels = variable.labels
-    if variable.is_square and not labels and not variable.fault:
-        side = variable.shape[1]
-        try:
-            labels = both_axes(
-                *(axis_labels(context.get(a, ()), side) for a in ("rows", "columns"))
-            )
-        except InputError as error:
-            return unusable(variable.name, variable.shape, str(error))
-    return replace(
-        variable, labels=labels, order=context.get("order"), vacuum=context.get("vacuum")
-    )
+        yield list_variable(name, [_cell(item) for item in value], (len(value),))
+    elif isinstance(value, float | str) and value != "":
+        yield list_variable(name, [_cell(value)], ())
 
 
 def _cell(value: object) -> Cell:
@@ -127,18 +95,44 @@ def _row(number: int, values: object, label: str | None = None) -> Row:
     return Row(f"row {number}", [_cell(value) for value in cells], label)
 
 
-def _array(name: str, value: list) -> Variable:
-    if not any(isinstance(item, list) for item in value):
-        return unusable(name, (len(value),), "a flat list, not a list of rows")
+def matrix_rows(name: str, value: list) -> Variable:
+    """Nested lists as a matrix, or a stack of them."""
+    shape = _regular_shape(value)
+    if len(shape) > 2:
+        return plain_rows(name, value)
     if all(isinstance(item, list) and item and isinstance(item[0], list) for item in value):
-        layers = [[_row(i, row) for i, row in enumerate(layer, 1)] for layer in value]
-        return stack_variable(name, layers)
+        return unusable(name, (len(value), len(value[0])), "its matrices differ in shape")
+    if shape and all(isinstance(cell, bool) for row in value for cell in row):
+        return replace(held(name, np.array(value)), fault=BOOLEANS)
     rows = [_row(number, row) for number, row in enumerate(value, 1)]
     if any(parse_label(cell) for cell in rows[0].cells):
-        tables = read_grid(Line(row.place, [c for c in row.cells if c != "null"]) for row in rows)
+        lines = (slotted(r.place, ["" if c == "null" else c for c in r.cells]) for r in rows)
+        tables = [table for table in read_grid(lines) if isinstance(table, Variable)]
         if len(tables) == 1:
             return replace(tables[0], name=name)
     return table_variable(name, rows)
+
+
+def plain_rows(name: str, value: list) -> Variable:
+    """Nested lists as an array of just their shape."""
+    shape = _regular_shape(value)
+    if not shape:
+        return unusable(name, (len(value),), "its rows differ in length, or are empty")
+    for _ in shape[2:]:
+        value = [row for layer in value for row in layer]
+    return array_variable(name, [_row(i % shape[-2] + 1, row) for i, row in enumerate(value)], shape)
+
+
+def _regular_shape(level: list) -> tuple[int, ...]:
+    """The shape of nested lists, or () if they are ragged."""
+    shape = [len(level)]
+    while any(isinstance(item, list) for item in level):
+        lengths = {len(item) if isinstance(item, list) else 0 for item in level}
+        if len(lengths) > 1 or 0 in lengths or len(shape) == _MOST_AXES:
+            return ()
+        shape.append(lengths.pop())
+        level = [inner for item in level for inner in item]
+    return tuple(shape)
 
 
 def _as_records(value: object) -> Variable | None:

@@ -11,7 +11,7 @@ from conicgauss.errors import InputError
 # The two quadratures of a mode. Beside p, q is the position; beside I, Q comes second.
 _PAIRS = ("xp", "qp", "iq", "xy")
 _MARKUP = re.compile(r"\\(?:hat|mathrm|text|mathbf|textbf|bm|delta|Delta)|[$^{}<>⟨⟩*'\"δΔ\u0302]")
-_UNIT = re.compile(r"(?<=\w\w) ?[(\[][a-z. ]+[)\]]$")  # as in "x1 (SNU)"
+_UNIT = re.compile(r"(?<=\w\w) ?[(\[]((?![0-9]+[)\]])[^()\[\]]+)[)\]]$")  # as in "x1 (SNU)"
 _NUMBER = r"(?:(?:mode|ch|m)[_ ]?)?(?P<mode>[0-9]{1,6})"
 _LETTER = r"(?P<letter>[xpqiy])"
 _SIGNED = re.compile(r"x_?([0-9]{1,6})([-+−])")  # amplitude X1+ and phase X1-
@@ -52,6 +52,21 @@ def parse_label(cell: object) -> Label | None:
             mode = match["mode"]
             return Label(match["letter"], str(int(mode)) if mode.isdigit() else mode)
     return None
+
+
+def label_unit(cell: object) -> str | None:
+    """What stands in brackets after a label."""
+    unit = _UNIT.search(str(cell).strip(" :")) if parse_label(cell) else None
+    return unit[1] if unit else None
+
+
+def are_anonymous(names: Sequence[object]) -> bool:
+    """Whether names only count, as a, b, c and Column1, Column2 do, and so spell no order."""
+    parts = [re.fullmatch(r"(.*?)([0-9]{1,6}|[a-z])\W*", str(name).lower(), re.S) for name in names]
+    if not all(parts) or len({part[1] for part in parts if part}) > 1:
+        return False
+    counts = [int(part[2]) if part[2].isdigit() else ord(part[2]) for part in parts if part]
+    return all(count == counts[0] + step for step, count in enumerate(counts))
 
 
 def mostly_labels(cells: Sequence[object]) -> bool:

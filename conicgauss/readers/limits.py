@@ -10,6 +10,7 @@ MAX_LINES = 1_000_000  # this and the cells bound the Python objects that parsin
 MAX_CELLS = 8_000_000
 # One variable of a format that cannot be read in slices.
 MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_STRING_BYTES = 4_000_000  # the strings of one variable, which are read unasked
 
 _STREAMED = "Long stacks belong in .npy or HDF5 files, which are read in slices"
 

@@ -1,7 +1,8 @@
-"""MATLAB files of versions 5 to 7. Version 7.3 is HDF5."""
+"""MATLAB files of versions 4 to 7. Version 7.3 is HDF5."""
 
 import io
 import math
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -10,36 +11,70 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from conicgauss.readers.limits import MAX_UNPACKED_BYTES, check_amount, check_side
-from conicgauss.readers.variable import Variable, held, is_numeric, unusable
+from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_UNPACKED_BYTES, check_amount, check_side
+from conicgauss.readers.variable import BOOLEANS, Content, Variable, held, is_numeric, textual, unusable
 
 _HEADER_BYTES = 128
 _PREVIEW_BYTES = 4096  # enough to unpack a variable's flags
 _COMPRESSED = 15
 _OPAQUE_CLASS = 17
-_NOT_NUMBERS = ("char", "logical", "object", "function", "unknown")
+_OBJECT = "a MATLAB object, which cannot be read; save plain arrays, and text in single quotes"
 
 
-def read_matlab(stream: BinaryIO) -> list[Variable]:
+def is_version_4(start: bytes) -> bool:
+    """Version 4 has no mark, but begins with a type, two sizes, a flag and a name."""
+    for endian, machine in (("<", 0), (">", 1000)):
+        kind, _, _, imaginary, length = struct.unpack(endian + "5I", start[:20].ljust(20, b"\xff"))
+        typed = 0 <= kind - machine <= 52 and kind % 10 <= 2 and imaginary <= 1
+        if typed and re.fullmatch(rb"\w+\0", start[20 : 20 + length]):
+            return True
+    return False
+
+
+def read_version_4(stream: BinaryIO) -> Content:
+    from scipy.io import whosmat
+
+    return [one for listed in whosmat(stream) for one in _variables(stream, *listed, unpacked=0)]
+
+
+def read_matlab(stream: BinaryIO) -> Content:
     from scipy.io import whosmat
 
     header = stream.read(_HEADER_BYTES)
-    variables: list[Variable] = []
-    for preview, unpacked in list(_previews(stream, "<" if header.endswith(b"IM") else ">")):
-        name, shape, kind = whosmat(io.BytesIO(header + preview))[0]
-        fetch = partial(_load, stream, name, shape, unpacked)
-        if kind in ("struct", "cell"):
-            if max(unpacked, 8 * math.prod(shape)) > MAX_UNPACKED_BYTES:
-                variables.append(unusable(name, shape, f"a {kind} too large to unpack"))
-            else:
-                variables += _members(name, fetch())
-        elif kind not in _NOT_NUMBERS and not name.startswith("__"):
-            variables.append(Variable(name, shape, fetch, stacks_last=True))
-    return variables
+    endian = "<" if header.endswith(b"IM") else ">"
+    content: Content = []
+    for preview, unpacked, opaque in list(_previews(stream, endian)):
+        if opaque:
+            content.append(unusable(_opaque_name(preview, endian), (), _OBJECT))
+        else:
+            content += _variables(stream, *whosmat(io.BytesIO(header + preview))[0], unpacked)
+    return content
 
 
-def _previews(stream: BinaryIO, endian: str) -> Iterator[tuple[bytes, int]]:
-    """The unpacked start of each variable, and its unpacked size, which SciPy does not tell."""
+def _variables(
+    stream: BinaryIO, name: str, shape: tuple[int, ...], kind: str, unpacked: int
+) -> Iterator[Variable]:
+    fetch = partial(_load, stream, name, shape, unpacked)
+    if kind in ("struct", "cell", "char"):
+        limit = MAX_STRING_BYTES if kind == "char" else MAX_UNPACKED_BYTES
+        if max(unpacked, 8 * math.prod(shape)) > limit:
+            yield unusable(name, shape, f"a {kind} too large to unpack")
+        else:
+            yield from _members(name, fetch())
+    elif kind not in ("object", "function", "unknown") and not name.startswith("__"):
+        fault = BOOLEANS if kind == "logical" else None
+        yield Variable(name, shape, fetch, fault=fault, stacks_last=True)
+
+
+def _opaque_name(preview: bytes, endian: str) -> str:
+    """The name follows the flags. One of up to four letters shares eight bytes with its tag."""
+    tag, length = struct.unpack_from(endian + "II", preview, 24)
+    name = preview[28 : 28 + (tag >> 16)] if tag >> 16 else preview[32 : 32 + length]
+    return name.decode("ascii", "replace")
+
+
+def _previews(stream: BinaryIO, endian: str) -> Iterator[tuple[bytes, int, bool]]:
+    """Each variable's unpacked start and size, and whether it is a string, table or the like."""
     end = stream.seek(0, io.SEEK_END)
     position = _HEADER_BYTES
     while position < end:
@@ -52,8 +87,7 @@ def _previews(stream: BinaryIO, endian: str) -> Iterator[tuple[bytes, int]]:
         if kind == _COMPRESSED:
             start = zlib.decompressobj().decompress(start[8 : 8 + size], _PREVIEW_BYTES)
         unpacked, flags = struct.unpack_from(endian + "4xI8xI", start)
-        if flags & 0xFF != _OPAQUE_CLASS:  # strings, tables and other objects
-            yield start, unpacked
+        yield start, unpacked, flags & 0xFF == _OPAQUE_CLASS
 
 
 def _load(stream: BinaryIO, name: str, shape: tuple[int, ...], unpacked: int) -> Any:
@@ -77,6 +111,10 @@ def _members(name: str, value: Any) -> Iterator[Variable]:
         yield Variable(name, value.shape, partial(_dense, value, name))
     elif not isinstance(value, np.ndarray) or not value.size:
         return
+    elif type(value).__name__ == "MatlabOpaque":
+        yield unusable(name, (), _OBJECT)
+    elif value.dtype.kind == "U":
+        yield textual(name, value)
     elif value.dtype.names:
         for field in value.dtype.names:
             yield from _members(f"{name}/{field}", value[field])
@@ -87,6 +125,8 @@ def _members(name: str, value: Any) -> Iterator[Variable]:
         plain = all(isinstance(cell, np.ndarray) and is_numeric(cell.dtype) for cell in cells)
         if len(cells) == 1:
             yield from _members(name, cells[0])
+        elif all(isinstance(cell, np.ndarray) and cell.dtype.kind == "U" for cell in cells):
+            yield textual(name, np.concatenate([cell.ravel() for cell in cells]))
         elif plain and len({cell.shape for cell in cells}) == 1:
             yield held(name, np.stack(cells))
         else:

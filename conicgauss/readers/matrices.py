@@ -1,43 +1,63 @@
 """One matrix or a stack of them, read one at a time and in small slices."""
 
+import math
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import SupportsInt
 
 import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.readers.labels import Labels
-from conicgauss.readers.limits import check_side
+from conicgauss.readers.limits import MAX_SIDE, check_side
+from conicgauss.readers.stated import Stated, stated_by
+from conicgauss.readers.table import IF_SHOTS
+from conicgauss.readers.units import shifted
 from conicgauss.readers.variable import Sliceable, Variable, reading
 from conicgauss.runtime.arrays import Array
 
 _SLICE_ENTRIES = 2**17  # a megabyte of a stack at a time
 _PROBES = 8  # slices that vote on the axis of a cube
+_MANY = 40  # and on whether a tall table is a stack
 _ALL = slice(None)
 
 
 @dataclass(frozen=True)
 class Matrices:
-    """`count` is None for a lone matrix, which `read` returns for every index."""
+    """`axes` are the lengths of a stack's axes, and `read` counts along the last one first.
+
+    A lone matrix has no axes, and is returned for every number.
+    """
 
     name: str
     side: int
-    count: int | None
+    axes: tuple[int, ...]
     read: Callable[[int], Array]
     labels: Labels | None = None
-    order: str | None = None
-    vacuum: float | None = None
+    stated: Stated = field(default_factory=Stated)
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.axes)
 
     def __str__(self) -> str:
-        stack = "" if self.count is None else f"a stack of {self.count}, each "
+        stack = f"a stack of {'×'.join(map(str, self.axes))}, each " if self.axes else ""
         return f"{self.name!r} ({stack}{self.side}×{self.side})"
 
     def permuted(self, rows: Sequence[int], columns: Sequence[int]) -> "Matrices":
         if list(rows) == list(columns) == list(range(self.side)):
             return self
         read, mesh = self.read, np.ix_(rows, columns)
-        return replace(self, read=lambda index: read(index)[mesh])
+        return replace(self, read=lambda number: read(number)[mesh])
+
+    def shifted(self, power: int) -> "Matrices":
+        read = self.read
+        return replace(self, read=lambda number: shifted(read(number), power)) if power else self
+
+
+def uniform(value: float, side: int) -> Matrices:
+    return Matrices(f"{value:g}", side, (), lambda _: np.full((side, side), value))
 
 
 def matrices_of(variable: Variable, symmetric: bool = True) -> Matrices:
@@ -47,60 +67,78 @@ def matrices_of(variable: Variable, symmetric: bool = True) -> Matrices:
         raise InputError(
             variable.fault if name in ("table", "matrix") else f"{name!r}: {variable.fault}"
         )
-    if not variable.is_square or 0 in shape:
-        tall = len(shape) == 2 and shape[0] > 10 * shape[1]
-        hint = ". If these are samples, use conicgauss.estimate_covariance" if tall else ""
+    if not variable.sides or 0 in shape:
+        hint = f". {IF_SHOTS}" if len(shape) == 2 and max(shape) > 10 * min(shape) else ""
         raise InputError(f"{variable} is not a square matrix or a stack of them{hint}")
-    side = shape[1]
-    check_side(side, repr(name))
+    check_side(min(variable.sides), repr(name))
     with reading(repr(name)):
         data = variable.fetch()
-        if len(shape) == 2:
+        last = len(shape) > 2 and _stacks_last(variable, data)
+        side, axes = (shape[0], shape[2:]) if last else (shape[-1], shape[:-2])
+        if variable.from_rows and symmetric and _are_shots(data, axes[0]):
+            rows = f"{axes[0] * side} rows of {side} numbers"
+            raise InputError(f"{rows} are not symmetric matrices beneath each other. {IF_SHOTS}")
+        if axes:
+            read = _stack_reader(data, name, side, axes, last, symmetric)
+        else:
             matrix = np.array(data[_ALL, _ALL])
             matrix = _mirrored(matrix, name) if symmetric else matrix
-            count, read = None, lambda _: matrix
-        else:
-            last = _stacks_last(variable, data)
-            count = shape[2 if last else 0]
-            read = _stack_reader(data, name, side, last, symmetric)
-    return Matrices(name, side, count, read, variable.labels, variable.order, variable.vacuum)
+            read = lambda _: matrix  # noqa: E731
+    return Matrices(name, side, axes, read, variable.labels, stated_by(variable.statements, side, axes))
 
 
 def _stacks_last(variable: Variable, data: Sliceable) -> bool:
-    """In a cube, the stack runs along the axis whose slices are symmetric."""
+    """Where the shape fits both ways, the matrices are those slices that are symmetric."""
     shape = variable.shape
-    if shape[0] != shape[2]:
-        return shape[0] == shape[1]
+    leading, trailing = (1 < end[0] == end[1] <= MAX_SIDE for end in (shape[:2], shape[-2:]))
+    if not (leading and trailing):
+        return leading
     votes = 0
-    for index in range(min(shape[0], _PROBES)):
-        one = slice(index, index + 1)
-        votes += _is_symmetric(data[_ALL, _ALL, one][..., 0])
-        votes -= _is_symmetric(data[one, _ALL, _ALL][0])
+    for number in range(min(math.prod(shape[2:]), math.prod(shape[:-2]), _PROBES)):
+        at = [_one(np.unravel_index(number, axes)) for axes in (shape[2:], shape[:-2])]
+        votes += _is_symmetric(data[(_ALL, _ALL, *at[0])].reshape(shape[:2]))
+        votes -= _is_symmetric(data[(*at[1], _ALL, _ALL)].reshape(shape[-2:]))
     return votes > 0 if votes else variable.stacks_last
 
 
-def _is_symmetric(matrix: Array) -> bool:
+def _one(index: Iterable[SupportsInt]) -> tuple[slice, ...]:
+    return tuple(slice(int(i), int(i) + 1) for i in index)
+
+
+def _is_symmetric(matrix: Array, share: float = 1e-9) -> bool:
+    matrix = np.nan_to_num(matrix.real.astype(float))
     with np.errstate(all="ignore"):
-        return bool(np.abs(matrix - matrix.T).max() <= 1e-9 * np.abs(matrix).max())
+        return bool(np.abs(matrix - matrix.T).max() <= share * np.abs(matrix).max())
+
+
+def _are_shots(data: Sliceable, count: int) -> bool:
+    """Whether a tall table only happens to have a multiple of its width as its height."""
+    probes = data[slice(_MANY), _ALL, _ALL]
+    fitting = sum(_is_symmetric(one, 0.1) or bool(_one_sided(one)) for one in probes)
+    return count > 2 and 2 * fitting < len(probes)
 
 
 def _stack_reader(
-    data: Sliceable, name: str, side: int, last: bool, symmetric: bool
+    data: Sliceable, name: str, side: int, axes: tuple[int, ...], last: bool, symmetric: bool
 ) -> Callable[[int], Array]:
     length = max(1, _SLICE_ENTRIES // side**2)
-    loaded, matrices, one_sided = -1, np.empty(0), np.empty(0, bool)
+    loaded, matrices, one_sided = (-1, -1), np.empty(0), np.empty(0, bool)
 
-    def read(index: int) -> Array:
+    def read(number: int) -> Array:
         nonlocal loaded, matrices, one_sided
-        number, offset = divmod(index, length)
-        if number != loaded:
-            part = slice(number * length, (number + 1) * length)
+        outer, inner = divmod(number, axes[-1])
+        piece, offset = divmod(inner, length)
+        if (outer, piece) != loaded:
+            where = _one(np.unravel_index(outer, axes[:-1])) if len(axes) > 1 else ()
+            where += (slice(piece * length, (piece + 1) * length),)
             with reading(repr(name)):
-                block = (
-                    np.moveaxis(data[_ALL, _ALL, part], 2, 0) if last else data[part, _ALL, _ALL]
-                )
+                if last:
+                    block = np.moveaxis(data[(_ALL, _ALL, *where)].reshape(side, side, -1), 2, 0)
+                else:
+                    block = data[(*where, _ALL, _ALL)].reshape(-1, side, side)
                 matrices = np.array(block, order="C")
-            loaded, one_sided = number, _one_sided(matrices) & symmetric
+            loaded = outer, piece
+            one_sided = (_one_sided(matrices) | np.isnan(matrices).any(axis=(1, 2))) & symmetric
         return _mirrored(matrices[offset], name) if one_sided[offset] else matrices[offset]
 
     return read
@@ -115,16 +153,20 @@ def _one_sided(matrices: Array) -> Array:
 
 def _mirrored(matrix: Array, name: str) -> Array:
     """Complete a matrix of which only one triangle was filled in."""
+    if np.nan_to_num(matrix.imag).any():
+        return matrix  # its other triangle could be the same, or the conjugate
+    below = np.tri(len(matrix), k=-1, dtype=bool)
+    for empty in (below, below.T):
+        if np.isnan(matrix[empty]).all():
+            return np.where(empty, matrix.T, matrix)
     if not _one_sided(matrix):
         return matrix
-    below = np.tri(len(matrix), k=-1, dtype=bool)
     empty = below.T if np.nan_to_num(matrix[below]).any() else below
-    if not np.isnan(matrix[empty]).all():
-        if np.abs(matrix[empty.T]).max() <= 1e-9 * np.abs(matrix.diagonal()).max():
-            return matrix  # a diagonal matrix, to rounding
-        warnings.warn(
-            f"{name!r} is zero {'below' if empty is below else 'above'} its diagonal, and was "
-            "read as one triangle of a symmetric matrix",
-            stacklevel=2,
-        )
+    if np.nanmax(np.abs(matrix[empty.T])) <= 1e-9 * np.abs(matrix.diagonal()).max():
+        return matrix  # a diagonal matrix, to rounding
+    warnings.warn(
+        f"{name!r} is zero {'below' if empty is below else 'above'} its diagonal, and was "
+        "read as one triangle of a symmetric matrix",
+        stacklevel=2,
+    )
     return np.where(empty, matrix.T, matrix)

@@ -10,9 +10,9 @@ from typing import IO, BinaryIO, Literal
 
 import numpy as np
 
-from conicgauss.readers.limits import MAX_TEXT_BYTES, MAX_UNPACKED_BYTES, check_amount
+from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_TEXT_BYTES, MAX_UNPACKED_BYTES, check_amount
 from conicgauss.readers.record import split_record
-from conicgauss.readers.variable import Sliceable, Variable, is_numeric, unusable
+from conicgauss.readers.variable import BOOLEANS, Content, Sliceable, Variable, is_numeric, textual, unusable
 from conicgauss.runtime.arrays import Array
 
 
@@ -27,7 +27,7 @@ class _Remapped:
         return np.array(self._mapped()[where])
 
 
-def read_npy(stream: BinaryIO, on_disk: bool) -> list[Variable]:
+def read_npy(stream: BinaryIO, on_disk: bool) -> Content:
     shape, fortran, dtype = _header(stream)
     start = stream.tell()
 
@@ -35,7 +35,7 @@ def read_npy(stream: BinaryIO, on_disk: bool) -> list[Variable]:
         layout: Literal["F", "C"] = "F" if fortran else "C"
         if on_disk:
             mapped = partial(np.memmap, stream, dtype, "r", start, shape, layout)
-            return _Remapped(mapped) if len(shape) == 3 else np.asarray(mapped())
+            return _Remapped(mapped) if len(shape) > 2 else np.asarray(mapped())
         stream.seek(start)
         return np.frombuffer(stream.read(), dtype, math.prod(shape)).reshape(shape, order=layout)
 
@@ -46,8 +46,8 @@ def read_npy(stream: BinaryIO, on_disk: bool) -> list[Variable]:
     return [replace(_variable("matrix", shape, dtype, fetch), record=record)]
 
 
-def read_npz(archive: zipfile.ZipFile) -> list[Variable]:
-    variables = []
+def read_npz(archive: zipfile.ZipFile) -> Content:
+    variables: Content = []
     for member in archive.namelist():
         if member.endswith(".npy"):
             with archive.open(member) as stream:
@@ -68,6 +68,10 @@ def _variable(
 ) -> Variable:
     if is_numeric(dtype):
         return Variable(name, shape, fetch)
+    if dtype.kind == "b":
+        return Variable(name, shape, fetch, fault=BOOLEANS)
+    if dtype.kind in "SU" and math.prod(shape) * max(4, dtype.itemsize) <= MAX_STRING_BYTES:
+        return textual(name, Variable(name, shape, fetch).whole())
     if dtype.hasobject:
         return unusable(name, shape, "pickled objects, which are never loaded; save plain arrays")
     return unusable(name, shape, f"entries of type {dtype}, not numbers")

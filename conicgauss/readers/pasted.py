@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import parse_number
-from conicgauss.readers.grid import Line, read_grid
+from conicgauss.readers.cells import parse_number, slotted, words_of
+from conicgauss.readers.entries import Row, array_variable
+from conicgauss.readers.grid import read_grid
 from conicgauss.readers.limits import check_row
-from conicgauss.readers.table import Row, scaled, stack_variable, table_variable
-from conicgauss.readers.variable import Variable, unusable
+from conicgauss.readers.table import scaled, table_variable
+from conicgauss.readers.variable import Statement, Variable, unusable
 
 _COMMENTS = re.compile(r"(?:^|(?<=[\s,;\[\]\\]))(?<![^\\]\\)[#%].*|\(\*[^*]*\*\)", re.M)
 _OPENING = re.compile(
@@ -132,10 +133,12 @@ def _latex(body: str, first: int) -> Variable:
     for number, row in enumerate(rows, 1):
         cells = _LATEX_SPACING.sub(" ", row).replace("{,}", ",").replace("{-}", "-").split("&")
         place = f"row {number} of the matrix at line {first}"
-        lines.append(Line(place, [" ".join(cell.split()) for cell in cells if cell.strip()]))
-    tables = read_grid(lines)
+        lines.append(slotted(place, [" ".join(cell.split()) for cell in cells]))
+    content = read_grid(lines)
+    tables = [table for table in content if isinstance(table, Variable)]
     if len(tables) == 1:
-        return tables[0]
+        said = [statement for statement in content if isinstance(statement, Statement)]
+        return replace(tables[0], statements=(*tables[0].statements, *said))
     fault = f"the rows of the matrix at line {first} do not make up one table of numbers"
     return unusable("", (len(rows), len(rows)), fault)
 
@@ -154,9 +157,11 @@ def _bracketed(body: str, first: int) -> Variable:
     if re.fullmatch(r"\0+", skeleton):
         return table_variable("", _rows(innermost.findall(inner), first))
     if re.fullmatch(r"(?:\[\0+\])+", skeleton):
-        rows = iter(_rows(innermost.findall(inner), first))
-        layers = [[next(rows) for _ in layer] for layer in re.findall(r"\0+", skeleton)]
-        return stack_variable("", layers)
+        rows, layers = _rows(innermost.findall(inner), first), re.findall(r"\0+", skeleton)
+        shape = len(layers), len(layers[0]), len(rows[0].cells)
+        if len(set(layers)) == len({len(row.cells) for row in rows}) == 1 and all(shape):
+            return array_variable("", rows, shape)
+        return unusable("", shape, "its matrices differ in shape, or are empty")
     fault = "was printed with entries left out" if "..." in inner else "is not a list of rows"
     return unusable("", (2, 2), f"the matrix at line {first} {fault}")
 
@@ -166,6 +171,6 @@ def _rows(texts: list[str], first: int) -> list[Row]:
     for number, text in enumerate(texts, 1):
         place = f"row {number} of the matrix at line {first}"
         check_row(text.count(",") + 1, place)
-        cells = text.split(",") if "," in text.strip(", \n") else text.replace(",", "").split()
+        cells = text.split(",") if "," in text.strip(", \n") else words_of(text.replace(",", ""))
         rows.append(Row(place, [" ".join(cell.split()) for cell in cells if cell.strip()]))
     return rows

@@ -14,6 +14,7 @@ import numpy as np
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.gaussian.covariance import Covariance, reconstructed_from
+from conicgauss.gaussian.error_bars import standard_deviations
 from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.runtime.arrays import Array, Json, first_entry
 
@@ -72,11 +73,12 @@ def parse_record(line: str, matrix: Array) -> Record:
     return Record(Convention(order, vacuum), raw, sigma)
 
 
-def remembering(record: Record, matrix: Array, sigma: Array | float | None) -> Covariance:
+def remembering(record: Record, matrix: Array, sigma: Array | float | None, kind: str | None, shortfall: float | None) -> Covariance:
     """The reconstructed state. A wider `sigma` replaces the record's on what was measured."""
     bars, convention = record.sigma, record.convention
     if sigma is not None:
-        bars = error_bars(sigma, record.raw) * (record.sigma > 0)
+        given = standard_deviations(np.nan_to_num(sigma), record.raw, kind)
+        bars = error_bars(given, record.raw) * (record.sigma > 0)
         if (narrower := bars < record.sigma * (1 - 1e-9)).any():
             raise InputError(
                 "the given sigma is below that with which it was reconstructed, where "
@@ -84,7 +86,7 @@ def remembering(record: Record, matrix: Array, sigma: Array | float | None) -> C
             )
         if not np.allclose(bars, record.sigma, rtol=1e-9, atol=0):
             warnings.warn("the given sigma replaces that of the reconstruction", stacklevel=4)
-    raw = Covariance(record.raw, bars, convention.order, convention.vacuum)
+    raw = Covariance(record.raw, bars, convention.order, convention.vacuum, shortfall=shortfall)
     return reconstructed_from(raw, convention.state_from_user(mode_matrix(matrix, "the matrix")))
 
 

@@ -1,18 +1,19 @@
 """Which variables of a file are the matrix, and which are its error bars."""
 
-import warnings
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.errors import InputError
 from conicgauss.readers import names
 from conicgauss.readers.blocks import Quadrant, joined, labelled_letters
 from conicgauss.readers.labels import letter_pair, spelled
 from conicgauss.readers.matrices import Matrices, matrices_of
-from conicgauss.readers.variable import Variable, reading
+from conicgauss.readers.table import IF_SHOTS
+from conicgauss.readers.variable import BOOLEANS, Variable
 
 KEY = "key= (--key)"
 SIGMA_KEY = "sigma_key= (--sigma-key)"
@@ -37,8 +38,13 @@ class Contender:
     def is_matrix(self) -> bool:
         """Whether it is a matrix, or was evidently meant as one."""
         first = self.first
-        table = len(first.shape) >= 2 and min(first.shape[:2]) > 1
-        return first.is_square or (table and (bool(first.fault) or names.says_matrix(first.name)))
+        if first.fault == BOOLEANS or first.is_list:
+            return False
+        # Raw data have many axes too, so a sweep over several needs a telling name.
+        if first.sides and (len(first.shape) <= 3 or names.says_sigma(first.name)):
+            return True
+        table = min(first.shape[:2]) > 1 or bool(first.sides)
+        return table and (bool(first.fault) or names.says_matrix(first.name))
 
     def __str__(self) -> str:
         return " with ".join(map(str, self.parts.values()))
@@ -47,13 +53,6 @@ class Contender:
         if len(self.parts) == 1:
             return matrices_of(self.first)
         return joined({at: matrices_of(part, at[0] == at[1]) for at, part in self.parts.items()})
-
-    def as_sigma(self) -> Matrices | float:
-        if not self.first.is_number:
-            return self.matrices()
-        with reading(repr(self.name)):
-            whole = (slice(None),) * len(self.first.shape)
-            return float(np.asarray(self.first.fetch()[whole]).item())
 
     def inline_errors(self) -> "Contender | None":
         """The error bars that were written beside the entries."""
@@ -64,7 +63,7 @@ class Contender:
 
 def _errors_of(part: Variable) -> Variable:
     errors = np.zeros(part.shape) if part.errors is None else part.errors
-    return replace(part, fetch=lambda: errors, errors=None)
+    return replace(part, fetch=lambda: errors, errors=None, inline=True, percent=False)
 
 
 def candidates(variables: Sequence[Variable]) -> list[Contender]:
@@ -72,7 +71,7 @@ def candidates(variables: Sequence[Variable]) -> list[Contender]:
     groups: dict[object, list[tuple[str, Variable]]] = defaultdict(list)
     for variable in variables:
         letters = labelled_letters(variable.labels)
-        if len(variable.shape) >= 2 and not variable.is_number:
+        if len(variable.shape) >= 2 and not variable.is_number and variable.strings is None:
             named = names.block_letters(variable.name)
             # Labels on one axis alone cannot tell an xp block from a diagonal one.
             if named and (not variable.labels or (letters and named[0] != named[1])):
@@ -141,13 +140,17 @@ def choose_matrix(found: Sequence[Contender], key: str | None) -> Contender:
     if key is not None:
         return by_key(found, key, KEY)
     states = _states([c for c in found if c.is_matrix])
+    if not states or names.says_errors(states[0].name):
+        states = _states([c for c in found if c.is_matrix or (c.first.sides and not c.first.fault)])
     if len(states) > 1:
         raise InputError(f"it holds several matrices: {spelled(states)}. Choose one with {KEY}")
     if states and len(found) > 1 and names.says_errors(states[0].name):
         raise InputError(f"it holds error bars but no matrix: {spelled(found)}")
     if states or len(found) == 1:
         return (states or found)[0]
-    raise InputError("it holds no matrix" + (f", only {spelled(found)}" if found else ""))
+    tall = any(len(c.first.shape) == 2 and not c.first.is_list for c in found)
+    only = f", only {spelled(found)}" if found else ""
+    raise InputError(f"it holds no matrix{only}" + (f". {IF_SHOTS}" if tall else ""))
 
 
 def check_block(chosen: Contender, wanted: str | None, named: bool) -> None:
@@ -176,7 +179,7 @@ def own_sigmas(found: Sequence[Contender], matrix: Contender) -> tuple[list[Cont
     sigmas = matching or [c for c in sigmas if names.stem(c.name) not in rivals]
     certain = len(sigmas) == 1 and (stem not in rivals if matching else not rivals)
     # A lone number called "error" is as likely to be the residual of a fit.
-    vague = any(c.first.is_number and "err" in c.name.lower() for c in sigmas)
+    vague = any(c.first.is_number and "err" in c.name.lower() and not c.first.percent for c in sigmas)
     return sigmas, certain and not vague
 
 
@@ -189,7 +192,13 @@ def passed_over(found: Sequence[Contender], matrix: Contender) -> list[Contender
 
 def _is_bare(candidate: Contender, matrix: Contender) -> bool:
     """Whether a number or list is called sigma and no more, unlike sigma_laser or delta."""
-    own = set(names.stem(candidate.name)) <= set(names.stem(matrix.name))
+    first = candidate.first
+    if first.strings is not None and not re.match(r"[-+±. ]*[0-9]", first.strings[0]):
+        return False
+    further = set(names.stem(candidate.name)) - set(names.stem(matrix.name))
+    # A fit has a relative error too, but seldom in percent.
+    sure = first.percent or "err" not in candidate.name.lower()
+    own = further <= ({"rel", "relative", "percent", "pct", "abs", "absolute"} if sure else set())
     return own and {"delta", "δ"}.isdisjoint(names.words(candidate.name))
 
 
@@ -207,21 +216,3 @@ def choose_sigma(found: Sequence[Contender], key: str | None, matrix_name: str) 
             raise InputError(f"it holds {spelled(sigmas)}. Choose the error bars with {SIGMA_KEY}")
         chosen = sigmas[0]
     return chosen.inline_errors() or chosen
-
-
-def warn_of_unread_convention(found: list[Contender]) -> None:
-    """For a file whose convention was left open, although it seems to say something on that."""
-    variables = [candidate.first for candidate in found]
-    hints = [variable.unread for variable in variables if variable.unread]
-    hints += [
-        f"the variable {variable.name!r}"
-        for variable in variables
-        if not variable.is_square and names.CONVENTION.search(variable.name)
-    ]
-    if hints:
-        warnings.warn(
-            f"{hints[0]} may state a convention, which was not read from it. Declare order= and "
-            "vacuum= (--order, --vacuum); otherwise xxpp and 0.5 are assumed",
-            ConventionWarning,
-            stacklevel=4,
-        )

@@ -1,25 +1,21 @@
 """Rows of cells as a matrix: a square, one triangle, or squares beneath each other."""
 
-import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from conicgauss.errors import InputError, TooLargeError
-from conicgauss.readers.cells import Cell, Entry, is_gap, parse_entry, resembles_number
+from conicgauss.readers.cells import Cell, is_gap, resembles_number
+from conicgauss.readers.entries import Row, flat_variable
 from conicgauss.readers.labels import axis_labels, both_axes
 from conicgauss.readers.limits import check_row
-from conicgauss.readers.variable import Variable, held, unusable
+from conicgauss.readers.settings import label_statements
+from conicgauss.readers.variable import Variable, unusable
 from conicgauss.runtime.arrays import Array
 
-
-class Row(NamedTuple):
-    place: str  # such as "line 3"
-    cells: Sequence[Cell]
-    label: str | None = None
+_GAPS = "only one triangle may be left out, or entries off the diagonal with their mirror images"
+IF_SHOTS = "If these are samples, give them with --shots, or to conicgauss.estimate_covariance"
 
 
 def table_variable(name: str, rows: Sequence[Row], header: Sequence[Cell] = ()) -> Variable:
@@ -43,8 +39,54 @@ def scaled(variable: Variable, factor: float) -> Variable:
 
 
 def form_of(rows: Sequence[Row]) -> str | None:
-    """Whether the rows make up a "square" (or several), a "lower" or an "upper" triangle."""
-    return _form(_without_counters(_without_remarks(rows)))
+    """Whether the rows make up a "square" or a "gapped" one (or several), "lower" or "upper"."""
+    return _laid_out(rows)[0]
+
+
+def _laid_out(rows: Sequence[Row]) -> tuple[str | None, Sequence[Row]]:
+    """The form of the table, and its rows without what stands around the entries."""
+    packed = _without_counters(_without_remarks(rows))
+    form = _form(packed)
+    if form in ("lower", "upper") or (spread := _spread(rows)) is None:
+        return form, packed
+    if len(spread) > 1 and _counts([cell for cell in spread[0].cells if cell != ""]):
+        spread = spread[len(spread) < len(spread[0].cells) or spread[0].cells[0] == "" :]
+    bodies = [spread]
+    if _counts([row.cells[0] for row in spread]):
+        bodies.append([row._replace(cells=row.cells[1:]) for row in spread])
+    for body in bodies:
+        given = np.array([[not is_gap(cell) for cell in row.cells] for row in body])
+        height, side = given.shape
+        if side > 1 and height % side == 0 and not given.all():
+            if all(map(_is_pattern, given.reshape(-1, side, side))):
+                return "gapped", body
+        elif 1 < height < side and not given[:, :height].all() and _is_pattern(given[:, :height]):
+            return None, body  # the top of a table with gaps
+    # Rows with blanks in different places must not close up into a stack of smaller matrices.
+    stacked = form == "square" and len(packed) > len(packed[0].cells)
+    side = len(packed[0].cells)
+    shifted = any(len({tuple(row.columns) for row in packed[top : top + side]}) > 1
+                  for top in range(0, len(packed) if stacked else 0, side))  # fmt: skip
+    return (None, spread) if shifted else (form, packed)
+
+
+def _spread(rows: Sequence[Row]) -> list[Row] | None:
+    """The rows with their blank cells, if they have any gaps and so make a rectangle."""
+    if len({tuple(row.columns) for row in rows}) > 1 and all(row.columns for row in rows):
+        used = sorted({column for row in rows for column in row.columns})
+        placed = (dict(zip(row.columns, row.cells, strict=True)) for row in rows)
+        return [
+            row._replace(cells=[cells.get(column, "") for column in used])
+            for row, cells in zip(rows, placed, strict=True)
+        ]
+    regular = len({len(row.cells) for row in rows}) == 1
+    return list(rows) if regular and any(is_gap(c) for row in rows for c in row.cells) else None
+
+
+def _is_pattern(given: Array) -> bool:
+    """Whether the diagonal is given, and the rest symmetrically or within one triangle."""
+    one_sided = not np.triu(given, 1).any() or not np.tril(given, -1).any()
+    return bool(given.diagonal().all() and (one_sided or (given == given.T).all()))
 
 
 def _form(rows: Sequence[Row]) -> str | None:
@@ -92,69 +134,67 @@ def _without_counters(rows: Sequence[Row]) -> Sequence[Row]:
 def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
     for row in rows:
         check_row(len(row.cells), row.place)
-    rows = _without_counters(_without_remarks(rows))
-    entries = [[_entry(row, cell) for cell in row.cells if not is_gap(cell)] for row in rows]
+    form, rows = _laid_out(rows)
+    given = rows
+    if form != "gapped":
+        given = [row._replace(cells=[c for c in row.cells if not is_gap(c)]) for row in rows]
+    variable = flat_variable(name, given)
     labelled = [row for row in rows if row.label is not None]
     if 0 < 2 * len(labelled) < len(rows):
         raise InputError(f"{labelled[0].place}: {labelled[0].label!r} is not a number")
-    form = _form(rows)
     if form is None:
         raise InputError(_shape_fault(rows))
-    side = max(map(len, entries))
-    _check_gaps(rows, form, side)
-    _check_decimal_marks(rows)
+    side = max(len(row.cells) for row in given)
+    if form != "gapped":
+        _check_gaps(rows, form, side)
     names = [row.label for row in rows]
     if names != names[:side] * (len(rows) // side):
         raise InputError(f"the row labels change after {rows[side - 1].place}")
     labels = both_axes(axis_labels(names[:side], side), axis_labels(header, side))
     if labels and form != "square" and labels.rows != labels.columns:
-        raise InputError("a triangle needs the same labels on its rows and its columns")
-    values = _filled([[entry.value for entry in row] for row in entries], form, side)
-    errors = None
-    if any(entry.error is not None for row in entries for entry in row):
-        errors = _filled([[entry.error or 0.0 for entry in row] for row in entries], form, side)
-    return replace(held(name, values, errors), labels=labels)
-
-
-def _entry(row: Row, cell: Cell) -> Entry:
-    entry = parse_entry(cell)
-    if entry is not None and math.isfinite(entry.value):
-        return entry
-    text, hint = str(cell), ""
-    if "..." in text or "…" in text or "dots" in text:
-        hint = "; the matrix was printed with entries left out, so save all of it"
-    elif text.startswith("="):
-        hint = "; open and save the workbook, so that it holds the values of its formulas"
-    elif re.fullmatch(r"[-+]?[0-9]{1,3}(?:[., '][0-9]{3})+[.,]?[0-9]*", text):
-        hint = "; write it without thousands separators"
-    raise InputError(f"{row.place}: {text[:40]!r} is not a finite real number{hint}")
+        raise InputError("a table with gaps needs the same labels on its rows and its columns")
+    if form == "lower" and not labels and (spare := min(row.spare for row in rows)) > 1:
+        raise InputError(
+            f"{rows[-1].place}: the triangle ends after {side} rows but has {side + spare} "
+            "columns, so it seems cut short. If it is whole, remove the empty columns"
+        )
+    values = _filled(variable.whole(), form, side)
+    errors = None if variable.errors is None else _filled(variable.errors, form, side)
+    return replace(
+        variable,
+        shape=values.shape,
+        fetch=lambda: values,
+        errors=errors,
+        labels=labels,
+        from_rows=values.ndim > 2,
+        statements=tuple(label_statements(names[:side], header, rows[0].place)),
+    )
 
 
 def _shape_fault(rows: Sequence[Row]) -> str:
     if not rows:
         return "it is empty"
-    for row in rows:
-        if gaps := [cell for cell in row.cells if is_gap(cell)]:
-            return (
-                f"{row.place}: {gaps[0]!r} is not a number; only a whole triangle may be left out"
-            )
     widths = [len(row.cells) for row in rows]
+    for row in rows if len(set(widths)) > 1 or len(rows) >= widths[0] else ():
+        if gaps := [cell for cell in row.cells if is_gap(cell)]:
+            gap = f"{gaps[0]!r} is not a number" if gaps[0] else "a cell is blank"
+            return f"{row.place}: {gap}; {_GAPS}"
     usual = max(set(widths), key=lambda width: (widths.count(width), width == len(rows)))
     for row in rows:
         if len(row.cells) != usual:
             return (
                 f"{row.place} has {len(row.cells)} entries but {rows[widths.index(usual)].place} "
-                f"has {usual}; give every entry, zeros too, or exactly one triangle"
+                f"has {usual}; {_GAPS}"
             )
     span = rows[0].place if len(rows) == 1 else f"{rows[0].place} to {rows[-1].place}"
     fault = f"{span}: {len(rows)} rows of {usual} numbers are not a square matrix"
-    if usual == 2 * len(rows):
+    if usual == 2 * len(rows) and not any(is_gap(cell) for cell in rows[0].cells):
         return (
             f"{fault}. Decimal commas need another separator than the comma, and two matrices "
-            "go one beneath the other, each with a title"
+            "an empty column between them"
         )
     if len(rows) > 10 * usual:
-        return f"{fault}. If these are samples, use conicgauss.estimate_covariance"
+        return f"{fault}. {IF_SHOTS}"
     return fault
 
 
@@ -168,44 +208,12 @@ def _check_gaps(rows: Sequence[Row], form: str, side: int) -> None:
                     raise InputError(f"{row.place}: {cell!r} is not a number")
 
 
-def _check_decimal_marks(rows: Sequence[Row]) -> None:
-    texts = [(row.place, cell) for row in rows for cell in row.cells if isinstance(cell, str)]
-    comma = next(((place, text) for place, text in texts if "," in text), None)
-    point = next(((place, text) for place, text in texts if "." in text and text != "."), None)
-    if comma and point:
-        raise InputError(
-            f"{comma[0]} has {comma[1]!r} but {point[0]} has {point[1]!r}, so one of the marks "
-            "may group thousands; use one decimal mark and no thousands separator"
-        )
-
-
-def _filled(rows: list[list[float]], form: str, side: int) -> Array:
-    if form == "square":
-        return np.array(rows).reshape((side, side) if len(rows) == side else (-1, side, side))
+def _filled(entries: Array, form: str, side: int) -> Array:
+    if form not in ("lower", "upper"):
+        return entries.reshape((side, side) if entries.size == side**2 else (-1, side, side))
+    if entries.imag.any():
+        raise InputError("a complex matrix must be given whole, not as one triangle")
     matrix = np.zeros((side, side))
     given = np.tril_indices(side) if form == "lower" else np.triu_indices(side)
-    matrix[given] = matrix[given[::-1]] = np.concatenate(rows)
+    matrix[given] = matrix[given[::-1]] = entries
     return matrix
-
-
-def stack_variable(name: str, layers: Sequence[Sequence[Row]]) -> Variable:
-    """Read a three-dimensional array, whose stack may run along the first or the last axis."""
-    shape = (len(layers), len(layers[0]), len(layers[0][0].cells) if layers[0] else 0)
-    if not all(shape) or any(
-        len(layer) != shape[1] or any(len(row.cells) != shape[2] for row in layer)
-        for layer in layers
-    ):
-        return unusable(name, shape, "its matrices differ in shape, or are empty")
-    try:
-        # A gap spoils one matrix, and the rest of the stack can still be used.
-        entries = [
-            Entry(math.nan) if is_gap(cell) else _entry(row, cell)
-            for layer in layers
-            for row in layer
-            for cell in row.cells
-        ]
-    except InputError as error:
-        return unusable(name, shape, str(error))
-    errors = np.reshape([entry.error or 0.0 for entry in entries], shape)
-    values = np.reshape([entry.value for entry in entries], shape)
-    return held(name, values, errors=errors if errors.any() else None)

@@ -5,48 +5,55 @@ import re
 from collections.abc import Iterator
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import is_gap, parse_entry
-from conicgauss.readers.grid import Line, read_grid
+from conicgauss.readers.cells import Line, is_gap, parse_entry, slotted, words_of
+from conicgauss.readers.grid import read_grid
 from conicgauss.readers.limits import MAX_SIDE, check_amount
 from conicgauss.readers.pasted import split_pasted
-from conicgauss.readers.variable import Variable
+from conicgauss.readers.variable import Content, Variable
 
 # On a tie the earlier one wins. " " stands for any run of white space.
 _SEPARATORS = ("\t", ";", "|", "&", " ", ",")
 _SAMPLED_LINES = 20  # from each end: enough to get past a heading
 _SAMPLED_CHARACTERS = 1000  # of a line: enough to show its separators
 _LONGEST_LINE = 100 * MAX_SIDE  # a hundred characters for each entry
+_DIGIT = re.compile(r"[0-9]")
 _COMMENT = re.compile(r"[\s\"]*(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+")
-_TRAILING_COMMENT = re.compile(r"\s(?:#(?![A-Z/0]+[!?]|N/A)|%(?=.*\w)(?!\s+[-+.0-9])|!|//).*")
+_TRAILING_COMMENT = re.compile(r"\s(?:#(?![A-Z/0]+[!?]|N/A)|%(?=.*\w)(?!\s+[-+.0-9]|\s*[,;|\t\")\]])|!|//).*")
 _BRACKETED_ROW = re.compile(r"\s*[\[{⎡⎢⎣⎛⎜⎝]([^\[\]]*)[\]}⎤⎥⎦⎞⎟⎠][,;]?\s*|\s*\(([^()]*)\)[,;]?\s*")
-_SPACED_ERROR = re.compile(r" ?(±|\+/-) ?")
 _COLUMN_RANGE = re.compile(r"Columns? ([0-9]{1,6})(?: (?:through|to|and) [0-9]+)?:?")
 
 
-def read_text(text: str) -> list[Variable]:
+def read_text(text: str) -> Content:
     pieces = list(split_pasted(text))
     lines = [piece[1] for piece in pieces if isinstance(piece, tuple)]
     check_amount(max(map(len, lines), default=0), _LONGEST_LINE, "characters", "one line")
-    separator = _separator([line for line in lines if not _COMMENT.match(line)])
-    items = (_line(*piece, separator) if isinstance(piece, tuple) else piece for piece in pieces)
+    mark = separator_of(lines)
+    items = (split_line(*piece, mark) if isinstance(piece, tuple) else piece for piece in pieces)
     return read_grid(_unwrapped(items))
 
 
-def _line(number: int, text: str, separator: str) -> Line:
+def is_comment(text: str) -> bool:
+    return _COMMENT.match(text) is not None
+
+
+def split_line(number: int, text: str, separator: str) -> Line:
     place = f"line {number}"
     if comment := _COMMENT.match(text):
         return Line(place, text[comment.end() :].strip(' \t",;').split(), comment=True)
     if text.lower().startswith("sep=") and len(text.strip()) <= 5:  # Excel's hint
         return Line(place, ())
-    return Line(place, _split(text, separator))
+    remark = ""
+    if trailing := _TRAILING_COMMENT.search(text):
+        text, remark = text[: trailing.start()], trailing[0].strip()
+    line = slotted(place, _split(text, separator), remark)
+    return line._replace(slots=()) if separator == " " else line
 
 
 def _split(text: str, separator: str) -> list[str]:
-    text = _TRAILING_COMMENT.sub("", text)
     if bracketed := _BRACKETED_ROW.fullmatch(text):
         text = bracketed[1] or bracketed[2] or ""
     if separator == " ":
-        text = _SPACED_ERROR.sub(r"\1", " ".join(text.split()))
+        text = " ".join(words_of(text))
     cells = text.split(separator)
     if '"' in text:
         try:
@@ -56,7 +63,7 @@ def _split(text: str, separator: str) -> list[str]:
     stripped = [_unquoted(cell.strip()) for cell in cells]
     if stripped:
         stripped[-1] = stripped[-1].rstrip(",;\\ ")
-    return [cell for cell in stripped if cell]
+    return stripped
 
 
 def _unquoted(cell: str) -> str:
@@ -64,15 +71,16 @@ def _unquoted(cell: str) -> str:
     return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
 
 
-def _separator(lines: list[str]) -> str:
+def separator_of(lines: list[str]) -> str:
     """The separator that turns the most lines into numbers."""
-    lines = [line[:_SAMPLED_CHARACTERS] for line in lines if re.search(r"[0-9]", line)]
+    lines = [line for line in lines if _DIGIT.search(line) and not is_comment(line)]
     sample = lines[:_SAMPLED_LINES] + lines[_SAMPLED_LINES:][-_SAMPLED_LINES:]
+    sample = [line[:_SAMPLED_CHARACTERS] for line in sample]
 
     def score(separator: str) -> tuple[int, int]:
         clean = total = 0
         for line in sample:
-            cells = [cell for cell in _split(line, separator) if not is_gap(cell)]
+            cells = [cell for cell in split_line(0, line, separator).cells if not is_gap(cell)]
             numbers = sum(parse_entry(cell) is not None for cell in cells)
             clean += numbers >= max(2, len(cells) - 1) and all(map(parse_entry, cells[1:-1]))
             total += numbers
@@ -103,7 +111,7 @@ def _unwrapped(items: Iterator[Line | Variable]) -> Iterator[Line | Variable]:
             if position == len(rows):
                 rows.append(item)
             else:
-                rows[position] = rows[position]._replace(cells=[*rows[position].cells, *item.cells])
+                rows[position] = Line(rows[position].place, [*rows[position].cells, *item.cells])
             position += 1
             continue
         yield from rows

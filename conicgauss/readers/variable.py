@@ -1,9 +1,10 @@
-"""What every reader returns: the named arrays of a file, not yet read."""
+"""What every reader returns: the named arrays of a file, not yet read, and what it says of them."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,9 +12,31 @@ from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.readers.labels import Labels
 from conicgauss.runtime.arrays import Array
 
+# How closely a statement belongs to a variable. Those of its folders lie between, by depth.
+FOREIGN, OWN = -1, 10_000
+BOOLEANS = "truth values, not numbers"
+
 
 class Sliceable(Protocol):
     def __getitem__(self, where: tuple[slice, ...], /) -> Array: ...
+
+
+class Statement(NamedTuple):
+    """A setting, key, attribute or small variable; without a name, a title or a note."""
+
+    place: str
+    name: str
+    values: tuple[str | float, ...]  # empty if they cannot be read
+    folder: str = ""  # it holds for the variables at and below this path
+    rank: int = 0
+
+    @property
+    def text(self) -> str:
+        return " ".join(one if isinstance(one, str) else f"{one:.15g}" for one in self.values)
+
+    def __str__(self) -> str:
+        said = " = ".join(filter(None, (self.name, self.text)))[:60]
+        return f"{self.place} ({said!r})" if self.place else repr(said)
 
 
 @dataclass(frozen=True)
@@ -26,10 +49,12 @@ class Variable:
     labels: Labels | None = None
     errors: Array | None = None  # from entries such as 1.23 ± 0.02
     fault: str | None = None  # why it cannot be used; an error only if it is wanted
-    order: str | None = None
-    vacuum: float | None = None
-    unread: str | None = None  # text that may state a convention, and was not understood
+    statements: tuple[Statement, ...] = ()
+    strings: tuple[str, ...] | None = None  # what it holds, if that is text
+    inline: bool = False  # error bars that stood beside the entries
+    percent: bool = False  # its entries were written as 5%, and are held as 0.05
     stacks_last: bool = False  # the habit of the format, for a cube that fits both ways
+    from_rows: bool = False  # a stack that was cut from one tall table
     record: str | None = None  # of the reconstruction that wrote it
 
     @property
@@ -37,14 +62,29 @@ class Variable:
         return self.fault is None and all(size == 1 for size in self.shape)
 
     @property
-    def is_square(self) -> bool:
-        """Whether it has the shape of a matrix, or of a stack of them."""
-        shape = self.shape
-        return len(shape) in (2, 3) and shape[1] > 1 and shape[1] in (shape[0], *shape[2:])
+    def is_list(self) -> bool:
+        return math.prod(self.shape) == max(self.shape, default=1)
+
+    @property
+    def sides(self) -> set[int]:
+        """The sizes of the matrices that its first or its last two axes may span."""
+        ends = (self.shape[:2], self.shape[-2:]) if len(self.shape) > 1 else ()
+        return {rows for rows, columns in ends if rows == columns > 1}
+
+    def whole(self) -> Array:
+        """All its entries at once."""
+        if self.fault:
+            raise InputError(f"{self.name!r}: {self.fault}")
+        with reading(repr(self.name)):
+            return np.asarray(self.fetch()[(slice(None),) * len(self.shape)])
 
     def __str__(self) -> str:
         size = "×".join(map(str, self.shape)) or "a number"
         return f"{self.name!r} ({self.fault or size})"
+
+
+# What a reader finds in a file.
+Content = list[Variable | Statement]
 
 
 def held(name: str, array: Array, errors: Array | None = None) -> Variable:
@@ -54,6 +94,14 @@ def held(name: str, array: Array, errors: Array | None = None) -> Variable:
 
 def unusable(name: str, shape: tuple[int, ...], fault: str) -> Variable:
     return Variable(name, shape, lambda: np.empty(0), fault=fault)
+
+
+def textual(name: str, array: Array) -> Variable:
+    """A string, or a list of them."""
+    decoded = (one.decode(errors="replace") if isinstance(one, bytes) else one for one in array.flat)
+    strings = tuple(str(one).strip() for one in decoded)
+    fault = f"the text {strings[0][:40]!r}" if len(strings) == 1 else "text, not numbers"
+    return Variable(name, array.shape, lambda: np.empty(0), fault=fault, strings=strings)
 
 
 def is_numeric(dtype: np.dtype) -> bool:

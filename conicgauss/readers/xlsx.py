@@ -1,24 +1,25 @@
 """Excel workbooks."""
 
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from decimal import Decimal
 from typing import Any, BinaryIO
 
-from conicgauss.readers.cells import Cell
+from conicgauss.readers.cells import Cell, Line, slotted
 from conicgauss.readers.decoding import plain
-from conicgauss.readers.grid import Line, read_grid
 from conicgauss.readers.limits import MAX_LINES, MAX_TEXT_BYTES, check_amount
-from conicgauss.readers.variable import Variable
+from conicgauss.readers.variable import Content
 from conicgauss.runtime.optional import require
 
 
-def read_xlsx(stream: BinaryIO, archive: zipfile.ZipFile) -> list[Variable]:
+def read_xlsx(stream: BinaryIO, archive: zipfile.ZipFile, read_sheet: Callable[[Iterator[Line], str], Content]) -> Content:
     unpacked = sum(member.file_size for member in archive.infolist())
     check_amount(unpacked, MAX_TEXT_BYTES, "bytes", "the unpacked workbook")
     openpyxl = require("openpyxl", "xlsx", "reading an .xlsx file")
-    variables = []
+    content: Content = []
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # on styles and extensions
         with (
@@ -26,26 +27,35 @@ def read_xlsx(stream: BinaryIO, archive: zipfile.ZipFile) -> list[Variable]:
             closing(openpyxl.load_workbook(stream, read_only=True)) as formulas,
         ):
             for sheet in values.worksheets:
-                variables += read_grid(_lines(sheet, formulas[sheet.title]), sheet.title)
-    return variables
+                content += read_sheet(_lines(sheet, formulas[sheet.title]), sheet.title)
+    return content
 
 
 def _lines(values: Any, formulas: Any) -> Iterator[Line]:
     """A formula that was never calculated must not pass for an empty cell."""
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some writers state a wrong size
-    for number, rows in enumerate(zip(values.values, formulas.values, strict=True), 1):
+    for number, rows in enumerate(zip(values.rows, formulas.values, strict=True), 1):
         check_amount(number, MAX_LINES, "rows", f"sheet {values.title!r}")
-        stored = [formula if value is None else value for value, formula in zip(*rows, strict=True)]
-        cells = [cell for value in stored if value is not None and (cell := _cell(value)) != ""]
-        if cells:
-            comment = isinstance(cells[0], str) and cells[0].startswith(("# ", "% ", "//"))
-            if comment:
-                cells[0] = str(cells[0])[2:].strip()
-            yield Line(f"row {number}", cells, comment)
+        slots = [_cell(cell, formula) for cell, formula in zip(*rows, strict=True)]
+        while slots and slots[-1] == "":  # cells that are only formatted
+            slots.pop()
+        line = slotted(f"row {number}", slots)
+        if line.cells and str(line.cells[0]).startswith(("# ", "% ", "//")):
+            yield Line(line.place, [str(line.cells[0])[2:].strip(), *line.cells[1:]], comment=True)
+        elif line.cells:
+            yield line
 
 
-def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return " ".join(plain(str(value)).split())
+def _cell(cell: Any, formula: Any) -> Cell:
+    value = formula if cell.value is None else cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else " ".join(plain(str(value)).split())
+    # The cell's format may show a unit that the value does not hold.
+    shown = cell.number_format or ""
+    if "db" in shown.lower().replace("dbnum", "").replace("\\", ""):
+        return f"{value!r} dB"
+    if "%" in (shown := re.sub(r"[_*].", "", shown)):
+        scales = "%" in re.sub(r'"[^"]*"|\\.', "", shown)
+        return f"{Decimal(repr(value)).scaleb(2 if scales else 0):f}%"
+    return float(value)

@@ -1,0 +1,113 @@
+"""What the title, unit, labels and attributes of a table say that its numbers are."""
+
+import re
+import warnings
+from collections.abc import Iterator
+
+from conicgauss.errors import InputError
+from conicgauss.readers import names
+from conicgauss.readers.entries import IN_DECIBELS
+from conicgauss.readers.units import Unit, unit_of
+from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
+
+# "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.
+QUANTITY = re.compile(r"(?<![a-z0-9.^])[0-9]+(?:[.,p][0-9]+)?[- ]?(?:db|[nuµμmk]?[vw])\b")
+_MEASURED_LEVEL = re.compile(r"\bdb[)\]]?[ :=,]*[-+]?[0-9]")
+DECIBELS = re.compile(r"\b(?:db|decibels?)\b")
+FACTOR = re.compile(
+    r"10 ?\^|(?:[×*]|\bx|units of) ?(?:1(?:e[-+]?[0-9]|00)|0\.0*1)|\b(?:m|milli[- ]?)snu\b"
+    r"|\b(?:multiplied|divided|scaled) by [0-9]|[(\[]1e[-+]?[0-9]+(?: snu)?[)\]]"
+)
+_PERCENT = re.compile(r"[(\[]%[)\]]|\bin %|percent")
+_MATRIX = r"(?:cov(?:ariance)?s?|cm|gamma|γ|matrix|v)"
+_OTHER = re.compile(
+    rf"\binv(?:erse|erted)? (?:of )?(?:the )?{_MATRIX}\b|\b{_MATRIX} ?(?:\(?inv(?:erse)?\b|\^-1)"
+    r"|\binvcov\b|precision matri|normal(?:ly)?[- ]order|order(?:ing)? (?:anti-?)?normal|husimi"
+    r"|correlation coeff|pearson|corrcoef"
+)
+_PERHAPS_OTHER = re.compile(
+    r"\bcorr\b|correlations?(?: matri\w+|$)|(?:^|/)(?:precision|inverse)$|second moments"
+    r"|partial(?:ly)?[- ]transpos|(?:symplectic|adjacency|scattering|density) matri"
+    r"|(?:vacuum|shot[- ]noise)[- ]subtracted|minus (?:the )?(?:vacuum|shot|identity)"
+    rf"|\blog(?:10)? ?\(?{_MATRIX}\b|[(\[]log(?:10| scale)?[)\]]"
+)
+_LADDER = re.compile(r"\ba ?[0-9]* ?\^?\{?(?:†|\\?dag)|ladder (?:basis|operators)|(?:cov|cm) ladder")
+_ON_ENTRIES = re.compile(r"\b(?:entries|values|elements|numbers|all|units?|covariances?|matrix)\b")
+_TITLES = ("", "title", "name", "long name", "description", "quantity", "kind", "type", "labels")
+
+
+def captions(variable: Variable) -> Iterator[tuple[Statement, str]]:
+    """Its name, and each statement in its scope but for the unit, with their plain words."""
+    yield Statement("the name", "", (variable.name,), rank=OWN), names.spaced(variable.name)
+    for one in variable.statements:
+        first = one.values[0] if one.values else None
+        if first is not False and names.key_of(one.name) != "unit":
+            yield one, names.spaced(one.name if first is True else f"{one.name} {one.text[:2000]}")
+
+
+def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
+    """Refuse, or warn of, all that says the numbers are not what they will be taken for."""
+    said = set()
+    for statement, text in captions(variable):
+        # A title may give the name, and need not be objected to twice.
+        if statement.rank != FOREIGN and text not in said:
+            said.add(text)
+            _check_caption(statement, text, basis)
+    if variable.percent:
+        warnings.warn(f"{variable.name!r} is written in percent; 100% was read as 1", stacklevel=4)
+    unit = unit_of(variable.statements)
+    if DECIBELS.search(unit.base):
+        raise InputError(f"{unit.statement} puts the entries in dB; {IN_DECIBELS}")
+    if re.search(r"%|percent|(?<![\^a-z])[0-9]", unit.base) and not unit.is_quantum:
+        raise InputError(f"{unit.statement} gives a factor; put that into the entries")
+    if not unit.is_understood:
+        warnings.warn(
+            f"{unit.statement} is not a unit that is converted; the vacuum variance and the "
+            "error bars must be in that unit too",
+            stacklevel=4,
+        )
+    return unit
+
+
+def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
+    if statement.name == "doubt":
+        warnings.warn(f"{statement.place}: {statement.text}", stacklevel=5)
+        return
+    is_title = statement.rank == OWN and names.spaced(statement.name) in _TITLES
+    if not is_title and names.mentions_errors(text):
+        return
+    numeric = bool(statement.values) and not isinstance(statement.values[0], str | bool)
+    if names.key_of(statement.name) == "scale" and numeric:
+        if statement.values != (0 if "offset" in text else 1,):
+            _object(statement, "was not applied to the entries; put it into them", False)
+        return
+    if numeric:
+        return
+    levels = QUANTITY.sub("", text)
+    levels = levels if names.says_matrix(text) else _MEASURED_LEVEL.sub("", levels)
+    on_entries = is_title or _ON_ENTRIES.search(text) or not re.search(r"[a-z]{3}", text)
+    if DECIBELS.search(levels) and on_entries:
+        _object(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
+    elif (FACTOR.search(text) or _PERCENT.search(text)) and on_entries:
+        sure = is_title and not statement.name
+        _object(statement, "gives a factor or unit; put that into the entries", sure)
+    elif other := _OTHER.search(text) or _PERHAPS_OTHER.search(text):
+        complaint = (
+            f"says {other[0].strip('/')!r}, but the entries must be the symmetrised "
+            "covariances, with the vacuum noise in them"
+        )
+        sure = is_title or names.key_of(statement.name) == "order"
+        _object(statement, complaint, sure and other.re is _OTHER)
+    elif basis is None and (_LADDER.search(text) or names.key_of(statement.name) == "basis"):
+        if _LADDER.search(text) or re.search("fock|complex|annihilation", text):
+            complaint = (
+                'speaks of another basis; declare basis="ladder" for (a, a†), or "quadratures" '
+                "(--basis)"
+            )
+            _object(statement, complaint, is_title or bool(names.key_of(statement.name)))
+
+
+def _object(statement: Statement, complaint: str, sure: bool) -> None:
+    if sure:
+        raise InputError(f"{statement} {complaint}")
+    warnings.warn(f"{statement} {complaint}. They were read as they stand", stacklevel=6)

@@ -1,0 +1,117 @@
+"""Which variables a file's statements are about. Every format goes through this."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from conicgauss.errors import InputError
+from conicgauss.readers import names
+from conicgauss.readers.labels import axis_labels, both_axes, mostly_labels
+from conicgauss.readers.limits import MAX_SIDE
+from conicgauss.readers.variable import BOOLEANS, FOREIGN, OWN, Content, Statement, Variable
+
+# Folders and sheets that describe their neighbours.
+_META = re.compile(
+    r"meta(?: ?data)?|conventions?|settings|info|attr(?:ibute)?s|header|notes|read ?me|units"
+    r"|param(?:eter)?s|config"
+)
+# Beside the keys, the names of numbers that may bear on a matrix or its errors.
+_TELLING = re.compile(r"vac|hbar|shot ?noise|snl|sigma|confidence|coverage|relative|percent|order")
+_MOST_FOREIGN = 20
+
+
+def scoped(content: Content) -> list[Variable]:
+    """The variables, each with the statements of its own, of its folders and of the file."""
+    variables = [one for one in content if isinstance(one, Variable)]
+    statements = [one for one in content if isinstance(one, Statement)]
+    statements += filter(None, map(_as_statement, variables))
+    arrays = {v.name for v in variables if not v.is_list or names.says_sigma(v.name)}
+    homes = {folder for name in arrays for folder in _folders(name)}
+    by_folder = defaultdict(list)
+    foreign = []
+    for statement in statements:
+        statement = _addressed(statement, arrays, homes)
+        by_folder[statement.folder].append(statement)
+        if statement.folder not in homes and _may_matter(statement):
+            foreign.append(statement._replace(rank=FOREIGN))
+    for position, variable in enumerate(variables):
+        found = foreign[:_MOST_FOREIGN]
+        for depth, folder in enumerate(_folders(variable.name)):
+            for one in by_folder.get(folder, ()):
+                own = one.rank == OWN and folder == variable.name
+                found.append(one._replace(rank=OWN if own else depth))
+        variables[position] = _labelled(replace(variable, statements=(*found, *variable.statements)))
+    return variables
+
+
+def _may_matter(statement: Statement) -> bool:
+    text = f"{statement.name} {statement.text[:2000]}"
+    declares = names.key_of(statement.name) in ("order", "vacuum", "hbar", "convention")
+    return bool(declares or listed_labels(statement) or names.topics(text) or names.says_errors(text))
+
+
+def _folders(path: str) -> Iterator[str]:
+    parts = path.split("/")
+    return ("/".join(parts[:length]) for length in range(len(parts) + 1))
+
+
+def _as_statement(variable: Variable) -> Statement | None:
+    """Text, and numbers whose names declare something."""
+    folder, _, name = variable.name.rpartition("/")
+    if variable.strings is not None:
+        return Statement("the variable", name, variable.strings[: MAX_SIDE + 1], folder, OWN)
+    words = names.spaced(name)
+    telling = names.key_of(name) or _TELLING.search(words) or variable.fault == BOOLEANS
+    if not variable.is_list or not (telling or names.key_of(words.rpartition(" ")[2])):
+        return None
+    values: list[float] = []
+    if variable.fault in (None, BOOLEANS) and math.prod(variable.shape) <= MAX_SIDE:
+        values = replace(variable, fault=None).whole().real.ravel().tolist()
+    return Statement("the variable", name, tuple(values), folder, OWN)
+
+
+def _addressed(statement: Statement, arrays: set[str], homes: set[str]) -> Statement:
+    """Find what a statement such as cov_units, units/cov or meta/order is about."""
+    folder, name = statement.folder, statement.name
+    parent, _, last = folder.rpartition("/")
+    if folder not in homes and not name and names.key_of(last):  # a sheet called "order"
+        folder, name = parent, last
+    elif folder not in homes and (owner := f"{parent}/{name}".lstrip("/")) in arrays:
+        folder, name = (owner, last) if names.key_of(last) else (folder, name)
+    while folder not in homes and _META.fullmatch(names.spaced(folder.rpartition("/")[2])):
+        folder = folder.rpartition("/")[0]
+    path = f"{folder}/{name}".lstrip("/")
+    for cut in reversed([match.start() for match in re.finditer(r"[_. ]", path)]):
+        if path[:cut] in arrays and names.key_of(path[cut + 1 :]):
+            return statement._replace(folder=path[:cut], name=path[cut + 1 :])
+    return statement._replace(folder=folder, name=name)
+
+
+def _labelled(variable: Variable) -> Variable:
+    """Take the nearest lists of labels, unless the table has its own."""
+    if variable.labels or variable.fault or not variable.sides:
+        return variable
+    lists: dict[bool, Statement] = {}
+    for one in sorted(variable.statements, key=lambda statement: statement.rank):
+        if one.rank != FOREIGN and listed_labels(one):
+            lists[names.key_of(one.name) == "rows"] = one
+    axes = [listed_labels(lists[rows]) if rows in lists else () for rows in (True, False)]
+    side = max(variable.sides, key=lambda side: side in map(len, axes))
+    if names.block_letters(variable.name) and 2 * side in map(len, axes):
+        return variable  # the labels of the whole matrix, beside its blocks
+    try:
+        return replace(variable, labels=both_axes(*(axis_labels(axis, side) for axis in axes)))
+    except InputError as error:
+        return replace(variable, fault=str(error))
+
+
+def listed_labels(statement: Statement) -> tuple[str | float, ...]:
+    """The labels that a statement lists, in a list or in one string."""
+    if names.key_of(statement.name) not in ("rows", "columns", "order", "basis"):
+        return ()
+    values = statement.values
+    if len(values) == 1:
+        values = tuple(re.findall(r"[^\s,;'\"\[\]]+", statement.text.strip("()")))
+    return values if mostly_labels(values) else ()

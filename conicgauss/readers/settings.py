@@ -1,0 +1,128 @@
+"""What the lines around a table state: settings, units, labels and notes."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from conicgauss.readers import names
+from conicgauss.readers.cells import Cell, Line, is_gap, is_plain, parse_entry, parse_number
+from conicgauss.readers.entries import list_variable
+from conicgauss.readers.labels import are_anonymous, label_unit, mostly_labels, parse_label
+from conicgauss.readers.units import is_unit
+from conicgauss.readers.variable import OWN, Content, Statement, Variable, unusable
+
+_ASSIGNED = re.compile(r"\"?([^\W\d][^=:\"]{0,40}?)\"? ?[=:] ?\"?(.+?)\"?[,;]?")
+_LISTED = re.compile(r"([^\W\d](?:[^\W\d]|[ ()%^]|(?<=\^)2){0,40}?) (±? ?[-+.]?[0-9].*|\S+)")
+_NEXT = re.compile(r"[,;]? (?=\w+ ?[=:])")
+_REPEATED = re.compile(r"(?:(?:units?:?|-) )?(\S+(?: \S+){0,3}?)(?: \1)+", re.I)
+_CONVENTIONS = ("order", "vacuum", "hbar", "convention", "basis")
+_LONGEST = 20_000  # characters: enough for a number or a label for each of the most modes
+
+
+def noted(line: Line) -> Statement:
+    """A line as free text, without the settings in it."""
+    pieces = [piece for piece in _pieces(line) if not _setting(line, piece)]
+    return Statement(line.place, "", (" ".join(pieces),))
+
+
+def settings_of(line: Line) -> tuple[Content, bool]:
+    """Read "order = xpxp, vacuum: 1" or "sigma, 0.01", and tell whether the line says more."""
+    if not line.cells or is_plain(line.cells[0]):
+        return [], True
+    found = [_setting(line, piece) for piece in _pieces(line)]
+    content: Content = [one for one in found if one]
+    if listed := _listed_labels(line):
+        return [*content, listed], True
+    return content, not all(found)
+
+
+def _pieces(line: Line) -> list[str]:
+    text = line.text[:_LONGEST]
+    whole = _ASSIGNED.fullmatch(text)
+    if whole and not re.search("[=:]", whole[2]) and names.key_of(whole[1]):
+        return [text]
+    return [text] if len(re.findall("[=:]", text)) < 2 and _sigma_name(whole) else _NEXT.split(text)
+
+
+def _sigma_name(match: re.Match[str] | None) -> bool:
+    return match is not None and names.says_sigma(match[1]) and not names.says_matrix(match[1])
+
+
+def _setting(line: Line, piece: str) -> Statement | Variable | None:
+    assigned = _ASSIGNED.fullmatch(piece)
+    match = assigned or _LISTED.fullmatch(piece)
+    if not match:
+        return None
+    name, text = match[1].strip(), match[2].strip("'\" ")
+    if names.key_of(name) in _CONVENTIONS:
+        values = _values(text)
+        telling = assigned or not isinstance(values[0], str) or len(line.slots) > 1
+        if mostly_labels(values) or not (telling or re.fullmatch("[xpqXPQ]{4}", text)):
+            return None
+        return Statement(line.place, name, values)
+    if names.key_of(name) == "scale" and (factor := parse_number(text)) is not None:
+        return Statement(line.place, name, (factor,))
+    return _error_bar(line, name, text, bool(assigned)) if names.says_sigma(name) else None
+
+
+def _values(text: str) -> tuple[str | float, ...]:
+    if (number := parse_number(text)) is not None:
+        return (number,)
+    mark = r"[\s;]+|,\s" if re.search(r"[\s;]", text) else ","
+    parts = re.split(mark, text.strip("[]() "))
+    return tuple(part if (number := parse_number(part)) is None else number for part in parts)
+
+
+def _error_bar(line: Line, name: str, text: str, assigned: bool) -> Variable | None:
+    """One σ for all entries."""
+    text = text.lstrip("± ")
+    if re.match(r"% ?(?:of|rel)\b|%$", line.remark):  # "2 % of each entry" has no comment
+        text += "%"
+    if text.isdigit() and not assigned and "%" not in name:  # a title such as "sigma 2"
+        return None
+    if parse_entry(text):
+        variable = list_variable(name, [text], ())
+        remark = Statement(line.place, "", (line.remark.lstrip("#%!/ "),), rank=OWN)
+        return replace(variable, statements=(remark,))
+    if assigned and re.match(r"[0-9]*[.,][0-9]|[0-9]+ ?(?:%|dB)", text) and "CI" not in text:
+        return unusable(name, (), f"{line.place} gives {text[:40]!r}, not a plain number")
+    return None
+
+
+def _listed_labels(line: Line) -> Statement | None:
+    name, *rest = re.split(r"[\s,;|=:\[\]'\"]+", line.text[:_LONGEST].strip("\"'[]"))
+    labelled = names.key_of(name) in ("columns", "order", "basis") and mostly_labels(rest)
+    return Statement(line.place, name, tuple(rest)) if labelled else None
+
+
+def unit_row(line: Line) -> Statement | None:
+    """The unit in a line such as "units: dB", or in one that gives it for each column."""
+    if all(map(is_plain, line.cells)):
+        return None
+    text = line.text[:_LONGEST]
+    if named := re.fullmatch(r"units?(?: ?[=:] ?| )(.+)", text, re.I):
+        text = named[1]
+    elif len(line.cells) < 2:
+        return None
+    if repeated := _REPEATED.fullmatch(text):
+        unit = repeated[1]
+        plain = not re.search(r"[^\W\d]|%|^×", unit) or is_gap(unit) or parse_label(unit)
+        if named or (not plain and not re.match(r"[-+.0-9]", unit)) or (not plain and is_unit(unit)):
+            return Statement(line.place, "unit", (unit,))
+    if named:
+        return Statement(line.place, "unit", (text,))
+    if all(isinstance(cell, str) and not parse_entry(cell) and is_unit(cell) for cell in line.cells):
+        return Statement(line.place, "unit", tuple(dict.fromkeys(line.cells)))
+    return None
+
+
+def label_statements(
+    names_given: Sequence[Cell | None], header: Sequence[Cell], place: str
+) -> Iterator[Statement]:
+    """The units in labels such as "x1 (dB)", and names that are not understood as labels."""
+    units = [unit for cell in (*names_given, *header) if (unit := label_unit(cell)) and is_unit(unit)]
+    if units:
+        yield Statement("the labels", "unit", tuple(dict.fromkeys(units)), rank=OWN)
+    others = tuple(name for name in names_given if name is not None)
+    if len(others) > 1 and not mostly_labels(others) and not are_anonymous(others):
+        yield Statement(place, "labels", others, rank=OWN)

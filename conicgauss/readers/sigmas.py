@@ -1,0 +1,177 @@
+"""The error bars of a matrix: from its own file, from another, or from an argument."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from conicgauss.errors import InputError
+from conicgauss.readers import names, selection
+from conicgauss.readers.blocks import joined, labelled_letters
+from conicgauss.readers.captions import captions
+from conicgauss.readers.cells import parse_entry
+from conicgauss.readers.entries import list_variable
+from conicgauss.readers.formats import title_of
+from conicgauss.readers.labels import spelled
+from conicgauss.readers.matrices import Matrices, matrices_of, uniform
+from conicgauss.readers.selection import SIGMA_KEY, Contender
+from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
+from conicgauss.readers.units import Unit, shifted
+from conicgauss.readers.variable import FOREIGN, Variable, about, held
+from conicgauss.runtime.arrays import number_array, positive_number, real_array
+from conicgauss.runtime.atomic import PathLike
+
+SIGMA, SIGMA_PP = "sigma= (--sigma)", "sigma_pp= (--sigma-pp)"
+
+
+class Bars(NamedTuple):
+    values: Matrices | float
+    kind: str | None
+    source: str  # for the report
+
+
+@dataclass(frozen=True)
+class Source:
+    """The matrix, or block, that was chosen in one file."""
+
+    title: str
+    found: list[Contender]
+    chosen: Contender
+    unit: Unit
+    matrices: Matrices
+
+
+def own_bars(source: Source, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
+    """The error bars in the matrix's own file."""
+    found, matrix = source.found, source.chosen
+    if key == "":
+        return None
+    if key and not replaced:
+        chosen = selection.choose_sigma(found, key, matrix.name)
+        if chosen is matrix:
+            raise InputError(f"{matrix} cannot be both the matrix and its error bars")
+        return _read(chosen, source, kind, source.title)
+    sigmas, certain = selection.own_sigmas(found, matrix)
+    if not sigmas:
+        if not replaced and (others := _passed_over(source)):
+            warnings.warn(
+                f"{spelled(others)} was not read as error bars. Name it with {SIGMA_KEY} if it "
+                'is, or pass sigma_key="" to silence this',
+                stacklevel=5,
+            )
+        return None
+    if replaced:
+        warnings.warn(f"the given sigma replaces the file's own, {spelled(sigmas)}", stacklevel=5)
+        return None
+    if not certain or not (sigmas[0].is_matrix or sigmas[0].first.is_number):
+        raise InputError(
+            f"{spelled(sigmas)} may hold the error bars of {matrix.name!r}. Name them with "
+            f'{SIGMA_KEY}, or pass sigma_key="" to read none'
+        )
+    return _read(sigmas[0], source, kind, source.title)
+
+
+def _passed_over(source: Source) -> list[object]:
+    """What speaks of errors in a file in which none were found."""
+    matrix = source.chosen
+    others: list[object] = [*selection.passed_over(source.found, matrix)]
+    for other in source.found:
+        if other is not matrix and other.first.shape == matrix.first.shape:
+            words = wording(names.spaced(other.name), matrix.name)
+            others += [other] if words.found and not words.unknown else []
+    for statement, text in captions(matrix.first):
+        if not statement.name and statement.rank != FOREIGN and names.says_sigma(text):
+            heading = text.partition("=")[0].partition(":")[0]
+            if not names.says_matrix(heading) and not wording(heading).unknown:
+                others += [] if text.strip(" =:") == names.spaced(matrix.name) else [statement]
+    return others
+
+
+def _read(chosen: Contender, owner: Source, kind: str | None, title: str) -> Bars:
+    inline = any(part.inline for part in chosen.parts.values())
+    meanings = {
+        sigma_meaning(part, owner.chosen.name, owner.unit, kind, inline)
+        for part in chosen.parts.values()
+    }
+    if len(meanings) > 1:
+        raise InputError(f"the blocks of the error bars {chosen} differ in kind or unit")
+    kind, power = meanings.pop()
+    values: Matrices | float
+    if chosen.first.is_number:
+        values = positive_number(shifted(real_array(chosen.first.whole(), "sigma"), power).item(), "sigma")
+    else:
+        values = chosen.matrices().shifted(power)
+    if inline:
+        return Bars(values, kind, f"the entries of {title}")
+    unnamed = chosen.name in ("table", "matrix") and title != owner.title
+    return Bars(values, kind, f"the file {title}" if unnamed else f"{chosen.name!r} in {title}")
+
+
+def given_bars(
+    sigma: ArrayLike | PathLike,
+    option: str,
+    owner: Source,
+    key: str | None,
+    kind: str | None,
+    candidates: Callable[[PathLike], list[Contender]],
+) -> Bars:
+    """The error bars of the argument `option`."""
+    variable: Variable
+    if isinstance(sigma, str) and not os.path.exists(sigma) and parse_entry(sigma.strip()):
+        variable = list_variable("sigma", [sigma.strip()], ())
+    elif isinstance(sigma, str | os.PathLike):
+        title = title_of(sigma)
+        with about(title):
+            chosen = selection.choose_sigma(candidates(sigma), key, owner.chosen.name)
+            bars = _read(chosen, owner, kind, title)
+        if bars.kind is None and title != owner.title:
+            warn_of_file_name(title)
+        return bars
+    else:
+        variable = held("sigma", number_array(sigma, "sigma", finite=False))
+    if key:
+        raise InputError(f"{SIGMA_KEY} names a variable of a file, but sigma is not a path")
+    kind = sigma_meaning(variable, "", Unit(), kind)[0]
+    values, matrix = variable.whole(), owner.matrices
+    if values.ndim == 0:
+        return Bars(positive_number(real_array(values, "sigma").item(), "sigma"), kind, option)
+    if values.shape == (2, matrix.side // 2, matrix.side // 2):
+        xx, pp = (Bars(matrices_of(held("sigma", block)), kind, option) for block in values)
+        return of_blocks(xx, pp, matrix.side // 2)
+    return Bars(matrices_of(variable), kind, option)
+
+
+def of_blocks(xx: Bars, pp: Bars, modes: int) -> Bars:
+    """The error bars of a matrix from those of its xx and pp blocks. Elsewhere they are zero."""
+    if (xx.kind or "std") != (pp.kind or "std"):
+        raise InputError(
+            f"the error bars of xx are {xx.kind or 'std'!r} but those of pp {pp.kind or 'std'!r}; "
+            "give both of one kind"
+        )
+    blocks = []
+    for bars, other in ((xx, pp.values), (pp, xx.values)):
+        block = bars.values
+        if not isinstance(block, Matrices):
+            block = uniform(block, modes)
+        if block.side != modes:
+            raise InputError(
+                f"the error bars {block} do not fit a block of {modes}×{modes}; with {SIGMA_PP}, "
+                f"{SIGMA} is for the xx block alone"
+            )
+        if isinstance(other, Matrices) and not block.axes:
+            block = replace(block, axes=other.axes)
+        blocks.append(block)
+    source = xx.source if xx.source == pp.source else f"{xx.source} for xx and {pp.source} for pp"
+    return Bars(joined({(0, 0): blocks[0], (1, 1): blocks[1]}), xx.kind or pp.kind, source)
+
+
+def block_named(bars: Bars) -> str | None:
+    """The block, such as "xx", that the name, the file or the labels of these error bars give."""
+    if not isinstance(bars.values, Matrices):
+        return None
+    file = os.path.basename(bars.source.rpartition(" in ")[2]) if "--" not in bars.source else ""
+    named = names.block_letters(bars.values.name) or labelled_letters(bars.values.labels)
+    return named or names.block_letters(file)

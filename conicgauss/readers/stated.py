@@ -1,0 +1,132 @@
+"""The convention that a file states, in whatever format."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.gaussian.conventions import NAMED, Vacuum, declared, vacuum_text
+from conicgauss.readers import names
+from conicgauss.readers.labels import are_anonymous
+from conicgauss.readers.scope import listed_labels
+from conicgauss.readers.variable import FOREIGN, Statement
+
+_ORDERS = {
+    **dict.fromkeys(("xxpp", "qqpp", "iiqq", "xxyy"), "xxpp"),
+    **dict.fromkeys(("xpxp", "qpqp", "iqiq", "xyxy", "interleaved"), "xpxp"),
+}
+_BASES = {"quadrature": "quadratures", "quadratures": "quadratures", "ladder": "ladder"}
+_NAMED = {name.replace("-", ""): name for name in NAMED}
+_TOPICS = {"order": ["order"], "vacuum": ["vacuum"], "hbar": ["vacuum"], "basis": ["order"]}
+_TOPICS["convention"] = ["order", "vacuum"]
+_SI = 1e-20  # a smaller hbar is the constant of nature, which a saved workspace holds anyway
+_Value = TypeVar("_Value", str, Vacuum)
+
+
+@dataclass(frozen=True)
+class Stated:
+    """`unread` pairs "order" or "vacuum" with what may speak of it, and was not understood."""
+
+    order: str | None = None
+    vacuum: Vacuum | None = None
+    basis: str | None = None
+    unread: tuple[tuple[str, str], ...] = ()
+
+    def agreed(self, order: str | None, vacuum: Vacuum | None, basis: str | None = None) -> "Stated":
+        """Add what the user declared, which must not contradict the file."""
+        if self.order and order not in (None, self.order):
+            raise InputError(contradiction("it is", self.order, order))
+        vacuum, basis = _same("vacuum", self.vacuum, vacuum), _same("basis", self.basis, basis)
+        return replace(self, order=order or self.order, vacuum=vacuum, basis=basis)
+
+    def warn_of_unread(self, order: str | None) -> None:
+        """For what was left open, although the file seems to say something on it."""
+        settled = {"order": order, "vacuum": self.vacuum}
+        if hints := [place for topic, place in self.unread if not settled[topic]]:
+            warnings.warn(
+                f"{hints[0]} may state a convention, which was not read from it. Declare order= "
+                "and vacuum= (--order, --vacuum); otherwise xxpp and 0.5 are assumed",
+                ConventionWarning,
+                stacklevel=4,
+            )
+
+
+def contradiction(subject: str, found: str, order: str | None) -> str:
+    return (
+        f"{subject} in {found} order, but {order} was declared. Leave out order= (--order), "
+        "and give vacuum= (--vacuum) in place of a named convention"
+    )
+
+
+def _same(topic: str, stated: _Value | None, given: _Value | None) -> _Value | None:
+    if stated and given and stated != given:
+        raise InputError(f"it states {topic} {_shown(stated)}, but {_shown(given)} was declared")
+    return given or stated
+
+
+def _shown(value: str | Vacuum) -> str:
+    return value if isinstance(value, str) else vacuum_text(value)
+
+
+def stated_by(statements: Sequence[Statement], side: int, axes: tuple[int, ...] = ()) -> Stated:
+    """For a table with `side` columns. The nearest statement holds; equally near ones must agree."""
+    found = Stated()
+    ranks: dict[str, int] = {}
+    unread: list[tuple[str, str]] = []
+    for statement in sorted(statements, key=lambda one: -one.rank):
+        said = None if statement.rank == FOREIGN else _understood(statement, side, axes)
+        if said is None:
+            unread += [(topic, str(statement)) for topic in _doubted(statement, side)]
+            continue
+        for topic in ("order", "vacuum", "basis"):
+            known, value = getattr(found, topic), getattr(said, topic)
+            if value is not None and ranks.setdefault(topic, statement.rank) == statement.rank:
+                if known not in (None, value):
+                    both = f"{_shown(known)} and {_shown(value)}"
+                    raise InputError(f"{statement}: {topic} is given as both {both}")
+                found = replace(found, **{topic: value})
+    return replace(found, unread=tuple(unread))
+
+
+def _understood(statement: Statement, side: int, axes: tuple[int, ...]) -> Stated | None:
+    key, word = names.key_of(statement.name), re.sub(r"[\W_]", "", statement.text.lower())
+    if listed_labels(statement):
+        return Stated()
+    if key in ("vacuum", "hbar"):
+        return _vacuum(statement, 2 if key == "hbar" else 1, side, axes)
+    if key not in _TOPICS:
+        return None
+    if word in _ORDERS:
+        return Stated(order=_ORDERS[word])
+    if re.fullmatch("[xpq]{4}", word):
+        raise InputError(f'{statement}: the order must be "xxpp" or "xpxp", not {word!r}')
+    if key == "convention" and word in _NAMED:
+        return Stated(*declared(None, None, _NAMED[word]))
+    return Stated(basis=_BASES[word]) if key == "basis" and word in _BASES else None
+
+
+def _vacuum(statement: Statement, divisor: int, side: int, axes: tuple[int, ...]) -> Stated | None:
+    levels = [one / divisor for one in statement.values if not isinstance(one, str | bool)]
+    # A block has a column for each mode.
+    fitting = len(levels) == len(statement.values) and len(levels) in (1, side // 2, side)
+    if not fitting or (divisor == 2 and 0 < levels[0] < _SI):
+        return None
+    try:
+        vacuum = declared(None, levels if len(levels) > 1 else levels[0], None)[1]
+    except InputError as error:
+        raise InputError(f"{statement}: {error}") from None
+    if isinstance(vacuum, tuple) and len(vacuum) in axes:
+        raise InputError(f"{statement} may hold one level for each mode, or for each matrix")
+    return Stated(vacuum=vacuum)
+
+
+def _doubted(statement: Statement, side: int) -> Iterator[str]:
+    key, values = names.key_of(statement.name), statement.values
+    yield from _TOPICS.get(key or "", ())
+    if key in ("rows", "columns"):
+        named = len(values) == side and isinstance(values[0], str) and not are_anonymous(values)
+        if named or not values or listed_labels(statement):
+            yield "order"
+    yield from names.topics(f"{statement.name} {statement.text}")
