@@ -9,12 +9,21 @@ from conicgauss.api import entanglement, physicality, traces
 from conicgauss.api.problem import EntanglementTest, Problem
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
-from conicgauss.gaussian.conventions import Convention
-from conicgauss.gaussian.covariance import from_internal, reconstructed_from, remembered_pairs
+from conicgauss.evidence.kinds import shaped
+from conicgauss.gaussian.conventions import Convention, declared
+from conicgauss.gaussian.covariance import (
+    Covariance,
+    Origin,
+    changed,
+    from_internal,
+    reconstructed_from,
+)
+from conicgauss.gaussian.masks import checked_mask
+from conicgauss.gaussian.repair import Repair
 from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.methods.completion import is_complete
-from conicgauss.partitions.pairs import parse_pairs
-from conicgauss.runtime.arrays import Json
+from conicgauss.partitions.pairs import entries_of
+from conicgauss.runtime.arrays import Json, positive_number
 
 TESTS: dict[str, Callable[..., EntanglementTest]] = {
     "scaling": entanglement.ScalingTest,
@@ -46,27 +55,41 @@ def posed(name: str, options: Json, inputs: Arrays) -> Problem:
     """The problem whose theorem has this name, these options and these inputs. Uses no solver."""
     if parameters(PROBLEMS[name])[0] == "M":
         return PROBLEMS[name](inputs["M"], **options)
-    convention = Convention(options.pop("order"), options.pop("vacuum"))
-    matrix = mode_matrix(inputs["gamma"], "the stored matrix")
-    data = mode_matrix(inputs["raw"], "the stored raw data") if "raw" in inputs else matrix
-    if data.shape != matrix.shape:
-        raise InputError(f"its matrix has shape {matrix.shape}, but its raw data {data.shape}")
-    # Where σ is zero, only an entry that was filled in may differ from zero.
-    known = data
-    if options.get("pairs") is not None:
-        known = data * np.tile(parse_pairs(options["pairs"], len(data) // 2), (2, 2))
-    sigma = error_bars(inputs["sigma"], known) if "sigma" in inputs else None
-    state = from_internal(data, sigma, convention)
-    if "raw" in inputs:
-        state = reconstructed_from(state, matrix)
+    state = _saved_state(options, inputs)
     if name in TESTS:
         # Only a test that could be calibrated says whether it was, and version 1 never does.
         options.setdefault("calibrate", False)
         # The test would have a solver complete such a matrix. A saved one is complete already.
-        partial = options.get("pairs") is not None or remembered_pairs(state) is not None
-        if partial and not is_complete(state, options["reduced"]):
+        if state.measured is not None and not is_complete(state, options["reduced"]):
             raise InputError("its matrix, with the entries that were not measured, is not physical")
     return PROBLEMS[name](state, **options)
+
+
+def _saved_state(options: Json, inputs: Arrays) -> Covariance:
+    """Takes from `options` those that belong to the state."""
+    order, vacuum = declared(options.pop("order"), options.pop("vacuum"), None)
+    matrix = mode_matrix(inputs["gamma"], "the stored matrix")
+    data = mode_matrix(inputs["raw"], "the stored raw data") if "raw" in inputs else matrix
+    if data.shape != matrix.shape:
+        raise InputError(f"its matrix has shape {matrix.shape}, but its raw data {data.shape}")
+    if order is None or vacuum is None:
+        raise InputError(f"its convention is incomplete: order {order}, vacuum {vacuum}")
+    state = from_internal(data, None, Convention(order, vacuum))
+    state.convention.levels(state.modes)
+    if "measured" in inputs:
+        state = changed(state, measured=checked_mask(inputs["measured"], state.modes, "xxpp"))
+    known = entries_of(state, options.get("pairs"))
+    if "sigma" in inputs:
+        # Where σ is zero, only an entry that was filled in may differ from zero.
+        sigma = error_bars(inputs["sigma"], data if known is None else data * known)
+        state = changed(state, sigma=sigma)
+    # What is stored was repaired already, if it needed that.
+    repair = None
+    if "lift" in options:
+        (blur,) = shaped(inputs, blur=matrix.shape)
+        repair = Repair(positive_number(options.pop("lift"), "lift"), np.abs(blur))
+    state = changed(state, measured=known, origin=Origin(shortfall=0.0, repair=repair))
+    return reconstructed_from(state, matrix) if "raw" in inputs else state
 
 
 TEST_KEYWORDS = {name for test in TESTS.values() for name in parameters(test)[2:]}

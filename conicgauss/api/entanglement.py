@@ -1,15 +1,15 @@
 """The entanglement tests, Theorems 6 to 10."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.errors import InputError
 from conicgauss.evidence.space import WitnessSpace, space_for
-from conicgauss.gaussian.covariance import Covariance, as_covariance, with_matrix
-from conicgauss.methods.completion import completed, is_complete
+from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.gaussian.masks import MaskLike
+from conicgauss.methods.completion import completed
 from conicgauss.partitions.families import Family, Named, WithDroppedPart
-from conicgauss.partitions.pairs import PairsLike, pairs_of
+from conicgauss.partitions.pairs import PairsLike, entries_of
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.runtime.arrays import one_of, positive_number, truth_value
@@ -32,6 +32,7 @@ class ScalingTest(EntanglementTest):
     partitions : a named family, text such as "12|3;1|23", or sequences of modes from 0
     parties : a partition whose parts are never split; a named family then counts parties
     pairs : the pairs of modes whose correlations were measured; the rest are not used
+    measured : the entries that were: booleans in the state's declared order, or "xx,pp"
     reduced : force or forbid the reduced form, which is chosen where γ_xp vanishes
     calibrate : for a reconstructed state, "entangled" also needs a `p_value` of 3σ on its raw
         data. False gives the paper's rule, which noise alone can pass
@@ -44,10 +45,11 @@ class ScalingTest(EntanglementTest):
         *,
         parties: PartitionLike | None = None,
         pairs: PairsLike | None = None,
+        measured: MaskLike | None = None,
         reduced: bool | None = None,
         calibrate: bool = True,
     ) -> None:
-        tested = _validated(state, partitions, parties, pairs, reduced, calibrate)
+        tested = _validated(state, partitions, parties, pairs, measured, reduced, calibrate)
         super().__init__(Theorem7(*tested))
 
 
@@ -64,10 +66,11 @@ class EigenvalueTest(EntanglementTest):
         *,
         parties: PartitionLike | None = None,
         pairs: PairsLike | None = None,
+        measured: MaskLike | None = None,
         reduced: bool | None = None,
         calibrate: bool = True,
     ) -> None:
-        tested = _validated(state, partitions, parties, pairs, reduced, calibrate)
+        tested = _validated(state, partitions, parties, pairs, measured, reduced, calibrate)
         super().__init__(Theorem6(*tested))
 
 
@@ -88,6 +91,7 @@ class SignificanceTest(EntanglementTest):
         *,
         parties: PartitionLike | None = None,
         pairs: PairsLike | None = None,
+        measured: MaskLike | None = None,
         reduced: bool | None = None,
         threshold: float = DEFAULT_THRESHOLD,
         error_model: str = "independent",
@@ -95,7 +99,7 @@ class SignificanceTest(EntanglementTest):
     ) -> None:
         self.error_model = one_of(error_model, ERROR_MODELS, "error_model")
         self.threshold = positive_number(threshold, "threshold")
-        tested = _validated(state, partitions, parties, pairs, reduced, calibrate)
+        tested = _validated(state, partitions, parties, pairs, measured, reduced, calibrate)
         super().__init__(Theorem8(*tested, self.threshold, self.error_model))
 
 
@@ -112,12 +116,13 @@ class DistanceTest(EntanglementTest):
         *,
         parties: PartitionLike | None = None,
         pairs: PairsLike | None = None,
+        measured: MaskLike | None = None,
         reduced: bool | None = None,
         threshold: float = DEFAULT_THRESHOLD,
         calibrate: bool = True,
     ) -> None:
         self.threshold = positive_number(threshold, "threshold")
-        tested = _validated(state, partitions, parties, pairs, reduced, calibrate)
+        tested = _validated(state, partitions, parties, pairs, measured, reduced, calibrate)
         super().__init__(Theorem9(*tested, self.threshold))
 
 
@@ -138,12 +143,12 @@ class RefinedTest(EntanglementTest):
         drop: str | None = None,
         calibrate: bool = True,
     ) -> None:
-        tested = _validated(state, partitions, parties, None, False, calibrate)
+        tested = _validated(state, partitions, parties, None, None, False, calibrate)
         state, family, space, calibrate = tested
         if not space.complete:
             raise InputError(
-                "the refined test needs every pair of modes, but this state was reconstructed "
-                "from some of them; use the scaling or significance test"
+                "the refined test needs every pair of modes and every entry, but this state has "
+                "only some of them; use the scaling or significance test"
             )
         default = "largest" if isinstance(family, Named) else "last"
         self.drop = one_of(default if drop is None else drop, WithDroppedPart.RULES, "drop")
@@ -155,16 +160,12 @@ def _validated(
     partitions: FamilyLike,
     parties: PartitionLike | None,
     pairs: PairsLike | None,
+    measured: MaskLike | None,
     reduced: bool | None,
     calibrate: bool,
 ) -> tuple[Covariance, Family, WitnessSpace, bool]:
     """What every theorem takes. The state is physical, and completed where it was not measured."""
     state = as_covariance(state)
     family = parse_family(partitions, state.modes, parties)
-    adjacent = pairs_of(state, pairs)
-    space = space_for(state.matrix, reduced, adjacent)
-    if adjacent is None or space.complete:
-        state.require_physical()
-    elif not is_complete(state, space.reduced):
-        state = completed(with_matrix(state, state.matrix * np.tile(adjacent, (2, 2))), space)
-    return state, family, space, truth_value(calibrate, "calibrate")
+    space = space_for(state.matrix, reduced, entries_of(state, pairs, measured))
+    return completed(state, space), family, space, truth_value(calibrate, "calibrate")

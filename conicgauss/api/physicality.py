@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.problem import SingleProblem
 from conicgauss.gaussian.covariance import Covariance, as_covariance
-from conicgauss.partitions.pairs import PairsLike, pairs_of
+from conicgauss.gaussian.masks import MaskLike
+from conicgauss.partitions.pairs import PairsLike, entries_of
 from conicgauss.runtime.arrays import positive_number
 from conicgauss.theorems.closest import Theorem1
 from conicgauss.theorems.most_probable import Theorem2
@@ -22,7 +23,7 @@ class ClosestPhysical(SingleProblem[Theorem1]):
     ----------
     state : Covariance with error bars, physical or not
     reduced : None chooses the reduced form if the xp block vanishes; False forces the full one
-    pairs : the pairs of modes that were measured. The rest are filled in, and count as 0 with so
+    pairs, measured : as in `ScalingTest`. The other entries are filled in, and count as 0 with so
         wide an error bar that any physical value is within 0.1σ
     """
 
@@ -32,9 +33,10 @@ class ClosestPhysical(SingleProblem[Theorem1]):
         *,
         reduced: bool | None = None,
         pairs: PairsLike | None = None,
+        measured: MaskLike | None = None,
     ) -> None:
         state = as_covariance(state)
-        super().__init__(Theorem1(state, reduced, pairs_of(state, pairs)))
+        super().__init__(Theorem1(state, reduced, entries_of(state, pairs, measured)))
         self.state = self.theorem.state
 
 
@@ -49,7 +51,7 @@ class MostProbable(SingleProblem[Theorem2]):
     ----------
     state : Covariance with error bars, physical or not
     s0 : no entry may move by more than so many σ; None sets no limit
-    reduced, pairs : as in `ClosestPhysical`
+    reduced, pairs, measured : as in `ClosestPhysical`
     """
 
     def __init__(
@@ -59,9 +61,10 @@ class MostProbable(SingleProblem[Theorem2]):
         *,
         reduced: bool | None = None,
         pairs: PairsLike | None = None,
+        measured: MaskLike | None = None,
     ) -> None:
         limit, state = checked_limit(s0), as_covariance(state)
-        super().__init__(Theorem2(state, reduced, pairs_of(state, pairs), limit))
+        super().__init__(Theorem2(state, reduced, entries_of(state, pairs, measured), limit))
         self.state, self.s0 = self.theorem.state, self.theorem.s0
 
 

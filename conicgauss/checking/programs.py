@@ -22,7 +22,9 @@ from conicgauss.theorems.partition_test import PartitionTest
 LARGE_FAMILY_REMEDY = (
     'Use solve(problem, method="generate"), the default, which holds few partitions at a time.'
 )
-_NO_PART_OF_STRUCTURE = dict.fromkeys(("order", "vacuum", "threshold", "error_model", "calibrate"))
+_NO_PART_OF_STRUCTURE = dict.fromkeys(
+    ("order", "vacuum", "lift", "threshold", "error_model", "calibrate")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,7 @@ def compile_test(
     if not isinstance(source, _WithBlocks) or _structure(source.test) != _structure(test):
         raise InputError(
             f"{reuse!r} cannot be reused for {problem!r}: only γ and σ may differ, and not the "
-            "test, the form, the partitions or the pairs"
+            "test, the form, the partitions or the measured entries"
         )
     return compile_partitions(problem, test, source.blocks.labels, reuse)[0]
 
@@ -110,4 +112,5 @@ def require_memory_to_compile(test: PartitionTest) -> None:
 
 
 def _structure(test: PartitionTest) -> Json:
-    return test.summary() | _NO_PART_OF_STRUCTURE | {"name": test.name}
+    used = {"name": test.name, "entries": test.space.measured.mask.tobytes()}
+    return test.summary() | _NO_PART_OF_STRUCTURE | used

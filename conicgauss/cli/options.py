@@ -189,7 +189,8 @@ def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[
 
 
 def _advice(arguments: Namespace, state: Covariance) -> str:
-    text, other = diagnosis.violation(state.matrix, state.convention)
+    text, others = diagnosis.violation(state.matrix, state.convention)
+    other = next(iter(others), None)
     if arguments.pairs:
         text, other = f"no physical matrix has these measured pairs in {state.convention}.", None
     split = (word.split("=", 1) if word.startswith("--") else [word] for word in arguments.words)
@@ -202,7 +203,7 @@ def _advice(arguments: Namespace, state: Covariance) -> str:
         else:
             words = fixed
     if state.sigma is None:
-        text += f"\n{diagnosis.IF_COMPUTED}"
+        text += f"\n{diagnosis.if_computed(state.matrix)}"
         words = [*words, "--sigma", "ERROR_BARS"]
     if hasattr(arguments, "reconstruct"):
         words = [*words, "--reconstruct"]

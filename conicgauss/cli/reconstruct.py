@@ -8,7 +8,6 @@ import numpy as np
 from conicgauss.cli import options
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.partitions.pairs import listed_pairs, pairs_of
 from conicgauss.readers.record import record_line
 from conicgauss.runtime.atomic import atomic_write
 from conicgauss.studies.reconstruction import Reconstruction, reconstruct
@@ -57,7 +56,7 @@ def reconstructed(
         state.raw or state,
         arguments.s0,
         reduced=arguments.reduced,
-        pairs=listed_pairs(pairs_of(state, arguments.pairs)),
+        pairs=arguments.pairs,
         solver="auto" if arguments.solver == "newton" else arguments.solver,
         tol=arguments.tol,
         time_limit=arguments.time_limit,

@@ -17,9 +17,9 @@ class Noise:
     An xp block that is exactly zero was not measured. A witness loses nothing by dropping its own.
     """
 
-    def __init__(self, state: Covariance, pairs: Array | None) -> None:
+    def __init__(self, state: Covariance, known: Array | None) -> None:
         raw = state.raw or state
-        self.space: WitnessSpace = space_for(raw.matrix, None, pairs)
+        self.space: WitnessSpace = space_for(raw.matrix, None, known)
         mask = self.space.measured.mask
         self.gamma, self.sigma = raw.matrix * mask, required_sigma(raw, mask) * mask
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from conicgauss.conic.svec import Packing
 from conicgauss.errors import InputError
+from conicgauss.gaussian.masks import usable
 from conicgauss.gaussian.symplectic import is_reduced
 from conicgauss.runtime.arrays import Array, frozen
 
@@ -19,7 +20,7 @@ class WitnessSpace:
     ----------
     form : the entries that any matrix of the problem has: all, or if `reduced` the xx and pp blocks
     measured, unmeasured : those split in two; on the second, a mixture may shift γ at no cost
-    pairs : n × n booleans, if the user has said which pairs of modes were measured
+    known : 2n × 2n booleans, if the user has said which entries were measured
     hermitian : whether the witness is M + iK, as in the refined test
     """
 
@@ -27,7 +28,7 @@ class WitnessSpace:
     form: Packing
     measured: Packing
     unmeasured: Packing
-    pairs: Array | None = None
+    known: Array | None = None
     hermitian: bool = False
 
     @property
@@ -36,16 +37,25 @@ class WitnessSpace:
 
     @property
     def complete(self) -> bool:
+        """Whether the form has no entry left open. The xp block of a reduced one may be."""
         return self.unmeasured.size == 0
+
+    @property
+    def all_known(self) -> bool:
+        return self.known is None or bool(self.known.all())
+
+    @property
+    def unbounded(self) -> Array:
+        """The quadratures whose variance was not measured."""
+        return np.asarray(~self.measured.mask.diagonal())
 
     def project(self, matrix: Array) -> Array:
         return matrix.astype(complex) if self.hermitian else matrix.real * self.measured.mask
 
 
-def space_for(gamma: Array, reduced: bool | None, pairs: Array | None = None) -> WitnessSpace:
+def space_for(gamma: Array, reduced: bool | None, mask: Array | None = None) -> WitnessSpace:
     """`reduced` forces or forbids the reduced form, which is exact only where γ_xp vanishes."""
-    modes, mask = len(gamma) // 2, True if pairs is None else np.tile(pairs, (2, 2))
-    known = gamma * mask
+    modes, known = len(gamma) // 2, gamma if mask is None else gamma * usable(mask)
     if reduced not in (None, True, False):
         raise InputError(f"reduced must be True, False or None, not {reduced!r}")
     if reduced and not is_reduced(known):
@@ -54,11 +64,11 @@ def space_for(gamma: Array, reduced: bool | None, pairs: Array | None = None) ->
             f"{np.abs(known[:modes, modes:]).max():.6g}"
         )
     whole = whole_space(modes, is_reduced(known) if reduced is None else bool(reduced))
-    if pairs is None:
+    if mask is None:
         return whole
-    measured = whole.form.mask & mask
+    measured = whole.form.mask & usable(mask)
     unmeasured = Packing(whole.form.mask & ~measured)
-    return WitnessSpace(whole.reduced, whole.form, Packing(measured), unmeasured, pairs)
+    return WitnessSpace(whole.reduced, whole.form, Packing(measured), unmeasured, mask)
 
 
 @lru_cache(maxsize=64)

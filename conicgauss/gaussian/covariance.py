@@ -1,10 +1,12 @@
 """A covariance matrix with its error bars and its convention."""
 
+import copy
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 import scipy.linalg
@@ -12,9 +14,25 @@ from numpy.typing import ArrayLike
 
 from conicgauss.errors import ConventionWarning, InputError, UnphysicalError
 from conicgauss.gaussian import diagnosis, symplectic
-from conicgauss.gaussian.conventions import Convention, declared
-from conicgauss.gaussian.validation import error_bars, mode_matrix, symmetric_matrix
+from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
+from conicgauss.gaussian.intake import taken_in
+from conicgauss.gaussian.masks import MaskLike, entry_name
+from conicgauss.gaussian.repair import DEFAULT_SHORTFALL, Repair, repair_of
+from conicgauss.gaussian.validation import symmetric_matrix
 from conicgauss.runtime.arrays import Array, frozen, real_array
+
+ModesLike = int | Sequence[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a report says of the way from the user's numbers to a state."""
+
+    sigma_source: str | None = None
+    sigma_kind: str | None = None
+    notes: tuple[str, ...] = ()
+    shortfall: float = DEFAULT_SHORTFALL
+    repair: Repair | None = None
 
 
 class Covariance:
@@ -22,41 +40,56 @@ class Covariance:
 
     Parameters
     ----------
-    matrix : array, 2n × 2n
+    matrix : array, 2n × 2n. γ + iΩ is recognised
     sigma : number or array, optional
-        Standard deviations of the entries, in the convention of `matrix`.
+        Error bars of the entries, in the convention of `matrix`.
     order : "xxpp" or "xpxp", optional
-    vacuum : number, optional
+    vacuum : number, or one for each mode, optional
         The variance of a vacuum quadrature.
     convention : str, optional
         "thewalrus", "strawberryfields", "piquasso", "hyllus-eisert" or "paper".
+    sigma_kind : "std" (the default), "variance", "relative" or "percent"
+    measured : booleans like `matrix`, or "xx,pp" for those blocks. Other entries may be NaN
+    basis : "ladder" for ½⟨{ξi, ξj†}⟩, where ξ has a in place of x and a† in place of p
+    symmetrise : average the two triangles, even if they differ by more than the digits and σ
+    shortfall : the share that a symplectic eigenvalue may lack, by default 10⁻⁶. A test repairs
+        that, and what the digits of a rounded matrix explain. 0 allows neither
 
     Attributes
     ----------
     matrix, sigma : arrays in xxpp order with vacuum ½
+    measured : booleans in xxpp order, or None if every entry was measured
     convention : the convention that was read; undeclared, it is xxpp with vacuum ½
     raw : the data from which this state was reconstructed, or None. Tests judge noise on those
     """
 
     raw: "Covariance | None" = None
+    measured: Array | None = None
+    origin = Origin()
 
     def __init__(
         self,
         matrix: ArrayLike,
         sigma: ArrayLike | None = None,
         order: str | None = None,
-        vacuum: float | None = None,
+        vacuum: VacuumLike | None = None,
         *,
         convention: str | None = None,
+        sigma_kind: str | None = None,
+        measured: MaskLike | None = None,
+        basis: str | None = None,
+        symmetrise: bool = False,
+        shortfall: float | None = None,
     ) -> None:
-        order, vacuum = declared(order, vacuum, convention)
-        raw = mode_matrix(matrix, "the covariance matrix")
-        self.convention = Convention(order or "xxpp", vacuum or 0.5)
-        self.matrix = frozen(self.convention.state_from_user(raw))
-        self.sigma: Array | None = None
-        if sigma is not None:
-            self.sigma = frozen(self.convention.state_from_user(error_bars(sigma, raw)))
-        if doubt := diagnosis.doubt(raw, self.convention, order is None, vacuum is None):
+        stated = declared(order, vacuum, convention)
+        found = taken_in(matrix, sigma, *stated, sigma_kind, measured, basis, symmetrise)
+        self.convention = read = Convention(found.order or "xxpp", found.vacuum or 0.5)
+        self.matrix = frozen(read.state_from_user(found.matrix))
+        self.sigma = None if found.sigma is None else frozen(read.state_from_user(found.sigma))
+        if found.measured is not None:
+            self.measured = frozen(read.reordered(found.measured, inward=True))
+        self.origin = Origin(None, sigma_kind, found.notes, _checked_shortfall(shortfall))
+        if doubt := diagnosis.doubt(found.matrix, read, found.order is None, found.vacuum is None):
             warnings.warn(doubt, ConventionWarning, stacklevel=2)
 
     @classmethod
@@ -65,11 +98,15 @@ class Covariance:
         xx: ArrayLike,
         pp: ArrayLike,
         sigma: ArrayLike | None = None,
-        vacuum: float | None = None,
+        vacuum: VacuumLike | None = None,
         *,
         convention: str | None = None,
+        sigma_kind: str | None = None,
     ) -> "Covariance":
-        """A state without x-p correlations. `sigma` may also be a pair (σ_xx, σ_pp)."""
+        """A state without x-p correlations. `sigma` may also be a pair (σ_xx, σ_pp).
+
+        If those correlations were merely not measured, test it with `measured="xx,pp"`.
+        """
         blocks = symmetric_matrix(xx, "the xx block"), symmetric_matrix(pp, "the pp block")
         if blocks[0].shape != blocks[1].shape:
             raise InputError(
@@ -82,7 +119,7 @@ class Covariance:
                     *(np.broadcast_to(s, blocks[0].shape) for s in pair)
                 )
         _, vacuum = declared(None, vacuum, convention)
-        return cls(scipy.linalg.block_diag(*blocks), sigma, "xxpp", vacuum)
+        return cls(scipy.linalg.block_diag(*blocks), sigma, "xxpp", vacuum, sigma_kind=sigma_kind)
 
     def __repr__(self) -> str:
         bars = "" if self.sigma is None else " with error bars"
@@ -106,17 +143,15 @@ class Covariance:
     @property
     def purity(self) -> float:
         """tr ρ² of the Gaussian state with this matrix."""
-        self.require_physical()
-        return float(np.prod(np.minimum(1, 0.5 / self.symplectic_eigenvalues())))
+        return float(np.prod(np.minimum(1, 0.5 / physical(self).symplectic_eigenvalues())))
 
     @property
     def is_pure(self) -> bool:
         return self.is_physical and self.purity > 1 - self.modes * diagnosis.ROUNDING_VIOLATION
 
     def require_physical(self) -> None:
-        """Raise `UnphysicalError`, with the likely cause, unless the matrix is physical."""
-        if not self.is_physical:
-            raise UnphysicalError(diagnosis.refusal(self.matrix, self.convention))
+        """Raise `UnphysicalError`, with the likely cause, unless a test would accept the matrix."""
+        physical(self)
 
     def symplectic_eigenvalues(self) -> Array:
         """In ascending order; the vacuum has ½."""
@@ -129,19 +164,35 @@ class Covariance:
         except np.linalg.LinAlgError as error:
             raise UnphysicalError(diagnosis.refusal(self.matrix, self.convention)) from error
 
-    def partial_transpose(self, modes: Sequence[int]) -> "Covariance":
-        """Flip the momenta of `modes`, counted from 0."""
+    def partial_transpose(self, modes: ModesLike) -> "Covariance":
+        """Flip the momenta of `modes`: one number or several, counted from 0."""
         part = self._checked(modes)
         flipped = symplectic.partial_transpose(self.matrix, part)
-        raw = self.raw and self.raw.partial_transpose(part)
-        return from_internal(flipped, self.sigma, self.convention, raw)
+        return changed(self, matrix=flipped, raw=self.raw and self.raw.partial_transpose(part))
 
-    def marginal(self, modes: Sequence[int]) -> "Covariance":
-        """The state of `modes` alone, counted from 0."""
+    def least_transposed_eigenvalue(self, modes: ModesLike) -> float:
+        """The least symplectic eigenvalue of the partial transpose. Below ½, it is entangled."""
+        return float(self._transposed_spectrum(modes)[0])
+
+    def log_negativity(self, modes: ModesLike) -> float:
+        """Between `modes` and the rest, for the Gaussian state with this matrix.
+
+        The logarithm is the natural one, so a two-mode squeezed vacuum has 2r.
+        """
+        doubled = 2 * self._transposed_spectrum(modes)
+        return float(np.log(1 / doubled[doubled < 1 - diagnosis.ROUNDING_VIOLATION]).sum())
+
+    def marginal(self, modes: ModesLike) -> "Covariance":
+        """The state of `modes` alone: one number or several, counted from 0."""
         part = self._checked(modes)
-        sigma = None if self.sigma is None else symplectic.submatrix(self.sigma, part)
-        raw = self.raw and self.raw.marginal(part)
-        return from_internal(symplectic.submatrix(self.matrix, part), sigma, self.convention, raw)
+        arrays = {"matrix": self.matrix, "sigma": self.sigma, "measured": self.measured}
+        blocks = {k: a if a is None else symplectic.submatrix(a, part) for k, a in arrays.items()}
+        origin = self.origin
+        if origin.repair is not None:
+            blur = symplectic.submatrix(origin.repair.blur, part)
+            origin = replace(origin, repair=replace(origin.repair, blur=blur))
+        convention, raw = self.convention.of_modes(part), self.raw and self.raw.marginal(part)
+        return changed(self, **blocks, convention=convention, raw=raw, origin=origin)
 
     def to_user(self) -> Array:
         """The matrix in the convention in which it was read."""
@@ -151,53 +202,99 @@ class Covariance:
     def _deficit(self) -> float:
         return diagnosis.deficit(self.matrix)
 
-    def _checked(self, modes: Sequence[int]) -> list[int]:
-        part = list(modes) if np.iterable(modes) else []
-        valid = all(isinstance(mode, Integral) and 0 <= mode < self.modes for mode in part)
-        if not part or not valid or len(set(part)) < len(part):
+    def _transposed_spectrum(self, modes: ModesLike) -> Array:
+        if self.measured is not None:
+            raise InputError(
+                "the partial transpose needs every entry, but "
+                f"{np.triu(~self.measured).sum()} were not measured; use a test instead"
+            )
+        flipped = symplectic.partial_transpose(physical(self).matrix, self._checked(modes))
+        return symplectic.williamson(flipped)[0]
+
+    def _checked(self, modes: ModesLike) -> list[int]:
+        part = list(modes) if np.iterable(modes) else [modes]
+        numbers = [int(m) for m in part if isinstance(m, Integral) and not isinstance(m, bool)]
+        if not part or len(set(numbers) & set(range(self.modes))) < len(part):
             raise InputError(
                 f"modes must be distinct integers from 0 to {self.modes - 1}, not {modes!r}"
             )
-        return part
+        return numbers
+
+
+def _checked_shortfall(shortfall: object) -> float:
+    if shortfall is None:
+        return DEFAULT_SHORTFALL
+    if (
+        isinstance(shortfall, bool)
+        or not isinstance(shortfall, Real)
+        or not 0 <= float(shortfall) < 1
+    ):
+        raise InputError(f"shortfall must be a share from 0 to below 1, not {shortfall!r}")
+    return float(shortfall)
 
 
 def from_internal(
-    matrix: Array,
-    sigma: Array | None = None,
-    convention: Convention | None = None,
-    raw: Covariance | None = None,
+    matrix: Array, sigma: Array | None = None, convention: Convention | None = None
 ) -> Covariance:
     """Wrap checked arrays that are already xxpp with vacuum ½."""
     state = Covariance.__new__(Covariance)
     state.matrix, state.sigma = frozen(np.array(matrix, dtype=float)), sigma
-    state.convention, state.raw = convention or Convention(), raw
+    state.convention = convention or Convention()
     return state
 
 
-def with_matrix(state: Covariance, matrix: Array) -> Covariance:
-    """Another matrix with the error bars, the convention and any raw data of `state`."""
-    return from_internal(matrix, state.sigma, state.convention, state.raw)
+def changed(state: Covariance, **members: object) -> Covariance:
+    """A copy with these members replaced."""
+    other = copy.copy(state)
+    if "matrix" in members:
+        members["matrix"] = frozen(np.array(members["matrix"], dtype=float))
+        for cached in ("is_reduced", "is_physical", "_deficit"):
+            vars(other).pop(cached, None)
+    vars(other).update(members)
+    if other.measured is not None and other.measured.all():
+        other.measured = None
+    return other
+
+
+def annotated(
+    state: Covariance, sigma_source: str | None = None, notes: Sequence[str] = ()
+) -> Covariance:
+    """The state with a phrase on where its σ came from, and with sentences for its reports."""
+    source, known = sigma_source or state.origin.sigma_source, state.origin.notes
+    origin = replace(state.origin, sigma_source=source, notes=(*known, *notes))
+    return changed(state, origin=origin, raw=state.raw and changed(state.raw, origin=origin))
 
 
 def reconstructed_from(data: Covariance, matrix: Array) -> Covariance:
     """A matrix that was fitted to `data`, and remembers them or what they were fitted to."""
-    return from_internal(matrix, data.sigma, data.convention, data.raw or data)
+    return changed(data, matrix=matrix, raw=data.raw or data)
 
 
-def measured_only(state: Covariance, pairs: Array) -> Covariance:
-    """The state with zeros, in γ and in σ, on all other pairs of modes."""
-    mask = np.tile(pairs, (2, 2))
+def measured_only(state: Covariance, mask: Array) -> Covariance:
+    """The state with zeros, in γ and in σ, on all other entries."""
     sigma = None if state.sigma is None else frozen(state.sigma * mask)
-    raw = state.raw and measured_only(state.raw, pairs)
-    return from_internal(state.matrix * mask, sigma, state.convention, raw)
+    raw = state.raw and measured_only(state.raw, mask)
+    return changed(state, matrix=state.matrix * mask, sigma=sigma, raw=raw, measured=mask)
 
 
-def remembered_pairs(state: Covariance) -> Array | None:
-    """The pairs of modes from which a state was reconstructed, unless that was all of them."""
-    if state.raw is None or state.raw.sigma is None:
+def repaired(state: Covariance) -> Covariance | None:
+    """The state itself if it is physical, its repair if it falls just short, and else None."""
+    if state.is_physical:
+        return state
+    repair = repair_of(state.matrix, state.convention, state.origin.shortfall, state.measured)
+    if repair is None:
         return None
-    pairs = state.raw.sigma[: state.modes, : state.modes] > 0
-    return None if pairs.all() else pairs
+    # Noise is judged on the data as they came.
+    raw = state.raw or (None if state.sigma is None else state)
+    origin = replace(state.origin, repair=repair)
+    return changed(state, matrix=repair.applied(state.matrix), raw=raw, origin=origin)
+
+
+def physical(state: Covariance) -> Covariance:
+    """`repaired`, or the refusal."""
+    if (found := repaired(state)) is None:
+        raise UnphysicalError(diagnosis.refusal(state.matrix, state.convention))
+    return found
 
 
 def as_covariance(state: "Covariance | ArrayLike") -> Covariance:
@@ -220,7 +317,7 @@ def required_sigma(state: Covariance, used: Array) -> Array:
         )
     zero = used & (state.sigma <= 0)
     if zero.any():
-        names = Convention().quadrature_names(state.modes)
-        row, column = np.argwhere(zero)[0]
-        raise InputError(f"sigma must be positive, but is zero at ({names[row]}, {names[column]})")
+        relative = state.origin.sigma_kind in ("relative", "percent")
+        why = "; a relative error says nothing of an entry that is zero" * relative
+        raise InputError(f"sigma must be positive, but is zero at {entry_name(zero)}{why}")
     return state.sigma

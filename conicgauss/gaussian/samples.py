@@ -54,7 +54,7 @@ def estimate_covariance(
     units = np.outer(scale, scale)
     gamma = second * units
     if heterodyne:
-        gamma -= (vacuum or Convention().vacuum) * np.eye(width)
+        gamma -= Convention(order or "xxpp", vacuum or 0.5).state_to_user(np.eye(width) / 2)
     return Covariance(gamma, np.sqrt(spread / count) * units, order, vacuum)
 
 

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.conic.program import Source, with_source
 from conicgauss.conic.svec import Packing, packing
 from conicgauss.errors import UnphysicalError
 from conicgauss.evidence.space import WitnessSpace
-from conicgauss.gaussian.covariance import Covariance, with_matrix
+from conicgauss.gaussian.covariance import Covariance, changed, physical, repaired
 from conicgauss.gaussian.diagnosis import holds_vacuum, refusal
+from conicgauss.gaussian.masks import widened
 from conicgauss.methods import sizes
 from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.stopping import Stop
@@ -26,7 +29,7 @@ class _Filling(Source[Covariance]):
 
     def decode(self, solved: PrimalDual, tol: float) -> Covariance:
         filled = self.entries.unpack(solved.primal("entries"))
-        return with_matrix(self.state, self.state.matrix + filled)
+        return changed(self.state, matrix=self.state.matrix + filled)
 
 
 def is_complete(state: Covariance, reduced: bool) -> bool:
@@ -40,16 +43,43 @@ def is_complete(state: Covariance, reduced: bool) -> bool:
 
 
 def completed(state: Covariance, space: WitnessSpace) -> Covariance:
-    """Fill the unmeasured entries, which are zero, so as to maximise 𝒫(γ)'s least eigenvalue.
+    """A physical state with the measured entries of this one, or its repair.
 
     A witness can only be trusted on data that some state could have produced.
     """
-    entries, reduced, known, builder = space.unmeasured, space.reduced, state.matrix, Builder()
+    if space.known is not None:
+        state = changed(state, measured=space.known)
+        if not state.is_reduced >= space.reduced:
+            state = changed(state, matrix=state.matrix * space.form.mask)
+    if space.complete:
+        return physical(state)
+    if space.unbounded.any():
+        state = changed(state, matrix=widened(state.matrix, space.measured.mask))
+    if not is_complete(state, space.reduced):
+        state = _best_filling(state, space)
+    found = state if is_complete(state, space.reduced) else repaired(state)
+    if found is None:
+        raise UnphysicalError(
+            "no physical matrix has these measured entries. With the best choice of the rest, "
+            f"{refusal(state.matrix, state.convention)}, and with the same entries"
+        )
+    return found
+
+
+def _best_filling(state: Covariance, space: WitnessSpace) -> Covariance:
+    """Choose the unmeasured entries so as to maximise 𝒫(γ)'s least eigenvalue."""
+    measured, reduced, builder = space.measured.mask, space.reduced, Builder()
+    known = widened(state.matrix * measured, measured)
+    entries = Packing(space.unmeasured.mask & np.outer(~space.unbounded, ~space.unbounded))
+    found = [changed(state, matrix=known)]
+    if not entries.size:
+        return found[-1]
     unknowns = builder.variables("entries", entries.size)
     least = builder.variables("least", 1, cost=-1.0)
-    rows = physical_cone(builder, "physical", known, entries, unknowns, 1.0, reduced)
+    arguments = known, entries, unknowns, 1.0, reduced
+    rows = physical_cone(builder, "physical", *arguments, left_out=space.unbounded)
     builder.add(rows[packing(len(known), not reduced).position.diagonal()], least, -1.0)
-    program, found = with_source(builder.build(), _Filling(state, entries)), [state]
+    program = with_source(builder.build(), _Filling(found[0], entries))
 
     def accept(solution: Solution) -> bool:
         found.append(program.decode(solution.x, solution.y))
@@ -58,10 +88,4 @@ def completed(state: Covariance, space: WitnessSpace) -> Covariance:
     solver = backend(sizes.conic_solver(state.modes))
     require_memory(solver.memory(program), "completing the matrix", "Pass a physical matrix.")
     solver.solve(program, 1e-9, Stop(), accept)
-    if not is_complete(found[-1], reduced):
-        raise UnphysicalError(
-            "no physical matrix has these measured pairs. With the best choice of the rest, "
-            + refusal(found[-1].matrix, state.convention)
-            + ", and with the same pairs"
-        )
     return found[-1]

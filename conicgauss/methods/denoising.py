@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from conicgauss.evidence.noise import Noise
+from conicgauss.gaussian.masks import widened
 from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.runtime.arrays import Array
 
@@ -20,8 +21,9 @@ def denoised(gammas: Array, sigmas: Array, noise: Noise) -> Array:
     soft threshold: it keeps the witness from chasing directions that only noise has made special.
     """
     space, order = noise.space, len(noise.gamma)
-    eye, bars = np.eye(order), noise.sigma.diagonal()
-    target = _with_shrunk_xp(gammas, sigmas, noise) - math.sqrt(order) * sigmas * eye
+    eye, huge = np.eye(order), widened(noise.gamma * 0, space.measured.mask)
+    bars = (noise.sigma + huge).diagonal()
+    target = _with_shrunk_xp(gammas, sigmas, noise) - math.sqrt(order) * sigmas * eye + huge
     metric = np.sqrt(np.outer(bars, bars))
     weights = np.divide(metric**2, noise.sigma**2 * (2 - eye), out=0 * eye, where=noise.sigma > 0)
     penalty = 2 * np.median(weights[space.measured.mask])

@@ -1,4 +1,4 @@
-"""The graph of measured pairs, and the cuts that matter on it."""
+"""The entries and the pairs of modes that were measured, and the cuts that matter on them."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -6,7 +6,8 @@ from itertools import islice
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.gaussian.covariance import Covariance, remembered_pairs
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.masks import MaskLike, checked_mask, coupled_modes, entry_name, of_pairs
 from conicgauss.partitions.families import Bipartitions, Family, Listed
 from conicgauss.partitions.partition import LABEL, is_sequence, parse_part
 from conicgauss.runtime.arrays import Array
@@ -34,32 +35,40 @@ def parse_pairs(pairs: PairsLike, modes: int) -> Array:
     return adjacent
 
 
-def pairs_of(state: Covariance, pairs: PairsLike | None) -> Array | None:
-    """The pairs to use: those given, or else those from which `state` was reconstructed."""
-    known = remembered_pairs(state)
+def entries_of(
+    state: Covariance, pairs: PairsLike | None, measured: MaskLike | None = None
+) -> Array | None:
+    """The entries to use, in xxpp order: those of the state that `pairs` and `measured` leave."""
+    mask, reading = state.measured, state.convention
+    why = ": reconstruction filled in its entries" * (state.raw is not None)
+    if measured is not None:
+        given = reading.reordered(checked_mask(measured, state.modes, reading.order), inward=True)
+        if mask is not None and (given > mask).any():
+            raise InputError(f"the entry {entry_name(given > mask)} was not measured{why}")
+        mask = given
     if pairs is None:
-        return known
+        return mask
     adjacent = parse_pairs(pairs, state.modes)
-    if known is not None and (adjacent > known).any():
-        one, other = np.argwhere(adjacent > known)[0] + 1
-        raise InputError(
-            f"the pair {one}-{other} was not measured: reconstruction filled in its entries"
-        )
-    return adjacent
+    if mask is not None and (lacking := adjacent > coupled_modes(mask)).any():
+        one, other = np.argwhere(lacking)[0] + 1
+        raise InputError(f"the pair {one}-{other} was not measured{why}")
+    return of_pairs(adjacent) if mask is None else of_pairs(adjacent) & mask
 
 
-def listed_pairs(adjacent: Array | None) -> list[list[int]] | None:
-    """What `parse_pairs` turns into `adjacent`."""
-    return None if adjacent is None else np.argwhere(np.triu(adjacent, 1)).tolist()
+def listed_pairs(mask: Array | None) -> list[list[int]] | None:
+    """The pairs that make up `mask`, if it consists of whole pairs."""
+    if mask is None or not np.array_equal(of_pairs(adjacent := coupled_modes(mask)), mask):
+        return None
+    return list(np.argwhere(np.triu(adjacent, 1)).tolist())
 
 
-def decisive_cuts(family: Family, adjacent: Array) -> Family:
-    """A subfamily on which a witness with zeros off the graph takes its least value.
+def decisive_cuts(family: Family, mask: Array) -> Family:
+    """A subfamily on which a witness with zeros outside `mask` takes its least value.
 
     Such a witness does not notice when a side is split into its connected pieces, and merging
     parts never raises its value. So only cuts with two connected sides matter.
     """
-    if not isinstance(family, Bipartitions):
+    if not isinstance(family, Bipartitions) or (adjacent := coupled_modes(mask)).all():
         return family
     neighbours = [0] * family.parties
     for one, other in family.owner[np.argwhere(adjacent)].tolist():

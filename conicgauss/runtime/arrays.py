@@ -16,9 +16,9 @@ EPS = float(np.finfo(float).eps)
 LARGEST_USEFUL = 1e100  # larger numbers in a solution are garbage, and their products overflow
 
 
-def real_array(values: ArrayLike, name: str) -> Array:
-    """Return a float copy of `values`, which must be real and finite."""
-    if masked := np.count_nonzero(np.ma.getmask(values)):
+def number_array(values: ArrayLike, name: str, finite: bool = True) -> Array:
+    """Return a float or complex copy of `values`."""
+    if finite and (masked := np.count_nonzero(np.ma.getmask(values))):
         raise InputError(f"{name} has {masked} masked entries, but every entry is needed")
     try:
         array = np.asarray(values)
@@ -27,8 +27,14 @@ def real_array(values: ArrayLike, name: str) -> Array:
         array = array.astype(complex if array.dtype.kind in "cO" else float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} is not a rectangular array of numbers: {error}") from error
-    if not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         raise InputError(f"{name} is not finite: {first_entry(array, ~np.isfinite(array))}")
+    return np.where(np.ma.getmask(values), np.nan, array) if np.ma.is_masked(values) else array
+
+
+def real_array(values: ArrayLike, name: str) -> Array:
+    """Return a float copy of `values`, which must be real and finite."""
+    array = number_array(values, name)
     if array.dtype.kind == "c":
         imaginary = np.abs(array.imag) > 100 * EPS * np.abs(array).max(initial=0)
         if imaginary.any():

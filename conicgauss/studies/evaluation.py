@@ -22,10 +22,11 @@ from conicgauss.evidence.checked import Verdict
 from conicgauss.evidence.noise import Noise, deviation
 from conicgauss.evidence.rounding import expectation
 from conicgauss.gaussian import diagnosis
-from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.gaussian.covariance import Covariance, as_covariance, changed, repaired
+from conicgauss.gaussian.masks import MaskLike, entry_name
 from conicgauss.methods.starts import lower_partitions
 from conicgauss.partitions.families import Family
-from conicgauss.partitions.pairs import PairsLike, decisive_cuts, listed_pairs, pairs_of
+from conicgauss.partitions.pairs import PairsLike, decisive_cuts, entries_of, listed_pairs
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.runtime.arrays import Array, Json, positive_number, whole_number
@@ -96,6 +97,7 @@ def evaluate(
     weights: ArrayLike | None = None,
     parties: PartitionLike | None = None,
     pairs: PairsLike | None = None,
+    measured: MaskLike | None = None,
     threshold: float = DEFAULT_THRESHOLD,
     claims: int = 1,
     time_limit: float | None = None,
@@ -110,25 +112,30 @@ def evaluate(
     state : Covariance or array. With error bars it need be physical only within them
     weights : of the combinations' variances, in the units of `state`; by default all 1. With
         weights, `M` may also hold a row of numbers for each combination, in the order of `state`
-    partitions, parties, pairs, threshold : as in `SignificanceTest`
+    partitions, parties, pairs, measured, threshold : as in `SignificanceTest`
     claims, time_limit, executor : as in `solve`. After the time limit the bound is a weaker one
     """
     state = as_covariance(state)
     check_options("auto", "auto", DEFAULT_TOL, time_limit)
-    family, adjacent = parse_family(partitions, state.modes, parties), pairs_of(state, pairs)
+    family, known = (
+        parse_family(partitions, state.modes, parties),
+        entries_of(state, pairs, measured),
+    )
     limits = Limits(Stop(time_limit), as_executor(executor))
-    judge = Judge(family, adjacent, threshold, claims, limits)
+    judge = Judge(family, known, threshold, claims, limits)
     fixed = fixed_witness(M, weights, state)
-    _refuse_unmeasured(fixed.M, adjacent)
+    _refuse_unmeasured(fixed.M, known)
+    state = changed(state, measured=known)
     if state.sigma is None:
-        if adjacent is None and not state.is_physical:
+        if known is None and repaired(state) is None:
             raise UnphysicalError(
-                f"{diagnosis.violation(state.matrix, state.convention)[0]} {diagnosis.IF_COMPUTED} "
+                f"{diagnosis.violation(state.matrix, state.convention)[0]} "
+                f"{diagnosis.if_computed(state.matrix)}"
                 "If it was measured, give the experiment's error bars with sigma= (--sigma)"
             )
-        return judge.exact(fixed, ScalingTest(state, family, pairs=pairs))
-    noise = Noise(state, adjacent)
-    require_plausible(state.raw or state, listed_pairs(adjacent))
+        return judge.exact(fixed, ScalingTest(state, family))
+    noise = Noise(state, known)
+    require_plausible(changed(state.raw or state, measured=known))
     if not (spread := deviation(fixed.M, state.sigma)) > 0:
         raise InputError(f"the witness is too small to have an error bar: {fixed.M.max():.3g}")
     unseen = "" if fixed.fitted else "a witness chosen without these data; "
@@ -136,12 +143,11 @@ def evaluate(
     return judge.noisy(fixed, state, lambda _: spread, noise.space.measured.size, rows)
 
 
-def require_plausible(state: Covariance, pairs: PairsLike | None = None) -> None:
+def require_plausible(state: Covariance) -> None:
     """Refuse data far from every state: a witness would take a misread matrix for entangled."""
     if state.is_physical:
         return
-    problem = ClosestPhysical(state, pairs=pairs)
-    closest = uninterrupted(solve(problem, tol=_ROUGH_TOL, progress=False))
+    closest = uninterrupted(solve(ClosestPhysical(state), tol=_ROUGH_TOL, progress=False))
     if closest.lower > ERRONEOUS:
         raise UnphysicalError(
             f"no physical matrix lies within {ERRONEOUS:g}σ of the data, and the closest is at "
@@ -150,10 +156,13 @@ def require_plausible(state: Covariance, pairs: PairsLike | None = None) -> None
         )
 
 
-def _refuse_unmeasured(M: Array, adjacent: Array | None) -> None:
-    if adjacent is not None and (stray := (M != 0) & ~np.tile(adjacent, (2, 2))).any():
-        one, other = np.argwhere(stray)[0] % len(adjacent) + 1
-        raise InputError(f"the witness uses the pair {one}-{other}, which was not measured")
+def _refuse_unmeasured(M: Array, known: Array | None) -> None:
+    if known is None or not (stray := (M != 0) & ~known).any():
+        return
+    what = f"entry {entry_name(stray)}"
+    if listed_pairs(known) is not None:
+        what = "pair " + "-".join(map(str, np.argwhere(stray)[0] % (len(M) // 2) + 1))
+    raise InputError(f"the witness uses the {what}, which was not measured")
 
 
 @dataclass
@@ -161,7 +170,7 @@ class Judge:
     """The family and the standard of proof that a fixed witness is held to."""
 
     family: Family
-    pairs: Array | None
+    known: Array | None
     threshold: float
     claims: int
     limits: Limits = field(default_factory=Limits)
@@ -221,7 +230,7 @@ class Judge:
     def _bounds(self, M: Array) -> tuple[PartitionValues, float, float]:
         """The values of M made definite, and what they prove of f(M) and of str M."""
         values = definite_values(M)
-        family = self.family if self.pairs is None else decisive_cuts(self.family, self.pairs)
+        family = self.family if self.known is None else decisive_cuts(self.family, self.known)
         ceiling = lower_partitions(values, family, family.seeds(), self.limits.stop).least
         proof = Proof.below(ceiling, family.modes, _TREE_SLACK * abs(ceiling) * may_branch(family))
         least = least_value(values, family, proof, self.limits)
@@ -243,7 +252,7 @@ class Judge:
             ("value", value),
             wording.state_row(state, False),
             wording.family_row(self.family),
-            *(("note", note) for note in notes),
+            *(("note", note) for note in (*wording.origin_notes(state), *notes)),
         ]
 
 

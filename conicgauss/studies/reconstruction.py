@@ -15,6 +15,7 @@ from conicgauss.checking.result import History, Result, remarks, result_of, valu
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.covariance import Covariance, reconstructed_from
+from conicgauss.gaussian.masks import MaskLike
 from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.partitions.pairs import PairsLike
 from conicgauss.runtime.arrays import Json
@@ -97,7 +98,7 @@ class Reconstruction:
         rows = [("closest", value_line(self.closest)), ("reading", READINGS[self.reading])]
         if self.most_probable is not None:
             rows.append(("probable", value_line(self.most_probable)))
-        if not self.measured.is_physical and self.closest.problem.theorem.pairs is None:
+        if not self.measured.is_physical and self.closest.problem.theorem.known is None:
             naive = f"adding a multiple of the identity would move it by {self.naive_moved:.3g}σ"
             rows.append(("naive", naive))
         rows.append(state_row(self.measured, self.closest.problem.reduced))
@@ -109,7 +110,8 @@ class Reconstruction:
 
     def _notes(self) -> list[str]:
         results: list[Result] = [self.closest, *filter(None, [self.most_probable])]
-        notes = [remark for result in results for remark in remarks(result)]
+        notes = [*self.measured.origin.notes]
+        notes += [remark for result in results for remark in remarks(result)]
         if self.most_probable is None and not self.measured.is_physical:
             cause, _ = diagnosis.violation(self.measured.matrix, self.measured.convention)
             notes.append(f"As read, {cause}")
@@ -139,6 +141,7 @@ def reconstruct(
     *,
     reduced: bool | None = None,
     pairs: PairsLike | None = None,
+    measured: MaskLike | None = None,
     solver: str = "auto",
     tol: float = DEFAULT_TOL,
     time_limit: float | None = None,
@@ -151,12 +154,13 @@ def reconstruct(
     state : Covariance with error bars, physical or not
     s0 : in σ. None limits no entry, but stops at s* ≥ 3, where the data count as erroneous.
         `math.inf` never stops
-    reduced, pairs : as in `ClosestPhysical`
+    reduced, pairs, measured : as in `ClosestPhysical`
     solver, tol, time_limit, progress : as in `solve`; the time limit is for both steps together
     """
     check_options(solver, "auto", tol, time_limit)
     s0 = None if s0 is None else checked_limit(s0)
-    first, limit = ClosestPhysical(state, reduced=reduced, pairs=pairs), _stopping_distance(s0)
+    first = ClosestPhysical(state, reduced=reduced, pairs=pairs, measured=measured)
+    limit = _stopping_distance(s0)
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
 
     def solved(problem: ClosestPhysical | MostProbable, tol: float, share: float) -> Result:

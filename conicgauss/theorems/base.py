@@ -4,6 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic
 
+import numpy as np
+
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.archive import Arrays
@@ -99,12 +101,22 @@ class SingleProgram(Theorem[EvidenceT]):
         return None
 
 
-def state_options(state: Covariance, pairs: Array | None) -> Json:
-    options: Json = {"order": state.convention.order, "vacuum": state.convention.vacuum}
-    return options | ({} if pairs is None else {"pairs": listed_pairs(pairs)})
+def state_options(state: Covariance, known: Array | None) -> Json:
+    vacuum = np.asarray(state.convention.vacuum).tolist()
+    options: Json = {"order": state.convention.order, "vacuum": vacuum}
+    if (pairs := listed_pairs(known)) is not None:
+        options["pairs"] = pairs
+    if (repair := state.origin.repair) is not None:
+        options["lift"] = repair.lift
+    return options
 
 
-def state_inputs(state: Covariance) -> Arrays:
-    raw = None if state.raw is None else state.raw.matrix
-    arrays = {"gamma": state.matrix, "sigma": state.sigma, "raw": raw}
+def state_inputs(state: Covariance, known: Array | None) -> Arrays:
+    arrays = {"gamma": state.matrix, "sigma": state.sigma}
+    if state.raw is not None:
+        arrays["raw"] = state.raw.matrix
+    if known is not None and listed_pairs(known) is None:
+        arrays["measured"] = known.astype(np.int16)
+    if state.origin.repair is not None:
+        arrays["blur"] = state.origin.repair.blur
     return {name: array for name, array in arrays.items() if array is not None}

@@ -8,6 +8,7 @@ import numpy as np
 from conicgauss.evidence import tails
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.base import Rows
 
@@ -22,7 +23,7 @@ CAUTIONS = {
 GAUSSIAN_ERRORS = (
     "independent Gaussian errors no larger than the error bars, one for each γij = γji"
 )
-MORE_PAIRS = "Further pairs of modes may show more."
+MORE_ENTRIES = "Further entries, or further pairs of modes, may show more."
 _SPARE_SIGMAS = 2.0  # a run planned so far beyond the threshold passes it 49 times in 50
 _HINT_FROM = 1.5  # noise gives a smaller significance too often for a forecast
 
@@ -63,16 +64,26 @@ def how_surely(found: Calibration) -> str:
 
 
 def assumed_exact(state: Covariance) -> str:
-    return f"that the matrix is exact, and in {state.convention}"
+    exact = "exact" if state.origin.repair is None else "exact but for its rounding"
+    return f"that the matrix is {exact}, and in {state.convention}"
+
+
+def span(numbers: Array) -> str:
+    return " to ".join(dict.fromkeys(f"{end:.3g}" for end in (numbers.min(), numbers.max())))
+
+
+def sigma_origin(state: Covariance) -> str:
+    source, kind = state.origin.sigma_source, state.origin.sigma_kind
+    where = "as given with the data" if source is None else f"from {source}"
+    return ", ".join(filter(None, [where, SIGMA_KINDS[kind or "std"]]))
 
 
 def noise_rows(state: Covariance, used: Array, errors: str = GAUSSIAN_ERRORS) -> Rows:
     """What is assumed of the entries in `used`, and their error bars in the user's units."""
     assert state.sigma is not None
     used = used & (state.sigma > 0)
-    bars = state.sigma[used] * (2 * state.convention.vacuum)
-    ends = " to ".join(dict.fromkeys(f"{end:.3g}" for end in (bars.min(), bars.max())))
-    text = f"σ = {ends} on {np.triu(used).sum():,} entries, as given with the data"
+    bars = (state.sigma * state.convention.units(state.modes))[used]
+    text = f"σ = {span(bars)} on {np.triu(used).sum():,} entries, {sigma_origin(state)}"
     if state.raw is not None:
         moved = (np.abs(state.matrix - state.raw.matrix)[used] / state.sigma[used]).max()
         text += f"; reconstruction moved the matrix by at most {moved:.3g}σ"

@@ -27,8 +27,8 @@ class Theorem1(Fit):
     name, symbol = "closest", "s"
     title = "closest physical matrix (Theorem 1), in error bars"
 
-    def __init__(self, state: Covariance, reduced: bool | None, pairs: Array | None) -> None:
-        super().__init__(state, reduced, pairs)
+    def __init__(self, state: Covariance, reduced: bool | None, known: Array | None) -> None:
+        super().__init__(state, reduced, known)
         self.value_scale = 1 / self.space.form.size
 
     def program(self, builder: Builder) -> None:

@@ -18,7 +18,7 @@ from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.checked import Duals, bound_duals
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.space import WitnessSpace
-from conicgauss.gaussian.covariance import Covariance, with_matrix
+from conicgauss.gaussian.covariance import Covariance, changed
 from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems import forms
@@ -71,7 +71,7 @@ class Theorem9(ErrorBarTest):
         return float(np.abs(deviations).max())
 
     def nearest_state(self, shift: Array) -> Covariance:
-        return with_matrix(self.state, self.gamma + shift)
+        return changed(self.state, matrix=self.gamma + shift)
 
     def kkt(self, checked: CheckedTest) -> dict[str, float]:
         """Beside the shared conditions, Y = ±sσ wherever M has that sign."""

@@ -29,7 +29,7 @@ class Theorem6(PartitionTest):
         M = builder.variables("M", entries.size, cost=entries.pack(self.gamma))
         f = builder.variables("f", 1, cost=-1.0)
         trace = builder.cone("trace", "zero", 1, constant=1.0)
-        builder.add(trace, M[entries.position.diagonal()], -1.0)
+        builder.add(trace, M[entries.rows == entries.columns], -1.0)
         builder.add(builder.cone("partitions", "nonnegative", len(labels)), f, -1.0)
         return forms.add_witness_blocks(builder, self.space, labels)
 

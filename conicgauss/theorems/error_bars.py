@@ -57,7 +57,8 @@ class ErrorBarTest(PartitionTest):
         return expectation(witness, self.gamma) + bound * self.norm(witness, 0.0)
 
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
-        scale, options = np.sqrt(self.sigma.diagonal()), []
+        free = self.space.unbounded * self.gamma.diagonal()
+        scale, options = np.sqrt(self.sigma.diagonal() + free), []
         for candidate in (shift * self.space.unmeasured.mask, shift * self.space.form.mask):
             lift = max(0.0, -self.least_slack(mixture, candidate, scale))
             candidate = candidate + np.diag(lift * scale**2)

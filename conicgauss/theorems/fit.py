@@ -22,6 +22,7 @@ from conicgauss.gaussian.covariance import (
     reconstructed_from,
     required_sigma,
 )
+from conicgauss.gaussian.masks import widened
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.theorems import kkt, wording
 from conicgauss.theorems.base import Rows, SingleProgram, state_inputs, state_options
@@ -37,16 +38,17 @@ class Fit(SingleProgram[FitEvidence]):
     cones = 2
 
     def __init__(
-        self, state: Covariance, reduced: bool | None, pairs: Array | None, s0: float = math.inf
+        self, state: Covariance, reduced: bool | None, known: Array | None, s0: float = math.inf
     ) -> None:
-        self.state = state = state if pairs is None else measured_only(state, pairs)
-        self.pairs, known = pairs, space_for(state.matrix, reduced, pairs)
-        super().__init__(whole_space(state.modes, known.reduced))
-        sigma, self.used = required_sigma(state, known.measured.mask), known.measured.mask
-        if not known.complete:
-            sizes = np.sqrt(np.abs(state.matrix.diagonal()) + sigma.diagonal())
+        self.state = state = state if known is None else measured_only(state, known)
+        self.known, space, gamma = known, space_for(state.matrix, reduced, known), state.matrix
+        super().__init__(whole_space(state.modes, space.reduced))
+        sigma, self.used = required_sigma(state, space.measured.mask), space.measured.mask
+        if not space.complete:
+            gamma = widened(gamma, self.used)
+            sizes = np.sqrt(np.abs(gamma.diagonal()) + sigma.diagonal())
             sigma = np.where(self.used, sigma, _UNMEASURED_WIDTH * np.outer(sizes, sizes))
-        self.measured = Measured(state.matrix, sigma, self.space.form.mask, s0)
+        self.measured = Measured(gamma, sigma, self.space.form.mask, s0)
 
     def moves(self, gamma: Array) -> Array:
         """(γ − γ°)/σ on the entries that were measured, and zero elsewhere."""
@@ -124,10 +126,10 @@ class Fit(SingleProgram[FitEvidence]):
         return bound_duals(Lambda, *self.limit_multipliers(Lambda), self.reduced)
 
     def options(self) -> Json:
-        return state_options(self.state, self.pairs) | {"reduced": self.reduced}
+        return state_options(self.state, self.known) | {"reduced": self.reduced}
 
     def inputs(self) -> Arrays:
-        return state_inputs(self.state)
+        return state_inputs(self.state, self.known)
 
     def saved_evidence(self, arrays: Arrays) -> FitEvidence:
         square = self.state.matrix.shape

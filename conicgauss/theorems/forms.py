@@ -31,7 +31,7 @@ def add_witness_blocks(builder: Builder, space: WitnessSpace, labels: Array) -> 
 
 def add_slack(builder: Builder, space: WitnessSpace, gamma: Array, unmeasured: Array) -> Array:
     """Add γ + Y ⪰ 0, with these columns as the free entries of Y. Returns each entry's row."""
-    slack = _matrix_cone(builder, "gamma", space, gamma)
+    slack = _matrix_cone(builder, "gamma", space, gamma * ~np.diag(space.unbounded))
     builder.add(space.unmeasured.entries(slack), unmeasured, 1.0)
     return slack
 

@@ -73,7 +73,7 @@ class PartitionTest(Theorem[PartitionEvidence]):
         self.state, self.gamma, self.partitions = state, state.matrix, partitions
         self.family = decisive_family(partitions, space)
         self.is_noisy = self.uses_error_bars or state.raw is not None
-        self.noise = Noise(state, space.pairs) if calibrate and self.is_noisy else None
+        self.noise = Noise(state, space.known) if calibrate and self.is_noisy else None
 
     @abstractmethod
     def program(self, builder: Builder, labels: Array) -> Blocks:
@@ -111,10 +111,12 @@ class PartitionTest(Theorem[PartitionEvidence]):
         found = expectation(witness, self.gamma)
         worst_case = 4 * deficit_of(self.state) + 8 * len(witness) ** 2 * EPS
         margin = worst_case * (witness.diagonal() @ self.gamma.diagonal())
+        if (repair := self.state.origin.repair) is not None:
+            margin += np.vdot(np.abs(witness), repair.blur)
         return bool(least - found > 5 * ROUNDING_VIOLATION * abs(found) + margin)
 
     def can_show_separable(self) -> bool:
-        return self.space.complete
+        return self.space.all_known
 
     def sensitivity(self, witness: Array, least: float) -> float:
         """About the relative change of the witness's bound for a unit change of f(M)."""
@@ -156,7 +158,7 @@ class PartitionTest(Theorem[PartitionEvidence]):
         }
 
     def options(self) -> Json:
-        family, options = self.partitions, state_options(self.state, self.space.pairs)
+        family, options = self.partitions, state_options(self.state, self.space.known)
         options |= {"partitions": str(family), "reduced": self.reduced}
         if isinstance(family, Named) and family.parties < self.modes:
             options["parties"] = str(from_labels(family.owner))
@@ -165,7 +167,7 @@ class PartitionTest(Theorem[PartitionEvidence]):
         return options
 
     def inputs(self) -> Arrays:
-        return state_inputs(self.state)
+        return state_inputs(self.state, self.space.known)
 
     def saved_evidence(self, arrays: Arrays) -> PartitionEvidence:
         labels, square = arrays["labels"], self.gamma.shape
@@ -217,14 +219,15 @@ class PartitionTest(Theorem[PartitionEvidence]):
     def advice(self, checked: CheckedTest) -> str:
         """What to measure after an inconclusive test."""
         steps = [certainty.next_step(checked.calibration)] if self.is_noisy else []
-        return " ".join(steps + [certainty.MORE_PAIRS] * (not self.space.complete))
+        return " ".join(steps + [certainty.MORE_ENTRIES] * (not self.space.all_known))
 
     def rows(self, checked: CheckedTest) -> Rows:
         state = wording.state_row(self.state, self.reduced)
         return [("test", self.title), state, wording.family_row(self.partitions)]
 
     def remarks(self, checked: CheckedTest) -> list[str]:
-        found = wording.remarks(checked.verdict, self.partitions, not self.space.complete)
+        found = wording.origin_notes(self.state)
+        found += wording.remarks(checked.verdict, self.partitions, self.space.known)
         if checked.verdict == "entangled" and self.state.sigma is not None and self.noise is None:
             found.append(certainty.CAUTIONS[self.is_noisy])
         return found
@@ -232,6 +235,4 @@ class PartitionTest(Theorem[PartitionEvidence]):
 
 def decisive_family(partitions: Family, space: WitnessSpace) -> Family:
     """The partitions on which a witness of this space takes its least value."""
-    if space.pairs is None or space.complete:
-        return partitions
-    return decisive_cuts(partitions, space.pairs)
+    return partitions if space.complete else decisive_cuts(partitions, space.measured.mask)

@@ -20,13 +20,16 @@ def physical_cone(
     factors: ArrayLike,
     reduced: bool,
     weight: float = 1.0,
+    left_out: Array | None = None,
 ) -> Array:
     """Add weight·𝒫(γ) ⪰ 0, where svec γ = svec `constant` + factors·x[columns] on `entries`.
 
-    Returns the rows of the cone.
+    Returns the rows of the cone. The quadratures `left_out` get rows of the identity.
     """
     cone = packing(len(constant), not reduced)
     matrix = physicality_matrix(constant, reduced)
+    if left_out is not None:
+        matrix = matrix * np.outer(~left_out, ~left_out) + np.diag(left_out)
     kind = "psd" if reduced else "hermitian"
     rows = builder.cone(name, kind, cone.order, constant=weight * cone.pack(matrix))
     builder.add(rows[entries.entries(cone.position)], columns, weight * np.asarray(factors))

@@ -1,8 +1,12 @@
 """How a state, a family and a verdict on them are put into words."""
 
+import numpy as np
+
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.partitions.families import Bipartitions, Family, Listed, Named, Producible
+from conicgauss.partitions.pairs import listed_pairs
 from conicgauss.partitions.partition import from_labels
+from conicgauss.runtime.arrays import Array
 
 _MOST_LISTED = 4  # more would not fit on the line
 
@@ -62,12 +66,21 @@ def family_row(family: Family) -> tuple[str, str]:
     return "partitions", tested
 
 
-def remarks(verdict: str, family: Family, some_unmeasured: bool) -> list[str]:
+def origin_notes(state: Covariance) -> list[str]:
+    """What was done to the user's numbers."""
+    repair = state.origin.repair
+    return [*state.origin.notes, *([] if repair is None else [str(repair)])]
+
+
+def remarks(verdict: str, family: Family, known: Array | None) -> list[str]:
     if verdict == "separable":
         which = "A non-Gaussian state" if family.count == 1 else "A state, even a Gaussian one,"
         return [
             f"This is a statement on the matrix. {which} with this matrix may still be entangled."
         ]
-    if some_unmeasured:
-        return ["Only the measured pairs were used, which can never show separability."]
-    return []
+    if known is None or known.all():
+        return []
+    used = "the measured pairs"
+    if listed_pairs(known) is None:
+        used = f"the {np.triu(known).sum():,} measured entries of {np.tri(len(known)).sum():,.0f}"
+    return [f"Only {used} were used, which can never show separability."]

@@ -72,7 +72,8 @@ class Newton:
         self.steps, self._wary, self._stop = 0, False, stop
         known = test.gamma * form.mask
         if not test.space.complete:
-            known = known * np.tile(np.eye(form.order // 2), (2, 2))
+            local = np.tile(np.eye(form.order // 2), (2, 2)) * test.space.measured.mask
+            known = known * np.maximum(local, np.eye(form.order))
         factor, failed = lapack.dpotrf(known, lower=1)
         if failed:
             raise Breakdown
