@@ -20,7 +20,7 @@ from conicgauss.cli.reconstruct import reconstructed
 from conicgauss.errors import ConicGaussError, ConventionWarning, InputError, UnphysicalError
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.readers.load import load_each
+from conicgauss.readers.load import Index, load_each
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import Bar, counting_bar, shows_bar
 from conicgauss.runtime.tasks import in_order
@@ -30,8 +30,9 @@ from conicgauss.studies.reconstruction import headline
 
 # What leaves the rows as they are, and so may change when a run is resumed.
 _INCIDENTAL = ("command", "words", "stdout", "files", "output", "json", "workers", "scheduler")
+_FURTHER_FILES = ("sigma", "pp", "sigma_pp", "measured")
 _MOST_WARNINGS = 10  # more would bury the summary
-_Read = tuple[int | None, Covariance | ConicGaussError]
+_Read = tuple[Index | None, Covariance | ConicGaussError]
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -52,7 +53,7 @@ def run(arguments: Namespace) -> int:
     _check_flags(arguments)
     files = _inputs(arguments)
     settings = {name: value for name, value in vars(arguments).items() if name not in _INCIDENTAL}
-    sources = [*files, *filter(None, (arguments.sigma, arguments.pp))]
+    sources = [*files, *filter(None, map(settings.get, _FURTHER_FILES))]
     name = results.run_name(settings | {"files": files}, sources)
     with ExitStack() as resources:
         executor = resources.enter_context(options.cluster(arguments))
@@ -112,7 +113,7 @@ def _inputs(arguments: Namespace) -> list[str]:
 @dataclass(frozen=True)
 class _Input:
     file: str
-    index: int | None
+    index: Index | None
     state: Covariance | ConicGaussError
     notes: list[str]
     claims: int  # each file has an equal share of the error rate, and so each of its matrices
@@ -210,7 +211,7 @@ def _row(settings: Namespace, entry: _Input) -> Json:
         "modes": state.modes,
         "order": state.convention.order,
         "vacuum": state.convention.vacuum,
-        "notes": " ".join(notes + cautions) or None,
+        "notes": " ".join(dict.fromkeys([*notes, *state.origin.notes, *cautions])) or None,
     }
 
 

@@ -104,6 +104,8 @@ class _Csv:
 
 
 def _cell(column: str, value: object) -> object:
+    if isinstance(value, tuple):  # brackets keep a spreadsheet from seeing a number or a date
+        return json.dumps(value)
     if not isinstance(value, str) or not value:
         return value
     text = _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], value)

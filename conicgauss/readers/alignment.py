@@ -7,10 +7,12 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS, Convention, Vacuum, vacuum_text
 from conicgauss.readers.labels import Label, Labels, in_order, letter_pair, quadratures, spelled
 from conicgauss.readers.matrices import Matrices
-from conicgauss.readers.stated import contradiction
+from conicgauss.readers.stated import Stated, contradiction
 
 
-def aligned(matrix: Matrices, sigma: Matrices | None) -> tuple[Matrices, Matrices | None, str | None]:
+def aligned(
+    matrix: Matrices, sigma: Matrices | None
+) -> tuple[Matrices, Matrices | None, str | None]:
     """Return both in one order, and that order if the file or the user declared it."""
     order = matrix.stated.order
     labels = matrix.labels
@@ -39,7 +41,9 @@ def like(blocks: Matrices, matrix: Matrices) -> Matrices:
     """Error bars that were joined from blocks, so that they can be aligned with `matrix`."""
     if matrix.labels and not blocks.labels:
         letters = letter_pair(label.letter for label in matrix.labels.rows) or "xp"
-        rows = tuple(label for letter in letters for label in matrix.labels.rows if label.letter == letter)
+        rows = tuple(
+            label for letter in letters for label in matrix.labels.rows if label.letter == letter
+        )
         return replace(blocks, labels=Labels(rows, rows))
     if matrix.labels or blocks.labels or matrix.stated.order != "xpxp":
         return blocks
@@ -71,13 +75,22 @@ def order_of(labels: Labels, order: str | None) -> str:
     return order or (_orders_spelled(Labels(labels.rows, labels.rows)) or ORDERS)[0]
 
 
+def sorted_columns(labels: Sequence[Label], stated: Stated) -> tuple[list[int], str]:
+    """The columns of a table with these labels, as they come in the order that is returned."""
+    order = order_of(Labels(tuple(labels), tuple(labels)), stated.order)
+    check_levels(labels, stated.vacuum)
+    found = quadratures(labels)
+    return [found.index(quadrature) for quadrature in in_order(labels, order)], order
+
+
 def _check_sizes(matrix: Matrices, sigma: Matrices) -> None:
     if sigma.side != matrix.side or (sigma.count > 1 and sigma.axes != matrix.axes):
         raise InputError(f"the error bars {sigma} do not fit the matrix {matrix}")
     ours, theirs = matrix.stated.vacuum, sigma.stated.vacuum
     if ours and theirs and ours != theirs:
         raise InputError(
-            f"the matrix states vacuum {vacuum_text(ours)}, but its error bars {vacuum_text(theirs)}"
+            f"the matrix states vacuum {vacuum_text(ours)}, but its error bars "
+            f"{vacuum_text(theirs)}"
         )
 
 

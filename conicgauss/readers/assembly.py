@@ -202,7 +202,9 @@ def _bars(request: Request, files: _Files, sources: list[Source], matrix: Matric
             if block_named(bars) in others:
                 raise InputError(f"the error bars from {bars.source} are not for the {block} block")
         if len(sources) > 1:
-            xx, pp = (_like(bars, one.matrices) for bars, one in zip((xx, pp), sources, strict=True))
+            xx, pp = (
+                _like(bars, one.matrices) for bars, one in zip((xx, pp), sources, strict=True)
+            )
         both = of_blocks(xx, pp, modes)
         assert isinstance(both.values, Matrices)
         return both._replace(values=like(both.values, matrix))

@@ -31,7 +31,10 @@ _PERHAPS_OTHER = re.compile(
     r"|(?:vacuum|shot[- ]noise)[- ]subtracted|minus (?:the )?(?:vacuum|shot|identity)"
     rf"|\blog(?:10)? ?\(?{_MATRIX}\b|[(\[]log(?:10| scale)?[)\]]"
 )
-_LADDER = re.compile(r"\ba ?[0-9]* ?\^?\{?(?:†|\\?dag)|ladder (?:basis|operators)|(?:cov|cm) ladder")
+_LADDER = re.compile(
+    r"\ba ?[0-9]* ?\^?\{?(?:†|\\?dag)|ladder (?:basis|operators)|(?:cov|cm) ladder"
+)
+_OTHER_BASIS = re.compile(r"basis .*(?:fock|complex|annihilation)")
 _ON_ENTRIES = re.compile(r"\b(?:entries|values|elements|numbers|all|units?|covariances?|matrix)\b")
 _TITLES = ("", "title", "name", "long name", "description", "quantity", "kind", "type", "labels")
 
@@ -98,13 +101,9 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
         )
         sure = is_title or names.key_of(statement.name) == "order"
         _object(statement, complaint, sure and other.re is _OTHER)
-    elif basis is None and (_LADDER.search(text) or names.key_of(statement.name) == "basis"):
-        if _LADDER.search(text) or re.search("fock|complex|annihilation", text):
-            complaint = (
-                'speaks of another basis; declare basis="ladder" for (a, a†), or "quadratures" '
-                "(--basis)"
-            )
-            _object(statement, complaint, is_title or bool(names.key_of(statement.name)))
+    elif basis is None and (_LADDER.search(text) or _OTHER_BASIS.match(text)):
+        complaint = 'speaks of another basis; declare basis= (--basis) "ladder" or "quadratures"'
+        _object(statement, complaint, is_title or bool(names.key_of(statement.name)))
 
 
 def _object(statement: Statement, complaint: str, sure: bool) -> None:

@@ -92,7 +92,11 @@ def resembles_number(cell: Cell) -> bool:
     """Whether `cell` is a number, or was meant as one."""
     if not isinstance(cell, str):
         return True
-    return bool(_STARTS_AS_NUMBER.match(cell)) and not _DATE_OR_TIME.match(cell)
+    return bool(_STARTS_AS_NUMBER.match(cell)) and not is_date(cell)
+
+
+def is_date(cell: Cell) -> bool:
+    return isinstance(cell, str) and _DATE_OR_TIME.match(cell) is not None
 
 
 def is_gap(cell: Cell) -> bool:

@@ -15,18 +15,18 @@ from conicgauss.errors import InputError
 from conicgauss.readers.cells import Line
 from conicgauss.readers.decoding import decode
 from conicgauss.readers.grid import read_grid
-from conicgauss.readers.labview import without_headers
-from conicgauss.readers.scope import scoped
-from conicgauss.runtime.atomic import PathLike
 from conicgauss.readers.hdf5 import read_hdf5
 from conicgauss.readers.json_files import RowReader, matrix_rows, read_json
+from conicgauss.readers.labview import without_headers
 from conicgauss.readers.limits import MAX_CELLS, MAX_LINES, MAX_TEXT_BYTES, check_amount
 from conicgauss.readers.matlab import is_version_4, read_matlab, read_version_4
 from conicgauss.readers.numpy_files import read_npy, read_npz
 from conicgauss.readers.record import split_record
+from conicgauss.readers.scope import scoped
 from conicgauss.readers.text import read_text
 from conicgauss.readers.variable import Content, Variable, reading
 from conicgauss.readers.xlsx import read_xlsx
+from conicgauss.runtime.atomic import PathLike
 
 STANDARD_INPUT = "-"
 _HDF5 = b"\x89HDF\r\n\x1a\n"

@@ -18,7 +18,9 @@ from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
 # MATLAB prints a common factor above the matrix.
 _COMMON_FACTOR = re.compile(r"([0-9.]+e[-+][0-9]+) \*")
-_QUADRATURE = re.compile(r"(?<![a-z])(?:[xpq]|re|im|amp[a-z]*|phase|pos[a-z]*|mom[a-z]*)(?![a-z])", re.I)
+_QUADRATURE = re.compile(
+    r"(?<![a-z])(?:[xpq]|re|im|amp[a-z]*|phase|pos[a-z]*|mom[a-z]*)(?![a-z])", re.I
+)
 
 
 @dataclass
@@ -195,7 +197,10 @@ def _read(table: _Draft, reach: int, said: Content, first: bool) -> Variable:
     title = (named or telling or notes[:1])[-1:]
     name = variable.name or "".join(n.text.strip(" =:$").removeprefix("name: ") for n in title)
     own = [*title, *notes[-1:]]
-    statements = [*variable.statements, *(noted(note)._replace(rank=OWN) for note in notes if note in own)]
+    statements = [
+        *variable.statements,
+        *(noted(note)._replace(rank=OWN) for note in notes if note in own),
+    ]
     said += [noted(note) for note in notes if note not in own]
     for line in table.units:
         # A unit above the first title holds for the whole page.
@@ -240,6 +245,6 @@ def _other_names(table: _Draft, variable: Variable, labelled: bool) -> Iterator[
     for note in table.notes[-1:] if not labelled else ():
         words = _words(note)
         # Any sentence may have as many words as the table has columns.
-        listed = len(note.cells) > 1 and note.slots or len(_QUADRATURE.findall(note.text)) > 1
+        listed = (len(note.cells) > 1 and note.slots) or len(_QUADRATURE.findall(note.text)) > 1
         for side in variable.sides & {len(words), len(words) - 1} if listed else ():
             yield from label_statements(words[-side:], (), note.place)

@@ -11,7 +11,17 @@ import numpy as np
 
 from conicgauss.readers import names
 from conicgauss.readers.limits import MAX_SIDE, MAX_STRING_BYTES, MAX_UNPACKED_BYTES, check_amount
-from conicgauss.readers.variable import BOOLEANS, OWN, Content, Statement, Variable, held, is_numeric, textual, unusable
+from conicgauss.readers.variable import (
+    BOOLEANS,
+    OWN,
+    Content,
+    Statement,
+    Variable,
+    held,
+    is_numeric,
+    textual,
+    unusable,
+)
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.optional import require
 
@@ -77,7 +87,9 @@ def _variable(name: str, dataset: Any, from_matlab: bool, h5py: Any) -> Variable
         return unusable(name, shape, "a MATLAB object, not a plain array")
     if (strings := _strings(dataset, h5py)) is not None:
         return textual(name, strings)
-    variable = Variable(name, shape, partial(_Slices, dataset, from_matlab), stacks_last=from_matlab)
+    variable = Variable(
+        name, shape, partial(_Slices, dataset, from_matlab), stacks_last=from_matlab
+    )
     if dataset.dtype.kind == "b" or _matlab_class(dataset) == b"logical":
         return replace(variable, fault=BOOLEANS)
     numeric = is_numeric(dataset.dtype) or dataset.dtype.names == ("real", "imag")

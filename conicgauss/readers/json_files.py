@@ -120,7 +120,9 @@ def plain_rows(name: str, value: list) -> Variable:
         return unusable(name, (len(value),), "its rows differ in length, or are empty")
     for _ in shape[2:]:
         value = [row for layer in value for row in layer]
-    return array_variable(name, [_row(i % shape[-2] + 1, row) for i, row in enumerate(value)], shape)
+    return array_variable(
+        name, [_row(i % shape[-2] + 1, row) for i, row in enumerate(value)], shape
+    )
 
 
 def _regular_shape(level: list) -> tuple[int, ...]:

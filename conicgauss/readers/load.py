@@ -67,7 +67,9 @@ def load(
     modes : list of int, optional
         Keep only these modes, counted from 0.
     """
-    request = Request(path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis)
+    request = Request(
+        path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
+    )
     with ExitStack() as resources:
         found = assembled(request, resources)
         with about(title_of(path)):
@@ -106,7 +108,9 @@ def load_each(
     cannot be used yields its error in place of a state. Only a fault of the whole file raises, when
     the first item is asked for. Before that item, `announce` is told how many there will be.
     """
-    request = Request(path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis)
+    request = Request(
+        path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
+    )
     with ExitStack() as resources:
         found = assembled(request, resources)
         matrix = found.matrix

@@ -12,7 +12,15 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_UNPACKED_BYTES, check_amount, check_side
-from conicgauss.readers.variable import BOOLEANS, Content, Variable, held, is_numeric, textual, unusable
+from conicgauss.readers.variable import (
+    BOOLEANS,
+    Content,
+    Variable,
+    held,
+    is_numeric,
+    textual,
+    unusable,
+)
 
 _HEADER_BYTES = 128
 _PREVIEW_BYTES = 4096  # enough to unpack a variable's flags
@@ -34,7 +42,7 @@ def is_version_4(start: bytes) -> bool:
 def read_version_4(stream: BinaryIO) -> Content:
     from scipy.io import whosmat
 
-    return [one for listed in whosmat(stream) for one in _variables(stream, *listed, unpacked=0)]
+    return [one for listed in whosmat(stream) for one in _variables(stream, listed, 0)]
 
 
 def read_matlab(stream: BinaryIO) -> Content:
@@ -47,13 +55,12 @@ def read_matlab(stream: BinaryIO) -> Content:
         if opaque:
             content.append(unusable(_opaque_name(preview, endian), (), _OBJECT))
         else:
-            content += _variables(stream, *whosmat(io.BytesIO(header + preview))[0], unpacked)
+            content += _variables(stream, whosmat(io.BytesIO(header + preview))[0], unpacked)
     return content
 
 
-def _variables(
-    stream: BinaryIO, name: str, shape: tuple[int, ...], kind: str, unpacked: int
-) -> Iterator[Variable]:
+def _variables(stream: BinaryIO, listed: Any, unpacked: int) -> Iterator[Variable]:
+    name, shape, kind = listed
     fetch = partial(_load, stream, name, shape, unpacked)
     if kind in ("struct", "cell", "char"):
         limit = MAX_STRING_BYTES if kind == "char" else MAX_UNPACKED_BYTES

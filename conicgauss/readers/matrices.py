@@ -84,7 +84,9 @@ def matrices_of(variable: Variable, symmetric: bool = True) -> Matrices:
             matrix = np.array(data[_ALL, _ALL])
             matrix = _mirrored(matrix, name) if symmetric else matrix
             read = lambda _: matrix  # noqa: E731
-    return Matrices(name, side, axes, read, variable.labels, stated_by(variable.statements, side, axes))
+    return Matrices(
+        name, side, axes, read, variable.labels, stated_by(variable.statements, side, axes)
+    )
 
 
 def _stacks_last(variable: Variable, data: Sliceable) -> bool:

@@ -10,9 +10,22 @@ from typing import IO, BinaryIO, Literal
 
 import numpy as np
 
-from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_TEXT_BYTES, MAX_UNPACKED_BYTES, check_amount
+from conicgauss.readers.limits import (
+    MAX_STRING_BYTES,
+    MAX_TEXT_BYTES,
+    MAX_UNPACKED_BYTES,
+    check_amount,
+)
 from conicgauss.readers.record import split_record
-from conicgauss.readers.variable import BOOLEANS, Content, Sliceable, Variable, is_numeric, textual, unusable
+from conicgauss.readers.variable import (
+    BOOLEANS,
+    Content,
+    Sliceable,
+    Variable,
+    is_numeric,
+    textual,
+    unusable,
+)
 from conicgauss.runtime.arrays import Array
 
 

@@ -73,7 +73,13 @@ def parse_record(line: str, matrix: Array) -> Record:
     return Record(Convention(order, vacuum), raw, sigma)
 
 
-def remembering(record: Record, matrix: Array, sigma: Array | float | None, kind: str | None, shortfall: float | None) -> Covariance:
+def remembering(
+    record: Record,
+    matrix: Array,
+    sigma: Array | float | None,
+    kind: str | None,
+    shortfall: float | None,
+) -> Covariance:
     """The reconstructed state. A wider `sigma` replaces the record's on what was measured."""
     bars, convention = record.sigma, record.convention
     if sigma is not None:

@@ -28,7 +28,7 @@ def scoped(content: Content) -> list[Variable]:
     statements = [one for one in content if isinstance(one, Statement)]
     statements += filter(None, map(_as_statement, variables))
     arrays = {v.name for v in variables if not v.is_list or names.says_sigma(v.name)}
-    homes = {folder for name in arrays for folder in _folders(name)}
+    homes = {folder for name in ("", *arrays) for folder in _folders(name)}
     by_folder = defaultdict(list)
     foreign = []
     for statement in statements:
@@ -42,14 +42,16 @@ def scoped(content: Content) -> list[Variable]:
             for one in by_folder.get(folder, ()):
                 own = one.rank == OWN and folder == variable.name
                 found.append(one._replace(rank=OWN if own else depth))
-        variables[position] = _labelled(replace(variable, statements=(*found, *variable.statements)))
+        variables[position] = labelled(replace(variable, statements=(*found, *variable.statements)))
     return variables
 
 
 def _may_matter(statement: Statement) -> bool:
     text = f"{statement.name} {statement.text[:2000]}"
     declares = names.key_of(statement.name) in ("order", "vacuum", "hbar", "convention")
-    return bool(declares or listed_labels(statement) or names.topics(text) or names.says_errors(text))
+    return bool(
+        declares or listed_labels(statement) or names.topics(text) or names.says_errors(text)
+    )
 
 
 def _folders(path: str) -> Iterator[str]:
@@ -89,7 +91,7 @@ def _addressed(statement: Statement, arrays: set[str], homes: set[str]) -> State
     return statement._replace(folder=folder, name=name)
 
 
-def _labelled(variable: Variable) -> Variable:
+def labelled(variable: Variable) -> Variable:
     """Take the nearest lists of labels, unless the table has its own."""
     if variable.labels or variable.fault or not variable.sides:
         return variable

@@ -179,7 +179,9 @@ def own_sigmas(found: Sequence[Contender], matrix: Contender) -> tuple[list[Cont
     sigmas = matching or [c for c in sigmas if names.stem(c.name) not in rivals]
     certain = len(sigmas) == 1 and (stem not in rivals if matching else not rivals)
     # A lone number called "error" is as likely to be the residual of a fit.
-    vague = any(c.first.is_number and "err" in c.name.lower() and not c.first.percent for c in sigmas)
+    vague = any(
+        c.first.is_number and "err" in c.name.lower() and not c.first.percent for c in sigmas
+    )
     return sigmas, certain and not vague
 
 

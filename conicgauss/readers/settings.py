@@ -107,11 +107,17 @@ def unit_row(line: Line) -> Statement | None:
     if repeated := _REPEATED.fullmatch(text):
         unit = repeated[1]
         plain = not re.search(r"[^\W\d]|%|^×", unit) or is_gap(unit) or parse_label(unit)
-        if named or (not plain and not re.match(r"[-+.0-9]", unit)) or (not plain and is_unit(unit)):
+        if (
+            named
+            or (not plain and not re.match(r"[-+.0-9]", unit))
+            or (not plain and is_unit(unit))
+        ):
             return Statement(line.place, "unit", (unit,))
     if named:
         return Statement(line.place, "unit", (text,))
-    if all(isinstance(cell, str) and not parse_entry(cell) and is_unit(cell) for cell in line.cells):
+    if all(
+        isinstance(cell, str) and not parse_entry(cell) and is_unit(cell) for cell in line.cells
+    ):
         return Statement(line.place, "unit", tuple(dict.fromkeys(line.cells)))
     return None
 
@@ -120,7 +126,9 @@ def label_statements(
     names_given: Sequence[Cell | None], header: Sequence[Cell], place: str
 ) -> Iterator[Statement]:
     """The units in labels such as "x1 (dB)", and names that are not understood as labels."""
-    units = [unit for cell in (*names_given, *header) if (unit := label_unit(cell)) and is_unit(unit)]
+    units = [
+        unit for cell in (*names_given, *header) if (unit := label_unit(cell)) and is_unit(unit)
+    ]
     if units:
         yield Statement("the labels", "unit", tuple(dict.fromkeys(units)), rank=OWN)
     others = tuple(name for name in names_given if name is not None)

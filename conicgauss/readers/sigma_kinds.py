@@ -3,7 +3,6 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from conicgauss.errors import InputError
@@ -15,8 +14,9 @@ from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
 SIGMA_KIND = "sigma_kind= (--sigma-kind)"
 _SIGMA = r"(?:sigmas?|σ|sd|std|s\.d\.)"
 _HARMLESS = re.compile(
-    rf"(?:(?:rel\w*\.?|normali[sz]ed) to (?:the )?)?{SHOT_NOISE}|variances?[- ](?:and )?covariances?"
-    r"|of the (?:mean|variances)|root[- ]mean[- ]squared?|\bk ?=? ?1\b(?![.,][0-9])"
+    rf"(?:(?:rel\w*\.?|normali[sz]ed) to (?:the )?)?{SHOT_NOISE}"
+    r"|variances?[- ](?:and )?covariances?|of the (?:mean|variances)|root[- ]mean[- ]squared?"
+    r"|\bk ?=? ?1\b(?![.,][0-9])"
 )
 # In this order; each phrase is taken out before the next is looked for.
 _PHRASES = {
@@ -55,9 +55,9 @@ class Wording(NamedTuple):
 def wording(text: str, owner: str = "") -> Wording:
     """`owner` is the name of what the errors belong to; its words say nothing about them."""
     owner = names.spaced(owner)
-    shared = os.path.commonprefix([text, owner])
-    text = text[shared.rfind("/") + 1 :]
-    last = owner.rpartition("/")[2]
+    *folders, last = owner.split("/")
+    for folder in folders:
+        text = text.removeprefix(f"{folder}/")
     if last and not names.mentions_errors(last):
         # In "error variance" beside "variance", the word is not the owner's name.
         text = re.sub(rf"(?:^|(?<=of )|(?<=of the )|(?<=in )){re.escape(last)}(?!\w)", " ", text)
@@ -95,17 +95,23 @@ def sigma_meaning(
     """
     own = unit_of(bars.statements)
     said: dict[str, Statement] = {}
-    for statement, text in _captions(bars, own, unit):
+    _check_base(own, unit, given)
+    texts = {text: statement for statement, text in reversed([*captions(bars)])}
+    if own.statement and own.base not in ("", unit.base):
+        texts[f"errors in {own.base}"] = own.statement._replace(rank=OWN)
+    for text, statement in texts.items():
         titled = statement.rank == OWN and not inline
-        for kind in _kinds(statement, text, owner, titled, given):
-            said.setdefault(kind, statement)
+        for named in _kinds(statement, text, owner, titled, given):
+            said.setdefault(named, statement)
     if bars.percent:
         said["percent"] = Statement("the entries", "", ("%",))
     kind = _settled(said, given, bars.percent)
     if kind in ("relative", "percent") and own.power in (0, unit.power):
         return kind, 0
     if own.power and kind in ("relative", "percent", "variance"):
-        raise InputError(f"{own.statement} is unclear for errors of the kind {kind!r}; put it into them")
+        raise InputError(
+            f"{own.statement} is unclear for errors of the kind {kind!r}; put it into them"
+        )
     if unit.power and own.statement is None:
         raise InputError(
             f"the entries have the unit {unit.statement}, but their error bars {bars.name!r} "
@@ -114,16 +120,20 @@ def sigma_meaning(
     return kind, own.power
 
 
-def _captions(bars: Variable, own: Unit, unit: Unit) -> Iterator[tuple[Statement, str]]:
-    yield from {text: (one, text) for one, text in reversed([*captions(bars)])}.values()
-    differs = own.base not in ("", unit.base) and not (own.is_quantum and unit.is_understood)
-    if own.statement and differs:
-        base = "in volts" if own.is_quantum else f"in {own.base}"
-        known = wording(base).found
-        yield own.statement._replace(rank=OWN), f"errors {base if known else 'in volts'}"
+def _check_base(own: Unit, unit: Unit, given: str | None) -> None:
+    """Error bars need the unit of their entries, or one that is a kind."""
+    same = own.base in ("", unit.base) or (own.is_quantum and unit.is_understood)
+    named = wording(own.base).found.keys() - {"unclear"}
+    if not same and not named and given is None:
+        raise InputError(
+            f"{own.statement} is not the unit of the entries. Convert the error bars to that, or "
+            f"say what they are with {SIGMA_KIND}"
+        )
 
 
-def _kinds(statement: Statement, text: str, owner: str, titled: bool, given: str | None) -> list[str]:
+def _kinds(
+    statement: Statement, text: str, owner: str, titled: bool, given: str | None
+) -> list[str]:
     """The kinds that one statement clearly names. What is unclear is refused or warned about."""
     speaks = names.mentions_errors(text) or names.mentions_errors(statement.folder)
     if not (speaks or titled or wording(names.spaced(statement.name)).found):
@@ -151,7 +161,8 @@ def _kinds(statement: Statement, text: str, owner: str, titled: bool, given: str
     if special and firm:
         raise InputError(
             f"{statement} describes the error bars with {words}, which is not understood. Convert "
-            f"them to standard deviations in the entries' unit, or say what they are with {SIGMA_KIND}"
+            f"them to standard deviations in the entries' unit, or say what they are with "
+            f"{SIGMA_KIND}"
         )
     describes = names.mentions_errors(text if titled else statement.name) and not numeric
     if (special and (not numeric or "unclear" in found)) or (unknown and describes):
@@ -172,7 +183,9 @@ def _settled(said: dict[str, Statement], given: str | None, fractions: bool) -> 
             f"{places}: the error bars cannot be both {min(kinds)} and {min(rivals)}; "
             "convert them to standard deviations"
         )
-    stated = next((k for k in ("variance", "percent", "relative", "std", "absolute") if k in said), None)
+    stated = next(
+        (k for k in ("variance", "percent", "relative", "std", "absolute") if k in said), None
+    )
     kind = "std" if stated == "absolute" else stated
     if stated and given not in (None, kind) and not (fractions and given == "relative"):
         raise InputError(

@@ -101,7 +101,9 @@ def _read(chosen: Contender, owner: Source, kind: str | None, title: str) -> Bar
     kind, power = meanings.pop()
     values: Matrices | float
     if chosen.first.is_number:
-        values = positive_number(shifted(real_array(chosen.first.whole(), "sigma"), power).item(), "sigma")
+        values = positive_number(
+            shifted(real_array(chosen.first.whole(), "sigma"), power).item(), "sigma"
+        )
     else:
         values = chosen.matrices().shifted(power)
     if inline:

@@ -34,16 +34,18 @@ class Stated:
     basis: str | None = None
     unread: tuple[tuple[str, str], ...] = ()
 
-    def agreed(self, order: str | None, vacuum: Vacuum | None, basis: str | None = None) -> "Stated":
+    def agreed(
+        self, order: str | None, vacuum: Vacuum | None, basis: str | None = None
+    ) -> "Stated":
         """Add what the user declared, which must not contradict the file."""
         if self.order and order not in (None, self.order):
             raise InputError(contradiction("it is", self.order, order))
         vacuum, basis = _same("vacuum", self.vacuum, vacuum), _same("basis", self.basis, basis)
         return replace(self, order=order or self.order, vacuum=vacuum, basis=basis)
 
-    def warn_of_unread(self, order: str | None) -> None:
+    def warn_of_unread(self, order: str | None, with_vacuum: bool = True) -> None:
         """For what was left open, although the file seems to say something on it."""
-        settled = {"order": order, "vacuum": self.vacuum}
+        settled = {"order": order, "vacuum": self.vacuum or not with_vacuum}
         if hints := [place for topic, place in self.unread if not settled[topic]]:
             warnings.warn(
                 f"{hints[0]} may state a convention, which was not read from it. Declare order= "
@@ -71,7 +73,7 @@ def _shown(value: str | Vacuum) -> str:
 
 
 def stated_by(statements: Sequence[Statement], side: int, axes: tuple[int, ...] = ()) -> Stated:
-    """For a table with `side` columns. The nearest statement holds; equally near ones must agree."""
+    """For a table of `side` columns. The nearest statement holds; equally near ones must agree."""
     found = Stated()
     ranks: dict[str, int] = {}
     unread: list[tuple[str, str]] = []

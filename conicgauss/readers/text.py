@@ -18,7 +18,9 @@ _SAMPLED_CHARACTERS = 1000  # of a line: enough to show its separators
 _LONGEST_LINE = 100 * MAX_SIDE  # a hundred characters for each entry
 _DIGIT = re.compile(r"[0-9]")
 _COMMENT = re.compile(r"[\s\"]*(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+")
-_TRAILING_COMMENT = re.compile(r"\s(?:#(?![A-Z/0]+[!?]|N/A)|%(?=.*\w)(?!\s+[-+.0-9]|\s*[,;|\t\")\]])|!|//).*")
+_TRAILING_COMMENT = re.compile(
+    r"\s(?:#(?![A-Z/0]+[!?]|N/A)|%(?=.*\w)(?!\s+[-+.0-9]|\s*[,;|\t\")\]])|!|//).*"
+)
 _BRACKETED_ROW = re.compile(r"\s*[\[{⎡⎢⎣⎛⎜⎝]([^\[\]]*)[\]}⎤⎥⎦⎞⎟⎠][,;]?\s*|\s*\(([^()]*)\)[,;]?\s*")
 _COLUMN_RANGE = re.compile(r"Columns? ([0-9]{1,6})(?: (?:through|to|and) [0-9]+)?:?")
 

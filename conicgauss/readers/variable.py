@@ -98,7 +98,9 @@ def unusable(name: str, shape: tuple[int, ...], fault: str) -> Variable:
 
 def textual(name: str, array: Array) -> Variable:
     """A string, or a list of them."""
-    decoded = (one.decode(errors="replace") if isinstance(one, bytes) else one for one in array.flat)
+    decoded = (
+        one.decode(errors="replace") if isinstance(one, bytes) else one for one in array.flat
+    )
     strings = tuple(str(one).strip() for one in decoded)
     fault = f"the text {strings[0][:40]!r}" if len(strings) == 1 else "text, not numbers"
     return Variable(name, array.shape, lambda: np.empty(0), fault=fault, strings=strings)

@@ -15,7 +15,9 @@ from conicgauss.readers.variable import Content
 from conicgauss.runtime.optional import require
 
 
-def read_xlsx(stream: BinaryIO, archive: zipfile.ZipFile, read_sheet: Callable[[Iterator[Line], str], Content]) -> Content:
+def read_xlsx(
+    stream: BinaryIO, archive: zipfile.ZipFile, read_sheet: Callable[[Iterator[Line], str], Content]
+) -> Content:
     unpacked = sum(member.file_size for member in archive.infolist())
     check_amount(unpacked, MAX_TEXT_BYTES, "bytes", "the unpacked workbook")
     openpyxl = require("openpyxl", "xlsx", "reading an .xlsx file")

@@ -1,0 +1,128 @@
+"""A long table of numbers under a header, as shots are written."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.readers.cells import Cell, Line, is_date, parse_entry
+from conicgauss.readers.entries import Row, check_decimal_marks, entry_at
+from conicgauss.readers.labels import parse_label
+from conicgauss.readers.limits import MAX_CELLS, check_amount
+from conicgauss.readers.settings import noted, settings_of, unit_row
+from conicgauss.readers.text import separator_of, split_line
+from conicgauss.readers.variable import OWN, Content, Statement, held
+
+
+def read_columns(text: str) -> Content:
+    return columns_of(_lines(text.split("\n")), "")
+
+
+def _lines(texts: list[str]) -> Iterator[Line]:
+    """Rows of plain numbers, which are nearly all, skip the care that other lines need."""
+    mark = separator_of(texts)
+    marks: dict[str, Row] = {}
+    for number, text in enumerate(texts, 1):
+        plain = text if mark == "," else text.replace(",", ".")
+        try:
+            cells = [float(cell) for cell in plain.split(None if mark == " " else mark)]
+        except ValueError:
+            cells = []
+        if not cells or "_" in text or not math.isfinite(sum(cells)):
+            yield split_line(number, text, mark)
+            continue
+        for sign in ".," if mark != "," else "":
+            if sign not in marks and sign in text:
+                marks[sign] = Row(f"line {number}", text.split(mark))
+        yield Line(f"line {number}", cells, slots=cells)
+    check_decimal_marks([*marks.values()])
+
+
+def columns_of(lines: Iterable[Line], sheet: str) -> Content:
+    """The one table of a page. Dates and times stand in it as the number of their row."""
+    notes: list[Line] = []
+    below: list[Line] = []
+    rows: list[list[complex]] = []
+    first = Line("", ())
+    for line in lines:
+        if not line.cells:
+            continue
+        if not _is_row(line, begun=bool(rows)):
+            (below if rows else notes).append(line)
+            continue
+        if not rows and _counts_columns(line):
+            continue
+        if stray := next((one for one in below if not one.comment), None):
+            raise InputError(f"{stray.place}: {stray.text[:40]!r} stands between rows of numbers")
+        first = first if rows else line
+        if len(line.cells) != len(first.cells):
+            raise InputError(
+                f"{line.place} has {len(line.cells)} entries but {first.place} has "
+                f"{len(first.cells)}; every shot needs them all"
+            )
+        rows.append([_value(line, cell, len(rows)) for cell in line.cells])
+        check_amount(len(rows) * len(first.cells), MAX_CELLS, "entries", "it")
+    content: Content = []
+    for line in (*notes, *below):
+        settings, is_note = settings_of(line)
+        content += [one._replace(folder=sheet) for one in settings if isinstance(one, Statement)]
+        if said := unit_row(line) or (noted(line) if is_note else None):
+            content.append(said._replace(folder=sheet))
+    if rows:
+        table = held(sheet or "table", np.array(rows))
+        content.append(replace(table, statements=tuple(_header(notes, len(first.cells)))))
+    return content
+
+
+def _is_row(line: Line, begun: bool) -> bool:
+    if line.comment:
+        return False
+    if not any(isinstance(cell, str) for cell in line.cells):
+        return begun or len(line.cells) > 1
+    entries = [parse_entry(cell) for cell in line.cells]
+    numbers = sum(entry is not None for entry in entries)
+    if begun:
+        return 2 * numbers > len(entries) or (numbers > 0 and is_date(line.cells[0]))
+    rest = [cell for cell, entry in zip(line.cells, entries, strict=True) if entry is None]
+    enough = numbers > 1 or any(entry and entry.value.imag for entry in entries)
+    return enough and all(map(is_date, rest))
+
+
+def _counts_columns(line: Line) -> bool:
+    """Whether the line is the header 0, 1, 2, … that pandas writes."""
+    values = [entry and entry.value for entry in map(parse_entry, line.cells)]
+    return any(values == [*range(first, first + len(values))] for first in (0, 1))
+
+
+def _value(line: Line, cell: Cell, row: int) -> complex:
+    if not isinstance(cell, str):
+        return cell
+    if is_date(cell):
+        return row
+    entry = entry_at(line.place, cell)
+    if entry.error is not None or entry.percent:
+        raise InputError(f"{line.place}: {cell!r} is not a plain number")
+    return entry.value
+
+
+def _header(notes: list[Line], width: int) -> Iterator[Statement]:
+    """The names of the columns: the last line that has labels, or else that has one for each."""
+    listed = [(note, _names(note)) for note in notes if not unit_row(note)]
+    labelled = [pair for pair in listed if sum(map(bool, map(parse_label, pair[1]))) > 1]
+    fitting = [
+        (note, found)
+        for note, found in listed[-1:]
+        if len(found) in (width, width - 1) and len(found) > 1 and not settings_of(note)[0]
+    ]
+    for note, found in (labelled or fitting)[-1:]:
+        yield Statement(note.place, "columns", tuple(found), rank=OWN)
+
+
+def _names(note: Line) -> list[Cell]:
+    if len(note.slots) > 1 and len(note.cells) > 1:
+        return list(note.cells)
+    text = re.sub(r"\(([^()]*,[^()]*)\)", r"\1", note.text)  # a list in a sentence
+    return re.findall(r"[^\s,;|=:\[\]()]+(?: ?[(\[][^,()\[\]]*[)\]])?", text)

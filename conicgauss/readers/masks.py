@@ -1,0 +1,77 @@
+"""Tables that mark the entries that were measured."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.readers import names
+from conicgauss.readers.alignment import aligned
+from conicgauss.readers.captions import captions
+from conicgauss.readers.cells import Line, slotted
+from conicgauss.readers.formats import Reading, check_path, open_variables, title_of
+from conicgauss.readers.grid import read_grid
+from conicgauss.readers.json_files import matrix_rows
+from conicgauss.readers.labels import spelled
+from conicgauss.readers.matrices import matrices_of
+from conicgauss.readers.scope import labelled
+from conicgauss.readers.text import read_text
+from conicgauss.readers.variable import BOOLEANS, OWN, Content, Variable, about
+from conicgauss.runtime.arrays import Array, first_entry
+from conicgauss.runtime.atomic import PathLike
+
+_TRUTH = re.compile(r"\b(?:(true)|false)\b", re.I)
+_OPPOSITE = re.compile(r"unmeasured|not measured|missing|excluded?|masked|\b0 ?[=:] ?measured")
+_LEGEND = re.compile(r"\b0 ?[=:] ?(?:unmeasured|not measured|missing)")
+
+
+def load_mask(path: PathLike) -> tuple[Array, str | None]:
+    """Read 2n × 2n ones and zeros, or truth values, and their order if the file states it."""
+    check_path(path, "measured")
+    with ExitStack() as resources, about(title_of(path)):
+        variable = _chosen(open_variables(path, resources, Reading(_text, _sheet, matrix_rows)))
+        for statement, text in captions(variable):
+            if statement.rank == OWN and _OPPOSITE.search(_LEGEND.sub("", text)):
+                raise InputError(f"{statement} marks what is missing, but 1 must mean measured")
+        # A triangle of zeros is no way to write a mask, whose zeros mean something.
+        found = matrices_of(variable, symmetric=False)
+        if found.count > 1 or found.side % 2:
+            raise InputError(f"a mask is one table of 2n×2n, not {found}")
+        found, _, order = aligned(found, None)
+        values = found.read(0)
+        if (other := ~np.isin(values, (0, 1))).any():
+            where = first_entry(values, other).replace(" is nan", " is blank")
+            raise InputError(f"a mask holds 1 for measured and 0 for not, but {where}")
+    found.stated.warn_of_unread(order, with_vacuum=False)
+    return np.asarray(values != 0), order
+
+
+def _digits(text: str) -> str:
+    return _TRUTH.sub(lambda match: "1" if match[1] else "0", text)
+
+
+def _text(text: str) -> Content:
+    return read_text(_digits(text))
+
+
+def _sheet(lines: Iterator[Line], sheet: str) -> Content:
+    def converted(line: Line) -> Line:
+        slots = [_digits(cell) if isinstance(cell, str) else cell for cell in line.slots]
+        return slotted(line.place, slots) if slots else line
+
+    return read_grid(map(converted, lines), sheet)
+
+
+def _chosen(variables: list[Variable]) -> Variable:
+    tables = [
+        labelled(replace(one, fault=None)) if one.fault == BOOLEANS else one for one in variables
+    ]
+    tables = [one for one in tables if not one.is_list] or tables
+    masks = [one for one in tables if names.says_mask(one.name)] or tables
+    if len(masks) != 1:
+        advice = f'{spelled(masks)}; call the mask "measured"' if masks else "no table"
+        raise InputError(f"it holds {advice}")
+    return masks[0]

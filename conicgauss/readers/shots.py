@@ -1,0 +1,170 @@
+"""Quadrature samples from files: one shot in each row."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
+from conicgauss.readers import names
+from conicgauss.readers.alignment import sorted_columns
+from conicgauss.readers.captions import checked_unit
+from conicgauss.readers.columns import columns_of, read_columns
+from conicgauss.readers.formats import Reading, check_path, open_variables, title_of
+from conicgauss.readers.json_files import plain_rows
+from conicgauss.readers.labels import Label, parse_label, spelled
+from conicgauss.readers.limits import MAX_UNPACKED_BYTES, check_amount
+from conicgauss.readers.scope import listed_labels
+from conicgauss.readers.selection import KEY, Contender, by_key
+from conicgauss.readers.settings import label_statements
+from conicgauss.readers.stated import stated_by
+from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable, about, held
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.atomic import PathLike
+
+_SHOTS = Reading(read_columns, columns_of, plain_rows)
+_COUNTER = re.compile(
+    r"(?:#|t|n|k|i|id|idx|nr|no|num(?:ber)?|index|row|count(?:er)?|date(?: ?time)?|time ?(?:stamp)?"
+    r"|(?:shot|sample|event|pulse|frame)s?(?: ?(?:no|nr|id|index|number|#))?|unnamed: 0)\.?"
+    r"(?: ?[(\[/].*| [nuµm]?s)?"
+)
+_SETTING = re.compile(r"\b(?:theta|θ|phi|φ|angle|lo phase|setting|basis|weights?)\b")
+_FEWEST = 8  # shots in which a steady rise is no chance
+
+
+class Shots(NamedTuple):
+    """`samples` is N × 2n in `order`, or N × n complex I + iQ. What is left open is None."""
+
+    samples: Array
+    order: str | None
+    vacuum: Vacuum | None
+
+
+def load_shots(
+    path: PathLike,
+    key: str | None = None,
+    order: str | None = None,
+    vacuum: VacuumLike | None = None,
+    convention: str | None = None,
+) -> Shots:
+    """Read shots. Labels set the order, and columns that count or tell the time are left out."""
+    order, vacuum = declared(order, vacuum, convention)
+    check_path(path, "path")
+    with ExitStack() as resources, about(title_of(path)):
+        variable = _chosen(open_variables(path, resources, _SHOTS), key)
+        check_amount(
+            8 * int(np.prod(variable.shape, dtype=object)), MAX_UNPACKED_BYTES, "bytes", "it"
+        )
+        samples = variable.whole()
+        if samples.ndim == 1 or samples.shape[1] > 10 * len(samples):
+            samples = np.atleast_2d(samples).T
+        header = _header(variable)
+        samples, labels = _quadratures(samples, header)
+        units = label_statements((), header, "")
+        variable = replace(variable, statements=(*variable.statements, *units))
+        if (unit := checked_unit(variable, "quadratures")).power:
+            raise InputError(f"{unit.statement} gives a factor; put that into the samples")
+        is_complex = samples.dtype.kind == "c" and bool(samples.imag.any())
+        side = samples.shape[1] * (2 if is_complex else 1)
+        stated = stated_by(variable.statements, side).agreed(order, vacuum)
+        order = stated.order
+        if is_complex and labels:
+            raise InputError(
+                f"the columns {spelled(labels)} are quadratures, but hold complex numbers"
+            )
+        if labels:
+            places, order = sorted_columns(labels, stated)
+            samples = samples[:, places]
+    stated.warn_of_unread(order or ("any" if is_complex else None))
+    samples = samples.astype(complex) if is_complex else samples.real.astype(float)
+    return Shots(samples, order, stated.vacuum)
+
+
+def _chosen(variables: list[Variable], key: str | None) -> Variable:
+    """The table of shots, or the lists x1, p1, … that make one."""
+    if key is not None:
+        if not isinstance(key, str):
+            raise InputError(f"key must be a name, not {key!r}")
+        found = [by_key([Contender({(0, 0): one}) for one in variables], key, KEY).first]
+    else:
+        lists = [v for v in variables if v.is_list and parse_label(v.name.rpartition("/")[2])]
+        if len(lists := [v for v in lists if not v.is_number and not v.fault]) > 1:
+            return _joined(lists)
+        tables = [v for v in variables if len(v.shape) == 2 and not v.is_list and not v.sides]
+        found = [v for v in tables if v.strings is None] or variables
+    if len(found) != 1:
+        choice = f"{spelled(found)}. Choose the shots with {KEY}" if found else "no shots"
+        raise InputError(f"it holds {choice}")
+    if not found[0].fault and (len(found[0].shape) not in (1, 2) or 0 in found[0].shape):
+        raise InputError(f"{found[0]} is not a table with one shot in each row")
+    return found[0]
+
+
+def _joined(lists: list[Variable]) -> Variable:
+    if len({max(one.shape) for one in lists}) > 1:
+        raise InputError(f"the quadratures {spelled(lists)} differ in length")
+    header = Statement("the variables", "columns", tuple(v.name.rpartition("/")[2] for v in lists))
+    said = dict.fromkeys(statement for one in lists for statement in one.statements)
+    table = held("shots", np.column_stack([one.whole().ravel() for one in lists]))
+    return replace(table, statements=(*said, header._replace(rank=OWN)))
+
+
+def _header(variable: Variable) -> Sequence[str | float]:
+    for one in sorted(reversed(variable.statements), key=lambda statement: -statement.rank):
+        listed = names.key_of(one.name) == "columns" and len(one.values) > 1
+        if one.rank != FOREIGN and (listed or listed_labels(one)):
+            return one.values if listed else listed_labels(one)
+    return ()
+
+
+def _quadratures(samples: Array, header: Sequence[str | float]) -> tuple[Array, list[Label]]:
+    """The columns that hold quadratures, and their labels if they have any."""
+    width = samples.shape[1]
+    steady = [_is_steady(column) for column in samples.real.T]
+    if len(header) == width - 1 and steady[0]:
+        header = ["index", *header]
+    counters = [_COUNTER.fullmatch(names.spaced(str(name))) is not None for name in header]
+    if [str(name).lower() for name in header] == ["i", "q"]:
+        counters = [False, False]
+    named = [
+        None if count else parse_label(name) for name, count in zip(header, counters, strict=True)
+    ]
+    labels = [label for label in named if label]
+    if len(header) == width:
+        for name, label, count in zip(header, named, counters, strict=True):
+            if not label and not count and (labels or _SETTING.search(names.spaced(str(name)))):
+                raise InputError(
+                    f"the column {name!r} is neither a quadrature such as x1 nor an index or a "
+                    "time; remove it, or correct its name"
+                )
+        kept = [column for column in range(width) if not counters[column]]
+    else:
+        kept = list(range(width))
+    if drifting := [column for column in kept if steady[column]]:
+        numbers = spelled([column + 1 for column in drifting])
+        kept = [column for column in kept if not steady[column]]
+        unpaired = len(kept) % 2 and samples.dtype.kind != "c"
+        if not kept or unpaired or (labels and len(header) == width):
+            raise InputError(
+                f"column {numbers} runs steadily like an index or a time, and is no quadrature "
+                "of independent shots"
+            )
+        warnings.warn(
+            f"column {numbers} was taken for an index or a time, and left out", stacklevel=3
+        )
+    if labels and len(labels) != len(kept):
+        raise InputError(f"the labels {spelled(labels)} do not name the {len(kept)} columns")
+    return (samples if len(kept) == width else samples[:, kept]), labels
+
+
+def _is_steady(column: Array) -> bool:
+    """Noise goes down as often as up. A counter does not, even if it starts again now and then."""
+    fewer, more = sorted(
+        map(np.count_nonzero, (column[1:] > column[:-1], column[1:] < column[:-1]))
+    )
+    return len(column) >= _FEWEST and more > 0 and 10 * fewer <= more

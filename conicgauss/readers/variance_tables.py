@@ -1,0 +1,219 @@
+"""Pages of text and sheets that list the variances of combinations of quadratures."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.readers import names
+from conicgauss.readers.cells import Cell, Line, is_gap, parse_entry, resembles_number, slotted
+from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
+from conicgauss.readers.labels import parse_label, spelled
+from conicgauss.readers.settings import noted, settings_of, unit_row
+from conicgauss.readers.text import is_comment, separator_of, split_line
+from conicgauss.readers.variable import OWN, Content, Statement, Variable, textual
+
+_QUADRATURE = re.compile(r"(?<![a-df-z])[xqpiy]_?\{?[0-9]+\}?", re.I)
+_TERM = r"(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)? ?\*? ?)?[xqp]_?[0-9]+"
+_SUM = re.compile(rf"[-+]? ?{_TERM}(?: ?[-+] ?{_TERM})*", re.I)
+_VARIANCE_OF = re.compile(
+    r"(?:var(?:iance)?|v|[δΔ]\^2) ?[(\[](.*)[)\]]|[<⟨] ?[δΔ] ?\((.*)\)\^2 ?[>⟩]", re.I
+)
+_ROLES = {
+    "ignored": r"|#|n|no\.?|nr\.?|id|index|names?|labels?|comments?|notes?|remarks?|date|time",
+    "combinations": r"(?:(?:linear |quadrature )?combinations?|nullifiers?|operators?"
+    r"|observables?|quadratures?)",
+    "variances": r"(?:measured |nullifier )?(?:variances?|vars?|values?|v)(?: ?[(\[].*| in .*| db)?",
+}
+
+
+def read_variance_text(text: str) -> Content:
+    texts = text.split("\n")
+    rows = [one for one in texts if not is_comment(one) and _QUADRATURE.search(one)]
+    rows = [one for one in rows if re.search(r"[0-9]", _QUADRATURE.sub("", one))]
+    marks = [mark for mark in "\t;|," if all(mark in row and "=" not in row for row in rows)]
+    mark = separator_of(texts) if not rows else marks[0] if marks else " "
+    return variance_table((_line(number, one, mark) for number, one in enumerate(texts, 1)), "")
+
+
+def _line(number: int, text: str, mark: str) -> Line:
+    """Where spaces separate the cells, the combination keeps its own."""
+    ends = [match.end() for match in _QUADRATURE.finditer(text.partition(" #")[0])]
+    if mark != " " or not ends or is_comment(text):
+        return split_line(number, text, mark)
+    tail = re.match(r"[^\s=:,;]*", text[ends[-1] :])
+    cut = ends[-1] + (tail.end() if tail else 0)
+    rest = split_line(number, re.sub(r"[,;](?=\s)", " ", text[cut:].lstrip(" \t=:,;")), " ")
+    if not rest.cells or not resembles_number(rest.cells[0]):
+        return split_line(number, text, " ")
+    cells = [*rest.cells]
+    if str(cells[-1]).lower() in ("db", "%"):
+        cells[-2:] = [" ".join(map(str, cells[-2:]))]
+    return slotted(rest.place, [" ".join(text[:cut].split()), *cells])
+
+
+def variance_table(lines: Iterable[Line], sheet: str) -> Content:
+    """The variables combinations, variances and perhaps sigma, as a container would hold them."""
+    content: Content = []
+    notes: list[Line] = []
+    rows: list[Line] = []
+    for line in lines:
+        settings, is_note = settings_of(line)
+        content += settings
+        if settings and not is_note:
+            continue
+        if unit := unit_row(line):
+            content.append(unit)
+        elif not settings and _is_row(line, rows):
+            rows.append(line)
+        elif re.search(r"\w", line.text):
+            content.append(noted(line))
+            notes += [] if rows else [line]
+    if rows:
+        content += _variables(rows, notes)
+    return [
+        one._replace(folder=sheet)
+        if isinstance(one, Statement)
+        else replace(one, name=f"{sheet}/{one.name}" if sheet else one.name)
+        for one in content
+    ]
+
+
+def _is_row(line: Line, rows: list[Line]) -> bool:
+    if line.comment or not line.cells:
+        return False
+    numbers = sum(resembles_number(cell) and not _has_quadrature(cell) for cell in line.cells)
+    combinations = sum(map(_has_quadrature, line.cells))
+    if rows and len(line.cells) == combinations == 1 and _SUM.fullmatch(line.text):
+        return True  # its variance is missing
+    return bool(numbers and combinations) or (numbers > 1 and 2 * numbers > len(line.cells))
+
+
+def _has_quadrature(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_QUADRATURE.search(cell)) and not parse_entry(cell)
+
+
+def _role(name: Cell) -> str | None:
+    text = names.spaced(str(name))
+    if role := next((role for role, form in _ROLES.items() if re.fullmatch(form, text)), None):
+        return role
+    return (
+        "sigma" if names.says_sigma(text) or text == "±" else "label" if parse_label(name) else None
+    )
+
+
+def _header(notes: list[Line], rows: list[Line]) -> tuple[str, list[Cell]] | None:
+    """The last line above the rows that names a column, with its cells laid out like theirs."""
+    for note in reversed(notes):
+        cells = list(note.slots)
+        if len(note.cells) < 2 or not cells:
+            cells = re.findall(r"[^\s,;|(\[]+(?: ?[(\[][^)\]]*[)\]])?", note.text)
+        roles = [_role(cell) for cell in cells if cell != ""]
+        known = [role for role in roles if role not in (None, "ignored")]
+        fits = len(roles) == len(rows[0].cells) and (len(note.slots) > 1 or known)
+        if len(roles) > 1 and (len(known) > 1 or fits) and (fits or 2 * len(known) > len(roles)):
+            return note.place, cells
+    return None
+
+
+def _variables(rows: list[Line], notes: list[Line]) -> list[Variable]:
+    place, header = _header(notes, rows) or ("", _assumed_header(rows[0]))
+    grid = [list(row.slots or row.cells) for row in rows]
+    for row, cells in zip(rows, grid, strict=True):
+        if extra := [cell for cell in cells[len(header) :] if cell != ""]:
+            raise InputError(f"{row.place}: {extra[0]!r} stands in a column without a name")
+        cells += [""] * (len(header) - len(cells))
+    columns: dict[str | None, list[int]] = {}
+    for column, name in enumerate(header):
+        role = _role(name)
+        if role == "ignored" and all(_has_quadrature(cells[column]) for cells in grid):
+            role = "combinations" if "combinations" not in map(_role, header) else role
+        if name == "" and column and any(parse_entry(cells[column]) for cells in grid):
+            role = None
+        columns.setdefault(role, []).append(column)
+    if None in columns:
+        raise InputError(
+            f"{place}: the column {header[columns[None][0]]!r} is not understood. The columns are "
+            "combination (or x1, …, pn), variance and sigma"
+        )
+    if len(columns.get("variances", ())) != 1 or len(columns.get("combinations", ())) != (
+        "label" not in columns
+    ):
+        raise InputError(
+            f"{place}: the columns {spelled(header)} must name one combination (or x1, …, pn) "
+            "and one variance"
+        )
+
+    def cut(role: str) -> list[Row]:
+        picked = ([cells[column] for column in columns[role]] for cells in grid)
+        return [Row(row.place, cells) for row, cells in zip(rows, picked, strict=True)]
+
+    check_decimal_marks(cut("variances") + (cut("label") if "label" in columns else []))
+    found = [_numbers("variances", cut("variances"), place, header[columns["variances"][0]])]
+    if len(columns.get("sigma", ())) > 1:
+        raise InputError(
+            f"{place}: {spelled([header[c] for c in columns['sigma']])} are all errors; keep one"
+        )
+    if "sigma" in columns and any(row.cells[0] != "" for row in cut("sigma")):
+        name = str(header[columns["sigma"][0]]).replace("±", "sigma")
+        found.append(_numbers(name.replace("/", " "), cut("sigma"), place, name))
+    if "label" not in columns:
+        return [*found, textual("combinations", np.array(_combinations(cut("combinations"))))]
+    weights = [
+        row._replace(cells=[0.0 if c == "" else c for c in row.cells]) for row in cut("label")
+    ]
+    table = flat_variable("combinations", weights)
+    values = table.whole().reshape(len(rows), -1)
+    labels = Statement(place, "columns", tuple(header[c] for c in columns["label"]), rank=OWN)
+    return [*found, replace(table, shape=values.shape, fetch=lambda: values, statements=(labels,))]
+
+
+def _assumed_header(row: Line) -> list[Cell]:
+    cells = row.slots or row.cells
+    at = next((column for column, cell in enumerate(cells) if _has_quadrature(cell)), None)
+    if at is None:
+        raise InputError(
+            f"{row.place} has no combination such as 'p1 - x2'. A table of weights needs a header "
+            "such as x1, x2, p1, p2, variance"
+        )
+    if sum(cell != "" for cell in cells[:at]) > 1 or any(
+        "." in str(c).removesuffix(".0")[:-1] for c in cells[:at]
+    ):
+        raise InputError(f"{row.place}: the combination must come first, or the columns need names")
+    return [*["name"] * at, "combination", "variance", "sigma"]
+
+
+def _numbers(name: str, rows: list[Row], place: str, title: Cell) -> Variable:
+    for row in rows:
+        if is_gap(row.cells[0]):
+            raise InputError(f"{row.place} has no {title}")
+    said = [Statement(place, "", (title,), rank=OWN)]
+    if unit := re.search(r"[(\[](.+)[)\]]| in (.+)", str(title)) if name == "variances" else None:
+        said = [Statement(place, "unit", (unit[1] or unit[2],), rank=OWN)]
+    return replace(flat_variable(name, rows), statements=tuple(said))
+
+
+def _combinations(rows: Sequence[Row]) -> list[str]:
+    texts = [combination_text(row.cells[0], row.place) for row in rows]
+    if len(texts) > 1 and all(re.match(rf"{n} \D", text) for n, text in enumerate(texts, 1)):
+        raise InputError(
+            f"{rows[0].place}: the numbers before the combinations may count rows or be factors; "
+            "remove them, or write 2*x1"
+        )
+    return texts
+
+
+def combination_text(cell: Cell, place: str) -> str:
+    """The sum in "p1 - x2" or "Var(p1 - x2)"."""
+    text = re.sub(r"[${}]", "", " ".join(str(cell).split()))
+    if wrapped := _VARIANCE_OF.fullmatch(text):
+        text = (wrapped[1] or wrapped[2] or "").strip()
+    text = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text)
+    if not _SUM.fullmatch(text):
+        raise InputError(
+            f"{place}: {str(cell)[:60]!r} is not a combination; write a sum such as "
+            "'x1 - 0.7071 x2 + p3'"
+        )
+    return text

@@ -1,0 +1,168 @@
+"""Measured variances of combinations of quadratures, such as nullifiers, from files."""
+
+import re
+import warnings
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
+from conicgauss.gaussian.error_bars import SIGMA_KINDS
+from conicgauss.readers import names
+from conicgauss.readers.alignment import sorted_columns
+from conicgauss.readers.captions import captions, checked_unit
+from conicgauss.readers.decoding import plain
+from conicgauss.readers.entries import IN_DECIBELS
+from conicgauss.readers.formats import Reading, check_path, open_variables, title_of
+from conicgauss.readers.json_files import plain_rows
+from conicgauss.readers.labels import axis_labels, spelled
+from conicgauss.readers.scope import listed_labels
+from conicgauss.readers.sigma_kinds import sigma_meaning, wording
+from conicgauss.readers.stated import Stated, stated_by
+from conicgauss.readers.units import Unit, shifted
+from conicgauss.readers.variable import FOREIGN, Variable, about, held
+from conicgauss.readers.variance_tables import combination_text, read_variance_text, variance_table
+from conicgauss.runtime.arrays import Array, first_entry, one_of, real_array
+from conicgauss.runtime.atomic import PathLike
+
+_LISTS = Reading(read_variance_text, variance_table, plain_rows)
+# Each variance is then divided by its own combination's, which no one vacuum level describes.
+_NORMALISED = re.compile(r"(?:normali[sz]ed|relative) (?:to|var)|variances? \(?normali[sz]ed")
+
+
+class VarianceList(NamedTuple):
+    """`combinations` is text such as "p1 - x2", or m × 2n weights in `order`."""
+
+    combinations: list[str] | Array
+    variances: Array
+    sigma: Array | None
+    sigma_kind: str | None
+    sigma_source: str | None
+    order: str | None
+    vacuum: Vacuum | None
+
+
+def load_variances(
+    path: PathLike,
+    order: str | None = None,
+    vacuum: VacuumLike | None = None,
+    convention: str | None = None,
+    sigma_kind: str | None = None,
+) -> VarianceList:
+    """Read a row for each combination, or the variables combinations, variances and sigma."""
+    order, vacuum = declared(order, vacuum, convention)
+    check_path(path, "path")
+    if sigma_kind is not None:
+        one_of(sigma_kind, SIGMA_KINDS, "sigma_kind")
+    title = title_of(path)
+    with ExitStack() as resources, about(title):
+        variables = open_variables(path, resources, _LISTS)
+        listed = _only(variables, "combinations", r"combinations?|nullifiers?")
+        measured = _only(variables, "variances", r"variances?|vars?")
+        unit = checked_unit(measured, "quadratures")
+        variances = shifted(_variances(measured), unit.power)
+        combinations, stated = _combinations(listed, measured, len(variances), order, vacuum)
+        bars = _error_bars(variables, measured)
+        sigma = source = None
+        if bars is not None:
+            sigma, sigma_kind = _sigma(bars, len(variances), unit, sigma_kind)
+            source = f"the entries of {title}" if bars.inline else f"{bars.name!r} in {title}"
+    stated.warn_of_unread("any" if isinstance(combinations, list) else stated.order)
+    return VarianceList(
+        combinations, variances, sigma, sigma_kind, source, stated.order, stated.vacuum
+    )
+
+
+def _last(variable: Variable) -> str:
+    return names.spaced(variable.name.rpartition("/")[2])
+
+
+def _only(variables: list[Variable], what: str, form: str) -> Variable:
+    found = [one for one in variables if re.fullmatch(form, _last(one))]
+    if len(found) > 1:
+        raise InputError(f"it holds several lists: {spelled(found)}. Keep one in a file")
+    if not found:
+        others = f", only {spelled(variables)}" if variables else ""
+        decibels = any("db" in _last(one).split() for one in variables)
+        advice = IN_DECIBELS if decibels else "write rows such as 'p1 - x2, 0.086, 0.002'"
+        raise InputError(f"it holds no {what}{others}; {advice}")
+    return found[0]
+
+
+def _variances(variable: Variable) -> Array:
+    if not variable.is_list:
+        raise InputError(f"{variable} is not a list of variances")
+    for statement, text in captions(variable):
+        if (
+            statement.rank != FOREIGN
+            and _NORMALISED.search(text)
+            and not names.mentions_errors(text)
+        ):
+            warnings.warn(
+                f"{statement}: the variances were read as they stand. If each was divided by the "
+                "vacuum variance of its own combination, multiply that back in",
+                stacklevel=3,
+            )
+    values = real_array(variable.whole().ravel(), "the list of variances")
+    if (values <= 0).any():
+        raise InputError(
+            f"variances are positive, but {first_entry(values, values <= 0)}. If the list is in "
+            f"dB, {IN_DECIBELS}"
+        )
+    return values
+
+
+def _combinations(
+    listed: Variable, measured: Variable, count: int, order: str | None, vacuum: Vacuum | None
+) -> tuple[list[str] | Array, Stated]:
+    statements = list(dict.fromkeys((*measured.statements, *listed.statements)))
+    found: list[str] | Array
+    if listed.strings is not None:
+        found = [combination_text(plain(text), repr(listed.name)) for text in listed.strings]
+        numbers = (re.findall(r"[xqp]_?([0-9]{1,9})", text, re.I) for text in found)
+        side = 2 * max(int(number) for row in numbers for number in row)
+    else:
+        found = real_array(np.atleast_2d(listed.whole()), "the table of combinations")
+        side = found.shape[-1]
+        if found.ndim > 2 or side % 2:
+            raise InputError(f"{listed} needs a row of 2n weights for each combination")
+    if len(found) != count:
+        raise InputError(f"it has {len(found)} combinations but {count} variances")
+    stated = stated_by(statements, side).agreed(order, vacuum)
+    headers = [one for one in statements if one.rank != FOREIGN and listed_labels(one)]
+    if headers and not isinstance(found, list):
+        labels = axis_labels(listed_labels(max(headers, key=lambda one: one.rank)), side)
+        places, order = sorted_columns(labels or (), stated)
+        return found[:, places], replace(stated, order=order)
+    return found, stated
+
+
+def _error_bars(variables: list[Variable], measured: Variable) -> Variable | None:
+    found = []
+    if measured.errors is not None:
+        inline = held(measured.name, measured.errors)
+        found.append(replace(inline, inline=True, statements=measured.statements))
+    for one in variables:
+        words = wording(_last(one), "variances")
+        if one is measured or not (names.says_sigma(_last(one)) or "unclear" in words.found):
+            continue
+        if one.strings is None and (one.shape == measured.shape or not words.unknown):
+            found.append(one)
+        elif not found and len([v for v in variables if names.says_sigma(_last(v))]) == 1:
+            warnings.warn(f"{one} was not read as error bars", stacklevel=3)
+    if len(found) > 1:
+        raise InputError(f"{spelled(found)} may each hold the error bars; keep one")
+    return found[0] if found else None
+
+
+def _sigma(bars: Variable, count: int, unit: Unit, given: str | None) -> tuple[Array, str | None]:
+    values = real_array(bars.whole().ravel(), "sigma")
+    if not bars.is_list or len(values) not in (1, count):
+        raise InputError(f"the error bars {bars} do not fit the {count} variances")
+    # In "variance_err", the first word names what the errors belong to.
+    owner = next(iter(re.findall(r"^var(?:iances?)?\b(?= (?!of))", _last(bars))), "")
+    kind, power = sigma_meaning(bars, owner, unit, given, bars.inline)
+    return np.broadcast_to(shifted(values, power), count).copy(), kind
