@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
-from conicgauss.gaussian.conventions import Convention, declared
+from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.runtime.arrays import Array, real_array
 
@@ -12,7 +12,7 @@ from conicgauss.runtime.arrays import Array, real_array
 def estimate_covariance(
     samples: ArrayLike,
     order: str | None = None,
-    vacuum: float | None = None,
+    vacuum: VacuumLike | None = None,
     *,
     heterodyne: bool = False,
     convention: str | None = None,

@@ -108,7 +108,7 @@ def test_decisive_cuts_are_those_with_connected_sides(pairs):
     def connected(part):
         return np.linalg.matrix_power(adjacent[np.ix_(part, part)], 6).all()
 
-    cuts = list(decisive_cuts(family, adjacent))
+    cuts = list(decisive_cuts(family, np.tile(adjacent, (2, 2))))
     if connected(range(6)):
         assert as_set(cuts) == as_set(cut for cut in family if all(map(connected, cut)))
     else:

@@ -26,7 +26,7 @@ class Objective(ABC):
 
     def __init__(self, test: PartitionTest) -> None:
         self.gamma, self.form = test.gamma.copy(), test.space.form
-        # A variance that was not measured is huge in γ, which keeps M near zero there, and definite.
+        # An unmeasured variance is huge in γ, which keeps M near zero there, and definite.
         held = test.space.unmeasured.mask & ~np.diag(test.space.unbounded)
         self._free = np.flatnonzero(self.form.entries(held))
         self._measured = np.flatnonzero(self.form.entries(test.space.measured.mask))
