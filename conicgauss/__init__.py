@@ -15,6 +15,7 @@ from conicgauss.api.entanglement import (
 from conicgauss.api.physicality import ClosestPhysical, MostProbable
 from conicgauss.api.solve import solve
 from conicgauss.api.traces import BestState, SymplecticTrace, symplectic_trace
+from conicgauss.api.variances import VarianceTest
 from conicgauss.api.verify import verify
 from conicgauss.checking.result import Result
 from conicgauss.conic.program import ConicProgram
@@ -63,6 +64,7 @@ __all__ = [
     "SymplecticTrace",
     "TooLargeError",
     "UnphysicalError",
+    "VarianceTest",
     "alternating_search",
     "block_ranks",
     "entanglement_depth",

@@ -7,9 +7,11 @@ import numpy as np
 
 from conicgauss.api import entanglement, physicality, traces
 from conicgauss.api.problem import EntanglementTest, Problem
+from conicgauss.api.variances import checked_variances, variance_test
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.kinds import shaped
+from conicgauss.gaussian.combinations import combination_rows
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.gaussian.covariance import (
     Covariance,
@@ -24,6 +26,7 @@ from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.methods.completion import is_complete
 from conicgauss.partitions.pairs import entries_of
 from conicgauss.runtime.arrays import Json, positive_number
+from conicgauss.theorems.variances import OnVariances
 
 TESTS: dict[str, Callable[..., EntanglementTest]] = {
     "scaling": entanglement.ScalingTest,
@@ -53,6 +56,8 @@ def foreign_keywords(problem: Callable[..., Problem], names: Iterable[str]) -> l
 
 def posed(name: str, options: Json, inputs: Arrays) -> Problem:
     """The problem whose theorem has this name, these options and these inputs. Uses no solver."""
+    if name == OnVariances.name:
+        return _saved_variances(options, inputs)
     if parameters(PROBLEMS[name])[0] == "M":
         return PROBLEMS[name](inputs["M"], **options)
     state = _saved_state(options, inputs)
@@ -65,17 +70,29 @@ def posed(name: str, options: Json, inputs: Arrays) -> Problem:
     return PROBLEMS[name](state, **options)
 
 
+def _saved_convention(options: Json, modes: int) -> Convention:
+    order, vacuum = declared(options.pop("order"), options.pop("vacuum"), None)
+    if order is None or vacuum is None:
+        raise InputError(f"its convention is incomplete: order {order}, vacuum {vacuum}")
+    (convention := Convention(order, vacuum)).levels(modes)
+    return convention
+
+
+def _saved_variances(options: Json, inputs: Arrays) -> Problem:
+    rows = combination_rows(inputs["combinations"], None)
+    data = checked_variances(rows, inputs["variances"], inputs.get("sigma"))
+    if "blur" in inputs:
+        data.blur = np.abs(shaped(inputs, blur=data.values.shape)[0])
+    return variance_test(data, _saved_convention(options, data.modes), **options)
+
+
 def _saved_state(options: Json, inputs: Arrays) -> Covariance:
     """Takes from `options` those that belong to the state."""
-    order, vacuum = declared(options.pop("order"), options.pop("vacuum"), None)
     matrix = mode_matrix(inputs["gamma"], "the stored matrix")
     data = mode_matrix(inputs["raw"], "the stored raw data") if "raw" in inputs else matrix
     if data.shape != matrix.shape:
         raise InputError(f"its matrix has shape {matrix.shape}, but its raw data {data.shape}")
-    if order is None or vacuum is None:
-        raise InputError(f"its convention is incomplete: order {order}, vacuum {vacuum}")
-    state = from_internal(data, None, Convention(order, vacuum))
-    state.convention.levels(state.modes)
+    state = from_internal(data, None, _saved_convention(options, len(data) // 2))
     if "measured" in inputs:
         state = changed(state, measured=checked_mask(inputs["measured"], state.modes, "xxpp"))
     known = entries_of(state, options.get("pairs"))

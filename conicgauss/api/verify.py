@@ -18,7 +18,7 @@ from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.tails import normal_equivalent
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.runtime.arrays import Array, positive_number, whole_number
+from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, positive_number, whole_number
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
@@ -51,8 +51,10 @@ def verify(
         split = saved_stages(stages, theorem.modes) if stages else None
         claims = whole_number(claim.get("claims") or 1, "claims", 1)
         p_value = None if claim.get("p_value") is None else positive_number(claim["p_value"], "p")
-        tol, value = positive_number(claim["tol"], "tol"), float(claim["value"])
-        lower = -math.inf if claim["lower"] is None else float(claim["lower"])
+        tol = positive_number(claim["tol"], "tol")
+        value = math.inf if claim["value"] is None else float(claim["value"])
+        unlimited = math.inf if value == math.inf else -math.inf
+        lower = unlimited if claim["lower"] is None else float(claim["lower"])
         upper = math.inf if claim["upper"] is None else float(claim["upper"])
     if isinstance(theorem, PartitionTest):
         # A result that did without the sweep claims only the bound that needs none.
@@ -107,7 +109,9 @@ def _compare(path: PathLike, found: Checked, claimed: tuple[float, ...], verdict
     if not found.lower <= found.upper:
         raise CertificateError(f"the matrices in {path} give no valid bounds")
     width = found.upper - found.lower
-    slack = _AGREEMENT * max(1.0, abs(found.value)) + (width / 4 if width < math.inf else 0)
+    slack = _AGREEMENT * max(1.0, min(abs(found.value), LARGEST_USEFUL)) + (
+        width / 4 if width < math.inf else 0
+    )
     if not (
         lower <= found.lower + slack
         and upper >= found.upper - slack

@@ -11,7 +11,7 @@ from conicgauss.cuts.provers import may_branch
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.checked import Checked, Verdict
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
-from conicgauss.evidence.mixture import Mixture, repaired_mixture
+from conicgauss.evidence.mixture import Mixture
 from conicgauss.evidence.witness import Witness
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
@@ -48,7 +48,7 @@ class Bracket:
         self._mixture: _MixtureBound | None = None
 
     def offer_mixture(self, evidence: PartitionEvidence) -> None:
-        mixture = repaired_mixture(evidence, self._test.gamma)
+        mixture = self._test.repaired_mixture(evidence)
         shift = (evidence.shift + evidence.shift.T) / 2
         bound, shift = self._test.mixture_bound(mixture.matrix, shift)
         if self._mixture is None or self._sign * (bound - self._mixture.bound) >= 0:
@@ -80,7 +80,7 @@ class Bracket:
     @property
     def witness(self) -> _WitnessBound:
         if self._witness is None:
-            self.offer_witness(self._test.values(np.linalg.inv(self._test.gamma)), None)
+            self.offer_witness(self._test.values(self._test.guess()), None)
         assert self._witness is not None
         return self._witness
 
@@ -91,6 +91,8 @@ class Bracket:
 
     def meets(self, witness_bound: float, tol: float | None = None) -> bool:
         """Whether a witness with this bound would close the gap."""
+        if witness_bound == self.mixture.bound:  # both may be infinite
+            return True
         size = max(1.0, min(abs(witness_bound), abs(self.mixture.bound)))
         return self._sign * (witness_bound - self.mixture.bound) <= (tol or self._tol) * size
 
@@ -121,7 +123,8 @@ class Bracket:
         norm = test.norm(best.matrix.real, best.least)
         scale = 1 / norm if norm > 0 else 1.0
         evidence, bound = self.evidence(best.matrix * scale), best.least * scale
-        witness = Witness(evidence.witness.real, bound, test.state, mixture, best.solver_K, scale)
+        M = evidence.witness.real
+        witness = Witness(M, bound, test.state, mixture, best.solver_K, scale, test.terms(M))
         state = test.nearest_state(evidence.shift)
         by_rule = Checked(
             evidence, *self.bounds, estimate, state, verdict, witness, mixture, best.swept

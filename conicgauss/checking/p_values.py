@@ -16,7 +16,6 @@ import numpy as np
 
 from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.provers import least_value, may_branch
-from conicgauss.cuts.values import definite_values
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.calibration import Calibration
@@ -35,7 +34,7 @@ def calibrated(test: PartitionTest, checked: CheckedTest, claims: int) -> Checke
     if noise is None or witness is None:
         return checked
     plain = (witness.bound - expectation(witness.M, noise.gamma)) / noise.deviation(witness.M)
-    passes, entries = checked.verdict == "entangled", noise.space.measured.size
+    passes, entries = checked.verdict == "entangled", len(noise.numbers)
     return _judged(checked, Calibration(passes, plain, entries, test.threshold, claims))
 
 
@@ -46,9 +45,9 @@ def with_stages(
     noise, found = test.noise, checked.calibration
     if noise is None or found is None:
         return checked
-    times, witnesses = stages.times, stages.witnesses * noise.space.measured.mask
+    times, witnesses = stages.times, np.array([*map(noise.project, stages.witnesses)])
     spans, mean = np.diff(times, append=1.0), mean_witness(times, witnesses)
-    values = definite_values(mean)
+    values = test.mean_values(mean)
     spread = math.sqrt(spans @ np.array([noise.deviation(one) ** 2 for one in witnesses]))
     # The mean of witnesses needs no repair beyond rounding.
     if not noise.deviation(values.witness - mean) < _HARMLESS_REPAIR * spread:
@@ -58,7 +57,7 @@ def with_stages(
     proof = Proof.below(float(stages.ceiling[0]), test.modes, slack)
     least = least_value(values, family, proof, limits)
     # ΔB_k is Δt_k·γ° and the step of the bridge, which ends at zero.
-    steps = np.diff(noise.bridge(times), axis=0, append=0.0)
+    steps = noise.matrices(np.diff(noise.bridge(times), axis=0, append=0.0))
     seen = expectation(values.witness, noise.gamma) + expectation(witnesses, steps)
     return _judged(checked, replace(found, split=(least - seen) / spread, stages=stages))
 

@@ -102,7 +102,8 @@ def compile_partitions(
 
 def program_bytes(test: PartitionTest, partitions: int) -> int:
     """About the peak memory of compiling so many partitions of the family."""
-    return partitions * round(test.family.mean_square_size * (60 if test.reduced else 100) + 500)
+    entry = (60 if test.reduced else 100) * test.entry_cost
+    return partitions * round(test.family.mean_square_size * entry + 500)
 
 
 def require_memory_to_compile(test: PartitionTest) -> None:

@@ -45,7 +45,7 @@ class Blocks:
         self.labels, self.sizes = labels, sizes
         self.templates = {int(k): template(int(k)) for k in np.unique(sizes) if k}
         self.hermitian = any(one.cone.hermitian for one in self.templates.values())
-        own = np.zeros(labels.shape[1] + 1, np.int64)
+        own = np.zeros(sizes.max() + 1, np.int64)
         for size, one in self.templates.items():
             own[size] = one.own.sum()
         heights, widths = packed_size(2 * sizes, self.hermitian), own[sizes]

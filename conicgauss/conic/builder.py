@@ -39,7 +39,7 @@ class Builder:
         if any(self._cones[later] for later in _KINDS[_KINDS.index(kind) + 1 :]):
             raise ValueError(f"the {kind} cone {name!r} comes after a later kind")
         self._cones[kind] += sizes
-        lengths = np.array(sizes)
+        lengths = np.array(sizes, int)
         if kind in ("psd", "hermitian"):
             lengths = packed_size(lengths, kind == "hermitian")
         self.rows[name] = slice(self._height, self._height + int(lengths.sum()))

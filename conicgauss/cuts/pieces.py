@@ -158,7 +158,7 @@ class Screen(Pieces[int]):
         lanes = self._matrix[..., None] / roots + form[..., None] * roots
         work[: lanes.size] = lanes.ravel()
         out = np.empty((self._cuts_per_piece, modes), LABEL)
-        level = threshold / self._scale - self._constant
+        level = (threshold + self._values.allowance) / self._scale - self._constant
         prefix = self._prefix(piece)
         found = screen.surviving_cuts(work, self._links, prefix, MINORANT.weights, level, out)
         return np.ascontiguousarray(out[:found, np.argsort(self._order)])

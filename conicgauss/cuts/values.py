@@ -4,6 +4,7 @@ import numpy as np
 
 from conicgauss.cuts.spectra import partition_traces
 from conicgauss.evidence.rounding import repaired_witness, rounding
+from conicgauss.gaussian.symplectic import diagonal_scale
 from conicgauss.partitions.partition import DROPPED, LABEL
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import on_all_cores, slices
@@ -41,6 +42,39 @@ class PartitionValues:
         """A bound that holds for every partition with no sweep: splitting never lowers f."""
         whole = np.full((1, self.modes), 0 if self._K_xp is None else DROPPED, LABEL)
         return float(self(whole)[0])
+
+
+class SingularValues(PartitionValues):
+    """For M = LLᵀ, whose null directions must stay so: nothing limits the variance there.
+
+    A partition's value comes from L itself, to rounding. The screen and the tree need a definite
+    `lowered`, so that is M with a lifted diagonal, and `allowance` is the most that this can add.
+    """
+
+    def __init__(self, witness: Array, factor: Array) -> None:
+        margin, sizes = rounding(sum(factor.shape)), diagonal_scale(witness) ** 2
+        super().__init__(witness + np.diag(3 * margin * sizes))
+        self.witness, self._factor, self._rounding = witness, factor, 2 * self.allowance
+        self.allowance += gain_from(4 * margin * sizes, self.lowered)
+
+    def __call__(self, labels: Array, memo: Array = _NO_MEMO) -> Array:
+        values, (x, p) = np.zeros(len(labels)), np.split(self._factor, 2)
+
+        def add_parts(run: slice) -> None:
+            for label in range(labels[run].max() + 1):
+                cross = x.T @ ((labels[run] == label)[:, :, None] * p)
+                values[run] += np.linalg.svd(cross - cross.mT, compute_uv=False).sum(axis=1) / 2
+
+        on_all_cores(add_parts, slices(len(labels), _WORK_AT_ONCE // (x.size * x.shape[1])))
+        return values - self._rounding
+
+
+def gain_from(lifts: Array, witness: Array) -> float:
+    """The most that f gains when the diagonal is raised by `lifts` to that of `witness`.
+
+    Each lift d adds at most √(d·M_jj), where j is the conjugate quadrature.
+    """
+    return float(np.sqrt(lifts * np.roll(witness.diagonal(), len(lifts) // 2)).sum())
 
 
 def definite_values(witness: Array) -> PartitionValues:

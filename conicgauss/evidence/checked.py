@@ -45,6 +45,8 @@ class Checked(Generic[EvidenceT]):
 
     @property
     def gap(self) -> float:
+        if self.lower == self.upper:  # both may be infinite
+            return 0.0
         return float(self.upper - self.lower) / max(1.0, abs(self.value))
 
 

@@ -103,19 +103,24 @@ class _Lazy(Sequence[Item]):
         return repr(self[:8])[:-1] + (", …]" if len(self) > 8 else "]")
 
 
-def repaired_mixture(evidence: PartitionEvidence, gamma: Array) -> Mixture:
-    """Make any numbers into a true mixture: weights that sum to 1, and physical products."""
+def by_weight(evidence: PartitionEvidence) -> tuple[Array, Array, Array]:
+    """The labels, weights and products, heaviest first, with positive weights that sum to 1."""
     weights = evidence.weights
     order = np.argsort(-weights, kind="stable")[: max(1, np.count_nonzero(weights > 0))]
-    labels, weights, products = evidence.labels[order], weights[order], evidence.products[order]
-    weights = weights if 0 < weights[0] < LARGEST_USEFUL else np.ones(len(order))
+    weights = weights[order] if 0 < weights[order[0]] < LARGEST_USEFUL else np.ones(len(order))
+    return evidence.labels[order], weights / weights.sum(), evidence.products[order]
+
+
+def repaired_mixture(evidence: PartitionEvidence, gamma: Array) -> Mixture:
+    """Make any numbers into a true mixture: weights that sum to 1, and physical products."""
+    labels, weights, products = by_weight(evidence)
     typical = diagonal_scale(gamma)
 
     def repair(run: slice) -> None:
         products[run] = _repaired_products(labels[run], products[run], typical)
 
     on_all_cores(repair, slices(len(labels), _NUMBERS_AT_ONCE // gamma.size))
-    return Mixture(labels, weights / weights.sum(), products)
+    return Mixture(labels, weights, products)
 
 
 def _repaired_products(labels: Array, products: Array, typical: Array) -> Array:

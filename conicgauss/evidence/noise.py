@@ -1,45 +1,89 @@
-"""Raw data γ°, each entry i ≤ j of which has an independent Gaussian error of known size."""
+"""Raw data, each number of which has an independent Gaussian error of known size."""
 
 import hashlib
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from conicgauss.evidence.space import WitnessSpace, space_for
+from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.covariance import Covariance, required_sigma
 from conicgauss.runtime.arrays import Array
 
 _SEED_STEP = 2.0**-10  # in σ: a change of units, which moves the last digit, keeps the seed
 
 
-class Noise:
-    """`gamma` and `sigma` are zero outside `space.measured`.
+class Noise(ABC):
+    """The measured `numbers` with their `bars`, and the matrix γ° that they make up."""
+
+    def __init__(self, space: WitnessSpace, numbers: Array, bars: Array) -> None:
+        self.space, self.numbers, self.bars = space, numbers, bars
+        self.gamma = self.matrices(numbers[None])[0]
+
+    @abstractmethod
+    def matrices(self, numbers: Array) -> Array:
+        """A matrix for each row."""
+
+    @abstractmethod
+    def project(self, witness: Array) -> Array:
+        """The part of a witness that the numbers can judge."""
+
+    @abstractmethod
+    def deviation(self, witness: Array) -> float:
+        """The standard deviation of tr Mγ°."""
+
+    def bridge(self, times: Array) -> Array:
+        """σ times a Brownian bridge in each number, at ascending `times` between 0 and 1.
+
+        t·γ° plus this is distributed as what a lab has summed up after a share t of its run.
+        The data seed it, so it repeats, and nobody can choose it. Certificates rest on that rule.
+        """
+        spans = np.diff(times, prepend=0.0, append=1.0)
+        seed = np.rint(self.numbers / self.bars / _SEED_STEP) + 0.0
+        normals = _normals(seed.astype("<f8").tobytes(), (len(spans), len(seed)))
+        walk = (normals * np.sqrt(spans)[:, None]).cumsum(axis=0)
+        return np.asarray((walk[:-1] - times[:, None] * walk[-1]) * self.bars)
+
+
+class EntryNoise(Noise):
+    """The numbers are the entries i ≤ j. `gamma` and `sigma` are zero outside `space.measured`.
 
     An xp block that is exactly zero was not measured. A witness loses nothing by dropping its own.
     """
 
     def __init__(self, state: Covariance, known: Array | None) -> None:
         raw = state.raw or state
-        self.space: WitnessSpace = space_for(raw.matrix, None, known)
-        mask = self.space.measured.mask
-        self.gamma, self.sigma = raw.matrix * mask, required_sigma(raw, mask) * mask
+        space = space_for(raw.matrix, None, known)
+        entries = space.measured
+        self.sigma = required_sigma(raw, entries.mask) * entries.mask
+        super().__init__(space, entries.entries(raw.matrix), entries.entries(self.sigma))
+
+    def matrices(self, numbers: Array) -> Array:
+        return np.asarray(numbers[:, self.space.measured.position] * self.space.measured.mask)
+
+    def project(self, witness: Array) -> Array:
+        return self.space.project(witness)
 
     def deviation(self, witness: Array) -> float:
-        """The standard deviation of tr Mγ°."""
         return deviation(witness, self.sigma)
 
-    def bridge(self, times: Array) -> Array:
-        """σ times a Brownian bridge in each entry, at ascending `times` between 0 and 1.
 
-        t·γ° plus this is distributed as what a lab has summed up after a share t of its run.
-        The data seed it, so it repeats, and nobody can choose it. Certificates rest on that rule.
-        """
-        entries, spans = self.space.measured, np.diff(times, prepend=0.0, append=1.0)
-        sigma = entries.entries(self.sigma)
-        seed = np.rint(entries.entries(self.gamma) / sigma / _SEED_STEP) + 0.0
-        normals = _normals(seed.astype("<f8").tobytes(), (len(spans), entries.size))
-        walk = (normals * np.sqrt(spans)[:, None]).cumsum(axis=0)
-        pinned = (walk[:-1] - times[:, None] * walk[-1]) * sigma
-        return np.asarray(pinned[:, entries.position] * entries.mask)
+class VarianceNoise(Noise):
+    """The numbers are variances of combinations."""
+
+    def __init__(self, variances: Variances, space: WitnessSpace) -> None:
+        assert variances.sigma is not None
+        self.variances = variances
+        super().__init__(space, variances.values, variances.sigma)
+
+    def matrices(self, numbers: Array) -> Array:
+        return np.array([self.variances.gamma_with(row) for row in numbers])
+
+    def project(self, witness: Array) -> Array:
+        return self.variances.witness(self.variances.weights_of(witness))
+
+    def deviation(self, witness: Array) -> float:
+        return float(np.linalg.norm(self.variances.weights_of(witness) * self.bars))
 
 
 def deviation(witness: Array, sigma: Array) -> float:

@@ -2,17 +2,25 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from conicgauss.errors import InputError
 from conicgauss.evidence.kinds import SolverK
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.gaussian.symplectic import is_reduced, maximising_K, submatrix
+from conicgauss.gaussian.symplectic import from_halves, halves, is_reduced, maximising_K, submatrix
 from conicgauss.partitions.partition import Part, PartLike, parse_part
 from conicgauss.runtime.arrays import Array, Json
+
+
+class Terms(NamedTuple):
+    """M = Σ weight·ccᵀ over the rows c of `combinations`, in xxpp order with vacuum ½."""
+
+    weights: Array
+    combinations: Array
+    variances: Array
 
 
 class Witness:
@@ -35,8 +43,9 @@ class Witness:
         mixture: Mixture,
         solver_K: SolverK | None = None,
         K_scale: float = 1.0,
+        terms: Terms | None = None,
     ) -> None:
-        self.M, self.bound = matrix, bound
+        self.M, self.bound, self._terms = matrix, bound, terms
         self._state, self._mixture = state, mixture
         self._solver_K, self._K_scale = solver_K, K_scale
 
@@ -69,17 +78,13 @@ class Witness:
 
     def measurement(self) -> "Measurement":
         """The witness as a weighted sum of variances, in the user's convention."""
-        convention, modes = self._state.convention, self._state.modes
-        # Without x-p terms, each combination should hold positions alone or momenta alone.
-        spectra = map(np.linalg.eigh, [self.X, self.P] if is_reduced(self.M) else [self.M])
-        values, vectors = zip(*spectra, strict=True)
-        weights, rows = np.concatenate(values), scipy.linalg.block_diag(*vectors).T
-        names = convention.quadrature_names(modes)
-        rows = rows[:, [int(name[1:]) - 1 + modes * (name[0] == "p") for name in names]]
-        rows *= np.sign(rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)])[:, None]
-        order = np.argsort(-weights)
-        weights, rows = np.maximum(weights[order], 0) / (2 * convention.vacuum), rows[order]
-        variances = ((rows @ self._state.to_user()) * rows).sum(axis=1)
+        if self._terms is None:
+            return measurement_of(self.M, self.bound, self._state)
+        convention, (weights, rows, variances) = self._state.convention, self._terms
+        names, rows = (
+            convention.quadrature_names(len(self.M) // 2),
+            convention.combinations_to_user(rows),
+        )
         return Measurement(tuple(names), weights, rows, variances, self.bound, self._state)
 
     def _K_of(self, part: Part) -> Array:
@@ -87,6 +92,21 @@ class Witness:
         if found is None:
             return maximising_K(submatrix(self.M, part))
         return found * self._K_scale
+
+
+def measurement_of(witness: Array, bound: float, state: Covariance) -> "Measurement":
+    """By the eigenvectors of M in the user's units, heaviest first."""
+    convention, modes = state.convention, state.modes
+    scaled = witness / convention.units(modes)
+    # Without x-p terms, each combination should hold positions alone or momenta alone.
+    values, vectors = np.linalg.eigh(halves(scaled, is_reduced(scaled)))
+    rows = from_halves(vectors).T[:, convention.rows(modes)]
+    rows *= np.sign(rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)])[:, None]
+    order = np.argsort(-values.ravel())
+    weights, rows = np.maximum(values.ravel()[order], 0), rows[order]
+    variances = ((rows @ state.to_user()) * rows).sum(axis=1)
+    names = tuple(convention.quadrature_names(modes))
+    return Measurement(names, weights, rows, variances, bound, state)
 
 
 def tested_state(witness: "Witness | Measurement") -> Covariance:
@@ -123,7 +143,8 @@ class _ByPart(Mapping[PartLike, Array]):
 class Measurement:
     """Σ weights[k]·Var(combinations[k]·quadratures) ≥ `bound` for every separable state.
 
-    `variances` are those of the tested state. Each combination has unit length.
+    `variances` are those of the tested state. Each combination has unit length, unless it
+    was given to a `VarianceTest`.
     """
 
     quadratures: tuple[str, ...]

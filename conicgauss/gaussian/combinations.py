@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from conicgauss.errors import InputError
 from conicgauss.runtime.arrays import Array, real_array
 
+_MOST_MODES = 1000  # beyond what any test can solve
 _TERM = re.compile(
     r"\s*(?P<sign>[+-]?)\s*(?:(?P<factor>(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*\*?\s*)?"
     r"(?P<name>[xqp])_?(?P<mode>\d{1,9})\s*",
@@ -16,17 +17,30 @@ _TERM = re.compile(
 )
 
 
-def combination_rows(combinations: Sequence[str] | ArrayLike, names: list[str]) -> Array:
-    """A row for each combination, and a column for each of the quadratures `names`."""
-    if is_text(combinations):
+def combination_rows(combinations: Sequence[str] | ArrayLike, names: list[str] | None) -> Array:
+    """A row for each combination, and a column for each of the quadratures `names`.
+
+    Rows of numbers need no names, and then tell the number of modes themselves.
+    """
+    if names and is_text(combinations):
         return np.array([_parsed(text, names) for text in np.asarray(combinations).tolist()])
     rows = real_array(combinations, "the combinations")
-    if rows.ndim != 2 or rows.shape[1] != len(names) or not len(rows):
+    width = rows.shape[1] if rows.ndim == 2 and rows.size else 1
+    if width % 2 or (names and width != len(names)):
+        wanted = f"{len(names)} numbers for {names[0]}, {names[1]}, …" if names else "2n numbers"
         raise InputError(
-            f"the combinations need one row each, of {len(names)} numbers for {names[0]}, "
-            f"{names[1]}, …, but have the shape {rows.shape}"
+            f"the combinations need one row each, of {wanted}, but have the shape {rows.shape}"
         )
     return rows
+
+
+def modes_named(combinations: Sequence[str] | ArrayLike) -> int:
+    """The highest mode in combinations that are written as text."""
+    texts = np.asarray(combinations).tolist()
+    modes = max((int(t["mode"]) for text in texts for t in _TERM.finditer(text.lower())), default=1)
+    if modes > _MOST_MODES:
+        raise InputError(f"the combinations name mode {modes:,}; the limit is {_MOST_MODES:,}")
+    return max(modes, 1)
 
 
 def is_text(combinations: object) -> bool:

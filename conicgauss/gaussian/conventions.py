@@ -63,6 +63,15 @@ class Convention:
         """Bring a witness in this convention to xxpp order with vacuum ½; tr Mγ keeps its value."""
         return self.reordered(witness, inward=True) * self.units(len(witness) // 2)
 
+    def combinations_from_user(self, rows: Array) -> Array:
+        """Bring combinations, one a row, to xxpp order with vacuum ½; each keeps its variance."""
+        modes = rows.shape[1] // 2
+        return np.asarray(rows[:, np.argsort(self.rows(modes))] * self._lengths(modes))
+
+    def combinations_to_user(self, rows: Array) -> Array:
+        modes = rows.shape[1] // 2
+        return np.asarray((rows / self._lengths(modes))[:, self.rows(modes)])
+
     def of_modes(self, part: Sequence[int]) -> "Convention":
         """The convention of these modes alone."""
         if not isinstance(self.vacuum, tuple):
@@ -87,6 +96,9 @@ class Convention:
         rows = self.rows(len(matrix) // 2)
         rows = np.argsort(rows) if inward else rows
         return matrix[np.ix_(rows, rows)]
+
+    def _lengths(self, modes: int) -> Array:
+        return np.asarray(np.sqrt(2 * np.tile(self.levels(modes), 2)))
 
 
 def vacuum_text(vacuum: Vacuum) -> str:

@@ -11,7 +11,7 @@ from conicgauss.runtime.arrays import EPS, Array
 
 DEFAULT_SHORTFALL = 1e-6
 # An error of unknown shape may have done more to a witness than to physicality.
-_LIFTS_OF_DOUBT = 4
+LIFTS_OF_DOUBT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,4 +52,4 @@ def repair_of(
             return Repair(lift, blur)
     if not holds_vacuum(gamma, 1 - shortfall * (1 + 1e-6)):
         return None
-    return Repair(lift, blur + _LIFTS_OF_DOUBT * lift * np.diag(variances))
+    return Repair(lift, blur + LIFTS_OF_DOUBT * lift * np.diag(variances))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from conicgauss.evidence.noise import Noise
+from conicgauss.evidence.noise import EntryNoise
 from conicgauss.gaussian.masks import widened
 from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.runtime.arrays import Array
@@ -14,7 +14,7 @@ _LIFT = 0.3  # in σ: a matrix a little inside the cone hides the weakest false 
 _LEAST_SIGNAL = 0.02  # keeps the ratio of two shares finite
 
 
-def denoised(gammas: Array, sigmas: Array, noise: Noise) -> Array:
+def denoised(gammas: Array, sigmas: Array, noise: EntryNoise) -> Array:
     """Nearly physical matrices, by a few steps of ADMM on Theorem 2 for the whole stack.
 
     Noise spreads the eigenvalues of 𝒫(γ) by about σ√(2n). Taking that off the diagonal first is a
@@ -39,7 +39,7 @@ def denoised(gammas: Array, sigmas: Array, noise: Noise) -> Array:
     return np.asarray((gamma + gamma.mT) / 2 + lift * eye)
 
 
-def _with_shrunk_xp(gammas: Array, sigmas: Array, noise: Noise) -> Array:
+def _with_shrunk_xp(gammas: Array, sigmas: Array, noise: EntryNoise) -> Array:
     """Many states have no x-p correlations between modes: James and Stein's estimate of those.
 
     They are shrunk only by as much as their share of signal is below that of the other blocks.

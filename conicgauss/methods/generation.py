@@ -87,12 +87,14 @@ class _Generation:
     def _round(self) -> bool:
         """Solve on the working set and examine the witness. Returns whether the set grew."""
         restricted, plan = self._restricted, self._plan
-        if plan.solver != "newton":
-            restricted.solve_by_backend(plan.solver)
-        else:
-            if not plan.direct:
-                self._grow_early()
+        if plan.solver == "newton" and not plan.direct:
+            self._grow_early()
+        if restricted.solve_if_obvious():
+            pass
+        elif plan.solver == "newton":
             restricted.solve_by_newton()
+        else:
+            restricted.solve_by_backend(plan.solver)
         if plan.fallback and not restricted.solved and not self._job.stop.due():
             restricted.solve_by_backend(plan.fallback, as_fallback=True)
         candidate = restricted.candidate

@@ -15,9 +15,8 @@ from conicgauss.errors import SolverError
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.methods import sizes
 from conicgauss.methods.job import Job
-from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Breakdown
-from conicgauss.methods.routes import newton_steps
+from conicgauss.methods.routes import AnyNewton, newton_for
 from conicgauss.runtime.arrays import Array
 from conicgauss.solvers.interface import backend
 from conicgauss.theorems.partition_test import PartitionTest
@@ -56,7 +55,7 @@ class Restricted:
         self.labels, self._test, self._bracket = labels, test, bracket
         self._job, self._tick = job, tick
         self.candidate: Candidate | None = None
-        self._newton: Newton | None = None
+        self._newton: AnyNewton | None = None
 
     @property
     def solved(self) -> bool:
@@ -70,11 +69,15 @@ class Restricted:
             except Breakdown:
                 self._newton = None
 
+    def solve_if_obvious(self) -> bool:
+        evidence = self._test.obvious(self.labels)
+        return evidence is not None and self._offer(evidence, math.nan, "closed form", "")
+
     def rough_witness(self, accuracy: float) -> Array | None:
         """Newton's witness once its gap is down to `accuracy`, if it gets there."""
         with self._job.timing("solve"), suppress(Breakdown):
             newton = self._started()
-            for _ in range(_MOST_STEPS):
+            for _ in range(_MOST_STEPS * (self._test.obvious(self.labels) is None)):
                 if self._job.stop.due() or newton.maybe_separable:
                     break
                 if newton.gap <= accuracy:
@@ -93,7 +96,7 @@ class Restricted:
                 if self._meets(_SETTLED_GAP) or self._job.stop.due() or not newton.retreat():
                     return
 
-    def _iterate(self, newton: Newton) -> bool:
+    def _iterate(self, newton: AnyNewton) -> bool:
         """Step until the gap closes, which is returned, or until that looks hopeless."""
         best, misses = math.inf, 0
         for _ in range(_MOST_STEPS):
@@ -134,16 +137,16 @@ class Restricted:
         widest = max(tol, self._job.tol)
         return self.candidate is not None and self._bracket.meets(self.candidate.bound, widest)
 
-    def _started(self) -> Newton:
+    def _started(self) -> AnyNewton:
         if self._newton is None:
-            self._newton = Newton(self._test, self.labels, newton_steps(self._test), self._job.stop)
+            self._newton = newton_for(self._test, self.labels, self._job.stop)
         return self._newton
 
-    def _step(self, newton: Newton) -> None:
+    def _step(self, newton: AnyNewton) -> None:
         newton.step(self._job.tol)
         self._tick()
 
-    def _offer_iterate(self, newton: Newton) -> bool:
+    def _offer_iterate(self, newton: AnyNewton) -> bool:
         evidence = newton.evidence()
         with self._job.timing("check"):
             return self._offer(evidence, math.nan, "newton", f"{newton.steps} steps")

@@ -8,12 +8,18 @@ from conicgauss.errors import InputError
 from conicgauss.methods import sizes
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.matrix_free import MatrixFree
+from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Derivatives
+from conicgauss.methods.newton.weights import WeightNewton
 from conicgauss.partitions.families import Bipartitions
+from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import fits, require_memory
+from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import one_blas_thread
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
+from conicgauss.theorems.variances import OnVariances
 
+AnyNewton = Newton | WeightNewton
 _FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
 
 
@@ -60,6 +66,12 @@ def newton_fits(test: PartitionTest) -> bool:
     return fits(_newton_bytes(test, min(test.family.count, 2 * test.modes)))
 
 
+def newton_for(test: PartitionTest, labels: Array, stop: Stop) -> AnyNewton:
+    if isinstance(test, OnVariances):
+        return WeightNewton(test.variances, labels)
+    return Newton(test, labels, newton_steps(test), stop)
+
+
 def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
     """The kind of step to take, and then any other to take after a stall or a costly step."""
     unknowns = test.space.form.size
@@ -71,6 +83,10 @@ def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
 
 
 def _newton_bytes(test: PartitionTest, partitions: int) -> int:
+    if isinstance(test, OnVariances):
+        count = len(test.variances.values)
+        blocks = partitions * test.modes * (20 * test.modes + 6 * count)
+        return 8 * (8 * (count + partitions) ** 2 + blocks)
     # These entries of the witness can have an equation of their own.
     held = test.space.form if test.normalisation is Normalisation.SPREAD else test.space.unmeasured
     square = 7 * test.space.form.size**2 if newton_steps(test) == [Dense] else held.size**2

@@ -5,31 +5,37 @@ may depend on the whole data, not even the choice of partitions, or on the clock
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from conicgauss.checking.p_values import mean_witness, with_stages
 from conicgauss.cuts.proof import Limits
-from conicgauss.cuts.values import definite_values
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import StageEvidence
-from conicgauss.evidence.noise import Noise
+from conicgauss.evidence.noise import EntryNoise, Noise, VarianceNoise
 from conicgauss.evidence.tails import log_normal_tail
+from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.covariance import from_internal
 from conicgauss.methods import sizes
 from conicgauss.methods.denoising import denoised
 from conicgauss.methods.job import Job
-from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Breakdown
-from conicgauss.methods.routes import newton_fits, newton_steps
+from conicgauss.methods.routes import newton_fits, newton_for
 from conicgauss.methods.starts import first_partitions, lower_partitions
 from conicgauss.partitions.families import Family
 from conicgauss.partitions.partition import distinct
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
-from conicgauss.theorems.partition_test import CheckedTest, PartitionTest, decisive_family
+from conicgauss.theorems.partition_test import (
+    CheckedTest,
+    Normalisation,
+    PartitionTest,
+    decisive_family,
+)
 from conicgauss.theorems.significance import Theorem8
+from conicgauss.theorems.variances import VarianceSignificance
 
 # Witnesses improve fastest early in the run, and the later ones deserve more weight.
 _TIMES = (np.arange(1, 9) / 9) ** 1.1
@@ -45,7 +51,7 @@ def with_noise_split(test: PartitionTest, checked: CheckedTest, job: Job) -> Che
         return checked
     family = decisive_family(test.partitions, noise.space)
     with job.timing("solve"):
-        stages = _stages(noise, family, stop)
+        stages = _stages(test, noise, family, stop)
     if stages is None:
         if not stop.due():
             job.history.notes.append("Splitting the noise needs more memory, so p is loose.")
@@ -57,39 +63,49 @@ def with_noise_split(test: PartitionTest, checked: CheckedTest, job: Job) -> Che
 def _worthwhile(test: PartitionTest, checked: CheckedTest, found: Calibration) -> bool:
     if found.significant or checked.verdict == "separable":
         return False
-    if not isinstance(test, Theorem8):
+    if test.normalisation is not Normalisation.DEVIATION:
         return found.passes_rule
     return log_normal_tail(found.plain) + math.log(found.claims) < math.log(_HOPELESS_P)
 
 
-def _stages(noise: Noise, family: Family, stop: Stop) -> StageEvidence | None:
-    shares = _TIMES[:, None, None]
-    sigmas = noise.sigma / np.sqrt(shares)
-    seen = denoised(noise.gamma + noise.bridge(_TIMES) / shares, sigmas, noise)
+def _early_tests(noise: Noise, family: Family) -> Iterator[PartitionTest]:
+    """For each of the times, the significance test of what had been seen by then."""
+    seen, widths = noise.numbers + noise.bridge(_TIMES) / _TIMES[:, None], _TIMES**-0.5
+    if isinstance(noise, VarianceNoise):
+        for values, width in zip(seen, widths, strict=True):
+            data = Variances(noise.variances.combinations, values, noise.bars * width)
+            yield VarianceSignificance(data, from_internal(data.gamma), family, False)
+        return
+    assert isinstance(noise, EntryNoise)
+    sigmas = noise.sigma * widths[:, None, None]
+    for gamma, sigma in zip(denoised(noise.matrices(seen), sigmas, noise), sigmas, strict=True):
+        yield Theorem8(from_internal(gamma, sigma), family, noise.space, False, 1.0, "symmetric")
+
+
+def _stages(whole: PartitionTest, noise: Noise, family: Family, stop: Stop) -> StageEvidence | None:
     witnesses, labels = [], None
-    for gamma, sigma, weight in zip(seen, sigmas, _WEIGHTS, strict=True):
-        test = Theorem8(from_internal(gamma, sigma), family, noise.space, False, 1.0, "symmetric")
+    for test, weight in zip(_early_tests(noise, family), _WEIGHTS, strict=True):
         if stop.due() or not newton_fits(test):
             return None
         witness, labels = _fitted(test, labels, stop)
         witnesses.append(witness * (weight / noise.deviation(witness)))
     assert labels is not None
     stack = np.array(witnesses)
-    mean = definite_values(mean_witness(_TIMES, stack))
+    mean = whole.mean_values(mean_witness(_TIMES, stack))
     ceiling = lower_partitions(mean, family, labels, stop).least
     return StageEvidence(_TIMES, stack, np.array([ceiling]))
 
 
-def _fitted(test: Theorem8, earlier: Array | None, stop: Stop) -> tuple[Array, Array]:
+def _fitted(test: PartitionTest, earlier: Array | None, stop: Stop) -> tuple[Array, Array]:
     """A rough witness, and the partitions on which it is weakest."""
     family = test.family
     whole = family.count <= sizes.DIRECT_UP_TO["newton"]
     labels = family.labels() if whole else first_partitions(test, _GAP, stop)
     if earlier is not None and not whole:
         labels = np.concatenate([labels, distinct(earlier, labels)])
-    witness = np.linalg.pinv(test.gamma, hermitian=True)
+    witness = test.guess()
     with suppress(Breakdown):
-        newton = Newton(test, labels, newton_steps(test), stop)
+        newton = newton_for(test, labels, stop)
         for _ in range(_MOST_STEPS):
             witness, labels = newton.witness, newton.labels
             if stop.due():

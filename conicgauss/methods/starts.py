@@ -15,11 +15,11 @@ from conicgauss.theorems.partition_test import PartitionTest
 
 
 def first_partitions(test: PartitionTest, tol: float, stop: Stop) -> Array:
-    """The seeds, and the cuts that are weaker than most of them for the witness γ⁻¹."""
+    """The seeds, and the cuts that are weaker than most of them for a guessed witness."""
     family, seeds = test.family, test.family.seeds()
     if not is_modelled(family):
         return seeds
-    values = test.values(np.linalg.inv(test.gamma))
+    values = test.values(test.guess())
     median = float(np.median(values(seeds)))
     ceiling = median - harmless(test, values, median, tol)
     found = descend(values, family, seeds, ceiling, 3 * len(seeds) // 2, stop)

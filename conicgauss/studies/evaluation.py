@@ -15,11 +15,11 @@ from conicgauss.checking import report
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.provers import least_value, may_branch
-from conicgauss.cuts.values import PartitionValues, definite_values
+from conicgauss.cuts.values import PartitionValues, definite_values, gain_from
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence import tails
 from conicgauss.evidence.checked import Verdict
-from conicgauss.evidence.noise import Noise, deviation
+from conicgauss.evidence.noise import EntryNoise, deviation
 from conicgauss.evidence.rounding import expectation
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.covariance import Covariance, as_covariance, changed, repaired
@@ -134,13 +134,13 @@ def evaluate(
                 "If it was measured, give the experiment's error bars with sigma= (--sigma)"
             )
         return judge.exact(fixed, ScalingTest(state, family))
-    noise = Noise(state, known)
+    noise = EntryNoise(state, known)
     require_plausible(changed(state.raw or state, measured=known))
     if not (spread := deviation(fixed.M, state.sigma)) > 0:
         raise InputError(f"the witness is too small to have an error bar: {fixed.M.max():.3g}")
     unseen = "" if fixed.fitted else "a witness chosen without these data; "
     rows = certainty.noise_rows(state, fixed.M != 0, unseen + certainty.GAUSSIAN_ERRORS)
-    return judge.noisy(fixed, state, lambda _: spread, noise.space.measured.size, rows)
+    return judge.noisy(fixed, state, lambda _: spread, len(noise.numbers), rows)
 
 
 def require_plausible(state: Covariance) -> None:
@@ -234,10 +234,7 @@ class Judge:
         ceiling = lower_partitions(values, family, family.seeds(), self.limits.stop).least
         proof = Proof.below(ceiling, family.modes, _TREE_SLACK * abs(ceiling) * may_branch(family))
         least = least_value(values, family, proof, self.limits)
-        # A lift d of one diagonal entry raises f by at most √(d·M_jj), with j its conjugate.
-        diagonal = values.witness.diagonal()
-        lifts = np.maximum(diagonal - M.diagonal(), 0)
-        gain = float(np.sqrt(lifts * np.roll(diagonal, len(M) // 2)).sum())
+        gain = gain_from(np.maximum((values.witness - M).diagonal(), 0), values.witness)
         return values, max(0.0, least - gain), values.floor() - gain
 
     def _framed(

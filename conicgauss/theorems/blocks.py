@@ -21,9 +21,10 @@ from conicgauss.runtime.arrays import Array
 _HALF_ROOT = np.sqrt(0.5)
 
 
-def witness_blocks(labels: Array, reduced: bool) -> Blocks:
+def witness_blocks(labels: Array, reduced: bool, sizes: Array | None = None) -> Blocks:
     """Each partition's row gains ½·Σ tr KΩ, which is Σ tr Z when reduced."""
-    return Blocks(labels, part_sizes(labels), lambda size: _template(size, reduced, True))
+    sizes = part_sizes(labels) if sizes is None else sizes
+    return Blocks(labels, sizes, lambda size: _template(size, reduced, True))
 
 
 def mixture_blocks(labels: Array, reduced: bool) -> Blocks:
@@ -60,11 +61,12 @@ def find_block(
     wanted, members = parts.parse_partition(partition, modes), parts.parse_part(part, modes)
     matches = (canonical(undropped(labels)) == canonical(parts.to_labels(wanted)[None])).all(axis=1)
     found = np.flatnonzero(matches & (labels[:, members[0]] != DROPPED))
-    if members not in wanted or not len(found):
+    at = found[:1], labels[found[:1], members[0]]
+    if members not in wanted or not blocks.sizes[at].any():
         raise InputError(f"this program has no block for the part {part!r} of {wanted}")
-    at, template = (found[0], labels[found[0], members[0]]), blocks.templates[len(members)]
-    row = program.rows["blocks"].start + int(blocks.row_start[at])
-    column = program.columns["blocks"].start + int(blocks.column_start[at])
+    template = blocks.templates[blocks.sizes[at].item()]
+    row = program.rows["blocks"].start + blocks.row_start[at].item()
+    column = program.columns["blocks"].start + blocks.column_start[at].item()
     return slice(row, row + template.cone.size), slice(column, column + int(template.own.sum()))
 
 

@@ -18,10 +18,46 @@ from conicgauss.theorems import certainty
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
 
 
-class ErrorBarTest(PartitionTest):
+class InSigmas(PartitionTest):
     """A test whose value is in units of σ. The paper asks that it reach `threshold`."""
 
     symbol, witness_gives_upper, uses_error_bars = "s", False, True
+
+    def witness_bound(self, witness: Array, least: float) -> float:
+        bound = (least - expectation(witness, self.gamma)) / self.norm(witness, least)
+        return max(0.0, bound * (1 - rounding(witness.size)))
+
+    def least_for(self, witness: Array, bound: float) -> float:
+        if bound <= 0:
+            return -math.inf
+        return expectation(witness, self.gamma) + bound * self.norm(witness, 0.0)
+
+    def shows_entangled(self, witness: Array, least: float) -> bool:
+        significant = self.witness_bound(witness, least) >= self.threshold
+        return significant and super().shows_entangled(witness, least)
+
+    def slack(self, mixture: Array, shift: Array, value: float) -> Array:
+        return self.gamma + shift - mixture
+
+    def options(self) -> Json:
+        return super().options() | {"threshold": self.threshold}
+
+    def headline(self, checked: CheckedTest) -> str:
+        found = checked.calibration
+        misses_rule = found is None or (found.significant and not found.passes_rule)
+        if checked.verdict == "inconclusive" and misses_rule:
+            reached = certainty.in_sigmas(checked.lower)
+            return f"inconclusive: {reached} is proved, and the threshold is {self.threshold:g}σ"
+        return super().headline(checked)
+
+    def strength(self, checked: CheckedTest) -> str:
+        if checked.verdict == "entangled" and checked.calibration is None:
+            return f", at {certainty.in_sigmas(checked.lower)} by the paper's rule, uncalibrated"
+        return super().strength(checked)
+
+
+class ErrorBarTest(InSigmas):
+    """One whose error bars are those of the entries."""
 
     def __init__(
         self,
@@ -47,15 +83,6 @@ class ErrorBarTest(PartitionTest):
         """Y/σ on the measured entries, and zero elsewhere."""
         return np.divide(shift, self.sigma, out=0 * shift, where=self.space.measured.mask)
 
-    def witness_bound(self, witness: Array, least: float) -> float:
-        bound = (least - expectation(witness, self.gamma)) / self.norm(witness, least)
-        return max(0.0, bound * (1 - rounding(witness.size)))
-
-    def least_for(self, witness: Array, bound: float) -> float:
-        if bound <= 0:
-            return -math.inf
-        return expectation(witness, self.gamma) + bound * self.norm(witness, 0.0)
-
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         free = self.space.unbounded * self.gamma.diagonal()
         scale, options = np.sqrt(self.sigma.diagonal() + free), []
@@ -71,28 +98,5 @@ class ErrorBarTest(PartitionTest):
         free = shift * self.space.unmeasured.mask
         return self.least_slack(mixture, free, np.ones(len(shift))) >= -tol
 
-    def shows_entangled(self, witness: Array, least: float) -> bool:
-        significant = self.witness_bound(witness, least) >= self.threshold
-        return significant and super().shows_entangled(witness, least)
-
-    def slack(self, mixture: Array, shift: Array, value: float) -> Array:
-        return self.gamma + shift - mixture
-
     def data(self) -> list[Array]:
         return [*super().data(), self.sigma]
-
-    def options(self) -> Json:
-        return super().options() | {"threshold": self.threshold}
-
-    def headline(self, checked: CheckedTest) -> str:
-        found = checked.calibration
-        misses_rule = found is None or (found.significant and not found.passes_rule)
-        if checked.verdict == "inconclusive" and misses_rule:
-            reached = certainty.in_sigmas(checked.lower)
-            return f"inconclusive: {reached} is proved, and the threshold is {self.threshold:g}σ"
-        return super().headline(checked)
-
-    def strength(self, checked: CheckedTest) -> str:
-        if checked.verdict == "entangled" and checked.calibration is None:
-            return f", at {certainty.in_sigmas(checked.lower)} by the paper's rule, uncalibrated"
-        return super().strength(checked)

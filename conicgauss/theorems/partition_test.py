@@ -22,16 +22,19 @@ import numpy as np
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
-from conicgauss.cuts.values import PartitionValues
+from conicgauss.cuts.values import PartitionValues, definite_values
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.kinds import PartitionEvidence, shaped
-from conicgauss.evidence.noise import Noise
+from conicgauss.evidence.mixture import Mixture, repaired_mixture
+from conicgauss.evidence.noise import EntryNoise, Noise
 from conicgauss.evidence.rounding import expectation, repaired_witness, rounding
 from conicgauss.evidence.space import WitnessSpace
+from conicgauss.evidence.witness import Terms
 from conicgauss.gaussian.covariance import Covariance, deficit_of
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
+from conicgauss.gaussian.repair import LIFTS_OF_DOUBT
 from conicgauss.gaussian.symplectic import scaled_least_eigenvalue
 from conicgauss.partitions.families import Family, Named
 from conicgauss.partitions.pairs import decisive_cuts
@@ -65,6 +68,7 @@ class PartitionTest(Theorem[PartitionEvidence]):
     witness_gives_upper: ClassVar[bool] = True
     uses_error_bars: ClassVar[bool] = False
     threshold = DEFAULT_THRESHOLD
+    entry_cost = 1  # about how many numbers of a program stand behind an entry of a block
 
     def __init__(
         self, state: Covariance, partitions: Family, space: WitnessSpace, calibrate: bool
@@ -73,7 +77,10 @@ class PartitionTest(Theorem[PartitionEvidence]):
         self.state, self.gamma, self.partitions = state, state.matrix, partitions
         self.family = decisive_family(partitions, space)
         self.is_noisy = self.uses_error_bars or state.raw is not None
-        self.noise = Noise(state, space.known) if calibrate and self.is_noisy else None
+        self.noise = self.noise_model() if calibrate and self.is_noisy else None
+
+    def noise_model(self) -> Noise:
+        return EntryNoise(self.state, self.space.known)
 
     @abstractmethod
     def program(self, builder: Builder, labels: Array) -> Blocks:
@@ -109,11 +116,17 @@ class PartitionTest(Theorem[PartitionEvidence]):
     def shows_entangled(self, witness: Array, least: float) -> bool:
         """Whether tr Mγ < f(M) by more than rounding, in the arithmetic or in γ, could explain."""
         found = expectation(witness, self.gamma)
-        worst_case = 4 * deficit_of(self.state) + 8 * len(witness) ** 2 * EPS
-        margin = worst_case * (witness.diagonal() @ self.gamma.diagonal())
-        if (repair := self.state.origin.repair) is not None:
-            margin += np.vdot(np.abs(witness), repair.blur)
-        return bool(least - found > 5 * ROUNDING_VIOLATION * abs(found) + margin)
+        arithmetic = (
+            8 * len(witness) ** 2 * EPS * np.abs(witness.diagonal() * self.gamma.diagonal())
+        )
+        margin = 5 * ROUNDING_VIOLATION * abs(found) + arithmetic.sum() + self.doubt(witness)
+        return bool(least - found > margin)
+
+    def doubt(self, witness: Array) -> float:
+        """By how much a fault in γ, as far as its physicality shows one, may have lowered tr Mγ."""
+        repair, size = self.state.origin.repair, witness.diagonal() @ self.gamma.diagonal()
+        blur = 0.0 if repair is None else np.vdot(np.abs(witness), repair.blur)
+        return float(LIFTS_OF_DOUBT * deficit_of(self.state) * size + blur)
 
     def can_show_separable(self) -> bool:
         return self.space.all_known
@@ -126,6 +139,25 @@ class PartitionTest(Theorem[PartitionEvidence]):
     def values(self, witness: Array) -> PartitionValues:
         """Any matrix, made into a witness of this test."""
         return PartitionValues(repaired_witness(self.space.project(witness), self.gamma))
+
+    def mean_values(self, witness: Array) -> PartitionValues:
+        """The same for a mean of the witnesses that split the noise."""
+        return definite_values(witness)
+
+    def guess(self) -> Array:
+        """A witness to start from."""
+        return np.linalg.inv(self.gamma)
+
+    def terms(self, witness: Array) -> Terms | None:
+        """The witness as a sum of variances, if the data prescribe which."""
+        return None
+
+    def repaired_mixture(self, evidence: PartitionEvidence) -> Mixture:
+        return repaired_mixture(evidence, self.gamma)
+
+    def obvious(self, labels: Array) -> PartitionEvidence | None:
+        """The optimum on these partitions, if one of them leaves no witness a chance."""
+        return None
 
     def least_slack(self, mixture: Array, shift: Array, scale: Array) -> float:
         """The largest δ with γ + Y − mixture ⪰ δ·diag(scale²), rounded downward."""
@@ -193,7 +225,7 @@ class PartitionTest(Theorem[PartitionEvidence]):
 
     def strength(self, checked: CheckedTest) -> str:
         """The end of a headline that says "entangled"."""
-        if checked.verdict != "entangled" or self.state.sigma is None:
+        if checked.verdict != "entangled" or (self.state.sigma is None and not self.is_noisy):
             return ""
         if checked.calibration is None:
             return ", if the matrix is exact"
@@ -201,20 +233,22 @@ class PartitionTest(Theorem[PartitionEvidence]):
 
     def findings(self, checked: CheckedTest) -> Rows:
         rows = [("shown", wording.shown(checked.verdict, self.partitions))]
-        found, state = checked.calibration, self.state
-        if checked.verdict != "separable" and found is not None:
-            rows.append(("how surely", certainty.how_surely(found)))
+        if checked.verdict != "separable" and checked.calibration is not None:
+            rows.append(("how surely", certainty.how_surely(checked.calibration)))
         elif checked.verdict == "entangled":
             rows.append(
                 ("how surely", certainty.UNCALIBRATED if self.is_noisy else certainty.EXACT)
             )
-        if (self.uses_error_bars or found is not None) and checked.verdict != "separable":
-            rows += certainty.noise_rows(state, self.space.measured.mask)
-        elif checked.verdict == "entangled":
-            rows.append(("assumes", certainty.assumed_exact(state)))
+        rows += self.assumptions(checked)
         if checked.verdict == "inconclusive" and (advice := self.advice(checked)):
             rows.append(("next", advice))
         return rows
+
+    def assumptions(self, checked: CheckedTest) -> Rows:
+        if (self.uses_error_bars or checked.calibration) and checked.verdict != "separable":
+            return certainty.noise_rows(self.state, self.space.measured.mask)
+        exact = [("assumes", certainty.assumed_exact(self.state))]
+        return exact if checked.verdict == "entangled" else []
 
     def advice(self, checked: CheckedTest) -> str:
         """What to measure after an inconclusive test."""

@@ -1,0 +1,117 @@
+"""The entanglement test on a list of measured variances."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conicgauss.api.problem import EntanglementTest
+from conicgauss.errors import InputError
+from conicgauss.evidence.variances import Variances
+from conicgauss.gaussian.combinations import combination_rows, is_text, modes_named
+from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
+from conicgauss.gaussian.covariance import Covariance, Origin, changed, from_internal
+from conicgauss.gaussian.error_bars import standard_deviations
+from conicgauss.methods.plausibility import plausible
+from conicgauss.partitions.parsing import FamilyLike, parse_family
+from conicgauss.partitions.partition import PartitionLike
+from conicgauss.runtime.arrays import Array, first_entry, positive_number, real_array, truth_value
+from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
+from conicgauss.theorems.variances import OnVariances, VarianceScaling, VarianceSignificance
+
+_RANGE = 1e60  # no units are beyond it, and products of two numbers stay finite
+
+
+class VarianceTest(EntanglementTest):
+    """The best witness Σ w·ccᵀ ⪰ 0 that the measured variances of combinations c allow.
+
+    The value is t, as in `ScalingTest`, or with `sigma` the s* of `SignificanceTest`. The verdict
+    is never "separable". `result.witness.measurement()` has the weights w.
+
+    Parameters
+    ----------
+    combinations : a row of 2n numbers for each, in `order`; or text such as "p1 - x2"
+    variances : one for each combination, as it is written
+    sigma : their independent error bars, or one for all
+    partitions, parties, threshold, calibrate : as in `SignificanceTest`
+    order, vacuum, convention, sigma_kind : as for `Covariance`
+    """
+
+    def __init__(
+        self,
+        combinations: ArrayLike | Sequence[str],
+        variances: ArrayLike,
+        sigma: ArrayLike | None = None,
+        partitions: FamilyLike = "genuine",
+        order: str | None = None,
+        vacuum: VacuumLike | None = None,
+        *,
+        convention: str | None = None,
+        sigma_kind: str | None = None,
+        parties: PartitionLike | None = None,
+        threshold: float = DEFAULT_THRESHOLD,
+        calibrate: bool = True,
+    ) -> None:
+        order, vacuum = declared(order, vacuum, convention)
+        read = Convention(order or "xxpp", vacuum or 0.5)
+        names = read.quadrature_names(modes_named(combinations)) if is_text(combinations) else None
+        rows = combination_rows(combinations, names)
+        data = checked_variances(read.combinations_from_user(rows), variances, sigma, sigma_kind)
+        state = from_internal(data.gamma, None, read)
+        state = changed(state, origin=Origin(sigma_kind=sigma_kind))
+        options = partitions, parties, threshold, calibrate
+        super().__init__(_theorem(plausible(data, read), state, *options))
+
+
+def variance_test(
+    data: Variances,
+    convention: Convention,
+    partitions: FamilyLike,
+    parties: PartitionLike | None = None,
+    threshold: float = DEFAULT_THRESHOLD,
+    calibrate: bool = False,
+) -> VarianceTest:
+    """For data that were found plausible before."""
+    test, state = VarianceTest.__new__(VarianceTest), from_internal(data.gamma, None, convention)
+    EntanglementTest.__init__(
+        test, _theorem(data, state, partitions, parties, threshold, calibrate)
+    )
+    return test
+
+
+def checked_variances(
+    rows: Array, variances: ArrayLike, sigma: ArrayLike | None, sigma_kind: str | None = None
+) -> Variances:
+    values = real_array(variances, "the variances")
+    if values.shape != (len(rows),):
+        raise InputError(f"{len(rows)} combinations need as many variances, not {values.shape}")
+    if sigma is None and sigma_kind is not None:
+        raise InputError(f"sigma_kind is {sigma_kind!r}, but there are no error bars")
+    if (values <= 0).any():
+        raise InputError(
+            f"variances must be positive, and not in dB: {first_entry(values, values <= 0)}"
+        )
+    bars = None if sigma is None else standard_deviations(sigma, values, sigma_kind) + 0 * values
+    sizes = {"each combination": np.abs(rows).max(axis=1), "each variance": values, "sigma": bars}
+    for name, size in sizes.items():
+        if size is not None and (far := (size < 1 / _RANGE) | (size > _RANGE)).any():
+            raise InputError(
+                f"{name} must have a size from {1 / _RANGE:g} to {_RANGE:g}, and not be zero: "
+                + first_entry(size, far)
+            )
+    return Variances(rows, values, bars)
+
+
+def _theorem(
+    data: Variances,
+    state: Covariance,
+    partitions: FamilyLike,
+    parties: PartitionLike | None,
+    threshold: float,
+    calibrate: bool,
+) -> OnVariances:
+    family = parse_family(partitions, data.modes, parties)
+    kind = VarianceScaling if data.sigma is None else VarianceSignificance
+    test = kind(data, state, family, truth_value(calibrate, "calibrate"))
+    test.threshold = positive_number(threshold, "threshold")
+    return test

@@ -1,0 +1,113 @@
+"""The conic program of a test on measured variances, and the way back from its solution.
+
+Each part has the cone TᵀXT + iK ⪰ 0, on just the conjugate pairs that the combinations have within
+it. On all its modes that cone would have no interior, and a solver would lose half its digits.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from conicgauss.conic.assembly import Blocks
+from conicgauss.conic.builder import Builder
+from conicgauss.conic.data import PrimalDual
+from conicgauss.conic.svec import packing
+from conicgauss.evidence.kinds import PartitionEvidence
+from conicgauss.evidence.variances import Variances
+from conicgauss.gaussian.symplectic import quadratures
+from conicgauss.runtime.arrays import Array
+from conicgauss.theorems.blocks import witness_blocks
+
+_LIGHTEST_DECODED, _MOST_DECODED = 1e-14, 2000
+Share = tuple[int, Array, Array]  # the row of a partition, one of its parts, and that part's Γ
+
+
+def parts_of(labels: Array) -> Iterator[tuple[int, Array]]:
+    for row, partition in enumerate(labels):
+        for label in range(partition.max() + 1):
+            yield row, np.flatnonzero(partition == label)
+
+
+def write(builder: Builder, data: Variances, labels: Array) -> Blocks:
+    """The columns "weights" are the coordinates of w·size along `data.directions`."""
+    a, in_sigmas = data.coordinates, data.sigma is not None
+    directions = data.directions * _unit(data)
+    y = builder.variables("weights", directions.shape[1], data.values / data.sizes @ directions)
+    rows = builder.cone("partitions", "nonnegative", len(labels), constant=in_sigmas - 1.0)
+    if data.independent:
+        builder.add(builder.cone("M", "nonnegative", len(y)), y, directions.diagonal())
+    if in_sigmas:
+        builder.add(rows, builder.variables("f", 1, cost=-1.0), -1.0)
+        ball = builder.cone("sigma", "second_order", 1 + len(y), constant=np.eye(1, 1 + len(y))[0])
+        builder.add(ball[1:], y, 1.0)
+    if not data.independent:
+        _add_form(builder, builder.cone("M", "psd", a.shape[1]), y, a, directions)
+    pairs = [(row, data.conjugate_pairs(part)) for row, part in parts_of(labels)]
+    sizes = np.zeros(labels.shape, int)[:, : labels.max() + 1]
+    sizes[labels.max(axis=1)[:, None] >= np.arange(sizes.shape[1])] = [
+        T.shape[1] // 2 for _, T in pairs
+    ]
+    blocks = witness_blocks(labels, False, sizes)
+    cones = builder.cone("blocks", "hermitian", *blocks.orders)
+    own = builder.variables("blocks", blocks.columns)
+    for row, T in pairs:
+        if size := T.shape[1] // 2:
+            cone = packing(2 * size, True)
+            here, cones = np.split(cones, [cone.size])
+            K, own = np.split(own, [cone.imaginary.sum()])
+            _add_form(builder, here[~cone.imaginary], y, a @ T, directions)
+            builder.add(here[cone.imaginary], K, 1.0)
+            on_omega = (cone.rows == cone.columns + size)[cone.imaginary]
+            builder.add(rows[row], K[on_omega], np.sqrt(0.5))
+    return blocks
+
+
+def value_scale(data: Variances) -> float:
+    return 1.0 if data.sigma is None else -1 / _unit(data)
+
+
+def decode(solved: PrimalDual, blocks: Blocks, data: Variances) -> PartitionEvidence:
+    weights, duals = solved.dual("partitions"), solved.dual("blocks")
+    count = np.count_nonzero(weights > _LIGHTEST_DECODED * weights.max())
+    chosen = np.argsort(-weights)[: max(1, min(count, _MOST_DECODED))]
+    labels, weights, shares = blocks.labels[chosen], np.maximum(weights[chosen], 1e-100), []
+    for row, part in parts_of(labels):
+        T, start = data.conjugate_pairs(part), blocks.row_start[chosen[row], labels[row, part[0]]]
+        cone = packing(T.shape[1], True)
+        weighted = cone.unpack(duals[start : start + cone.size]).real
+        shares.append((row, part, T @ weighted @ T.T / weights[row]))
+    slack = solved.dual("M")
+    slack = np.diag(slack) if data.independent else packing(data.basis.shape[1]).unpack(slack)
+    scaled = data.directions @ solved.primal("weights")
+    return evidence_of(data, scaled, labels, weights, shares, slack)
+
+
+def evidence_of(
+    data: Variances,
+    scaled: Array,
+    labels: Array,
+    weights: Array,
+    shares: Iterable[Share],
+    slack: Array,
+) -> PartitionEvidence:
+    """`scaled` is w·size. On the span, γ + Y is to be the weighted `shares` plus `slack`."""
+    products = np.zeros((len(labels), *data.gamma.shape))
+    for row, part, state in shares:
+        rows = quadratures(part, data.modes)
+        products[row][np.ix_(rows, rows)] = data.factor(part, state)
+        slack = slack + weights[row] * state
+    shift = data.state_from_span(slack) - data.gamma
+    return PartitionEvidence(data.witness(scaled / data.sizes), labels, weights, products, shift)
+
+
+def _unit(data: Variances) -> float:
+    """Keeps the weights near 1, however small σ is."""
+    return 1.0 if data.sigma is None else float((data.sigma / data.sizes).mean())
+
+
+def _add_form(builder: Builder, rows: Array, y: Array, vectors: Array, directions: Array) -> None:
+    """Add the svec of Σ w·size·vvᵀ over the rows v of `vectors`."""
+    form = packing(vectors.shape[1])
+    factors = (vectors[:, form.rows] * vectors[:, form.columns] * form.scale).T @ directions
+    at = np.nonzero(np.abs(factors) > 1e-15 * np.abs(factors).max())
+    builder.add(rows[at[0]], y[at[1]], factors[at])
