@@ -10,6 +10,7 @@ SUITES = {
     "compilation": "compile time against CVXPY, and the paper's largest programs",
     "large": "the genuine tests from 4 to 200 modes",
     "hard": "the kinds of state that stay hard",
+    "variances": "cluster states from their nullifier variances alone",
     "growth": "time against the number of modes, beside CVXPY, as the manual's plot",
     "startup": "the command's first and later runs",
     "reconstruction": "Theorems 1 and 2",

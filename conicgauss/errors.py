@@ -10,7 +10,12 @@ class InputError(ConicGaussError, ValueError):
 
 
 class UnphysicalError(InputError):
-    """A covariance matrix that violates the uncertainty relation."""
+    """A covariance matrix that violates the uncertainty relation.
+
+    `shortfall` is a value of that keyword which accepts it, if rounding could be the cause.
+    """
+
+    shortfall: float | None = None
 
 
 class TooLargeError(InputError):

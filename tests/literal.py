@@ -111,6 +111,30 @@ def distance(gamma, sigma, family, reduced=False):
     return cp.Problem(cp.Minimize(size), constraints)
 
 
+def masked(name, gamma, sigma, mask, family):
+    """Theorems 6 to 9 over the witnesses that vanish outside `mask`."""
+    witness, least, constraints = witness_side(len(gamma) // 2, family, False)
+    constraints.append(cp.multiply(~mask, witness) == 0)
+    found, weighted = cp.trace(witness @ (gamma * mask)), cp.multiply(sigma, witness)
+    if name == "scaling":
+        return cp.Problem(cp.Minimize(found), [*constraints, least >= 1])
+    if name == "eigenvalue":
+        return cp.Problem(cp.Minimize(found - least), [*constraints, cp.trace(witness) == 1])
+    norm = cp.norm(weighted, "fro") if name == "significance" else cp.sum(cp.abs(weighted))
+    return cp.Problem(cp.Maximize(least - found), [*constraints, norm <= 1])
+
+
+def variances(combinations, values, sigma, family):
+    """Theorem 7, or with σ Theorem 8, over the witnesses Σ w·ccᵀ."""
+    witness, least, constraints = witness_side(combinations.shape[1] // 2, family, False)
+    weights = cp.Variable(len(values))
+    constraints.append(witness == combinations.T @ cp.diag(weights) @ combinations)
+    if sigma is None:
+        return cp.Problem(cp.Minimize(weights @ values), [*constraints, least >= 1])
+    unit = cp.norm(cp.multiply(sigma, weights)) <= 1
+    return cp.Problem(cp.Maximize(least - weights @ values), [*constraints, unit])
+
+
 def refined(gamma, family):
     """The last part of each partition is dropped."""
     modes = len(gamma) // 2

@@ -18,6 +18,7 @@ from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.gaussian.states import random_passive
 from conicgauss.gaussian.symplectic import omega, quadratures, submatrix
 from conicgauss.partitions.families import Bipartitions
+from conicgauss.partitions.parsing import parse_family
 
 DATA = Path(__file__).parent / "data"
 OUTSIDE = Path(__file__).parents[2] / "shared" / "outside"
@@ -161,3 +162,17 @@ def only(prover):
         patch("conicgauss.checking.bracket.may_branch", may_branch),
     ):
         yield
+
+
+def nullifiers(adjacency):
+    """The rows p_i − Σ_j A_ij·x_j of a cluster state."""
+    return np.hstack([-adjacency, np.eye(len(adjacency))])
+
+
+def variances_of(combinations, state):
+    return ((combinations @ state.matrix) * combinations).sum(axis=1)
+
+
+def listed(partitions, modes):
+    """A family as `literal` takes it."""
+    return [list(map(list, partition)) for partition in parse_family(partitions, modes, None)]

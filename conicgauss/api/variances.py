@@ -16,10 +16,14 @@ from conicgauss.methods.plausibility import plausible
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.runtime.arrays import Array, first_entry, positive_number, real_array, truth_value
+from conicgauss.runtime.memory import require_memory
 from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
 from conicgauss.theorems.variances import OnVariances, VarianceScaling, VarianceSignificance
 
 _RANGE = 1e60  # no units are beyond it, and products of two numbers stay finite
+_UNDECLARED = (
+    "No vacuum was declared. If it is below 0.5, these variances look better than they are."
+)
 
 
 class VarianceTest(EntanglementTest):
@@ -58,7 +62,7 @@ class VarianceTest(EntanglementTest):
         rows = combination_rows(combinations, names)
         data = checked_variances(read.combinations_from_user(rows), variances, sigma, sigma_kind)
         state = from_internal(data.gamma, None, read)
-        state = changed(state, origin=Origin(sigma_kind=sigma_kind))
+        state = changed(state, origin=Origin(None, sigma_kind, (_UNDECLARED,) * (vacuum is None)))
         options = partitions, parties, threshold, calibrate
         super().__init__(_theorem(plausible(data, read), state, *options))
 
@@ -99,6 +103,8 @@ def checked_variances(
                 f"{name} must have a size from {1 / _RANGE:g} to {_RANGE:g}, and not be zero: "
                 + first_entry(size, far)
             )
+    job = f"testing {len(rows):,} variances"
+    require_memory(80 * len(rows) ** 2, job, "Give the covariance matrix that they determine.")
     return Variances(rows, values, bars)
 
 

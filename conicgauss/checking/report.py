@@ -11,7 +11,7 @@ from conicgauss.theorems.base import Rows
 
 VISIBLE_WEIGHT = 1e-4  # lighter partitions are what an interior point leaves behind
 _TELLING_GAP = 1e-2  # between bounds that lie further apart, a value would only mislead
-_MOST_SHOWN, _WIDTH = 6, 96  # partitions on a line or two, and the columns of a terminal
+_MOST_SHOWN, WIDTH = 6, 96  # partitions on a line or two, and the columns of a terminal
 
 
 def heaviest(mixture: Mixture | None) -> list[tuple[str, float]]:
@@ -30,15 +30,15 @@ def mixture_rows(mixture: Mixture | None) -> Rows:
 
 
 def value_line(symbol: str, checked: Checked) -> str:
-    lower, upper = _outward(checked.lower, ROUND_FLOOR), _outward(checked.upper, ROUND_CEILING)
+    lower, upper = outward(checked.lower, ROUND_FLOOR), outward(checked.upper, ROUND_CEILING)
     estimate = f" = {checked.value:.6g}," if checked.gap <= _TELLING_GAP else ""
     return f"{symbol}{estimate} proved within [{lower}, {upper}]"
 
 
-def _outward(bound: float, direction: str) -> str:
+def outward(bound: float, direction: str, digits: int = 9) -> str:
     if not math.isfinite(bound):
         return str(bound)
-    return f"{float(Context(prec=9, rounding=direction).create_decimal(bound)):.9g}"
+    return f"{float(Context(prec=digits, rounding=direction).create_decimal(bound)):.9g}"
 
 
 def as_text(headline: str, rows: Rows) -> str:
@@ -46,7 +46,7 @@ def as_text(headline: str, rows: Rows) -> str:
     lines = [headline]
     for name, text in rows:
         line, indent = f"  {name:<12}{text}", " " * 14
-        lines.append(textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False))
+        lines.append(textwrap.fill(line, WIDTH, subsequent_indent=indent, break_on_hyphens=False))
     return "\n".join(lines).replace("\N{NO-BREAK SPACE}", " ")
 
 

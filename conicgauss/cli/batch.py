@@ -15,7 +15,7 @@ from conicgauss.api.batch import outcome_of
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import check_options
 from conicgauss.checking.result import remarks
-from conicgauss.cli import options, results
+from conicgauss.cli import options, reading, results
 from conicgauss.cli.reconstruct import reconstructed
 from conicgauss.errors import ConicGaussError, ConventionWarning, InputError, UnphysicalError
 from conicgauss.gaussian.conventions import declared
@@ -43,7 +43,7 @@ def declare(parser: ArgumentParser) -> None:
     add("--workers", type=int, metavar="N", help="processes on this machine (default: all cores)")
     add("--reconstruct", action="store_const", const=True, help="first make each matrix physical")
     options.add_scheduler(parser)
-    options.add_reading(parser)
+    reading.add_reading(parser)
     options.add_test(parser)
     options.add_calibration(parser)
     options.add_solving(parser)
@@ -66,7 +66,7 @@ def run(arguments: Namespace) -> int:
         bar = None
         if shows_bar() and (arguments.output or not arguments.stdout.isatty()):
             bar = resources.enter_context(counting_bar(len(files), table.rows))
-        reader = _Reader(files, options.reading_options(arguments), bar)
+        reader = _Reader(files, reading.reading_options(arguments), bar)
         entries = islice(resources.enter_context(closing(reader.entries())), table.rows, None)
         first = list(islice(entries, 2))
         if arguments.workers == 1:

@@ -1,18 +1,22 @@
 """`conicgauss evaluate`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from functools import partial
 
-from conicgauss.cli import options
+from conicgauss.cli import options, reading
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import is_archive
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.conventions import Convention
 from conicgauss.readers.load import load
-from conicgauss.studies.evaluation import evaluate
+from conicgauss.runtime.arrays import Json
+from conicgauss.studies.evaluation import Evaluation, evaluate, with_notes
 from conicgauss.studies.fixed_witness import WitnessLike
+from conicgauss.studies.shots import evaluate_samples
 
 
 def declare(parser: ArgumentParser) -> None:
-    options.add_state(parser)
+    reading.add_state(parser)
     group = parser.add_argument_group("the witness, chosen without these data")
     source = group.add_mutually_exclusive_group(required=True).add_argument
     source("--witness", metavar="FILE", help="a certificate, or a matrix M in the order and the "
@@ -30,23 +34,44 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    state = options.read_state(arguments)
-    names = "parties", "pairs", "threshold", "claims", "time_limit"
-    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    witness, given["weights"] = _witness(arguments, state), _weights(arguments)
-    with options.cluster(arguments) as executor:
-        found = evaluate(witness, state, arguments.partitions, executor=executor, **given)
+    if arguments.shots:
+        if arguments.pairs or arguments.time_limit is not None or arguments.scheduler:
+            raise InputError("--shots takes no --pairs, --time-limit or --scheduler")
+        found = judged_shots(arguments, partial(_witness, arguments), _weights(arguments))
+    else:
+        state, given = reading.read_state(arguments), _given(arguments, "pairs", "time_limit")
+        witness, given["weights"] = _witness(arguments, state.convention), _weights(arguments)
+        with options.cluster(arguments) as executor:
+            found = evaluate(witness, state, arguments.partitions, executor=executor, **given)
     options.emit(arguments, str(found), found.to_dict())
     return options.ANSWER
 
 
-def _witness(arguments: Namespace, state: Covariance) -> WitnessLike:
+def judged_shots(
+    arguments: Namespace,
+    witness_in: Callable[[Convention], WitnessLike] | None = None,
+    weights: list[float] | None = None,
+) -> Evaluation:
+    samples, order, vacuum = reading.read_shots(arguments)
+    witness = witness_in and witness_in(Convention(order or "xxpp", vacuum or 0.5))
+    given = _given(arguments, "heterodyne")
+    given |= {"witness": witness, "weights": weights}
+    found = evaluate_samples(samples, order, vacuum, arguments.partitions, **given)
+    return with_notes(found, reading.shot_notes(arguments))
+
+
+def _given(arguments: Namespace, *further: str) -> Json:
+    names = "parties", "threshold", "claims", *further
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _witness(arguments: Namespace, convention: Convention) -> WitnessLike:
     if arguments.witness is None:
         return list(arguments.combination)
     if is_archive(arguments.witness):
         return str(arguments.witness)
-    read = load(arguments.witness, None, state.convention.order, state.convention.vacuum)
-    return state.convention.witness_from_user(read.to_user())
+    read = load(arguments.witness, None, convention.order, convention.vacuum)
+    return convention.witness_from_user(read.to_user())
 
 
 def _weights(arguments: Namespace) -> list[float] | None:

@@ -5,7 +5,8 @@ from argparse import ArgumentParser, Namespace
 
 from conicgauss.api.catalogue import PROBLEMS, TESTS, parameters
 from conicgauss.api.problem import Problem
-from conicgauss.cli import options
+from conicgauss.cli import options, reading, variances
+from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.conic.export import FORMATS, chosen_format, value_scale
 from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.runtime.arrays import Array
@@ -14,15 +15,18 @@ _OWN_FLAGS = ("s0", "ppt")
 
 
 def declare(parser: ArgumentParser) -> None:
-    options.add_state(parser)
-    options.add_test(parser, PROBLEMS)
+    reading.add_state(parser)
+    options.add_test(parser, [*PROBLEMS, "variances"])
     add = parser.add_argument
     add("--s0", type=float, help="for most_probable: move no entry by more than so many σ")
     add("--ppt", help="for best_state: the parts with a positive partial transpose, like '12;13'")
     add("--output", metavar="FILE", required=True, help=", ".join(FORMATS.values()))
     add("--format", choices=FORMATS, help="default: by the suffix of --output")
     options.add_json(parser)
-    parser.epilog = "For symplectic_trace and best_state, the matrix is the witness M."
+    parser.epilog = (
+        "For symplectic_trace and best_state, the matrix is the witness M. For variances, FILE is "
+        "that of `conicgauss variances`."
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -42,17 +46,29 @@ def run(arguments: Namespace) -> int:
 
 def _problem(arguments: Namespace) -> Problem:
     name = arguments.test
+    if name == "variances":
+        return _variances(arguments)
     if name is None or name in TESTS:
-        state = options.read_state(arguments)
+        state = reading.read_state(arguments)
         options.problem_options(arguments, options.chosen_test(arguments, state), _OWN_FLAGS)
-        with options.advising_on_unphysical(arguments, state):
+        with advising_on_unphysical(arguments, state):
             return options.build_test(arguments, state)
     if arguments.partitions != "genuine":
         raise InputError(f"--test {name} takes no --partitions")
     keywords = options.problem_options(arguments, name, _OWN_FLAGS)
     takes_witness = parameters(PROBLEMS[name])[0] == "M"
-    subject = _witness(arguments) if takes_witness else options.read_state(arguments)
+    subject = _witness(arguments) if takes_witness else reading.read_state(arguments)
     return PROBLEMS[name](subject, **keywords)
+
+
+def _variances(arguments: Namespace) -> Problem:
+    units = "order", "vacuum", "convention", "sigma", "sigma_kind"
+    reading.refuse_all_but(arguments, units, "--test variances")
+    idle = "example", "shots", "heterodyne", "pairs", "error_model", "drop", *_OWN_FLAGS
+    if arguments.file is None or any(getattr(arguments, name) for name in idle):
+        flags = ", ".join(map(reading.flag, idle))
+        raise InputError(f"--test variances takes a file of them, and none of {flags}")
+    return variances.build(Namespace(**vars(arguments), calibrate=None))
 
 
 def _witness(arguments: Namespace) -> Array:
@@ -65,5 +81,5 @@ def _witness(arguments: Namespace) -> Array:
     with warnings.catch_warnings():
         # What is said of a covariance matrix's convention does not apply to a witness.
         warnings.simplefilter("ignore", ConventionWarning)
-        read = options.read_state(arguments)
+        read = reading.read_state(arguments)
     return read.convention.witness_from_user(read.to_user())

@@ -15,6 +15,7 @@ from conicgauss.errors import ConicGaussError, InputError, MissingDependencyErro
 
 COMMANDS = {
     "test": "test a covariance matrix for entanglement",
+    "variances": "test a list of measured variances, such as a cluster state's nullifiers",
     "evaluate": "judge new data by a witness that was fixed beforehand",
     "reconstruct": "find the physical matrix behind measured data",
     "verify": "check a saved certificate, with no solver",

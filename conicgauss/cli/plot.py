@@ -7,7 +7,8 @@ from conicgauss import plots
 from conicgauss.api.catalogue import TESTS
 from conicgauss.api.solve import solve
 from conicgauss.checking.result import Result
-from conicgauss.cli import options
+from conicgauss.cli import options, reading
+from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.reconstruct import asked_for, reconstructed
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
@@ -36,7 +37,7 @@ def declare(parser: ArgumentParser) -> None:
         if kind in _FAMILIES:
             add("family", choices=_FAMILIES[kind])
             continue
-        options.add_state(subparser)
+        reading.add_state(subparser)
         if kind == "residuals":
             add("--s0", type=float, help="move no entry by more than so many σ")
             options.add_pairs(add)
@@ -64,7 +65,7 @@ def _subject(arguments: Namespace) -> object:
     """What the function of this kind takes."""
     if arguments.kind in _FAMILIES:
         return arguments.family
-    state, solving = options.read_state(arguments), options.solving_options(arguments)
+    state, solving = reading.read_state(arguments), options.solving_options(arguments)
     if arguments.kind == "residuals":
         return reconstructed(arguments, state)
     if (fit := asked_for(arguments, state)) is not None:
@@ -72,7 +73,7 @@ def _subject(arguments: Namespace) -> object:
             raise UnphysicalError(str(fit))
         state = fit.state
     solving["claims"] = options.claims(arguments)
-    with options.advising_on_unphysical(arguments, state):
+    with advising_on_unphysical(arguments, state):
         if arguments.kind == "significance":
             name = arguments.test or "significance"
             keywords = options.problem_options(arguments, name) | solving

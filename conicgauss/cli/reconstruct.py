@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from conicgauss.cli import options
+from conicgauss.cli import options, reading
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.readers.record import record_line
@@ -16,7 +16,7 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", "": " "}
 
 
 def declare(parser: ArgumentParser) -> None:
-    options.add_state(parser)
+    reading.add_state(parser)
     options.add_solving(parser)
     add = parser.add_argument
     add("--s0", type=float, help="move no entry by more than so many σ, and stop if that is "
@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> int:
         raise InputError("--method generate is for entanglement tests, not for reconstruction")
     if arguments.output and _suffix(arguments.output) not in (*_DELIMITERS, ".npy"):
         raise InputError(f"--output writes .txt, .dat, .csv, .tsv or .npy, not {arguments.output}")
-    found = reconstructed(arguments, options.read_state(arguments))
+    found = reconstructed(arguments, reading.read_state(arguments))
     options.emit(arguments, str(found), found.to_dict())
     if arguments.save:
         (found.most_probable or found.closest).save(arguments.save)

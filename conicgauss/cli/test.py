@@ -7,7 +7,9 @@ from functools import partial
 from conicgauss.api.catalogue import TESTS
 from conicgauss.api.solve import solve
 from conicgauss.checking.result import Result, report_text, value_line
-from conicgauss.cli import options
+from conicgauss.cli import options, reading
+from conicgauss.cli.advice import advising_on_unphysical
+from conicgauss.cli.evaluate import judged_shots
 from conicgauss.cli.reconstruct import asked_for
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
@@ -17,28 +19,27 @@ from conicgauss.studies.reconstruction import summary_rows
 from conicgauss.theorems.base import Rows
 
 _Report = Callable[[Rows], str]  # takes the rows on the run's other steps
+# These need a covariance matrix, which is then estimated from the shots.
+_OF_A_MATRIX = ("test", "scan", "depth", "reconstruct", "witness", "save", "checkpoint", "pairs")
 
 
 def declare(parser: ArgumentParser) -> None:
-    options.add_state(parser)
+    reading.add_state(parser)
     options.add_test(parser)
     options.add_calibration(parser)
     options.add_solving(parser)
     options.add_reconstruction(parser)
-    add = parser.add_argument
     survey = parser.add_mutually_exclusive_group().add_argument
     survey("--scan", action="store_true", help="also test each partition on its own")
     survey("--depth", action="store_true", help="find the entanglement depth")
-    add("--witness", action="store_true", help="print the witness as variances to measure")
-    add("--save", metavar="FILE", help="write a certificate for `conicgauss verify`")
-    add("--checkpoint", metavar="FILE", help="keep a long sweep's place here, and resume from it")
-    options.add_scheduler(parser)
-    options.add_json(parser)
+    options.add_outputs(parser)
 
 
 def run(arguments: Namespace) -> int:
     _refuse_idle_flags(arguments)
-    state = options.read_state(arguments)
+    if arguments.shots and not any(getattr(arguments, name) for name in _OF_A_MATRIX):
+        return _held_out(arguments)
+    state = reading.read_state(arguments)
     further: Rows = []
     extras: Json = {}
     if (found := asked_for(arguments, state)) is not None:
@@ -48,7 +49,7 @@ def run(arguments: Namespace) -> int:
             options.emit(arguments, str(found), nothing | extras)
             return options.FAILURE
         state = found.state
-    with options.cluster(arguments) as executor, options.advising_on_unphysical(arguments, state):
+    with options.cluster(arguments) as executor, advising_on_unphysical(arguments, state):
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
         result, report, summary = _answer(arguments, state, solving)
@@ -59,15 +60,16 @@ def run(arguments: Namespace) -> int:
             distance = _distance(arguments, state, solving)
             further.insert(0, ("distance", _distance_row(distance)))
             extras |= {"significance": summary, "distance": distance.to_dict()}
-    texts = [report(further)]
-    if arguments.witness:
-        assert result.witness is not None
-        measurement = result.witness.measurement()
-        texts.append(str(measurement))
-        extras["witness"] = measurement.to_dict()
-    options.emit(arguments, "\n\n".join(texts), summary | extras)
-    if arguments.save:
-        result.save(arguments.save)
+        return options.conclude(arguments, result, report(further), summary | extras, executor)
+
+
+def _held_out(arguments: Namespace) -> int:
+    """Fit a witness on half of the shots, and judge it on the others."""
+    idle = "calibrate", "error_model", "drop", "reduced", "s0", "time_limit", "scheduler"
+    if given := [name for name in idle if getattr(arguments, name) is not None]:
+        raise InputError(f"with --shots, the option {given[0]!r} needs a --test of their matrix")
+    found = judged_shots(arguments)
+    options.emit(arguments, str(found), found.to_dict())
     return options.ANSWER
 
 

@@ -15,7 +15,7 @@ from conicgauss.partitions.partition import Part, PartLike, parse_part
 from conicgauss.runtime.arrays import Array, Json
 
 
-class Terms(NamedTuple):
+class Summands(NamedTuple):
     """M = Σ weight·ccᵀ over the rows c of `combinations`, in xxpp order with vacuum ½."""
 
     weights: Array
@@ -43,7 +43,7 @@ class Witness:
         mixture: Mixture,
         solver_K: SolverK | None = None,
         K_scale: float = 1.0,
-        terms: Terms | None = None,
+        terms: Summands | None = None,
     ) -> None:
         self.M, self.bound, self._terms = matrix, bound, terms
         self._state, self._mixture = state, mixture
@@ -109,6 +109,12 @@ def measurement_of(witness: Array, bound: float, state: Covariance) -> "Measurem
     return Measurement(names, weights, rows, variances, bound, state)
 
 
+def matrix_of(found: "Measurement") -> Array:
+    """M in xxpp order with vacuum ½."""
+    M = found.combinations.T * found.weights @ found.combinations
+    return found._state.convention.witness_from_user((M + M.T) / 2)
+
+
 def tested_state(witness: "Witness | Measurement") -> Covariance:
     """The state to which `witness` was fitted."""
     return witness._state
@@ -168,9 +174,9 @@ class Measurement:
             self.weights, self.variances, self.combinations, strict=True
         ):
             terms = [
-                f"{factor:+.6f} {name}"
+                f"{factor:+.6g} {name}"
                 for factor, name in zip(row, self.quadratures, strict=True)
-                if abs(factor) >= 5e-7
+                if abs(factor) >= 5e-7 * np.abs(row).max()
             ]
             lines.append(f"{weight:12.6g}  {variance:12.6g}  {' '.join(terms)}")
         lines.append(

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from conicgauss.errors import ConventionWarning, InputError, UnphysicalError
+from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.gaussian import diagnosis, symplectic
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.intake import taken_in
@@ -162,11 +162,11 @@ class Covariance:
         try:
             return symplectic.williamson(self.matrix)
         except np.linalg.LinAlgError as error:
-            raise UnphysicalError(diagnosis.refusal(self.matrix, self.convention)) from error
+            raise diagnosis.refusal(self.matrix, self.convention) from error
 
     def partial_transpose(self, modes: ModesLike) -> "Covariance":
         """Flip the momenta of `modes`: one number or several, counted from 0."""
-        part = self._checked(modes)
+        part = checked_modes(modes, self.modes)
         flipped = symplectic.partial_transpose(self.matrix, part)
         return changed(self, matrix=flipped, raw=self.raw and self.raw.partial_transpose(part))
 
@@ -184,7 +184,7 @@ class Covariance:
 
     def marginal(self, modes: ModesLike) -> "Covariance":
         """The state of `modes` alone: one number or several, counted from 0."""
-        part = self._checked(modes)
+        part = checked_modes(modes, self.modes)
         arrays = {"matrix": self.matrix, "sigma": self.sigma, "measured": self.measured}
         blocks = {k: a if a is None else symplectic.submatrix(a, part) for k, a in arrays.items()}
         origin = self.origin
@@ -208,17 +208,26 @@ class Covariance:
                 "the partial transpose needs every entry, but "
                 f"{np.triu(~self.measured).sum()} were not measured; use a test instead"
             )
-        flipped = symplectic.partial_transpose(physical(self).matrix, self._checked(modes))
+        flipped = symplectic.partial_transpose(
+            physical(self).matrix, checked_modes(modes, self.modes)
+        )
         return symplectic.williamson(flipped)[0]
 
-    def _checked(self, modes: ModesLike) -> list[int]:
-        part = list(modes) if np.iterable(modes) else [modes]
-        numbers = [int(m) for m in part if isinstance(m, Integral) and not isinstance(m, bool)]
-        if not part or len(set(numbers) & set(range(self.modes))) < len(part):
-            raise InputError(
-                f"modes must be distinct integers from 0 to {self.modes - 1}, not {modes!r}"
-            )
-        return numbers
+
+def checked_modes(modes: ModesLike, count: int) -> list[int]:
+    part = list(modes) if np.iterable(modes) else [modes]
+    numbers = [int(m) for m in part if isinstance(m, Integral) and not isinstance(m, bool)]
+    if not part or len(set(numbers) & set(range(count))) < len(part):
+        raise InputError(
+            f"modes must be distinct integers from 0 to {count - 1} (--modes counts from 1 to "
+            f"{count}), not {modes!r}"
+        )
+    return numbers
+
+
+def subset_note(modes: Sequence[int]) -> str:
+    listed = ", ".join(str(mode + 1) for mode in modes)
+    return f"Only the modes {listed} of the data were used; here they are 1 to {len(modes)}."
 
 
 def _checked_shortfall(shortfall: object) -> float:
@@ -293,7 +302,7 @@ def repaired(state: Covariance) -> Covariance | None:
 def physical(state: Covariance) -> Covariance:
     """`repaired`, or the refusal."""
     if (found := repaired(state)) is None:
-        raise UnphysicalError(diagnosis.refusal(state.matrix, state.convention))
+        raise diagnosis.refusal(state.matrix, state.convention)
     return found
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from conicgauss.errors import UnphysicalError
 from conicgauss.gaussian.conventions import ORDERS, Convention, vacuum_text
 from conicgauss.gaussian.symplectic import (
     diagonal_scale,
@@ -128,14 +129,16 @@ def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> 
     )
 
 
-def refusal(gamma: Array, read: Convention) -> str:
-    """Say why γ is unphysical as read, and what to do about it."""
+def refusal(gamma: Array, read: Convention, lead: str = "") -> UnphysicalError:
+    """Says why γ is unphysical as read, and what to do about it."""
     keywords = _spelled(read).partition(" (")[0]
-    return (
-        f"{violation(gamma, read)[0]} {if_computed(gamma)}If it was measured, reconstruct it with "
-        "the experiment's error bars: "
+    error = UnphysicalError(
+        f"{lead}{violation(gamma, read)[0]} {if_computed(gamma)}If it was measured, reconstruct it "
+        "with the experiment's error bars: "
         f"conicgauss.reconstruct(Covariance(matrix, sigma=..., {keywords})).state"
     )
+    error.shortfall = advised_shortfall(gamma)
+    return error
 
 
 def if_computed(gamma: Array) -> str:

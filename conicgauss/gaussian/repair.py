@@ -43,9 +43,9 @@ def repair_of(
         return None
     known = gamma if measured is None else gamma * measured
     lift = deficit(gamma) + 4 * len(gamma) * EPS
-    blur = np.zeros(gamma.shape)
-    if (places := last_place(convention.state_to_user(known))) is not None:
-        blur = convention.state_from_user(places) / 2
+    if (blur := rounding_blur(known, convention)) is None:
+        blur = np.zeros(gamma.shape)
+    else:
         # The most that rounding can take from an eigenvalue. A zero is taken at its word.
         reach = blur * (known != 0) / np.sqrt(np.outer(variances, variances))
         if lift <= np.linalg.eigvalsh(reach)[-1]:
@@ -53,3 +53,9 @@ def repair_of(
     if not holds_vacuum(gamma, 1 - shortfall * (1 + 1e-6)):
         return None
     return Repair(lift, blur + LIFTS_OF_DOUBT * lift * np.diag(variances))
+
+
+def rounding_blur(gamma: Array, convention: Convention) -> Array | None:
+    """Half a unit in the last place that each entry was written to, if they look rounded."""
+    places = last_place(convention.state_to_user(gamma))
+    return None if places is None else convention.state_from_user(places) / 2

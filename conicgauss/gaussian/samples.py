@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
-from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
-from conicgauss.gaussian.covariance import Covariance
-from conicgauss.runtime.arrays import Array, real_array
+from conicgauss.gaussian.bases import is_complex
+from conicgauss.gaussian.conventions import Convention, Vacuum, VacuumLike, declared
+from conicgauss.gaussian.covariance import Covariance, annotated, changed
+from conicgauss.runtime.arrays import Array, frozen, number_array, real_array
 
 
 def estimate_covariance(
@@ -22,7 +23,7 @@ def estimate_covariance(
     Parameters
     ----------
     samples : array, N × 2n
-        One shot per row and one quadrature per column. The mean is removed.
+        One shot per row and one quadrature per column; or N × n, as I + iQ. The mean is removed.
     order, vacuum, convention
         As for `Covariance`: the order of the columns, and the vacuum variance of the state.
     heterodyne : bool
@@ -37,7 +38,7 @@ def estimate_covariance(
     entries are correlated, which the tests' p-value does not allow for: `evaluate_samples` does.
     """
     order, vacuum = declared(order, vacuum, convention)
-    shots = checked_samples(samples)
+    shots = checked_samples(samples, order)
     count, width = shots.shape
     shots -= shots.mean(axis=0)
     # Unit columns keep the fourth powers in range, whatever the detector's units.
@@ -55,13 +56,47 @@ def estimate_covariance(
     gamma = second * units
     if heterodyne:
         gamma -= Convention(order or "xxpp", vacuum or 0.5).state_to_user(np.eye(width) / 2)
-    return Covariance(gamma, np.sqrt(spread / count) * units, order, vacuum)
+    state = Covariance(gamma, np.sqrt(spread / count) * units, order, vacuum)
+    return annotated(state, f"{count:,} shots")
 
 
-def checked_samples(samples: ArrayLike) -> Array:
+def with_covering_errors(
+    samples: Array, order: str | None, vacuum: Vacuum | None, heterodyne: bool
+) -> Covariance:
+    """The estimate, with σ so widened that independent errors cover the correlated ones.
+
+    The factor is the root of the largest eigenvalue of the errors' correlation matrix.
+    """
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    state = estimate_covariance(samples, order, vacuum, heterodyne=heterodyne)
+    assert state.sigma is not None
+    sigma, shots = state.convention.state_to_user(state.sigma), samples - samples.mean(axis=0)
+    upper = np.triu_indices(len(sigma))
+
+    def correlated(vector: Array) -> Array:
+        form = np.zeros(sigma.shape)
+        form[upper] = vector / sigma[upper]
+        each = ((shots @ form) * shots).sum(axis=1)
+        return np.asarray((shots.T * (each - each.mean()) @ shots / sigma)[upper] / len(shots) ** 2)
+
+    operator = LinearOperator((len(upper[0]),) * 2, correlated, dtype=float)
+    start = np.cos(np.arange(operator.shape[0]))
+    factor = max(1.0, float(np.sqrt(eigsh(operator, 1, v0=start, tol=1e-4)[0][0])))
+    source = f"{len(shots):,} shots, times {factor:.3g} for the correlations between entries"
+    return annotated(changed(state, sigma=frozen(state.sigma * factor)), source)
+
+
+def checked_samples(samples: ArrayLike, order: str | None) -> Array:
+    """A real copy. Complex shots I + iQ become two columns each, in `order`."""
     if np.ma.is_masked(samples):
         raise InputError("samples has masked entries: remove those shots first")
-    shots = real_array(samples, "samples")
+    shots = number_array(samples, "samples")
+    if shots.ndim == 2 and shots.size and np.iscomplexobj(shots) and is_complex(shots):
+        shots = np.hstack([shots.real, shots.imag])[
+            :, Convention(order or "xxpp").rows(shots.shape[1])
+        ]
+    shots = real_array(shots, "samples")
     if shots.ndim != 2 or not shots.size:
         raise InputError(f"samples must have the shape (shots, 2n), but has shape {shots.shape}")
     count, width = shots.shape

@@ -8,7 +8,6 @@ from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.conic.program import Source, with_source
 from conicgauss.conic.svec import Packing, packing
-from conicgauss.errors import UnphysicalError
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.covariance import Covariance, changed, physical, repaired
 from conicgauss.gaussian.diagnosis import holds_vacuum, refusal
@@ -59,10 +58,8 @@ def completed(state: Covariance, space: WitnessSpace) -> Covariance:
         state = _best_filling(state, space)
     found = state if is_complete(state, space.reduced) else repaired(state)
     if found is None:
-        raise UnphysicalError(
-            "no physical matrix has these measured entries. With the best choice of the rest, "
-            f"{refusal(state.matrix, state.convention)}, and with the same entries"
-        )
+        lead = "no physical matrix has these measured entries. With the best choice of the rest, "
+        raise refusal(state.matrix, state.convention, lead)
     return found
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,7 @@ from conicgauss.api.physicality import ClosestPhysical
 from conicgauss.api.solve import as_executor, check_options, solve, uninterrupted
 from conicgauss.checking import report
 from conicgauss.conic.program import DEFAULT_TOL
-from conicgauss.cuts.proof import Limits, Proof
-from conicgauss.cuts.provers import least_value, may_branch
-from conicgauss.cuts.values import PartitionValues, definite_values, gain_from
+from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence import tails
 from conicgauss.evidence.checked import Verdict
@@ -24,7 +22,7 @@ from conicgauss.evidence.rounding import expectation
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.covariance import Covariance, as_covariance, changed, repaired
 from conicgauss.gaussian.masks import MaskLike, entry_name
-from conicgauss.methods.starts import lower_partitions
+from conicgauss.methods.fixed_bound import Proved, proved_bound
 from conicgauss.partitions.families import Family
 from conicgauss.partitions.pairs import PairsLike, decisive_cuts, entries_of, listed_pairs
 from conicgauss.partitions.parsing import FamilyLike, parse_family
@@ -87,6 +85,10 @@ class Evaluation:
 
     def _repr_html_(self) -> str:
         return report.as_html(self._headline, self._rows)
+
+
+def with_notes(found: Evaluation, notes: list[str]) -> Evaluation:
+    return replace(found, _rows=[*found._rows, *(("note", note) for note in notes)])
 
 
 def evaluate(
@@ -227,15 +229,9 @@ class Judge:
         rows = self._framed(verdict, rows, _versus(found, f" ± {spread:.3g}", bound), state, notes)
         return Evaluation(fixed.M, bound, found, z, p, verdict, headline, rows)
 
-    def _bounds(self, M: Array) -> tuple[PartitionValues, float, float]:
-        """The values of M made definite, and what they prove of f(M) and of str M."""
-        values = definite_values(M)
+    def _bounds(self, M: Array) -> Proved:
         family = self.family if self.known is None else decisive_cuts(self.family, self.known)
-        ceiling = lower_partitions(values, family, family.seeds(), self.limits.stop).least
-        proof = Proof.below(ceiling, family.modes, _TREE_SLACK * abs(ceiling) * may_branch(family))
-        least = least_value(values, family, proof, self.limits)
-        gain = gain_from(np.maximum((values.witness - M).diagonal(), 0), values.witness)
-        return values, max(0.0, least - gain), values.floor() - gain
+        return proved_bound(M, family, self.limits, _TREE_SLACK)
 
     def _framed(
         self, verdict: Verdict, rows: Rows, value: str, state: Covariance, notes: tuple[str, ...]

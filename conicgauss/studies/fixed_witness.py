@@ -13,7 +13,7 @@ from conicgauss.api.verify import stored_witness
 from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.evidence.tails import log_norm_tail
-from conicgauss.evidence.witness import Measurement, Witness, tested_state
+from conicgauss.evidence.witness import Measurement, Witness, matrix_of, tested_state
 from conicgauss.gaussian.combinations import combination_rows, is_text
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import Covariance
@@ -56,8 +56,7 @@ def fixed_witness(given: WitnessLike, weights: ArrayLike | None, state: Covarian
     if isinstance(given, Witness):
         return _checked(given.M, state, tested_state(given))
     if isinstance(given, Measurement):
-        source = tested_state(given)
-        M = _weighted_sum(given.combinations, given.weights, source.convention)
+        M, source = matrix_of(given), tested_state(given)
         # Rounding must not fill the entries that were not measured.
         return _checked(M * (np.abs(M) > 1e-14 * np.abs(M).max()), state, source)
     if weights is None and not is_text(given):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from conicgauss.api.entanglement import ScalingTest, SignificanceTest
 from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.errors import InputError
+from conicgauss.gaussian.conventions import VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.samples import checked_samples, estimate_covariance
 from conicgauss.partitions.families import Family
@@ -26,7 +27,7 @@ _FIT_TOL = 1e-3  # a finer witness gains nothing on other shots
 def evaluate_samples(
     samples: ArrayLike,
     order: str | None = None,
-    vacuum: float | None = None,
+    vacuum: VacuumLike | None = None,
     partitions: FamilyLike = "genuine",
     *,
     heterodyne: bool = False,
@@ -50,7 +51,7 @@ def evaluate_samples(
     fit_share : the share of the shots that the witness is fitted on
     partitions, parties, threshold, claims : as in `evaluate`
     """
-    shots = checked_samples(samples)
+    shots = checked_samples(samples, declared(order, vacuum, convention)[0])
     judge = Judge(parse_family(partitions, shots.shape[1] // 2, parties), None, threshold, claims)
     if witness is None and weights is not None:
         raise InputError("weights go with a witness given as combinations")

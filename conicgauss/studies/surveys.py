@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import cached_property
 
 from numpy.typing import ArrayLike
 
@@ -23,6 +24,18 @@ from conicgauss.theorems.base import Rows
 from conicgauss.theorems.certainty import chance
 
 TestClass = Callable[..., EntanglementTest]
+_TRANSPOSED = (
+    "E_N is the logarithmic negativity, and ν the partial transpose's least symplectic eigenvalue\n"
+    "  (vacuum 0.5). Both take the state as Gaussian and its matrix as exact."
+)
+
+
+@dataclass(frozen=True)
+class Transposed:
+    """Of the matrix as it stands, with no allowance for noise. The vacuum has the eigenvalue ½."""
+
+    log_negativity: float
+    least_transposed_eigenvalue: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +63,16 @@ class Scan:
         """Whether their mixtures are ruled out too, which is the stronger claim."""
         return self.joint.verdict == "entangled"
 
+    @cached_property
+    def transposes(self) -> dict[Partition, Transposed]:
+        """For each cut, what the partial transpose shows; empty unless every entry is known."""
+        state = self.joint.problem.state
+        cuts = [cut for cut in self.results if len(cut) == 2 and state.measured is None]
+        return {
+            cut: Transposed(state.log_negativity(cut[0]), state.least_transposed_eigenvalue(cut[0]))
+            for cut in cuts
+        }
+
     @property
     def conclusion(self) -> str:
         cuts = isinstance(self.joint.problem.partitions, Bipartitions)
@@ -72,6 +95,8 @@ class Scan:
         keys = "value", "lower", "upper", "verdict", "p_value"
         summaries = {str(one): result.to_dict() for one, result in self.results.items()}
         each = {name: {key: summary[key] for key in keys} for name, summary in summaries.items()}
+        for cut, transposed in self.transposes.items():
+            each[str(cut)] |= asdict(transposed)
         found = {"fully_inseparable": self.fully_inseparable, "genuine": self.genuine, "scan": each}
         return self.joint.to_dict() | found | {"stopped": self.stopped or self.joint.stopped}
 
@@ -175,9 +200,16 @@ def scan_report(found: Scan, further: Rows | None = None) -> str:
     tests = [(str(partition), result) for partition, result in found.results.items()]
     tests.append(("all, mixed", found.joint))
     width, lines = max(len(name) for name, _ in tests), []
+    negativities = {
+        str(cut): f"E_N = {one.log_negativity:.4g}, ν = {one.least_transposed_eigenvalue:.4g}"
+        for cut, one in found.transposes.items()
+    }
     for name, result in tests:
         p = "" if result.p_value is None else f"p ≤ {chance(result.p_value):<9} "
-        lines.append(f"  {name:<{width}}  {result.verdict:<12}  {p}{value_line(result)}")
+        line = f"  {name:<{width}}  {result.verdict:<12}  {p}{value_line(result)}"
+        lines.append(f"{line}  {negativities.get(name, '')}".rstrip())
+    if negativities:
+        lines.append(f"  {_TRANSPOSED}")
     shown = [result for result in found.results.values() if result.verdict == "entangled"]
     basis, title = found.joint, "of the mixtures over all partitions:"
     if shown and not found.genuine:

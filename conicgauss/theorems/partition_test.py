@@ -31,7 +31,7 @@ from conicgauss.evidence.mixture import Mixture, repaired_mixture
 from conicgauss.evidence.noise import EntryNoise, Noise
 from conicgauss.evidence.rounding import expectation, repaired_witness, rounding
 from conicgauss.evidence.space import WitnessSpace
-from conicgauss.evidence.witness import Terms
+from conicgauss.evidence.witness import Summands
 from conicgauss.gaussian.covariance import Covariance, deficit_of
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
 from conicgauss.gaussian.repair import LIFTS_OF_DOUBT
@@ -148,7 +148,7 @@ class PartitionTest(Theorem[PartitionEvidence]):
         """A witness to start from."""
         return np.linalg.inv(self.gamma)
 
-    def terms(self, witness: Array) -> Terms | None:
+    def terms(self, witness: Array) -> Summands | None:
         """The witness as a sum of variances, if the data prescribe which."""
         return None
 
@@ -264,6 +264,8 @@ class PartitionTest(Theorem[PartitionEvidence]):
         found += wording.remarks(checked.verdict, self.partitions, self.space.known)
         if checked.verdict == "entangled" and self.state.sigma is not None and self.noise is None:
             found.append(certainty.CAUTIONS[self.is_noisy])
+        if checked.verdict == "entangled" and self.noise is None and checked.witness is not None:
+            found += certainty.rounding_caution(checked.witness, self.state)
         return found
 
 

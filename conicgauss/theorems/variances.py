@@ -26,7 +26,7 @@ from conicgauss.evidence.noise import Noise, VarianceNoise
 from conicgauss.evidence.rounding import rounding
 from conicgauss.evidence.space import space_for
 from conicgauss.evidence.variances import Variances
-from conicgauss.evidence.witness import Terms
+from conicgauss.evidence.witness import Summands
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.partitions.families import Family
@@ -85,9 +85,9 @@ class OnVariances(PartitionTest):
     def mean_values(self, witness: Array) -> PartitionValues:
         return self.values(witness)
 
-    def terms(self, witness: Array) -> Terms:
+    def terms(self, witness: Array) -> Summands:
         data = self.variances
-        return Terms(data.weights_of(witness), data.combinations, data.values)
+        return Summands(data.weights_of(witness), data.combinations, data.values)
 
     def doubt(self, witness: Array) -> float:
         data = self.variances

@@ -10,7 +10,7 @@ from scipy import stats
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
 from conicgauss.cuts.tree.growth import BranchAndBound
-from conicgauss.evidence.noise import Noise
+from conicgauss.evidence.noise import EntryNoise
 from conicgauss.methods import stages
 from conicgauss.runtime.stopping import Stop
 from tests import programs, support
@@ -93,8 +93,9 @@ def test_the_free_bound_is_the_tail_of_the_norm_on_the_raw_data():
 def test_the_split_agrees_with_its_slow_twin():
     state = marginal_case()
     result = cg.solve(cg.SignificanceTest(state))
-    found, noise = result.checked.calibration.stages, Noise(state, None)
-    run = [*(found.times[:, None, None] * noise.gamma + noise.bridge(found.times)), noise.gamma]
+    found, noise = result.checked.calibration.stages, EntryNoise(state, None)
+    bridge = noise.matrices(noise.bridge(found.times))
+    run = [*(found.times[:, None, None] * noise.gamma + bridge), noise.gamma]
     mean, seen, variance = 0, 0, 0
     for k, (M, span) in enumerate(zip(found.witnesses, np.diff([*found.times, 1]), strict=True)):
         mean, seen = mean + span * M, seen + np.vdot(M, run[k + 1] - run[k])
@@ -108,17 +109,17 @@ def test_the_split_agrees_with_its_slow_twin():
 def test_no_stage_looks_ahead(modes, monkeypatch):
     """Two runs that agree up to the fourth stage give the same four witnesses."""
     truth = with_sigma(cg.states.random_state(modes, 0), 0.05)
-    family, found = cg.ScalingTest(truth).partitions, []
-    one, other = (Noise(noisy_copy(truth, np.random.default_rng(n)), None) for n in (0, 1))
+    test, found = cg.ScalingTest(truth).theorem, []
+    one, other = (EntryNoise(noisy_copy(truth, np.random.default_rng(n)), None) for n in (0, 1))
     own = one.bridge
 
     def joined(times):
-        early = times[:, None, None] * (one.gamma - other.gamma) + own(times)
+        early = times[:, None] * (one.numbers - other.numbers) + own(times)
         return np.concatenate([early[:4], own(times)[4:]])
 
     monkeypatch.setattr(other, "bridge", joined)
     for noise in (one, other):
-        found.append(stages._stages(noise, family, Stop()).witnesses)
+        found.append(stages._stages(test, noise, test.partitions, Stop()).witnesses)
     assert np.allclose(found[0][:4], found[1][:4], atol=1e-6)
     assert not np.allclose(found[0][4], found[1][4], atol=1e-2)
 

@@ -1,3 +1,4 @@
+import json
 import shlex
 
 import pytest
@@ -14,3 +15,8 @@ def run(capsys, tmp_path, monkeypatch):
         return capsys.readouterr()
 
     return command
+
+
+@pytest.fixture
+def answer(run):
+    return lambda line: json.loads(run(f"{line} --json").out)

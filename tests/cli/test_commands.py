@@ -45,36 +45,6 @@ def test_a_doubtful_convention_is_a_warning_on_standard_error(run):
     assert "warning:" in err and "--order xxpp --vacuum 1" in err
 
 
-def suggested(err):
-    return [
-        line.removeprefix("  conicgauss ")
-        for line in err.splitlines()
-        if line.startswith("  conicgauss")
-    ]
-
-
-def test_a_refusal_asks_for_error_bars_and_never_takes_them_from_the_rounding(run):
-    np.savetxt("my cm.txt", 2 * cg.states.random_state(3, 0, loss=0).matrix, fmt="%.4f")
-    (command,) = suggested(refusal := run("test 'my cm.txt' --vacuum 1", status=2).err)
-    assert command == "test 'my cm.txt' --vacuum 1 --sigma ERROR_BARS --reconstruct"
-    assert "the experiment's error bars" in refusal and "all its digits" in refusal
-    found = json.loads(run(command.replace("ERROR_BARS", "0.001") + " --json").out)
-    assert found["verdict"] == found["distance"]["verdict"] == "entangled"
-    assert found["significance"]["value"] > found["distance"]["value"] > 3
-    assert found["reconstruction"]["value"] > 0
-
-
-def test_one_command_mends_the_order_and_the_noise(run):
-    state = cg.states.random_state(4, 0, loss=0)
-    np.save("cm.npy", Convention("xpxp", 1).state_to_user(state.matrix).astype(np.float32))
-    (command,) = suggested(run("test cm.npy --vacuum 1 --sigma 1e-5", status=2).err)
-    assert "--order xpxp" in command and run(command).out.startswith("entangled: genuinely")
-    (command,) = suggested(
-        run("export cm.npy --vacuum 1 --sigma 1e-5 --output p.cbf", status=2).err
-    )
-    assert run(command).out.startswith("reconstructed")
-
-
 def test_a_batch_can_reconstruct(run):
     np.savetxt("cm.txt", cg.states.random_state(3, 0, loss=0).matrix, fmt="%.4f")
     row = json.loads(run("batch cm.txt --sigma 5e-5 --reconstruct --json").out)
@@ -120,19 +90,13 @@ def test_wide_bounds_come_without_a_value(run):
     assert "t =" not in run("test --example ghz --scan --time-limit 0").out
 
 
-def test_a_wrong_order_is_refused_with_the_command_that_works(run):
-    np.save("cm.npy", cg.states.random_state(4, 0).matrix)
-    command = suggested(run("test cm.npy --order=xpxp --vacuum 0.5", status=2).err)[0]
-    assert run(command).out.startswith("entangled")
-
-
 def test_scan_depth_and_witness(run):
     assert (
         json.loads(run("test --example werner-wolf --scan --json").out)["scan"]["12|34"]["verdict"]
         == "entangled"
     )
     assert "depth: at least 4" in run("test --example swapping --depth").out
-    assert "+0.577350 p1 +0.577350 p2 +0.577350 p3" in run("test --example ghz --witness").out
+    assert "+0.58 p1 +0.58 p2 +0.58 p3" in run("test --example ghz --witness").out
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_a_named_convention_sets_the_offset():
         (shots(GAMMA, 50)[:, 0], "shape"),
         (shots(GAMMA, 50) * [1, 0, 1, 1], "column 2"),
         (shots(GAMMA, 50) * [1, 1, np.nan, 1], "not finite"),
-        (shots(GAMMA, 50) * 1j, "complex"),
+        (shots(GAMMA, 50) * 1j, "column 1 of samples is constant"),
         (np.ma.masked_greater(shots(GAMMA, 50), 5), "masked"),
     ],
 )

@@ -289,9 +289,9 @@ def test_the_command_stops(lab_file, capsys, tmp_path):
 
 
 def test_the_refusal_prints_a_command_that_works(lab_file, capsys):
-    assert main(["test", *lab_file]) == 2
+    assert main(["test", *lab_file, "--sigma", "0.001", "--shortfall", "0"]) == 2
     advice = capsys.readouterr().err.splitlines()[-1]
-    command, *words = shlex.split(advice.replace("ERROR_BARS", "0.001"))
+    command, *words = shlex.split(advice)
     assert command == "conicgauss" and main(words) == 0
     report = capsys.readouterr().out
     assert report.startswith("entangled: genuinely") and report.count("entangled:") == 1

@@ -111,7 +111,7 @@ class WeightNewton:
 
     def step(self, tol: float) -> None:
         at, self.steps = self._at, self.steps + 1
-        system = _System(self._data, at, self._cost, len(self.labels))
+        system = _WeightSystem(self._data, at, self._cost, len(self.labels))
         target, targets = np.zeros(at.dual.shape), -at.scalars.prod(axis=0)
         before = np.array([np.eye(len(target)), at.dual])
         if self.gap <= tol / 4:
@@ -176,7 +176,7 @@ class WeightNewton:
         return root, blocks, traces
 
 
-class _System:
+class _WeightSystem:
     """The equations of `Expansion` in Δy, Δq, the multiplier's change and Δτ, factored."""
 
     def __init__(self, data: Variances, at: _Point, cost: Array, count: int) -> None:

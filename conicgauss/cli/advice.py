@@ -1,0 +1,118 @@
+"""The commands that deal with an unphysical matrix. Each is tried before it is printed."""
+
+import shlex
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain, pairwise
+
+from conicgauss.api.physicality import ClosestPhysical
+from conicgauss.api.solve import solve, uninterrupted
+from conicgauss.cli.options import build_test
+from conicgauss.cli.reading import READING, flag, read_state
+from conicgauss.cli.results import is_pipe
+from conicgauss.errors import ConicGaussError, UnphysicalError
+from conicgauss.gaussian import diagnosis
+from conicgauss.gaussian.conventions import vacuum_text
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.runtime.arrays import Json
+from conicgauss.theorems.closest import ERRONEOUS
+
+_ROUGH_TOL = 1e-2
+_NO_ERROR_BARS = (
+    "If it was measured, give the experiment's error bars with --sigma, and reconstruct it"
+)
+
+
+@contextmanager
+def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[None]:
+    """End a refusal with the commands that succeed."""
+    try:
+        yield
+    except UnphysicalError as error:
+        sources = [getattr(arguments, name) for name in ("file", "sigma", "pp", "sigma_pp")]
+        if arguments.file is None or state.is_physical or any(map(is_pipe, filter(None, sources))):
+            raise
+        with warnings.catch_warnings(action="ignore"):
+            lines = list(_advice(arguments, state))
+        raise UnphysicalError("\n".join(lines)) from error
+
+
+def _advice(arguments: Namespace, state: Covariance) -> Iterator[str]:
+    text, others = diagnosis.violation(state.matrix, state.convention)
+    if arguments.pairs or state.measured is not None:
+        text = f"no physical matrix has the measured entries in {state.convention}."
+    yield text
+    if arguments.order or arguments.convention:
+        others = [one for one in others if one.order == state.convention.order] or others
+    readings = [{"order": one.order, "vacuum": one.vacuum, "convention": None} for one in others]
+    found = []
+    for changes in [*readings, {}]:
+        found += list(_remedies(arguments, changes))
+    yield from found
+    if state.sigma is None:
+        yield f"{_NO_ERROR_BARS}{' with --reconstruct' * hasattr(arguments, 'reconstruct')}."
+    elif not found:
+        yield f"No physical matrix was found within {ERRONEOUS:g}σ: check the data and their units."
+
+
+def _remedies(arguments: Namespace, changes: Json) -> Iterator[str]:
+    """What works once the reading is changed so."""
+    lead = "If that is its convention" if changes else ""
+    try:
+        state = read_state(trial := Namespace(**vars(arguments) | changes))
+    except ConicGaussError:  # the file states another convention
+        return
+    if (refusal := _refusal(trial, state)) is None:
+        yield f"{lead}, run:\n  {_command(arguments, changes)}"
+        return
+    lead = f"{lead}, and it" if changes else "If it"
+    if (shortfall := getattr(refusal, "shortfall", None)) is not None:
+        wider = changes | {"shortfall": shortfall}
+        if _refusal(trial := Namespace(**vars(arguments) | wider), read_state(trial)) is None:
+            yield f"{lead} was computed or rounded, repair it:\n  {_command(arguments, wider)}"
+    if state.sigma is not None and _reconstructs(arguments, state):
+        yield f"{lead} was measured, reconstruct it:\n  {_reconstruction(arguments, changes)}"
+
+
+def _refusal(arguments: Namespace, state: Covariance) -> ConicGaussError | None:
+    try:
+        build_test(arguments, state)
+    except ConicGaussError as error:
+        return error
+    return None
+
+
+def _reconstructs(arguments: Namespace, state: Covariance) -> bool:
+    try:
+        problem = ClosestPhysical(state, reduced=arguments.reduced, pairs=arguments.pairs)
+        return uninterrupted(solve(problem, tol=_ROUGH_TOL, progress=False)).upper < ERRONEOUS
+    except ConicGaussError:
+        return False
+
+
+def _reconstruction(arguments: Namespace, changes: Json) -> str:
+    if hasattr(arguments, "reconstruct"):
+        return f"{_command(arguments, changes)} --reconstruct"
+    words, kept = _words(arguments, changes), {*map(flag, READING), "--pairs", "--hbar"}
+    switches = {"--symmetrise", "--shots", "--heterodyne"}
+    reading = [word for pair in pairwise(words) if pair[0] in kept - switches for word in pair]
+    reading += [word for word in words if word in switches]
+    return shlex.join(["conicgauss", "reconstruct", arguments.file, *reading])
+
+
+def _command(arguments: Namespace, changes: Json) -> str:
+    return shlex.join(["conicgauss", *_words(arguments, changes)])
+
+
+def _words(arguments: Namespace, changes: Json) -> list[str]:
+    """The command's words, with these flags replaced; None drops one."""
+    split = (word.split("=", 1) if word.startswith("--") else [word] for word in arguments.words)
+    dropped = {*map(flag, changes), *["--hbar"] * ("vacuum" in changes)}
+    pairs = pairwise(["", *chain.from_iterable(split)])
+    words = [word for before, word in pairs if not {before, word} & dropped]
+    for name, value in changes.items():
+        if value is not None:
+            words += [flag(name), vacuum_text(value) if name == "vacuum" else str(value)]
+    return words

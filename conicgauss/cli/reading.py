@@ -1,0 +1,161 @@
+"""The flags that say how to read a matrix or shots, and the state that they give."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+
+from conicgauss.errors import InputError
+from conicgauss.gaussian.bases import BASES
+from conicgauss.gaussian.conventions import NAMED, ORDERS, Convention, Vacuum
+from conicgauss.gaussian.covariance import Covariance, annotated, checked_modes, subset_note
+from conicgauss.gaussian.error_bars import SIGMA_KINDS
+from conicgauss.gaussian.masks import BLOCKS
+from conicgauss.gaussian.samples import checked_samples, with_covering_errors
+from conicgauss.gaussian.states import EXAMPLES
+from conicgauss.gaussian.symplectic import quadratures
+from conicgauss.readers.limits import MAX_MODES
+from conicgauss.readers.load import load
+from conicgauss.readers.shots import Shots, load_shots
+from conicgauss.readers.subsets import Subset
+from conicgauss.runtime.arrays import Json
+
+READING = (
+    *("order", "vacuum", "convention", "basis", "sigma", "sigma_kind", "sigma_key", "sigma_pp"),
+    *("key", "index", "pp", "measured", "modes", "symmetrise", "shortfall"),
+)
+_FOR_SHOTS = ("order", "vacuum", "convention", "key", "modes")
+
+
+def add_state(parser: ArgumentParser) -> None:
+    """One matrix: from a file, from shots, or among the paper's examples."""
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="the matrix; - is standard input")
+    add("--example", choices=EXAMPLES, help="a state of the paper instead")
+    add("--shots", action="store_true", help="FILE holds samples, a shot a row: real, or I + iQ")
+    add("--heterodyne", action="store_true", help="with --shots: x and p were measured at once, "
+        "and a blocked signal has twice the variance --vacuum")  # fmt: skip
+    add_reading(parser)
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the matrix").add_argument
+    add_units(parser, add)
+    add("--basis", choices=BASES, help="ladder: the matrix is in the (a, a†) basis")
+    add("--key", help="the variable, dataset or sheet that holds the matrix")
+    add("--sigma-key", metavar="KEY", help="the one that holds the error bars")
+    add("--index", type=_index, help="the matrix of a stack, from 0; like 1,0 for two axes")
+    add("--pp", metavar="FILE", help="the pp block, when FILE holds only the xx block")
+    add("--sigma-pp", metavar="FILE|NUMBER", help="its error bars; --sigma is then for xx")
+    add("--measured", metavar=f"FILE|{BLOCKS}", help="the entries that were measured: a table of "
+        "0 and 1, or those two blocks")  # fmt: skip
+    add("--modes", type=_modes, help="use only these modes, like 1,3-5")
+    add("--symmetrise", action="store_const", const=True, help="average the two triangles")
+    add("--shortfall", type=float, metavar="SHARE", help="repair a computed matrix whose "
+        "symplectic eigenvalues lack up to this share (default 1e-6)")  # fmt: skip
+
+
+def add_units(parser: ArgumentParser, add: Callable[..., object]) -> None:
+    add("--order", choices=ORDERS, help="order of the quadratures (default xxpp)")
+    either = parser.add_argument_group("the vacuum").add_mutually_exclusive_group().add_argument
+    either("--vacuum", type=_levels, help="variance of a vacuum quadrature (default 0.5), or one "
+           "for each mode, like 1,1.02")  # fmt: skip
+    either("--hbar", dest="vacuum", type=_halved, metavar="HBAR", help="twice that variance")
+    add("--convention", choices=NAMED, help="order and vacuum by name")
+    add("--sigma", metavar="FILE|NUMBER", help="error bars, in the units of the data; or like 5%%")
+    add("--sigma-kind", choices=SIGMA_KINDS, help="what the error bars are (default std)")
+
+
+def _levels(text: str) -> Vacuum:
+    try:
+        levels = tuple(map(float, text.split(",")))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number, or a list like 1,1.02") from None
+    if len(levels) == 2 and re.fullmatch(r"\d+,\d+", text):
+        raise ArgumentTypeError(f"{text!r} may be one number or two; write it with decimal points")
+    return levels[0] if len(levels) == 1 else levels
+
+
+def _halved(text: str) -> Vacuum:
+    levels = _levels(text)
+    return tuple(level / 2 for level in levels) if isinstance(levels, tuple) else levels / 2
+
+
+def _index(text: str) -> int | tuple[int, ...]:
+    try:
+        return int(text) if "," not in text else tuple(map(int, text.split(",")))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not an integer, or a list like 1,0") from None
+
+
+def _modes(text: str) -> list[int]:
+    modes: list[int] = []
+    for piece in text.split(","):
+        ends = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", piece)
+        if not ends or not 1 <= int(ends[1]) <= int(ends[2] or ends[1]) <= MAX_MODES:
+            raise ArgumentTypeError(f"{text!r} is not a list of modes from 1, like 1,3-5")
+        modes += range(int(ends[1]) - 1, int(ends[2] or ends[1]))
+    return modes
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def reading_options(arguments: Namespace) -> Json:
+    """The keywords of `load` that were given."""
+    return {name: value for name in READING if (value := getattr(arguments, name)) is not None}
+
+
+def refuse_all_but(arguments: Namespace, allowed: tuple[str, ...], subject: str) -> None:
+    if foreign := [flag(name) for name in reading_options(arguments) if name not in allowed]:
+        raise InputError(f"{subject} takes no {', '.join(foreign)}")
+
+
+def read_state(arguments: Namespace) -> Covariance:
+    if (arguments.file is None) == (arguments.example is None):
+        raise InputError(f"give either a matrix file or --example, one of {', '.join(EXAMPLES)}")
+    if arguments.shots:
+        state = with_covering_errors(*read_shots(arguments), arguments.heterodyne)
+        return annotated(state, notes=shot_notes(arguments))
+    if arguments.heterodyne:
+        raise InputError("--heterodyne needs --shots")
+    if arguments.file is not None:
+        o = reading_options(arguments)  # TEMPORARY
+        return Subset(o.pop("measured", None), o.pop("modes", None)).of(load(arguments.file, **o))
+    return _example(arguments)
+
+
+def read_shots(arguments: Namespace) -> Shots:
+    """Real, and of the chosen modes."""
+    if arguments.file is None or arguments.example is not None:
+        raise InputError("--shots needs a file of samples, and no --example")
+    refuse_all_but(arguments, _FOR_SHOTS, "--shots")
+    names = "key", "order", "vacuum", "convention"
+    samples, order, vacuum = load_shots(arguments.file, *(getattr(arguments, n) for n in names))
+    samples = checked_samples(samples, order)
+    if arguments.modes is None:
+        return Shots(samples, order, vacuum)
+    modes, read = samples.shape[1] // 2, Convention(order or "xxpp", vacuum or 0.5)
+    part = checked_modes(arguments.modes, modes)
+    read.levels(modes)
+    in_xxpp = samples[:, read.rows(modes).argsort()][:, quadratures(part, modes)]
+    return Shots(in_xxpp[:, read.rows(len(part))], order, vacuum and read.of_modes(part).vacuum)
+
+
+def shot_notes(arguments: Namespace) -> list[str]:
+    notes = [] if arguments.modes is None else [subset_note(arguments.modes)]
+    return notes + ["One vacuum of heterodyne noise was subtracted."] * arguments.heterodyne
+
+
+def _example(arguments: Namespace) -> Covariance:
+    subject = "--example is xxpp with vacuum 0.5, and"
+    refuse_all_but(arguments, ("sigma", "sigma_kind", "measured", "modes"), subject)
+    try:
+        sigma = None if arguments.sigma is None else float(arguments.sigma)
+    except ValueError:
+        raise InputError(
+            f"with --example, --sigma must be one number, not {arguments.sigma!r}"
+        ) from None
+    matrix, kind = EXAMPLES[arguments.example]().matrix, arguments.sigma_kind
+    state = Covariance(matrix, sigma, convention="paper", sigma_kind=kind)
+    return Subset(arguments.measured, arguments.modes).of(annotated(state, "--sigma"))

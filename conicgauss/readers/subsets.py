@@ -1,0 +1,47 @@
+"""The part of a state that the user asks for: some entries, and some modes."""
+
+import os
+
+from conicgauss.gaussian.conventions import Convention
+from conicgauss.gaussian.covariance import (
+    Covariance,
+    ModesLike,
+    annotated,
+    changed,
+    checked_modes,
+    subset_note,
+)
+from conicgauss.gaussian.masks import MaskLike, checked_mask, names_blocks
+from conicgauss.partitions.pairs import entries_of
+from conicgauss.readers.masks import load_mask
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.atomic import PathLike
+
+
+class Subset:
+    """`measured` speaks of the whole matrix. Its file is read once, for all states."""
+
+    def __init__(self, measured: MaskLike | PathLike | None, modes: ModesLike | None) -> None:
+        self._mask: MaskLike | Array | None = None
+        self._order, self._modes = None, modes
+        if isinstance(measured, str) and names_blocks(measured):
+            self._mask = measured
+        elif isinstance(measured, str | os.PathLike):
+            self._mask, self._order = load_mask(measured)
+        else:
+            self._mask = measured
+
+    def of(self, state: Covariance) -> Covariance:
+        if (given := self._mask) is not None:
+            if self._order is not None:
+                given = checked_mask(given, state.modes, self._order)
+                given = Convention(self._order).reordered(given, inward=True)
+                given = state.convention.reordered(given, inward=False)
+            mask = entries_of(state, None, given)
+            state = changed(
+                state, measured=mask, raw=state.raw and changed(state.raw, measured=mask)
+            )
+        if self._modes is None:
+            return state
+        part = checked_modes(self._modes, state.modes)
+        return annotated(state.marginal(part), notes=[subset_note(part)])
