@@ -83,7 +83,8 @@ def _untangled(found: Measurement) -> Measurement:
     """Combinations of equal weight may be turned into each other; make them triangular."""
     rows, weights = found.combinations.copy(), found.weights
     for equal in np.split(rows, 1 + np.flatnonzero(weights[1:] < weights[:-1] * (1 - _EQUAL))):
-        equal[:] = np.linalg.qr(equal)[1]
+        used = equal.any(axis=0)
+        equal[:, used] = np.linalg.qr(equal[:, used])[1]
     largest = rows[range(len(rows)), np.abs(rows).argmax(axis=1)]
     return _with_rows(found, rows * np.sign(largest)[:, None])
 
@@ -133,9 +134,8 @@ def _statement(test: PartitionTest, short: Measurement, whole: Measurement) -> s
     if M[test.space.unmeasured.mask].any():
         return f"{text} That uses entries that were filled in, so measure these variances anew."
     if not test.is_noisy:
-        return (
-            f"{text} By them alone, the state is {wording.headline('entangled', test.partitions)}."
-        )
+        shown = wording.headline("entangled", test.partitions)
+        return f"{text} By them alone, the state is {shown}."
     noise = test.noise_model()
     violation = (short.bound - float(np.vdot(M, noise.gamma))) / noise.deviation(M)
     return (
