@@ -104,7 +104,9 @@ def checked_variances(
                 + first_entry(size, far)
             )
     job = f"testing {len(rows):,} variances"
-    require_memory(80 * len(rows) ** 2, job, "Give the covariance matrix that they determine.")
+    rank = min(rows.shape)
+    needed = len(rows) * (80 * len(rows) + 20 * rank**2 * (np.linalg.matrix_rank(rows) < len(rows)))
+    require_memory(int(needed), job, "Give the covariance matrix that they determine.")
     return Variances(rows, values, bars)
 
 

@@ -33,7 +33,7 @@ def calibrated(test: PartitionTest, checked: CheckedTest, claims: int) -> Checke
     noise, witness = test.noise, checked.witness
     if noise is None or witness is None:
         return checked
-    plain = (witness.bound - expectation(witness.M, noise.gamma)) / noise.deviation(witness.M)
+    plain = (witness.bound - noise.expectation(witness.M)) / noise.deviation(witness.M)
     passes, entries = checked.verdict == "entangled", len(noise.numbers)
     return _judged(checked, Calibration(passes, plain, entries, test.threshold, claims))
 
@@ -57,8 +57,9 @@ def with_stages(
     proof = Proof.below(float(stages.ceiling[0]), test.modes, slack)
     least = least_value(values, family, proof, limits)
     # ΔB_k is Δt_k·γ° and the step of the bridge, which ends at zero.
-    steps = noise.matrices(np.diff(noise.bridge(times), axis=0, append=0.0))
-    seen = expectation(values.witness, noise.gamma) + expectation(witnesses, steps)
+    steps = np.diff(noise.bridge(times), axis=0, append=0.0)
+    factors = np.array([*map(noise.factors, witnesses)])
+    seen = noise.expectation(values.witness) + expectation(factors, steps)
     return _judged(checked, replace(found, split=(least - seen) / spread, stages=stages))
 
 

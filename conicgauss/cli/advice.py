@@ -94,12 +94,20 @@ def _reconstructs(arguments: Namespace, state: Covariance) -> bool:
 
 def _reconstruction(arguments: Namespace, changes: Json) -> str:
     if hasattr(arguments, "reconstruct"):
-        return f"{_command(arguments, changes)} --reconstruct"
+        return _command(arguments, changes | {"reconstruct": True})
     words, kept = _words(arguments, changes), {*map(flag, READING), "--pairs", "--hbar"}
     switches = {"--symmetrise", "--shots", "--heterodyne"}
     reading = [word for pair in pairwise(words) if pair[0] in kept - switches for word in pair]
     reading += [word for word in words if word in switches]
-    return shlex.join(["conicgauss", "reconstruct", arguments.file, *reading])
+    return shlex.join(
+        [
+            "conicgauss",
+            "reconstruct",
+            *reading,
+            *["--"] * arguments.file.startswith("-"),
+            arguments.file,
+        ]
+    )
 
 
 def _command(arguments: Namespace, changes: Json) -> str:
@@ -112,7 +120,9 @@ def _words(arguments: Namespace, changes: Json) -> list[str]:
     dropped = {*map(flag, changes), *["--hbar"] * ("vacuum" in changes)}
     pairs = pairwise(["", *chain.from_iterable(split)])
     words = [word for before, word in pairs if not {before, word} & dropped]
-    for name, value in changes.items():
+    end = words.index("--") if "--" in words else len(words)
+    for name, value in reversed(changes.items()):
         if value is not None:
-            words += [flag(name), vacuum_text(value) if name == "vacuum" else str(value)]
+            text = vacuum_text(value) if name == "vacuum" else str(value)
+            words[end:end] = [flag(name)] if value is True else [flag(name), text]
     return words

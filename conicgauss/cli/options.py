@@ -174,6 +174,8 @@ def conclude(
         stop = Stop(arguments.time_limit)
         with stop.catching_interrupt():
             short = shortened(result, Limits(stop, executor))
-        text, summary = f"{text}\n\n{short}", summary | {"witness": short.to_dict()}
+        assert result.witness is not None
+        both = {"witness": result.witness.measurement().to_dict(), "short_witness": short.to_dict()}
+        text, summary = f"{text}\n\n{short}", summary | both
     emit(arguments, text, summary)
     return ANSWER

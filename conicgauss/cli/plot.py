@@ -73,9 +73,11 @@ def _subject(arguments: Namespace) -> object:
             raise UnphysicalError(str(fit))
         state = fit.state
     solving["claims"] = options.claims(arguments)
+    if arguments.kind == "significance":
+        arguments.test = arguments.test or "significance"
     with advising_on_unphysical(arguments, state):
         if arguments.kind == "significance":
-            name = arguments.test or "significance"
+            name = arguments.test
             keywords = options.problem_options(arguments, name) | solving
             found: Scan | Result = scan(state, arguments.partitions, TESTS[name], **keywords)
         else:

@@ -11,6 +11,7 @@ from conicgauss.cli import options, reading
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.evaluate import judged_shots
 from conicgauss.cli.reconstruct import asked_for
+from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.runtime.arrays import Json
@@ -66,7 +67,8 @@ def run(arguments: Namespace) -> int:
 def _held_out(arguments: Namespace) -> int:
     """Fit a witness on half of the shots, and judge it on the others."""
     idle = "calibrate", "error_model", "drop", "reduced", "s0", "time_limit", "scheduler"
-    if given := [name for name in idle if getattr(arguments, name) is not None]:
+    usual = dict.fromkeys(idle) | {"solver": "auto", "method": "auto", "tol": DEFAULT_TOL}
+    if given := [name for name, value in usual.items() if getattr(arguments, name) != value]:
         raise InputError(f"with --shots, the option {given[0]!r} needs a --test of their matrix")
     found = judged_shots(arguments)
     options.emit(arguments, str(found), found.to_dict())

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from conicgauss.evidence.rounding import expectation
 from conicgauss.evidence.space import WitnessSpace, space_for
 from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.covariance import Covariance, required_sigma
@@ -14,23 +15,26 @@ _SEED_STEP = 2.0**-10  # in σ: a change of units, which moves the last digit, k
 
 
 class Noise(ABC):
-    """The measured `numbers` with their `bars`, and the matrix γ° that they make up."""
+    """The measured `numbers` with their `bars`. γ° is the matrix that they make up."""
 
     def __init__(self, space: WitnessSpace, numbers: Array, bars: Array) -> None:
         self.space, self.numbers, self.bars = space, numbers, bars
-        self.gamma = self.matrices(numbers[None])[0]
-
-    @abstractmethod
-    def matrices(self, numbers: Array) -> Array:
-        """A matrix for each row."""
 
     @abstractmethod
     def project(self, witness: Array) -> Array:
         """The part of a witness that the numbers can judge."""
 
     @abstractmethod
+    def factors(self, witness: Array) -> Array:
+        """Those of the numbers in tr Mγ°."""
+
+    def expectation(self, witness: Array) -> float:
+        """tr Mγ°, rounded upward."""
+        return expectation(self.factors(witness), self.numbers)
+
     def deviation(self, witness: Array) -> float:
         """The standard deviation of tr Mγ°."""
+        return float(np.linalg.norm(self.factors(witness) * self.bars))
 
     def bridge(self, times: Array) -> Array:
         """σ times a Brownian bridge in each number, at ascending `times` between 0 and 1.
@@ -46,7 +50,7 @@ class Noise(ABC):
 
 
 class EntryNoise(Noise):
-    """The numbers are the entries i ≤ j. `gamma` and `sigma` are zero outside `space.measured`.
+    """The numbers are the entries i ≤ j. `sigma` is zero outside `space.measured`.
 
     An xp block that is exactly zero was not measured. A witness loses nothing by dropping its own.
     """
@@ -59,13 +63,15 @@ class EntryNoise(Noise):
         super().__init__(space, entries.entries(raw.matrix), entries.entries(self.sigma))
 
     def matrices(self, numbers: Array) -> Array:
+        """One for each row."""
         return np.asarray(numbers[:, self.space.measured.position] * self.space.measured.mask)
 
     def project(self, witness: Array) -> Array:
         return self.space.project(witness)
 
-    def deviation(self, witness: Array) -> float:
-        return deviation(witness, self.sigma)
+    def factors(self, witness: Array) -> Array:
+        entries = self.space.measured
+        return np.asarray(entries.entries(witness) * (2 - (entries.rows == entries.columns)))
 
 
 class VarianceNoise(Noise):
@@ -76,14 +82,14 @@ class VarianceNoise(Noise):
         self.variances = variances
         super().__init__(space, variances.values, variances.sigma)
 
-    def matrices(self, numbers: Array) -> Array:
-        return np.array([self.variances.gamma_with(row) for row in numbers])
-
     def project(self, witness: Array) -> Array:
         return self.variances.witness(self.variances.weights_of(witness))
 
-    def deviation(self, witness: Array) -> float:
-        return float(np.linalg.norm(self.variances.weights_of(witness) * self.bars))
+    def factors(self, witness: Array) -> Array:
+        return self.variances.weights_of(witness)
+
+    def expectation(self, witness: Array) -> float:
+        return self.variances.expectation(witness)
 
 
 def deviation(witness: Array, sigma: Array) -> float:

@@ -8,14 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
+from conicgauss.conic.svec import packing
 from conicgauss.errors import InputError
-from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.rounding import expectation, rounding
 from conicgauss.gaussian.symplectic import quadratures
-from conicgauss.runtime.arrays import Array, useful
+from conicgauss.runtime.arrays import EPS, Array, useful
 
 # Relative singular values: below the first is rounding, and up to the second it is unclear.
 _DEPENDENT, _INDEPENDENT = 1e-13, 1e-6
-_SAME_FORM = 1e-12  # a smaller relative eigenvalue among the ccᵀ makes one of them redundant
+_SAME_FORM = 1e-9  # a smaller relative singular value among the aaᵀ makes one of them redundant
+_MOST_SIGMAS = 6  # no true variance is further from its measured value
 
 
 class Variances:
@@ -24,6 +26,7 @@ class Variances:
     Attributes
     ----------
     sizes, basis, coordinates : the size of each variance, B, and a row for each a
+    condition : how much the way from variances to Γ can magnify rounding
     directions : columns that span the w·size. If variances are redundant, a witness has many
         weights, and these span the least noisy ones. With σ, they are orthonormal in ‖σ∘w‖
     """
@@ -40,26 +43,29 @@ class Variances:
         self.independent = a.shape[0] == a.shape[1]
         self.basis = rows.T @ a
         self._inverse = np.linalg.pinv(self.basis / self._scale[:, None]) / self._scale
-        self._gram = (a @ a.T) ** 2
-        spectrum, forms = np.linalg.eigh(self._gram)
-        forms = forms[:, spectrum > _SAME_FORM * spectrum[-1]]
-        bars = np.ones(len(values)) if sigma is None else sigma / self.sizes
-        whole = forms.shape[1] == len(values)
-        self.directions = np.eye(len(values)) if whole else np.linalg.qr(forms / bars[:, None])[0]
-        self.directions /= bars[:, None]
-        self._bars = bars
+        self._bars = np.ones(len(values)) if sigma is None else sigma / self.sizes
+        self.directions, self.condition = np.diag(1 / self._bars), 1.0
+        if not self.independent:
+            self._svec, lengths = packing(a.shape[1]), (a * a).sum(axis=1)[:, None]
+            forms = a[:, self._svec.rows] * a[:, self._svec.columns] * self._svec.scale / lengths
+            left, spectrum, right = np.linalg.svd(forms, full_matrices=False)
+            rank = np.count_nonzero(spectrum > _SAME_FORM * spectrum[0])
+            self._left, self._right = left[:, :rank] / spectrum[:rank] / lengths, right[:rank]
+            self.condition = float(spectrum[0] / spectrum[rank - 1])
+            if rank < len(values):
+                seen = left[:, :rank] * lengths / self._bars[:, None]
+                self.directions = np.linalg.qr(seen)[0] / self._bars[:, None]
 
     @cached_property
     def gamma(self) -> Array:
         """A matrix with these variances, and no more: it is zero on all other combinations."""
-        return self.gamma_with(self.values)
-
-    def gamma_with(self, values: Array) -> Array:
-        return self.state_from_span(self.fitted(values / self.sizes))
+        return self.state_from_span(self.fitted((self.values - self.misfit()) / self.sizes))
 
     def fitted(self, scaled: Array) -> Array:
-        """The least Γ whose aᵀΓa are the best fit to `scaled`, as far as a witness can tell."""
-        return self.form(self._unmixing.T @ scaled)
+        """The least Γ whose aᵀΓa are `scaled`."""
+        if self.independent:
+            return np.diag(scaled)
+        return self._svec.unpack(scaled @ self._left @ self._right)
 
     def form(self, scaled: Array) -> Array:
         """Σ scaled·aaᵀ"""
@@ -77,9 +83,24 @@ class Variances:
         return np.asarray((gamma + gamma.T) / 2)
 
     def weights_of(self, witness: Array) -> Array:
-        """The w of the nearest Σ w·ccᵀ."""
+        """The w of about the nearest Σ w·ccᵀ."""
         on_span = self._inverse @ useful(witness.real) @ self._inverse.T
-        return np.asarray(self._unmixing @ self.read(on_span) / self.sizes)
+        if self.independent:
+            return np.asarray(on_span.diagonal() / self.sizes)
+        return self._least_noisy(self._left @ (self._right @ self._svec.pack(on_span))) / self.sizes
+
+    def expectation(self, witness: Array) -> float:
+        """tr Mγ for any state with these variances, rounded upward.
+
+        What `weights_of` misses of M is paid for at its worst, since tr Γ is the sum of all aᵀΓa.
+        """
+        weights, inverse = self.weights_of(witness), self._inverse
+        missed = np.linalg.norm(inverse @ (witness - self.witness(weights)) @ inverse.T)
+        reach = ((np.abs(self.combinations) @ np.abs(inverse).T) ** 2).sum(axis=1)
+        largest = self.values + (0.0 if self.sigma is None else _MOST_SIGMAS * self.sigma)
+        trace = np.maximum(largest / self.sizes, 1).sum()
+        blur = (missed + 4 * EPS * np.abs(weights) @ reach) * trace
+        return expectation(weights, self.values) + float(blur)
 
     def witness(self, weights: Array) -> Array:
         matrix = self.combinations.T * weights @ self.combinations
@@ -88,12 +109,12 @@ class Variances:
     def definite(self, weights: Array) -> tuple[Array, Array]:
         """Weights near these whose X is positive definite, and an L with M = LLᵀ."""
         scaled = weights * self.sizes
-        scaled = scaled if 1e-100 < np.abs(scaled).max() < 1e100 else self.uniform
+        scaled = scaled if 1e-100 < np.abs(scaled).max() < 1e100 else np.ones(len(scaled))
         least = rounding(len(scaled)) * np.abs(scaled).max() * 4
         if self.independent:
             scaled = np.maximum(scaled, least)
             return scaled / self.sizes, self.basis * np.sqrt(scaled)
-        scaled = scaled + max(0.0, least - np.linalg.eigvalsh(self.form(scaled))[0]) * self.uniform
+        scaled = scaled + max(0.0, least - np.linalg.eigvalsh(self.form(scaled))[0]) * 1.01
         # The factor is of a slightly smaller X, which outweighs its rounding.
         lowered = self.form(scaled) - least / 4 * np.eye(self.basis.shape[1])
         return scaled / self.sizes, self.basis @ np.linalg.cholesky(lowered)
@@ -101,7 +122,7 @@ class Variances:
     @cached_property
     def uniform(self) -> Array:
         """The w·size with X = E."""
-        return np.asarray(self._unmixing @ self.read(np.eye(self.basis.shape[1])))
+        return self._least_noisy(np.ones(len(self.values)))
 
     def misfit(self) -> Array:
         """What is left of the values by their best fit. It is zero unless some are redundant."""
@@ -133,15 +154,8 @@ class Variances:
         inverse /= self._scale[rows]
         return np.asarray(inverse.T @ state @ inverse)
 
-    @cached_property
-    def _unmixing(self) -> Array:
-        """From the aᵀXa of a witness to its w·size."""
-        directions = self.directions * self._bars.mean()
-        if directions.shape[0] == directions.shape[1]:
-            directions = np.eye(len(directions))
-        return np.asarray(
-            directions @ np.linalg.solve(directions.T @ self._gram @ directions, directions.T)
-        )
+    def _least_noisy(self, scaled: Array) -> Array:
+        return np.asarray(self.directions @ (scaled * self._bars**2 @ self.directions))
 
 
 def _coordinates(rows: Array) -> Array:

@@ -26,12 +26,16 @@ ModesLike = int | Sequence[int]
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What a report says of the way from the user's numbers to a state."""
+    """What a report says of the way from the user's numbers to a state.
+
+    `blur` is what rounding can have done to each entry, if the numbers looked rounded.
+    """
 
     sigma_source: str | None = None
     sigma_kind: str | None = None
     notes: tuple[str, ...] = ()
     shortfall: float = DEFAULT_SHORTFALL
+    blur: Array | None = None
     repair: Repair | None = None
 
 
@@ -88,7 +92,8 @@ class Covariance:
         self.sigma = None if found.sigma is None else frozen(read.state_from_user(found.sigma))
         if found.measured is not None:
             self.measured = frozen(read.reordered(found.measured, inward=True))
-        self.origin = Origin(None, sigma_kind, found.notes, _checked_shortfall(shortfall))
+        blur = None if found.blur is None else read.state_from_user(found.blur)
+        self.origin = Origin(None, sigma_kind, found.notes, _checked_shortfall(shortfall), blur)
         if doubt := diagnosis.doubt(found.matrix, read, found.order is None, found.vacuum is None):
             warnings.warn(doubt, ConventionWarning, stacklevel=2)
 
@@ -188,6 +193,8 @@ class Covariance:
         arrays = {"matrix": self.matrix, "sigma": self.sigma, "measured": self.measured}
         blocks = {k: a if a is None else symplectic.submatrix(a, part) for k, a in arrays.items()}
         origin = self.origin
+        if origin.blur is not None:
+            origin = replace(origin, blur=symplectic.submatrix(origin.blur, part))
         if origin.repair is not None:
             blur = symplectic.submatrix(origin.repair.blur, part)
             origin = replace(origin, repair=replace(origin.repair, blur=blur))
@@ -290,13 +297,12 @@ def repaired(state: Covariance) -> Covariance | None:
     """The state itself if it is physical, its repair if it falls just short, and else None."""
     if state.is_physical:
         return state
-    repair = repair_of(state.matrix, state.convention, state.origin.shortfall, state.measured)
-    if repair is None:
+    origin = state.origin
+    if (found := repair_of(state.matrix, origin.blur, origin.shortfall, state.measured)) is None:
         return None
     # Noise is judged on the data as they came.
     raw = state.raw or (None if state.sigma is None else state)
-    origin = replace(state.origin, repair=repair)
-    return changed(state, matrix=repair.applied(state.matrix), raw=raw, origin=origin)
+    return changed(state, matrix=found[0], raw=raw, origin=replace(origin, repair=found[1]))
 
 
 def physical(state: Covariance) -> Covariance:

@@ -14,9 +14,9 @@ def last_place(matrix: Array) -> Array | None:
     It is the coarser of the two that fit: so many decimals, and so many significant digits.
     """
     filled = np.abs(matrix) > 1e-250
-    if not filled.any():
-        return None
     sizes = np.abs(matrix[filled])
+    if not sizes.size or abs(float(f"{sizes[0]:.{_MOST}g}") / sizes[0] - 1) > 1e-14:
+        return None
     leading = np.floor(np.log10(sizes) + 1e-13)
     shifted = sizes / 10**leading * 10.0 ** np.arange(_MOST)[:, None]
     whole = np.abs(shifted - np.rint(shifted)) <= 2e-15 * shifted

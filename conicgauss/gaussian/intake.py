@@ -19,9 +19,13 @@ _AGREEING = 3 * np.sqrt(2)  # in σ: three standard deviations of a difference o
 
 
 class Intake(NamedTuple):
-    """All in the user's order and units. `order` and `vacuum` are None where nothing tells them."""
+    """All in the user's order and units. `order` and `vacuum` are None where nothing tells them.
+
+    `blur` is what rounding can have done to each entry, if the numbers look rounded.
+    """
 
     matrix: Array
+    blur: Array | None
     sigma: Array | None
     measured: Array | None
     order: str | None
@@ -48,6 +52,10 @@ def taken_in(
             order = "xpxp"
             notes.append("The entries that were left out are the x-p block in xpxp order.")
     matrix = square_matrix(number_array(given, _NAME), _NAME, even=True)
+    places = last_place(
+        np.array([matrix.real, matrix.imag]) if matrix.dtype.kind == "c" else matrix[None]
+    )
+    blur = None if places is None else places.max(axis=0) / 2
     if basis is not None and one_of(basis, bases.BASES, "basis") == "ladder":
         if sigma is not None or mask is not None:
             raise InputError(
@@ -55,6 +63,8 @@ def taken_in(
                 "give the matrix of the quadratures"
             )
         matrix = bases.from_ladder(matrix, order or "xxpp")
+        # An entry is half the sum of four.
+        blur = None if blur is None else np.full(blur.shape, 2 * blur.max())
         notes.append("The matrix was converted from the (a, a†) basis.")
     elif matrix.dtype.kind == "c" and bases.is_complex(matrix):
         order, vacuum = bases.commutator_convention(matrix, order, vacuum)
@@ -64,16 +74,16 @@ def taken_in(
         raise InputError(f"sigma_kind is {sigma_kind!r}, but there are no error bars")
     bars = None if sigma is None else standard_deviations(sigma, matrix, sigma_kind)
     if truth_value(symmetrise, "symmetrise") or asymmetry(matrix).any():
-        matrix, bars = _averaged(matrix, bars, symmetrise, notes)
+        matrix, bars = _averaged(matrix, bars, blur, symmetrise, notes)
     matrix = mode_matrix(matrix, _NAME)
     if bars is not None:
         bars = error_bars(bars, matrix)
         bars = bars if mask is None else bars * mask
     if isinstance(vacuum, tuple):
         Convention(vacuum=vacuum).levels(len(matrix) // 2)
-    return Intake(
-        matrix, bars, None if mask is None or mask.all() else mask, order, vacuum, (*notes,)
-    )
+    mask = None if mask is None or mask.all() else mask
+    blur = None if blur is None else np.maximum(blur, blur.T)
+    return Intake(matrix, blur, bars, mask, order, vacuum, tuple(notes))
 
 
 def _blanked(given: ArrayLike, mask: Array) -> ArrayLike:
@@ -83,12 +93,11 @@ def _blanked(given: ArrayLike, mask: Array) -> ArrayLike:
 
 
 def _averaged(
-    matrix: Array, sigma: Array | None, asked: bool, notes: list[str]
+    matrix: Array, sigma: Array | None, blur: Array | None, asked: bool, notes: list[str]
 ) -> tuple[Array, Array | None]:
     """The mean of the two triangles, if that was asked for or they agree. σ is not narrowed."""
     wider = None if sigma is None else np.maximum(sigma, sigma.T)
-    apart, places = asymmetry(matrix), last_place(matrix)
-    allowed = 0.0 if places is None else 1.5 * np.maximum(places, places.T)
+    apart, allowed = asymmetry(matrix), 0.0 if blur is None else 3 * np.maximum(blur, blur.T)
     if not asked and (apart > allowed + (0.0 if wider is None else _AGREEING * wider)).any():
         return matrix, sigma
     if apart.any():

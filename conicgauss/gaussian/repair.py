@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.diagnosis import deficit, holds_vacuum
-from conicgauss.gaussian.digits import last_place
+from conicgauss.gaussian.symplectic import symplectic_eigenvalues
 from conicgauss.runtime.arrays import EPS, Array
 
 DEFAULT_SHORTFALL = 1e-6
@@ -21,9 +20,6 @@ class Repair:
     lift: float
     blur: Array
 
-    def applied(self, gamma: Array) -> Array:
-        return np.asarray(gamma + self.lift * np.diag(gamma.diagonal()))
-
     def __str__(self) -> str:
         return (
             "The matrix fell short of physical, so each variance was raised by "
@@ -32,30 +28,29 @@ class Repair:
 
 
 def repair_of(
-    gamma: Array, convention: Convention, shortfall: float, measured: Array | None = None
-) -> Repair | None:
-    """None unless the digits of the `measured` entries explain the fault, or it is small.
+    gamma: Array, blur: Array | None, shortfall: float, measured: Array | None
+) -> tuple[Array, Repair] | None:
+    """None unless the `blur` of the `measured` entries explains the fault, or that is small.
 
     Small means that no symplectic eigenvalue lacks more than the share `shortfall`.
     """
     variances = gamma.diagonal()
     if not shortfall or not (variances > 0).all():
         return None
-    known = gamma if measured is None else gamma * measured
-    lift = deficit(gamma) + 4 * len(gamma) * EPS
-    if (blur := rounding_blur(known, convention)) is None:
-        blur = np.zeros(gamma.shape)
-    else:
+    raised, lift = _raised(gamma)
+    if blur is not None:
         # The most that rounding can take from an eigenvalue. A zero is taken at its word.
-        reach = blur * (known != 0) / np.sqrt(np.outer(variances, variances))
-        if lift <= np.linalg.eigvalsh(reach)[-1]:
-            return Repair(lift, blur)
+        rounded = (gamma != 0) & (True if measured is None else measured)
+        if lift <= np.linalg.eigvalsh(blur * rounded / np.sqrt(np.outer(variances, variances)))[-1]:
+            return raised, Repair(lift, blur)
     if not holds_vacuum(gamma, 1 - shortfall * (1 + 1e-6)):
         return None
-    return Repair(lift, blur + LIFTS_OF_DOUBT * lift * np.diag(variances))
+    # The vacuum level may be off, and only scaling the whole matrix would undo that.
+    raised, _ = _raised(gamma / min(1.0, 2 * symplectic_eigenvalues(gamma)[0]))
+    doubt = LIFTS_OF_DOUBT * lift * np.diag(variances) + (0.0 if blur is None else blur)
+    return raised, Repair(float(raised[0, 0] / gamma[0, 0] - 1), doubt)
 
 
-def rounding_blur(gamma: Array, convention: Convention) -> Array | None:
-    """Half a unit in the last place that each entry was written to, if they look rounded."""
-    places = last_place(convention.state_to_user(gamma))
-    return None if places is None else convention.state_from_user(places) / 2
+def _raised(gamma: Array) -> tuple[Array, float]:
+    lift = deficit(gamma) + 4 * len(gamma) * EPS
+    return gamma + lift * np.diag(gamma.diagonal()), lift

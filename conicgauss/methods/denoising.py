@@ -20,8 +20,8 @@ def denoised(gammas: Array, sigmas: Array, noise: EntryNoise) -> Array:
     Noise spreads the eigenvalues of 𝒫(γ) by about σ√(2n). Taking that off the diagonal first is a
     soft threshold: it keeps the witness from chasing directions that only noise has made special.
     """
-    space, order = noise.space, len(noise.gamma)
-    eye, huge = np.eye(order), widened(noise.gamma * 0, space.measured.mask)
+    space, order = noise.space, len(noise.sigma)
+    eye, huge = np.eye(order), widened(noise.sigma * 0, space.measured.mask)
     bars = (noise.sigma + huge).diagonal()
     target = _with_shrunk_xp(gammas, sigmas, noise) - math.sqrt(order) * sigmas * eye + huge
     metric = np.sqrt(np.outer(bars, bars))

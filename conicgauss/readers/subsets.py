@@ -1,7 +1,10 @@
 """The part of a state that the user asks for: some entries, and some modes."""
 
 import os
+import warnings
 
+from conicgauss.errors import ConventionWarning
+from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import (
     Covariance,
@@ -9,6 +12,7 @@ from conicgauss.gaussian.covariance import (
     annotated,
     changed,
     checked_modes,
+    repaired,
     subset_note,
 )
 from conicgauss.gaussian.masks import MaskLike, checked_mask, names_blocks
@@ -44,4 +48,9 @@ class Subset:
         if self._modes is None:
             return state
         part = checked_modes(self._modes, state.modes)
-        return annotated(state.marginal(part), notes=[subset_note(part)])
+        notes = [subset_note(part)]
+        if state.sigma is None and state.measured is None and repaired(state) is None:
+            fault = diagnosis.violation(state.matrix, state.convention)[0]
+            notes.append(f"Do not trust this without a look at the other modes: {fault}")
+            warnings.warn(notes[-1], ConventionWarning, stacklevel=3)
+        return annotated(state.marginal(part), notes=notes)

@@ -190,7 +190,9 @@ class Judge:
             headline = wording.headline(verdict, self.family)
             rows = [("how surely", certainty.EXACT), ("assumes", certainty.assumed_exact(state))]
         found = expectation(fixed.M, state.matrix)
-        rows = self._framed(verdict, rows, _versus(found, "", bound), state, fixed.notes)
+        doubtful = shown and bound - found <= test.theorem.last_digits(fixed.M)
+        notes = (*fixed.notes, *[certainty.LAST_DIGIT] * doubtful)
+        rows = self._framed(verdict, rows, _versus(found, "", bound), state, notes)
         return Evaluation(fixed.M, bound, found, None, None, verdict, headline, rows)
 
     def noisy(

@@ -123,21 +123,23 @@ def _rounded(found: Measurement, decimals: int | None) -> Measurement:
 
 
 def _statement(test: PartitionTest, short: Measurement, whole: Measurement) -> str:
-    ratios = f"{short.total / short.bound:.4g} of its bound"
+    ratios = f"{short.total / short.bound:.6g} of its bound"
     text = (
         f"These {len(short.weights)} of {len(whole.weights)} terms have their own proof, and their "
-        f"sum is {ratios}; the whole witness reaches {whole.total / whole.bound:.4g}."
+        f"sum is {ratios}; the whole witness reaches {whole.total / whole.bound:.6g}."
     )
+    M = matrix_of(short)
     if not short.total < short.bound:
         return f"{text} It is not violated."
-    M = matrix_of(short)
     if M[test.space.unmeasured.mask].any():
         return f"{text} That uses entries that were filled in, so measure these variances anew."
     if not test.is_noisy:
+        if not test.shows_entangled(M, short.bound - test.last_digits(M)):
+            return f"{text} Rounding can explain that violation."
         shown = wording.headline("entangled", test.partitions)
         return f"{text} By them alone, the state is {shown}."
     noise = test.noise_model()
-    violation = (short.bound - float(np.vdot(M, noise.gamma))) / noise.deviation(M)
+    violation = (short.bound - noise.expectation(M)) / noise.deviation(M)
     return (
         f"{text} The violation is {certainty.in_sigmas(violation)} on the data that it was fitted "
         "to, which is no p-value: `evaluate` gives one on new data."

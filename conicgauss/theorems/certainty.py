@@ -7,10 +7,8 @@ import numpy as np
 
 from conicgauss.evidence import tails
 from conicgauss.evidence.calibration import Calibration
-from conicgauss.evidence.witness import Witness
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
-from conicgauss.gaussian.repair import rounding_blur
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.base import Rows
 
@@ -25,6 +23,7 @@ CAUTIONS = {
 GAUSSIAN_ERRORS = (
     "independent Gaussian errors no larger than the error bars, one for each γij = γji"
 )
+LAST_DIGIT = "If the data were rounded, their last digit can explain this violation."
 MORE_ENTRIES = "Further entries, or further pairs of modes, may show more."
 _SPARE_SIGMAS = 2.0  # a run planned so far beyond the threshold passes it 49 times in 50
 _HINT_FROM = 1.5  # noise gives a smaller significance too often for a forecast
@@ -68,14 +67,6 @@ def how_surely(found: Calibration) -> str:
 def assumed_exact(state: Covariance) -> str:
     exact = "exact" if state.origin.repair is None else "exact but for its rounding"
     return f"that the matrix is {exact}, and in {state.convention}"
-
-
-def rounding_caution(witness: Witness, state: Covariance) -> list[str]:
-    """If the matrix looks rounded, and that could explain the violation."""
-    blur = rounding_blur(state.matrix, state.convention)
-    if blur is None or witness.bound - witness.expectation > np.vdot(np.abs(witness.M), blur):
-        return []
-    return ["If the entries were rounded, their last digit can explain this violation."]
 
 
 def span(numbers: Array) -> str:

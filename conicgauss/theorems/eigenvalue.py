@@ -13,7 +13,7 @@ from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.rounding import expectation, rounding
+from conicgauss.evidence.rounding import rounding
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems import forms
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
@@ -40,11 +40,11 @@ class Theorem6(PartitionTest):
         return float(witness.trace())
 
     def witness_bound(self, witness: Array, least: float) -> float:
-        bound = (expectation(witness, self.gamma) - least) / self.norm(witness, least)
+        bound = (self.expectation(witness) - least) / self.norm(witness, least)
         return bound + rounding(len(witness)) * abs(bound)
 
     def least_for(self, witness: Array, bound: float) -> float:
-        return expectation(witness, self.gamma) - bound * self.norm(witness, 0.0)
+        return self.expectation(witness) - bound * self.norm(witness, 0.0)
 
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         shift = shift * self.space.unmeasured.mask

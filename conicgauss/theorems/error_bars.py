@@ -9,7 +9,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from conicgauss.evidence.rounding import expectation, rounding
+from conicgauss.evidence.rounding import rounding
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.covariance import Covariance, required_sigma
 from conicgauss.partitions.families import Family
@@ -24,13 +24,13 @@ class InSigmas(PartitionTest):
     symbol, witness_gives_upper, uses_error_bars = "s", False, True
 
     def witness_bound(self, witness: Array, least: float) -> float:
-        bound = (least - expectation(witness, self.gamma)) / self.norm(witness, least)
+        bound = (least - self.expectation(witness)) / self.norm(witness, least)
         return max(0.0, bound * (1 - rounding(witness.size)))
 
     def least_for(self, witness: Array, bound: float) -> float:
         if bound <= 0:
             return -math.inf
-        return expectation(witness, self.gamma) + bound * self.norm(witness, 0.0)
+        return self.expectation(witness) + bound * self.norm(witness, 0.0)
 
     def shows_entangled(self, witness: Array, least: float) -> bool:
         significant = self.witness_bound(witness, least) >= self.threshold

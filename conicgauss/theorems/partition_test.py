@@ -113,9 +113,13 @@ class PartitionTest(Theorem[PartitionEvidence]):
     def slack(self, mixture: Array, shift: Array, value: float) -> Array:
         """The matrix that the KKT conditions ask to be semidefinite, and annihilated by M."""
 
+    def expectation(self, witness: Array) -> float:
+        """tr Mγ, rounded upward."""
+        return expectation(witness, self.gamma)
+
     def shows_entangled(self, witness: Array, least: float) -> bool:
         """Whether tr Mγ < f(M) by more than rounding, in the arithmetic or in γ, could explain."""
-        found = expectation(witness, self.gamma)
+        found = self.expectation(witness)
         arithmetic = (
             8 * len(witness) ** 2 * EPS * np.abs(witness.diagonal() * self.gamma.diagonal())
         )
@@ -225,6 +229,8 @@ class PartitionTest(Theorem[PartitionEvidence]):
 
     def strength(self, checked: CheckedTest) -> str:
         """The end of a headline that says "entangled"."""
+        if self.rests_on_last_digit(checked):
+            return ", but only if the last digits are exact"
         if checked.verdict != "entangled" or (self.state.sigma is None and not self.is_noisy):
             return ""
         if checked.calibration is None:
@@ -264,9 +270,18 @@ class PartitionTest(Theorem[PartitionEvidence]):
         found += wording.remarks(checked.verdict, self.partitions, self.space.known)
         if checked.verdict == "entangled" and self.state.sigma is not None and self.noise is None:
             found.append(certainty.CAUTIONS[self.is_noisy])
-        if checked.verdict == "entangled" and self.noise is None and checked.witness is not None:
-            found += certainty.rounding_caution(checked.witness, self.state)
-        return found
+        return found + [certainty.LAST_DIGIT] * self.rests_on_last_digit(checked)
+
+    def last_digits(self, witness: Array) -> float:
+        """What the last digits of data that look rounded are worth in tr Mγ."""
+        blur = self.state.origin.blur
+        return 0.0 if blur is None else float(np.vdot(np.abs(witness), blur))
+
+    def rests_on_last_digit(self, checked: CheckedTest) -> bool:
+        found = checked.witness
+        if checked.verdict != "entangled" or self.noise is not None or found is None:
+            return False
+        return bool(found.bound - found.expectation <= self.last_digits(found.M))
 
 
 def decisive_family(partitions: Family, space: WitnessSpace) -> Family:

@@ -20,16 +20,17 @@ def physical_cone(
     factors: ArrayLike,
     reduced: bool,
     weight: float = 1.0,
-    left_out: Array | None = None,
+    rows_by: Array | None = None,
 ) -> Array:
     """Add weight·𝒫(γ) ⪰ 0, where svec γ = svec `constant` + factors·x[columns] on `entries`.
 
-    Returns the rows of the cone. The quadratures `left_out` get rows of the identity.
+    Returns the rows of the cone. The constant 𝒫 is scaled on both sides by `rows_by`; where that
+    is zero, it has a row of the identity.
     """
     cone = packing(len(constant), not reduced)
     matrix = physicality_matrix(constant, reduced)
-    if left_out is not None:
-        matrix = matrix * np.outer(~left_out, ~left_out) + np.diag(left_out)
+    if rows_by is not None:
+        matrix = matrix * np.outer(rows_by, rows_by) + np.diag(rows_by == 0)
     kind = "psd" if reduced else "hermitian"
     rows = builder.cone(name, kind, cone.order, constant=weight * cone.pack(matrix))
     builder.add(rows[entries.entries(cone.position)], columns, weight * np.asarray(factors))

@@ -18,7 +18,7 @@ from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.rounding import expectation, rounding
+from conicgauss.evidence.rounding import rounding
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems import forms
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
@@ -43,10 +43,10 @@ class Theorem7(PartitionTest):
         return least
 
     def witness_bound(self, witness: Array, least: float) -> float:
-        return expectation(witness, self.gamma) / least if least > 0 else math.inf
+        return self.expectation(witness) / least if least > 0 else math.inf
 
     def least_for(self, witness: Array, bound: float) -> float:
-        return expectation(witness, self.gamma) / bound if bound > 0 else math.inf
+        return self.expectation(witness) / bound if bound > 0 else math.inf
 
     def sensitivity(self, witness: Array, least: float) -> float:
         return 1 / max(least, 1e-100)

@@ -28,6 +28,8 @@ from conicgauss.evidence.space import space_for
 from conicgauss.evidence.variances import Variances
 from conicgauss.evidence.witness import Summands
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
+from conicgauss.gaussian.digits import last_place
 from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array, Json, useful
@@ -89,11 +91,17 @@ class OnVariances(PartitionTest):
         data = self.variances
         return Summands(data.weights_of(witness), data.combinations, data.values)
 
+    def expectation(self, witness: Array) -> float:
+        return self.variances.expectation(witness)
+
     def doubt(self, witness: Array) -> float:
         data = self.variances
-        blur = 0.0 if data.blur is None else data.blur
-        misread = np.abs(data.values - data.misfit() - self._variances_of(self.gamma))
-        return float(np.abs(data.weights_of(witness)) @ (blur + misread))
+        errors = ROUNDING_VIOLATION * data.values + (0.0 if data.blur is None else data.blur)
+        return float(np.abs(data.weights_of(witness)) @ errors)
+
+    def last_digits(self, witness: Array) -> float:
+        places = last_place(self.variances.values)
+        return 0.0 if places is None else np.abs(self.variances.weights_of(witness)) @ places / 2
 
     def repaired_mixture(self, evidence: PartitionEvidence) -> Mixture:
         data, (labels, weights, given) = self.variances, by_weight(evidence)
@@ -178,7 +186,7 @@ class OnVariances(PartitionTest):
             found.append(certainty.CAUTIONS[True])
         if checked.verdict == "inconclusive":
             found.append("Variances alone can never show separability.")
-        return found
+        return found + [certainty.LAST_DIGIT] * self.rests_on_last_digit(checked)
 
     def obvious(self, labels: Array) -> PartitionEvidence | None:
         """If the combinations commute on each part of a partition, products make them all zero."""
@@ -195,10 +203,6 @@ class OnVariances(PartitionTest):
         on_span = self.variances.state_on_span(useful(shift))
         return np.asarray(on_span - self.variances.fitted(self.variances.read(on_span)))
 
-    def _variances_of(self, gamma: Array) -> Array:
-        rows = self.variances.combinations
-        return np.asarray(((rows @ gamma) * rows).sum(axis=1))
-
 
 class VarianceScaling(OnVariances, Theorem7):
     title = "scaling (Theorem 7) on measured variances; entangled if t < 1"
@@ -208,7 +212,7 @@ class VarianceScaling(OnVariances, Theorem7):
         below, known = data.state_on_span(mixture), data.state_on_span(self.gamma)
         if not below.any():
             return math.inf, 0 * shift
-        margin = rounding(len(mixture) + len(below))
+        margin = rounding(len(mixture) + len(below)) * data.condition
         if data.independent:
             bound = 1 / float((below.diagonal() / known.diagonal()).max())
             free = bound * (below - np.diag(below.diagonal()))
@@ -235,13 +239,13 @@ class VarianceSignificance(OnVariances, InSigmas):
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         data = self.variances
         lacking = data.state_on_span(mixture - self.gamma)
-        margin = rounding(len(mixture) + len(lacking))
+        margin = rounding(len(mixture) + len(lacking)) * data.condition
         if data.independent:
             options = [lacking + np.diag(np.maximum(-lacking.diagonal(), 0))]
         else:
             options, identity = [], np.eye(len(lacking))
             for one in (self.free_part(shift), data.state_on_span(useful(shift))):
-                least = np.linalg.eigvalsh(one - lacking)[0] - margin * np.abs(lacking).max()
+                least = np.linalg.eigvalsh(one - lacking)[0] - margin * (1 + np.abs(lacking).max())
                 options.append(one + max(0.0, -least) * identity)
         norms = [np.linalg.norm(data.read(one) @ data.directions) for one in options]
         return float(min(norms)) * (1 + margin), data.state_from_span(options[np.argmin(norms)])

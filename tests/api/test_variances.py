@@ -172,6 +172,22 @@ def test_variances_that_no_state_has_are_refused(texts, values, sigma, message):
         cg.VarianceTest(texts, values, sigma)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_nearly_repeated_combinations_with_very_unequal_errors(seed):
+    """All are variances of the vacuum, for which t ≥ 1 and s = 0."""
+    random = np.random.default_rng(seed)
+    rows = [[1, 0, 0, 0], [0, 1.365, 0, -0.369], [1, -0.369, 1, -1.365], [0, 0, 1, 0], [1, 0, 0, 0]]
+    rows = np.array([*rows, [0, 1.3651, 0, -0.369]])
+    sigma = np.array([1e-7, 1e-7, 1e-2, 1e-7, 1e-7, 1e-2])
+    noisy = (rows**2).sum(axis=1) / 2 + sigma * random.normal(size=6)
+    result = cg.solve(cg.VarianceTest(rows, noisy, sigma))
+    assert result.verdict == "inconclusive" and result.lower <= min(result.upper, 4)
+    rows = np.vstack([np.eye(4), random.integers(-1, 2, (5, 4)) + np.eye(5, 4) * 3])
+    rows = np.vstack([rows, rows[-1] + 1e-5 * random.normal(size=4)])
+    result = cg.solve(cg.VarianceTest(rows, (rows**2).sum(axis=1) / 2))
+    assert result.verdict == "inconclusive" and result.upper >= max(1, result.lower)
+
+
 def test_repeated_measurements_are_averaged():
     twice = cg.VarianceTest([*DUAN, *DUAN], [0.28, 0.3, 0.32, 0.3], 0.02)
     once = cg.VarianceTest(DUAN, [0.3, 0.3], 0.02 / np.sqrt(2))

@@ -95,7 +95,7 @@ def test_the_split_agrees_with_its_slow_twin():
     result = cg.solve(cg.SignificanceTest(state))
     found, noise = result.checked.calibration.stages, EntryNoise(state, None)
     bridge = noise.matrices(noise.bridge(found.times))
-    run = [*(found.times[:, None, None] * noise.gamma + bridge), noise.gamma]
+    run = [*(found.times[:, None, None] * state.raw.matrix + bridge), state.raw.matrix]
     mean, seen, variance = 0, 0, 0
     for k, (M, span) in enumerate(zip(found.witnesses, np.diff([*found.times, 1]), strict=True)):
         mean, seen = mean + span * M, seen + np.vdot(M, run[k + 1] - run[k])

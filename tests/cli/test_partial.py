@@ -120,7 +120,7 @@ def test_widened_error_bars_cover_the_worst_witness():
 )  # fmt: skip
 def test_the_short_witness_proves_what_it_says(answer, state, flags, most, apart):
     np.save("cm.npy", 2 * state.matrix)
-    short = answer(f"test cm.npy --order xxpp --vacuum 1 --witness {flags}")["witness"]
+    short = answer(f"test cm.npy --order xxpp --vacuum 1 --witness {flags}")["short_witness"]
     rows, weights, modes = np.array(short["combinations"]), np.array(short["weights"]), state.modes
     M, family = 2 * rows.T * weights @ rows, flags.split()[1] if "part" in flags else "genuine"
     least = min(slow_value(M, partition) for partition in listed(family, modes))
@@ -134,6 +134,19 @@ def test_the_short_witness_proves_what_it_says(answer, state, flags, most, apart
 
 def test_a_short_witness_of_thirty_modes(answer):
     np.save("cm.npy", stored_state("random_reduced_30").matrix)
-    short = answer("test cm.npy --vacuum 0.5 --witness")["witness"]
+    short = answer("test cm.npy --vacuum 0.5 --witness")["short_witness"]
     assert np.dot(short["weights"], short["variances"]) < short["bound"]
     assert "own proof" in short["proves"]
+
+
+def test_the_short_witness_claims_no_more_than_the_verdict(run):
+    rows = [[0.643, -0.024, 0.296, 0.034], [0.66, -0.031, -0.241], [0.726, 0.044], [0.474]]
+    Path("cm.txt").write_text("\n".join(" ".join(map(str, row)) for row in rows))
+    report = flat(run("test cm.txt --convention paper --witness"))
+    assert report.startswith("inconclusive") and "state is entangled" not in report
+
+
+def test_a_subset_does_not_hide_that_the_whole_is_unphysical(run):
+    np.save("cm.npy", np.diag([0.6, 0.6, 0.45] * 2))
+    out, err = run("test cm.npy --convention paper --modes 1,2")
+    assert "unphysical" in out and "unphysical" in err

@@ -159,3 +159,10 @@ def test_a_rounded_pure_state_just_works(run, capsys, drawn, digits, style, vacu
     # Only rounding that is as coarse as the entanglement may leave it open.
     elif 1 - cg.solve(cg.ScalingTest(exact)).value > 30 * 10.0**-digits * np.abs(gamma).max():
         assert verdict == "entangled"
+
+
+def test_commands_fit_their_subcommand_and_their_words(run):
+    np.save("cm.npy", cg.states.ghz().matrix * (1 - 3e-4))
+    (command,) = suggested(run("test --vacuum 0.5 -- cm.npy", status=2).err)
+    assert run(command).out.startswith("entangled")
+    assert not suggested(run("plot significance cm.npy --vacuum 0.5 --output a.png", status=2).err)

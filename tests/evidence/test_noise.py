@@ -41,9 +41,9 @@ def test_the_replayed_run_has_independent_increments_of_the_right_size():
     random, times, rows = np.random.default_rng(0), np.array([0.1, 0.5]), []
     spans, upper = np.diff(times, prepend=0, append=1)[:, None, None], np.triu_indices(4)
     for _ in range(3000):
-        noise = EntryNoise(noisy_copy(STATE, random), None)
+        noise = EntryNoise(data := noisy_copy(STATE, random), None)
         steps = np.diff(noise.matrices(noise.bridge(times)), axis=0, prepend=0, append=0)
-        errors = (spans * (noise.gamma - STATE.matrix) + steps) / (np.sqrt(spans) * STATE.sigma)
+        errors = (spans * (data.matrix - STATE.matrix) + steps) / (np.sqrt(spans) * STATE.sigma)
         rows.append(errors[:, *upper].ravel())
     assert np.abs(np.cov(np.array(rows).T) - np.eye(30)).max() < 0.1
     assert stats.kstest(np.ravel(rows), "norm").pvalue > 1e-3

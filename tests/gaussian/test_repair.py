@@ -5,7 +5,7 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.gaussian.masks import same_quadrature
-from tests.support import linear_cluster, squeezed_path
+from tests.support import linear_cluster, side_by_side, squeezed_path
 
 PAIR = squeezed_path(2, 0.5).matrix
 
@@ -62,6 +62,30 @@ def test_rounding_a_state_on_the_boundary_is_not_taken_for_entanglement():
     assert repaired and cautioned
     clear = cg.solve(cg.ScalingTest(scaled(PAIR.round(3) + np.eye(4) / 8, 0)))
     assert clear.verdict == "entangled" and not clear.to_dict()["notes"]
+
+
+def test_the_digits_are_those_before_averaging_and_completion(tmp_path):
+    """Both are separable states, rounded to three decimals."""
+    uneven = [[0.337, 0.246, 0.282, 0.089], [0.247, 1.592, 0.337, 0.121]]
+    uneven += [[0.282, 0.337, 1.936, 0.121], [0.089, 0.121, 0.121, 0.243]]
+    assert cg.solve(cg.ScalingTest(cg.Covariance(uneven, None, "xxpp", 0.5))).verdict != "entangled"
+    gamma = [[4.811, -0.237, 0.266, -0.576], [-0.237, 0.395, -0.092, 0.874]]
+    gamma += [[0.266, -0.092, 0.164, -0.225], [-0.576, 0.874, -0.225, 2.737]]
+    mask = np.ones((4, 4), bool)
+    mask[0, 3] = mask[3, 0] = False
+    for test in (
+        cg.ScalingTest(cg.Covariance(gamma, convention="paper"), measured=mask),
+        cg.VarianceTest(["x1 - x2", "p1 + p2"], [0.819, 1.221], vacuum=0.5),
+    ):
+        (result := cg.solve(test)).save(tmp_path / "proof.npz")
+        for found in (result, cg.verify(tmp_path / "proof.npz")):
+            assert "only if the last digits are exact" in str(found).splitlines()[0]
+
+
+def test_an_accepted_error_in_the_vacuum_level_is_undone():
+    on_the_boundary = side_by_side(PAIR * np.e, [[5.0, np.sqrt(24.75)], [np.sqrt(24.75), 5.0]])
+    state = scaled(on_the_boundary, 0.01, shortfall=0.02)
+    assert cg.solve(cg.ScalingTest(state, "fully-separable")).verdict == "separable"
 
 
 def test_digits_explain_only_what_they_can():
