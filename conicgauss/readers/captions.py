@@ -12,7 +12,7 @@ from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
 
 # "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.
 QUANTITY = re.compile(r"(?<![a-z0-9.^])[0-9]+(?:[.,p][0-9]+)?[- ]?(?:db|[nuµμmk]?[vw])\b")
-_MEASURED_LEVEL = re.compile(r"\bdb[)\]]?[ :=,]*[-+]?[0-9]")
+_MEASURED_LEVEL = re.compile(r"\bdb ?[)\]]?[ :=,]*[-+]?[0-9]")
 DECIBELS = re.compile(r"\b(?:db|decibels?)\b")
 FACTOR = re.compile(
     r"10 ?\^|(?:[×*]|\bx|units of) ?(?:1(?:e[-+]?[0-9]|00)|0\.0*1)|\b(?:m|milli[- ]?)snu\b"
@@ -56,6 +56,11 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
         if statement.rank != FOREIGN and text not in said:
             said.add(text)
             _check_caption(statement, text, basis)
+    last = variable.name.rpartition("/")[2]
+    if names.says_errors(last) and not names.says_matrix(last) and variable.errors is None:
+        warnings.warn(
+            f"{variable.name!r} is named like error bars, but was read as the data", stacklevel=4
+        )
     if variable.percent:
         warnings.warn(f"{variable.name!r} is written in percent; 100% was read as 1", stacklevel=4)
     unit = unit_of(variable.statements)
@@ -89,7 +94,7 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
     levels = QUANTITY.sub("", text)
     levels = levels if names.says_matrix(text) else _MEASURED_LEVEL.sub("", levels)
     on_entries = is_title or _ON_ENTRIES.search(text) or not re.search(r"[a-z]{3}", text)
-    if DECIBELS.search(levels) and on_entries:
+    if DECIBELS.search(levels) and (on_entries or not statement.name):
         _object(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
     elif (FACTOR.search(text) or _PERCENT.search(text)) and on_entries:
         sure = is_title and not statement.name

@@ -66,14 +66,16 @@ def columns_of(lines: Iterable[Line], sheet: str) -> Content:
         rows.append([_value(line, cell, len(rows)) for cell in line.cells])
         check_amount(len(rows) * len(first.cells), MAX_CELLS, "entries", "it")
     content: Content = []
+    header = _header(notes, len(first.cells))
     for line in (*notes, *below):
         settings, is_note = settings_of(line)
         content += [one._replace(folder=sheet) for one in settings if isinstance(one, Statement)]
+        is_note = is_note and not (header and header.place == line.place)
         if said := unit_row(line) or (noted(line) if is_note else None):
             content.append(said._replace(folder=sheet))
     if rows:
         table = held(sheet or "table", np.array(rows))
-        content.append(replace(table, statements=tuple(_header(notes, len(first.cells)))))
+        content.append(replace(table, statements=(header,) if header else ()))
     return content
 
 
@@ -108,7 +110,7 @@ def _value(line: Line, cell: Cell, row: int) -> complex:
     return entry.value
 
 
-def _header(notes: list[Line], width: int) -> Iterator[Statement]:
+def _header(notes: list[Line], width: int) -> Statement | None:
     """The names of the columns: the last line that has labels, or else that has one for each."""
     listed = [(note, _names(note)) for note in notes if not unit_row(note)]
     labelled = [pair for pair in listed if sum(map(bool, map(parse_label, pair[1]))) > 1]
@@ -118,7 +120,8 @@ def _header(notes: list[Line], width: int) -> Iterator[Statement]:
         if len(found) in (width, width - 1) and len(found) > 1 and not settings_of(note)[0]
     ]
     for note, found in (labelled or fitting)[-1:]:
-        yield Statement(note.place, "columns", tuple(found), rank=OWN)
+        return Statement(note.place, "columns", tuple(found), rank=OWN)
+    return None
 
 
 def _names(note: Line) -> list[Cell]:

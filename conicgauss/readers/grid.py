@@ -37,9 +37,8 @@ class _Draft:
 def read_grid(items: Iterable[Line | Variable], sheet: str = "") -> Content:
     """Find the tables among lines. Matrices that are read already only take their titles."""
     said: Content = []
-    drafts = [part for draft in _drafts(items, said) for part in _apart(draft, said)]
-    lines = (line for draft in drafts for line in (*draft.notes, *draft.lines))
-    reach = max((_columns(line)[-1] + 1 for line in lines if line.slots), default=0)
+    whole, reach = _drafts(items, said)
+    drafts = [part for draft in whole for part in _apart(draft, said)]
     tables = [_read(draft, reach, said, first=draft is drafts[0]) for draft in drafts]
     numbers = [one for one in said if isinstance(one, Variable)]
     content: Content = [
@@ -49,17 +48,19 @@ def read_grid(items: Iterable[Line | Variable], sheet: str = "") -> Content:
     return content + [one._replace(folder=sheet) for one in said if isinstance(one, Statement)]
 
 
-def _drafts(items: Iterable[Line | Variable], said: Content) -> list[_Draft]:
-    """Group the lines into tables. What holds for the whole page is added to `said`."""
+def _drafts(items: Iterable[Line | Variable], said: Content) -> tuple[list[_Draft], int]:
+    """The tables, and the number of columns in use. What holds for all is added to `said`."""
     drafts: list[_Draft] = []
     table: _Draft | None = None
-    above, cells = _Draft(), 0
+    above, cells, reach = _Draft(), 0, 0
     for item in items:
         if isinstance(item, Variable):
             drafts.append(replace(above, ready=item))
             table, above = None, _Draft()
             continue
         cells += len(item.cells)
+        if len(item.slots) > reach:
+            reach = max([reach, *(column + 1 for column in _columns(item))])
         check_amount(cells, MAX_CELLS, "entries", "it")
         settings, is_note = settings_of(item)
         said += settings
@@ -79,7 +80,7 @@ def _drafts(items: Iterable[Line | Variable], said: Content) -> list[_Draft]:
         elif re.search(r"[\w%]", item.text):
             above.notes.append(item)
     said += [*map(noted, above.notes), *filter(None, map(unit_row, above.units))]
-    return drafts
+    return drafts, reach
 
 
 def _apart(draft: _Draft, said: Content) -> list[_Draft]:
@@ -88,7 +89,7 @@ def _apart(draft: _Draft, said: Content) -> list[_Draft]:
     if not columns or form_of(draft.rows):
         return [draft]
     further: Content = []
-    parts = _drafts((line for column in columns for line in column), further)
+    parts = _drafts((line for column in columns for line in column), further)[0]
     if not parts or not all(form_of(part.rows) for part in parts):
         return [draft]
     said += further
@@ -234,9 +235,16 @@ def _numbers(table: _Draft, reach: int) -> Variable:
         if factor := _COMMON_FACTOR.fullmatch(note.text):
             variable = scaled(variable, parse_number(factor[1]) or np.nan)
     statements = [*variable.statements, *_other_names(table, variable, bool(headers))]
+    # Spreadsheets leave empty cells for other reasons too, so these are only doubts.
+    offsets = [column - first.columns[0] for column in first.columns]
+    spaced = offsets == [_number(line) - _number(table.lines[0]) for line in table.lines]
+    doubt = None
     if variable.sides == {spare}:
-        half = f"it has {spare} empty columns, like the top half of a matrix that was cut short"
-        statements.append(Statement(last.place, "doubt", (half,), rank=OWN))
+        doubt = f"it has {spare} empty columns, like the top half of a matrix that was cut short"
+    elif spaced and offsets[-1] >= len(offsets) + (end == width):
+        doubt = "its empty rows and columns were skipped, and not taken for unmeasured quadratures"
+    if doubt and not variable.labels:
+        statements.append(Statement(last.place, "doubt", (doubt,), rank=OWN))
     return replace(variable, statements=tuple(statements))
 
 

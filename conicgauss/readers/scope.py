@@ -10,6 +10,7 @@ from conicgauss.errors import InputError
 from conicgauss.readers import names
 from conicgauss.readers.labels import axis_labels, both_axes, mostly_labels
 from conicgauss.readers.limits import MAX_SIDE
+from conicgauss.readers.settings import values_of
 from conicgauss.readers.variable import BOOLEANS, FOREIGN, OWN, Content, Statement, Variable
 
 # Folders and sheets that describe their neighbours.
@@ -80,6 +81,7 @@ def _addressed(statement: Statement, arrays: set[str], homes: set[str]) -> State
     parent, _, last = folder.rpartition("/")
     if folder not in homes and not name and names.key_of(last):  # a sheet called "order"
         folder, name = parent, last
+        statement = statement._replace(values=values_of(statement.text))
     elif folder not in homes and (owner := f"{parent}/{name}".lstrip("/")) in arrays:
         folder, name = (owner, last) if names.key_of(last) else (folder, name)
     while folder not in homes and _META.fullmatch(names.spaced(folder.rpartition("/")[2])):

@@ -55,7 +55,7 @@ def _setting(line: Line, piece: str) -> Statement | Variable | None:
         return None
     name, text = match[1].strip(), match[2].strip("'\" ")
     if names.key_of(name) in _CONVENTIONS:
-        values = _values(text)
+        values = values_of(text)
         telling = assigned or not isinstance(values[0], str) or len(line.slots) > 1
         if mostly_labels(values) or not (telling or re.fullmatch("[xpqXPQ]{4}", text)):
             return None
@@ -65,7 +65,7 @@ def _setting(line: Line, piece: str) -> Statement | Variable | None:
     return _error_bar(line, name, text, bool(assigned)) if names.says_sigma(name) else None
 
 
-def _values(text: str) -> tuple[str | float, ...]:
+def values_of(text: str) -> tuple[str | float, ...]:
     if (number := parse_number(text)) is not None:
         return (number,)
     mark = r"[\s;]+|,\s" if re.search(r"[\s;]", text) else ","
@@ -100,21 +100,18 @@ def unit_row(line: Line) -> Statement | None:
     if all(map(is_plain, line.cells)):
         return None
     text = line.text[:_LONGEST]
-    if named := re.fullmatch(r"units?(?: ?[=:] ?| )(.+)", text, re.I):
-        text = named[1]
-    elif len(line.cells) < 2:
+    named = re.fullmatch(r"units?( ?[=:] ?| )(.+)", text, re.I)
+    text = named[2] if named else text
+    repeated = _REPEATED.fullmatch(text) if named or len(line.cells) > 1 else None
+    unit = repeated[1] if repeated else text
+    if named and (named[1] != " " or repeated or len(line.cells) == 2 or is_unit(unit)):
+        return Statement(line.place, "unit", (unit,))
+    if len(line.cells) < 2:
         return None
-    if repeated := _REPEATED.fullmatch(text):
-        unit = repeated[1]
-        plain = not re.search(r"[^\W\d]|%|^×", unit) or is_gap(unit) or parse_label(unit)
-        if (
-            named
-            or (not plain and not re.match(r"[-+.0-9]", unit))
-            or (not plain and is_unit(unit))
-        ):
-            return Statement(line.place, "unit", (unit,))
-    if named:
-        return Statement(line.place, "unit", (text,))
+    # One word over each column is a unit, even if it is not known.
+    word = re.fullmatch(r"[(\[]?[^\W\d]\S+", unit) and not is_gap(unit) and not parse_label(unit)
+    if repeated and not parse_entry(unit) and (word or is_unit(unit)):
+        return Statement(line.place, "unit", (unit,))
     if all(
         isinstance(cell, str) and not parse_entry(cell) and is_unit(cell) for cell in line.cells
     ):

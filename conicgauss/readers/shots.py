@@ -115,7 +115,7 @@ def _joined(lists: list[Variable]) -> Variable:
 
 
 def _header(variable: Variable) -> Sequence[str | float]:
-    for one in sorted(reversed(variable.statements), key=lambda statement: -statement.rank):
+    for one in sorted(variable.statements, key=lambda statement: statement.rank)[::-1]:
         listed = names.key_of(one.name) == "columns" and len(one.values) > 1
         if one.rank != FOREIGN and (listed or listed_labels(one)):
             return one.values if listed else listed_labels(one)
@@ -167,4 +167,4 @@ def _is_steady(column: Array) -> bool:
     fewer, more = sorted(
         map(np.count_nonzero, (column[1:] > column[:-1], column[1:] < column[:-1]))
     )
-    return len(column) >= _FEWEST and more > 0 and 10 * fewer <= more
+    return bool(len(column) >= _FEWEST and more > 0 and 10 * fewer <= more)

@@ -47,10 +47,11 @@ def _laid_out(rows: Sequence[Row]) -> tuple[str | None, Sequence[Row]]:
     """The form of the table, and its rows without what stands around the entries."""
     packed = _without_counters(_without_remarks(rows))
     form = _form(packed)
-    if form in ("lower", "upper") or (spread := _spread(rows)) is None:
+    if form in ("lower", "upper"):
         return form, packed
-    if len(spread) > 1 and _counts([cell for cell in spread[0].cells if cell != ""]):
-        spread = spread[len(spread) < len(spread[0].cells) or spread[0].cells[0] == "" :]
+    numbered = len(rows) > 2 and _counts(rows[0].cells) and len(rows[0].cells) == len(rows) - 1
+    if (spread := _spread(rows[numbered:])) is None:
+        return form, packed
     bodies = [spread]
     if _counts([row.cells[0] for row in spread]):
         bodies.append([row._replace(cells=row.cells[1:]) for row in spread])
@@ -142,6 +143,8 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
     labelled = [row for row in rows if row.label is not None]
     if 0 < 2 * len(labelled) < len(rows):
         raise InputError(f"{labelled[0].place}: {labelled[0].label!r} is not a number")
+    if form is None and len(rows) == 1 and given == list(rows) and rows[0].cells:
+        return variable  # a list
     if form is None:
         raise InputError(_shape_fault(rows))
     side = max(len(row.cells) for row in given)

@@ -25,7 +25,8 @@ _ROLES = {
     "ignored": r"|#|n|no\.?|nr\.?|id|index|names?|labels?|comments?|notes?|remarks?|date|time",
     "combinations": r"(?:(?:linear |quadrature )?combinations?|nullifiers?|operators?"
     r"|observables?|quadratures?)",
-    "variances": r"(?:measured |nullifier )?(?:variances?|vars?|values?|v)(?: ?[(\[].*| in .*| db)?",
+    "variances": r"(?:measured |nullifier )?(?:variances?|vars?|values?|v)"
+    r"(?: ?[(\[].*| in .*| db)?",
 }
 
 
@@ -33,21 +34,35 @@ def read_variance_text(text: str) -> Content:
     texts = text.split("\n")
     rows = [one for one in texts if not is_comment(one) and _QUADRATURE.search(one)]
     rows = [one for one in rows if re.search(r"[0-9]", _QUADRATURE.sub("", one))]
-    marks = [mark for mark in "\t;|," if all(mark in row and "=" not in row for row in rows)]
-    mark = separator_of(texts) if not rows else marks[0] if marks else " "
+    mark = max("\t;|,", key=lambda mark: sum(_is_separated(row, mark) for row in rows))
+    separated = [row for row in rows if _is_separated(row, mark)]
+    if 2 * len(separated) < len(rows) or not rows:
+        mark = " " if rows else separator_of(texts)
+    elif mark == "," and all(re.fullmatch(r"[^,]*, ?[0-9]+,[0-9]+\s*", row) for row in separated):
+        raise InputError(
+            f"{separated[0]!r} may have a decimal comma, which needs another separator"
+        )
     return variance_table((_line(number, one, mark) for number, one in enumerate(texts, 1)), "")
+
+
+def _after_combination(text: str) -> int:
+    return max((match.end() for match in _QUADRATURE.finditer(text.partition(" #")[0])), default=0)
+
+
+def _is_separated(row: str, mark: str) -> bool:
+    rest = row[_after_combination(row) :].partition(mark)[0]
+    return mark in row and re.fullmatch(r"[^\s=:]*\s*", rest) is not None
 
 
 def _line(number: int, text: str, mark: str) -> Line:
     """Where spaces separate the cells, the combination keeps its own."""
-    ends = [match.end() for match in _QUADRATURE.finditer(text.partition(" #")[0])]
-    if mark != " " or not ends or is_comment(text):
+    cut = _after_combination(text)
+    if mark != " " or not cut or is_comment(text):
         return split_line(number, text, mark)
-    tail = re.match(r"[^\s=:,;]*", text[ends[-1] :])
-    cut = ends[-1] + (tail.end() if tail else 0)
+    cut += len(re.split(r"[\s=:,;]", text[cut:])[0])
     rest = split_line(number, re.sub(r"[,;](?=\s)", " ", text[cut:].lstrip(" \t=:,;")), " ")
-    if not rest.cells or not resembles_number(rest.cells[0]):
-        return split_line(number, text, " ")
+    if not rest.cells or not (resembles_number(rest.cells[0]) or is_gap(rest.cells[0])):
+        return Line(rest.place, [" ".join(text.split())])
     cells = [*rest.cells]
     if str(cells[-1]).lower() in ("db", "%"):
         cells[-2:] = [" ".join(map(str, cells[-2:]))]
@@ -59,6 +74,7 @@ def variance_table(lines: Iterable[Line], sheet: str) -> Content:
     content: Content = []
     notes: list[Line] = []
     rows: list[Line] = []
+    below: list[Line] = []
     for line in lines:
         settings, is_note = settings_of(line)
         content += settings
@@ -66,13 +82,16 @@ def variance_table(lines: Iterable[Line], sheet: str) -> Content:
             continue
         if unit := unit_row(line):
             content.append(unit)
-        elif not settings and _is_row(line, rows):
+        elif not settings and _is_row(line):
             rows.append(line)
         elif re.search(r"\w", line.text):
-            content.append(noted(line))
-            notes += [] if rows else [line]
+            (below if rows else notes).append(line)
+    place, header = ("", []) if not rows else _header(notes, rows) or ("", _assumed_header(rows[0]))
+    content += [noted(line) for line in (*notes, *below) if line.place != place]
     if rows:
-        content += _variables(rows, notes)
+        titles = [noted(line)._replace(rank=OWN) for line in notes if line.place != place][-1:]
+        listed, *others = _variables(rows, place, header)
+        content += [replace(listed, statements=(*listed.statements, *titles)), *others]
     return [
         one._replace(folder=sheet)
         if isinstance(one, Statement)
@@ -81,13 +100,16 @@ def variance_table(lines: Iterable[Line], sheet: str) -> Content:
     ]
 
 
-def _is_row(line: Line, rows: list[Line]) -> bool:
+def _is_row(line: Line) -> bool:
     if line.comment or not line.cells:
         return False
     numbers = sum(resembles_number(cell) and not _has_quadrature(cell) for cell in line.cells)
     combinations = sum(map(_has_quadrature, line.cells))
-    if rows and len(line.cells) == combinations == 1 and _SUM.fullmatch(line.text):
-        return True  # its variance is missing
+    # A row that is spoilt must not pass for a note.
+    start = _SUM.match(re.sub(r"^\D{1,8}\(|^\(", "", line.text))
+    alone = any(_SUM.fullmatch(str(cell)) for cell in line.cells)
+    if combinations == 1 and (alone or (start and re.search(r"[0-9][.,][0-9]", line.text))):
+        return True
     return bool(numbers and combinations) or (numbers > 1 and 2 * numbers > len(line.cells))
 
 
@@ -118,8 +140,7 @@ def _header(notes: list[Line], rows: list[Line]) -> tuple[str, list[Cell]] | Non
     return None
 
 
-def _variables(rows: list[Line], notes: list[Line]) -> list[Variable]:
-    place, header = _header(notes, rows) or ("", _assumed_header(rows[0]))
+def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variable]:
     grid = [list(row.slots or row.cells) for row in rows]
     for row, cells in zip(rows, grid, strict=True):
         if extra := [cell for cell in cells[len(header) :] if cell != ""]:

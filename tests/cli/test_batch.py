@@ -115,3 +115,18 @@ def test_the_bar_on_a_terminal_counts_the_matrices_of_a_stack(command, monkeypat
     command("stack.npy", "stack.npy", "--output", "out.csv")
     cg.solve_many(problems()[:2])
     assert "6/6" in sys.stderr.getvalue() and "2/2" in sys.stderr.getvalue()
+
+
+def test_a_sweep_over_two_axes_shows_both_indices(command):
+    np.savez("sweep.npz", cov=np.reshape(STACK[:4], (2, 2, 8, 8)), convention="paper")
+    rows = command("sweep.npz", "--json")[1]
+    assert [row["index"] for row in rows] == [[0, 0], [0, 1], [1, 0], [1, 1]]
+    assert [row["value"] for row in rows] == pytest.approx(EXACT[:4], abs=1e-6)
+    assert command("sweep.npz")[1][2]["index"] == "[1, 0]"
+
+
+def test_a_row_has_the_vacuum_of_each_mode_and_the_notes_of_its_reading(command):
+    np.savez("cm.npz", cov=np.diag([1e3, 2e3] * 2), vacuum=[1, 2], units="1e-3", order="xxpp")
+    assert command("cm.npz", "--json")[1][0]["vacuum"] == [1, 2]
+    [row] = command("cm.npz")[1]
+    assert row["vacuum"] == "[1.0, 2.0]" and row["notes"].count("multiplied by 1e-3") == 1

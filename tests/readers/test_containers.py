@@ -9,62 +9,27 @@ import zipfile
 
 import h5py
 import numpy as np
-import openpyxl
 import pytest
 import scipy.io
 import scipy.sparse
 
 from conicgauss import Covariance, InputError, MissingDependencyError, TooLargeError
 from conicgauss.readers.load import load, load_each
+from tests.readers.writing import (
+    STACKING,
+    every_format,
+    save_hdf5,
+    save_json,
+    save_matlab,
+    save_npz,
+    save_xlsx,
+)
 
 _ROOT = np.random.default_rng(1).integers(-8, 8, size=(4, 4)) / 8
 GAMMA = _ROOT @ _ROOT.T + np.eye(4)
 SIGMA = (1 + np.add.outer(np.arange(4), np.arange(4))) / 64
 XPXP = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 LABELS = ["x1", "p1", "x2", "p2"]
-
-
-def save_json(path, variables):
-    path.write_text(json.dumps(variables, default=np.ndarray.tolist))
-
-
-def save_npz(path, variables):
-    with open(path, "wb") as stream:
-        np.savez_compressed(stream, **variables)
-
-
-def save_matlab(path, variables):
-    scipy.io.savemat(path, variables, appendmat=False, do_compression=True)
-
-
-def save_hdf5(path, variables):
-    with h5py.File(path, "w") as file:
-        file.update(variables)
-
-
-def save_matlab_73(path, variables):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        file.update({name: np.atleast_2d(value).T for name, value in variables.items()})
-    with open(path, "r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-def save_xlsx(path, variables):
-    book = openpyxl.Workbook()
-    for name, rows in variables.items():
-        sheet = book.create_sheet(name)
-        for row in rows if isinstance(rows, list) else np.atleast_2d(rows).tolist():
-            sheet.append(row)
-    book.save(path)
-
-
-STACKING = [save_json, save_npz, save_matlab, save_hdf5, save_matlab_73]
-every_format = pytest.mark.parametrize("save", [*STACKING, save_xlsx])
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "lab.dat"
 
 
 def assert_state(state, matrix=GAMMA, sigma=None):
@@ -232,7 +197,7 @@ def test_json_layouts(path, text):
         ('{"by": "É" "gamma": [[1, 0], [0, 1]]}', "save it as UTF-8"),
         ('{"gamma": [[1, 0], [0, true]]}', "row 2: 'true'"),
         ('{"g": [[1, 0], [0, 1]], "g": [[2, 0], [0, 2]]}', "appears twice"),
-        ('{"gamma": [[1, 0], [0, 1]], "sigma": "1 %"}', "may hold the error bars"),
+        ('{"gamma": [[1, 0], [0, 1]], "sigma": "1 or 2"}', "may hold the error bars"),
         ('{"gamma": [[1, 0], [0, 1]], "order": "pxpx"}', "'pxpx'"),
         ('{"gamma": [[1, 0], [0, 1]], "vacuum": 0}', "vacuum must be a positive"),
     ],

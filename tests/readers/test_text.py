@@ -9,25 +9,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from conicgauss import ConicGaussError, InputError, TooLargeError
-from conicgauss.readers.cells import parse_entry
+from conicgauss.readers.cells import Entry, parse_entry
 from conicgauss.readers.load import load, load_each
-
-GAMMA = np.array(
-    [[1.5, 0.25, 0.125, -0.5], [0.25, 2, 0.75, 0], [0.125, 0.75, 2.5, -0.375], [-0.5, 0, -0.375, 3]]
-)
-SIGMA = 0.01 + np.add.outer(np.arange(4), np.arange(4)) ** 2 / 1000 + np.diag([0, 0, 0.5, 0])
-XXPP = ["x1", "x2", "p1", "p2"]
-XPXP = [0, 2, 1, 3]
-
-
-def table(matrix=GAMMA, separator=" ", labels=None, rows=None, columns=None, spell="{:g}".format):
-    rows = rows or range(len(matrix))
-    columns = columns or rows
-    lines = [[spell(matrix[i, j]) for j in columns] for i in rows]
-    if labels:
-        lines = [[labels[i], *line] for i, line in zip(rows, lines, strict=True)]
-        lines.insert(0, ["", *(labels[j] for j in columns)])
-    return "".join(separator.join(line) + "\n" for line in lines)
+from tests.readers.writing import GAMMA, SIGMA, XPXP, XXPP, table
 
 
 def nested(opening, closing, separator=", ", between=",\n ", matrix=GAMMA):
@@ -37,15 +21,6 @@ def nested(opening, closing, separator=", ", between=",\n ", matrix=GAMMA):
 
 def latex(matrix=GAMMA):
     return table(matrix, " & ").replace("\n", " \\\\\n")
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(content, name="cm.txt"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
 
 
 LOWER = "1.5\n0.25 2\n0.125 0.75 2.5\n-0.5 0 -0.375 3\n"
@@ -124,11 +99,14 @@ def test_spellings_give_the_same_matrix(file, name):
         ("1.234(12)", (1.234, 0.012)),
         ("1.2(3)e-2", (0.012, 0.003)),
         ("1,5 ± 0,25", (1.5, 0.25)),
-        *((cell, None) for cell in ["1/0", "1_000", "1 000", "1+2j", "1-2", "2^3", "sqrt(2)"]),
+        ("-2 ± 5%", (-2, 0.1)),
+        ("1+2j", (1 + 2j, None)),
+        ("1.5 - 2e-1i", (1.5 - 0.2j, None)),
+        *((cell, None) for cell in ["1/0", "1_000", "1 000", "1-2", "2^3", "sqrt(2)"]),
     ],
 )
 def test_number_spellings(cell, entry):
-    assert parse_entry(cell) == entry
+    assert parse_entry(cell) == (entry and Entry(*entry))
 
 
 FAULTS = {
@@ -162,11 +140,11 @@ FAULTS = {
     "untitled pair": (table() + "\n" + table(SIGMA), "--index.*title"),
     "two titles": (f"Monday\n{table()}Tuesday\n{table()}", "'Monday'.*'Tuesday'.*key=.*--key"),
     "bad matrix above good errors": (f"{table()[:-3]}\nErrors\n{table(SIGMA)}", "line 4 has 3"),
-    "bad errors": (f"{table()}Errors\n{table(SIGMA, spell='{:g}%'.format)}", "line 6"),
+    "bad errors": (f"{table()}Errors\n{table(SIGMA, spell='{:g}?'.format)}", "line 6"),
     "errors alone": (f"1.5 0.25 0.125\nErrors\n{table(SIGMA)}", "error bars but no matrix"),
     "one block alone": ("xx block\n" + table(), "one block.*--pp"),
     "triangle with a lost row": (LOWER.replace("0.125 0.75 2.5", "lost"), "entries but"),
-    "relative errors": ("sigma = 2 %\n" + table(), "may hold the error bars"),
+    "qualified errors": ("sigma = 0.2 or so\n" + table(), "may hold the error bars"),
     "a row of errors": (table() + "sigma 0.1 0.1 0.1 0.1\n", "may hold the error bars"),
     "errors of another size": (f"{table()}Errors\n{table(SIGMA[:2, :2])}", "do not fit"),
 }
@@ -253,7 +231,7 @@ def test_errors_that_cannot_be_aligned_are_refused(file):
     with pytest.raises(InputError, match="xpxp order, but xxpp was declared"):
         load(plain, file(table(SIGMA, labels=XXPP, rows=XPXP), "s.txt"), order="xxpp")
     with pytest.raises(InputError, match="xxpp order but the matrix in xpxp"):
-        load(plain, [SIGMA[:2, :2], SIGMA[2:, 2:]], order="xpxp")
+        load(plain, file("order = xxpp\n" + table(SIGMA), "s.txt"), order="xpxp")
 
 
 def with_errors(form):

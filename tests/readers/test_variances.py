@@ -1,0 +1,148 @@
+"""Lists of the variances of combinations."""
+
+import numpy as np
+import pytest
+
+from conicgauss import InputError
+from conicgauss.readers.variances import load_variances
+from tests.readers.writing import STACKING, save_json, save_xlsx, strict
+
+pytestmark = strict
+TEXTS = ["p1 - x2", "-0.5 x1 + p2"]
+WEIGHTS = np.array([[0, -1, 1, 0], [-0.5, 0, 0, 1]])
+VARIANCES, SIGMA = np.array([0.086, 0.096]), np.array([0.002, 0.003])
+
+
+def rows(form):
+    listed = zip(TEXTS, VARIANCES, SIGMA, strict=True)
+    return "".join(form.format(*row, n=n) + "\n" for n, row in enumerate(listed, 1))
+
+
+def assert_list(found, combinations=TEXTS, sigma=SIGMA):
+    np.testing.assert_array_equal(found.combinations, combinations)
+    np.testing.assert_array_equal(found.variances, VARIANCES)
+    np.testing.assert_array_equal(found.sigma, sigma)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        rows("{}, {}, {}"),
+        rows("{}\t{}\t{}"),
+        rows("{}   {}   {}"),
+        rows('"{}","{}","{}",'),
+        rows("{};{};{}").replace(".", ","),
+        rows("Var({}) = {} ± {}"),
+        rows("Δ²({}) = {} +/- {}  # checked"),
+        rows("{}: {} ± {}").replace(".", ","),
+        rows("{n},{},{},{}"),
+        "Nullifiers of 12 March 2024\ncombination,variance,sigma\n" + rows("{},{},{}"),
+        "# nullifier variance error\n" + rows("{} {} {}"),
+        "No.;std;Variance;Operator;Comment\n" + rows("{n};{2};{1};{0};fine"),
+        "combination,variance,variance error\n" + rows("{},{},{}"),
+    ],
+)
+def test_rows(file, content):
+    found = load_variances(file(content))
+    assert_list(found)
+    assert found.sigma_kind in (None, "std") and "cm.txt" in found.sigma_source
+
+
+def test_without_error_bars(file):
+    for form in ("{}, {}", "{} {}", "{},{},"):
+        found = load_variances(file("vacuum = 1\n" + rows(form)))
+        assert_list(found, sigma=None)
+        assert (found.vacuum, found.sigma_source) == (1, None)
+    assert_list(load_variances(file(rows("{}, {}") + "sigma = 0.01\n")), sigma=[0.01, 0.01])
+
+
+@pytest.mark.parametrize(
+    ("content", "order", "columns"),
+    [
+        (
+            "x1,x2,p1,p2,variance,sigma\n,-1,1,,0.086,0.002\n-0.5,,,1,0.096,0.003",
+            "xxpp",
+            [0, 1, 2, 3],
+        ),
+        (
+            "# I1 Q1 I2 Q2 var err\n0 1 -1 0 0.086 0.002\n-0.5 0 0 1 0.096 0.003",
+            "xpxp",
+            [0, 2, 1, 3],
+        ),
+        ("variance;p2;p1;x2;x1\n0.086(2);0;1;-1;0\n0.096(3);1;0;0;-0.5", "xxpp", [0, 1, 2, 3]),
+    ],
+)
+def test_tables_of_weights(file, content, order, columns):
+    found = load_variances(file(content))
+    assert_list(found, WEIGHTS[:, columns])
+    assert found.order == order
+
+
+@pytest.mark.parametrize("save", STACKING)
+@pytest.mark.parametrize("combinations", [TEXTS, WEIGHTS])
+def test_containers(path, save, combinations):
+    others = {"name": "nullifiers of a 2-mode cluster", "value": 0.18, "convention": "thewalrus"}
+    save(path, {"combinations": combinations, "variances": VARIANCES, "sigma": SIGMA, **others})
+    found = load_variances(path)
+    assert_list(found, combinations)
+    assert (found.order, found.vacuum) == ("xxpp", 1)
+
+
+def test_many_rows_of_weights_are_no_stack(path):
+    save_json(path, {"combinations": np.tile(WEIGHTS, (4, 1)), "variances": np.tile(VARIANCES, 4)})
+    np.testing.assert_array_equal(load_variances(path).combinations, np.tile(WEIGHTS, (4, 1)))
+
+
+def test_a_sheet(path):
+    listed = [[None, *row] for row in zip(TEXTS, VARIANCES, SIGMA, strict=True)]
+    save_xlsx(path, {"Monday": [["Cluster"], [None, "Nullifier", "Variance", "σ"], *listed]})
+    assert_list(load_variances(path))
+
+
+@pytest.mark.parametrize(
+    ("title", "kind"),
+    [("rel. error", "relative"), ("error (%)", "percent"), ("error variance", "variance")],
+)
+def test_kinds(file, title, kind):
+    path = file(f"combination,variance,{title}\n" + rows("{},{},{}"))
+    assert load_variances(path).sigma_kind == kind
+    with pytest.raises(InputError, match="is 'std'"):
+        load_variances(path, sigma_kind="std")
+
+
+def test_percent_signs_and_units(file):
+    found = load_variances(file("combination,variance (1e-3)\nx1-x2,86\nsigma = 5%\n"))
+    assert (found.variances, found.sigma, found.sigma_kind) == (0.086, 0.05, "relative")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("combination,variance (dB)\n" + rows("{},{}"), "in dB"),
+        ("combination,squeezing\n" + rows("{},{}"), "'squeezing' is not understood"),
+        ("combination,variance,shot noise\n" + rows("{},{},{}"), "'shot noise' is not understood"),
+        ("combination,variance,error (dB)\n" + rows("{},{},{}"), "in dB"),
+        ("combination,variance,2 sigma\n" + rows("{},{},{}"), "--sigma-kind"),
+        ("combination,std\n" + rows("{},{}"), "one variance"),
+        ("Noise in dB\n" + rows("{},{}"), "in dB"),
+        (rows("{}, -{}"), "positive.*dB"),
+        (rows("{} {} dB"), "dB"),
+        (rows("Var({}) = {} ± {} dB"), "dB"),
+        (rows("{},{},{},1"), "line 1.*without a name"),
+        (rows("{},{},{}") + "x1 + x2,0.5\n", "line 3 has no sigma"),
+        (rows("{},{}") + "x1 + x2\n", "line 3 has no variance"),
+        (rows("({})/sqrt(2),{}"), "line 1.*not a combination"),
+        (rows("Std({}) = {}"), "not a combination"),
+        ("1 x1-x2 0.5\n2 p1+p2 0.5\n", "count rows or be factors"),
+        ("I1-I2,0.5\nQ1+Q2,0.5\n", "not a combination"),
+        ("x1,x2,0.5\n", "'x2'"),
+        ("x1-x2,1,25\np1+p2,1,50\n", "decimal comma"),
+        ("0,-1,1,0,0.086\n", "needs a header"),
+        ('{"combinations": ["x1"], "variances": [1, 2]}', "1 combinations but 2 variances"),
+        ('{"combinations": ["x1"], "variances_dB": [3]}', "no variances.*linear"),
+        ("", "no combinations"),
+    ],
+)
+def test_faults(file, content, message):
+    with pytest.raises(InputError, match=message):
+        load_variances(file(content))
