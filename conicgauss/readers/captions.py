@@ -16,7 +16,8 @@ _MEASURED_LEVEL = re.compile(r"\bdb ?[)\]]?[ :=,]*[-+]?[0-9]")
 DECIBELS = re.compile(r"\b(?:db|decibels?)\b")
 FACTOR = re.compile(
     r"10 ?\^|(?:[×*]|\bx|units of) ?(?:1(?:e[-+]?[0-9]|00)|0\.0*1)|\b(?:m|milli[- ]?)snu\b"
-    r"|\b(?:multiplied|divided|scaled) by [0-9]|[(\[]1e[-+]?[0-9]+(?: snu)?[)\]]"
+    r"|\b(?:multiplied|divided|scaled) by [0-9]|[(\[]1e[-+]?[0-9]+[)\]]"
+    r"|\b1e[-+]?[0-9]+ ?(?:snu|shot[- ]noise)"
 )
 _PERCENT = re.compile(r"[(\[]%[)\]]|\bin %|percent")
 _MATRIX = r"(?:cov(?:ariance)?s?|cm|gamma|γ|matrix|v)"
@@ -51,7 +52,7 @@ def captions(variable: Variable) -> Iterator[tuple[Statement, str]]:
 def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
     """Refuse, or warn of, all that says the numbers are not what they will be taken for."""
     said = set()
-    for statement, text in captions(variable):
+    for statement, text in sorted(captions(variable), key=lambda pair: -pair[0].rank):
         # A title may give the name, and need not be objected to twice.
         if statement.rank != FOREIGN and text not in said:
             said.add(text)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import Cell, Line, is_date, parse_entry
+from conicgauss.readers.cells import Cell, Line, is_date, parse_entry, resembles_number
 from conicgauss.readers.entries import Row, check_decimal_marks, entry_at
 from conicgauss.readers.labels import parse_label
 from conicgauss.readers.limits import MAX_CELLS, check_amount
@@ -65,8 +65,9 @@ def columns_of(lines: Iterable[Line], sheet: str) -> Content:
             )
         rows.append([_value(line, cell, len(rows)) for cell in line.cells])
         check_amount(len(rows) * len(first.cells), MAX_CELLS, "entries", "it")
+    _check_notes(notes, len(first.cells))
     content: Content = []
-    header = _header(notes, len(first.cells))
+    header = _header(notes, len(first.cells)) if rows else None
     for line in (*notes, *below):
         settings, is_note = settings_of(line)
         content += [one._replace(folder=sheet) for one in settings if isinstance(one, Statement)]
@@ -77,6 +78,16 @@ def columns_of(lines: Iterable[Line], sheet: str) -> Content:
         table = held(sheet or "table", np.array(rows))
         content.append(replace(table, statements=(header,) if header else ()))
     return content
+
+
+def _check_notes(notes: list[Line], width: int) -> None:
+    """Spoilt rows at the top must not pass for notes."""
+    for line in notes:
+        numbers = sum(resembles_number(cell) and not parse_label(cell) for cell in line.cells)
+        like_row = 2 * numbers > len(line.cells) > 1 and width in (0, len(line.cells))
+        if like_row and not (line.comment or unit_row(line) or settings_of(line)[0]):
+            for cell in line.cells:
+                _value(line, cell, 0)
 
 
 def _is_row(line: Line, begun: bool) -> bool:

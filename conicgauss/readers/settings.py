@@ -112,11 +112,12 @@ def unit_row(line: Line) -> Statement | None:
     word = re.fullmatch(r"[(\[]?[^\W\d]\S+", unit) and not is_gap(unit) and not parse_label(unit)
     if repeated and not parse_entry(unit) and (word or is_unit(unit)):
         return Statement(line.place, "unit", (unit,))
-    if all(
-        isinstance(cell, str) and not parse_entry(cell) and is_unit(cell) for cell in line.cells
-    ):
-        return Statement(line.place, "unit", tuple(dict.fromkeys(line.cells)))
-    return None
+    units = [c for c in line.cells if isinstance(c, str) and not parse_entry(c) and is_unit(c)]
+    if len(units) < 2 or 2 * len(units) <= len(line.cells):
+        return None
+    # Another word may head a column of labels, but a factor must hold for every column.
+    scales = any(re.match(r"[^a-z]*[0-9]|m", unit) for unit in units)
+    return Statement(line.place, "unit", tuple(dict.fromkeys(line.cells if scales else units)))
 
 
 def label_statements(

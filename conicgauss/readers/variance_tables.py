@@ -180,6 +180,8 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
     if "sigma" in columns and any(row.cells[0] != "" for row in cut("sigma")):
         name = str(header[columns["sigma"][0]]).replace("±", "sigma")
         found.append(_numbers(name.replace("/", " "), cut("sigma"), place, name))
+    elif "sigma" in columns and place:
+        found.append(textual("sigma", np.array("")))
     if "label" not in columns:
         return [*found, textual("combinations", np.array(_combinations(cut("combinations"))))]
     weights = [

@@ -164,5 +164,7 @@ def _sigma(bars: Variable, count: int, unit: Unit, given: str | None) -> tuple[A
         raise InputError(f"the error bars {bars} do not fit the {count} variances")
     # In "variance_err", the first word names what the errors belong to.
     owner = next(iter(re.findall(r"^var(?:iances?)?\b(?= (?!of))", _last(bars))), "")
-    kind, power = sigma_meaning(bars, owner, unit, given, bars.inline)
+    kind, power = sigma_meaning(
+        bars, bars.name[: bars.name.rfind("/") + 1] + owner, unit, given, bars.inline
+    )
     return np.broadcast_to(shifted(values, power), count).copy(), kind

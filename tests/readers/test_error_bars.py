@@ -187,7 +187,7 @@ def test_decibels_are_refused(file, path, kind):
     [
         (titled("Studentised errors"), "studentised"),
         (titled("Errors") + "The errors of channel B are relative.\n", "relative"),
-        ("relative error below 1e-9\n" + titled("Errors"), "relative"),
+        ("relative error of 1e-9 in the fit\n" + titled("Errors"), "relative"),
     ],
 )
 def test_other_words_are_pointed_out(file, content, word):

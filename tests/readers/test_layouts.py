@@ -123,7 +123,7 @@ def test_quadratures_left_blank_are_pointed_out(file):
 
 def test_gaps_must_be_symmetric(file, path):
     lopsided = BLOCKS | np.eye(4, k=3, dtype=bool)
-    with pytest.raises(InputError, match="line 1.*mirror images"):
+    with pytest.raises(InputError, match=r"line 1.*mirror images"):
         load(file(gapped(lopsided)))
     save_npz(path, {"cov": np.where(lopsided, GAMMA, np.nan)})
     with pytest.raises(InputError, match="not finite"):
@@ -171,7 +171,7 @@ def test_sweeps_over_several_axes(path, save, axes, last):
         np.testing.assert_allclose(state.sigma, gains[index] * SIGMA)
     np.testing.assert_array_equal(load(path, index=index, **PAPER).matrix, state.matrix)
     for wrong in (None, 0, axes):
-        with pytest.raises(InputError, match="--index.*from 0,0"):
+        with pytest.raises(InputError, match=r"--index.*from 0,0"):
             load(path, index=wrong, **PAPER)
 
 

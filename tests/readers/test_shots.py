@@ -95,6 +95,7 @@ def test_complex_shots(file, path):
         (text("x1,x2,x3,x4"), "one quadrature per mode"),
         (text() + "0.5,0.25\n", "line 42 has 2 entries"),
         (text() + "0.5,nan,0.25,1\n", "line 42: 'nan'"),
+        (text("x1,p1,x2,p2\n0.5,(0.25),1,1"), r"line 2: '\(0\.25"),
         (text() + "Signal blocked\n" + text(), "line 42.*between rows"),
         (text("x1 (dB),p1 (dB),x2 (dB),p2 (dB)"), "in dB"),
         (text("x1,p1,x2,p2\nmV,mV,V,V"), "units differ"),

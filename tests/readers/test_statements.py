@@ -182,6 +182,8 @@ def test_units_of_a_stack(path, save):
         ("x1 (dB),x2 (dB),p1 (dB),p2 (dB)", "in dB"),
         ("[dB],[dB],[dB],[dB]", "in dB"),
         ("SNU,SNU,dB,SNU", "units differ"),
+        ("?,1e-3 SNU,1e-3 SNU,1e-3 SNU", "units differ"),
+        ("Covariance / 1e-3 SNU", "factor"),
         ("×10^-3,×10^-3,×10^-3,×10^-3", "factor"),
         ("Covariance multiplied by 1000", "factor"),
         ("Inverse covariance matrix", "symmetrised covariances"),

@@ -88,6 +88,11 @@ def test_containers(path, save, combinations):
     assert (found.order, found.vacuum) == ("xxpp", 1)
 
 
+def test_an_empty_column_of_errors_is_pointed_out(file):
+    with pytest.warns(UserWarning, match="not read as error bars"):
+        assert_list(load_variances(file("operator,var,err\n" + rows("{},{},"))), sigma=None)
+
+
 def test_many_rows_of_weights_are_no_stack(path):
     save_json(path, {"combinations": np.tile(WEIGHTS, (4, 1)), "variances": np.tile(VARIANCES, 4)})
     np.testing.assert_array_equal(load_variances(path).combinations, np.tile(WEIGHTS, (4, 1)))
