@@ -13,6 +13,9 @@ from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
 # "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.
 QUANTITY = re.compile(r"(?<![a-z0-9.^])[0-9]+(?:[.,p][0-9]+)?[- ]?(?:db|[nuµμmk]?[vw])\b")
 _MEASURED_LEVEL = re.compile(r"\bdb ?[)\]]?[ :=,]*[-+]?[0-9]")
+_BESIDE_THE_POINT = re.compile(
+    r"\bnot (?:in )?db\b|10[0^][0-9]* ?(?:samples|shots|points|runs|pulses|averages|traces|hz)\b"
+)
 DECIBELS = re.compile(r"\b(?:db|decibels?)\b")
 FACTOR = re.compile(
     r"10 ?\^|(?:[×*]|\bx|units of) ?(?:1(?:e[-+]?[0-9]|00)|0\.0*1)|\b(?:m|milli[- ]?)snu\b"
@@ -92,6 +95,7 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
         return
     if numeric:
         return
+    text = _BESIDE_THE_POINT.sub("", text)
     levels = QUANTITY.sub("", text)
     levels = levels if names.says_matrix(text) else _MEASURED_LEVEL.sub("", levels)
     on_entries = is_title or _ON_ENTRIES.search(text) or not re.search(r"[a-z]{3}", text)

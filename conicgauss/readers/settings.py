@@ -13,7 +13,7 @@ from conicgauss.readers.variable import OWN, Content, Statement, Variable, unusa
 
 _ASSIGNED = re.compile(r"\"?([^\W\d][^=:\"]{0,40}?)\"? ?[=:] ?\"?(.+?)\"?[,;]?")
 _LISTED = re.compile(r"([^\W\d](?:[^\W\d]|[ ()%^]|(?<=\^)2){0,40}?) (±? ?[-+.]?[0-9].*|\S+)")
-_NEXT = re.compile(r"[,;]? (?=\w+ ?[=:])")
+_NEXT = re.compile(r"(?:[,;] ?| )(?=[^\W\d]\w* ?[=:])")
 _REPEATED = re.compile(r"(?:(?:units?:?|-) )?(\S+(?: \S+){0,3}?)(?: \1)+", re.I)
 _CONVENTIONS = ("order", "vacuum", "hbar", "convention", "basis")
 _LONGEST = 20_000  # characters: enough for a number or a label for each of the most modes

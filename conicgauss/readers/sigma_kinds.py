@@ -16,7 +16,7 @@ _SIGMA = r"(?:sigmas?|σ|sd|std|s\.d\.)"
 _HARMLESS = re.compile(
     rf"(?:(?:rel\w*\.?|normali[sz]ed) to (?:the )?)?{SHOT_NOISE}"
     r"|variances?[- ](?:and )?covariances?|of the (?:mean|variances)|root[- ]mean[- ]squared?"
-    r"|\bk ?=? ?1\b(?![.,][0-9])"
+    r"|\bk ?=? ?1\b(?![.,][0-9])|max\w*\.?[- ]likelihood|time intervals?|\bnot (?:in )?db\b"
 )
 # In this order; each phrase is taken out before the next is looked for.
 _PHRASES = {
@@ -40,7 +40,9 @@ _FORMS = {kind: re.compile(phrase) for kind, phrase in _PHRASES.items()}
 _PLAIN_WORDS = re.compile(
     r"an?|all|and|are|as|at|by|each|for|from|given|in|is|its|on|per|to|with|entr(?:y|ies)"
     r"|element(?:s|wise)?|above|below|measure(?:d|ment)s?|experiment(?:al)?|estimated?"
-    r"|stat(?:istical)?|sys(?:tematic)?|total|combined|bootstrap(?:ped)?|jackknife|raw|run|mode"
+    r"|stat(?:istical)?|sys(?:tematic)?|total|combined|bootstrap(?:ped)?|jackknife|raw|runs?|modes?"
+    r"|dev|same|shots|samples|date|(?:jan|febr?)(?:uary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?"
+    r"|aug(?:ust)?|(?:sept?|oct|nov|dec)(?:[eo]m?ber)?"
     r"|state|sheet|kind|type|format|name|long|title|description|comment|notes?|units?|linear|\w"
 )
 

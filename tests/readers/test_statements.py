@@ -233,6 +233,8 @@ HARMLESS = [
     *("After the inverse beam splitter", "Pump 50 mW, 2024-03-12", "Lab log, page 12"),
     *(
         "Covariance matrix without errors",
+        "10^6 samples\nRun 3",
+        "Covariance (linear, not dB)",
         "Ladder of gains",
         "Filter order: 4",
         "Unit 3 of the lab",
