@@ -23,7 +23,7 @@ from conicgauss.readers.sigmas import (
     SIGMA,
     SIGMA_PP,
     Bars,
-    Source,
+    Opened,
     block_named,
     given_bars,
     of_blocks,
@@ -133,7 +133,7 @@ def assembled(request: Request, resources: ExitStack) -> Assembly:
     return Assembly(matrix, bars, replace(matrix.stated, order=order), tuple(notes), record)
 
 
-def _source(request: Request, files: _Files, path: PathLike, block: str | None) -> Source:
+def _source(request: Request, files: _Files, path: PathLike, block: str | None) -> Opened:
     with about(title_of(path)):
         found = files.candidates(path)
         lone_pp = block == "pp" and sum(candidate.is_matrix for candidate in found) == 1
@@ -151,14 +151,14 @@ def _source(request: Request, files: _Files, path: PathLike, block: str | None) 
                 "measured, give it with measured= (--measured)",
                 stacklevel=4,
             )
-    return Source(title_of(path), found, chosen, units[0], matrices.shifted(units[0].power))
+    return Opened(title_of(path), found, chosen, units[0], matrices.shifted(units[0].power))
 
 
-def _lacks_xp(sources: list[Source]) -> bool:
+def _lacks_xp(sources: list[Opened]) -> bool:
     return sum(len(source.chosen.parts) for source in sources) == 2
 
 
-def _record(sources: list[Source]) -> Record | None:
+def _record(sources: list[Opened]) -> Record | None:
     for source in sources:
         if (line := source.chosen.first.record) is not None:
             if len(sources) > 1 or source.matrices.count > 1:
@@ -169,7 +169,7 @@ def _record(sources: list[Source]) -> Record | None:
     return None
 
 
-def _bars(request: Request, files: _Files, sources: list[Source], matrix: Matrices) -> Bars | None:
+def _bars(request: Request, files: _Files, sources: list[Opened], matrix: Matrices) -> Bars | None:
     key, kind, modes = request.sigma_key, request.sigma_kind, matrix.side // 2
     given = request.sigma is not None, request.sigma is not None or request.sigma_pp is not None
     found: list[Bars | None] = []
@@ -210,7 +210,7 @@ def _bars(request: Request, files: _Files, sources: list[Source], matrix: Matric
         return both._replace(values=like(both.values, matrix))
 
 
-def _check_shared(bars: Bars, sources: list[Source]) -> None:
+def _check_shared(bars: Bars, sources: list[Opened]) -> None:
     """One n×n table serves both blocks only if nothing ties it to one of them."""
     parts = [part for source in sources for part in source.chosen.parts.values()]
     modes = {tuple(label.mode for label in part.labels.rows) for part in parts if part.labels}

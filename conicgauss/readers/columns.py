@@ -1,9 +1,10 @@
 """A long table of numbers under a header, as shots are written."""
 
-import math
+import cmath
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,58 +18,77 @@ from conicgauss.readers.text import separator_of, split_line
 from conicgauss.readers.variable import OWN, Content, Statement, held
 
 
+class _Numbers(NamedTuple):
+    place: str
+    values: list[complex]
+
+
 def read_columns(text: str) -> Content:
     return columns_of(_lines(text.split("\n")), "")
 
 
-def _lines(texts: list[str]) -> Iterator[Line]:
+def _lines(texts: list[str]) -> Iterator[Line | _Numbers]:
     """Rows of plain numbers, which are nearly all, skip the care that other lines need."""
     mark = separator_of(texts)
     marks: dict[str, Row] = {}
     for number, text in enumerate(texts, 1):
-        plain = text if mark == "," else text.replace(",", ".")
-        try:
-            cells = [float(cell) for cell in plain.split(None if mark == " " else mark)]
-        except ValueError:
-            cells = []
-        if not cells or "_" in text or not math.isfinite(sum(cells)):
+        place = f"line {number}"
+        plain = (text if mark == "," else text.replace(",", ".")).strip(f"{mark} ")
+        if not (values := _plain_numbers(plain, None if mark == " " else mark, number)):
             yield split_line(number, text, mark)
             continue
-        for sign in ".," if mark != "," else "":
+        for sign in ".," if mark != "," and not is_date(text) else "":
             if sign not in marks and sign in text:
-                marks[sign] = Row(f"line {number}", text.split(mark))
-        yield Line(f"line {number}", cells, slots=cells)
+                marks[sign] = Row(place, text.split(mark))
+        yield _Numbers(place, values)
     check_decimal_marks([*marks.values()])
 
 
-def columns_of(lines: Iterable[Line], sheet: str) -> Content:
-    """The one table of a page. Dates and times stand in it as the number of their row."""
+def _plain_numbers(text: str, mark: str | None, number: int) -> list[complex]:
+    cells = text.replace("i", "j").split(mark)
+    dates = [number] * (len(cells) > 2 and is_date(cells[0]) and not is_date(cells[1]))
+    try:
+        values = [
+            *dates,
+            *map(complex if "j" in text or "i" in text else float, cells[len(dates) :]),
+        ]
+    except ValueError:
+        return []
+    several = len(values) > 1 or any(value.imag for value in values)
+    return values if several and "_" not in text and cmath.isfinite(sum(values)) else []
+
+
+def columns_of(lines: Iterable[Line | _Numbers], sheet: str) -> Content:
+    """The one table of a page. Dates and times stand in it as the number of their line."""
     notes: list[Line] = []
+    between: list[Line] = []
     below: list[Line] = []
     rows: list[list[complex]] = []
-    first = Line("", ())
-    for line in lines:
-        if not line.cells:
+    first = _Numbers("", [])
+    for number, line in enumerate(lines, 1):
+        if isinstance(line, Line):
+            if not _is_row(line, begun=bool(rows)):
+                (below if rows else notes).extend([line] if line.cells else [])
+                continue
+            line = _Numbers(line.place, [_value(line, cell, number) for cell in line.cells])
+        if not rows and _counts_columns(line.values):
             continue
-        if not _is_row(line, begun=bool(rows)):
-            (below if rows else notes).append(line)
-            continue
-        if not rows and _counts_columns(line):
-            continue
-        if stray := next((one for one in below if not one.comment), None):
+        if below and (stray := next((one for one in below if not one.comment), None)):
             raise InputError(f"{stray.place}: {stray.text[:40]!r} stands between rows of numbers")
+        between += below
+        below = []
         first = first if rows else line
-        if len(line.cells) != len(first.cells):
+        if len(line.values) != len(first.values):
             raise InputError(
-                f"{line.place} has {len(line.cells)} entries but {first.place} has "
-                f"{len(first.cells)}; every shot needs them all"
+                f"{line.place} has {len(line.values)} entries but {first.place} has "
+                f"{len(first.values)}; every shot needs them all"
             )
-        rows.append([_value(line, cell, len(rows)) for cell in line.cells])
-        check_amount(len(rows) * len(first.cells), MAX_CELLS, "entries", "it")
-    _check_notes(notes, len(first.cells))
+        rows.append(line.values)
+        check_amount(len(rows) * len(first.values), MAX_CELLS, "entries", "it")
+    _check_notes(notes, len(first.values))
     content: Content = []
-    header = _header(notes, len(first.cells)) if rows else None
-    for line in (*notes, *below):
+    header = _header(notes, len(first.values)) if rows else None
+    for line in (*notes, *between, *below):
         settings, is_note = settings_of(line)
         content += [one._replace(folder=sheet) for one in settings if isinstance(one, Statement)]
         is_note = is_note and not (header and header.place == line.place)
@@ -91,7 +111,7 @@ def _check_notes(notes: list[Line], width: int) -> None:
 
 
 def _is_row(line: Line, begun: bool) -> bool:
-    if line.comment:
+    if line.comment or not line.cells:
         return False
     if not any(isinstance(cell, str) for cell in line.cells):
         return begun or len(line.cells) > 1
@@ -104,9 +124,8 @@ def _is_row(line: Line, begun: bool) -> bool:
     return enough and all(map(is_date, rest))
 
 
-def _counts_columns(line: Line) -> bool:
+def _counts_columns(values: list[complex]) -> bool:
     """Whether the line is the header 0, 1, 2, … that pandas writes."""
-    values = [entry and entry.value for entry in map(parse_entry, line.cells)]
     return any(values == [*range(first, first + len(values))] for first in (0, 1))
 
 

@@ -15,10 +15,12 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.gaussian.covariance import Covariance, reconstructed_from
 from conicgauss.gaussian.error_bars import standard_deviations
+from conicgauss.gaussian.masks import checked_mask, of_pairs
 from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.runtime.arrays import Array, Json, first_entry
 
-VERSION = 1
+# Version 2 adds a mask, and is written only where the zeros of σ do not spell it.
+VERSIONS = (1, 2)
 _MARK = "conicgauss reconstruction"
 _LINE = re.compile(rf"^.*{_MARK}\s*\{{.*$", re.MULTILINE)
 _REMEDY = "Reconstruct again from the measured matrix"
@@ -26,20 +28,24 @@ _REMEDY = "Reconstruct again from the measured matrix"
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The raw matrix and its σ, as written in `convention`."""
+    """The raw matrix, its σ and what was measured, as written in `convention`."""
 
     convention: Convention
     raw: Array
     sigma: Array
+    measured: Array
 
 
 def record_line(state: Covariance) -> bytes:
     """For a file that holds `state.to_user()`."""
     convention, raw = state.convention, state.raw
     assert raw is not None and raw.sigma is not None
-    fields: Json = {"version": VERSION, "order": convention.order, "vacuum": convention.vacuum}
+    fields: Json = {"version": 1, "order": convention.order, "vacuum": convention.vacuum}
     fields["raw"] = raw.to_user().tolist()
     fields["sigma"] = convention.state_to_user(raw.sigma).tolist()
+    if raw.measured is not None and (raw.measured != _measured_pairs(raw.sigma)).any():
+        mask = convention.reordered(raw.measured, inward=False)
+        fields |= {"version": 2, "measured": mask.astype(int).tolist()}
     fields["sha256"] = _digest(fields, state.to_user())
     return f"# {_MARK} {json.dumps(fields)}\n".encode()
 
@@ -56,7 +62,7 @@ def parse_record(line: str, matrix: Array) -> Record:
     """Raise `InputError` unless the record is whole, and was written for this matrix."""
     try:
         fields = json.loads(line.partition(_MARK)[2])
-        if (version := fields["version"]) != VERSION:
+        if (version := fields["version"]) not in VERSIONS:
             raise InputError(f"it has format version {version!r}, which needs a newer conicgauss")
         if fields.pop("sha256") != _digest(fields, matrix):
             raise InputError("it or the matrix was changed after it was written")
@@ -64,13 +70,17 @@ def parse_record(line: str, matrix: Array) -> Record:
         raw, sigma = mode_matrix(fields["raw"], "raw"), fields["sigma"]
         if order is None or vacuum is None or raw.shape != matrix.shape:
             raise InputError("it lacks the convention, or has another size than the matrix")
-        sigma = error_bars(sigma, raw)
+        sigma, written = error_bars(sigma, raw), Convention(order, vacuum)
+        pairs = written.reordered(
+            _measured_pairs(written.reordered(sigma, inward=True)), inward=False
+        )
+        measured = checked_mask(fields["measured"], len(raw) // 2, order) if version > 1 else pairs
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         reason = error if isinstance(error, InputError) else f"it is damaged ({error!r:.100})"
         raise InputError(
             f"its record of a reconstruction cannot be used: {reason}. {_REMEDY}"
         ) from error
-    return Record(Convention(order, vacuum), raw, sigma)
+    return Record(written, raw, sigma, measured)
 
 
 def remembering(
@@ -92,8 +102,21 @@ def remembering(
             )
         if not np.allclose(bars, record.sigma, rtol=1e-9, atol=0):
             warnings.warn("the given sigma replaces that of the reconstruction", stacklevel=4)
-    raw = Covariance(record.raw, bars, convention.order, convention.vacuum, shortfall=shortfall)
+    raw = Covariance(
+        record.raw,
+        bars,
+        convention.order,
+        convention.vacuum,
+        measured=record.measured,
+        shortfall=shortfall,
+    )
     return reconstructed_from(raw, convention.state_from_user(mode_matrix(matrix, "the matrix")))
+
+
+def _measured_pairs(sigma: Array) -> Array:
+    """The entries of the pairs of modes whose positions have an error bar, in xxpp order."""
+    modes = len(sigma) // 2
+    return of_pairs(sigma[:modes, :modes] > 0)
 
 
 def _digest(fields: Json, matrix: Array) -> str:

@@ -34,7 +34,7 @@ class Bars(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class Opened:
     """The matrix, or block, that was chosen in one file."""
 
     title: str
@@ -44,7 +44,7 @@ class Source:
     matrices: Matrices
 
 
-def own_bars(source: Source, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
+def own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
     """The error bars in the matrix's own file."""
     found, matrix = source.found, source.chosen
     if key == "":
@@ -74,7 +74,7 @@ def own_bars(source: Source, key: str | None, kind: str | None, replaced: bool) 
     return _read(sigmas[0], source, kind, source.title)
 
 
-def _passed_over(source: Source) -> list[object]:
+def _passed_over(source: Opened) -> list[object]:
     """What speaks of errors in a file in which none were found."""
     matrix = source.chosen
     others: list[object] = [*selection.passed_over(source.found, matrix)]
@@ -90,7 +90,7 @@ def _passed_over(source: Source) -> list[object]:
     return others
 
 
-def _read(chosen: Contender, owner: Source, kind: str | None, title: str) -> Bars:
+def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bars:
     inline = any(part.inline for part in chosen.parts.values())
     meanings = {
         sigma_meaning(part, owner.chosen.name, owner.unit, kind, inline)
@@ -115,7 +115,7 @@ def _read(chosen: Contender, owner: Source, kind: str | None, title: str) -> Bar
 def given_bars(
     sigma: ArrayLike | PathLike,
     option: str,
-    owner: Source,
+    owner: Opened,
     key: str | None,
     kind: str | None,
     candidates: Callable[[PathLike], list[Contender]],
