@@ -33,7 +33,8 @@ _PERHAPS_OTHER = re.compile(
     r"\bcorr\b|correlations?(?: matri\w+|$)|(?:^|/)(?:precision|inverse)$|second moments"
     r"|partial(?:ly)?[- ]transpos|(?:symplectic|adjacency|scattering|density) matri"
     r"|(?:vacuum|shot[- ]noise)[- ]subtracted|minus (?:the )?(?:vacuum|shot|identity)"
-    rf"|\blog(?:10)? ?\(?{_MATRIX}\b|[(\[]log(?:10| scale)?[)\]]"
+    rf"|\b{_MATRIX} ?(?:[*×] ?[0-9]|/ ?100|- ?[ie1]$)|[0-9] ?[*×] ?{_MATRIX}\b|\(e-[0-9]+\)|\bppm\b"
+    rf"|thousandths|\blog(?:10)? ?\(?{_MATRIX}\b|[(\[]log(?:10| scale)?[)\]]"
 )
 _LADDER = re.compile(
     r"\ba ?[0-9]* ?\^?\{?(?:†|\\?dag)|ladder (?:basis|operators)|(?:cov|cm) ladder"
@@ -98,8 +99,13 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
     text = _BESIDE_THE_POINT.sub("", text)
     levels = QUANTITY.sub("", text)
     levels = levels if names.says_matrix(text) else _MEASURED_LEVEL.sub("", levels)
-    on_entries = is_title or _ON_ENTRIES.search(text) or not re.search(r"[a-z]{3}", text)
-    if DECIBELS.search(levels) and (on_entries or not statement.name):
+    on_entries = (
+        is_title
+        or statement.name == "remark"
+        or _ON_ENTRIES.search(text)
+        or not re.search(r"[a-z]{3}", text)
+    )
+    if DECIBELS.search(levels) and (on_entries or statement.name in ("", "remark")):
         _object(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
     elif (FACTOR.search(text) or _PERCENT.search(text)) and on_entries:
         sure = is_title and not statement.name

@@ -12,7 +12,7 @@ from conicgauss.readers.entries import Row
 from conicgauss.readers.labels import Label, both_axes, mostly_labels, parse_label
 from conicgauss.readers.limits import MAX_CELLS, check_amount, check_row
 from conicgauss.readers.panels import panels
-from conicgauss.readers.settings import label_statements, noted, settings_of, unit_row
+from conicgauss.readers.settings import label_statements, noted, remark, settings_of, unit_row
 from conicgauss.readers.table import form_of, scaled, table_variable
 from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
@@ -203,6 +203,8 @@ def _read(table: _Draft, reach: int, said: Content, first: bool) -> Variable:
         *(noted(note)._replace(rank=OWN) for note in notes if note in own),
     ]
     said += [noted(note) for note in notes if note not in own]
+    remarks = {line.remark: line.place for line in (*table.notes, *table.lines) if line.remark}
+    statements += [remark(place, text) for text, place in remarks.items()]
     for line in table.units:
         # A unit above the first title holds for the whole page.
         if unit := unit_row(line):

@@ -9,10 +9,11 @@ from conicgauss.readers.cells import parse_number, slotted, words_of
 from conicgauss.readers.entries import Row, array_variable
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.limits import check_row
+from conicgauss.readers.settings import remark
 from conicgauss.readers.table import scaled, table_variable
 from conicgauss.readers.variable import Statement, Variable, unusable
 
-_COMMENTS = re.compile(r"(?:^|(?<=[\s,;\[\]\\]))(?<![^\\]\\)[#%].*|\(\*[^*]*\*\)", re.M)
+_COMMENTS = re.compile(r"(?:^|(?<=[\s,;\[\]\\]))(?<![^\\]\\)(?:#|%(?!\])).*|\(\*[^*]*\*\)", re.M)
 _OPENING = re.compile(
     r"\\begin\{(?P<environment>(?:[pbBvV]|p?small)?matrix|array|tabular)\}"
     r"|(?<!\\)(?P<bracket>\[(?=(?:\s*\[){0,2}\s*(?:\.\.\.\s*)?(?:[-+]? ?\.?[0-9]|np\.[fi]))"
@@ -30,6 +31,7 @@ _CALLS = re.compile(
 _AFTER = re.compile(r",\s*dtype=[\w.'\"]+|//\s*(?:MatrixForm|N)\b|\\nonumber|[)\];,]|\.$")
 # How many characters after a matrix are searched for a statement that changes it.
 _LOOK_AHEAD = 10_000
+_TRAILING = re.compile(r"[^#%\[\n]*([#%].*)")
 _NAME = re.compile(r"(?:(.*)(?:[=:]|\\approx|\\simeq))?(.*)", re.S)
 
 
@@ -51,6 +53,9 @@ def split_pasted(text: str) -> Iterator[tuple[int, str] | Variable]:
         first = line + text.count("\n", done, opening.start())
         variable = _latex(body, first) if latex else _bracketed(body, first)
         around = code[start : opening.start()], code[position:end], code[end : end + _LOOK_AHEAD]
+        if comment := _TRAILING.match(text, position):
+            said = remark(f"the matrix at line {first}", comment[1])
+            variable = replace(variable, statements=(*variable.statements, said))
         yield _in_context(variable, *around)
         line += text.count("\n", done, end)
         done = position = end

@@ -28,7 +28,8 @@ def scoped(content: Content) -> list[Variable]:
     variables = [one for one in content if isinstance(one, Variable)]
     statements = [one for one in content if isinstance(one, Statement)]
     statements += filter(None, map(_as_statement, variables))
-    arrays = {v.name for v in variables if not v.is_list or names.says_sigma(v.name)}
+    numeric = [one for one in variables if one.strings is None]
+    arrays = {one.name for one in numeric if not one.is_list or names.says_sigma(one.name)}
     homes = {folder for name in ("", *arrays) for folder in _folders(name)}
     by_folder = defaultdict(list)
     foreign = []

@@ -185,13 +185,6 @@ def own_sigmas(found: Sequence[Contender], matrix: Contender) -> tuple[list[Cont
     return sigmas, certain and not vague
 
 
-def passed_over(found: Sequence[Contender], matrix: Contender) -> list[Contender]:
-    """Numbers and lists whose names speak of errors, but also of something else."""
-    return [
-        c for c in found if not c.is_matrix and names.says_sigma(c.name) and not _is_bare(c, matrix)
-    ]
-
-
 def _is_bare(candidate: Contender, matrix: Contender) -> bool:
     """Whether a number or list is called sigma and no more, unlike sigma_laser or delta."""
     first = candidate.first

@@ -8,13 +8,14 @@ from conicgauss.readers import names
 from conicgauss.readers.cells import Cell, Line, is_gap, is_plain, parse_entry, parse_number
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.labels import are_anonymous, label_unit, mostly_labels, parse_label
-from conicgauss.readers.units import is_unit
+from conicgauss.readers.units import SHOT_NOISE, is_unit
 from conicgauss.readers.variable import OWN, Content, Statement, Variable, unusable
 
 _ASSIGNED = re.compile(r"\"?([^\W\d][^=:\"]{0,40}?)\"? ?[=:] ?\"?(.+?)\"?[,;]?")
 _LISTED = re.compile(r"([^\W\d](?:[^\W\d]|[ ()%^]|(?<=\^)2){0,40}?) (±? ?[-+.]?[0-9].*|\S+)")
 _NEXT = re.compile(r"(?:[,;] ?| )(?=[^\W\d]\w* ?[=:])")
 _REPEATED = re.compile(r"(?:(?:units?:?|-) )?(\S+(?: \S+){0,3}?)(?: \1)+", re.I)
+_GLOSS = re.compile(rf" \(?{SHOT_NOISE}\)?$", re.I)  # as in "vacuum = 1 SNU"
 _CONVENTIONS = ("order", "vacuum", "hbar", "convention", "basis")
 _LONGEST = 20_000  # characters: enough for a number or a label for each of the most modes
 
@@ -23,6 +24,12 @@ def noted(line: Line) -> Statement:
     """A line as free text, without the settings in it."""
     pieces = [piece for piece in _pieces(line) if not _setting(line, piece)]
     return Statement(line.place, "", (" ".join(pieces),))
+
+
+def remark(place: str, text: str) -> Statement:
+    """A comment or a stray word beside a table, its title or a number. "% of" is no comment."""
+    words = text if re.match(r"% ?of\b", text) else text.lstrip("#%!/ ")
+    return Statement(place, "remark", (words,), rank=OWN)
 
 
 def settings_of(line: Line) -> tuple[Content, bool]:
@@ -55,13 +62,16 @@ def _setting(line: Line, piece: str) -> Statement | Variable | None:
         return None
     name, text = match[1].strip(), match[2].strip("'\" ")
     if names.key_of(name) in _CONVENTIONS:
-        values = values_of(text)
+        gloss = _GLOSS if names.key_of(name) in ("vacuum", "hbar") else r" \(.*\)$"
+        values = values_of(text := re.sub(gloss, "", text))
         telling = assigned or not isinstance(values[0], str) or len(line.slots) > 1
         if mostly_labels(values) or not (telling or re.fullmatch("[xpqXPQ]{4}", text)):
             return None
         return Statement(line.place, name, values)
     if names.key_of(name) == "scale" and (factor := parse_number(text)) is not None:
         return Statement(line.place, name, (factor,))
+    if names.says_sigma(name) and names.words(name)[-1] in ("kind", "type", "unit", "units"):
+        return Statement(line.place, name, (text,))
     return _error_bar(line, name, text, bool(assigned)) if names.says_sigma(name) else None
 
 
@@ -78,12 +88,13 @@ def _error_bar(line: Line, name: str, text: str, assigned: bool) -> Variable | N
     text = text.lstrip("± ")
     if re.match(r"% ?(?:of|rel)\b|%$", line.remark):  # "2 % of each entry" has no comment
         text += "%"
-    if text.isdigit() and not assigned and "%" not in name:  # a title such as "sigma 2"
-        return None
+    counted = text.isdigit() and "%" not in name
+    if not assigned and (counted or name.endswith(" of") or re.fullmatch(r"(?:68|9.) ?%", text)):
+        return None  # a title such as "sigma 2" or "errors 95%"
     if parse_entry(text):
-        variable = list_variable(name, [text], ())
-        remark = Statement(line.place, "", (line.remark.lstrip("#%!/ "),), rank=OWN)
-        return replace(variable, statements=(remark,))
+        return replace(
+            list_variable(name, [text], ()), statements=(remark(line.place, line.remark),)
+        )
     if assigned and re.match(r"[0-9]*[.,][0-9]|[0-9]+ ?(?:%|dB)", text) and "CI" not in text:
         return unusable(name, (), f"{line.place} gives {text[:40]!r}, not a plain number")
     return None
@@ -123,12 +134,15 @@ def unit_row(line: Line) -> Statement | None:
 def label_statements(
     names_given: Sequence[Cell | None], header: Sequence[Cell], place: str
 ) -> Iterator[Statement]:
-    """The units in labels such as "x1 (dB)", and names that are not understood as labels."""
+    """What labels say beside the order: "x1 (dB)", a word in the corner, names not understood."""
     units = [
         unit for cell in (*names_given, *header) if (unit := label_unit(cell)) and is_unit(unit)
     ]
     if units:
         yield Statement("the labels", "unit", tuple(dict.fromkeys(units)), rank=OWN)
+    for cell in dict.fromkeys(cell for cell in header if not parse_label(cell)):
+        unit = is_unit(str(cell))
+        yield Statement(place, "unit", (cell,), rank=OWN) if unit else remark(place, str(cell))
     others = tuple(name for name in names_given if name is not None)
     if len(others) > 1 and not mostly_labels(others) and not are_anonymous(others):
         yield Statement(place, "labels", others, rank=OWN)

@@ -65,7 +65,7 @@ def load_shots(
             samples = np.atleast_2d(samples).T
         header = _header(variable)
         samples, labels = _quadratures(samples, header)
-        units = label_statements((), header, "")
+        units = label_statements((), [name for name in header if parse_label(name)], "")
         variable = replace(variable, statements=(*variable.statements, *units))
         if (unit := checked_unit(variable, "quadratures")).power:
             raise InputError(f"{unit.statement} gives a factor; put that into the samples")

@@ -36,6 +36,10 @@ _PHRASES = {
     "absolute": r"\b(?:abs|absolute)\b",
     "std": rf"\bstandard (?:dev|err|unc)\w*|\b(?:1|one)[- ]?{_SIGMA}\b|\b(?:std\w*|sd|sem|rmse?)\b",
 }
+_DOUBTFUL = re.compile(
+    r"errors? covariance|covariance of (?:the )?errors|\be-[0-9]|/ ?100|\bx ?[0-9]+\)?$"
+    r"|(?<![0-9])(?<![0-9] )[×*] ?[0-9]|[0-9] ?[×*](?! ?[0-9])"
+)
 _FORMS = {kind: re.compile(phrase) for kind, phrase in _PHRASES.items()}
 _PLAIN_WORDS = re.compile(
     r"an?|all|and|are|as|at|by|each|for|from|given|in|is|its|on|per|to|with|entr(?:y|ies)"
@@ -43,7 +47,7 @@ _PLAIN_WORDS = re.compile(
     r"|stat(?:istical)?|sys(?:tematic)?|total|combined|bootstrap(?:ped)?|jackknife|raw|runs?|modes?"
     r"|dev|same|shots|samples|date|(?:jan|febr?)(?:uary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?"
     r"|aug(?:ust)?|(?:sept?|oct|nov|dec)(?:[eo]m?ber)?"
-    r"|state|sheet|kind|type|format|name|long|title|description|comment|notes?|units?|linear|\w"
+    r"|state|sheet|kind|type|format|name|long|title|description|comment|notes?|remark|units?|linear|\w"
 )
 
 
@@ -57,6 +61,7 @@ class Wording(NamedTuple):
 def wording(text: str, owner: str = "") -> Wording:
     """`owner` is the name of what the errors belong to; its words say nothing about them."""
     owner = names.spaced(owner)
+    doubtful = [match[0] for match in _DOUBTFUL.finditer(text)]
     *folders, last = owner.split("/")
     for folder in folders:
         text = text.removeprefix(f"{folder}/")
@@ -79,7 +84,7 @@ def wording(text: str, owner: str = "") -> Wording:
         for word in re.findall(r"[^\W\d_]+|[0-9.]+ ?%", text)
         if word not in known and not names.is_role(word) and not _PLAIN_WORDS.fullmatch(word)
     ]
-    return Wording(found, unknown)
+    return Wording(found, unknown + doubtful * (not found.keys() - {"std"}))
 
 
 def _is_shared(phrase: str, owner: str) -> bool:

@@ -1,6 +1,7 @@
 """The error bars of a matrix: from its own file, from another, or from an argument."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -77,7 +78,11 @@ def own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) 
 def _passed_over(source: Opened) -> list[object]:
     """What speaks of errors in a file in which none were found."""
     matrix = source.chosen
-    others: list[object] = [*selection.passed_over(source.found, matrix)]
+    others: list[object] = [
+        one
+        for one in source.found
+        if not one.is_matrix and names.says_sigma(one.name) and _is_near(one, matrix)
+    ]
     for other in source.found:
         if other is not matrix and other.first.shape == matrix.first.shape:
             words = wording(names.spaced(other.name), matrix.name)
@@ -88,6 +93,12 @@ def _passed_over(source: Opened) -> list[object]:
             if not names.says_matrix(heading) and not wording(heading).unknown:
                 others += [] if text.strip(" =:") == names.spaced(matrix.name) else [statement]
     return others
+
+
+def _is_near(other: Contender, matrix: Contender) -> bool:
+    """Not in the folder of another run."""
+    folder = other.name.rpartition("/")[0]
+    return matrix.name.startswith(folder) or not re.search("[0-9]", folder)
 
 
 def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bars:

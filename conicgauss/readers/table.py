@@ -135,6 +135,12 @@ def _without_counters(rows: Sequence[Row]) -> Sequence[Row]:
 def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
     for row in rows:
         check_row(len(row.cells), row.place)
+    aside = [
+        cell
+        for row in rows
+        for cell in row.cells[-1:]
+        if not resembles_number(cell) and not is_gap(cell)
+    ]
     form, rows = _laid_out(rows)
     given = rows
     if form != "gapped":
@@ -170,7 +176,7 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
         errors=errors,
         labels=labels,
         from_rows=values.ndim > 2,
-        statements=tuple(label_statements(names[:side], header, rows[0].place)),
+        statements=tuple(label_statements(names[:side], [*header, *aside], "beside the table")),
     )
 
 

@@ -18,6 +18,7 @@ _SAMPLED_CHARACTERS = 1000  # of a line: enough to show its separators
 _LONGEST_LINE = 100 * MAX_SIDE  # a hundred characters for each entry
 _DIGIT = re.compile(r"[0-9]")
 _COMMENT = re.compile(r"[\s\"]*(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+")
+_PERCENT_ERROR = re.compile(r"[ \"]*% ?(?:err(?:or)?s?|unc\w*|std\w*)\W*$", re.I)
 _TRAILING_COMMENT = re.compile(
     r"\s(?:#(?![A-Z/0]+[!?]|N/A)|%(?=.*\w)(?!\s+[-+.0-9]|\s*[,;|\t\")\]])|!|//).*"
 )
@@ -31,7 +32,17 @@ def read_text(text: str) -> Content:
     check_amount(max(map(len, lines), default=0), _LONGEST_LINE, "characters", "one line")
     mark = separator_of(lines)
     items = (split_line(*piece, mark) if isinstance(piece, tuple) else piece for piece in pieces)
+    marked = [line for line in lines if line.lstrip(' "').startswith("%")]
+    if marked and all(map(_PERCENT_ERROR.match, marked)):
+        items = map(_perhaps_percent, items)
     return read_grid(_unwrapped(items))
+
+
+def _perhaps_percent(item: Line | Variable) -> Line | Variable:
+    """In a file with no other such comments, "% error" may mean what it says."""
+    if isinstance(item, Line) and item.comment and _PERCENT_ERROR.match(f"%{item.text}"):
+        return item._replace(remark="perhaps in %")
+    return item
 
 
 def is_comment(text: str) -> bool:

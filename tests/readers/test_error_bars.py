@@ -1,5 +1,7 @@
 """The kinds and units of error bars, and those of separate blocks."""
 
+import json
+
 import h5py
 import numpy as np
 import openpyxl
@@ -43,7 +45,16 @@ def titled(title, separator=","):
         ),
         *((title, "variance") for title in ["Variance of the errors", "# std**2"]),
         *((title, "relative") for title in ["Fractional uncertainty", "rel. standard deviation"]),
-        *((title, "percent") for title in ["Errors (%)", "Relative error in percent"]),
+        *(
+            (title, "percent")
+            for title in [
+                "Errors (%)",
+                "Errors [%]",
+                "Relative error in percent",
+                "Errors # in percent",
+                "Errors % of the value",
+            ]
+        ),
         *((title, "percent") for title in ["Errors\nunits: %", "Errors\n% in %", "Errors\n(%)"]),
         *((title, "std") for title in ["1 sigma errors", "Absolute errors", "Statistical errors"]),
         *(
@@ -89,9 +100,19 @@ def test_attributes_give_the_kind(path, attributes, kind):
     np.testing.assert_allclose(load(path, **PAPER).sigma, AS[kind])
 
 
-def test_a_footnote_gives_the_kind(file):
-    state = load(file(titled("Errors") + "All errors are relative.\n"), **PAPER)
-    np.testing.assert_allclose(state.sigma, AS["relative"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        titled("Errors") + "All errors are relative.\n",
+        "sigma_kind = relative\n" + titled("Errors"),
+        f"V = [{table()}];\ndV = [{table(SIGMA)}]; % relative",
+        f"{table(separator=',')}Errors\nrelative{table(SIGMA, ',', XXPP)}",
+        f"{table()}Errors\n" + table(SIGMA).replace("\n", " relative\n"),
+        json.dumps({"cov": GAMMA.tolist(), "err": SIGMA.tolist(), "units": {"err": "relative"}}),
+    ],
+)
+def test_words_nearby_give_the_kind(file, content):
+    np.testing.assert_allclose(load(file(content), **PAPER).sigma, AS["relative"])
 
 
 @pytest.mark.parametrize(
@@ -157,7 +178,7 @@ def test_a_declared_kind_cannot_contradict_the_file(file):
     [
         *("Errors (95% CI)", "2 sigma", "2σ", "Uncertainty (k=2)", "Errors (FWHM)", "sigma2"),
         *("Errors in mV", "Errors\nunit: counts", "1/sigma", "Errors ×10^-3", "var_err"),
-        *("Errors, not relative", "Errors (ppm)"),
+        *("Errors, not relative", "Errors (ppm)", "Errors 95%", "Errors in units of 0.01"),
     ],
 )
 def test_unclear_errors_are_refused_until_their_kind_is_declared(file, title):
@@ -186,6 +207,9 @@ def test_decibels_are_refused(file, path, kind):
     ("content", "word"),
     [
         (titled("Studentised errors"), "studentised"),
+        (titled("Standard error × 2"), "× 2"),
+        (titled("Error covariance"), "error covariance"),
+        (titled("% error"), "%"),
         (titled("Errors") + "The errors of channel B are relative.\n", "relative"),
         ("relative error of 1e-9 in the fit\n" + titled("Errors"), "relative"),
     ],
@@ -205,6 +229,11 @@ def test_the_name_of_the_file_is_pointed_out(file):
 def test_errors_that_are_announced_but_absent(file, content):
     with pytest.warns(UserWarning, match="line 5.*not read as error bars"):
         assert load(file(content), **PAPER).sigma is None
+
+
+def test_a_number_beside_a_matrix_called_sigma_is_pointed_out(file):
+    with pytest.warns(UserWarning, match="a number.*not read as error bars"):
+        assert load(file(f"sigma = 0.01\nCovariance σ\n{table()}"), **PAPER).sigma is None
 
 
 def test_errors_need_the_unit_of_their_matrix(file):

@@ -180,6 +180,9 @@ def test_units_of_a_stack(path, save):
     [
         ("Noise in dB", "in dB"),
         ("x1 (dB),x2 (dB),p1 (dB),p2 (dB)", "in dB"),
+        ("dB,x1,x2,p1,p2", "in dB"),
+        ("order = xpxp (interleaved)", "xpxp order, but xxpp"),
+        ("vacuum = 1 SNU", r"vacuum 1, but 0\.5"),
         ("[dB],[dB],[dB],[dB]", "in dB"),
         ("SNU,SNU,dB,SNU", "units differ"),
         ("?,1e-3 SNU,1e-3 SNU,1e-3 SNU", "units differ"),
@@ -204,6 +207,8 @@ def test_titles_that_are_refused(file, heading, message):
         ("Correlation matrix\n" + table(), "correlation matrix"),
         ("Partially transposed covariance\n" + table(), "partially transpos"),
         ("mV^2 mV^2 mV^2 mV^2\n" + table(), "mV"),
+        ("2*Covariance\n" + table(), r"2\*cov"),
+        (f"V = [{table()}]; % in dB", "in dB"),
         ("scale = 0.001\n" + table(), "scale"),
         (table() + "All values in dB\n", "in dB"),
         (table() + "(dB)\n", "in dB"),
