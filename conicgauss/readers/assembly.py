@@ -93,7 +93,8 @@ class _Files:
         return self._opened[name]
 
 
-def assembled(request: Request, resources: ExitStack) -> Assembly:
+def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
+    """`masked` tells that the user says which entries were measured."""
     order, vacuum = declared(request.order, request.vacuum, request.convention)
     files, title = _Files(resources), title_of(request.path)
     sources = [_source(request, files, request.path, None if request.pp is None else "xx")]
@@ -129,7 +130,7 @@ def assembled(request: Request, resources: ExitStack) -> Assembly:
         for source in sources
         if source.unit.power
     ]
-    notes += [_NO_XP] if _lacks_xp(sources) else []
+    notes += [_NO_XP] if _lacks_xp(sources) and not masked else []
     return Assembly(matrix, bars, replace(matrix.stated, order=order), tuple(notes), record)
 
 

@@ -1,6 +1,6 @@
 """Covariance matrices from files."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from numbers import Integral
 
@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.gaussian.conventions import VacuumLike
-from conicgauss.gaussian.covariance import Covariance, annotated
+from conicgauss.gaussian.covariance import Covariance, ModesLike, annotated
+from conicgauss.gaussian.masks import MaskLike
 from conicgauss.readers.assembly import Assembly, Request, assembled
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.record import remembering
+from conicgauss.readers.subsets import Subset
 from conicgauss.readers.variable import about
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
@@ -38,7 +40,8 @@ def load(
     basis: str | None = None,
     symmetrise: bool = False,
     shortfall: float | None = None,
-    modes: int | Sequence[int] | None = None,
+    measured: MaskLike | PathLike | None = None,
+    modes: ModesLike | None = None,
 ) -> Covariance:
     """Read a covariance matrix, and its error bars if the file has them.
 
@@ -64,6 +67,8 @@ def load(
         The error bars of the pp block; `sigma` then has those of the xx block.
     symmetrise, shortfall
         As for `Covariance`.
+    measured : booleans, "xx,pp" or path, optional
+        The entries of the whole matrix that were measured, in the order of the state.
     modes : list of int, optional
         Keep only these modes, counted from 0.
     """
@@ -71,7 +76,7 @@ def load(
         path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
     )
     with ExitStack() as resources:
-        found = assembled(request, resources)
+        found, subset = assembled(request, resources, measured is not None), Subset(measured, modes)
         with about(title_of(path)):
             matrix = found.matrix
             if index is None and matrix.count > 1:
@@ -80,7 +85,7 @@ def load(
                     + (_TWO_TABLES if matrix.axes == (2,) else "")
                 )
             number = 0 if index is None else _number(matrix, index)
-            return _state(found, number, sigma_kind, symmetrise, shortfall, modes)
+            return _state(found, number, sigma_kind, symmetrise, shortfall, subset)
 
 
 def load_each(
@@ -99,7 +104,8 @@ def load_each(
     basis: str | None = None,
     symmetrise: bool = False,
     shortfall: float | None = None,
-    modes: int | Sequence[int] | None = None,
+    measured: MaskLike | PathLike | None = None,
+    modes: ModesLike | None = None,
     announce: Callable[[int], object] | None = None,
 ) -> Iterator[tuple[Index | None, Covariance | ConicGaussError]]:
     """Yield (index, state) for each matrix of a stack; the options are those of `load`.
@@ -112,7 +118,7 @@ def load_each(
         path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
     )
     with ExitStack() as resources:
-        found = assembled(request, resources)
+        found, subset = assembled(request, resources, measured is not None), Subset(measured, modes)
         matrix = found.matrix
         with about(title_of(path)):
             numbers = range(matrix.count) if index is None else [_number(matrix, index)]
@@ -121,7 +127,7 @@ def load_each(
         for number in numbers:
             outcome: Covariance | ConicGaussError
             try:
-                outcome = _state(found, number, sigma_kind, symmetrise, shortfall, modes)
+                outcome = _state(found, number, sigma_kind, symmetrise, shortfall, subset)
             except ConicGaussError as error:
                 outcome = error
             yield _index(matrix, number), outcome
@@ -154,7 +160,7 @@ def _state(
     kind: str | None,
     symmetrise: bool,
     shortfall: float | None,
-    modes: int | Sequence[int] | None,
+    subset: Subset,
 ) -> Covariance:
     matrix, stated, notes = found.matrix.read(number), found.stated, found.notes
     given, kind, source = found.bars or (None, kind, None)
@@ -178,7 +184,7 @@ def _state(
             shortfall=shortfall,
         )
     state = annotated(state, source, notes) if source or notes else state
-    return state if modes is None else state.marginal(modes)
+    return subset.of(state)
 
 
 def _measured(matrix: Array) -> Array | None:

@@ -130,3 +130,19 @@ def test_a_row_has_the_vacuum_of_each_mode_and_the_notes_of_its_reading(command)
     assert command("cm.npz", "--json")[1][0]["vacuum"] == [1, 2]
     [row] = command("cm.npz")[1]
     assert row["vacuum"] == "[1.0, 2.0]" and row["notes"].count("multiplied by 1e-3") == 1
+
+
+@pytest.mark.parametrize("changed", ["mask.txt", "errors.txt"])
+def test_a_mask_and_the_errors_of_a_block_belong_to_the_run(command, changed):
+    np.savetxt("xx.txt", STACK[0][:4, :4])
+    np.savetxt("pp.txt", STACK[0][4:, 4:])
+    np.savetxt("errors.txt", np.full((4, 4), 0.02))
+    np.savetxt("mask.txt", mask := np.kron(np.eye(2), np.ones((4, 4))))
+    words = ["xx.txt", "--pp=pp.txt", "--sigma=0.01", "--sigma-pp=errors.txt", "--json"]
+    [row] = command(*words, "--measured=mask.txt")[1]
+    state = cg.Covariance(STACK[0], mask * np.repeat([0.01, 0.02], 4), measured=mask)
+    assert row["value"] == pytest.approx(cg.solve(cg.SignificanceTest(state)).value, rel=1e-6)
+    assert "taken as zero" not in (row["notes"] or "")
+    assert "taken as zero" in command(*words)[1][0]["notes"]
+    np.savetxt(changed, np.loadtxt(changed), fmt="%g")
+    assert command(*words, "--measured=mask.txt")[1][0]["run"] != row["run"]

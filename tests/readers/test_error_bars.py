@@ -10,6 +10,7 @@ import pytest
 from conicgauss import InputError, load
 from tests.readers.writing import (
     GAMMA,
+    PAPER,
     SIGMA,
     STACKING,
     XPXP,
@@ -21,7 +22,6 @@ from tests.readers.writing import (
 )
 
 pytestmark = strict
-PAPER = {"convention": "paper"}
 AS = {
     "std": SIGMA,
     "variance": np.sqrt(SIGMA),

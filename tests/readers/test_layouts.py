@@ -7,6 +7,7 @@ from conicgauss import ConicGaussError, InputError, load
 from conicgauss.readers.load import load_each
 from tests.readers.writing import (
     GAMMA,
+    PAPER,
     SIGMA,
     STACKING,
     XPXP,
@@ -19,7 +20,6 @@ from tests.readers.writing import (
 )
 
 pytestmark = strict
-PAPER = {"convention": "paper"}
 BLOCKS = np.kron(np.eye(2), np.ones((2, 2))) > 0
 ONE_PAIR = np.fliplr(np.diag([1, 0, 0, 1])) == 0
 LOWER = np.tri(4, dtype=bool)

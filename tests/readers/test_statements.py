@@ -11,6 +11,7 @@ from conicgauss import ConventionWarning, InputError, load
 from conicgauss.gaussian.conventions import Convention
 from tests.readers.writing import (
     GAMMA,
+    PAPER,
     STACKING,
     XPXP,
     XXPP,
@@ -24,7 +25,6 @@ from tests.readers.writing import (
 )
 
 pytestmark = strict
-PAPER = {"convention": "paper"}
 WRITTEN = Convention("xpxp", 1).state_to_user(GAMMA)
 LABELS = ["x1", "p1", "x2", "p2"]
 SAID = [

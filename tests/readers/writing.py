@@ -11,6 +11,7 @@ import scipy.io
 from tests.support import DATA
 
 INPUTS = DATA / "inputs"
+PAPER = {"convention": "paper"}
 # With this mark, a file that is understood must load without a word.
 strict = pytest.mark.filterwarnings("error::UserWarning")
 GAMMA = np.array(
