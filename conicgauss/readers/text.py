@@ -34,7 +34,7 @@ def read_text(text: str) -> Content:
     items = (split_line(*piece, mark) if isinstance(piece, tuple) else piece for piece in pieces)
     marked = [line for line in lines if line.lstrip(' "').startswith("%")]
     if marked and all(map(_PERCENT_ERROR.match, marked)):
-        items = map(_perhaps_percent, items)
+        items = (_perhaps_percent(item) for item in items)
     return read_grid(_unwrapped(items))
 
 
