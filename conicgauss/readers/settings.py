@@ -141,7 +141,11 @@ def label_statements(
     if units:
         yield Statement("the labels", "unit", tuple(dict.fromkeys(units)), rank=OWN)
     for cell in dict.fromkeys(cell for cell in header if not parse_label(cell)):
-        yield Statement(place, "unit", (cell,), rank=OWN) if is_unit(str(cell)) else remark(place, str(cell))
+        yield (
+            Statement(place, "unit", (cell,), rank=OWN)
+            if is_unit(str(cell))
+            else remark(place, str(cell))
+        )
     others = tuple(name for name in names_given if name is not None)
     if len(others) > 1 and not mostly_labels(others) and not are_anonymous(others):
         yield Statement(place, "labels", others, rank=OWN)
