@@ -12,11 +12,15 @@ from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
 
 # "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.
 QUANTITY = re.compile(r"(?<![a-z0-9.^])[0-9]+(?:[.,p][0-9]+)?[- ]?(?:db|[nuµμmk]?[vw])\b")
-_MEASURED_LEVEL = re.compile(r"\bdb[)\]]?[ :=,]*[-+]?[0-9]")
+_MEASURED_LEVEL = re.compile(r"\bdb ?[)\]]?[ :=,]*[-+]?[0-9]")
+_BESIDE_THE_POINT = re.compile(
+    r"\bnot (?:in )?db\b|10[0^][0-9]* ?(?:samples|shots|points|runs|pulses|averages|traces|hz)\b"
+)
 DECIBELS = re.compile(r"\b(?:db|decibels?)\b")
 FACTOR = re.compile(
     r"10 ?\^|(?:[×*]|\bx|units of) ?(?:1(?:e[-+]?[0-9]|00)|0\.0*1)|\b(?:m|milli[- ]?)snu\b"
-    r"|\b(?:multiplied|divided|scaled) by [0-9]|[(\[]1e[-+]?[0-9]+(?: snu)?[)\]]"
+    r"|\b(?:multiplied|divided|scaled) by [0-9]|[(\[]1e[-+]?[0-9]+[)\]]"
+    r"|\b1e[-+]?[0-9]+ ?(?:snu|shot[- ]noise)"
 )
 _PERCENT = re.compile(r"[(\[]%[)\]]|\bin %|percent")
 _MATRIX = r"(?:cov(?:ariance)?s?|cm|gamma|γ|matrix|v)"
@@ -29,7 +33,8 @@ _PERHAPS_OTHER = re.compile(
     r"\bcorr\b|correlations?(?: matri\w+|$)|(?:^|/)(?:precision|inverse)$|second moments"
     r"|partial(?:ly)?[- ]transpos|(?:symplectic|adjacency|scattering|density) matri"
     r"|(?:vacuum|shot[- ]noise)[- ]subtracted|minus (?:the )?(?:vacuum|shot|identity)"
-    rf"|\blog(?:10)? ?\(?{_MATRIX}\b|[(\[]log(?:10| scale)?[)\]]"
+    rf"|\b{_MATRIX} ?(?:[*×] ?[0-9]|/ ?100|- ?[ie1]$)|[0-9] ?[*×] ?{_MATRIX}\b|\(e-[0-9]+\)|\bppm\b"
+    rf"|thousandths|\blog(?:10)? ?\(?{_MATRIX}\b|[(\[]log(?:10| scale)?[)\]]"
 )
 _LADDER = re.compile(
     r"\ba ?[0-9]* ?\^?\{?(?:†|\\?dag)|ladder (?:basis|operators)|(?:cov|cm) ladder"
@@ -51,11 +56,16 @@ def captions(variable: Variable) -> Iterator[tuple[Statement, str]]:
 def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
     """Refuse, or warn of, all that says the numbers are not what they will be taken for."""
     said = set()
-    for statement, text in captions(variable):
+    for statement, text in sorted(captions(variable), key=lambda pair: -pair[0].rank):
         # A title may give the name, and need not be objected to twice.
         if statement.rank != FOREIGN and text not in said:
             said.add(text)
             _check_caption(statement, text, basis)
+    last = variable.name.rpartition("/")[2]
+    if names.says_errors(last) and not names.says_matrix(last) and variable.errors is None:
+        warnings.warn(
+            f"{variable.name!r} is named like error bars, but was read as the data", stacklevel=4
+        )
     if variable.percent:
         warnings.warn(f"{variable.name!r} is written in percent; 100% was read as 1", stacklevel=4)
     unit = unit_of(variable.statements)
@@ -86,10 +96,16 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
         return
     if numeric:
         return
+    text = _BESIDE_THE_POINT.sub("", text)
     levels = QUANTITY.sub("", text)
     levels = levels if names.says_matrix(text) else _MEASURED_LEVEL.sub("", levels)
-    on_entries = is_title or _ON_ENTRIES.search(text) or not re.search(r"[a-z]{3}", text)
-    if DECIBELS.search(levels) and on_entries:
+    on_entries = (
+        is_title
+        or statement.name == "remark"
+        or _ON_ENTRIES.search(text)
+        or not re.search(r"[a-z]{3}", text)
+    )
+    if DECIBELS.search(levels) and (on_entries or statement.name in ("", "remark")):
         _object(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
     elif (FACTOR.search(text) or _PERCENT.search(text)) and on_entries:
         sure = is_title and not statement.name

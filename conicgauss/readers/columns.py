@@ -1,14 +1,15 @@
 """A long table of numbers under a header, as shots are written."""
 
-import math
+import cmath
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import Cell, Line, is_date, parse_entry
+from conicgauss.readers.cells import Cell, Line, is_date, parse_entry, resembles_number
 from conicgauss.readers.entries import Row, check_decimal_marks, entry_at
 from conicgauss.readers.labels import parse_label
 from conicgauss.readers.limits import MAX_CELLS, check_amount
@@ -17,68 +18,100 @@ from conicgauss.readers.text import separator_of, split_line
 from conicgauss.readers.variable import OWN, Content, Statement, held
 
 
+class _Numbers(NamedTuple):
+    place: str
+    values: list[complex]
+
+
 def read_columns(text: str) -> Content:
     return columns_of(_lines(text.split("\n")), "")
 
 
-def _lines(texts: list[str]) -> Iterator[Line]:
+def _lines(texts: list[str]) -> Iterator[Line | _Numbers]:
     """Rows of plain numbers, which are nearly all, skip the care that other lines need."""
     mark = separator_of(texts)
     marks: dict[str, Row] = {}
     for number, text in enumerate(texts, 1):
-        plain = text if mark == "," else text.replace(",", ".")
-        try:
-            cells = [float(cell) for cell in plain.split(None if mark == " " else mark)]
-        except ValueError:
-            cells = []
-        if not cells or "_" in text or not math.isfinite(sum(cells)):
+        place = f"line {number}"
+        plain = (text if mark == "," else text.replace(",", ".")).strip(f"{mark} ")
+        if not (values := _plain_numbers(plain, None if mark == " " else mark, number)):
             yield split_line(number, text, mark)
             continue
-        for sign in ".," if mark != "," else "":
+        for sign in ".," if mark != "," and not is_date(text) else "":
             if sign not in marks and sign in text:
-                marks[sign] = Row(f"line {number}", text.split(mark))
-        yield Line(f"line {number}", cells, slots=cells)
+                marks[sign] = Row(place, text.split(mark))
+        yield _Numbers(place, values)
     check_decimal_marks([*marks.values()])
 
 
-def columns_of(lines: Iterable[Line], sheet: str) -> Content:
-    """The one table of a page. Dates and times stand in it as the number of their row."""
+def _plain_numbers(text: str, mark: str | None, number: int) -> list[complex]:
+    cells = text.replace("i", "j").split(mark)
+    dates = [number] * (len(cells) > 2 and is_date(cells[0]) and not is_date(cells[1]))
+    try:
+        values = [
+            *dates,
+            *map(complex if "j" in text or "i" in text else float, cells[len(dates) :]),
+        ]
+    except ValueError:
+        return []
+    several = len(values) > 1 or any(value.imag for value in values)
+    return values if several and "_" not in text and cmath.isfinite(sum(values)) else []
+
+
+def columns_of(lines: Iterable[Line | _Numbers], sheet: str) -> Content:
+    """The one table of a page. Dates and times stand in it as the number of their line."""
     notes: list[Line] = []
+    between: list[Line] = []
     below: list[Line] = []
     rows: list[list[complex]] = []
-    first = Line("", ())
-    for line in lines:
-        if not line.cells:
+    first = _Numbers("", [])
+    for number, line in enumerate(lines, 1):
+        if isinstance(line, Line):
+            if not _is_row(line, begun=bool(rows)):
+                (below if rows else notes).extend([line] if line.cells else [])
+                continue
+            line = _Numbers(line.place, [_value(line, cell, number) for cell in line.cells])
+        if not rows and _counts_columns(line.values):
             continue
-        if not _is_row(line, begun=bool(rows)):
-            (below if rows else notes).append(line)
-            continue
-        if not rows and _counts_columns(line):
-            continue
-        if stray := next((one for one in below if not one.comment), None):
+        if below and (stray := next((one for one in below if not one.comment), None)):
             raise InputError(f"{stray.place}: {stray.text[:40]!r} stands between rows of numbers")
+        between += below
+        below = []
         first = first if rows else line
-        if len(line.cells) != len(first.cells):
+        if len(line.values) != len(first.values):
             raise InputError(
-                f"{line.place} has {len(line.cells)} entries but {first.place} has "
-                f"{len(first.cells)}; every shot needs them all"
+                f"{line.place} has {len(line.values)} entries but {first.place} has "
+                f"{len(first.values)}; every shot needs them all"
             )
-        rows.append([_value(line, cell, len(rows)) for cell in line.cells])
-        check_amount(len(rows) * len(first.cells), MAX_CELLS, "entries", "it")
+        rows.append(line.values)
+        check_amount(len(rows) * len(first.values), MAX_CELLS, "entries", "it")
+    _check_notes(notes, len(first.values))
     content: Content = []
-    for line in (*notes, *below):
+    header = _header(notes, len(first.values)) if rows else None
+    for line in (*notes, *between, *below):
         settings, is_note = settings_of(line)
         content += [one._replace(folder=sheet) for one in settings if isinstance(one, Statement)]
+        is_note = is_note and not (header and header.place == line.place)
         if said := unit_row(line) or (noted(line) if is_note else None):
             content.append(said._replace(folder=sheet))
     if rows:
         table = held(sheet or "table", np.array(rows))
-        content.append(replace(table, statements=tuple(_header(notes, len(first.cells)))))
+        content.append(replace(table, statements=(header,) if header else ()))
     return content
 
 
+def _check_notes(notes: list[Line], width: int) -> None:
+    """Spoilt rows at the top must not pass for notes."""
+    for line in notes:
+        numbers = sum(resembles_number(cell) and not parse_label(cell) for cell in line.cells)
+        like_row = 2 * numbers > len(line.cells) > 1 and width in (0, len(line.cells))
+        if like_row and not (line.comment or unit_row(line) or settings_of(line)[0]):
+            for cell in line.cells:
+                _value(line, cell, 0)
+
+
 def _is_row(line: Line, begun: bool) -> bool:
-    if line.comment:
+    if line.comment or not line.cells:
         return False
     if not any(isinstance(cell, str) for cell in line.cells):
         return begun or len(line.cells) > 1
@@ -91,9 +124,8 @@ def _is_row(line: Line, begun: bool) -> bool:
     return enough and all(map(is_date, rest))
 
 
-def _counts_columns(line: Line) -> bool:
+def _counts_columns(values: list[complex]) -> bool:
     """Whether the line is the header 0, 1, 2, … that pandas writes."""
-    values = [entry and entry.value for entry in map(parse_entry, line.cells)]
     return any(values == [*range(first, first + len(values))] for first in (0, 1))
 
 
@@ -108,7 +140,7 @@ def _value(line: Line, cell: Cell, row: int) -> complex:
     return entry.value
 
 
-def _header(notes: list[Line], width: int) -> Iterator[Statement]:
+def _header(notes: list[Line], width: int) -> Statement | None:
     """The names of the columns: the last line that has labels, or else that has one for each."""
     listed = [(note, _names(note)) for note in notes if not unit_row(note)]
     labelled = [pair for pair in listed if sum(map(bool, map(parse_label, pair[1]))) > 1]
@@ -118,7 +150,8 @@ def _header(notes: list[Line], width: int) -> Iterator[Statement]:
         if len(found) in (width, width - 1) and len(found) > 1 and not settings_of(note)[0]
     ]
     for note, found in (labelled or fitting)[-1:]:
-        yield Statement(note.place, "columns", tuple(found), rank=OWN)
+        return Statement(note.place, "columns", tuple(found), rank=OWN)
+    return None
 
 
 def _names(note: Line) -> list[Cell]:

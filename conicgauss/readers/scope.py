@@ -10,6 +10,7 @@ from conicgauss.errors import InputError
 from conicgauss.readers import names
 from conicgauss.readers.labels import axis_labels, both_axes, mostly_labels
 from conicgauss.readers.limits import MAX_SIDE
+from conicgauss.readers.settings import values_of
 from conicgauss.readers.variable import BOOLEANS, FOREIGN, OWN, Content, Statement, Variable
 
 # Folders and sheets that describe their neighbours.
@@ -27,7 +28,8 @@ def scoped(content: Content) -> list[Variable]:
     variables = [one for one in content if isinstance(one, Variable)]
     statements = [one for one in content if isinstance(one, Statement)]
     statements += filter(None, map(_as_statement, variables))
-    arrays = {v.name for v in variables if not v.is_list or names.says_sigma(v.name)}
+    numeric = [one for one in variables if one.strings is None]
+    arrays = {one.name for one in numeric if not one.is_list or names.says_sigma(one.name)}
     homes = {folder for name in ("", *arrays) for folder in _folders(name)}
     by_folder = defaultdict(list)
     foreign = []
@@ -80,6 +82,7 @@ def _addressed(statement: Statement, arrays: set[str], homes: set[str]) -> State
     parent, _, last = folder.rpartition("/")
     if folder not in homes and not name and names.key_of(last):  # a sheet called "order"
         folder, name = parent, last
+        statement = statement._replace(values=values_of(statement.text))
     elif folder not in homes and (owner := f"{parent}/{name}".lstrip("/")) in arrays:
         folder, name = (owner, last) if names.key_of(last) else (folder, name)
     while folder not in homes and _META.fullmatch(names.spaced(folder.rpartition("/")[2])):

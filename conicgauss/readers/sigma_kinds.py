@@ -16,7 +16,7 @@ _SIGMA = r"(?:sigmas?|σ|sd|std|s\.d\.)"
 _HARMLESS = re.compile(
     rf"(?:(?:rel\w*\.?|normali[sz]ed) to (?:the )?)?{SHOT_NOISE}"
     r"|variances?[- ](?:and )?covariances?|of the (?:mean|variances)|root[- ]mean[- ]squared?"
-    r"|\bk ?=? ?1\b(?![.,][0-9])"
+    r"|\bk ?=? ?1\b(?![.,][0-9])|max\w*\.?[- ]likelihood|time intervals?|\bnot (?:in )?db\b"
 )
 # In this order; each phrase is taken out before the next is looked for.
 _PHRASES = {
@@ -36,12 +36,18 @@ _PHRASES = {
     "absolute": r"\b(?:abs|absolute)\b",
     "std": rf"\bstandard (?:dev|err|unc)\w*|\b(?:1|one)[- ]?{_SIGMA}\b|\b(?:std\w*|sd|sem|rmse?)\b",
 }
+_DOUBTFUL = re.compile(
+    r"errors? covariance|covariance of (?:the )?errors|\be-[0-9]|/ ?100|\bx ?[0-9]+\)?$"
+    r"|(?<![0-9])(?<![0-9] )[×*] ?[0-9]|[0-9] ?[×*](?! ?[0-9])"
+)
 _FORMS = {kind: re.compile(phrase) for kind, phrase in _PHRASES.items()}
 _PLAIN_WORDS = re.compile(
     r"an?|all|and|are|as|at|by|each|for|from|given|in|is|its|on|per|to|with|entr(?:y|ies)"
     r"|element(?:s|wise)?|above|below|measure(?:d|ment)s?|experiment(?:al)?|estimated?"
-    r"|stat(?:istical)?|sys(?:tematic)?|total|combined|bootstrap(?:ped)?|jackknife|raw|run|mode"
-    r"|state|sheet|kind|type|format|name|long|title|description|comment|notes?|units?|linear|\w"
+    r"|stat(?:istical)?|sys(?:tematic)?|total|combined|bootstrap(?:ped)?|jackknife|raw|runs?|modes?"
+    r"|dev|same|shots|samples|date|(?:jan|febr?)(?:uary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?"
+    r"|aug(?:ust)?|(?:sept?|oct|nov|dec)(?:[eo]m?ber)?"
+    r"|state|sheet|kind|type|format|name|long|title|description|comment|notes?|remark|units?|linear|\w"
 )
 
 
@@ -55,6 +61,7 @@ class Wording(NamedTuple):
 def wording(text: str, owner: str = "") -> Wording:
     """`owner` is the name of what the errors belong to; its words say nothing about them."""
     owner = names.spaced(owner)
+    doubtful = [match[0] for match in _DOUBTFUL.finditer(text)]
     *folders, last = owner.split("/")
     for folder in folders:
         text = text.removeprefix(f"{folder}/")
@@ -77,7 +84,7 @@ def wording(text: str, owner: str = "") -> Wording:
         for word in re.findall(r"[^\W\d_]+|[0-9.]+ ?%", text)
         if word not in known and not names.is_role(word) and not _PLAIN_WORDS.fullmatch(word)
     ]
-    return Wording(found, unknown)
+    return Wording(found, unknown + doubtful * (not found.keys() - {"std"}))
 
 
 def _is_shared(phrase: str, owner: str) -> bool:

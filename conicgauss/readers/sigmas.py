@@ -1,6 +1,7 @@
 """The error bars of a matrix: from its own file, from another, or from an argument."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -34,7 +35,7 @@ class Bars(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class Opened:
     """The matrix, or block, that was chosen in one file."""
 
     title: str
@@ -44,7 +45,7 @@ class Source:
     matrices: Matrices
 
 
-def own_bars(source: Source, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
+def own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
     """The error bars in the matrix's own file."""
     found, matrix = source.found, source.chosen
     if key == "":
@@ -74,10 +75,14 @@ def own_bars(source: Source, key: str | None, kind: str | None, replaced: bool) 
     return _read(sigmas[0], source, kind, source.title)
 
 
-def _passed_over(source: Source) -> list[object]:
+def _passed_over(source: Opened) -> list[object]:
     """What speaks of errors in a file in which none were found."""
     matrix = source.chosen
-    others: list[object] = [*selection.passed_over(source.found, matrix)]
+    others: list[object] = [
+        one
+        for one in source.found
+        if not one.is_matrix and names.says_sigma(one.name) and _is_near(one, matrix)
+    ]
     for other in source.found:
         if other is not matrix and other.first.shape == matrix.first.shape:
             words = wording(names.spaced(other.name), matrix.name)
@@ -90,7 +95,13 @@ def _passed_over(source: Source) -> list[object]:
     return others
 
 
-def _read(chosen: Contender, owner: Source, kind: str | None, title: str) -> Bars:
+def _is_near(other: Contender, matrix: Contender) -> bool:
+    """Not in the folder of another run."""
+    folder = other.name.rpartition("/")[0]
+    return matrix.name.startswith(folder) or not re.search("[0-9]", folder)
+
+
+def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bars:
     inline = any(part.inline for part in chosen.parts.values())
     meanings = {
         sigma_meaning(part, owner.chosen.name, owner.unit, kind, inline)
@@ -115,7 +126,7 @@ def _read(chosen: Contender, owner: Source, kind: str | None, title: str) -> Bar
 def given_bars(
     sigma: ArrayLike | PathLike,
     option: str,
-    owner: Source,
+    owner: Opened,
     key: str | None,
     kind: str | None,
     candidates: Callable[[PathLike], list[Contender]],
