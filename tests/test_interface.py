@@ -19,7 +19,9 @@ INTERNAL = {
     "family": {"chunks", "contains", "k", "labels", "mean_square_size", "neighbours", "owner"}
     | {"parties", "seeds"},
     "convention": {"quadrature_names", "state_from_user", "state_to_user", "witness_to_user"}
-    | {"witness_from_user"},
+    | {"witness_from_user", "combinations_from_user", "combinations_to_user", "levels", "of_modes"}
+    | {"reordered", "rows", "units"},
+    "conicgauss.Covariance": {"origin"},
     "cones": {"rows", "vector_rows"},
     "mixture": {"labels", "products"},
     "conicgauss.Result": {"checked"},
@@ -34,6 +36,7 @@ def public_objects():
     tests = cg.ScalingTest, cg.EigenvalueTest, cg.SignificanceTest, cg.DistanceTest, cg.RefinedTest
     problems = [kind(state) for kind in (*tests, cg.ClosestPhysical, cg.MostProbable)]
     problems += [cg.SymplecticTrace(np.eye(4)), cg.BestState(np.eye(4), "1")]
+    problems += [cg.VarianceTest(["x1 - x2", "p1 + p2"], [0.3, 0.3], vacuum=0.5)]
     seen = []
     result, program = cg.solve(problems[0], progress=seen.append), problems[0].compile()
     exported = *problems, state, result, program, seen[0], cg.reconstruct(state)

@@ -120,8 +120,7 @@ def read_state(arguments: Namespace) -> Covariance:
     if arguments.heterodyne:
         raise InputError("--heterodyne needs --shots")
     if arguments.file is not None:
-        o = reading_options(arguments)  # TEMPORARY
-        return Subset(o.pop("measured", None), o.pop("modes", None)).of(load(arguments.file, **o))
+        return load(arguments.file, **reading_options(arguments))
     return _example(arguments)
 
 

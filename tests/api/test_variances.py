@@ -182,7 +182,7 @@ def test_nearly_repeated_combinations_with_very_unequal_errors(seed):
     noisy = (rows**2).sum(axis=1) / 2 + sigma * random.normal(size=6)
     result = cg.solve(cg.VarianceTest(rows, noisy, sigma))
     assert result.verdict == "inconclusive" and result.lower <= min(result.upper, 4)
-    rows = np.vstack([np.eye(4), random.integers(-1, 2, (5, 4)) + np.eye(5, 4) * 3])
+    rows = np.vstack([np.eye(4), random.integers(-1, 2, (5, 4)) + 3 * np.eye(4)[[0, 1, 2, 3, 0]]])
     rows = np.vstack([rows, rows[-1] + 1e-5 * random.normal(size=4)])
     result = cg.solve(cg.VarianceTest(rows, (rows**2).sum(axis=1) / 2))
     assert result.verdict == "inconclusive" and result.upper >= max(1, result.lower)

@@ -73,6 +73,21 @@ def test_a_file_of_version_2_verifies_with_its_raw_data_and_its_split():
 
 
 @pytest.mark.parametrize(
+    ("name", "members", "value"),
+    [
+        ("variances", {"input.combinations", "input.variances"}, 0.19),
+        ("masked", {"input.measured"}, 0.1),
+        ("repaired", {"input.blur"}, np.exp(-1)),
+    ],
+)
+def test_files_of_version_2_with_partial_or_rounded_data_verify(name, members, value):
+    path = SAMPLES / f"certificate-2-{name}.npz"
+    checked = cg.verify(path)
+    assert members <= set(np.load(path))
+    assert checked.verdict == "entangled" and checked.value == pytest.approx(value, abs=1e-3)
+
+
+@pytest.mark.parametrize(
     "tamper",
     [
         lambda header, arrays: header["claim"].update(p_value=header["claim"]["p_value"] / 10),

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 
 import pytest
@@ -12,7 +13,9 @@ def run(capsys, tmp_path, monkeypatch):
 
     def command(line, status=0):
         assert main(shlex.split(line)) == status
-        return capsys.readouterr()
+        said = capsys.readouterr()
+        # Whether kernels are compiled depends on the tests that ran before.
+        return said._replace(err=re.sub(r"compiling numerical kernels.*\n", "", said.err))
 
     return command
 

@@ -80,7 +80,7 @@ def test_a_convention_in_the_header_is_read(run, header):
 def test_a_convention_that_is_not_read_gives_a_warning(run):
     matrix = cg.states.random_state(3, 0).matrix
     np.savetxt("cm.txt", matrix, header="rows are interleaved (xpxp), hbar is one")
-    np.savez("cm.npz", cov=matrix, order="xpxp")
+    np.savez("cm.npz", cov=matrix, order="as in the paper")
     for name in ("cm.txt", "cm.npz"):
         assert "may state a convention" in run(f"test {name}").err
         assert "warning" not in run(f"test {name} --convention paper").err

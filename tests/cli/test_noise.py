@@ -84,7 +84,7 @@ def test_a_record_is_never_contradicted_or_half_read(run):
     for changed, message in [
         ("1" + text, "changed after it was written"),
         (text.replace('"vacuum": 1', '"vacuum": 2'), "changed after it was written"),
-        (text.replace('"version": 1', '"version": 2'), "newer conicgauss"),
+        (text.replace('"version": 1', '"version": 3'), "newer conicgauss"),
         (text[:-40], "damaged"),
         (text[: text.index("{") + 1], "damaged"),
         (text.replace('"', '""'), "damaged"),
@@ -187,3 +187,10 @@ def test_evaluate(run):
     assert report.startswith("entangled: across 1|23") and "give at least 4\n" in report
     assert "--weights must be like" in run(f"evaluate {READ} {sums} --weights a", 2).err
     assert "go with --combination" in run(f"evaluate {READ} --witness M.txt --weights 1", 2).err
+
+
+def test_the_sample_reconstruction_with_a_mask_opens_whole():
+    state = cg.load(DATA / "formats" / "reconstruction-2.txt")
+    assert state.convention == LAB and state.is_physical
+    assert np.array_equal(state.measured, np.tile(np.eye(2), (2, 2)))
+    assert cg.solve(cg.SignificanceTest(state)).verdict == "entangled"
