@@ -30,7 +30,8 @@ class VarianceTest(EntanglementTest):
     """The best witness Σ w·ccᵀ ⪰ 0 that the measured variances of combinations c allow.
 
     The value is t, as in `ScalingTest`, or with `sigma` the s* of `SignificanceTest`. The verdict
-    is never "separable". `result.witness.measurement()` has the weights w.
+    is never "separable". `result.witness.measurement()` has the weights w. `state` carries the
+    convention; its matrix has these variances and is zero elsewhere, so it need not be physical.
 
     Parameters
     ----------

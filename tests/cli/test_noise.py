@@ -192,5 +192,5 @@ def test_evaluate(run):
 def test_the_sample_reconstruction_with_a_mask_opens_whole():
     state = cg.load(DATA / "formats" / "reconstruction-2.txt")
     assert state.convention == LAB and state.is_physical
-    assert np.array_equal(state.measured, np.tile(np.eye(2), (2, 2)))
+    assert np.array_equal(state.measured, np.kron(np.eye(2), np.ones((2, 2))))  # in xxpp order
     assert cg.solve(cg.SignificanceTest(state)).verdict == "entangled"
