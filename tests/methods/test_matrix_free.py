@@ -75,7 +75,7 @@ def test_both_kinds_reach_the_same_optimum(name, kind, monkeypatch):
     }
     problem = TESTS[name](state, **options.get(kind, {}))
     dense = cg.solve(problem, "newton")
-    monkeypatch.setattr("conicgauss.methods.restricted.newton_steps", lambda _: [MatrixFree])
+    monkeypatch.setattr(routes, "newton_steps", lambda _: [MatrixFree])
     free = cg.solve(problem, "newton")
     assert free.converged and free.verdict == dense.verdict
     assert max(free.lower, dense.lower) <= min(free.upper, dense.upper)

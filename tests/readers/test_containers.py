@@ -83,7 +83,8 @@ def test_a_number_that_only_mentions_errors_is_pointed_out(path):
     save_json(path, {"gamma": GAMMA, "detector_uncertainty": 0.25})
     with pytest.warns(UserWarning, match="detector_uncertainty.*not read"):
         assert_state(load(path))
-    assert_state(load(path, sigma_key="detector_uncertainty"), sigma=0.25)
+    with pytest.warns(UserWarning, match="'detector', which was not applied"):
+        assert_state(load(path, sigma_key="detector_uncertainty"), sigma=0.25)
 
 
 @every_format
