@@ -20,7 +20,7 @@ from conicgauss.gaussian.covariance import (
     from_internal,
     reconstructed_from,
 )
-from conicgauss.gaussian.digits import last_place
+from conicgauss.gaussian.digits import rounding_blur
 from conicgauss.gaussian.masks import checked_mask
 from conicgauss.gaussian.repair import Repair
 from conicgauss.gaussian.validation import error_bars, mode_matrix
@@ -106,8 +106,8 @@ def _saved_state(options: Json, inputs: Arrays) -> Covariance:
     if "lift" in options:
         (blur,) = shaped(inputs, blur=matrix.shape)
         repair = Repair(positive_number(options.pop("lift"), "lift"), np.abs(blur))
-    places = last_place(state.convention.state_to_user(data if known is None else data * known))
-    digits = None if places is None else state.convention.state_from_user(places) / 2
+    written = rounding_blur(state.convention.state_to_user(data if known is None else data * known))
+    digits = None if written is None else state.convention.state_from_user(written)
     state = changed(state, measured=known, origin=Origin(shortfall=0.0, blur=digits, repair=repair))
     return reconstructed_from(state, matrix) if "raw" in inputs else state
 

@@ -99,15 +99,8 @@ def _reconstruction(arguments: Namespace, changes: Json) -> str:
     switches = {"--symmetrise", "--shots", "--heterodyne"}
     reading = [word for pair in pairwise(words) if pair[0] in kept - switches for word in pair]
     reading += [word for word in words if word in switches]
-    return shlex.join(
-        [
-            "conicgauss",
-            "reconstruct",
-            *reading,
-            *["--"] * arguments.file.startswith("-"),
-            arguments.file,
-        ]
-    )
+    file = ["--", arguments.file] if arguments.file.startswith("-") else [arguments.file]
+    return shlex.join(["conicgauss", "reconstruct", *reading, *file])
 
 
 def _command(arguments: Namespace, changes: Json) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS, Convention, Vacuum, declared
-from conicgauss.gaussian.digits import last_place
+from conicgauss.gaussian.digits import rounding_blur
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.runtime.arrays import EPS, Array, first_entry
 
@@ -58,5 +58,5 @@ def commutator_convention(
 
 
 def _allowance(matrix: Array) -> float:
-    places = last_place(np.array([matrix.real, matrix.imag]))
-    return max(_COMPUTED * np.abs(matrix).max(), 0.0 if places is None else 2 * places.max())
+    blur = rounding_blur(matrix)
+    return max(_COMPUTED * np.abs(matrix).max(), 0.0 if blur is None else 4 * blur.max())

@@ -8,6 +8,13 @@ from conicgauss.runtime.arrays import Array
 _FEWEST, _MOST = 3, 12
 
 
+def rounding_blur(numbers: Array) -> Array | None:
+    """Half a unit in the last place of each real or complex number, if they look rounded."""
+    parts = np.array([numbers.real, numbers.imag]) if numbers.dtype.kind == "c" else numbers[None]
+    places = last_place(parts)
+    return None if places is None else np.asarray(places.max(axis=0) / 2)
+
+
 def last_place(matrix: Array) -> Array | None:
     """A unit in the last place of each entry, or None if they do not look rounded.
 

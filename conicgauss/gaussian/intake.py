@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from conicgauss.errors import InputError
 from conicgauss.gaussian import bases
 from conicgauss.gaussian.conventions import Convention, Vacuum
-from conicgauss.gaussian.digits import last_place
+from conicgauss.gaussian.digits import rounding_blur
 from conicgauss.gaussian.error_bars import standard_deviations
 from conicgauss.gaussian.masks import MaskLike, checked_mask, same_quadrature
 from conicgauss.gaussian.validation import asymmetry, error_bars, mode_matrix, square_matrix
@@ -52,10 +52,7 @@ def taken_in(
             order = "xpxp"
             notes.append("The entries that were left out are the x-p block in xpxp order.")
     matrix = square_matrix(number_array(given, _NAME), _NAME, even=True)
-    places = last_place(
-        np.array([matrix.real, matrix.imag]) if matrix.dtype.kind == "c" else matrix[None]
-    )
-    blur = None if places is None else places.max(axis=0) / 2
+    blur = rounding_blur(matrix)
     if basis is not None and one_of(basis, bases.BASES, "basis") == "ladder":
         if sigma is not None or mask is not None:
             raise InputError(

@@ -10,7 +10,7 @@ from conicgauss.evidence import tails
 from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
-from conicgauss.gaussian.digits import last_place
+from conicgauss.gaussian.digits import rounding_blur
 from conicgauss.gaussian.repair import DEFAULT_SHORTFALL, LIFTS_OF_DOUBT
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.newton.weights import WeightNewton
@@ -43,8 +43,8 @@ def plausible(data: Variances, read: Convention) -> Variances:
 
     if fault_beyond(ROUNDING_VIOLATION * data.values) is None:
         return data
-    places, slight = last_place(data.values), DEFAULT_SHORTFALL * data.values
-    digits = 0.0 if places is None else places / 2
+    blur, slight = rounding_blur(data.values), DEFAULT_SHORTFALL * data.values
+    digits = 0.0 if blur is None else blur
     if (found := fault_beyond(digits + slight)) is not None:
         raise UnphysicalError(
             f"no state in {read} has these variances: {found}. Check the vacuum level and the "

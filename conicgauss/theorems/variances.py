@@ -29,7 +29,7 @@ from conicgauss.evidence.variances import Variances
 from conicgauss.evidence.witness import Summands
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
-from conicgauss.gaussian.digits import last_place
+from conicgauss.gaussian.digits import rounding_blur
 from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array, Json, useful
@@ -100,8 +100,8 @@ class OnVariances(PartitionTest):
         return float(np.abs(data.weights_of(witness)) @ errors)
 
     def last_digits(self, witness: Array) -> float:
-        places = last_place(self.variances.values)
-        return 0.0 if places is None else np.abs(self.variances.weights_of(witness)) @ places / 2
+        blur = rounding_blur(self.variances.values)
+        return 0.0 if blur is None else float(np.abs(self.variances.weights_of(witness)) @ blur)
 
     def repaired_mixture(self, evidence: PartitionEvidence) -> Mixture:
         data, (labels, weights, given) = self.variances, by_weight(evidence)
