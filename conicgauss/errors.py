@@ -1,8 +1,26 @@
 """Every error and warning that the library raises."""
 
+import warnings
+
+
+def printable(text: object) -> str:
+    """With escapes in place of whatever could steer a terminal, or hide on it."""
+    return "".join(
+        letter if letter.isprintable() or letter == "\N{NO-BREAK SPACE}" else ascii(letter)[1:-1]
+        for letter in str(text)
+    )
+
+
+def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 1) -> None:
+    """`warnings.warn`, for a message that may quote a file."""
+    warnings.warn(printable(message), category, stacklevel + 1)  # noqa: TID251
+
 
 class ConicGaussError(Exception):
     """Root of all errors of this library."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, self.args))
 
 
 class InputError(ConicGaussError, ValueError):

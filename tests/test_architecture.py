@@ -11,8 +11,8 @@ import conicgauss as cg
 from conicgauss.api.catalogue import PROBLEMS, parameters, posed
 
 LAYERS = [
-    *("errors", "runtime", "gaussian", "partitions", "conic", "solvers", "evidence", "cuts"),
-    *("theorems", "checking", "methods", "api", "studies", "readers", "states", "testing"),
+    *("exact", "errors", "runtime", "gaussian", "partitions", "conic", "solvers", "evidence"),
+    *("cuts", "theorems", "checking", "methods", "api", "studies", "readers", "states", "testing"),
     *("plots", "cli", "__main__", "__init__"),
 ]
 PHYSICS, SOLVERS = {"gaussian", "partitions"}, {"solvers", "clarabel", "scs", "mosek"}

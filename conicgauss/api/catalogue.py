@@ -25,8 +25,9 @@ from conicgauss.gaussian.masks import checked_mask
 from conicgauss.gaussian.repair import Repair
 from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.methods.completion import is_complete
+from conicgauss.methods.plausibility import plausible
 from conicgauss.partitions.pairs import entries_of
-from conicgauss.runtime.arrays import Json, positive_number
+from conicgauss.runtime.arrays import Json, one_of, positive_number
 from conicgauss.theorems.variances import OnVariances
 
 TESTS: dict[str, Callable[..., EntanglementTest]] = {
@@ -57,7 +58,7 @@ def foreign_keywords(problem: Callable[..., Problem], names: Iterable[str]) -> l
 
 def posed(name: str, options: Json, inputs: Arrays) -> Problem:
     """The problem whose theorem has this name, these options and these inputs. Uses no solver."""
-    if name == OnVariances.name:
+    if one_of(name, [*PROBLEMS, OnVariances.name], "the problem") == OnVariances.name:
         return _saved_variances(options, inputs)
     if parameters(PROBLEMS[name])[0] == "M":
         return PROBLEMS[name](inputs["M"], **options)
@@ -82,15 +83,21 @@ def _saved_convention(options: Json, modes: int) -> Convention:
 def _saved_variances(options: Json, inputs: Arrays) -> Problem:
     rows = combination_rows(inputs["combinations"], None)
     data = checked_variances(rows, inputs["variances"], inputs.get("sigma"))
+    convention = _saved_convention(options, data.modes)
+    needed = plausible(data, convention).blur
     if "blur" in inputs:
         data.blur = np.abs(shaped(inputs, blur=data.values.shape)[0])
-    return variance_test(data, _saved_convention(options, data.modes), **options)
+    if needed is not None and (data.blur is None or (data.blur < needed / 2).any()):
+        raise InputError("its variances fit a state only to their rounding, and it hides that")
+    return variance_test(data, convention, **options)
 
 
 def _saved_state(options: Json, inputs: Arrays) -> Covariance:
     """Takes from `options` those that belong to the state."""
     matrix = mode_matrix(inputs["gamma"], "the stored matrix")
     data = mode_matrix(inputs["raw"], "the stored raw data") if "raw" in inputs else matrix
+    if "raw" in inputs and "sigma" not in inputs:
+        raise InputError("it has raw data without their error bars")
     if data.shape != matrix.shape:
         raise InputError(f"its matrix has shape {matrix.shape}, but its raw data {data.shape}")
     state = from_internal(data, None, _saved_convention(options, len(data) // 2))

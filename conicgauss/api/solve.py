@@ -80,6 +80,10 @@ def check_options(solver: str, method: str, tol: float, time_limit: float | None
     one_of(solver, solvers(), "solver")
     one_of(method, METHODS, "method")
     positive_number(tol, "tol")
+    check_time_limit(time_limit)
+
+
+def check_time_limit(time_limit: float | None) -> None:
     if time_limit is not None and not (
         isinstance(time_limit, Real) and 0 <= time_limit <= math.inf
     ):

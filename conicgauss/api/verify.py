@@ -1,27 +1,31 @@
 """Checking a saved result with no solver."""
 
 import math
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager
+from contextlib import closing
+from dataclasses import replace
 
-from conicgauss.api.catalogue import posed
-from conicgauss.api.problem import EntanglementTest
-from conicgauss.api.solve import as_executor
+import numpy as np
+
+from conicgauss.api.certificate import Certificate, Claim, read_certificate
+from conicgauss.api.published import Published, agreement, checked_publication
+from conicgauss.api.solve import as_executor, check_time_limit, uninterrupted
 from conicgauss.checking.check import check_test
-from conicgauss.checking.p_values import SPLIT_SLACK, saved_stages, with_stages
+from conicgauss.checking.exactly import ExactProof, prove_exactly
+from conicgauss.checking.p_values import SPLIT_SLACK, with_stages
 from conicgauss.checking.result import History, Result, Route, result_of
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import CertificateError, InputError
-from conicgauss.evidence.archive import read_archive, with_prefix
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.checked import Checked
+from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.tails import normal_equivalent
-from conicgauss.gaussian.covariance import Covariance
-from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, positive_number, whole_number
+from conicgauss.exact.checker import Refusal
+from conicgauss.runtime.arrays import LARGEST_USEFUL, truth_value
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
+from conicgauss.theorems.base import SingleProgram
 from conicgauss.theorems.partition_test import PartitionTest
 
 # A second check rounds differently, so a claimed bound may be tighter than the new one by this
@@ -34,94 +38,129 @@ _UNSEEN = (
 
 
 def verify(
-    path: PathLike, *, executor: Executor | None = None, progress: ProgressOption = None
+    path: PathLike,
+    *,
+    exact: bool = False,
+    against: Published | None = None,
+    time_limit: float | None = None,
+    executor: Executor | None = None,
+    progress: ProgressOption = None,
 ) -> Result:
     """Recompute the bounds and the verdict of a certificate from its matrices alone.
 
-    Returns the recomputed result. Raises `CertificateError` if the file is damaged, altered or
-    too new, or if its matrices do not prove what it claims.
+    Returns the recomputed result, whose report lists all that the claim rests on. Raises
+    `CertificateError` if the file is damaged, altered or too new, or if its matrices do not prove
+    what it claims.
+
+    Parameters
+    ----------
+    exact : also prove the witness's bound, and "entangled", with no unproved rounding; see
+        `Result.exact`. That part runs on this machine's cores, not on `executor`
+    against : the published state, or `VarianceTest`, that the stored data have to match
+    time_limit : seconds after which the result is `stopped`, and has only what was proved by then
+    executor, progress : as in `solve`
     """
-    header, arrays = read_archive(path, "certificate")
-    with _well_formed(path):
-        claim = header["claim"]
-        problem = posed(header["problem"], dict(header["options"]), with_prefix("input", arrays))
-        theorem = problem.theorem
-        evidence = theorem.saved_evidence(with_prefix("evidence", arrays))
-        stages = with_prefix("stages", arrays)
-        split = saved_stages(stages, theorem.modes) if stages else None
-        claims = whole_number(claim.get("claims") or 1, "claims", 1)
-        p_value = None if claim.get("p_value") is None else positive_number(claim["p_value"], "p")
-        tol = positive_number(claim["tol"], "tol")
-        value = math.inf if claim["value"] is None else float(claim["value"])
-        unlimited = math.inf if value == math.inf else -math.inf
-        lower = unlimited if claim["lower"] is None else float(claim["lower"])
-        upper = math.inf if claim["upper"] is None else float(claim["upper"])
-    if isinstance(theorem, PartitionTest):
-        # A result that did without the sweep claims only the bound that needs none.
-        limits = Limits(Stop(None if claim.get("swept", True) else 0), as_executor(executor))
-        claimed = upper if theorem.witness_gives_upper else lower
-        with closing(Reporter(progress, Stop())) as report:
-            checked = check_test(theorem, evidence, tol, value, limits, claimed, report, claims)
-        if split is not None:
-            checked = with_stages(theorem, checked, split, Limits(executor=limits.executor))
-    else:
-        checked = theorem.bounds(evidence, value)
-    _compare(path, checked, (lower, value, upper), claim.get("verdict"))
-    _compare_p(path, checked.calibration, p_value)
-    history = History(Route("none", "certificate"), notes=[_UNSEEN] if split else [])
-    return result_of(problem, checked, tol, history)
-
-
-def stored_witness(path: PathLike) -> tuple[Array, Covariance, int]:
-    """A certificate's unchecked witness, the state that it was fitted to, and its version."""
-    header, arrays = read_archive(path, "certificate")
-    with _well_formed(path):
-        test = posed(header["problem"], dict(header["options"]), with_prefix("input", arrays))
-        if isinstance(test, EntanglementTest):
-            witness = test.theorem.saved_evidence(with_prefix("evidence", arrays)).witness.real
-            return (witness + witness.T) / 2, test.state, header["version"]
-    raise InputError(f"{path} holds no witness: it certifies the {test.theorem.title}")
-
-
-@contextmanager
-def _well_formed(path: PathLike) -> Iterator[None]:
+    check_time_limit(time_limit)
+    limits, exact = Limits(Stop(time_limit), as_executor(executor)), truth_value(exact, "exact")
+    saved, history = read_certificate(path), History(Route("none", "certificate"))
+    theorem, stop = saved.problem.theorem, limits.stop
+    if exact and not isinstance(theorem, PartitionTest):
+        raise InputError(
+            f"only an entanglement test has an exact check, but {path} is of the {theorem.title}"
+        )
+    published = None if against is None else checked_publication(against, theorem)
     try:
-        yield
-    except InputError as error:
-        raise CertificateError(f"{path} does not hold a valid problem: {error}") from error
-    except (KeyError, TypeError, ValueError) as error:
-        raise CertificateError(f"{path} is incomplete or malformed: {error!r}") from error
+        report = Reporter(progress, stop)
+        with closing(report), stop.catching_interrupt(), np.errstate(all="ignore"):
+            checked = _recomputed(saved, limits, report)
+            if not stop.reason:
+                _compare(checked, saved.claim)
+                _compare_p(checked.calibration, saved.claim.p_value)
+            if published is not None:
+                history.notes.append(agreement(published, theorem, checked))
+            if exact and not stop.reason:
+                history.exact = _exactly(path, saved, checked, stop, report)
+    except _Unsupported as fault:
+        raise CertificateError(f"{path} {fault}") from None
+    except Refusal as fault:
+        raise CertificateError(f"{path} fails the exact check: {fault}") from fault
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        raise CertificateError(f"the matrices in {path} cannot be checked: {error}") from error
+    if exact and history.exact is None:
+        checked = replace(checked, verdict="inconclusive")
+    history.stopped = stop.reason
+    history.notes += [_UNSEEN] * (saved.stages is not None)
+    return uninterrupted(result_of(saved.problem, checked, saved.claim.tol, history))
 
 
-def _compare_p(path: PathLike, found: Calibration | None, claimed: float | None) -> None:
+class _Unsupported(Exception):
+    """The rest of a sentence that begins with the file's name."""
+
+
+def _witness_side(test: PartitionTest, bounds: Claim | Checked) -> float:
+    return bounds.upper if test.witness_gives_upper else bounds.lower
+
+
+def _recomputed(saved: Certificate, limits: Limits, report: Reporter) -> Checked:
+    test, claim, evidence = saved.problem.theorem, saved.claim, saved.evidence
+    if isinstance(test, SingleProgram):
+        return test.bounds(evidence, claim.value)
+    assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
+    # A result that did without the sweep claims only the bound that needs none.
+    sweep = limits if claim.swept else Limits(Stop(0))
+    numbers = claim.tol, claim.value, sweep, _witness_side(test, claim)
+    checked = check_test(test, evidence, *numbers, report, claim.claims, saved.tree)
+    if saved.stages is None:
+        return checked
+    return with_stages(test, checked, saved.stages, limits, saved.stage_tree)
+
+
+def _exactly(
+    path: PathLike, saved: Certificate, checked: Checked, stop: Stop, report: Reporter
+) -> ExactProof | None:
+    test, evidence = saved.problem.theorem, saved.evidence
+    assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
+    claimed, tree = _witness_side(test, checked), saved.tree or checked.tree
+    proof = prove_exactly(path, test, evidence, tree, claimed, stop, report)
+    if proof is not None:
+        proved = proof.rounded_value(test)
+        loss = proved - claimed if test.witness_gives_upper else claimed - proved
+        if loss > _slack(checked):
+            raise Refusal(f"it proves the bound {proved:.9g}, and not {claimed:.9g}")
+    return proof
+
+
+def _compare_p(found: Calibration | None, claimed: float | None) -> None:
     if claimed is None:
         return
     if found is None:
-        raise CertificateError(f"{path} claims p = {claimed:.3g} for an uncalibrated test")
+        raise _Unsupported(f"claims p = {claimed:.3g} for an uncalibrated test")
     if normal_equivalent(math.log(claimed)) > found.sigmas * (1 + _AGREEMENT) + 2 * SPLIT_SLACK:
-        raise CertificateError(
-            f"{path} claims p = {claimed:.3g}, but its matrices give only {found.p_value:.3g}"
+        raise _Unsupported(
+            f"claims p = {claimed:.3g}, but its matrices give only {found.p_value:.3g}"
         )
 
 
-def _compare(path: PathLike, found: Checked, claimed: tuple[float, ...], verdict: object) -> None:
-    lower, value, upper = claimed
-    if not found.lower <= found.upper:
-        raise CertificateError(f"the matrices in {path} give no valid bounds")
+def _slack(found: Checked) -> float:
     width = found.upper - found.lower
-    slack = _AGREEMENT * max(1.0, min(abs(found.value), LARGEST_USEFUL)) + (
-        width / 4 if width < math.inf else 0
-    )
+    size = max(1.0, min(abs(found.value), LARGEST_USEFUL))
+    return _AGREEMENT * size + (width / 4 if width < math.inf else 0)
+
+
+def _compare(found: Checked, claim: Claim) -> None:
+    if not found.lower <= found.upper:
+        raise _Unsupported("has matrices that give no valid bounds")
+    (lower, value, upper), slack = claim[:3], _slack(found)
     if not (
         lower <= found.lower + slack
         and upper >= found.upper - slack
         and lower - slack <= value <= upper + slack
     ):
-        raise CertificateError(
-            f"{path} claims the value {value:.9g} within [{lower:.9g}, {upper:.9g}], but its "
+        raise _Unsupported(
+            f"claims the value {value:.9g} within [{lower:.9g}, {upper:.9g}], but its "
             f"matrices prove only [{found.lower:.9g}, {found.upper:.9g}]"
         )
-    if verdict != found.verdict:
-        raise CertificateError(
-            f"{path} claims the verdict {verdict!r}, but its matrices give {found.verdict!r}"
+    if claim.verdict != found.verdict:
+        raise _Unsupported(
+            f"claims the verdict {claim.verdict!r}, but its matrices give {found.verdict!r}"
         )

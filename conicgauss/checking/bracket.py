@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from conicgauss.checking.p_values import calibrated
+from conicgauss.cuts.proof import Frontier
 from conicgauss.cuts.provers import may_branch
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.checked import Checked, Verdict
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.evidence.witness import Witness
+from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
 
@@ -28,6 +30,7 @@ class _WitnessBound:
     bound: float
     swept: bool
     solver_K: SolverK | None
+    frontier: Frontier | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +58,18 @@ class Bracket:
             self._mixture = _MixtureBound(mixture, shift, bound)
 
     def offer_witness(
-        self, values: PartitionValues, least: float | None, solver_K: SolverK | None = None
+        self,
+        values: PartitionValues,
+        least: float | None,
+        solver_K: SolverK | None = None,
+        frontier: Frontier | None = None,
     ) -> None:
         """`least` is what was proved for the whole family; None takes what needs no sweep."""
         proved = values.floor() if least is None else least
         bound = self._test.witness_bound(values.witness.real, proved)
         if self._witness is None or self.rank(bound) <= self.rank(self._witness.bound):
             swept = least is not None
-            self._witness = _WitnessBound(values.witness, proved, bound, swept, solver_K)
+            self._witness = _WitnessBound(values.witness, proved, bound, swept, solver_K, frontier)
 
     def rank(self, witness_bound: float) -> float:
         """Lower for a better witness."""
@@ -126,8 +133,17 @@ class Bracket:
         M = evidence.witness.real
         witness = Witness(M, bound, test.state, mixture, best.solver_K, scale, test.terms(M))
         state = test.nearest_state(evidence.shift)
+        tree = best.frontier.evidence() if best.frontier and best.swept else None
         by_rule = Checked(
-            evidence, *self.bounds, estimate, state, verdict, witness, mixture, best.swept
+            evidence,
+            *self.bounds,
+            estimate,
+            state,
+            verdict,
+            witness,
+            mixture,
+            best.swept,
+            tree=tree,
         )
         return calibrated(test, by_rule, claims)
 
@@ -137,9 +153,15 @@ def harmless(test: PartitionTest, values: PartitionValues, least: float, tol: fl
     return 0.1 * tol / test.sensitivity(values.witness.real, least)
 
 
-def tree_slack(test: PartitionTest, values: PartitionValues, least: float, tol: float) -> float:
+def tree_slack(
+    test: PartitionTest,
+    values: PartitionValues,
+    least: float,
+    tol: float,
+    family: Family | None = None,
+) -> float:
     """What a tree may give away: a harmless amount, or less if that would cost a verdict."""
-    if not may_branch(test.family):
+    if not may_branch(family or test.family):
         return 0.0
     shows = partial(test.shows_entangled, values.witness.real)
     slacks = harmless(test, values, least, tol) * 0.1 ** np.arange(8)

@@ -9,7 +9,9 @@ from conicgauss.checking.bracket import Bracket, tree_slack
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.provers import prove
-from conicgauss.evidence.kinds import PartitionEvidence
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.evidence.kinds import PartitionEvidence, TreeEvidence
+from conicgauss.partitions.families import Family
 from conicgauss.runtime.progress import Reporter
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
 
@@ -23,20 +25,35 @@ def check_test(
     claimed: float | None = None,
     report: Reporter | None = None,
     claims: int = 1,
+    tree: TreeEvidence | None = None,
 ) -> CheckedTest:
     """Sweep the family. Given a `claimed` bound of the witness, a tree proves that and no more."""
     bracket, values = Bracket(test, tol), test.values(evidence.witness)
     bracket.offer_mixture(evidence)
     suspects = np.concatenate([evidence.labels[: 4 * test.modes], test.family.seeds()])
     ceiling = float(values(suspects).min())
-    slack = tree_slack(test, values, ceiling, tol if claimed is None else min(tol, DEFAULT_TOL))
-    if claimed is not None:
-        # A hair below the claim, which may rest on a tie with str M.
-        slack = max(slack, ceiling - (test.least_for(values.witness.real, claimed) - slack / 1000))
-    proof = Proof.below(ceiling, test.modes, min(slack, ceiling))
+    if claimed is None:
+        slack = tree_slack(test, values, ceiling, tol)
+    else:
+        slack = ceiling - goal_for(test, test.family, values, ceiling, claimed, tol)
+    proof = Proof.below(ceiling, test.modes, min(slack, ceiling), tree)
     with prove(values, test.family, proof, replace(limits, suspects=suspects)) as paces:
         for pace in paces:
             if report is not None:
                 report(1, (-math.inf, math.inf), *pace)
-    bracket.offer_witness(values, proof.bound, evidence.solver_K)
+    bracket.offer_witness(values, proof.bound, evidence.solver_K, proof.frontier)
     return bracket.checked(estimate, claims)
+
+
+def goal_for(
+    test: PartitionTest,
+    family: Family,
+    values: PartitionValues,
+    ceiling: float,
+    claimed: float,
+    tol: float,
+) -> float:
+    """The f(M) to prove for a `claimed` bound, where some partition has the value `ceiling`."""
+    slack = tree_slack(test, values, ceiling, min(tol, DEFAULT_TOL), family)
+    # A hair below the claim, which may rest on a tie with str M.
+    return min(ceiling - slack, test.least_for(values.witness.real, claimed) - slack / 1000)

@@ -19,7 +19,7 @@ from conicgauss.cuts.provers import least_value, may_branch
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.calibration import Calibration
-from conicgauss.evidence.kinds import StageEvidence, shaped
+from conicgauss.evidence.kinds import StageEvidence, TreeEvidence, shaped
 from conicgauss.evidence.rounding import expectation
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest, decisive_family
@@ -39,7 +39,11 @@ def calibrated(test: PartitionTest, checked: CheckedTest, claims: int) -> Checke
 
 
 def with_stages(
-    test: PartitionTest, checked: CheckedTest, stages: StageEvidence, limits: Limits
+    test: PartitionTest,
+    checked: CheckedTest,
+    stages: StageEvidence,
+    limits: Limits,
+    tree: TreeEvidence | None = None,
 ) -> CheckedTest:
     """Add the split's bound. The mean witness is proved over the whole family."""
     noise, found = test.noise, checked.calibration
@@ -54,13 +58,14 @@ def with_stages(
         return checked
     family = decisive_family(test.partitions, noise.space)
     slack = SPLIT_SLACK * spread * may_branch(family)
-    proof = Proof.below(float(stages.ceiling[0]), test.modes, slack)
+    proof = Proof.below(float(stages.ceiling[0]), test.modes, slack, tree)
     least = least_value(values, family, proof, limits)
     # ΔB_k is Δt_k·γ° and the step of the bridge, which ends at zero.
     steps = np.diff(noise.bridge(times), axis=0, append=0.0)
     factors = np.array([*map(noise.factors, witnesses)])
     seen = noise.expectation(values.witness) + expectation(factors, steps)
-    return _judged(checked, replace(found, split=(least - seen) / spread, stages=stages))
+    tree = proof.frontier.evidence() if proof.frontier else None
+    return _judged(checked, replace(found, split=(least - seen) / spread, stages=stages, tree=tree))
 
 
 def mean_witness(times: Array, witnesses: Array) -> Array:

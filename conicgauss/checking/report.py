@@ -5,6 +5,7 @@ import math
 import textwrap
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from conicgauss.errors import printable
 from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.theorems.base import Rows
@@ -45,7 +46,7 @@ def as_text(headline: str, rows: Rows) -> str:
     """A headline over named, wrapped rows."""
     lines = [headline]
     for name, text in rows:
-        line, indent = f"  {name:<12}{text}", " " * 14
+        line, indent = f"  {name:<12}{printable(text)}", " " * 14
         lines.append(textwrap.fill(line, WIDTH, subsequent_indent=indent, break_on_hyphens=False))
     return "\n".join(lines).replace("\N{NO-BREAK SPACE}", " ")
 

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
 from conicgauss.checking import report
-from conicgauss.evidence.archive import prefixed, write_archive
+from conicgauss.checking.exactly import ExactProof
+from conicgauss.evidence.archive import Arrays, prefixed, write_archive
 from conicgauss.evidence.checked import Checked, Duals, Verdict
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.evidence.witness import Witness
@@ -54,6 +55,7 @@ class History:
     times: Times = field(default_factory=Times)
     stopped: str | None = None
     notes: list[str] = field(default_factory=list)
+    exact: ExactProof | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -69,6 +71,7 @@ class Result(Duals, Generic[ProblemT]):
     state : the covariance matrix that the problem looks for, else None
     stopped : None, "time limit" or "interrupted"
     notes : sentences on anything unusual in this solve
+    exact : what `verify(path, exact=True)` has proved without rounding, else None
     Lambda, U_plus, U_minus, V_plus, V_minus, Q, R, K, Z, nu : the theorem's duals, else None
     """
 
@@ -86,6 +89,7 @@ class Result(Duals, Generic[ProblemT]):
     times: Times
     stopped: str | None
     notes: list[str]
+    exact: ExactProof | None = None
 
     @property
     def gap(self) -> float:
@@ -130,6 +134,8 @@ class Result(Duals, Generic[ProblemT]):
             "route": asdict(self.route),
             "times": asdict(self.times),
             "notes": remarks(self),
+            **({"grounds": dict(found)} if (found := _grounds(self)) else {}),
+            **({} if self.exact is None else {"exact": self.exact.to_dict()}),
         }
 
     def save(self, path: PathLike) -> None:
@@ -139,10 +145,13 @@ class Result(Duals, Generic[ProblemT]):
         claim = {name: summary[name] for name in names}
         claim |= {"tol": self.tol, "swept": checked.swept}
         header = {"problem": theorem.name, "options": theorem.options(), "claim": claim}
-        evidence = prefixed("evidence", checked.evidence.to_arrays())
-        if checked.calibration and checked.calibration.stages:
-            evidence |= prefixed("stages", checked.calibration.stages.to_arrays())
-        write_archive(path, "certificate", header, prefixed("input", theorem.inputs()) | evidence)
+        arrays: Arrays = prefixed("input", theorem.inputs())
+        pieces = {"evidence": checked.evidence, "tree": checked.tree}
+        if (noise := checked.calibration) is not None:
+            pieces |= {"stages": noise.stages, "stage_tree": noise.tree}
+        for name, piece in pieces.items():
+            arrays |= {} if piece is None else prefixed(name, piece.to_file())
+        write_archive(path, "certificate", header, arrays)
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict}, {value_line(self)}>"
@@ -175,16 +184,27 @@ def report_text(result: Result, further: Rows | None = None) -> str:
 def report_rows(result: Result, further: Rows | None = None) -> Rows:
     """`further` rows, on other steps of the same run, follow the value."""
     theorem, checked = result.problem.theorem, result.checked
-    findings = theorem.findings(checked)
-    return [
+    findings, grounds = theorem.findings(checked), _grounds(result)
+    rows = [
         *(cut_short(findings) if result.stopped else findings),
         ("value", value_line(result)),
+        *([] if result.exact is None else result.exact.rows(theorem)),
         *(further or []),
         *theorem.rows(checked),
+    ]
+    return [
+        *(row for row in rows if row[0] not in dict(grounds)),
+        *grounds,
         *report.mixture_rows(result.mixture),
         ("route", f"{result.route.solver}, {result.route.method}"),
         *(("note", remark) for remark in remarks(result)),
     ]
+
+
+def _grounds(result: Result) -> Rows:
+    """A referee has not seen the command or the data, and so is told everything."""
+    is_verified = result.route.method == "certificate"
+    return result.problem.theorem.grounds(result.checked) if is_verified else []
 
 
 def value_line(result: Result) -> str:

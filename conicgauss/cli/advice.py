@@ -36,7 +36,7 @@ def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[
             raise
         with warnings.catch_warnings(action="ignore"):
             lines = list(_advice(arguments, state))
-        raise UnphysicalError("\n".join(lines)) from error
+        raise UnphysicalError(*lines) from error
 
 
 def _advice(arguments: Namespace, state: Covariance) -> Iterator[str]:

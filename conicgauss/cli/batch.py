@@ -17,7 +17,13 @@ from conicgauss.api.solve import check_options
 from conicgauss.checking.result import remarks
 from conicgauss.cli import options, reading, results
 from conicgauss.cli.reconstruct import reconstructed
-from conicgauss.errors import ConicGaussError, ConventionWarning, InputError, UnphysicalError
+from conicgauss.errors import (
+    ConicGaussError,
+    ConventionWarning,
+    InputError,
+    UnphysicalError,
+    printable,
+)
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.readers.load import Index, load_each
@@ -167,7 +173,7 @@ class _Reader:
             return
         self._said.add(message)
         place = entry.file if entry.index is None else f"{entry.file}, matrix {entry.index}"
-        print(f"warning: {place}: {message}", file=sys.stderr)
+        print(printable(f"warning: {place}: {message}"), file=sys.stderr)
 
     def _counted(self, count: int) -> None:
         """A file counts as one state until it proves to be a stack."""

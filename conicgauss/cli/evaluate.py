@@ -6,7 +6,7 @@ from functools import partial
 
 from conicgauss.cli import options, reading
 from conicgauss.errors import InputError
-from conicgauss.evidence.archive import is_archive
+from conicgauss.evidence.archive import is_certificate
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.readers.load import load
 from conicgauss.runtime.arrays import Json
@@ -68,7 +68,7 @@ def _given(arguments: Namespace, *further: str) -> Json:
 def _witness(arguments: Namespace, convention: Convention) -> WitnessLike:
     if arguments.witness is None:
         return list(arguments.combination)
-    if is_archive(arguments.witness):
+    if is_certificate(arguments.witness):
         return str(arguments.witness)
     read = load(arguments.witness, None, convention.order, convention.vacuum)
     return convention.witness_from_user(read.to_user())

@@ -11,7 +11,7 @@ from importlib import import_module
 
 from conicgauss.cli.options import BAD_INPUT, FAILURE, INTERRUPTED, check_outputs
 from conicgauss.cli.waiting import announcing_compilation
-from conicgauss.errors import ConicGaussError, InputError, MissingDependencyError
+from conicgauss.errors import ConicGaussError, InputError, MissingDependencyError, printable
 
 COMMANDS = {
     "test": "test a covariance matrix for entanglement",
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Standard output is for results alone, and SCS prints there when it is interrupted.
         with warnings.catch_warnings(), announcing_compilation(), redirect_stdout(sys.stderr):
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", printable(message))
             check_outputs(arguments)
             return int(command.run(arguments))
     except ConicGaussError as error:

@@ -4,17 +4,20 @@ import os
 from argparse import ArgumentParser, Namespace
 
 from conicgauss import plots
-from conicgauss.api.catalogue import TESTS
+from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS
 from conicgauss.api.solve import solve
+from conicgauss.api.verify import verify
 from conicgauss.checking.result import Result
 from conicgauss.cli import options, reading
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.reconstruct import asked_for, reconstructed
 from conicgauss.errors import InputError, UnphysicalError
+from conicgauss.evidence.archive import is_certificate
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
 from conicgauss.plots.style import require_matplotlib
 from conicgauss.runtime.atomic import atomic_write
 from conicgauss.studies.surveys import Scan, scan
+from conicgauss.theorems.error_bars import ErrorBarTest
 
 _KINDS = {
     "witness": "the witness beside γ",
@@ -26,6 +29,12 @@ _KINDS = {
 }
 _FAMILIES = {"regions": REGION_FAMILIES, "measures": MEASURE_FAMILIES}
 _FORMATS = ("png", "pdf", "svg")
+_KEPT_IN_A_SCAN = ("reduced", "threshold", "error_model", "calibrate")
+_FIXED_BY_A_CERTIFICATE = (
+    *reading.READING,
+    *sorted(TEST_KEYWORDS),
+    *("example", "shots", "heterodyne", "test", "claims", "reconstruct", "s0"),
+)
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -65,6 +74,8 @@ def _subject(arguments: Namespace) -> object:
     """What the function of this kind takes."""
     if arguments.kind in _FAMILIES:
         return arguments.family
+    if arguments.file is not None and is_certificate(arguments.file):
+        return _certified(arguments)
     state, solving = reading.read_state(arguments), options.solving_options(arguments)
     if arguments.kind == "residuals":
         return reconstructed(arguments, state)
@@ -79,9 +90,29 @@ def _subject(arguments: Namespace) -> object:
         if arguments.kind == "significance":
             name = arguments.test
             keywords = options.problem_options(arguments, name) | solving
-            found: Scan | Result = scan(state, arguments.partitions, TESTS[name], **keywords)
-        else:
-            found = solve(options.build_test(arguments, state), **solving)
+            return _finished(scan(state, arguments.partitions, TESTS[name], **keywords))
+        return _finished(solve(options.build_test(arguments, state), **solving))
+
+
+def _certified(arguments: Namespace) -> Scan | Result:
+    """A certificate fixes the data and the test. A scan of its family is solved afresh."""
+    given = {name: getattr(arguments, name, None) for name in _FIXED_BY_A_CERTIFICATE}
+    given["partitions"] = getattr(arguments, "partitions", "genuine") != "genuine"
+    given |= {"no_calibrate": given["calibrate"] is False, "full": given["reduced"] is False}
+    if foreign := [name for name, one in given.items() if one is not None and one is not False]:
+        raise InputError(f"a certificate takes no {', '.join(map(reading.flag, foreign))}")
+    result = verify(arguments.file, time_limit=arguments.time_limit)
+    if arguments.kind != "significance":
+        return result
+    test, noise = result.problem.theorem, result.checked.calibration
+    if not isinstance(test, ErrorBarTest):
+        raise InputError(f"this picture needs error bars on a matrix, not the {test.title}")
+    keywords = {name: one for name, one in test.options().items() if name in _KEPT_IN_A_SCAN}
+    keywords |= options.solving_options(arguments) | {"claims": noise.claims if noise else 1}
+    return _finished(scan(test.state, test.partitions, TESTS[test.name], **keywords))
+
+
+def _finished(found: Scan | Result) -> Scan | Result:
     if found.stopped == "interrupted":
         raise KeyboardInterrupt
     return found

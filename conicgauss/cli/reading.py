@@ -31,10 +31,15 @@ def add_state(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="the matrix; - is standard input")
     add("--example", choices=EXAMPLES, help="a state of the paper instead")
+    add_shots(parser)
+    add_reading(parser)
+
+
+def add_shots(parser: ArgumentParser) -> None:
+    add = parser.add_argument
     add("--shots", action="store_true", help="FILE holds samples, a shot a row: real, or I + iQ")
     add("--heterodyne", action="store_true", help="with --shots: x and p were measured at once, "
         "and a blocked signal has twice the variance --vacuum")  # fmt: skip
-    add_reading(parser)
 
 
 def add_reading(parser: ArgumentParser) -> None:

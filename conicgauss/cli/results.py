@@ -12,14 +12,13 @@ import os
 import re
 import secrets
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import BinaryIO, TextIO
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.runtime.arrays import Json
 
 VERSION = 2
@@ -223,7 +222,7 @@ def resumed(path: str, run: str) -> Iterator[Table]:
         if not end:
             write(layout.header)
         if table.is_outdated:
-            warnings.warn(
+            warn(
                 f"{path} keeps format version 1, which has no p_value. Its earlier verdicts with "
                 "error bars are uncalibrated; use a new output to judge them again",
                 stacklevel=3,
@@ -258,4 +257,4 @@ def _lock(descriptor: int, path: str) -> None:
         raise InputError(f"another batch is writing to {path}; wait for it, or stop it") from None
     except OSError as error:  # some network file systems have no locks
         message = f"cannot lock {path} ({error.strerror}); make sure that no other batch writes it"
-        warnings.warn(message, stacklevel=2)
+        warn(message, stacklevel=2)

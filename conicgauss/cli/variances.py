@@ -1,12 +1,11 @@
 """`conicgauss variances`."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
 
 from conicgauss.api.solve import solve
 from conicgauss.api.variances import VarianceTest
 from conicgauss.cli import options, reading
-from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian.covariance import annotated
 from conicgauss.readers.variances import load_variances
 from conicgauss.runtime.arrays import Array
@@ -40,15 +39,15 @@ def build(arguments: Namespace) -> VarianceTest:
     kind, source = found.sigma_kind, found.sigma_source
     if arguments.sigma is not None:
         if sigma is not None:
-            warnings.warn("the given sigma replaces the file's own", stacklevel=2)
+            warn("the given sigma replaces the file's own", stacklevel=2)
         (sigma, kind), source = _given_sigma(arguments.sigma, arguments.sigma_kind), "--sigma"
     if found.vacuum is None:
         message = "no vacuum was declared, so 0.5 is assumed; declare it with --vacuum or --hbar"
-        warnings.warn(message, ConventionWarning, stacklevel=2)
-    names = "parties", "threshold", "calibrate"
-    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    data = found.combinations, found.variances, sigma, arguments.partitions
-    test = VarianceTest(*data, found.order, found.vacuum, sigma_kind=kind, **given)
+        warn(message, ConventionWarning, stacklevel=2)
+    names = "partitions", "parties", "threshold", "calibrate"
+    given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    data = found.combinations, found.variances, sigma
+    test = VarianceTest(*data, order=found.order, vacuum=found.vacuum, sigma_kind=kind, **given)
     test.theorem.state = annotated(test.theorem.state, source)
     return test
 

@@ -1,20 +1,61 @@
 """`conicgauss verify`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from contextlib import suppress
 
+from conicgauss.api.certificate import read_certificate
+from conicgauss.api.published import Published
+from conicgauss.api.variances import VarianceTest
 from conicgauss.api.verify import verify
-from conicgauss.cli import options
+from conicgauss.cli import options, reading, variances
+from conicgauss.errors import InputError
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("certificate", metavar="FILE", help="written by --save")
+    add = parser.add_argument
+    add("certificate", metavar="FILE", help="written by --save")
+    add("--exact", action="store_true", help="also prove 'entangled' with no unproved rounding")
+    add("--against", dest="file", metavar="FILE", help="the published data, which the "
+        "certificate's have to match; the flags for reading apply to these")  # fmt: skip
+    add("--time-limit", type=float, metavar="SECONDS", help="then give what is proved so far")
     options.add_scheduler(parser)
     options.add_json(parser)
+    reading.add_shots(parser)
+    reading.add_reading(parser)
+    parser.set_defaults(example=None)
 
 
 def run(arguments: Namespace) -> int:
+    keywords = {"exact": arguments.exact, "time_limit": arguments.time_limit}
+    published = _published(arguments)
     with options.cluster(arguments) as executor:
-        result = verify(arguments.certificate, executor=executor)
-    text = f"valid: recomputed from the matrices in {arguments.certificate}\n{result}"
-    options.emit(arguments, text, result.to_dict())
-    return options.ANSWER
+        result = verify(arguments.certificate, against=published, executor=executor, **keywords)
+    status = f"valid: recomputed from the matrices in {arguments.certificate}"
+    if result.stopped:
+        status = f"unfinished: the claim of {arguments.certificate} was NOT confirmed in time"
+    options.emit(arguments, f"{status}\n{result}", result.to_dict())
+    return options.FAILURE if result.stopped else options.ANSWER
+
+
+def _published(arguments: Namespace) -> Published | None:
+    """What neither the flags nor the file say of the convention is taken from the certificate."""
+    if arguments.file is None:
+        reading.refuse_all_but(arguments, (), "verify without --against")
+        if arguments.shots or arguments.heterodyne:
+            raise InputError("--shots and --heterodyne describe the file of --against")
+        return None
+    problem = read_certificate(arguments.certificate).problem
+    read: Callable[[Namespace], Published] = reading.read_state
+    if isinstance(problem, VarianceTest):
+        allowed = "order", "vacuum", "convention", "sigma", "sigma_kind"
+        reading.refuse_all_but(arguments, allowed, "a list of variances")
+        read = variances.build
+    stated = {} if arguments.convention else problem.theorem.options()
+    taken = {n: stated.get(n) for n in ("order", "vacuum") if getattr(arguments, n) is None}
+    try:
+        return read(Namespace(**vars(arguments) | taken))
+    except InputError:
+        with suppress(InputError):  # the file may declare another convention
+            return read(arguments)
+        raise

@@ -1,15 +1,15 @@
 """A proof that a witness reaches some value on every partition, and what a prover offers."""
 
 import math
-import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from conicgauss.errors import LongRunWarning
+from conicgauss.errors import LongRunWarning, warn
+from conicgauss.evidence.kinds import TreeEvidence
 from conicgauss.partitions.families import Family
 from conicgauss.partitions.partition import LABEL
 from conicgauss.runtime.arrays import Array
@@ -18,14 +18,48 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores
 
 _ANNOUNCED_FROM_SECONDS = 3600  # longer than anyone would sit and wait
+_MOST_KEPT_LEAVES = 2**20  # some hundreds of MB, after an hour's search
+SAVED_LEAF = -math.inf  # the bound of a node that was closed before, and should not be split
 
 
 @dataclass
 class Frontier:
-    """A tree's order of parties, and its open nodes, each with the bound proved for it so far."""
+    """A tree's `order` and `twins`, and its open nodes, each with the bound proved for it so far.
+
+    `closed` has all its other leaves, or is None if they were not kept.
+    """
 
     order: Array
+    twins: Array | None
     nodes: dict[bytes, float]
+    closed: list[bytes] | None
+
+    @classmethod
+    def of(cls, tree: TreeEvidence) -> "Frontier":
+        """The leaves of a finished tree, which must cover all cuts, opened again."""
+        return cls(tree.order, tree.twins, dict.fromkeys(nodes_of(tree.leaves), SAVED_LEAF), [])
+
+    def close(self, nodes: Iterable[bytes]) -> None:
+        if self.closed is not None:
+            self.closed += nodes
+            if len(self.closed) > _MOST_KEPT_LEAVES:
+                self.closed = None
+
+    def evidence(self) -> TreeEvidence | None:
+        if self.closed is None or self.twins is None:
+            return None
+        leaves = rows_of(sorted([*self.closed, *self.nodes]), len(self.order))
+        return TreeEvidence(self.order.astype(LABEL), self.twins.astype(LABEL), leaves)
+
+
+def rows_of(nodes: Iterable[bytes], parties: int) -> Array:
+    """A row of sides for each node, with −1 for its free parties."""
+    rows = b"".join(sides.ljust(parties, b"\xff") for sides in nodes)
+    return np.frombuffer(rows, np.int8).reshape(-1, parties).astype(LABEL)
+
+
+def nodes_of(rows: Array) -> list[bytes]:
+    return [row.tobytes().replace(b"\xff", b"") for row in rows.astype(np.int8)]
 
 
 @dataclass
@@ -47,8 +81,11 @@ class Proof:
     bound: float | None = None
 
     @classmethod
-    def below(cls, ceiling: float, modes: int, slack: float = 0.0) -> "Proof":
-        return cls(ceiling, np.empty((0, modes), LABEL), np.empty(0), slack)
+    def below(
+        cls, ceiling: float, modes: int, slack: float = 0.0, tree: TreeEvidence | None = None
+    ) -> "Proof":
+        frontier = None if tree is None else Frontier.of(tree)
+        return cls(ceiling, np.empty((0, modes), LABEL), np.empty(0), slack, frontier=frontier)
 
     @property
     def complete(self) -> bool:
@@ -106,7 +143,7 @@ def lowest(labels: Array, values: Array, threshold: float, keep: int) -> tuple[A
 def announce(family: Family, seconds: float, condition: str = "") -> bool:
     """Warn of a sweep that takes so many seconds if that is very long, and say whether it is."""
     if seconds > _ANNOUNCED_FROM_SECONDS:
-        warnings.warn(
+        warn(
             f"{condition}checking all {min(family.count, 10**300):.3g} partitions will take about "
             f"{duration(seconds)} on {cores()} cores of this machine. A time limit or Ctrl-C gives "
             "the bounds so far; parties, measured pairs or a cluster make it shorter",

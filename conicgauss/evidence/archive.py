@@ -5,6 +5,7 @@ import json
 import math
 import zipfile
 import zlib
+from collections import Counter
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from conicgauss.errors import CertificateError, InputError
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike, atomic_write, checked_path
 from conicgauss.runtime.memory import require_memory
+from conicgauss.runtime.threads import Item
 
 VERSIONS = {"certificate": 2, "checkpoint": 2}
 # The allowances for rounding hold in double precision only.
@@ -43,7 +45,7 @@ def read_archive(path: PathLike, kind: str) -> tuple[Json, Arrays]:
         with open(checked_path(path), "rb") as stream:
             try:
                 arrays = _members(zipfile.ZipFile(stream))
-                header = json.loads(str(arrays.pop("header", "{}")))
+                header = json.loads(str(arrays.pop("header", "{}")), object_pairs_hook=_unique)
             except InputError:
                 raise
             except (
@@ -62,7 +64,9 @@ def read_archive(path: PathLike, kind: str) -> tuple[Json, Arrays]:
     if not isinstance(header, dict) or header.get("format") != f"conicgauss {kind}":
         raise CertificateError(f"{path} is no conicgauss {kind}: its header does not say so")
     version = header.get("version")
-    if version not in range(1, VERSIONS[kind] + 1):
+    if type(version) is not int or version < 1:
+        raise CertificateError(f"{path} is damaged: its format version is {version!r:.80}")
+    if version > VERSIONS[kind]:
         raise CertificateError(
             f"{path} has format version {version!r}, and this release reads up to version "
             f"{VERSIONS[kind]}; a newer conicgauss is needed"
@@ -78,19 +82,20 @@ def read_archive(path: PathLike, kind: str) -> tuple[Json, Arrays]:
     return header, arrays
 
 
-def is_archive(path: PathLike) -> bool:
-    """Whether the file looks like one of ours, whole or not."""
+def is_certificate(path: PathLike) -> bool:
+    """Whether the file looks like one, valid or not."""
     try:
         with zipfile.ZipFile(checked_path(path)) as archive:
-            return "header.npy" in archive.namelist()
+            names = archive.namelist()
     except (OSError, zipfile.BadZipFile):
         return False
+    return "header.npy" in names and any(name.startswith("evidence.") for name in names)
 
 
 def _members(archive: zipfile.ZipFile) -> Arrays:
     unpacked = sum(member.file_size for member in archive.infolist())
     require_memory(4 * unpacked, f"reading {archive.filename}", "Use a larger machine.")
-    arrays = {}
+    arrays = []
     for member in archive.infolist():
         with archive.open(member) as stream:
             if np.lib.format.read_magic(stream) != (1, 0):
@@ -100,8 +105,16 @@ def _members(archive: zipfile.ZipFile) -> Arrays:
                 raise ValueError(f"{member.filename} is shorter than its shape {shape}")
             stream.seek(0)
             array = np.lib.format.read_array(stream, allow_pickle=False)
-        arrays[member.filename.removesuffix(".npy")] = array
-    return arrays
+        arrays.append((member.filename.removesuffix(".npy"), array))
+    return _unique(arrays)
+
+
+def _unique(pairs: list[tuple[str, Item]]) -> dict[str, Item]:
+    """Two readers might choose differently between two entries of one name."""
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"it has {name!r} {count} times")
+    return dict(pairs)
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:

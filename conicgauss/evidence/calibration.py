@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from conicgauss.evidence import tails
-from conicgauss.evidence.kinds import StageEvidence
+from conicgauss.evidence.kinds import StageEvidence, TreeEvidence
 
 # How the error rate is shared between the two bounds. The free one matters only far beyond any
 # threshold, where a small share costs it little.
@@ -23,6 +23,7 @@ class Calibration:
     entries : the number of measurements; the norm of their noise bounds `plain`
     claims : the number of claims that share the error rate
     split : the significance of `stages`; under noise it is at most a standard normal variable
+    tree : that of the stages' mean witness, if it needed one
     """
 
     passes_rule: bool
@@ -32,6 +33,7 @@ class Calibration:
     claims: int
     split: float | None = None
     stages: StageEvidence | None = None
+    tree: TreeEvidence | None = None
 
     @cached_property
     def log_p(self) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
 from conicgauss.evidence.calibration import Calibration
-from conicgauss.evidence.kinds import Evidence
+from conicgauss.evidence.kinds import Evidence, TreeEvidence
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.evidence.witness import Witness
 from conicgauss.gaussian.covariance import Covariance
@@ -20,7 +20,7 @@ class Checked(Generic[EvidenceT]):
     """Repaired `evidence` with its bounds. `estimate` is a solver's guess at the optimum, or NaN.
 
     `swept` is False if the witness's bound is the one that needs no sweep. `calibration` is
-    None unless the verdict allows for noise.
+    None unless the verdict allows for noise, and `tree` unless one proved the witness's bound.
     """
 
     evidence: EvidenceT
@@ -33,6 +33,7 @@ class Checked(Generic[EvidenceT]):
     mixture: Mixture | None = None
     swept: bool = False
     calibration: Calibration | None = None
+    tree: TreeEvidence | None = None
 
     @property
     def value(self) -> float:

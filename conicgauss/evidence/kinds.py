@@ -23,6 +23,10 @@ class Evidence:
         """The names of the fields are those in saved files, and must stay."""
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
+    def to_file(self) -> Arrays:
+        """Those arrays as a certificate has them."""
+        return self.to_arrays()
+
 
 @dataclass(frozen=True, eq=False)
 class PartitionEvidence(Evidence):
@@ -38,6 +42,11 @@ class PartitionEvidence(Evidence):
     shift: Array
     solver_K: SolverK | None = None
 
+    def to_file(self) -> Arrays:
+        """The products are most of a file, so only their upper triangles go there."""
+        rows, columns = np.triu_indices(len(self.witness))
+        return self.to_arrays() | {"products": self.products[:, rows, columns]}
+
 
 @dataclass(frozen=True, eq=False)
 class StageEvidence(Evidence):
@@ -49,6 +58,19 @@ class StageEvidence(Evidence):
     times: Array
     witnesses: Array
     ceiling: Array
+
+
+@dataclass(frozen=True, eq=False)
+class TreeEvidence(Evidence):
+    """The leaves of a tree of cuts, on each of which a witness is to reach its bound.
+
+    Parties are placed in `order`; `twins` marks those that can swap with the one before. A row of
+    `leaves` has the sides of the first of them, and then −1.
+    """
+
+    order: Array
+    twins: Array
+    leaves: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +95,13 @@ def shaped(arrays: Arrays, **shapes: tuple[int, ...]) -> list[Array]:
         if arrays[name].shape != shape:
             raise InputError(f"{name} has shape {arrays[name].shape} instead of {shape}")
     return [arrays[name] * 1.0 for name in shapes]
+
+
+def from_triangles(triangles: Array, order: int) -> Array:
+    """Symmetric matrices, from a row of the entries i ≤ j for each."""
+    rows, columns = np.triu_indices(order)
+    if triangles.shape[1:] != rows.shape:
+        raise InputError(f"the shape {triangles.shape} is not that of triangles of order {order}")
+    matrices = np.empty((len(triangles), order, order), triangles.dtype)
+    matrices[:, rows, columns] = matrices[:, columns, rows] = triangles
+    return matrices

@@ -2,7 +2,6 @@
 
 import copy
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian import diagnosis, symplectic
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.intake import taken_in
@@ -95,7 +94,7 @@ class Covariance:
         blur = None if found.blur is None else read.state_from_user(found.blur)
         self.origin = Origin(None, sigma_kind, found.notes, _checked_shortfall(shortfall), blur)
         if doubt := diagnosis.doubt(found.matrix, read, found.order is None, found.vacuum is None):
-            warnings.warn(doubt, ConventionWarning, stacklevel=2)
+            warn(doubt, ConventionWarning, stacklevel=2)
 
     @classmethod
     def from_blocks(

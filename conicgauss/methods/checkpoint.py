@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicgauss.cuts.proof import Frontier, Proof
+from conicgauss.cuts.proof import Frontier, Proof, nodes_of, rows_of
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence.archive import digest, read_archive, write_archive
 from conicgauss.evidence.kinds import PartitionEvidence
@@ -56,11 +56,11 @@ class Checkpoint:
         counts = header["done"], header["pieces"]
         proof = Proof(header["ceiling"], *found, header.get("slack", 0.0), *counts)
         if "tree_order" in arrays:
-            nodes = (bytes(row[row >= 0].tolist()) for row in arrays.pop("open_sides"))
             bounds = arrays.pop("open_bounds").tolist()
-            proof.frontier = Frontier(
-                arrays.pop("tree_order"), dict(zip(nodes, bounds, strict=True))
-            )
+            nodes = dict(zip(nodes_of(arrays.pop("open_sides")), bounds, strict=True))
+            closed = nodes_of(arrays.pop("closed_sides")) if "closed_sides" in arrays else None
+            twins = arrays.pop("tree_twins", None)
+            proof.frontier = Frontier(arrays.pop("tree_order"), twins, nodes, closed)
         working = arrays.pop("working")
         return Place(PartitionEvidence(**arrays, solver_K=None), working, proof, header["solver"])
 
@@ -82,11 +82,13 @@ class Checkpoint:
 
 
 def _frontier_arrays(frontier: Frontier) -> dict[str, Array]:
-    """A row of sides for each open node, with −1 for its free parties."""
     parties = len(frontier.order)
-    rows = b"".join(sides.ljust(parties, b"\xff") for sides in frontier.nodes)
-    return {
+    arrays = {
         "tree_order": frontier.order.astype(np.int64),
-        "open_sides": np.frombuffer(rows, np.int8).reshape(-1, parties).astype(np.int16),
+        "open_sides": rows_of(frontier.nodes, parties),
         "open_bounds": np.array(list(frontier.nodes.values()), float),
     }
+    if frontier.closed is not None and frontier.twins is not None:
+        arrays["tree_twins"] = frontier.twins.astype(np.int16)
+        arrays["closed_sides"] = rows_of(frontier.closed, parties)
+    return arrays

@@ -175,11 +175,12 @@ class _Generation:
                 if self._checkpoint is not None and self._checkpoint.due():
                     self._save(values, proof)
                 if proof.bound != offered:
-                    self._bracket.offer_witness(values, offered := proof.bound, solver_K)
+                    offered = proof.bound
+                    self._bracket.offer_witness(values, offered, solver_K, proof.frontier)
                 self._tick(*pace)
         self._save(values, proof)
         if proof.bound != offered:
-            self._bracket.offer_witness(values, proof.bound, solver_K)
+            self._bracket.offer_witness(values, proof.bound, solver_K, proof.frontier)
         if proof.complete or job.stop.due():
             return
         if proof.least < give_up_below:

@@ -7,9 +7,12 @@ import numpy as np
 from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention
-from conicgauss.plots.style import BLUE, GREY, caption, new_figure, open_frame
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.plots.style import BLUE, GREY, caption, new_figure, open_frame, tested, verified
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.atomic import PathLike
 from conicgauss.studies.reconstruction import Reconstruction, headline
+from conicgauss.theorems.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +21,9 @@ if TYPE_CHECKING:
 _MOST_NUMBERED_ROWS, _MOST_TICKS = 8, 20  # more numbers and more names would overlap
 
 
-def witness(result: Result) -> "Figure":
-    """The witness M of an entanglement test beside γ."""
+def witness(result: Result | PathLike) -> "Figure":
+    """The witness M of an entanglement test, or of its certificate, beside γ."""
+    result = tested(result)
     figure = new_figure(11, 5.4, caption(result))
     found, state = result.witness, result.problem.state
     assert found is not None
@@ -35,31 +39,48 @@ def witness(result: Result) -> "Figure":
     return figure
 
 
-def residuals(reconstruction: Reconstruction) -> "Figure":
+def residuals(reconstruction: Reconstruction | Result | PathLike) -> "Figure":
     """How far `reconstruct` moved each entry, in its σ.
 
-    If it stopped, the picture is that of the closest physical matrix.
+    If it stopped, the picture is that of the closest physical matrix. A result or a certificate
+    will do if its state was reconstructed.
     """
-    if not isinstance(reconstruction, Reconstruction):
-        raise InputError(f"this picture needs what reconstruct returns, not {reconstruction!r}")
-    measured, state = reconstruction.measured, reconstruction.state or reconstruction.closest.state
-    assert state is not None
-    fit = reconstruction.closest.problem.theorem
-    moves = fit.moves(state.matrix)
-    figure = new_figure(11, 5.2, headline(reconstruction))
+    title, which, measured, state, used = _fit_of(verified(reconstruction))
+    assert measured.sigma is not None
+    moves = np.divide(state.matrix - measured.matrix, measured.sigma, out=0.0 * used, where=used)
+    figure = new_figure(11, 5.2, title)
     left, right = figure.subplots(1, 2)
     # σ is converted with γ, so the order alone matters.
     in_order = Convention(measured.convention.order).state_to_user(moves)
     _draw(left, in_order, measured.convention)
-    which = "closest physical" if reconstruction.state is None else "most probable"
     left.set_title(f"({which} − measured) / σ", fontsize="medium")
-    entries = moves[np.triu(fit.used)]
+    entries = moves[np.triu(used)]
     reach = 1.05 * float(np.abs(entries).max()) or 1.0
     right.hist(entries, 21, range=(-reach, reach), color=BLUE, rwidth=0.9)
     right.set(xlabel="change in units of σ", ylabel="entries on and above the diagonal")
     right.locator_params(axis="y", integer=True)
     open_frame(right)
     return figure
+
+
+def _fit_of(subject: object) -> tuple[str, str, Covariance, Covariance, Array]:
+    """A title, the fitted matrix's name, the data, that matrix, and the entries that were used."""
+    if isinstance(subject, Reconstruction):
+        state, fit = subject.state or subject.closest.state, subject.closest.problem.theorem
+        assert state is not None
+        which = "closest physical" if subject.state is None else "most probable"
+        return headline(subject), which, subject.measured, state, fit.used
+    if isinstance(subject, Result):
+        theorem = subject.problem.theorem
+        is_fit = isinstance(theorem, Fit)
+        state = subject.state if is_fit else getattr(theorem, "state", None)
+        if state is not None and state.raw is not None:
+            used = theorem.used if is_fit else theorem.space.measured.mask & (state.sigma != 0)
+            return caption(subject), "reconstructed", state.raw, state, used
+    raise InputError(
+        "this picture needs what reconstruct returns, or a result on reconstructed data, not "
+        f"{subject!r}"
+    )
 
 
 def _draw(axes: "Axes", matrix: Array, convention: Convention) -> None:

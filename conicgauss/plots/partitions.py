@@ -9,7 +9,8 @@ from conicgauss.checking.report import VISIBLE_WEIGHT
 from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.partitions.partition import Partition, to_labels
-from conicgauss.plots.style import BLUE, GREY, ORANGE, RED, caption, new_figure, open_frame
+from conicgauss.plots.style import BLUE, GREY, ORANGE, RED, caption, new_figure, open_frame, tested
+from conicgauss.runtime.atomic import PathLike
 from conicgauss.studies.surveys import Scan
 from conicgauss.theorems.error_bars import ErrorBarTest
 
@@ -21,8 +22,9 @@ _MOST_BARS, _WEAKEST_SHOWN = 32, 15  # rows that fit on a page, alone and under 
 _LONGEST_NAME = 28  # characters that leave the bars most of the width
 
 
-def mixture(result: Result) -> "Figure":
-    """The weights of the partitions in the mixture of an entanglement test."""
+def mixture(result: Result | PathLike) -> "Figure":
+    """The weights of the partitions in the mixture of an entanglement test, or its certificate."""
+    result = tested(result)
     title, found = caption(result), result.mixture
     assert found is not None
     visible = int((found.weights >= VISIBLE_WEIGHT).sum())

@@ -1,11 +1,15 @@
 """What all pictures share."""
 
+import os
 from typing import TYPE_CHECKING
 
 from conicgauss.api.problem import EntanglementTest
+from conicgauss.api.verify import verify
 from conicgauss.checking.result import Result, headline, value_line
 from conicgauss.errors import InputError
+from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.optional import require
+from conicgauss.runtime.threads import Item
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,9 +36,19 @@ def open_frame(axes: "Axes") -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def caption(result: Result) -> str:
-    """The verdict and the bounds of an entanglement test; anything else is refused."""
+def tested(result: Result | PathLike) -> Result:
+    """That of an entanglement test, or of its certificate once verified; nothing else."""
+    result = verified(result)
     if not (isinstance(result, Result) and isinstance(result.problem, EntanglementTest)):
         raise InputError(f"this picture needs the result of an entanglement test, not {result!r}")
+    return result
+
+
+def verified(subject: Item | PathLike) -> Item | Result:
+    return verify(subject) if isinstance(subject, str | os.PathLike) else subject
+
+
+def caption(result: Result) -> str:
+    """The verdict and the bounds."""
     stopped = f"; stopped early ({result.stopped})" if result.stopped else ""
     return f"{headline(result)}\n{value_line(result)}{stopped}"

@@ -1,13 +1,12 @@
 """From the files and options of one call to everything that holds for a whole stack."""
 
 import os
-import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.bases import BASES
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
@@ -147,7 +146,7 @@ def _source(request: Request, files: _Files, path: PathLike, block: str | None) 
             raise InputError(f"the blocks {chosen} differ in their units")
     for other in found:
         if other is not chosen and names.says_mask(other.name) and other.first.sides:
-            warnings.warn(
+            warn(
                 f"{other.name!r} was not applied as a mask; if it marks the entries that were "
                 "measured, give it with measured= (--measured)",
                 stacklevel=4,

@@ -1,10 +1,9 @@
 """What the title, unit, labels and attributes of a table say that its numbers are."""
 
 import re
-import warnings
 from collections.abc import Iterator
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.readers import names
 from conicgauss.readers.entries import IN_DECIBELS
 from conicgauss.readers.units import Unit, unit_of
@@ -63,18 +62,16 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
             _check_caption(statement, text, basis)
     last = variable.name.rpartition("/")[2]
     if names.says_errors(last) and not names.says_matrix(last) and variable.errors is None:
-        warnings.warn(
-            f"{variable.name!r} is named like error bars, but was read as the data", stacklevel=4
-        )
+        warn(f"{variable.name!r} is named like error bars, but was read as the data", stacklevel=4)
     if variable.percent:
-        warnings.warn(f"{variable.name!r} is written in percent; 100% was read as 1", stacklevel=4)
+        warn(f"{variable.name!r} is written in percent; 100% was read as 1", stacklevel=4)
     unit = unit_of(variable.statements)
     if DECIBELS.search(unit.base):
         raise InputError(f"{unit.statement} puts the entries in dB; {IN_DECIBELS}")
     if re.search(r"%|percent|(?<![\^a-z])[0-9]", unit.base) and not unit.is_quantum:
         raise InputError(f"{unit.statement} gives a factor; put that into the entries")
     if not unit.is_understood:
-        warnings.warn(
+        warn(
             f"{unit.statement} is not a unit that is converted; the vacuum variance and the "
             "error bars must be in that unit too",
             stacklevel=4,
@@ -84,7 +81,7 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
 
 def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
     if statement.name == "doubt":
-        warnings.warn(f"{statement.place}: {statement.text}", stacklevel=5)
+        warn(f"{statement.place}: {statement.text}", stacklevel=5)
         return
     is_title = statement.rank == OWN and names.spaced(statement.name) in _TITLES
     if not is_title and names.mentions_errors(text):
@@ -125,4 +122,4 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
 def _object(statement: Statement, complaint: str, sure: bool) -> None:
     if sure:
         raise InputError(f"{statement} {complaint}")
-    warnings.warn(f"{statement} {complaint}. They were read as they stand", stacklevel=6)
+    warn(f"{statement} {complaint}. They were read as they stand", stacklevel=6)

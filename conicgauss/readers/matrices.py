@@ -1,14 +1,13 @@
 """One matrix or a stack of them, read one at a time and in small slices."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import SupportsInt
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.readers.labels import Labels
 from conicgauss.readers.limits import MAX_SIDE, check_side
 from conicgauss.readers.stated import Stated, stated_by
@@ -166,7 +165,7 @@ def _mirrored(matrix: Array, name: str) -> Array:
     empty = below.T if np.nan_to_num(matrix[below]).any() else below
     if np.nanmax(np.abs(matrix[empty.T])) <= 1e-9 * np.abs(matrix.diagonal()).max():
         return matrix  # a diagonal matrix, to rounding
-    warnings.warn(
+    warn(
         f"{name!r} is zero {'below' if empty is below else 'above'} its diagonal, and was "
         "read as one triangle of a symmetric matrix",
         stacklevel=2,

@@ -6,12 +6,11 @@ It is a comment in text, and follows the array in a .npy file, so NumPy reads ei
 import hashlib
 import json
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.gaussian.covariance import Covariance, reconstructed_from
 from conicgauss.gaussian.error_bars import standard_deviations
@@ -101,7 +100,7 @@ def remembering(
                 f"{first_entry(record.sigma, narrower)}. {_REMEDY}"
             )
         if not np.allclose(bars, record.sigma, rtol=1e-9, atol=0):
-            warnings.warn("the given sigma replaces that of the reconstruction", stacklevel=4)
+            warn("the given sigma replaces that of the reconstruction", stacklevel=4)
     raw = Covariance(
         record.raw,
         bars,

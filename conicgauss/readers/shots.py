@@ -1,7 +1,6 @@
 """Quadrature samples from files: one shot in each row."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
@@ -154,9 +153,7 @@ def _quadratures(samples: Array, header: Sequence[str | float]) -> tuple[Array, 
                 f"column {numbers} runs steadily like an index or a time, and is no quadrature "
                 "of independent shots"
             )
-        warnings.warn(
-            f"column {numbers} was taken for an index or a time, and left out", stacklevel=3
-        )
+        warn(f"column {numbers} was taken for an index or a time, and left out", stacklevel=3)
     if labels and len(labels) != len(kept):
         raise InputError(f"the labels {spelled(labels)} do not name the {len(kept)} columns")
     return (samples if len(kept) == width else samples[:, kept]), labels

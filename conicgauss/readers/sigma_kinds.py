@@ -2,10 +2,9 @@
 
 import os
 import re
-import warnings
 from typing import NamedTuple
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.readers import names
 from conicgauss.readers.captions import DECIBELS, FACTOR, QUANTITY, captions
 from conicgauss.readers.units import SHOT_NOISE, Unit, unit_of
@@ -173,7 +172,7 @@ def _kinds(
         )
     describes = names.mentions_errors(text if titled else statement.name) and not numeric
     if (special and (not numeric or "unclear" in found)) or (unknown and describes):
-        warnings.warn(
+        warn(
             f"{statement} has {words}, which was not applied to the error bars. Say what they "
             f"are with {SIGMA_KIND} to silence this",
             stacklevel=6,
@@ -206,7 +205,7 @@ def warn_of_file_name(title: str) -> None:
     name = os.path.splitext(os.path.basename(title))[0]
     found = wording(names.spaced(name.replace("-", " "))).found
     if special := [found[kind] for kind in found if kind not in ("std", "absolute")]:
-        warnings.warn(
+        warn(
             f"the name of {title} has {special[0]!r}, but its entries were read as standard "
             f"deviations. Say what they are with {SIGMA_KIND}",
             stacklevel=6,

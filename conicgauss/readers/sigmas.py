@@ -2,14 +2,13 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.readers import names, selection
 from conicgauss.readers.blocks import joined, labelled_letters
 from conicgauss.readers.captions import captions
@@ -58,14 +57,14 @@ def own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) 
     sigmas, certain = selection.own_sigmas(found, matrix)
     if not sigmas:
         if not replaced and (others := _passed_over(source)):
-            warnings.warn(
+            warn(
                 f"{spelled(others)} was not read as error bars. Name it with {SIGMA_KEY} if it "
                 'is, or pass sigma_key="" to silence this',
                 stacklevel=5,
             )
         return None
     if replaced:
-        warnings.warn(f"the given sigma replaces the file's own, {spelled(sigmas)}", stacklevel=5)
+        warn(f"the given sigma replaces the file's own, {spelled(sigmas)}", stacklevel=5)
         return None
     if not certain or not (sigmas[0].is_matrix or sigmas[0].first.is_number):
         raise InputError(

@@ -1,12 +1,11 @@
 """The convention that a file states, in whatever format."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian.conventions import NAMED, Vacuum, declared, vacuum_text
 from conicgauss.readers import names
 from conicgauss.readers.labels import are_anonymous
@@ -47,7 +46,7 @@ class Stated:
         """For what was left open, although the file seems to say something on it."""
         settled = {"order": order, "vacuum": self.vacuum or not with_vacuum}
         if hints := [place for topic, place in self.unread if not settled[topic]]:
-            warnings.warn(
+            warn(
                 f"{hints[0]} may state a convention, which was not read from it. Declare order= "
                 "and vacuum= (--order, --vacuum); otherwise xxpp and 0.5 are assumed",
                 ConventionWarning,

@@ -1,9 +1,8 @@
 """The part of a state that the user asks for: some entries, and some modes."""
 
 import os
-import warnings
 
-from conicgauss.errors import ConventionWarning
+from conicgauss.errors import ConventionWarning, warn
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import (
@@ -52,5 +51,5 @@ class Subset:
         if state.sigma is None and state.measured is None and repaired(state) is None:
             fault = diagnosis.violation(state.matrix, state.convention)[0]
             notes.append(f"Do not trust this without a look at the other modes: {fault}")
-            warnings.warn(notes[-1], ConventionWarning, stacklevel=3)
+            warn(notes[-1], ConventionWarning, stacklevel=3)
         return annotated(state.marginal(part), notes=notes)

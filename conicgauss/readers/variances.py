@@ -1,14 +1,13 @@
 """Measured variances of combinations of quadratures, such as nullifiers, from files."""
 
 import re
-import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.readers import names
@@ -101,7 +100,7 @@ def _variances(variable: Variable) -> Array:
             and _NORMALISED.search(text)
             and not names.mentions_errors(text)
         ):
-            warnings.warn(
+            warn(
                 f"{statement}: the variances were read as they stand. If each was divided by the "
                 "vacuum variance of its own combination, multiply that back in",
                 stacklevel=3,
@@ -152,7 +151,7 @@ def _error_bars(variables: list[Variable], measured: Variable) -> Variable | Non
         if one.strings is None and (one.shape == measured.shape or not words.unknown):
             found.append(one)
         elif not found and len([v for v in variables if names.says_sigma(_last(v))]) == 1:
-            warnings.warn(f"{one} was not read as error bars", stacklevel=3)
+            warn(f"{one} was not read as error bars", stacklevel=3)
     if len(found) > 1:
         raise InputError(f"{spelled(found)} may each hold the error bars; keep one")
     return found[0] if found else None

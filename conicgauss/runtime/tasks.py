@@ -1,7 +1,6 @@
 """Calls made on an executor or on all cores: answered in order, in bounded memory, none lost."""
 
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -10,7 +9,7 @@ from functools import partial
 from itertools import islice
 from typing import Generic, Self
 
-from conicgauss.errors import SolverError
+from conicgauss.errors import SolverError, warn
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import Answer, Item, cores, serial
 
@@ -104,7 +103,7 @@ class Tasks(Generic[Answer]):
         if not self._quiet:
             self._quiet = True
             message = f"work that the executor fails to do is done in this process: {cause:.200}"
-            warnings.warn(message, stacklevel=2)
+            warn(message, stacklevel=2)
         return _Chunk(calls)
 
     def _settled(self, chunk: _Chunk[Answer]) -> list[_Chunk[Answer]]:

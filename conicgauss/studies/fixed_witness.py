@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicgauss.api.verify import stored_witness
+from conicgauss.api.certificate import stored_witness
 from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.evidence.tails import log_norm_tail

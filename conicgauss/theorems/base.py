@@ -68,6 +68,10 @@ class Theorem(ABC, Generic[EvidenceT]):
         """The lines that explain the verdict, above the value."""
         return []
 
+    def grounds(self, checked: Checked[EvidenceT]) -> Rows:
+        """All that a certificate's claim rests on. Each line replaces any other of its name."""
+        return []
+
     def remarks(self, checked: Checked[EvidenceT]) -> list[str]:
         return []
 

@@ -79,15 +79,27 @@ def sigma_origin(state: Covariance) -> str:
     return ", ".join(filter(None, [where, SIGMA_KINDS[kind or "std"]]))
 
 
-def noise_rows(state: Covariance, used: Array, errors: str = GAUSSIAN_ERRORS) -> Rows:
-    """What is assumed of the entries in `used`, and their error bars in the user's units."""
+def sigma_range(state: Covariance, used: Array) -> str:
+    """The error bars of the entries in `used`, in the user's units."""
     assert state.sigma is not None
     used = used & (state.sigma > 0)
     bars = (state.sigma * state.convention.units(state.modes))[used]
-    text = f"σ = {span(bars)} on {np.triu(used).sum():,} entries, {sigma_origin(state)}"
+    return f"σ = {span(bars) if bars.size else 0} on {np.triu(used).sum():,} entries"
+
+
+def largest_move(state: Covariance, used: Array) -> str:
+    """How far a reconstructed matrix is from its raw data."""
+    assert state.raw is not None and state.sigma is not None
+    used = used & (state.sigma > 0)
+    moved = (np.abs(state.matrix - state.raw.matrix)[used] / state.sigma[used]).max(initial=0)
+    return f"reconstruction moved the matrix by at most {moved:.3g}σ"
+
+
+def noise_rows(state: Covariance, used: Array, errors: str = GAUSSIAN_ERRORS) -> Rows:
+    """What is assumed of the entries in `used`, and their error bars."""
+    text = f"{sigma_range(state, used)}, {sigma_origin(state)}"
     if state.raw is not None:
-        moved = (np.abs(state.matrix - state.raw.matrix)[used] / state.sigma[used]).max()
-        text += f"; reconstruction moved the matrix by at most {moved:.3g}σ"
+        text += f"; {largest_move(state, used)}"
     return [("assumes", f"{errors}; no systematic error; {state.convention}"), ("error bars", text)]
 
 

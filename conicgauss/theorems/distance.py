@@ -79,6 +79,9 @@ class Theorem9(ErrorBarTest):
         room = checked.upper * self.sigma - np.sign(M) * Y
         return super().kkt(checked) | {"bound_complementarity": float(np.abs(M * room).sum())}
 
+    def errors(self) -> str:
+        return "none for s, which lets all entries move at once"
+
     def duals(self, checked: CheckedTest) -> Duals:
         assert checked.witness is not None
         M = checked.witness.M

@@ -24,7 +24,7 @@ from conicgauss.gaussian.covariance import (
 )
 from conicgauss.gaussian.masks import widened
 from conicgauss.runtime.arrays import Array, Json
-from conicgauss.theorems import kkt, wording
+from conicgauss.theorems import grounds, kkt, wording
 from conicgauss.theorems.base import Rows, SingleProgram, state_inputs, state_options
 from conicgauss.theorems.physical import physical_cone, physical_dual
 
@@ -137,6 +137,10 @@ class Fit(SingleProgram[FitEvidence]):
 
     def rows(self, checked: CheckedFit) -> Rows:
         return [wording.state_row(self.state, self.reduced)]
+
+    def grounds(self, checked: CheckedFit) -> Rows:
+        measured = grounds.measured_row(self.known, self.modes)
+        return [measured, grounds.sigma_row(self.state, self.used, True)]
 
     def explain_gap(self, gap: float) -> list[str]:
         measured = self.measured

@@ -26,7 +26,7 @@ from conicgauss.cuts.values import PartitionValues, definite_values
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.checked import Checked
-from conicgauss.evidence.kinds import PartitionEvidence, shaped
+from conicgauss.evidence.kinds import PartitionEvidence, from_triangles, shaped
 from conicgauss.evidence.mixture import Mixture, repaired_mixture
 from conicgauss.evidence.noise import EntryNoise, Noise
 from conicgauss.evidence.rounding import expectation, repaired_witness, rounding
@@ -40,11 +40,11 @@ from conicgauss.partitions.families import Family, Named
 from conicgauss.partitions.pairs import decisive_cuts
 from conicgauss.partitions.partition import DROPPED, LABEL, canonical, from_labels
 from conicgauss.runtime.arrays import EPS, Array, Json
-from conicgauss.theorems import certainty, kkt, wording
+from conicgauss.theorems import certainty, grounds, kkt, wording
 from conicgauss.theorems.base import Rows, Theorem, state_inputs, state_options
 
 CheckedTest = Checked[PartitionEvidence]
-DEFAULT_THRESHOLD = 3.0  # the customary number of σ for evidence
+DEFAULT_THRESHOLD = grounds.CUSTOMARY_THRESHOLD
 
 
 class Normalisation(Enum):
@@ -207,6 +207,8 @@ class PartitionTest(Theorem[PartitionEvidence]):
 
     def saved_evidence(self, arrays: Arrays) -> PartitionEvidence:
         labels, square = arrays["labels"], self.gamma.shape
+        if arrays["products"].ndim == 2:  # version 1 has whole matrices
+            arrays = arrays | {"products": from_triangles(arrays["products"], len(self.gamma))}
         count = max(1, *(len(arrays[name]) for name in ("labels", "weights", "products")))
         stacks = {"labels": (count, self.modes), "weights": (count,), "products": (count, *square)}
         witness, shift, _, weights, products = shaped(
@@ -264,6 +266,24 @@ class PartitionTest(Theorem[PartitionEvidence]):
     def rows(self, checked: CheckedTest) -> Rows:
         state = wording.state_row(self.state, self.reduced)
         return [("test", self.title), state, wording.family_row(self.partitions)]
+
+    def grounds(self, checked: CheckedTest) -> Rows:
+        return [
+            *grounds.family_rows(self.partitions),
+            grounds.measured_row(self.space.known, self.modes),
+            grounds.sigma_row(self.state, self.space.measured.mask, self.is_noisy),
+            *self.noise_grounds(checked),
+            grounds.reconstruction_row(self.state, self.space.measured.mask),
+        ]
+
+    def noise_grounds(self, checked: CheckedTest) -> Rows:
+        if not self.is_noisy:
+            return grounds.NO_NOISE
+        return grounds.noise_rows(self.errors(), self.threshold, checked.calibration)
+
+    def errors(self) -> str:
+        """The model of the noise, in words."""
+        return certainty.GAUSSIAN_ERRORS
 
     def remarks(self, checked: CheckedTest) -> list[str]:
         found = wording.origin_notes(self.state)

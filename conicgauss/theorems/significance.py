@@ -76,5 +76,9 @@ class Theorem8(ErrorBarTest):
         Q, R = split_blocks(-self.in_sigmas(checked.evidence.shift), self.reduced)
         return Duals(Q=Q, R=R)
 
+    def errors(self) -> str:
+        count = "one measurement" if self.error_model == "symmetric" else "two measurements"
+        return f"{self.error_model}: s counts γij and γji as {count}, with independent errors"
+
     def options(self) -> Json:
         return super().options() | {"error_model": self.error_model}

@@ -33,13 +33,11 @@ from conicgauss.gaussian.digits import rounding_blur
 from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array, Json, useful
-from conicgauss.theorems import certainty, kkt, variance_program, wording
+from conicgauss.theorems import certainty, grounds, kkt, variance_program, wording
 from conicgauss.theorems.base import Rows
 from conicgauss.theorems.error_bars import InSigmas
 from conicgauss.theorems.partition_test import CheckedTest, Normalisation, PartitionTest
 from conicgauss.theorems.scaling import Theorem7
-
-_ERRORS = "independent Gaussian errors no larger than the error bars, one for each variance"
 
 
 class _MixtureOnSpan(Mixture):
@@ -160,9 +158,23 @@ class OnVariances(PartitionTest):
             return exact if checked.verdict == "entangled" else []
         bars = f"σ = {certainty.span(sigma)} on {len(sigma):,} variances"
         return [
-            ("assumes", f"{_ERRORS}; no systematic error; {convention}"),
+            ("assumes", f"{self.errors()}; no systematic error; {convention}"),
             ("error bars", f"{bars}, {certainty.sigma_origin(self.state)}"),
         ]
+
+    def grounds(self, checked: CheckedTest) -> Rows:
+        convention, data = self.state.convention, self.variances
+        rows = convention.combinations_to_user(data.combinations)
+        return [
+            *grounds.family_rows(self.partitions),
+            grounds.variances_row(rows, convention.quadrature_names(self.modes), data.values),
+            ("error bars", "none" if data.sigma is None else f"σ = {certainty.span(data.sigma)}"),
+            *self.noise_grounds(checked),
+            ("fitted", "nothing: the variances are as they were given"),
+        ]
+
+    def errors(self) -> str:
+        return "independent Gaussian errors no larger than the error bars, one for each variance"
 
     def advice(self, checked: CheckedTest) -> str:
         steps = [certainty.next_step(checked.calibration)] if self.is_noisy else []

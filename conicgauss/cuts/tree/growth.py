@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from conicgauss.cuts.proof import Frontier, Limits, Pace, Proof, announce
+from conicgauss.cuts.proof import SAVED_LEAF, Frontier, Limits, Pace, Proof, announce
 from conicgauss.cuts.tree.walk import Explored, Goals, Nodes, Tree
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import SolverError
@@ -53,19 +53,24 @@ class _Growth:
     ) -> None:
         self._family, self._proof, self._limits = family, proof, limits
         suspects = family.seeds() if limits.suspects is None else limits.suspects
-        order = None if proof.frontier is None else proof.frontier.order
-        self._tree = tree = Tree(values, family, suspects, order)
-        if proof.frontier is None:
+        given = proof.frontier
+        shape = (None, None) if given is None else (given.order, given.twins)
+        self._tree = tree = Tree(values, family, suspects, *shape)
+        self._saved = given is not None and SAVED_LEAF in given.nodes.values()
+        if given is None or (self._saved and not tree.fits(given.nodes, given.twins)):
             # Pieces that another kind of sweep has finished are not a tree's.
-            proof.frontier, proof.done = Frontier(tree.order, dict(tree.roots())), 0
-            proof.labels, proof.values = proof.labels[:0], proof.values[:0]
-        self._open, proof.pieces = proof.frontier.nodes, tree.leaves
+            given, proof.done = Frontier(tree.order, tree.twins, dict(tree.roots()), []), 0
+            proof.labels, proof.values, self._saved = proof.labels[:0], proof.values[:0], False
+        proof.frontier = self._frontier = given
+        self._open, proof.pieces = given.nodes, tree.leaves
         self._floor = values.floor()
         order_of_blocks = family.modes * (1 if values.reduced else 2)
         self._budget = max(_TASK_FLOPS, _TASK_PRODUCTS * order_of_blocks**3)
         self._began, self._answers, self._visited, self._expected = time.monotonic(), 0, 0, 0.0
         self._review_at, self._give_up_at = _USUAL_NODES * family.parties, np.inf
         self._swept, self._announced = 0.0, False
+        if self._saved:
+            self._review_at += _GROWTH_BETWEEN_ESTIMATES * len(self._open)
 
     @property
     def _target(self) -> float:
@@ -80,7 +85,8 @@ class _Growth:
 
     @property
     def _nodes_left(self) -> float:
-        return max(self._expected - self._visited, 3.0 * len(self._open)) if self._open else 0.0
+        below = (1.0 if self._saved else 3.0) * len(self._open)
+        return max(self._expected - self._visited, below) if self._open else 0.0
 
     def run(self) -> Generator[Pace, None, None]:
         with Tasks[Explored](self._limits.executor) as tasks:
@@ -92,22 +98,27 @@ class _Growth:
     def _settle(self) -> bool:
         """Close what is already proved, and update the bound. Returns whether any node is open."""
         proof, target = self._proof, self._target
-        for sides in [sides for sides, bound in self._open.items() if bound >= target]:
-            proof.done += self._tree.size(sides)
+        self._close(proved := [sides for sides, bound in self._open.items() if bound >= target])
+        for sides in proved:
             del self._open[sides]
         if proof.done + sum(map(self._tree.size, self._open)) != proof.pieces:
             raise SolverError(
                 f"the tree of cuts has lost track of some of its {proof.pieces:,} leaves, so "
                 "it proves nothing; if it was resumed from a checkpoint, delete that file"
             )
-        proof.bound = float(min(proof.least, target, *self._open.values()))
+        opened = max(self._floor, min(self._open.values(), default=np.inf))
+        proof.bound = float(min(proof.least, target, opened))
         return bool(self._open)
+
+    def _close(self, nodes: list[bytes]) -> None:
+        self._proof.done += sum(map(self._tree.size, nodes))
+        self._frontier.close(nodes)
 
     def _level(self) -> float:
         """The next value to prove for all open nodes."""
         shares: tuple[float, ...] = ()
         remaining = self._limits.stop.remaining
-        if self._expected or remaining < np.inf:
+        if self._expected or (remaining < np.inf and not self._saved):
             shares = _QUICK_LEVELS
         if self._expected and self._seconds_left > min(_SOON_SECONDS, remaining / 2):
             shares += _SLOW_LEVELS
@@ -146,7 +157,7 @@ class _Growth:
         for sides, _ in nodes:
             del self._open[sides]
         self._open.update(explored.nodes)
-        proof.done += explored.closed
+        self._close(explored.closed)
         proof.add(explored.labels, explored.values, limits.keep)
         self._answers, self._visited = self._answers + 1, self._visited + explored.visited
         if proof.least < limits.give_up_below:

@@ -133,6 +133,12 @@ class Relaxation:
             return self._at_corner(len(sides), cut, value - goal, excess)
         return None
 
+    def insist(self, sides: bytes, goal: float) -> Pair | None:
+        """The searches that `propose` may have skipped, for a node that is known to close."""
+        excess, goal = max(goal - self._land.floor, 0.0), goal + self._land.values.allowance
+        self._lessons.of_kind.pop((sides.count(1), len(sides)), None)
+        return self._modelled(sides, goal, excess)[0] or self._smoothed(sides, goal)[0]
+
     def count_leaf(self) -> None:
         """Add the work of evaluating one cut."""
         self.work += _OVERHEAD + 60 * len(self._land.position) ** 3

@@ -5,14 +5,16 @@ party stays on side 0, so that no cut comes with its mirror image. Among parties
 cannot tell apart, those on side 0 come first, so that each orbit has one leaf.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from conicgauss.cuts.coupling import coupled_order, quadratic_model
+from conicgauss.cuts.proof import SAVED_LEAF
 from conicgauss.cuts.symmetry import twin_parties
 from conicgauss.cuts.tree.relaxation import Landscape, Lessons, Relaxation
-from conicgauss.cuts.tree.shares import Checker
+from conicgauss.cuts.tree.shares import Checker, Pair
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions
 from conicgauss.partitions.partition import LABEL
@@ -30,9 +32,9 @@ class Goals(NamedTuple):
 
 
 class Explored(NamedTuple):
-    """The number of leaves closed, the nodes left open, and the leaves that were evaluated."""
+    """The nodes closed, the nodes left open, and the cuts that were evaluated."""
 
-    closed: int
+    closed: list[bytes]
     nodes: Nodes
     labels: Array
     values: Array
@@ -40,7 +42,10 @@ class Explored(NamedTuple):
 
 
 class Tree:
-    """`order` is that of branching; by default each party follows those it is most coupled to."""
+    """`order` is that of branching; by default each party follows those it is most coupled to.
+
+    `twins` marks each party that can swap with the one before it. If given, it has no others.
+    """
 
     def __init__(
         self,
@@ -48,14 +53,16 @@ class Tree:
         family: Bipartitions,
         suspects: Array,
         order: Array | None = None,
+        twins: Array | None = None,
     ) -> None:
         model, nu = quadratic_model(values.lowered, family.owner)
-        twins = twin_parties(values.lowered, family.owner)
+        names = twin_parties(values.lowered, family.owner)
         if order is None:
             order = coupled_order(model, int(model.diagonal().argmax()))
-            order = order[np.argsort(np.argsort(order)[twins[order]], kind="stable")]
+            order = order[np.argsort(np.argsort(order)[names[order]], kind="stable")]
         self.order, self._position = order, np.argsort(order)[family.owner]
-        runs = np.cumsum(np.append(0, np.diff(twins[order]) != 0))
+        self.twins = np.append(False, np.diff(names[order]) == 0) & (twins is None or twins != 0)
+        runs = np.cumsum(~self.twins) - 1
         # For each party, where its run of twins ends; for each such end, the leaves beyond it.
         self._ends: list[int] = np.searchsorted(runs, runs, side="right").tolist()
         self._beyond = {len(order): 1}
@@ -91,30 +98,51 @@ class Tree:
         end = self._ends[len(sides) - 1]
         return (end - len(sides) + 1) * self._beyond[end]
 
+    def has(self, sides: bytes) -> bool:
+        """Whether this is a node. The first twin on side 1 takes the later ones along."""
+        return 1 in sides and not (sides[-1] and self._ends[len(sides) - 1] > len(sides))
+
+    def fits(self, nodes: Iterable[bytes], twins: Array | None) -> bool:
+        """Whether nodes that cover all cuts, given these twins, are this tree's."""
+        same = twins is not None and np.array_equal(self.twins, twins)
+        return same and sum(map(self.size, nodes)) == self.leaves
+
+    def relaxation(self, seasoned: bool = True) -> Relaxation:
+        """A `seasoned` one learns from earlier ones, and so depends on their timing."""
+        return Relaxation(self._landscape, self._lessons if seasoned else Lessons())
+
+    def closing_pair(
+        self, relaxation: Relaxation, sides: bytes, goal: float, saved: bool
+    ) -> tuple[Pair | None, float]:
+        """A pair for `goal`, and what it does prove. A `saved` leaf gets more tries."""
+        pair = relaxation.propose(sides, goal)
+        bound = self._checker.bound(sides, pair) if pair else -np.inf
+        if bound < goal and saved and (pair := relaxation.insist(sides, goal)):
+            bound = self._checker.bound(sides, pair)
+        return pair, bound
+
     def _children(self, sides: bytes) -> tuple[bytes, bytes]:
         return sides + b"\0", sides + b"\1" * (self._ends[len(sides)] - len(sides))
 
     @np.errstate(all="ignore")
     def explore(self, nodes: Nodes, goals: Goals, budget: float, seasoned: bool) -> Explored:
-        """Walk depth-first, from the last of `nodes`, for about `budget` flops.
-
-        A `seasoned` walk learns from earlier ones, and so depends on their timing.
-        """
-        relaxation = Relaxation(self._landscape, self._lessons if seasoned else Lessons())
-        waiting, parked, closed, visited = list(nodes), [], 0, 0
+        """Walk depth-first, from the last of `nodes`, for about `budget` flops."""
+        relaxation = self.relaxation(seasoned)
+        waiting, parked, closed, visited = list(nodes), [], [], 0
         leaves = []
         while waiting and (not visited or relaxation.work < budget):
             sides, bound = waiting.pop()
+            saved, bound = bound == SAVED_LEAF, max(bound, self._landscape.floor)
             visited += 1
             if len(sides) == len(self.order):
                 leaves.append(np.frombuffer(sides, np.uint8)[self._position])
                 relaxation.count_leaf()
-                closed += 1
+                closed.append(sides)
                 continue
-            if bound < goals.level and (pair := relaxation.propose(sides, goals.level)):
-                bound = max(bound, self._checker.bound(sides, pair))
+            if bound < goals.level:
+                bound = max(bound, self.closing_pair(relaxation, sides, goals.level, saved)[1])
             if bound >= goals.target:
-                closed += self.size(sides)
+                closed.append(sides)
             elif bound >= goals.level:
                 parked.append((sides, bound))
             else:

@@ -1,0 +1,170 @@
+"""Reading a certificate. It is a stranger's input, and nothing in it passes unexamined."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from conicgauss.api.catalogue import posed
+from conicgauss.api.problem import EntanglementTest, Problem
+from conicgauss.checking.p_values import saved_stages
+from conicgauss.errors import CertificateError, InputError
+from conicgauss.evidence.archive import Arrays, prefixed, read_archive, with_prefix
+from conicgauss.evidence.checked import Verdict
+from conicgauss.evidence.kinds import Evidence, StageEvidence, TreeEvidence
+from conicgauss.exact.checker import Branching, Refusal
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.runtime.arrays import (
+    Array,
+    Json,
+    one_of,
+    positive_number,
+    truth_value,
+    whole_number,
+)
+from conicgauss.runtime.atomic import PathLike
+from conicgauss.theorems.base import Theorem
+
+_FIELDS = {"format", "version", "problem", "options", "claim"}
+_CLAIMS = {"value", "lower", "upper", "verdict", "tol", "swept", "p_value", "claims"}
+
+
+class Claim(NamedTuple):
+    """What a header says was found."""
+
+    lower: float
+    value: float
+    upper: float
+    verdict: str
+    tol: float
+    swept: bool
+    p_value: float | None
+    claims: int
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A valid problem, with evidence of the right shapes. Each tree covers all cuts."""
+
+    version: int
+    problem: Problem
+    claim: Claim
+    evidence: Evidence
+    tree: TreeEvidence | None
+    stages: StageEvidence | None
+    stage_tree: TreeEvidence | None
+
+
+def read_certificate(path: PathLike) -> Certificate:
+    header, arrays = read_archive(path, "certificate")
+    with _well_formed(path), np.errstate(all="ignore"):
+        _refuse_unknown(header, _FIELDS, "its header")
+        claim, options = _claim(header["claim"]), _table(header["options"], "options")
+        problem = posed(header["problem"], dict(options), with_prefix("input", arrays))
+        theorem = problem.theorem
+        _refuse_other_options(options, theorem)
+        evidence = theorem.saved_evidence(with_prefix("evidence", arrays))
+        split = with_prefix("stages", arrays)
+        stages = saved_stages(split, theorem.modes) if split else None
+        trees = [_tree(with_prefix(name, arrays), theorem) for name in ("tree", "stage_tree")]
+        known = set(prefixed("input", theorem.inputs()))
+        pieces = {"evidence": evidence, "stages": stages, "tree": trees[0], "stage_tree": trees[1]}
+        for name, piece in pieces.items():
+            known |= set(prefixed(name, piece.to_arrays() if piece else {}))
+        _refuse_unknown(arrays, known, "it")
+    return Certificate(header["version"], problem, claim, evidence, trees[0], stages, trees[1])
+
+
+def stored_witness(path: PathLike) -> tuple[Array, Covariance, int]:
+    """A certificate's unchecked witness, the state that it was fitted to, and its version."""
+    found = read_certificate(path)
+    if not isinstance(test := found.problem, EntanglementTest):
+        raise InputError(f"{path} holds no witness: it certifies the {test.theorem.title}")
+    witness = found.evidence.to_arrays()["witness"].real
+    return (witness + witness.T) / 2, test.state, found.version
+
+
+@contextmanager
+def _well_formed(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise CertificateError(f"{path} does not hold a valid problem: {error}") from error
+    except Refusal as error:
+        raise CertificateError(f"{path} does not hold a valid tree: {error}") from error
+    except KeyError as error:
+        raise CertificateError(f"{path} is incomplete: it lacks {error}") from error
+    except (IndexError, TypeError, ValueError, ArithmeticError, RecursionError) as error:
+        raise CertificateError(f"{path} is malformed: {error}") from error
+
+
+def _table(value: object, name: str) -> Json:
+    if not isinstance(value, dict):
+        raise InputError(f"its {name} must be named values, not {value!r:.80}")
+    return value
+
+
+def _refuse_unknown(given: Json, known: set[str], owner: str) -> None:
+    if unknown := sorted(set(given) - known):
+        raise InputError(f"{owner} has {unknown[0]!r:.80}, which means nothing here")
+
+
+def _refuse_other_options(options: Json, theorem: Theorem) -> None:
+    """Only the very text that `save` writes is sure to mean the same to every reader."""
+    expected = theorem.options()
+    if "calibrate" not in options:  # version 1 never has it
+        expected.pop("calibrate", None)
+    for name in sorted({*options, *expected}):
+        found, wanted = (
+            json.dumps(one[name]) if name in one else "absent" for one in (options, expected)
+        )
+        if found != wanted:
+            raise InputError(f"its option {name!r:.80} is {found:.80}, and should be {wanted:.80}")
+
+
+def _claim(given: object) -> Claim:
+    claim = _table(given, "claim")
+    _refuse_unknown(claim, _CLAIMS, "its claim")
+    value = _number(claim, "value", math.inf)
+    p_value, claims = claim.get("p_value"), claim.get("claims")
+    if p_value is not None and positive_number(p_value, "p_value") > 1:
+        raise InputError(f"p_value must be at most 1, not {p_value!r}")
+    return Claim(
+        _number(claim, "lower", math.inf if value == math.inf else -math.inf),
+        value,
+        _number(claim, "upper", math.inf),
+        one_of(claim["verdict"], get_args(Verdict), "verdict"),
+        positive_number(claim["tol"], "tol"),
+        truth_value(claim["swept"], "swept"),
+        p_value,
+        1 if claims is None else whole_number(claims, "claims", 1),
+    )
+
+
+def _number(claim: Json, name: str, absent: float) -> float:
+    if (number := claim[name]) is None:
+        return absent
+    if type(number) not in (int, float) or not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number or null, not {number!r:.80}")
+    return float(number)
+
+
+def _tree(arrays: Arrays, theorem: Theorem) -> TreeEvidence | None:
+    if not arrays:
+        return None
+    options = theorem.options()
+    tree = TreeEvidence(arrays["order"], arrays["twins"], arrays["leaves"])
+    if options.get("partitions") != "genuine":
+        raise Refusal("its family has none")
+    row = tree.order.shape
+    shapes = len(row), tree.twins.shape, tree.leaves.shape[1:]
+    if shapes != (1, row, row) or any(array.dtype.kind != "i" for array in arrays.values()):
+        raise Refusal("its order, twins and leaves must be integers, with one for each party")
+    if not (np.isin(tree.twins, (0, 1)).all() and np.isin(tree.leaves, (-1, 0, 1)).all()):
+        raise Refusal("its twins must be 0 or 1, and its leaves 0, 1 or −1")
+    Branching(options, theorem.modes, arrays).check_cover()
+    return tree

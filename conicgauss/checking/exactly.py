@@ -1,0 +1,117 @@
+"""Putting a certificate before the trusted checker, and saying what that has proved."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from fractions import Fraction
+
+import numpy as np
+
+from conicgauss.checking.check import goal_for
+from conicgauss.conic.program import DEFAULT_TOL
+from conicgauss.cuts.proposals import Proposals
+from conicgauss.cuts.values import definite_values
+from conicgauss.evidence.kinds import PartitionEvidence, TreeEvidence
+from conicgauss.exact import checker
+from conicgauss.partitions.partition import LABEL, undropped
+from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.progress import Reporter
+from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import cores, one_blas_thread
+from conicgauss.theorems.base import Rows, Theorem
+from conicgauss.theorems.partition_test import PartitionTest
+from conicgauss.theorems.variances import OnVariances
+
+
+@dataclass(frozen=True)
+class ExactProof:
+    """What holds with no unproved rounding, for the witness and the data as they are stored.
+
+    Attributes
+    ----------
+    bound : Fraction; tr Mγ is at least this for every state that is separable for the family
+    expectation : Fraction; tr Mγ of the data
+    value : Fraction, or None; the witness's bound on the test's optimum
+    entangled : whether the violation clears the data's rounding, and any threshold in σ. The
+        verdict may also need a p-value, which is computed in floating point
+    """
+
+    bound: Fraction
+    expectation: Fraction
+    value: Fraction | None
+    entangled: bool
+
+    def __repr__(self) -> str:
+        return f"<ExactProof: {self._inequality()}>"
+
+    def to_dict(self) -> Json:
+        """Fractions as text, such as "3/4"."""
+        return {
+            name: str(one) if isinstance(one, Fraction) else one for name, one in vars(self).items()
+        }
+
+    def rounded_value(self, test: PartitionTest) -> float:
+        if self.value is None:
+            return math.inf
+        return float(
+            _decimal(self.value, ROUND_CEILING if test.witness_gives_upper else ROUND_FLOOR)
+        )
+
+    def rows(self, test: Theorem) -> Rows:
+        assert isinstance(test, PartitionTest)
+        proved = ['"entangled"'] * self.entangled + [self._inequality()]
+        if self.value is not None:
+            of = " for Theorem 7" * test.space.hermitian
+            sign = "≤" if test.witness_gives_upper else "≥"
+            proved.append(f"{test.symbol} {sign} {self.rounded_value(test):.12g}{of}")
+        rest = ["both ends of the value"] if test.space.hermitian else ["the value's other end"]
+        rest += ["the p-value"] * (test.noise is not None)
+        rest += ["that some state has these variances"] * isinstance(test, OnVariances)
+        rest += ['any verdict but "entangled"'] * (not self.entangled)
+        return [
+            ("exact", f"with no unproved rounding: {'; '.join(proved)}"),
+            ("not exact", f"in floating point: {'; '.join(rest)}"),
+        ]
+
+    def _inequality(self) -> str:
+        bound, found = _decimal(self.bound, ROUND_FLOOR), _decimal(self.expectation, ROUND_CEILING)
+        return f"tr Mγ ≥ {bound} if separable, and ≤ {found} for the data"
+
+
+def _decimal(number: Fraction, rounding: str) -> str:
+    return str(Context(12, rounding).divide(number.numerator, number.denominator))
+
+
+class _Unfinished(Exception):
+    """It is time to stop."""
+
+
+def prove_exactly(
+    path: PathLike,
+    test: PartitionTest,
+    evidence: PartitionEvidence,
+    tree: TreeEvidence | None,
+    claimed: float,
+    stop: Stop,
+    report: Reporter,
+) -> ExactProof | None:
+    """Aim at the `claimed` bound. Returns None if stopped; raises `checker.Refusal`."""
+    values, family = test.values(evidence.witness), test.partitions
+    if test.space.hermitian:
+        values = definite_values(values.witness.real)
+    used = undropped(evidence.labels[: 4 * test.modes]).astype(LABEL)
+    suspects = np.concatenate([used, family.seeds()])
+    goal = goal_for(test, family, values, float(values(suspects).min()), claimed, DEFAULT_TOL)
+    data = test.variances if isinstance(test, OnVariances) else None
+
+    def tick(share: float) -> None:
+        report(1, (-math.inf, math.inf), share, None)
+        if stop.due():
+            raise _Unfinished
+
+    with suppress(_Unfinished), one_blas_thread:
+        proposals = Proposals(values, family, suspects, tree, goal, data, tick)
+        return ExactProof(*checker.prove(path, proposals, proposals.tree, cores()))
+    return None

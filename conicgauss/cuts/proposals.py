@@ -1,0 +1,147 @@
+"""The K matrices that the trusted checker asks for. Nothing here needs to be trusted."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from conicgauss.cuts.proof import nodes_of, rows_of
+from conicgauss.cuts.provers import may_branch
+from conicgauss.cuts.tree.shares import Proposal
+from conicgauss.cuts.tree.walk import Tree
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.evidence.archive import Arrays
+from conicgauss.evidence.kinds import TreeEvidence
+from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.variances import Variances
+from conicgauss.exact.checker import Modes, Node
+from conicgauss.gaussian.symplectic import diagonal_scale, quadratures
+from conicgauss.partitions.families import Bipartitions, Family
+from conicgauss.runtime.arrays import EPS, Array
+
+# A share of the weights that is harmless to a bound, and outweighs the rounding of a new basis.
+_SPARE_WEIGHT = 1e-10
+
+
+class Proposals:
+    """A `Proposer` that aims at f = `goal`, starting from the leaves of `tree`.
+
+    For a test on `variances`, B is their combinations. `tick` gets the share of the work done.
+    """
+
+    def __init__(
+        self,
+        values: PartitionValues,
+        family: Family,
+        suspects: Array,
+        saved: TreeEvidence | None,
+        goal: float,
+        variances: Variances | None,
+        tick: Callable[[float], None],
+    ) -> None:
+        self._values, self._goal, self._tick = values, goal, tick
+        self._weights, self._X, self._B = None, values.witness, np.eye(len(values.witness))
+        if variances is not None:
+            self._weights, self._X = _form(variances, variances.weights_of(values.witness))
+            self._B = variances.combinations
+        self._cuts: Tree | None = None
+        self._local, self.tree = threading.local(), Arrays()
+        self._saved: set[bytes] = set()
+        self._leaves, self._waiting = 1, {b""}
+        self._whole = self.for_part(tuple(range(family.modes))) if goal <= values.floor() else None
+        if self._whole is None and may_branch(family):
+            assert isinstance(family, Bipartitions)
+            self._plant(family, suspects, saved)
+
+    def _plant(self, family: Bipartitions, suspects: Array, saved: TreeEvidence | None) -> None:
+        order, twins = (None, None) if saved is None else (saved.order, saved.twins)
+        if self._weights is not None:  # the checker knows no twins in a sum of variances
+            twins = np.zeros(family.parties)
+        self._cuts = cuts = Tree(self._values, family, suspects, order, twins)
+        leaves = [sides for sides, _ in cuts.roots()]
+        if saved is not None and cuts.fits(nodes := nodes_of(saved.leaves), saved.twins):
+            leaves, self._saved = nodes, set(nodes)
+        self._leaves, self._waiting = len(leaves), set(leaves)
+        rows = rows_of(leaves, family.parties)
+        self.tree = TreeEvidence(cuts.order, cuts.twins, rows).to_arrays()
+
+    def for_variances(self) -> tuple[Array, Array]:
+        assert self._weights is not None
+        return self._weights, self._X
+
+    def for_part(self, modes: Modes) -> Array:
+        self._tick(1 - len(self._waiting) / self._leaves)
+        rows, root, G = self._factored(modes)
+        cross = G[:, : len(modes)] @ G[:, len(modes) :].T
+        Y = self._from_contraction(rows, root, cross - cross.T, polar=True)
+        if self._weights is None and self._values.reduced:
+            half = len(Y) // 2
+            Y[:half, :half] = Y[half:, half:] = 0
+        return Y
+
+    def for_node(self, node: Node, blocks: list[Modes]) -> list[Array] | None:
+        if self._whole is not None:
+            return [self._whole] * len(blocks)
+        self._tick(1 - len(self._waiting) / self._leaves)
+        if self._cuts is None or not self._cuts.has(sides := bytes(node)):
+            return None
+        self._waiting.discard(sides)
+        if not hasattr(self._local, "relaxation"):
+            self._local.relaxation = self._cuts.relaxation()
+        with np.errstate(all="ignore"):
+            pair, bound = self._cuts.closing_pair(
+                self._local.relaxation, sides, self._goal, sides in self._saved
+            )
+        return [*map(self._from_proposal, pair)] if pair and bound >= self._goal else None
+
+    def _from_proposal(self, proposal: Proposal) -> Array:
+        (modes, matrix), count = proposal, self._values.modes
+        K = np.zeros((2 * count, 2 * count))
+        if self._values.reduced:
+            K[np.ix_(modes, modes + count)] = matrix
+        else:
+            rows = np.column_stack([modes, modes + count]).ravel()
+            K[np.ix_(rows, rows)] = np.triu(matrix, 1)
+        K -= K.T.copy()
+        if self._weights is None:
+            return K
+        # K holds for M = GᵀG with a lifted diagonal. Its part within the range of M holds for M.
+        rows, root, G = self._factored(tuple(modes))
+        block, sizes = quadratures(modes, count), diagonal_scale(self._values.witness)
+        left, spectrum, right = np.linalg.svd(G / sizes[block], full_matrices=False)
+        inverse = left * (spectrum / (spectrum**2 + rounding(len(K)))) @ right / sizes[block]
+        Z = inverse @ K[np.ix_(block, block)] @ inverse.T
+        return self._from_contraction(rows, root, Z, polar=False)
+
+    def _factored(self, modes: Modes) -> tuple[Array, Array, Array]:
+        """The rows of B on these modes, an L with LLᵀ just below X there, and LᵀB."""
+        columns = self._B[:, quadratures(modes, self._values.modes)]
+        rows = np.flatnonzero(columns.any(axis=1) & (self._X.diagonal() > 0))
+        X = self._X[np.ix_(rows, rows)]
+        root = np.linalg.cholesky(X - 1.5 * rounding(len(self._X)) * np.diag(X.diagonal()))
+        return rows, root, root.T @ columns[rows]
+
+    def _from_contraction(self, rows: Array, root: Array, Z: Array, polar: bool) -> Array:
+        """Y = LZLᵀ, once the singular values of Z are at most 1, or if `polar` all 1."""
+        left, spectrum, right = np.linalg.svd(Z)
+        sizes = spectrum > EPS * spectrum.max(initial=0) if polar else np.minimum(spectrum, 1)
+        block = root @ (left * sizes @ right) @ root.T * (1 - 4 * len(rows) * EPS)
+        Y = np.zeros(self._X.shape)
+        Y[np.ix_(rows, rows)] = (block - block.T) / 2
+        return Y
+
+
+def _form(data: Variances, weights: Array) -> tuple[Array, Array]:
+    """Weights near these, and an X ⪰ 0 for which BᵀXB is just below their witness."""
+    scaled = weights * data.sizes
+    spare = _SPARE_WEIGHT * np.abs(scaled).max() / data.sizes
+    if (weights > -spare).all():
+        return np.maximum(weights, 0), np.diag(np.maximum(weights, 0))
+    # Some weight is negative, so X lives on a basis among the combinations.
+    rows, rank = data.combinations / np.sqrt(data.sizes)[:, None], data.basis.shape[1]
+    basis = scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1][:rank]
+    mixing = np.linalg.lstsq(data.combinations[basis].T, data.combinations.T)[0]
+    X, block = np.zeros((len(rows), len(rows))), mixing * (weights + spare / 2) @ mixing.T
+    X[np.ix_(basis, basis)] = (block + block.T) / 2
+    return weights + spare, X

@@ -1,0 +1,1 @@
+"""The trusted checker, which imports nothing from the package."""

@@ -1,0 +1,352 @@
+"""Decides a certificate's "entangled" with no unproved rounding. Only this file need be trusted.
+
+Matrices are in xxpp order with vacuum ½. Every double counts as the rational number that it is.
+
+1. Let K be antisymmetric with M[I] + iK ⪰ 0 on a set I of modes. A state has γ + iΩ/2 ⪰ 0, so
+   tr M[J]γ[J] ≥ Σ K(x_i, p_i) over the modes i of any J within I. Call each term a share.
+2. A state that is separable across a partition has γ ⪰ ⊕γ_J for some states γ_J of the parts.
+   If M ⪰ 0, then tr Mγ is at least the sum of all shares. Mixing can only add to γ.
+3. A node puts the first parties into parts. With a K for each part and all that may still join
+   it, each open party brings at least its least share. That bounds all partitions below the node.
+4. If such nodes cover the family, the least of their bounds is an f with tr Mγ ≥ f for every
+   mixture of separable states. Data with tr Mγ < f belong to none.
+
+Whatever comes from a `Proposer`, from the tree or from Cholesky's method is checked. What is
+taken on trust is Python's integers, and that NumPy adds and multiplies whole numbers exactly.
+"""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+Node = tuple[int, ...]  # the part of each of the first parties; parts are numbered as they appear
+Modes = tuple[int, ...]
+ONE = 2**1127  # any double times this is an integer
+INPUT_ROUNDING = Fraction(1, 2**50)  # allowed to each datum, for its conversion to these units
+
+
+class Refusal(Exception):
+    """Something that the proof needs does not hold."""
+
+
+class Proposer(Protocol):
+    """Of each Y, only the part above the diagonal counts. `Quadratic` explains X and Y."""
+
+    def for_variances(self) -> tuple[np.ndarray, np.ndarray]:
+        """A weight for each variance, and X."""
+
+    def for_part(self, modes: Modes) -> np.ndarray:
+        """Y for these modes."""
+
+    def for_node(self, node: Node, blocks: list[Modes]) -> list[np.ndarray] | None:
+        """Y for each block, or None to split the node."""
+
+
+class Proved(NamedTuple):
+    """tr Mγ ≥ `bound` for separable states, and is `expectation` for the stored data.
+
+    `value` bounds the test's optimum on the witness's side, unless it is None.
+    """
+
+    bound: Fraction
+    expectation: Fraction
+    value: Fraction | None
+    entangled: bool
+
+
+def require(holds: object, fault: str) -> None:
+    if not holds:
+        raise Refusal(fault)
+
+
+def exact(numbers: np.ndarray) -> np.ndarray:
+    """Python's integers, in units of 1/ONE."""
+    require(numbers.dtype.kind in "fi" and np.isfinite(numbers).all(), "a number is not real")
+    mantissas, exponents = np.frexp(numbers.astype(float))
+    return (mantissas * 2**53).astype(np.int64).astype(object) << (exponents + 1074).astype(object)
+
+
+def semidefinite_by_elimination(matrix: np.ndarray) -> bool:
+    """For a symmetric matrix of integers. As Bareiss showed, each division leaves no rest."""
+    matrix, last = matrix // (math.gcd(*matrix.flat) or 1), 1
+    while len(matrix):
+        pivot, row, matrix = matrix[0, 0], matrix[0, 1:], matrix[1:, 1:]
+        if pivot < 0 or (pivot == 0 and row.any()):
+            return False
+        if pivot > 0:
+            matrix, last = (pivot * matrix - np.outer(row, row)) // last, pivot
+    return True
+
+
+def definite_by_factor(matrix: np.ndarray) -> bool:
+    """A Hermitian A is definite if A − LL† is diagonally dominant, wherever L comes from."""
+    order, diagonal = len(matrix), matrix.diagonal().real
+    if not (order <= 2048 and (diagonal > 2.0**-500).all() and (abs(matrix) < 2.0**500).all()):
+        return False
+    scale = np.ldexp(1.0, -((np.frexp(diagonal)[1] + 1) // 2))  # powers of 2 change no digit
+    scaled = np.ascontiguousarray(matrix * np.outer(scale, scale))
+    try:
+        rest = np.linalg.cholesky(scaled - np.diag(scaled.diagonal()) * order * 2.0**-51)
+    except np.linalg.LinAlgError:
+        return False
+    # L is defined as Σ limbs[j]·2^(−20 − 20j). In a product of limbs, all sums stay below 2^53.
+    limbs = []
+    for _ in range(3):
+        limbs.append(np.rint(rest * 2**20))
+        rest = rest * 2**20 - limbs[-1]
+    if not (abs(scaled).max() <= 1 and all((abs(limb) <= 2**20).all() for limb in limbs)):
+        return False
+    if (abs(limbs[0]) ** 2).sum(axis=1).max() > 2**41:  # then 64 bits might not hold LL†
+        return False
+    # In units of 2^−60, with real and imaginary parts side by side. Each cast loses less than 1.
+    residual = (scaled.view(float) * 2.0**60).astype(np.int64)
+    for j, k in ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)):
+        product = limbs[j] @ limbs[k].conj().T
+        product = np.ascontiguousarray(product + product.conj().T if j < k else product)
+        residual -= (product.view(float) * 2.0 ** (20 - 20 * (j + k))).astype(np.int64)
+    own, sizes = residual[:, :: residual.shape[1] // order].diagonal(), abs(residual)
+    return bool(sizes.max() < 2**50 and (2 * own > (sizes + 7).sum(axis=1)).all())
+
+
+def semidefinite(real: np.ndarray, imaginary: np.ndarray, turned: np.ndarray) -> bool:
+    """Whether real + i·imaginary ⪰ 0 was proved. The `turned` rows are multiplied by i."""
+    phases = np.where(turned, 1j, 1)
+    matrix = (real + 1j * imaginary) * np.outer(phases, phases.conj())
+    used = matrix.any(axis=1)
+    matrix = matrix[used][:, used]
+    if not len(matrix) or definite_by_factor(matrix if matrix.imag.any() else matrix.real):
+        return True
+    if len(matrix) > 24:  # elimination decides any matrix, but slowly
+        return False
+    return semidefinite_by_elimination(
+        exact(np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]]))
+    )
+
+
+class Quadratic:
+    """M = BᵀXB with X ⪰ 0, so that X + iY ⪰ 0 gives K = BᵀYB. Without a B, X is M and Y is K."""
+
+    def __init__(self, X: np.ndarray, B: np.ndarray | None = None) -> None:
+        self.X, self.B, self.unit = X, None if B is None else exact(B), ONE if B is None else ONE**3
+        x, p = np.hsplit(np.eye(len(X)) if B is None else B, 2)
+        self.touches, self.turned = (x != 0) | (p != 0), ~x.any(axis=1)
+        self.modes = x.shape[1]
+        require(X.dtype == float and X.shape == (len(x), len(x)), "the witness has the wrong form")
+        require((X == X.T).all() and semidefinite(X, 0 * X, self.turned), "M ⪰ 0 is not proved")
+
+    def shares(self, modes: Modes, Y: np.ndarray) -> dict[int, int] | None:
+        """Each mode's, in units of 1/`unit`, if this Y holds. `modes` ascend."""
+        rows = np.flatnonzero(self.touches[:, modes].any(axis=1))
+        upper = np.triu(np.asarray(Y, float)[rows][:, rows], 1)
+        Y = upper - upper.T
+        if not semidefinite(self.X[rows][:, rows], Y, self.turned[rows]):
+            return None
+        if self.B is None:
+            return dict(zip(modes, exact(Y.diagonal(len(modes))), strict=True))
+        x, p = (half[rows][:, modes] for half in np.hsplit(self.B, 2))
+        return dict(zip(modes, (x * (exact(Y) @ p)).sum(axis=0), strict=True))
+
+    def allows_swap(self, one: Modes, other: Modes) -> bool:
+        """Whether these are single modes that can change places without changing M."""
+        order = np.arange(len(self.X)).reshape(2, -1) if self.B is None else None
+        if order is None or len(one + other) != 2:
+            return False
+        order[:, one + other] = order[:, other + one]
+        return bool((self.X[order.ravel()][:, order.ravel()] == self.X).all())
+
+
+def parts_in(text: str, modes: int) -> list[Modes]:
+    """Of a partition such as "12|3", or from ten modes on "1,10|2-9"."""
+    parts = []
+    for part in text.split("|"):
+        runs = [run.split("-") for run in (part if modes < 10 else part.split(","))]
+        parts.append(tuple(sorted(i for r in runs for i in range(int(r[0]) - 1, int(r[-1])))))
+    require(sorted(sum(parts, ())) == list(range(modes)), f"{text!r} is no partition")
+    return parts
+
+
+class Branching:
+    """A named family as a tree. A product across a partition is one across any coarser one.
+
+    So k-separable needs only those with k parts, and k-producible those in which no two parts fit
+    into one. Of partitions that differ by a swap of `twins`, only the first in lexical order is
+    needed: there, no party has a lower part than its twin just before it.
+    """
+
+    def __init__(self, options: Mapping, modes: int, tree: Mapping[str, np.ndarray]) -> None:
+        text = options.get("parties")
+        parties = [(i,) for i in range(modes)] if text is None else sorted(parts_in(text, modes))
+        count = len(parties)
+        order = tree.get("order", np.arange(count)).tolist()
+        self.twins = tree.get("twins", np.zeros(count)).tolist()
+        require(sorted(order) == list(range(count)), "the tree's order misses some party")
+        require(len(self.twins) == count and not self.twins[0], "the tree's twins are misplaced")
+        self.parties = [parties[party] for party in order]
+        number, rule = options["partitions"].replace("genuine", "2-separable").split("-")
+        k, self.merging = int(number), rule == "producible"
+        require(rule in ("separable", "producible") and 1 <= k <= count, "the family is unknown")
+        self.fewest, self.most, self.largest = k, k, count
+        if self.merging:  # at most one part is left with k/2 parties or fewer
+            self.fewest, self.most, self.largest = 1, (count - 1) // (k // 2 + 1) + 1, k
+        rows = tree.get("leaves", np.empty((1, 0), int)).tolist()
+        self.leaves = [tuple(part for part in row if part >= 0) for row in rows]
+
+    def children(self, node: Node) -> list[Node]:
+        parts, left = len(set(node)), len(self.parties) - len(node) - 1
+        first = node[-1] if self.twins[len(node)] else 0
+        return [
+            (*node, part)
+            for part in range(first, min(parts + 1, self.most))
+            if node.count(part) < self.largest and max(parts, part + 1) + left >= self.fewest
+        ]
+
+    def check_cover(self) -> None:
+        """Every path from the root has to end in a leaf, and every leaf has to end one."""
+        waiting: list[Node] = [()]
+        unmet = set(self.leaves)
+        require(len(unmet) == len(self.leaves), "the tree has a leaf twice")
+        while waiting:
+            if (node := waiting.pop()) in unmet:
+                unmet.remove(node)
+            else:
+                require(len(node) < len(self.parties), f"no leaf of the tree covers {node}")
+                waiting += self.children(node)
+        require(not unmet, f"the leaf {min(unmet, default=())} overlaps another, or is no node")
+
+    def blocks(self, node: Node) -> list[Modes]:
+        """For each part its modes and all open ones; then the open ones, if a part may be new."""
+        members: list[Modes] = [()] * len(set(node))
+        for party, part in zip(self.parties, node, strict=False):
+            members[part] += party
+        free = sum(self.parties[len(node) :], ())
+        members += [()] * (len(members) < self.most and len(free) > 0)
+        return [tuple(sorted(modes + free)) for modes in members]
+
+
+def least_bound(
+    M: Quadratic, options: Mapping, tree: Mapping, proposer: Proposer, threads: int
+) -> Fraction:
+    """f, by steps 1 to 4."""
+    known: dict[Modes, int] = {}
+
+    def of_part(modes: Modes) -> int:
+        if modes not in known:
+            shares = M.shares(modes, proposer.for_part(modes))
+            if shares is None:
+                raise Refusal(f"M + iK ⪰ 0 is not proved on the modes {[i + 1 for i in modes]}")
+            known[modes] = sum(shares.values())
+        return known[modes]
+
+    if not any(letter.isalpha() for letter in options["partitions"]):
+        listed = [parts_in(text, M.modes) for text in options["partitions"].split(";")]
+        return Fraction(min(sum(map(of_part, parts)) for parts in listed), M.unit)
+    family = Branching(options, M.modes, tree)
+    parties = family.parties
+    for place in np.flatnonzero(family.twins):
+        require(M.allows_swap(parties[place - 1], parties[place]), "the tree has false twins")
+    family.check_cover()
+
+    def of_node(node: Node) -> int | float | None:
+        blocks = family.blocks(node)
+        if len(node) == len(parties):
+            smallest = sorted(map(node.count, set(node)))[:2]
+            if family.merging and len(smallest) == 2 and sum(smallest) <= family.largest:
+                return math.inf
+            return sum(map(of_part, blocks))
+        if (proposed := proposer.for_node(node, blocks)) is None:
+            return None
+        shares = [s for block in zip(blocks, proposed, strict=True) if (s := M.shares(*block))]
+        if len(shares) < len(blocks):
+            return None
+        placed = sum(shares[part][i] for place, part in enumerate(node) for i in parties[place])
+        free = parties[len(node) :]
+        return placed + sum(min(sum(one[i] for i in party) for one in shares) for party in free)
+
+    def below(leaf: Node) -> int | float:
+        waiting, least = [leaf], math.inf
+        while waiting:
+            if (bound := of_node(node := waiting.pop())) is None:
+                waiting += family.children(node)
+            else:
+                least = min(least, bound)
+        return least
+
+    with ThreadPoolExecutor(threads) as pool:
+        return Fraction(min(pool.map(below, family.leaves))) / M.unit
+
+
+def lift_to_physical(gamma: np.ndarray) -> np.ndarray:
+    """A matrix with γ + iΩ/2 ⪰ 0 whose variances are at most a little larger than these."""
+    modes = len(gamma) // 2
+    half = (np.eye(2 * modes, k=modes) - np.eye(2 * modes, k=-modes)) / 2
+    for share in 2.0 ** np.arange(-48, -14):
+        lifted = (gamma + gamma.T) / 2 + share * np.diag(gamma.diagonal())
+        if semidefinite(lifted, half, np.arange(2 * modes) >= modes):
+            return lifted
+    raise Refusal("the stored matrix is not physical")
+
+
+def prove(
+    path: str | os.PathLike, proposer: Proposer, tree: Mapping | None = None, threads: int = 1
+) -> Proved:
+    """Raises `Refusal` if the file says "entangled" and that is not proved.
+
+    A `tree` takes the place of the file's own `order`, `twins` and `leaves`.
+    """
+    with np.load(path, allow_pickle=False) as members:
+        file = dict(members)
+    header = json.loads(str(file["header"]))
+    test, options = header["problem"], header["options"]
+    # In both cases, tr Mγ is the sum of factors × data.
+    if test == "variances":
+        (factors, X), B = proposer.for_variances(), file["input.combinations"]
+        M, data = Quadratic(X, B), file["input.variances"]
+        if (np.diag(factors) != X).any():
+            above = exact(B).T @ (exact(np.diag(factors)) - exact(X)) @ exact(B)
+            require(semidefinite_by_elimination(above), "Σ w·ccᵀ ⪰ M is not proved")
+        lifted, test = data, "significance" if "input.sigma" in file else "scaling"
+    else:
+        data = file["input.gamma"]
+        lifted, pairs = lift_to_physical(data), np.eye(len(data) // 2) + ("pairs" not in options)
+        for one, other in options.get("pairs", []):
+            pairs[one, other] = pairs[other, one] = 1
+        measured = np.tile(pairs, (2, 2)) * file.get("input.measured", 1) != 0
+        measured &= np.outer(measured.diagonal(), measured.diagonal())
+        M = Quadratic(factors := np.where(measured, file["evidence.witness"].real, 0.0))
+    if tree is None:
+        tree = {name[5:]: file[name] for name in file if name.startswith("tree.")}
+    f = least_bound(M, options, tree, proposer, threads)
+
+    def terms(numbers: np.ndarray) -> np.ndarray:
+        require(numbers.shape == factors.shape, "an array has the wrong shape")
+        return exact(factors) * exact(numbers)
+
+    def total(integers: np.ndarray) -> Fraction:
+        return Fraction(integers.sum(), ONE**2)
+
+    expectation = total(terms(data))
+    doubt = total(abs(terms(lifted) - terms(data))) + INPUT_ROUNDING * total(abs(terms(data)))
+    doubt += total(abs(terms(file.get("input.blur", 0 * data))))
+    entangled, value = f - expectation > doubt, None
+    if test in ("scaling", "refined"):
+        value = expectation / f if f > 0 else None
+    elif test == "eigenvalue":
+        value = (expectation - f) / total(terms(np.eye(len(data)))) if factors.any() else None
+    else:
+        require(test in ("significance", "distance"), "the problem is no entanglement test")
+        noise = abs(terms(file["input.sigma"]))
+        squares = (noise**2).sum()
+        if options.get("error_model") == "symmetric":
+            squares = 2 * squares - (noise**2).trace()
+        norm = total(noise) if test == "distance" else Fraction(math.isqrt(squares) + 1, ONE**2)
+        require(noise.any(), "the witness has no error bar")
+        value = max(f - expectation, Fraction(0)) / norm
+        entangled = entangled and value >= Fraction(options["threshold"])
+    require(entangled or header["claim"]["verdict"] != "entangled", "the violation is too small")
+    return Proved(f, expectation, value, entangled)
