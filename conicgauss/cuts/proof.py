@@ -37,7 +37,9 @@ class Frontier:
     @classmethod
     def of(cls, tree: TreeEvidence) -> "Frontier":
         """The leaves of a finished tree, which must cover all cuts, opened again."""
-        return cls(tree.order, tree.twins, dict.fromkeys(nodes_of(tree.leaves), SAVED_LEAF), [])
+        # A walk takes the last node first, and each leaf teaches most about the next one closed.
+        nodes = dict.fromkeys(nodes_of(tree.leaves[::-1]), SAVED_LEAF)
+        return cls(tree.order, tree.twins, nodes, [])
 
     def close(self, nodes: Iterable[bytes]) -> None:
         if self.closed is not None:
@@ -48,7 +50,7 @@ class Frontier:
     def evidence(self) -> TreeEvidence | None:
         if self.closed is None or self.twins is None:
             return None
-        leaves = rows_of(sorted([*self.closed, *self.nodes]), len(self.order))
+        leaves = rows_of([*self.closed, *self.nodes], len(self.order))
         return TreeEvidence(self.order.astype(LABEL), self.twins.astype(LABEL), leaves)
 
 

@@ -59,7 +59,7 @@ class Proposals:
         if self._weights is not None:  # the checker knows no twins in a sum of variances
             twins = np.zeros(family.parties)
         self._cuts = cuts = Tree(self._values, family, suspects, order, twins)
-        leaves = [sides for sides, _ in cuts.roots()]
+        leaves = [sides for sides, _ in reversed(cuts.roots())]
         if saved is not None and cuts.fits(nodes := nodes_of(saved.leaves), saved.twins):
             leaves, self._saved = nodes, set(nodes)
         self._leaves, self._waiting = len(leaves), set(leaves)

@@ -321,17 +321,17 @@ def prove(
         M = Quadratic(factors := np.where(measured, file["evidence.witness"].real, 0.0))
     if tree is None:
         tree = {name[5:]: file[name] for name in file if name.startswith("tree.")}
-    f = least_bound(M, options, tree, proposer, threads)
+    f, whole_factors = least_bound(M, options, tree, proposer, threads), exact(factors)
 
     def terms(numbers: np.ndarray) -> np.ndarray:
         require(numbers.shape == factors.shape, "an array has the wrong shape")
-        return exact(factors) * exact(numbers)
+        return whole_factors * exact(numbers)
 
     def total(integers: np.ndarray) -> Fraction:
         return Fraction(integers.sum(), ONE**2)
 
-    expectation = total(terms(data))
-    doubt = total(abs(terms(lifted) - terms(data))) + INPUT_ROUNDING * total(abs(terms(data)))
+    expectation = total(summands := terms(data))
+    doubt = total(abs(terms(lifted) - summands)) + INPUT_ROUNDING * total(abs(summands))
     doubt += total(abs(terms(file.get("input.blur", 0 * data))))
     entangled, value = f - expectation > doubt, None
     if test in ("scaling", "refined"):

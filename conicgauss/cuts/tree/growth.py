@@ -136,8 +136,8 @@ class _Growth:
             )
             while waiting and len(tasks) < window and not pausing:
                 count, target = -(-len(waiting) // (2 * window)), self._target
-                goals, seasoned = Goals(min(level, target), target), self._answers > _YOUNG_TASKS
-                nodes = waiting[-count:]
+                goals, nodes = Goals(min(level, target), target), waiting[-count:]
+                seasoned = self._saved or self._answers > _YOUNG_TASKS
                 tasks.submit(partial(self._tree.explore, nodes, goals, self._budget, seasoned))
                 del waiting[-count:]
             if not len(tasks):

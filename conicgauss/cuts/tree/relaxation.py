@@ -20,6 +20,7 @@ from conicgauss.runtime.arrays import Array
 
 # Beyond so many evaluations, inside and at a corner, splitting a node is cheaper than going on.
 _MOST_INSIDE, _MOST_AT_CORNER = 6, 3
+_MOST_RETRIES = 5  # they stand in for the attempts at a leaf's parents, and beat a smoothed search
 # The share of Q that best matches the curvature in the logits, inside and at a corner.
 _CURVATURE_INSIDE, _CURVATURE_AT_CORNER = 0.4, 0.25
 # As shares of the goal's excess over str M: how near a tight cut is, and the error of a sum.
@@ -134,10 +135,12 @@ class Relaxation:
         return None
 
     def insist(self, sides: bytes, goal: float) -> Pair | None:
-        """The searches that `propose` may have skipped, for a node that is known to close."""
-        excess, goal = max(goal - self._land.floor, 0.0), goal + self._land.values.allowance
-        self._lessons.of_kind.pop((sides.count(1), len(sides)), None)
-        return self._modelled(sides, goal, excess)[0] or self._smoothed(sides, goal)[0]
+        """For a node that is known to close. Each try goes on from where the last one ended."""
+        for _ in range(_MOST_RETRIES):
+            self._lessons.of_kind.pop((sides.count(1), len(sides)), None)
+            if pair := self.propose(sides, goal):
+                return pair
+        return self._smoothed(sides, goal + self._land.values.allowance)[0]
 
     def count_leaf(self) -> None:
         """Add the work of evaluating one cut."""
