@@ -17,7 +17,7 @@ def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 
 
 
 class ConicGaussError(Exception):
-    """Root of all errors of this library."""
+    """Root of all errors of this library. Each argument is a line of the message."""
 
     def __str__(self) -> str:
         return "\n".join(map(printable, self.args))

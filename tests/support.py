@@ -15,6 +15,7 @@ from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import Limits
 from conicgauss.cuts.provers import prove
 from conicgauss.cuts.tree.growth import BranchAndBound
+from conicgauss.evidence import archive
 from conicgauss.gaussian.states import random_passive
 from conicgauss.gaussian.symplectic import omega, quadratures, submatrix
 from conicgauss.partitions.families import Bipartitions
@@ -160,6 +161,7 @@ def only(prover):
     with (
         patch("conicgauss.cuts.provers.prover_for", chosen),
         patch("conicgauss.checking.bracket.may_branch", may_branch),
+        patch("conicgauss.cuts.proposals.may_branch", may_branch),
     ):
         yield
 
@@ -176,3 +178,13 @@ def variances_of(combinations, state):
 def listed(partitions, modes):
     """A family as `literal` takes it."""
     return [list(map(list, partition)) for partition in parse_family(partitions, modes, None)]
+
+
+def altered(source, target, change):
+    """Copy a certificate, with `change(header, arrays)` made and the checksum mended."""
+    header, arrays = archive.read_archive(source, "certificate")
+    change(header, arrays)
+    signed = json.dumps(header | {"sha256": archive.digest(header, arrays)})
+    with open(target, "wb") as stream:
+        np.savez(stream, header=signed, **arrays)
+    return target

@@ -10,12 +10,13 @@ import numpy as np
 
 from conicgauss.checking.check import goal_for
 from conicgauss.conic.program import DEFAULT_TOL
-from conicgauss.cuts.proposals import Proposals
-from conicgauss.cuts.values import definite_values
+from conicgauss.cuts.proposals import PROPOSAL_MARGIN, Proposals
+from conicgauss.cuts.values import PartitionValues, definite_values
+from conicgauss.evidence.rounding import least_eigenvalue, rounding
 from conicgauss.evidence.kinds import PartitionEvidence, TreeEvidence
 from conicgauss.exact import checker
 from conicgauss.partitions.partition import LABEL, undropped
-from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import Reporter
 from conicgauss.runtime.stopping import Stop
@@ -80,8 +81,8 @@ class ExactProof:
         return f"tr Mγ ≥ {bound} if separable, and ≤ {found} for the data"
 
 
-def _decimal(number: Fraction, rounding: str) -> str:
-    return str(Context(12, rounding).divide(number.numerator, number.denominator))
+def _decimal(number: Fraction, direction: str) -> str:
+    return str(Context(12, direction).divide(number.numerator, number.denominator))
 
 
 class _Unfinished(Exception):
@@ -98,13 +99,11 @@ def prove_exactly(
     report: Reporter,
 ) -> ExactProof | None:
     """Aim at the `claimed` bound. Returns None if stopped; raises `checker.Refusal`."""
-    values, family = test.values(evidence.witness), test.partitions
-    if test.space.hermitian:
-        values = definite_values(values.witness.real)
+    values, family = _unrepaired(test, evidence.witness), test.partitions
     used = undropped(evidence.labels[: 4 * test.modes]).astype(LABEL)
     suspects = np.concatenate([used, family.seeds()])
     goal = goal_for(test, family, values, float(values(suspects).min()), claimed, DEFAULT_TOL)
-    data = test.variances if isinstance(test, OnVariances) else None
+    data = test.variances if isinstance(test, OnVariances) else test.space
 
     def tick(share: float) -> None:
         report(1, (-math.inf, math.inf), share, None)
@@ -112,6 +111,18 @@ def prove_exactly(
             raise _Unfinished
 
     with suppress(_Unfinished), one_blas_thread:
-        proposals = Proposals(values, family, suspects, tree, goal, data, tick)
+        proposals = Proposals(values, data, family, suspects, tree, goal, tick)
         return ExactProof(*checker.prove(path, proposals, proposals.tree, cores()))
     return None
+
+
+def _unrepaired(test: PartitionTest, witness: Array) -> PartitionValues:
+    """The checker takes M as it is stored, so K has to fit that and not its repair."""
+    values = test.values(witness)
+    if isinstance(test, OnVariances):
+        return values
+    stored = np.where(test.space.measured.mask, witness.real, values.witness.real)
+    stored = (stored + stored.T) / 2
+    if least_eigenvalue(stored) > PROPOSAL_MARGIN * rounding(len(stored)):
+        return PartitionValues(stored)
+    return definite_values(values.witness.real)

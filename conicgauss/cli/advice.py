@@ -35,7 +35,7 @@ def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[
         if arguments.file is None or state.is_physical or any(map(is_pipe, filter(None, sources))):
             raise
         with warnings.catch_warnings(action="ignore"):
-            lines = list(_advice(arguments, state))
+            lines = "\n".join(_advice(arguments, state)).split("\n")
         raise UnphysicalError(*lines) from error
 
 

@@ -81,7 +81,7 @@ def _subject(arguments: Namespace) -> object:
         return reconstructed(arguments, state)
     if (fit := asked_for(arguments, state)) is not None:
         if fit.state is None:
-            raise UnphysicalError(str(fit))
+            raise UnphysicalError(*str(fit).splitlines())
         state = fit.state
     solving["claims"] = options.claims(arguments)
     if arguments.kind == "significance":

@@ -14,6 +14,7 @@ from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.kinds import TreeEvidence
 from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.space import WitnessSpace
 from conicgauss.evidence.variances import Variances
 from conicgauss.exact.checker import Modes, Node
 from conicgauss.gaussian.symplectic import diagonal_scale, quadratures
@@ -22,29 +23,32 @@ from conicgauss.runtime.arrays import EPS, Array
 
 # A share of the weights that is harmless to a bound, and outweighs the rounding of a new basis.
 _SPARE_WEIGHT = 1e-10
+PROPOSAL_MARGIN = 1.5  # K is made for M less so many allowances for rounding, as in the tree
 
 
 class Proposals:
-    """A `Proposer` that aims at f = `goal`, starting from the leaves of `tree`.
+    """A `Proposer` that aims at f = `goal`, starting from the leaves of the `saved` tree.
 
-    For a test on `variances`, B is their combinations. `tick` gets the share of the work done.
+    `tree` is the one for the checker. `tick` gets the share of the work done.
     """
 
     def __init__(
         self,
         values: PartitionValues,
+        data: WitnessSpace | Variances,
         family: Family,
         suspects: Array,
         saved: TreeEvidence | None,
         goal: float,
-        variances: Variances | None,
         tick: Callable[[float], None],
     ) -> None:
         self._values, self._goal, self._tick = values, goal, tick
-        self._weights, self._X, self._B = None, values.witness, np.eye(len(values.witness))
-        if variances is not None:
-            self._weights, self._X = _form(variances, variances.weights_of(values.witness))
-            self._B = variances.combinations
+        self._weights: Array | None = None
+        if isinstance(data, Variances):
+            self._weights, self._X = _form(data, data.weights_of(values.witness))
+            self._B = data.combinations
+        else:
+            self._X, self._B = values.witness * data.measured.mask, np.eye(len(values.witness))
         self._cuts: Tree | None = None
         self._local, self.tree = threading.local(), Arrays()
         self._saved: set[bytes] = set()
@@ -105,6 +109,8 @@ class Proposals:
             K[np.ix_(rows, rows)] = np.triu(matrix, 1)
         K -= K.T.copy()
         if self._weights is None:
+            unmeasured = self._X.diagonal() == 0
+            K[unmeasured] = K[:, unmeasured] = 0
             return K
         # K holds for M = GᵀG with a lifted diagonal. Its part within the range of M holds for M.
         rows, root, G = self._factored(tuple(modes))
@@ -119,7 +125,9 @@ class Proposals:
         columns = self._B[:, quadratures(modes, self._values.modes)]
         rows = np.flatnonzero(columns.any(axis=1) & (self._X.diagonal() > 0))
         X = self._X[np.ix_(rows, rows)]
-        root = np.linalg.cholesky(X - 1.5 * rounding(len(self._X)) * np.diag(X.diagonal()))
+        root = np.linalg.cholesky(
+            X - PROPOSAL_MARGIN * rounding(len(self._X)) * np.diag(X.diagonal())
+        )
         return rows, root, root.T @ columns[rows]
 
     def _from_contraction(self, rows: Array, root: Array, Z: Array, polar: bool) -> Array:

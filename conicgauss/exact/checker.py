@@ -48,7 +48,7 @@ class Proposer(Protocol):
         """Y for each block, or None to split the node."""
 
 
-class Proved(NamedTuple):
+class Conclusion(NamedTuple):
     """tr Mγ ≥ `bound` for separable states, and is `expectation` for the stored data.
 
     `value` bounds the test's optimum on the witness's side, unless it is None.
@@ -294,7 +294,7 @@ def lift_to_physical(gamma: np.ndarray) -> np.ndarray:
 
 def prove(
     path: str | os.PathLike, proposer: Proposer, tree: Mapping | None = None, threads: int = 1
-) -> Proved:
+) -> Conclusion:
     """Raises `Refusal` if the file says "entangled" and that is not proved.
 
     A `tree` takes the place of the file's own `order`, `twins` and `leaves`.
@@ -349,4 +349,4 @@ def prove(
         value = max(f - expectation, Fraction(0)) / norm
         entangled = entangled and value >= Fraction(options["threshold"])
     require(entangled or header["claim"]["verdict"] != "entangled", "the violation is too small")
-    return Proved(f, expectation, value, entangled)
+    return Conclusion(f, expectation, value, entangled)

@@ -10,7 +10,7 @@ from conicgauss.partitions.families import Family, Named
 from conicgauss.partitions.pairs import listed_pairs
 from conicgauss.partitions.partition import from_labels
 from conicgauss.runtime.arrays import Array
-from conicgauss.theorems import certainty
+from conicgauss.theorems import certainty, wording
 from conicgauss.theorems.base import Rows
 
 CUSTOMARY_THRESHOLD = 3.0  # the number of σ that is commonly asked of evidence
@@ -25,9 +25,8 @@ NO_NOISE = [
 def family_rows(family: Family) -> Rows:
     parties = "each mode is a party"
     if isinstance(family, Named) and family.parties < family.modes:
-        parties = f"{from_labels(family.owner)}; no partition splits these"
-    count = f"{family.count:,} partition{'s' * (family.count > 1)}"
-    return [("partitions", f"{str(family).replace(';', '; ')} ({count})"), ("parties", parties)]
+        parties = f"no partition splits any of {from_labels(family.owner)}"
+    return [wording.family_row(family, most_listed=family.count), ("parties", parties)]
 
 
 def measured_row(known: Array | None, modes: int) -> tuple[str, str]:

@@ -56,10 +56,10 @@ def state_row(state: Covariance, reduced: bool) -> tuple[str, str]:
     return "state", f"{state.modes} mode{'s' * (state.modes > 1)}, read in {state.convention}{form}"
 
 
-def family_row(family: Family) -> tuple[str, str]:
+def family_row(family: Family, most_listed: int = _MOST_LISTED) -> tuple[str, str]:
     noun = "bipartition" if isinstance(family, Bipartitions) else "partition"
     tested = f"{family.count:,} {noun}{'s' * (family.count > 1)}"
-    if not isinstance(family, Listed) or family.count <= _MOST_LISTED:
+    if not isinstance(family, Listed) or family.count <= most_listed:
         tested = f"{family} ({tested})"
     if isinstance(family, Named) and family.parties < family.modes:
         tested += f" of the parties {from_labels(family.owner)}"

@@ -155,7 +155,7 @@ def tamperings():
         "matrix": scale("input.gamma", 2),
         "slightly other matrix": scale("input.gamma", 1 + 1e-5),
         "unphysical matrix": scale("input.gamma", 0.5),
-        "factors": scale("evidence.products", 1 - 0.9 * np.eye(6)),
+        "factors": scale("evidence.products", (1 - 0.9 * np.eye(6))[np.triu_indices(6)]),
         "labels": scale("evidence.labels", 0),
         "shape": lambda header, arrays: arrays.update({"evidence.weights": np.ones(7)}),
         "missing array": lambda header, arrays: arrays.pop("evidence.witness"),

@@ -145,10 +145,12 @@ def test_the_measures_match_the_closed_forms(monkeypatch):
 
 
 def test_the_wrong_subject_is_refused():
-    closest = cg.solve(cg.ClosestPhysical(with_sigma(cg.states.ghz(), 0.1)))
+    trace = cg.solve(cg.SymplecticTrace(np.eye(4)))
     for name in plots.__all__:
         with pytest.raises(cg.InputError):
-            getattr(plots, name)(closest)
+            getattr(plots, name)(trace)
+    with pytest.raises(cg.InputError, match="reconstructed data"):
+        plots.residuals(cg.solve(cg.ScalingTest(cg.states.ghz())))
     with pytest.raises(cg.InputError, match="error bars"):
         plots.significance(cg.scan(cg.states.ghz()))
 
