@@ -35,6 +35,7 @@ from conicgauss.gaussian.samples import estimate_covariance
 from conicgauss.readers.load import load
 from conicgauss.runtime.progress import Progress
 from conicgauss.studies.evaluation import evaluate
+from conicgauss.studies.exact_value import exact_value
 from conicgauss.studies.reconstruction import Reconstruction, reconstruct
 from conicgauss.studies.search import alternating_search, block_ranks
 from conicgauss.studies.shots import evaluate_samples
@@ -71,6 +72,7 @@ __all__ = [
     "estimate_covariance",
     "evaluate",
     "evaluate_samples",
+    "exact_value",
     "load",
     "plots",
     "reconstruct",

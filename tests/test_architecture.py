@@ -12,8 +12,8 @@ from conicgauss.api.catalogue import PROBLEMS, parameters, posed
 
 LAYERS = [
     *("errors", "runtime", "gaussian", "partitions", "conic", "solvers", "evidence", "cuts"),
-    *("theorems", "checking", "methods", "api", "studies", "readers", "states", "testing"),
-    *("plots", "cli", "__main__", "__init__"),
+    *("theorems", "checking", "methods", "algebraic", "api", "studies", "readers", "states"),
+    *("testing", "plots", "cli", "__main__", "__init__"),
 ]
 PHYSICS, SOLVERS = {"gaussian", "partitions"}, {"solvers", "clarabel", "scs", "mosek"}
 BARRED = dict.fromkeys(("conic", "solvers"), PHYSICS)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from conicgauss.api.problem import SingleProblem
 from conicgauss.evidence.rounding import semidefinite
 from conicgauss.evidence.space import space_for
+from conicgauss.gaussian.given import symmetric_fractions
 from conicgauss.gaussian.symplectic import symplectic_eigenvalues
 from conicgauss.gaussian.validation import witness_matrix
 from conicgauss.partitions.transposes import PptLike, parse_ppt
@@ -31,7 +32,8 @@ class SymplecticTrace(SingleProblem[Theorem3]):
 
     def __init__(self, M: ArrayLike, *, reduced: bool | None = None) -> None:
         matrix = semidefinite(witness_matrix(M))
-        super().__init__(Theorem3(matrix, space_for(matrix, reduced)))
+        fractions = symmetric_fractions(M, len(matrix))
+        super().__init__(Theorem3(matrix, space_for(matrix, reduced), (), fractions))
         self.M = self.theorem.M
 
 
@@ -51,5 +53,6 @@ class BestState(SingleProblem[Theorem3WithPpt]):
     def __init__(self, M: ArrayLike, ppt: PptLike = None, *, reduced: bool | None = None) -> None:
         matrix = semidefinite(witness_matrix(M))
         space, self.ppt = space_for(matrix, reduced), parse_ppt(ppt, len(matrix) // 2)
-        super().__init__(Theorem3WithPpt(matrix, space, self.ppt))
+        fractions = symmetric_fractions(M, len(matrix))
+        super().__init__(Theorem3WithPpt(matrix, space, self.ppt, fractions))
         self.M = self.theorem.M

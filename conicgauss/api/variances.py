@@ -12,6 +12,7 @@ from conicgauss.gaussian.combinations import combination_rows, is_text, modes_na
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance, Origin, changed, from_internal
 from conicgauss.gaussian.error_bars import standard_deviations
+from conicgauss.gaussian.given import Given, fractions_in, level_fractions
 from conicgauss.methods.plausibility import plausible
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
@@ -57,13 +58,20 @@ class VarianceTest(EntanglementTest):
         threshold: float = DEFAULT_THRESHOLD,
         calibrate: bool = True,
     ) -> None:
-        order, vacuum = declared(order, vacuum, convention)
-        read = Convention(order or "xxpp", vacuum or 0.5)
+        order, level = declared(order, vacuum, convention)
+        read = Convention(order or "xxpp", level or 0.5)
         names = read.quadrature_names(modes_named(combinations)) if is_text(combinations) else None
         rows = combination_rows(combinations, names)
         data = checked_variances(read.combinations_from_user(rows), variances, sigma, sigma_kind)
-        state = from_internal(data.gamma, None, read)
-        state = changed(state, origin=Origin(None, sigma_kind, (_UNDECLARED,) * (vacuum is None)))
+        exact_rows = fractions_in(combinations, rows.shape)
+        given = Given(
+            fractions_in(variances, data.values.shape),
+            fractions_in(sigma, data.values.shape),
+            level_fractions(vacuum, data.modes),
+            None if exact_rows is None else exact_rows[:, read.rows(data.modes).argsort()],
+        )
+        origin = Origin(None, sigma_kind, (_UNDECLARED,) * (level is None), given=given)
+        state = changed(from_internal(data.gamma, None, read), origin=origin)
         options = partitions, parties, threshold, calibrate
         super().__init__(_theorem(plausible(data, read), state, *options))
 

@@ -7,7 +7,7 @@ from functools import partial
 from conicgauss.api.catalogue import TESTS
 from conicgauss.api.solve import solve
 from conicgauss.checking.result import Result, report_text, value_line
-from conicgauss.cli import options, reading
+from conicgauss.cli import options, reading, values
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.evaluate import judged_shots
 from conicgauss.cli.reconstruct import asked_for
@@ -21,7 +21,10 @@ from conicgauss.theorems.base import Rows
 
 _Report = Callable[[Rows], str]  # takes the rows on the run's other steps
 # These need a covariance matrix, which is then estimated from the shots.
-_OF_A_MATRIX = ("test", "scan", "depth", "reconstruct", "witness", "save", "checkpoint", "pairs")
+_OF_A_MATRIX = (
+    *("test", "scan", "depth", "reconstruct", "witness", "save", "checkpoint", "pairs"),
+    "exact_value",
+)
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -34,10 +37,12 @@ def declare(parser: ArgumentParser) -> None:
     survey("--scan", action="store_true", help="also test each partition on its own")
     survey("--depth", action="store_true", help="find the entanglement depth")
     options.add_outputs(parser)
+    values.declare(parser)
 
 
 def run(arguments: Namespace) -> int:
     _refuse_idle_flags(arguments)
+    values.refuse_idle_flags(arguments)
     if arguments.shots and not any(getattr(arguments, name) for name in _OF_A_MATRIX):
         return _held_out(arguments)
     state = reading.read_state(arguments)
@@ -51,6 +56,8 @@ def run(arguments: Namespace) -> int:
             return options.FAILURE
         state = found.state
     with options.cluster(arguments) as executor, advising_on_unphysical(arguments, state):
+        if arguments.exact_value:
+            values.check(arguments, options.build_test(arguments, state))
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
         result, report, summary = _answer(arguments, state, solving)
@@ -61,7 +68,8 @@ def run(arguments: Namespace) -> int:
             distance = _distance(arguments, state, solving)
             further.insert(0, ("distance", _distance_row(distance)))
             extras |= {"significance": summary, "distance": distance.to_dict()}
-        return options.conclude(arguments, result, report(further), summary | extras, executor)
+        text, summary = values.added(arguments, result, report(further), summary | extras)
+        return options.conclude(arguments, result, text, summary, executor)
 
 
 def _held_out(arguments: Namespace) -> int:

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 from conicgauss.api.solve import solve
 from conicgauss.api.variances import VarianceTest
-from conicgauss.cli import options, reading
+from conicgauss.cli import options, reading, values
 from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.gaussian.covariance import annotated
 from conicgauss.readers.variances import load_variances
@@ -22,15 +22,20 @@ def declare(parser: ArgumentParser) -> None:
     options.add_calibration(parser)
     options.add_solving(parser)
     options.add_outputs(parser)
+    values.declare(parser)
 
 
 def run(arguments: Namespace) -> int:
+    values.refuse_idle_flags(arguments)
     problem = build(arguments)
+    if arguments.exact_value:
+        values.check(arguments, problem)
     with options.cluster(arguments) as executor:
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
         result = solve(problem, checkpoint=arguments.checkpoint, **solving)
-        return options.conclude(arguments, result, str(result), result.to_dict(), executor)
+        text, summary = values.added(arguments, result, str(result), result.to_dict())
+        return options.conclude(arguments, result, text, summary, executor)
 
 
 def build(arguments: Namespace) -> VarianceTest:

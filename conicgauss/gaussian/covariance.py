@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.gaussian import diagnosis, symplectic
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
+from conicgauss.gaussian.given import Given, level_fractions, symmetric_fractions, with_fractions
 from conicgauss.gaussian.intake import taken_in
 from conicgauss.gaussian.masks import MaskLike, entry_name
 from conicgauss.gaussian.repair import DEFAULT_SHORTFALL, Repair, repair_of
@@ -37,6 +38,7 @@ class Origin:
     shortfall: float = DEFAULT_SHORTFALL
     blur: Array | None = None
     repair: Repair | None = None
+    given: Given = Given()  # noqa: RUF009
 
 
 class Covariance:
@@ -44,7 +46,7 @@ class Covariance:
 
     Parameters
     ----------
-    matrix : array, 2n × 2n. γ + iΩ is recognised
+    matrix : array, 2n × 2n. γ + iΩ is recognised, and fractions are kept for `exact_value`
     sigma : number or array, optional
         Error bars of the entries, in the convention of `matrix`.
     order : "xxpp" or "xpxp", optional
@@ -93,7 +95,14 @@ class Covariance:
         if found.measured is not None:
             self.measured = frozen(read.reordered(found.measured, inward=True))
         blur = None if found.blur is None else read.state_from_user(found.blur)
-        self.origin = Origin(None, sigma_kind, found.notes, _checked_shortfall(shortfall), blur)
+        given = Given(
+            symmetric_fractions(matrix, 2 * self.modes),
+            symmetric_fractions(sigma, 2 * self.modes),
+            level_fractions(vacuum, self.modes),
+        )
+        given = _rearranged(given, lambda one: read.reordered(one, inward=True))
+        shortfall = _checked_shortfall(shortfall)
+        self.origin = Origin(None, sigma_kind, found.notes, shortfall, blur, None, given)
         if doubt := diagnosis.doubt(found.matrix, read, found.order is None, found.vacuum is None):
             warnings.warn(doubt, ConventionWarning, stacklevel=2)
 
@@ -118,13 +127,16 @@ class Covariance:
                 f"the xx block has shape {blocks[0].shape} but the pp block {blocks[1].shape}"
             )
         if sigma is not None:
-            pair = real_array(sigma, "sigma")
+            pair = with_fractions(sigma, real_array(sigma, "sigma"))
             if pair.shape in ((2,), (2, *blocks[0].shape)):
                 sigma = scipy.linalg.block_diag(
                     *(np.broadcast_to(s, blocks[0].shape) for s in pair)
                 )
-        _, vacuum = declared(None, vacuum, convention)
-        return cls(scipy.linalg.block_diag(*blocks), sigma, "xxpp", vacuum, sigma_kind=sigma_kind)
+        _, level = declared(None, vacuum, convention)
+        matrix = scipy.linalg.block_diag(*map(with_fractions, (xx, pp), blocks))
+        return cls(
+            matrix, sigma, "xxpp", level if vacuum is None else vacuum, sigma_kind=sigma_kind
+        )
 
     def __repr__(self) -> str:
         bars = "" if self.sigma is None else " with error bars"
@@ -173,7 +185,11 @@ class Covariance:
         """Flip the momenta of `modes`: one number or several, counted from 0."""
         part = checked_modes(modes, self.modes)
         flipped = symplectic.partial_transpose(self.matrix, part)
-        return changed(self, matrix=flipped, raw=self.raw and self.raw.partial_transpose(part))
+        origin, raw = self.origin, self.raw and self.raw.partial_transpose(part)
+        if (values := origin.given.values) is not None:
+            signs = symplectic.partial_transpose(np.ones(values.shape), part).astype(int)
+            origin = replace(origin, given=replace(origin.given, values=values * signs))
+        return changed(self, matrix=flipped, raw=raw, origin=origin)
 
     def least_transposed_eigenvalue(self, modes: ModesLike) -> float:
         """The least symplectic eigenvalue of the partial transpose. Below ½, it is entangled."""
@@ -192,7 +208,10 @@ class Covariance:
         part = checked_modes(modes, self.modes)
         arrays = {"matrix": self.matrix, "sigma": self.sigma, "measured": self.measured}
         blocks = {k: a if a is None else symplectic.submatrix(a, part) for k, a in arrays.items()}
-        origin = self.origin
+        given = _rearranged(self.origin.given, lambda one: symplectic.submatrix(one, part))
+        if given.vacuum is not None:
+            given = replace(given, vacuum=given.vacuum[part])
+        origin = replace(self.origin, given=given)
         if origin.blur is not None:
             origin = replace(origin, blur=symplectic.submatrix(origin.blur, part))
         if origin.repair is not None:
@@ -219,6 +238,11 @@ class Covariance:
             physical(self).matrix, checked_modes(modes, self.modes)
         )
         return symplectic.williamson(flipped)[0]
+
+
+def _rearranged(given: Given, move: Callable[[Array], Array]) -> Given:
+    values, sigma = (None if one is None else move(one) for one in (given.values, given.sigma))
+    return Given(values, sigma, given.vacuum)
 
 
 def checked_modes(modes: ModesLike, count: int) -> list[int]:

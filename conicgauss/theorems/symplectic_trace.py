@@ -36,13 +36,20 @@ _RAISES = (0.0, *np.logspace(-9, -20, 23))
 
 
 class Theorem3(SingleProgram[TraceEvidence]):
-    """`ppt` has the parts whose momenta the further flips turn."""
+    """`ppt` has the parts whose momenta the further flips turn, and `fractions` those in M."""
 
     name, symbol = "symplectic_trace", "str M"
     title = "symplectic trace (Theorem 3)"
 
-    def __init__(self, M: Array, space: WitnessSpace, ppt: Sequence[Part] = ()) -> None:
+    def __init__(
+        self,
+        M: Array,
+        space: WitnessSpace,
+        ppt: Sequence[Part] = (),
+        fractions: Array | None = None,
+    ) -> None:
         super().__init__(space)
+        self.fractions = fractions
         self.M, self.ppt, self.cones = frozen(space.project(M)), ppt, 1 + len(ppt)
         self.value_scale = float(self.M.diagonal().mean()) or 1.0
         self._flips = np.ones((self.cones, len(M)))

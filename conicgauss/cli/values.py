@@ -1,0 +1,40 @@
+"""The flags --exact-value and --digits."""
+
+from argparse import ArgumentParser, Namespace
+
+from conicgauss.api.problem import Problem
+from conicgauss.checking.result import Result
+from conicgauss.errors import InputError
+from conicgauss.runtime.arrays import Json
+from conicgauss.studies.exact_value import DEFAULT_DIGITS, check_request, exact_value
+
+
+def declare(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the exact value, for up to four modes").add_argument
+    add("--exact-value", action="store_true", help="also give many digits of the value, and its "
+        "minimal polynomial if one is found")  # fmt: skip
+    add("--digits", type=int, metavar="N", help=f"how many (default {DEFAULT_DIGITS})")
+
+
+def refuse_idle_flags(arguments: Namespace) -> None:
+    if arguments.digits is not None and not arguments.exact_value:
+        raise InputError("--digits needs --exact-value")
+    if arguments.exact_value and getattr(arguments, "depth", False):
+        raise InputError("--exact-value is for one test, and does not go with --depth")
+
+
+def check(arguments: Namespace, problem: Problem) -> None:
+    """Refuse before a solve, which may be long."""
+    check_request(problem, _digits(arguments))
+
+
+def added(arguments: Namespace, result: Result, text: str, summary: Json) -> tuple[str, Json]:
+    """A report and its summary, with the exact value if that was asked for."""
+    if not arguments.exact_value or result.stopped == "interrupted":
+        return text, summary
+    found = exact_value(result.problem, _digits(arguments), time_limit=arguments.time_limit)
+    return f"{text}\n\n{found}", summary | {"exact_value": found.to_dict()}
+
+
+def _digits(arguments: Namespace) -> int:
+    return DEFAULT_DIGITS if arguments.digits is None else int(arguments.digits)
