@@ -1,4 +1,4 @@
-"""Theorems 1 and 2, over the moves Y = γ − γ° in the user's units."""
+"""Theorems 1 and 2, over the moves Y = γ − γ° in the units of `rationals`."""
 
 from fractions import Fraction
 

@@ -52,9 +52,9 @@ class _Cone:
 
     def traces(self, matrix: arb_mat, first: int = 0) -> list[tuple[int, arb]]:
         """Each tr F_i·matrix, from the variable `first` on."""
-        entries = matrix.entries()
+        entries, zero = matrix.entries(), arb(0)
         return [
-            (variable, sum([factor * entries[place] for place, factor in F]))
+            (variable, sum([factor * entries[place] for place, factor in F], zero))
             for variable, F in self.terms.items()
             if variable >= first
         ]
@@ -97,11 +97,11 @@ class CentralPath:
         """Go on until the gap is below 10^−places, or `stop` is due."""
         goal, mark, idle = arb(10) ** -places / (2 * self._order), self._mu, 0
         while not (all(self._inside) and self._mu < goal) and not stop.due():
-            bits = _SPARE_BITS + _BITS_PER_BIT * max(0.0, _log2(self._first_mu / self._mu))
+            bits = _SPARE_BITS + _BITS_PER_BIT * _log2(self._first_mu / min(self._mu, arb(1)))
             try:
                 with ctx.workprec(int(bits)):
                     self._step(goal)
-            except ZeroDivisionError:
+            except (ZeroDivisionError, np.linalg.LinAlgError):
                 idle = _PATIENCE
             if all(self._inside) and self._mu < mark / 10 and idle < _PATIENCE:
                 mark, idle = self._mu, 0
@@ -213,7 +213,7 @@ def _is_inside(point: _Move) -> bool:
 
 def _mean_product(point: _Move) -> arb:
     """μ"""
-    total = sum((X * S).trace() for X, S in zip(point.X, point.S, strict=True))
+    total = sum(((X * S).trace() for X, S in zip(point.X, point.S, strict=True)), arb(0))
     return (total / sum(X.nrows() for X in point.X)).mid()
 
 

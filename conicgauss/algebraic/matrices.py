@@ -22,7 +22,7 @@ def midpoint(ball: arb) -> fmpq:
 
 
 def flint_matrix(matrix: Array) -> fmpq_mat:
-    return fmpq_mat(*matrix.shape, [to_flint(entry) for entry in matrix.flat])
+    return fmpq_mat(len(matrix), matrix.shape[1], [to_flint(entry) for entry in matrix.flat])
 
 
 def echelon(matrix: Array) -> tuple[list[int], Array]:

@@ -68,7 +68,7 @@ def _excluded_height(basis: fmpz_mat) -> int:
     height H then gives a vector no longer than H·(d + 2)².
     """
     gram, side = (basis * basis.transpose()).tolist(), basis.nrows()
-    minors = [fmpz_mat([row[:k] for row in gram[:k]]).det() for k in range(1, side + 1)]
+    minors = [int(fmpz_mat([row[:k] for row in gram[:k]]).det()) for k in range(1, side + 1)]
     least = min(minor // before for minor, before in zip(minors, [1, *minors], strict=False))
     bits = (least // (side + 1) ** 4).bit_length() - 1
     return math.floor(bits * math.log10(2) / 2)

@@ -1,4 +1,8 @@
-"""The rational numbers that stand for a problem's doubles, in the user's units."""
+"""The rational numbers that stand for a problem's doubles.
+
+They are read in the user's units, since the way to vacuum ½ may take a square root. Each mode is
+then scaled by a power of two, which brings its vacuum near ½ and changes no optimum.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,7 +17,7 @@ from conicgauss.gaussian.masks import entry_name
 from conicgauss.runtime.arrays import Array
 
 _ULPS = 4  # what a few operations on exact numbers leave
-# Of numerator times denominator. About one double in a hundred is that near such a fraction by
+# Of numerator times denominator. About one double in a thousand is that near such a fraction by
 # chance, and is then moved by no more than its own rounding.
 _LARGEST_PRODUCT = 10**12
 _TYPED_DIGITS = 12  # a decimal of no more digits was meant as it stands
@@ -25,8 +29,9 @@ def rational_for(number: float) -> Fraction:
     if float(f"{number:.{_TYPED_DIGITS}g}") == number:
         return decimal
     largest = math.isqrt(int(_LARGEST_PRODUCT / abs(decimal)))
-    simple = Fraction(number).limit_denominator(max(1, min(largest, _LARGEST_PRODUCT)))
-    return simple if _is_near(simple, number) else decimal
+    simple = Fraction(number).limit_denominator(largest) if largest else decimal
+    short = abs(simple.numerator) * simple.denominator <= _LARGEST_PRODUCT
+    return simple if short and _is_near(simple, number) else decimal
 
 
 def _is_near(fraction: Fraction, number: float) -> bool:
@@ -64,26 +69,27 @@ class Rationals:
         return found
 
     def commutators(self, state: Covariance) -> Array:
-        """Twice the vacuum variance of each mode: its entry of Ω in the user's units."""
+        """Twice the vacuum variance of each mode: its entry of Ω."""
         levels = state.convention.levels(state.modes)
         if state.convention.vacuum == Convention().vacuum and state.origin.given.vacuum is None:
             return np.full(state.modes, Fraction(1))
-        return 2 * self.array(levels, state.origin.given.vacuum)
+        return 2 * self.array(levels, state.origin.given.vacuum) / _units(state)[: state.modes] ** 2
 
     def matrix(self, state: Covariance, used: Array, measured: Array | None = None) -> Array:
         """γ on the entries that are `used`. Others that were `measured` must be about zero."""
         doubles, given = _in_user_units(state, state.matrix), state.origin.given.values
         self.neglect(doubles, given, ~used & (True if measured is None else measured))
-        return self.array(doubles, given, used)
+        return self.array(doubles, given, used) / np.outer(_units(state), _units(state))
 
     def sigma(self, state: Covariance, used: Array) -> Array:
         assert state.sigma is not None
-        return self.array(_in_user_units(state, state.sigma), state.origin.given.sigma, used)
+        sigma = self.array(_in_user_units(state, state.sigma), state.origin.given.sigma, used)
+        return sigma / np.outer(_units(state), _units(state))
 
     def combinations(self, state: Covariance, rows: Array) -> Array:
         units = Convention(vacuum=state.convention.vacuum)
         doubles = _as_written(units.combinations_to_user(rows), units.combinations_from_user, rows)
-        return self.array(doubles, state.origin.given.combinations)
+        return self.array(doubles, state.origin.given.combinations) * _units(state)
 
     def neglect(self, doubles: Array, given: Array | None, dropped: Array) -> None:
         """The reduced form takes x-p entries at the level of rounding for zero."""
@@ -94,6 +100,12 @@ class Rationals:
                 "form takes for zero; pose the problem with reduced=False (--full)"
             )
         self.taken |= dict.fromkeys(doubles[dropped].tolist(), Fraction(0))
+
+
+def _units(state: Covariance) -> Array:
+    """For each quadrature, a power of two near the root of twice its vacuum."""
+    powers = np.round(np.log2(2 * state.convention.levels(state.modes)) / 2)
+    return np.array([Fraction(2) ** int(power) for power in np.tile(powers, 2)], object)
 
 
 def _in_user_units(state: Covariance, matrix: Array) -> Array:

@@ -1,7 +1,7 @@
 """Theorems 6 to 10 and the tests on variances, each as its program over witnesses.
 
 A witness is M = Σ w·B over the forms B whose expectations were measured: entries of γ, or
-variances. All is in the user's units, where only Ω changes, so that no square root appears.
+variances. All is in the units of `rationals`, which change only Ω.
 """
 
 from fractions import Fraction
@@ -51,7 +51,7 @@ def witness_program(theorem: PartitionTest, rationals: Rationals) -> Inequalitie
     else:
         w = program.variables(len(forms.directions)) @ forms.directions
     sums = _partition_sums(program, theorem, forms.matrices, w, symplectic_form(commutators))
-    expectation = w @ forms.values
+    expectation: Scalar = (w * forms.values).sum()
     if isinstance(theorem, Theorem7):
         for labels, total in zip(theorem.family.labels(), sums, strict=True):
             if not terms_of(total):
@@ -93,6 +93,9 @@ def _variances(theorem: OnVariances, rationals: Rationals) -> _Forms:
     rows = rationals.combinations(theorem.state, data.combinations)
     values = rationals.array(data.values, given.values)
     sigma = values if data.sigma is None else rationals.array(data.sigma, given.sigma)
+    # A variance of about 1 for each, whatever the units of its combination.
+    factors = np.array([Fraction(2) ** -int(np.log2(size) / 2) for size in data.sizes], object)
+    rows, values, sigma = rows * factors[:, None], values * factors**2, sigma * factors**2
     matrices = rows[:, :, None] * rows[:, None, :]
     _, directions = echelon(matrices.reshape(len(rows), -1).T)
     ranks = len(echelon(rows)[0]), len(directions)

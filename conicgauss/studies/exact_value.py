@@ -117,6 +117,8 @@ def _refined(theorem: Theorem, digits: int, stop: Stop) -> ExactValue:
         try:
             lower, upper = bounds = enclosure.narrowed(places, stop)
         except SolverError:
+            if bounds is None and stop.reason == "interrupted":
+                raise KeyboardInterrupt from None
             if bounds is None or not stop.reason:
                 raise
         if found.polynomial is None or not has_root(found.polynomial, lower, upper):
