@@ -50,6 +50,7 @@ def public_objects():
         "convention": state.convention,
         "cones": program.cones,
         "evaluation": cg.evaluate(result.witness, state),
+        "exact_value": cg.exact_value(problems[-1]),
         "scan": cg.scan(state),
         "depth": cg.entanglement_depth(state),
         "search": cg.alternating_search(2, None, 0, starts=1, rounds=1),

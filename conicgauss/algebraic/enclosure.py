@@ -48,7 +48,8 @@ def enclosure_of(theorem: Theorem, rationals: Rationals, stop: Stop) -> Enclosur
         return Enclosure(best_state(theorem, rationals))
     if isinstance(theorem, Theorem1):
         return Enclosure(fits.closest(theorem, rationals))
-    assert isinstance(theorem, Theorem2)
+    if not isinstance(theorem, Theorem2):
+        raise InputError(f"the problem {theorem.name} has no rational statement")
     s0 = None if theorem.s0 is None else rationals.number(theorem.s0)
     if s0 is not None:
         _, least = Enclosure(fits.closest(theorem, rationals)).narrowed(_PLACES_OF_LIMIT, stop)

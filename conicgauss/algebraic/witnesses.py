@@ -24,7 +24,7 @@ from conicgauss.theorems.eigenvalue import Theorem6
 from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.scaling import Theorem7
 from conicgauss.theorems.significance import Theorem8
-from conicgauss.theorems.variances import OnVariances
+from conicgauss.theorems.variances import OnVariances, VarianceSignificance
 
 
 class _Forms(NamedTuple):
@@ -68,8 +68,10 @@ def witness_program(theorem: PartitionTest, rationals: Rationals) -> Inequalitie
     if isinstance(theorem, Theorem9):
         sizes = program.variables(len(w))
         program.nonnegative(*(sizes - w), *(sizes + w), 1 - sizes @ forms.spreads)
-    else:
+    elif isinstance(theorem, Theorem8 | VarianceSignificance):
         program.squares_below(1, w, 1 / forms.squares)
+    else:
+        raise InputError(f"the {theorem.name} test has no rational statement")
     return program.maximise(f - expectation)
 
 
