@@ -11,6 +11,7 @@ SUITES = {
     "large": "the genuine tests from 4 to 200 modes",
     "hard": "the kinds of state that stay hard",
     "variances": "cluster states from their nullifier variances alone",
+    "exact": "the exact check of a certificate, beside the solve",
     "algebraic": "exact values and their minimal polynomials",
     "growth": "time against the number of modes, beside CVXPY, as the manual's plot",
     "startup": "the command's first and later runs",

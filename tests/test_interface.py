@@ -25,6 +25,7 @@ INTERNAL = {
     "cones": {"rows", "vector_rows"},
     "mixture": {"labels", "products"},
     "conicgauss.Result": {"checked"},
+    "exact": {"rounded_value", "rows"},
 }
 # Results are made by the library alone, so these arguments of the class are no promise.
 UNPROMISED = {"checked", *vars(Duals())}
@@ -50,6 +51,7 @@ def public_objects():
         "convention": state.convention,
         "cones": program.cones,
         "evaluation": cg.evaluate(result.witness, state),
+        "exact": cg.verify(DATA / "formats" / "certificate-1-scaling.npz", exact=True).exact,
         "exact_value": cg.exact_value(problems[-1]),
         "scan": cg.scan(state),
         "depth": cg.entanglement_depth(state),

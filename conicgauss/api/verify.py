@@ -122,12 +122,14 @@ def _exactly(
     assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
     claimed, tree = _witness_side(test, checked), saved.tree or checked.tree
     proof = prove_exactly(path, test, evidence, tree, claimed, stop, report)
-    if proof is not None:
-        proved = proof.rounded_value(test)
-        loss = proved - claimed if test.witness_gives_upper else claimed - proved
-        if loss > _slack(checked):
-            raise Refusal(f"it proves the bound {proved:.9g}, and not {claimed:.9g}")
-    return proof
+    if proof is None:
+        return None
+    proved = proof.rounded_value(test)
+    loss = proved - claimed if test.witness_gives_upper else claimed - proved
+    if loss > _slack(checked):
+        raise Refusal(f"it proves the bound {proved:.9g}, and not {claimed:.9g}")
+    # The checker knows no p-value, so it can confirm a verdict but never give one.
+    return replace(proof, entangled=proof.entangled and checked.verdict == "entangled")
 
 
 def _compare_p(found: Calibration | None, claimed: float | None) -> None:

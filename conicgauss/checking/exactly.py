@@ -12,8 +12,8 @@ from conicgauss.checking.check import goal_for
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proposals import PROPOSAL_MARGIN, Proposals
 from conicgauss.cuts.values import PartitionValues, definite_values
-from conicgauss.evidence.rounding import least_eigenvalue, rounding
 from conicgauss.evidence.kinds import PartitionEvidence, TreeEvidence
+from conicgauss.evidence.rounding import least_eigenvalue, rounding
 from conicgauss.exact import checker
 from conicgauss.partitions.partition import LABEL, undropped
 from conicgauss.runtime.arrays import Array, Json
@@ -25,6 +25,8 @@ from conicgauss.theorems.base import Rows, Theorem
 from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.variances import OnVariances
 
+_THREADS_FROM = 40  # modes; on smaller blocks, threads only wait for the interpreter
+
 
 @dataclass(frozen=True)
 class ExactProof:
@@ -35,8 +37,8 @@ class ExactProof:
     bound : Fraction; tr Mγ is at least this for every state that is separable for the family
     expectation : Fraction; tr Mγ of the data
     value : Fraction, or None; the witness's bound on the test's optimum
-    entangled : whether the violation clears the data's rounding, and any threshold in σ. The
-        verdict may also need a p-value, which is computed in floating point
+    entangled : whether that is the verdict, and the violation clears the data's rounding and any
+        threshold in σ. A p-value, where the verdict needs one, is computed in floating point
     """
 
     bound: Fraction
@@ -110,9 +112,10 @@ def prove_exactly(
         if stop.due():
             raise _Unfinished
 
+    threads = cores() if test.modes >= _THREADS_FROM else 1
     with suppress(_Unfinished), one_blas_thread:
         proposals = Proposals(values, data, family, suspects, tree, goal, tick)
-        return ExactProof(*checker.prove(path, proposals, proposals.tree, cores()))
+        return ExactProof(*checker.prove(path, proposals, proposals.tree, threads))
     return None
 
 

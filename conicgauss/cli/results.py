@@ -30,7 +30,7 @@ _FIRST_COLUMNS = (
 COLUMNS = {1: _FIRST_COLUMNS, 2: (*_FIRST_COLUMNS, "p_value", "claims")}
 
 _LONGEST_LINE = 2**20  # far above any row, so that a foreign file is not read whole
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # A spreadsheet may take anything else for a formula, a number, a date or a truth value.
 _PLAIN_TEXT = re.compile(
     r"(?!(true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-\d\s.,/:]+)$)"

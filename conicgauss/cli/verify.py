@@ -9,7 +9,7 @@ from conicgauss.api.published import Published
 from conicgauss.api.variances import VarianceTest
 from conicgauss.api.verify import verify
 from conicgauss.cli import options, reading, variances
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, printable
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> int:
     status = f"valid: recomputed from the matrices in {arguments.certificate}"
     if result.stopped:
         status = f"unfinished: the claim of {arguments.certificate} was NOT confirmed in time"
-    options.emit(arguments, f"{status}\n{result}", result.to_dict())
+    options.emit(arguments, f"{printable(status)}\n{result}", result.to_dict())
     return options.FAILURE if result.stopped else options.ANSWER
 
 

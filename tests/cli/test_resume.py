@@ -199,13 +199,14 @@ def test_a_killed_sweep_resumes_to_the_same_answer(midway, capsys):
     place, _ = read_archive("place.npz", "checkpoint")
     assert 0 < place["done"] < place["pieces"]
 
-    assert main(words) == 0
+    assert main([*words, "--save", "proof.npz"]) == 0
     resumed = json.loads(capsys.readouterr().out)
     whole = cg.solve(cg.ScalingTest(stored_state("chain_22")))
     assert (resumed["route"]["status"], resumed["verdict"]) == ("resumed", whole.verdict)
     assert (resumed["lower"], resumed["upper"]) == pytest.approx(
         (whole.lower, whole.upper), abs=1e-9
     )
+    assert "tree.leaves" in np.load("proof.npz") and cg.verify("proof.npz").verdict == "entangled"
 
 
 @pytest.fixture

@@ -58,10 +58,16 @@ def slow_semidefinite(matrix):
     rows = [[Fraction(float(entry)) for entry in row] for row in matrix]
 
     def determinant(kept, columns):
-        return sum(
-            (-1) ** place * rows[kept[0]][j] * determinant(kept[1:], columns[:place] + columns[place + 1 :])
-            for place, j in enumerate(columns)
-        ) if kept else 1  # fmt: skip
+        return (
+            sum(
+                (-1) ** place
+                * rows[kept[0]][j]
+                * determinant(kept[1:], columns[:place] + columns[place + 1 :])
+                for place, j in enumerate(columns)
+            )
+            if kept
+            else 1
+        )
 
     subsets = (c for size in range(1, len(rows) + 1) for c in combinations(range(len(rows)), size))
     return all(determinant(subset, subset) >= 0 for subset in subsets)
@@ -171,8 +177,12 @@ def test_each_premise_is_checked(path, changes, fault):
 
 @pytest.mark.parametrize(
     ("problem", "model", "value"),
-    [("significance", "independent", 8**-0.5), ("significance", "symmetric", 12**-0.5), ("distance", None, 1 / 8)],
-)  # fmt: skip
+    [
+        ("significance", "independent", 8**-0.5),
+        ("significance", "symmetric", 12**-0.5),
+        ("distance", None, 1 / 8),
+    ],
+)
 def test_the_threshold_is_decided_exactly(path, problem, model, value):
     data = {"gamma": squeezed_pair(0.5), "arrays": {"input.sigma": np.ones((4, 4))}}
     data |= {"problem": problem, "error_model": model}
@@ -207,7 +217,18 @@ def complete_nodes(family):
             waiting += family.children(node)
 
 
-@pytest.mark.parametrize("name", ["genuine", "3-separable", "6-separable", "1-producible", "2-producible", "3-producible", "4-producible"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name",
+    [
+        "genuine",
+        "3-separable",
+        "6-separable",
+        "1-producible",
+        "2-producible",
+        "3-producible",
+        "4-producible",
+    ],
+)
 def test_the_tree_reaches_every_partition_up_to_its_twins(name):
     wanted = {tuple(row) for row in parse_family(name, 6, None).labels().tolist()}
     plain = set(complete_nodes(checker.Branching({"partitions": name}, 6, {})))

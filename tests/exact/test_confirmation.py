@@ -13,7 +13,16 @@ from conicgauss.cuts.tree.walk import Tree
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.exact import checker
 from tests import support
-from tests.support import DATA, OUTSIDE, altered, needs_outside, only, stored_state, with_sigma
+from tests.support import (
+    DATA,
+    OUTSIDE,
+    altered,
+    at_significance,
+    needs_outside,
+    only,
+    stored_state,
+    with_sigma,
+)
 
 STATE = with_sigma(cg.states.random_state(5, 1, loss=0.01), 0.002)
 
@@ -42,7 +51,9 @@ def confirmed(problem, path, **options):
 
 
 @pytest.mark.parametrize("name", TESTS)
-@pytest.mark.parametrize("family", ["genuine", "3-separable", "fully-separable", "2-producible", "12|345;15|2|34"])  # fmt: skip
+@pytest.mark.parametrize(
+    "family", ["genuine", "3-separable", "fully-separable", "2-producible", "12|345;15|2|34"]
+)
 def test_every_theorem_and_family(path, name, family):
     checked = confirmed(TESTS[name](STATE, family), path)
     assert checked.verdict == "entangled" or (name, family) == ("refined", "genuine")
@@ -89,7 +100,9 @@ def test_variances_with_negative_weights(path):
     assert checked.verdict == "entangled" and checked.witness.measurement().weights.min() < -0.1
 
 
-@pytest.mark.parametrize("name", ["random_full_12", "symmetric_18", "chain_22", "weak_30", "ladder_40"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name", ["random_full_12", "symmetric_18", "chain_22", "weak_30", "ladder_40"]
+)
 def test_large_states(path, name):
     assert confirmed(cg.ScalingTest(stored_state(name)), path).verdict == "entangled"
 
@@ -100,7 +113,9 @@ def test_twins_shorten_the_tree(path):
     assert np.load(path)["tree.twins"].sum() == 11 == len(np.load(path)["tree.leaves"])
 
 
-@pytest.mark.parametrize("sample", sorted((DATA / "formats").glob("certificate-*")), ids=lambda p: p.stem)  # fmt: skip
+@pytest.mark.parametrize(
+    "sample", sorted((DATA / "formats").glob("certificate-*")), ids=lambda p: p.stem
+)
 def test_every_sample_of_the_formats(sample):
     plain = cg.verify(sample)
     if plain.witness is None:
@@ -122,6 +137,13 @@ def test_other_verdicts_get_their_bound_alone(path):
         assert not checked.exact.entangled and 'any verdict but "entangled"' in " ".join(
             str(checked).split()
         )
+
+
+def test_a_significance_without_its_p_value_is_not_called_entangled(path):
+    weak = at_significance(with_sigma(cg.states.random_state(5, 0), 0.01), "genuine", 2.7)
+    checked = confirmed(cg.SignificanceTest(weak), path)
+    assert checked.exact.value > 3 and checked.verdict == "inconclusive"
+    assert not checked.exact.entangled
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ import conicgauss as cg
 from conicgauss import plots
 from conicgauss.cli.main import main
 from conicgauss.plots import families, partitions
-from tests.support import with_sigma
+from tests.support import DATA, with_sigma
 
 # A missing glyph or a collapsed layout is only a warning in Matplotlib.
 pytestmark = pytest.mark.filterwarnings("error:.*(Glyph|layout)")
@@ -169,6 +169,33 @@ def test_the_wrong_subject_is_refused():
 def test_the_command_writes_one_file(tmp_path, words, output, mark):
     assert main(["plot", *words.split(), "--output", str(tmp_path / output)]) == 0
     assert os.listdir(tmp_path) == [output] and (tmp_path / output).read_bytes().startswith(mark)
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    state = cg.reconstruct(with_sigma(cg.Covariance(0.99 * cg.states.ghz().matrix), 0.01)).state
+    result = cg.solve(cg.SignificanceTest(state))
+    result.save(tmp_path / "proof.npz")
+    return tmp_path / "proof.npz", result
+
+
+def test_a_certificate_gives_the_pictures_of_its_result(certificate):
+    path, result = certificate
+    for picture in (plots.witness, plots.residuals):
+        saved, fresh = (drawn(picture(one))[0].images[0].get_array() for one in (path, result))
+        assert np.ma.allclose(saved, fresh) and np.ptp(saved) > 0
+    assert widths(plots.mixture(path).axes[0]) == pytest.approx([1 / 3] * 3, abs=1e-3)
+    with pytest.raises(cg.CertificateError):
+        plots.witness(DATA / "inputs" / "forged_order.npz")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["witness", "mixture", "significance", "residuals"])
+def test_the_command_draws_from_a_certificate(certificate, tmp_path, capsys, kind):
+    words = ["plot", kind, str(certificate[0]), "--output", str(tmp_path / "a.png")]
+    assert main(words) == 0 and (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert main([*words, "--vacuum", "1"]) == 2
+    assert "a certificate takes no --vacuum" in capsys.readouterr().err
 
 
 def test_a_refused_command_leaves_the_old_picture(tmp_path, monkeypatch, capsys):
