@@ -9,11 +9,14 @@ from conicgauss.api.variances import VarianceTest
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.variances import Variances
-from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.gaussian.covariance import Covariance, as_covariance, changed, from_internal
 from conicgauss.gaussian.digits import rounding_blur
 from conicgauss.gaussian.masks import entry_name
+from conicgauss.gaussian.repair import repair_of
+from conicgauss.gaussian.symplectic import diagonal_scale
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.base import Theorem
+from conicgauss.theorems.certainty import largest_move
 from conicgauss.theorems.fit import Fit
 from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.variances import OnVariances
@@ -35,12 +38,19 @@ class _Column(NamedTuple):
 
 
 class _Match(NamedTuple):
-    """`weights` are those of `data` in tr Mγ, and each datum counts `times` in its variance."""
+    """`weights` are those of `data` in tr Mγ, and each datum counts `times` in its variance.
+
+    `tested` are the numbers on which the witness was judged. Published numbers that fit a state
+    only to their rounding would be tested as `repaired`, with the error `blur`.
+    """
 
     what: str
     data: _Column
     bars: _Column | None
     weights: Array | None
+    tested: Array
+    repaired: Array
+    blur: Array | float
     times: Array | float = 1.0
 
 
@@ -70,7 +80,7 @@ def agreement(published: Covariance | Variances, theorem: Theorem, checked: Chec
         known = theorem.known if isinstance(theorem, Fit) else theorem.space.known
         match = _of_matrix(theorem.state, published, known, M)
     if isinstance(theorem, PartitionTest) and checked.verdict == "entangled":
-        _refuse_decisive_digits(match, theorem, checked)
+        _refuse_other_verdict(match, theorem, checked)
     moved = np.abs(match.data.stored - match.data.published).max()
     close = (
         "to the last digit given" if moved > _SAME * np.abs(match.data.stored).max() else "fully"
@@ -102,9 +112,15 @@ def _of_matrix(
     read, data = published.convention, published.raw or published
     units = read.units(stored.modes) + np.zeros(used.shape)
     sizes = np.sqrt(np.abs(data.matrix.diagonal()))
-    allowed = _SAME * np.outer(sizes, sizes) + _digits(data.matrix * units * used) / units
+    digits = _digits(data.matrix * units * used) / units
+    allowed, shortfall = _SAME * np.outer(sizes, sizes) + digits, data.origin.shortfall
     if stored.raw is None and (repair := stored.origin.repair) is not None:
-        allowed += min(repair.lift, 1.0) * np.abs(data.matrix) * (1 + _SAME)
+        # The file's own word on its repair counts only as far as the published data allow one.
+        by_digits = np.linalg.norm(
+            digits * used / np.outer(*[diagonal_scale(stored.matrix)] * 2), 2
+        )
+        most = 2 * (by_digits + shortfall / (1 - shortfall))
+        allowed += min(repair.lift, most) * np.abs(data.matrix) * (1 + _SAME)
 
     def refuse(name: str, column: _Column, wrong: Array) -> None:
         if wrong.any():
@@ -126,7 +142,16 @@ def _of_matrix(
     if stored.sigma is not None and data.sigma is not None:
         bars = _Column(stored.sigma * used, data.sigma * used, _digits(data.sigma * units) / units)
         refuse("σ", bars, bars.differs & (bars.stored < bars.published))
-    return _Match(f"{what}, read in {read}", entries, bars, M, 2 - np.eye(len(used)))
+    what += f", read in {read}"
+    if stored.raw is not None and data.sigma is not None:
+        against = changed(stored, raw=data, sigma=data.sigma)
+        what += f" (in their error bars, {largest_move(against, used)})"
+    matrix, blur = np.where(used, data.matrix, stored.matrix), 0 * digits
+    if not from_internal(matrix).is_physical:
+        found = repair_of(matrix, digits, shortfall, used)
+        matrix, blur = (matrix, digits) if found is None else (found[0], found[1].blur)
+    times = 2 - np.eye(len(used))
+    return _Match(what, entries, bars, M, stored.matrix * used, matrix * used, blur * used, times)
 
 
 def _of_variances(stored: Variances, published: Variances, M: Array) -> _Match:
@@ -152,16 +177,22 @@ def _of_variances(stored: Variances, published: Variances, M: Array) -> _Match:
         bars = compared("σ", stored.sigma, published.sigma, True)
     unused = len(published.values) - len(places)
     what = "the stored variances" + f", which leave out {unused:,} of them" * (unused > 0)
-    return _Match(what, values, bars, stored.weights_of(M))
+    blur = 0.0 if published.blur is None else published.blur[places]
+    return _Match(what, values, bars, stored.weights_of(M), values.stored, values.published, blur)
 
 
-def _refuse_decisive_digits(match: _Match, test: PartitionTest, checked: Checked) -> None:
+def _refuse_other_verdict(match: _Match, test: PartitionTest, checked: Checked) -> None:
     """Whatever was not published may have been chosen, so "entangled" must hold without it."""
     assert checked.witness is not None and match.weights is not None
     weights, bound = match.weights, checked.witness.bound
     violation = bound - test.expectation(checked.witness.M)
-    lost = float(np.vdot(weights, match.data.published - match.data.stored))
-    share = 1 - lost / violation
+    if checked.calibration is not None:  # p rests on the raw data alone
+        lost = np.vdot(weights, match.data.published - match.data.stored)
+    elif test.uses_error_bars:
+        lost = np.vdot(weights, match.data.published - match.tested)
+    else:
+        lost = np.vdot(weights, match.repaired - match.tested) + np.sum(abs(weights) * match.blur)
+    share = 1 - float(lost) / violation
     if test.is_noisy and match.bars is not None:
         mine, theirs = (np.sqrt(((weights * s) ** 2 * match.times).sum()) for s in match.bars[:2])
         share *= min(1.0, mine / theirs) if theirs else 1.0
@@ -174,5 +205,6 @@ def _refuse_decisive_digits(match: _Match, test: PartitionTest, checked: Checked
         needed = test.threshold / checked.lower
     if not share > needed - _SAME:
         raise _mismatch(
-            'they agree to the last digit given, but "entangled" rests on the digits beyond it'
+            '"entangled" does not hold for the published numbers themselves, but rests on the '
+            "digits beyond them, or on a repair or a reconstruction"
         )

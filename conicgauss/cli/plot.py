@@ -106,7 +106,7 @@ def _certified(arguments: Namespace) -> Scan | Result:
         return result
     test, noise = result.problem.theorem, result.checked.calibration
     if not isinstance(test, ErrorBarTest):
-        raise InputError(f"this picture needs error bars on a matrix, not the {test.title}")
+        raise InputError(f"this picture needs error bars on a matrix, not a {test.name} test")
     keywords = {name: one for name, one in test.options().items() if name in _KEPT_IN_A_SCAN}
     keywords |= options.solving_options(arguments) | {"claims": noise.claims if noise else 1}
     return _finished(scan(test.state, test.partitions, TESTS[test.name], **keywords))

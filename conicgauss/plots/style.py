@@ -40,7 +40,8 @@ def tested(result: Result | PathLike) -> Result:
     """That of an entanglement test, or of its certificate once verified; nothing else."""
     result = verified(result)
     if not (isinstance(result, Result) and isinstance(result.problem, EntanglementTest)):
-        raise InputError(f"this picture needs the result of an entanglement test, not {result!r}")
+        found = result.problem if isinstance(result, Result) else result
+        raise InputError(f"this picture needs the result of an entanglement test, not {found!r}")
     return result
 
 

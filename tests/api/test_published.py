@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import conicgauss as cg
-from tests.support import noisy_copy, with_sigma
+from tests.support import altered, noisy_copy, with_sigma
 
 STATE = cg.states.random_state(3, 0)
 GAMMA, XPXP = STATE.matrix, np.ix_([0, 3, 1, 4, 2, 5], [0, 3, 1, 4, 2, 5])
@@ -13,6 +13,11 @@ NULLIFIERS = ["x1 - x2", "p1 + p2"]
 
 def paper(matrix, sigma=None, **keywords):
     return cg.Covariance(matrix, sigma, convention="paper", **keywords)
+
+
+def pair(link, variance=1.111, sigma=None):
+    xx, pp = (np.array([[variance, one], [one, variance]]) for one in (link, -link))
+    return cg.Covariance.from_blocks(xx, pp, sigma, vacuum=0.5)
 
 
 def moved(matrix, row, column, by):
@@ -79,16 +84,51 @@ def test_either_the_raw_or_the_reconstructed_matrix_may_be_published(compared):
 
 
 def test_entanglement_that_hides_in_unpublished_digits_is_refused(compared):
-    def pair(link):
-        return cg.Covariance.from_blocks(
-            [[1.111, link], [link, 1.111]], [[1.111, -link], [-link, 1.111]], vacuum=0.5
-        )
-
     published, forged = pair(0.611), cg.ScalingTest(pair(0.6114))
     assert cg.solve(cg.ScalingTest(published)).verdict == "separable"
     assert cg.solve(forged).verdict == "entangled"
     with pytest.raises(cg.CertificateError, match="rests on the digits beyond"):
         compared(forged, published)
+
+
+@pytest.mark.parametrize("test", [cg.ScalingTest, cg.SignificanceTest])
+def test_raw_data_do_not_vouch_for_any_reconstruction(tmp_path, test):
+    thermal, path = pair(0.0, sigma=0.001), tmp_path / "proof.npz"
+    cg.solve(test(pair(0.9, sigma=0.01), calibrate=False)).save(path)
+
+    def change(header, arrays):
+        arrays["input.raw"], header["options"]["calibrate"] = thermal.matrix, False
+
+    assert cg.verify(altered(path, path, change)).verdict == "entangled"
+    with pytest.raises(cg.CertificateError, match="does not hold for the published"):
+        cg.verify(path, against=thermal)
+
+
+@pytest.mark.parametrize("sigma", [None, 0.001])
+def test_a_repair_by_hand_does_not_escape_the_allowance_for_rounding(compared, sigma):
+    upper = [[1.693, -0.077, 0.084, -0.181], [0, 0.19, -0.125, 0.269], [0, 0, 0.288, -0.292]]
+    upper = np.array([*upper, [0, 0, 0, 3.961]])
+    rounded = upper + np.triu(upper, 1).T
+    assert cg.solve(cg.ScalingTest(paper(rounded))).verdict == "inconclusive"
+    by_hand = cg.ScalingTest(paper(rounded + 1.2e-4 * np.diag(rounded.diagonal())))
+    with pytest.raises(cg.CertificateError, match="does not hold for the published"):
+        compared(by_hand, paper(rounded, sigma))
+
+
+@pytest.mark.parametrize("given", [lambda m: m.round(3), lambda m: m * (1 - 5e-7)])
+def test_a_true_repair_agrees_with_its_data(compared, given):
+    published = paper(given(cg.states.random_state(3, 1, loss=0).matrix))
+    assert not published.is_physical and "agree" in compared(cg.ScalingTest(published), published)
+
+
+def test_a_claimed_repair_does_not_widen_the_comparison(tmp_path):
+    cg.solve(cg.ScalingTest(pair(0.9))).save(path := tmp_path / "proof.npz")
+
+    def change(header, arrays):
+        arrays["input.blur"], header["options"]["lift"] = np.zeros((4, 4)), 0.3
+
+    with pytest.raises(cg.CertificateError, match=r"is 1\.111 in it and 1\.371 in them"):
+        cg.verify(altered(path, path, change), against=pair(0.9, 1.371))
 
 
 def test_variances_are_matched_in_any_order_and_with_any_sign(compared):
