@@ -115,12 +115,8 @@ def _of_matrix(
     digits = _digits(data.matrix * units * used) / units
     allowed, shortfall = _SAME * np.outer(sizes, sizes) + digits, data.origin.shortfall
     if stored.raw is None and (repair := stored.origin.repair) is not None:
-        # The file's own word on its repair counts only as far as the published data allow one.
-        by_digits = np.linalg.norm(
-            digits * used / np.outer(*[diagonal_scale(stored.matrix)] * 2), 2
-        )
-        most = 2 * (by_digits + shortfall / (1 - shortfall))
-        allowed += min(repair.lift, most) * np.abs(data.matrix) * (1 + _SAME)
+        lift = min(repair.lift, _largest_lift(stored, digits * used, shortfall))
+        allowed += lift * np.abs(data.matrix) * (1 + _SAME)
 
     def refuse(name: str, column: _Column, wrong: Array) -> None:
         if wrong.any():
@@ -146,12 +142,24 @@ def _of_matrix(
     if stored.raw is not None and data.sigma is not None:
         against = changed(stored, raw=data, sigma=data.sigma)
         what += f" (in their error bars, {largest_move(against, used)})"
-    matrix, blur = np.where(used, data.matrix, stored.matrix), 0 * digits
-    if not from_internal(matrix).is_physical:
-        found = repair_of(matrix, digits, shortfall, used)
-        matrix, blur = (matrix, digits) if found is None else (found[0], found[1].blur)
+    matrix, blur = _as_tested(np.where(used, data.matrix, stored.matrix), digits, shortfall, used)
     times = 2 - np.eye(len(used))
     return _Match(what, entries, bars, M, stored.matrix * used, matrix * used, blur * used, times)
+
+
+def _largest_lift(stored: Covariance, digits: Array, shortfall: float) -> float:
+    """A file's own word on its repair counts only as far as the published data allow one."""
+    scale = diagonal_scale(stored.matrix)
+    by_digits = float(np.linalg.norm(digits / np.outer(scale, scale), 2))
+    return 2 * (by_digits + shortfall / (1 - shortfall))
+
+
+def _as_tested(matrix: Array, digits: Array, shortfall: float, used: Array) -> tuple[Array, Array]:
+    """The matrix after any repair that it needs, and the error that it may then have."""
+    if from_internal(matrix).is_physical:
+        return matrix, 0 * digits
+    found = repair_of(matrix, digits, shortfall, used)
+    return (matrix, digits) if found is None else (found[0], found[1].blur)
 
 
 def _of_variances(stored: Variances, published: Variances, M: Array) -> _Match:

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -99,7 +99,7 @@ class Covariance:
             symmetric_fractions(sigma, 2 * self.modes),
             level_fractions(vacuum, self.modes),
         )
-        given = _rearranged(given, lambda one: read.reordered(one, inward=True))
+        given = given.rearranged(lambda one: read.reordered(one, inward=True))
         shortfall = _checked_shortfall(shortfall)
         self.origin = Origin(None, sigma_kind, found.notes, shortfall, blur, None, given)
         if doubt := diagnosis.doubt(found.matrix, read, found.order is None, found.vacuum is None):
@@ -207,7 +207,7 @@ class Covariance:
         part = checked_modes(modes, self.modes)
         arrays = {"matrix": self.matrix, "sigma": self.sigma, "measured": self.measured}
         blocks = {k: a if a is None else symplectic.submatrix(a, part) for k, a in arrays.items()}
-        given = _rearranged(self.origin.given, lambda one: symplectic.submatrix(one, part))
+        given = self.origin.given.rearranged(lambda one: symplectic.submatrix(one, part))
         if given.vacuum is not None:
             given = replace(given, vacuum=given.vacuum[part])
         origin = replace(self.origin, given=given)
@@ -237,11 +237,6 @@ class Covariance:
             physical(self).matrix, checked_modes(modes, self.modes)
         )
         return symplectic.williamson(flipped)[0]
-
-
-def _rearranged(given: Given, move: Callable[[Array], Array]) -> Given:
-    values, sigma = (None if one is None else move(one) for one in (given.values, given.sigma))
-    return Given(values, sigma, given.vacuum)
 
 
 def checked_modes(modes: ModesLike, count: int) -> list[int]:

@@ -1,5 +1,6 @@
 """The fractions among a user's numbers. Everything but `exact_value` works on their doubles."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Rational
@@ -21,6 +22,11 @@ class Given:
     sigma: Array | None = None
     vacuum: Array | None = None
     combinations: Array | None = None
+
+    def rearranged(self, move: Callable[[Array], Array]) -> "Given":
+        """Those of a matrix, with `move` applied to its entries and to their error bars."""
+        values, sigma = (None if one is None else move(one) for one in (self.values, self.sigma))
+        return Given(values, sigma, self.vacuum)
 
 
 def fractions_in(values: object, shape: tuple[int, ...]) -> Array | None:
