@@ -4,9 +4,9 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 from conicgauss.checking.programs import LARGE_FAMILY_REMEDY, require_memory_to_compile
-from conicgauss.errors import InputError
 from conicgauss.methods import sizes
 from conicgauss.methods.newton.dense import Dense
+from conicgauss.methods.newton.hermitian import HermitianNewton
 from conicgauss.methods.newton.matrix_free import MatrixFree
 from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Derivatives
@@ -19,7 +19,7 @@ from conicgauss.runtime.threads import one_blas_thread
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
 from conicgauss.theorems.variances import OnVariances
 
-AnyNewton = Newton | WeightNewton
+AnyNewton = Newton | WeightNewton | HermitianNewton
 _FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
 
 
@@ -36,16 +36,10 @@ class Plan:
 
 def plan_for(problem: object, test: PartitionTest, solver: str, method: str) -> Plan:
     """Decide the route, and refuse at once what cannot fit in memory."""
-    count, automatic, covered = test.family.count, solver == "auto", test.normalisation is not None
-    if solver == "newton" and not covered:
-        raise InputError(
-            f"solver='newton' does not cover the {test.name} test; use 'auto' or 'clarabel'"
-        )
+    count, automatic = test.family.count, solver == "auto"
     if automatic:
         few = method != "direct" or count <= sizes.MOST_NEWTON_PARTITIONS
-        solver = (
-            "newton" if covered and newton_fits(test) and few else sizes.conic_solver(test.modes)
-        )
+        solver = "newton" if newton_fits(test) and few else sizes.conic_solver(test.modes)
     limit = sizes.DIRECT_UP_TO["newton" if solver == "newton" else "conic"]
     direct = method == "direct" or (method == "auto" and count <= limit)
     fallback = _FALLBACKS.get(solver) if automatic else None
@@ -69,6 +63,8 @@ def newton_fits(test: PartitionTest) -> bool:
 def newton_for(test: PartitionTest, labels: Array, stop: Stop) -> AnyNewton:
     if isinstance(test, OnVariances):
         return WeightNewton(test.variances, labels)
+    if test.space.hermitian:
+        return HermitianNewton(test, labels)
     return Newton(test, labels, newton_steps(test), stop)
 
 
@@ -76,7 +72,7 @@ def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
     """The kind of step to take, and then any other to take after a stall or a costly step."""
     unknowns = test.space.form.size
     all_cuts = isinstance(test.family, Bipartitions) and test.space.complete
-    if unknowns < sizes.MATRIX_FREE_FROM[all_cuts]:
+    if test.space.hermitian or unknowns < sizes.MATRIX_FREE_FROM[all_cuts]:
         return [Dense]
     rescue = unknowns <= sizes.DENSE_RESCUE_UP_TO and fits(56 * unknowns**2)
     return [MatrixFree, Dense] if rescue else [MatrixFree]

@@ -60,11 +60,10 @@ class PartitionTest(Theorem[PartitionEvidence]):
     """A test of `state`, whose matrix is `gamma`.
 
     `partitions` is the user's family. A program and a proof go through `family`, which decides
-    it. A theorem without a `normalisation` is left to the conic solvers. With `noise`,
-    "entangled" also needs a p-value that reaches `threshold`.
+    it. With `noise`, "entangled" also needs a p-value that reaches `threshold`.
     """
 
-    normalisation: ClassVar[Normalisation | None] = None
+    normalisation: ClassVar[Normalisation]
     witness_gives_upper: ClassVar[bool] = True
     uses_error_bars: ClassVar[bool] = False
     threshold = DEFAULT_THRESHOLD

@@ -24,7 +24,6 @@ from conicgauss.theorems.scaling import Theorem7
 
 class Theorem10(Theorem7):
     name, title = "refined", "refined (Theorem 10); entangled if t < 1"
-    normalisation = None
 
     def __init__(self, state: Covariance, partitions: Family, calibrate: bool, drop: str) -> None:
         space = whole_space(state.modes, False, hermitian=True)

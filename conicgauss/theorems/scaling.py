@@ -9,7 +9,6 @@ if t* < 1.
 """
 
 import math
-from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -27,7 +26,7 @@ from conicgauss.theorems.partition_test import Normalisation, PartitionTest
 class Theorem7(PartitionTest):
     name, symbol = "scaling", "t"
     title = "scaling (Theorem 7); entangled if t < 1"
-    normalisation: ClassVar[Normalisation | None] = Normalisation.BOUND
+    normalisation = Normalisation.BOUND
     value_scale = -1.0
 
     def program(self, builder: Builder, labels: Array) -> Blocks:

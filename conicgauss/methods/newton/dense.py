@@ -42,10 +42,17 @@ class Dense(Derivatives):
     def system(
         self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
     ) -> System:
-        weights = scalars[1, : len(gradients)]
-        blocks = self._sizes, weights, self._values, self._vectors
         with blas_threads_for(self.form.size):
-            return FactoredSystem(_hessian_of(self.form)(*blocks, dual), model, gradients, scalars)
+            hessian = self.hessian(scalars[1, : len(gradients)], dual)
+            return FactoredSystem(hessian, model, gradients, scalars)
+
+    def hessian(self, weights: Array, dual: Array) -> Array:
+        """The lower triangle of H."""
+        return _hessian_of(self.form)(self._sizes, weights, self._values, self._vectors, dual)
+
+    def rebase(self, turn: Array) -> None:
+        """From now on, take derivatives in the basis root·turn."""
+        self._vectors = self._vectors @ turn
 
     def add_curvature(
         self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array

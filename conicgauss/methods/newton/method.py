@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.methods.newton import steps
-from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System
+from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System, rewound
 from conicgauss.methods.newton.objectives import objective_of
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -113,7 +113,7 @@ class Newton:
 
     def add(self, labels: Array, violation: float) -> None:
         """Take in more partitions, from the last iterate whose gap exceeds their `violation`."""
-        old = self._rewound(violation)
+        old = rewound(self._history, violation)
         count, self._kind = len(self.labels), self._kinds[-1 if self._wary else 0]
         self.labels = np.concatenate([self.labels, labels])
         blocks, weights = self._blocks_at(old.matrices[0]), old.scalars[1, :count]
@@ -129,15 +129,9 @@ class Newton:
         """After a stall, go back to an early iterate and on with more care, unless already done."""
         if self._wary:
             return False
-        self._wary, self._kind, old = True, self._kinds[-1], self._rewound(_SAFE_GAP)
+        self._wary, self._kind, old = True, self._kinds[-1], rewound(self._history, _SAFE_GAP)
         self._move_to(old, self._blocks_at(old.matrices[0]))
         return True
-
-    def _rewound(self, gap: float) -> _Iterate:
-        """Forget the past, and return the last iterate whose gap was at least `gap`."""
-        early = [iterate for iterate in self._history if iterate.gap >= gap] or self._history[:1]
-        self._history.clear()
-        return early[-1]
 
     def step(self, tol: float) -> None:
         """One step toward a gap of `tol`. Raises `Breakdown` once rounding has the last word."""

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from functools import lru_cache
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,28 @@ from conicgauss.runtime.stopping import Stop
 
 class Breakdown(ArithmeticError):
     """Rounding, or an iteration that does not converge, has made a further step impossible."""
+
+
+class _Gapped(Protocol):
+    gap: float
+
+
+_IterateT = TypeVar("_IterateT", bound=_Gapped)
+
+
+def rewound(history: list[_IterateT], gap: float) -> _IterateT:
+    """Forget the past, and return the last iterate whose gap was at least `gap`."""
+    early = [iterate for iterate in history if iterate.gap >= gap] or history[:1]
+    history.clear()
+    return early[-1]
+
+
+@lru_cache(maxsize=16)
+def partners(form: Packing) -> tuple[Array, Array]:
+    """Where each entry of svec(ΩᵀΔΩ) lies in svec(Δ), and with which sign."""
+    modes = form.order // 2
+    partner = form.position[(form.rows + modes) % form.order, (form.columns + modes) % form.order]
+    return partner, np.where((form.rows < modes) == (form.columns < modes), 1.0, -1.0)
 
 
 class Entries(NamedTuple):

@@ -36,6 +36,11 @@ def _decomposed(cross: Array, reduced: bool) -> tuple[Array, Array]:
     if reduced:
         left, values, right = np.linalg.svd(cross)
         return values, np.array([left.T, right])
+    return skew_pairs(cross)
+
+
+def skew_pairs(cross: Array) -> tuple[Array, Array]:
+    """Descending ν, and orthonormal e and g, with Σ ν·(egᵀ − geᵀ) = cross − crossᵀ."""
     half = len(cross) // 2
     skew, values, turns = cross - cross.T, np.empty(half), np.empty((2, half, half))
     if not np.isfinite(skew).all() or _tridiagonal_form(skew, values, turns):

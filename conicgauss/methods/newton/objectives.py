@@ -230,7 +230,7 @@ class _Distance(_WithErrorBars):
         return np.array([(targets - self.pairs[0] * duals) / self.pairs[1], duals])
 
 
-_OBJECTIVES: dict[Normalisation | None, type[Objective]] = {
+_OBJECTIVES: dict[Normalisation, type[Objective]] = {
     Normalisation.BOUND: _Scaling,
     Normalisation.TRACE: _Eigenvalue,
     Normalisation.DEVIATION: _Significance,

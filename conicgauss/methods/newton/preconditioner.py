@@ -1,13 +1,11 @@
 """An approximate Hessian that is easy to invert, also with some entries of the witness held."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.linalg import lapack
 
 from conicgauss.conic.svec import Packing
 from conicgauss.gaussian.symplectic import omega
-from conicgauss.methods.newton.model import Breakdown, Entries
+from conicgauss.methods.newton.model import Breakdown, Entries, partners
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import blas_threads_for, on_all_cores
 
@@ -28,7 +26,7 @@ class Preconditioner:
         self, form: Packing, squeezing: Array, passive: Array, entries: Entries | None
     ) -> None:
         self._form, modes = form, len(passive)
-        self._partner, self._sign = _partners(form)
+        self._partner, self._sign = partners(form)
         pairs = form.rows % modes, form.columns % modes
         self._squeezing, self._passive = squeezing[pairs], passive[pairs]
         self._invert_with(np.zeros(form.size))
@@ -99,11 +97,3 @@ class Preconditioner:
         if failed:
             raise Breakdown
         return np.asarray(factor)
-
-
-@lru_cache(maxsize=16)
-def _partners(form: Packing) -> tuple[Array, Array]:
-    """Where each entry of svec(ΩᵀΔΩ) lies in svec(Δ), and with which sign."""
-    modes = form.order // 2
-    partner = form.position[(form.rows + modes) % form.order, (form.columns + modes) % form.order]
-    return partner, np.where((form.rows < modes) == (form.columns < modes), 1.0, -1.0)

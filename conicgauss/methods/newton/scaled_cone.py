@@ -1,0 +1,104 @@
+"""The cone Λ = M + iK ⪰ 0 in Nesterov and Todd's scaling, and the elimination of K from a step.
+
+The scaling W = GG† has WZW = Λ, and takes both to one diagonal `point`. In the real basis where
+W = E + iκΩ, with κ diagonal, a force X + iA moves Λ by W(X + iA)W. That couples each entry only to
+its partner in ΩᵀXΩ, so every inverse is explicit.
+"""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from conicgauss.conic.svec import Packing
+from conicgauss.gaussian.symplectic import omega
+from conicgauss.methods.newton.model import Breakdown, partners
+from conicgauss.methods.newton.normal_modes import skew_pairs
+from conicgauss.runtime.arrays import EPS, Array
+
+
+def factor_of(matrix: Array) -> Array:
+    """The lower Cholesky factor."""
+    factor, failed = (lapack.zpotrf if np.iscomplexobj(matrix) else lapack.dpotrf)(matrix, lower=1)
+    if failed or not np.isfinite(factor).all():
+        raise Breakdown
+    return np.ascontiguousarray(factor)
+
+
+class ScaledCone:
+    """The new basis is the old one times `turn`. All other matrices are in the new one."""
+
+    def __init__(self, Lambda: Array, dual: Array, form: Packing) -> None:
+        primal_root, dual_root = factor_of(Lambda), factor_of(dual)
+        try:
+            left, self.point, right = np.linalg.svd(dual_root.conj().T @ primal_root)
+            G = primal_root @ right.conj().T / np.sqrt(self.point)
+            root = factor_of((G @ G.conj().T).real)
+            G = blas.ztrsm(1.0, root, G, lower=1)
+            kappa, pairs = skew_pairs((G @ G.conj().T).imag / 2)
+        except np.linalg.LinAlgError as error:
+            raise Breakdown from error
+        rotation = pairs.reshape(G.shape)
+        self.turn, self._G, self._form = root @ rotation.T, rotation @ G, form
+        self._G_inverse = (dual_root @ left / np.sqrt(self.point)).conj().T @ self.turn
+        self.Lambda = self._G * self.point @ self._G.conj().T
+        # 1 − κ is tiny, and comes without cancellation from the factor.
+        e, g = np.split(self._G, 2)
+        lack = np.tile(np.maximum((np.abs(e - 1j * g) ** 2).sum(axis=1) / 2, EPS**2), 2)
+        self._Omega = omega(len(kappa))
+        self._J = (1 - lack)[:, None] * self._Omega
+        self._squeezing = 1 / (np.add.outer(lack, lack) - np.outer(lack, lack))
+        self._passive = 1 / (1 + np.outer(1 - lack, 1 - lack))
+        self._room = np.outer(*[lack * (2 - lack)] * 2)
+
+    def aim(self, mu: float, guess: Array | None = None) -> Array:
+        """The scaled Z that would bring ZΛ to μE, with Mehrotra's term for a `guess`."""
+        wanted = mu * np.eye(len(self.point))
+        if guess is not None:
+            wanted = wanted - guess[0] @ guess[1]
+        return np.asarray((wanted + wanted.conj().T) / np.add.outer(self.point, self.point))
+
+    def unscaled_dual(self, scaled: Array) -> Array:
+        return np.asarray(self._G_inverse.conj().T @ scaled @ self._G_inverse)
+
+    def scaled_steps(self, change: Array, aim: Array) -> Array:
+        """The changes of Λ and Z."""
+        scaled = self._G_inverse @ change @ self._G_inverse.conj().T
+        return np.array([scaled, aim - np.diag(self.point) - scaled])
+
+    def fall(self, steps: Array) -> float:
+        """The inverse of the length at which Λ or Z turns singular."""
+        if not np.isfinite(steps).all():
+            raise Breakdown
+        return float(-np.linalg.eigvalsh(steps / np.sqrt(np.outer(self.point, self.point))).min())
+
+    def product_after(self, steps: Array) -> float:
+        return float(np.vdot(*(np.diag(self.point) + steps)).real)
+
+    def moved(self, steps: Array) -> tuple[Array, Array]:
+        """The new Λ and Z."""
+        primal, dual = np.diag(self.point) + steps
+        return self._G @ primal @ self._G.conj().T, self.unscaled_dual(dual)
+
+    def add_stiffness(self, hessian: Array) -> None:
+        """Add to a lower triangle the barrier's curvature in M, with K free to follow."""
+        form, (partner, sign) = self._form, partners(self._form)
+        squeezing, passive = form.entries(self._squeezing), form.entries(self._passive)
+        places = np.arange(form.size)
+        hessian[places, places] += (passive + squeezing) / 2
+        hessian[places, partner] += sign * (passive - squeezing) / 2
+
+    def pull_on_M(self, forces: Array) -> Array:
+        """As svec, what each force on K amounts to once K follows M."""
+        return -self._form.pack(self._stiffened(self._J @ forces + forces @ self._J))
+
+    def yield_of_K(self, forces: Array) -> Array:
+        """How far each force moves K while M is held."""
+        return np.asarray(self._room * self._stiffened(forces))
+
+    def whole_step(self, change: Array, force: Array) -> Array:
+        """The change of Λ, given that of M and the force on K."""
+        held = self._stiffened(change)
+        return np.asarray(change + 1j * (self.yield_of_K(force) + self._J @ held + held @ self._J))
+
+    def _stiffened(self, matrices: Array) -> Array:
+        turned = self._Omega.T @ matrices @ self._Omega
+        return (self._passive * (matrices + turned) + self._squeezing * (matrices - turned)) / 2
