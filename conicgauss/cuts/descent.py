@@ -50,7 +50,8 @@ class _Neighbours:
         self._family, self._seen = family, seen
 
     def __call__(self, frontier: Array) -> Array:
-        steps = [frontier[:0], *map(self._family.neighbours, frontier)]
+        swaps = not isinstance(self._family, Bipartitions)
+        steps = [frontier[:0], *(self._family.neighbours(row, swaps) for row in frontier)]
         fresh = distinct(np.concatenate(steps)[:_MOST_NEIGHBOURS], self._seen)
         self._seen = np.concatenate([self._seen, fresh])
         return fresh

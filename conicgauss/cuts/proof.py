@@ -126,7 +126,7 @@ class Limits:
 
 class Pace(NamedTuple):
     swept: float
-    seconds_left: float
+    seconds_left: float | None
 
 
 class CutProver(Protocol):

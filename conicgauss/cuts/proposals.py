@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
+from conicgauss.cuts.parts import cuts_of
 from conicgauss.cuts.proof import nodes_of, rows_of
 from conicgauss.cuts.provers import may_branch
-from conicgauss.cuts.tree.shares import Proposal
-from conicgauss.cuts.tree.walk import Tree
+from conicgauss.cuts.tree.shares import Pair, Proposal
+from conicgauss.cuts.tree.sides import Tree
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.kinds import TreeEvidence
@@ -18,7 +19,7 @@ from conicgauss.evidence.space import WitnessSpace
 from conicgauss.evidence.variances import Variances
 from conicgauss.exact.checker import Modes, Node
 from conicgauss.gaussian.symplectic import diagonal_scale, quadratures
-from conicgauss.partitions.families import Bipartitions, Family
+from conicgauss.partitions.families import Bipartitions, Family, Separable
 from conicgauss.runtime.arrays import EPS, Array
 
 # A share of the weights that is harmless to a bound, and outweighs the rounding of a new basis.
@@ -54,9 +55,18 @@ class Proposals:
         self._saved: set[bytes] = set()
         self._leaves, self._waiting = 1, {b""}
         self._whole = self.for_part(tuple(range(family.modes))) if goal <= values.floor() else None
+        self._split: set[bytes] = set()
         if self._whole is None and may_branch(family):
-            assert isinstance(family, Bipartitions)
-            self._plant(family, suspects, saved)
+            if isinstance(family, Bipartitions):
+                self._plant(family, suspects, saved)
+            elif isinstance(family, Separable):
+                self._plant_for_parts(family, suspects)
+
+    def _plant_for_parts(self, family: Separable, suspects: Array) -> None:
+        """A node with more parts is closed by the pair for a cut that takes one from the rest."""
+        cuts, twins = Bipartitions(family.owner), np.zeros(family.parties, int)
+        self._cuts = Tree(self._values, cuts, cuts_of(suspects), None, twins)
+        self.tree = {"order": self._cuts.order}
 
     def _plant(self, family: Bipartitions, suspects: Array, saved: TreeEvidence | None) -> None:
         order, twins = (None, None) if saved is None else (saved.order, saved.twins)
@@ -88,16 +98,25 @@ class Proposals:
         if self._whole is not None:
             return [self._whole] * len(blocks)
         self._tick(1 - len(self._waiting) / self._leaves)
-        if self._cuts is None or not self._cuts.has(sides := bytes(node)):
+        # The last block may be that of a part that is still to come.
+        for taken in range(len(blocks) == 2, len(set(node))):
+            side_of = [(part == taken) != (taken == 0) for part in range(len(blocks))]
+            if pair := self._closing_pair(bytes(side_of[part] for part in node)):
+                matrices = [*map(self._from_proposal, pair)]
+                return [matrices[side] for side in side_of]
+        return None
+
+    def _closing_pair(self, sides: bytes) -> Pair | None:
+        if self._cuts is None or not self._cuts.has(sides) or sides in self._split:
             return None
         self._waiting.discard(sides)
         if not hasattr(self._local, "relaxation"):
-            self._local.relaxation = self._cuts.relaxation()
+            self._local.relaxation = self._cuts.searcher(seasoned=True)
         with np.errstate(all="ignore"):
-            pair, bound = self._cuts.closing_pair(
-                self._local.relaxation, sides, self._goal, sides in self._saved
-            )
-        return [*map(self._from_proposal, pair)] if pair and bound >= self._goal else None
+            found = self._local.relaxation.closing_pair(sides, self._goal, sides in self._saved)
+        if found[1] < self._goal:
+            self._split.add(sides)
+        return found[0] if found[1] >= self._goal else None
 
     def _from_proposal(self, proposal: Proposal) -> Array:
         (modes, matrix), count = proposal, self._values.modes

@@ -26,7 +26,8 @@ class PartitionValues:
         self.lowered = np.ascontiguousarray(witness.real - margin * np.diag(diagonal))
         self.allowance = margin * np.sqrt(diagonal[: self.modes] * diagonal[self.modes :]).sum()
         self.reduced = not self.lowered[: self.modes, self.modes :].any()
-        self._K_xp = witness.imag.diagonal(-self.modes) if np.iscomplexobj(witness) else None
+        is_refined = np.iscomplexobj(witness)
+        self.dropped_shares = witness.imag.diagonal(-self.modes) if is_refined else None
 
     def __call__(self, labels: Array, memo: Array = _NO_MEMO) -> Array:
         values, labels = np.empty(len(labels)), np.require(labels, LABEL, ["C", "W"])
@@ -34,13 +35,13 @@ class PartitionValues:
         on_all_cores(
             lambda run: partition_traces(self.lowered, labels[run], memo, values[run]), runs
         )
-        if self._K_xp is not None:
-            values += (labels == DROPPED) @ self._K_xp
+        if self.dropped_shares is not None:
+            values += (labels == DROPPED) @ self.dropped_shares
         return np.asarray(values - self.allowance)
 
     def floor(self) -> float:
         """A bound that holds for every partition with no sweep: splitting never lowers f."""
-        whole = np.full((1, self.modes), 0 if self._K_xp is None else DROPPED, LABEL)
+        whole = np.full((1, self.modes), 0 if self.dropped_shares is None else DROPPED, LABEL)
         return float(self(whole)[0])
 
 

@@ -12,7 +12,7 @@ from conicgauss.checking.bracket import Bracket, harmless, tree_slack
 from conicgauss.checking.result import Route
 from conicgauss.cuts.descent import descend, is_modelled, orbit_mates
 from conicgauss.cuts.proof import Limits, Proof, announce
-from conicgauss.cuts.provers import SCREEN_FROM, prove
+from conicgauss.cuts.provers import SCREEN_FROM, may_branch, prove
 from conicgauss.cuts.symmetry import interchangeable, symmetrised
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.kinds import SolverK
@@ -80,7 +80,7 @@ class _Generation:
     def _announce_early(self) -> None:
         """Say before a long solve that the enumeration after it looks hopeless."""
         family = self._family
-        if family.count > _HOPELESS_FROM and not isinstance(family, Bipartitions):
+        if family.count > _HOPELESS_FROM and not may_branch(family):
             seconds = min(family.count, 10**300) * _SECONDS_A_PARTITION / cores()
             announce(family, seconds, "unless the matrix proves separable, ")
 
@@ -185,8 +185,10 @@ class _Generation:
             return
         if proof.least < give_up_below:
             self._abandoned += 1
-        else:
+        elif self._bracket.separable:
             self._notes.append("The verdict needs no sweep, so a long one was left out.")
+        else:
+            self._notes.append("Too many partitions are nearly as low for a sweep to hold them.")
 
     def _harmless_down_to(self, values: PartitionValues, ceiling: float) -> float:
         return ceiling - harmless(self._test, values, ceiling, self._job.tol)

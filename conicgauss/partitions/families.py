@@ -49,8 +49,8 @@ class Family(ABC):
     def seeds(self) -> Array:
         """A few partitions to start generation from."""
 
-    def neighbours(self, labels: Array) -> Array:
-        """Members that differ little from the row `labels`."""
+    def neighbours(self, labels: Array, swaps: bool = True) -> Array:
+        """Members that differ from the row `labels` by one move, or by one of the `swaps`."""
         return np.empty((0, self.modes), LABEL)
 
     def labels(self) -> Array:
@@ -118,12 +118,12 @@ class Named(Family):
         turns = [np.roll(self._pattern(), turn) for turn in range(self.parties)]
         return distinct(self._on_modes(canonical(np.array(turns))))
 
-    def neighbours(self, labels: Array) -> Array:
+    def neighbours(self, labels: Array, swaps: bool = True) -> Array:
         current = labels[self._speakers]
         party, target = np.nonzero(current[:, None] != np.arange(current.max() + 1))
         moved = np.tile(current, (len(party), 1))
         moved[np.arange(len(party)), party] = target
-        candidates = np.concatenate([moved, self._swaps(current)])
+        candidates = np.concatenate([moved, self._swaps(current)]) if swaps else moved
         return self._on_modes(canonical(candidates[self._allows(part_sizes(candidates))]))
 
     def _swaps(self, current: Array) -> Array:
@@ -181,9 +181,6 @@ class Bipartitions(Separable):
         for start in range(1, self.count + 1, CHUNK):
             masks = 2 * np.arange(start, min(start + CHUNK, self.count + 1))
             yield ((masks[:, None] >> np.minimum(self.owner, 63)) & 1).astype(LABEL)
-
-    def _swaps(self, current: Array) -> Array:
-        return np.empty((0, self.parties), LABEL)
 
 
 class Producible(Named):
@@ -255,6 +252,9 @@ class WithDroppedPart(Family):
 
     def seeds(self) -> Array:
         return self._dropping(self.whole.seeds())
+
+    def neighbours(self, labels: Array, swaps: bool = True) -> Array:
+        return self._dropping(self.whole.neighbours(undropped(labels[None])[0], swaps))
 
     def _dropping(self, labels: Array) -> Array:
         sizes = part_sizes(labels)

@@ -21,7 +21,7 @@ from conicgauss.cuts.symmetry import interchangeable, symmetrised
 from conicgauss.cuts.tree import growth, polar, relaxation
 from conicgauss.cuts.tree.relaxation import Relaxation
 from conicgauss.cuts.tree.shares import Checker, Proposal
-from conicgauss.cuts.tree.walk import Tree
+from conicgauss.cuts.tree.sides import Tree
 from conicgauss.evidence.space import whole_space
 from conicgauss.gaussian.symplectic import halves, omega, psd_factor, quadratures
 from conicgauss.partitions.parsing import parse_family

@@ -9,7 +9,7 @@ import pytest
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
 from conicgauss.cuts.tree.growth import BranchAndBound
-from conicgauss.cuts.tree.walk import Tree
+from conicgauss.cuts.tree.sides import Tree
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.exact import checker
 from tests import support

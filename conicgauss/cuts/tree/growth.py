@@ -12,10 +12,12 @@ from functools import partial
 import numpy as np
 
 from conicgauss.cuts.proof import SAVED_LEAF, Frontier, Limits, Pace, Proof, announce
-from conicgauss.cuts.tree.walk import Explored, Goals, Nodes, Tree
+from conicgauss.cuts.tree.dropping import DroppingTree
+from conicgauss.cuts.tree.sides import Tree
+from conicgauss.cuts.tree.walk import Explored, Goals, Nodes, Walk
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import SolverError
-from conicgauss.partitions.families import Bipartitions
+from conicgauss.partitions.families import Bipartitions, Family, WithDroppedPart
 from conicgauss.runtime.tasks import Tasks
 from conicgauss.runtime.threads import one_blas_thread
 
@@ -39,35 +41,38 @@ _FURTHER_NODES = 4
 class BranchAndBound:
     """The `CutProver` that closes whole subtrees. Its bound is what the open nodes allow."""
 
-    family: Bipartitions
+    family: Bipartitions | WithDroppedPart
     values: PartitionValues
 
     def prove(self, proof: Proof, limits: Limits) -> Generator[Pace, None, None]:
         with one_blas_thread, np.errstate(all="ignore"):
-            yield from _Growth(self.values, self.family, proof, limits).run()
+            yield from _Growth(self._tree(proof.frontier, limits), self.family, proof, limits).run()
+
+    def _tree(self, given: Frontier | None, limits: Limits) -> Walk:
+        order, twins = (None, None) if given is None else (given.order, given.twins)
+        if isinstance(self.family, WithDroppedPart):
+            return DroppingTree(self.values, self.family, order if twins is None else None)
+        suspects = self.family.seeds() if limits.suspects is None else limits.suspects
+        return Tree(self.values, self.family, suspects, order, twins)
 
 
 class _Growth:
-    def __init__(
-        self, values: PartitionValues, family: Bipartitions, proof: Proof, limits: Limits
-    ) -> None:
-        self._family, self._proof, self._limits = family, proof, limits
-        suspects = family.seeds() if limits.suspects is None else limits.suspects
-        given = proof.frontier
-        shape = (None, None) if given is None else (given.order, given.twins)
-        self._tree = tree = Tree(values, family, suspects, *shape)
+    def __init__(self, tree: Walk, family: Family, proof: Proof, limits: Limits) -> None:
+        self._tree, self._family, self._proof, self._limits = tree, family, proof, limits
+        given, self._parties = proof.frontier, len(tree.order)
         self._saved = given is not None and SAVED_LEAF in given.nodes.values()
         if given is None or (self._saved and not tree.fits(given.nodes, given.twins)):
             # Pieces that another kind of sweep has finished are not a tree's.
-            given, proof.done = Frontier(tree.order, tree.twins, dict(tree.roots()), []), 0
+            closed: list[bytes] | None = None if tree.twins is None else []
+            given, proof.done = Frontier(tree.order, tree.twins, dict(tree.roots()), closed), 0
             proof.labels, proof.values, self._saved = proof.labels[:0], proof.values[:0], False
         proof.frontier = self._frontier = given
         self._open, proof.pieces = given.nodes, tree.leaves
-        self._floor = values.floor()
-        order_of_blocks = family.modes * (1 if values.reduced else 2)
+        self._floor = tree.floor
+        order_of_blocks = family.modes * (1 if tree.values.reduced else 2)
         self._budget = max(_TASK_FLOPS, _TASK_PRODUCTS * order_of_blocks**3)
         self._began, self._answers, self._visited, self._expected = time.monotonic(), 0, 0, 0.0
-        self._review_at, self._give_up_at = _USUAL_NODES * family.parties, np.inf
+        self._review_at, self._give_up_at = _USUAL_NODES * self._parties, np.inf
         self._swept, self._announced = 0.0, False
         if self._saved:
             self._review_at += _GROWTH_BETWEEN_ESTIMATES * len(self._open)
@@ -161,7 +166,7 @@ class _Growth:
         proof.add(explored.labels, explored.values, limits.keep)
         self._answers, self._visited = self._answers + 1, self._visited + explored.visited
         if proof.least < limits.give_up_below:
-            further = max(_FURTHER_NODES * self._family.parties, 2 * self._visited)
+            further = max(_FURTHER_NODES * self._parties, 2 * self._visited)
             further *= len(proof.values) < limits.keep
             self._give_up_at = min(self._give_up_at, self._visited + further)
         self._swept = max(self._swept, self._visited / (self._visited + self._nodes_left))

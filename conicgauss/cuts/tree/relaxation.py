@@ -1,4 +1,4 @@
-"""The search for a pair of K matrices that closes a node. Nothing here needs to be trusted.
+"""The search for a pair of K matrices that closes a node. Only `shares` need be trusted.
 
 With weights z on one side and 1 − z on the other, the best pair has the value f(z). That is convex
 in z, and is the cut's value at each corner. Its least value over the free parties is the best
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.cuts.tree import polar, smoothed, weights
-from conicgauss.cuts.tree.shares import Pair, Proposal
+from conicgauss.cuts.tree.shares import Checker, Pair, Proposal
 from conicgauss.cuts.values import PartitionValues, rounding
 from conicgauss.gaussian.symplectic import halves
 from conicgauss.runtime.arrays import Array
@@ -74,6 +74,17 @@ class _Corner(NamedTuple):
     logits: Array
 
 
+def placed_witness(values: PartitionValues, position: Array, least: float) -> polar.PlacedWitness:
+    """K is built for a matrix a little below the one that it is checked with."""
+    margin = rounding(len(values.lowered)) / 2 * np.diag(values.lowered.diagonal())
+    return np.ascontiguousarray(halves(values.lowered - margin, values.reduced)), position, least
+
+
+def leaf_flops(modes: int) -> float:
+    """The work of evaluating one cut."""
+    return _OVERHEAD + 60 * modes**3
+
+
 class Landscape:
     """What is known of a witness beforehand. Parties are numbered in the order of branching.
 
@@ -90,10 +101,7 @@ class Landscape:
     ) -> None:
         self.values, self.position, self.floor = values, position, values.floor()
         self.model, self.cuts = model, sorted(cuts.items())
-        # K is built for a matrix a little below the one that it is checked with.
-        margin = rounding(len(values.lowered)) / 2 * np.diag(values.lowered.diagonal())
-        blocks = np.ascontiguousarray(halves(values.lowered - margin, values.reduced))
-        self.witness: polar.PlacedWitness = blocks, position, least
+        self.witness = placed_witness(values, position, least)
         self._responses: dict[int, Array] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -115,6 +123,18 @@ class Relaxation:
         self._cuts, self._parties = list(landscape.cuts), len(landscape.model)
         self._corner: _Corner | None = None
         self._split_at: dict[bytes, Array] = {}
+        self._checker = Checker(landscape.values, landscape.position)
+
+    def bound(self, sides: bytes, goal: float, saved: bool) -> float:
+        return self.closing_pair(sides, goal, saved)[1]
+
+    def closing_pair(self, sides: bytes, goal: float, saved: bool) -> tuple[Pair | None, float]:
+        """A pair for `goal`, and what it does prove. A `saved` leaf gets more tries."""
+        pair = self.propose(sides, goal)
+        bound = self._checker.bound(sides, pair) if pair else -np.inf
+        if bound < goal and saved and (pair := self.insist(sides, goal)):
+            bound = self._checker.bound(sides, pair)
+        return pair, bound
 
     def propose(self, sides: bytes, goal: float) -> Pair | None:
         """A pair that seems to prove `goal` for all cuts that begin with `sides`."""
@@ -128,7 +148,7 @@ class Relaxation:
             if not cut:
                 return pair
             value = self._land.values(np.frombuffer(cut, np.uint8)[self._land.position][None])[0]
-            self.count_leaf()
+            self.work += leaf_flops(len(self._land.position))
             insort(self._cuts, (cut, value))
         if goal <= value <= goal + _TIGHT * excess:
             return self._at_corner(len(sides), cut, value - goal, excess)
@@ -141,10 +161,6 @@ class Relaxation:
             if pair := self.propose(sides, goal):
                 return pair
         return self._smoothed(sides, goal + self._land.values.allowance)[0]
-
-    def count_leaf(self) -> None:
-        """Add the work of evaluating one cut."""
-        self.work += _OVERHEAD + 60 * len(self._land.position) ** 3
 
     def _inside(self, sides: bytes, goal: float, excess: float) -> tuple[Pair | None, bytes]:
         """Minimise f over the free weights. A search that stalls also names the nearest cut."""
@@ -164,14 +180,16 @@ class Relaxation:
         witness, fixed = self._land.witness, np.frombuffer(sides, np.uint8)
         parent = self._split_at.get(sides[:-1], np.full(self._parties, 0.5))
         start = 0.5 + _INHERITED * (parent[len(sides) :] - 0.5)
+        terms = smoothed.Term(witness, fixed, 0), smoothed.Term(witness, fixed, 1)
         try:
-            found = smoothed.search(witness, fixed, start, goal)
+            found = smoothed.search(terms, fixed, start, goal)
         except np.linalg.LinAlgError:
             return None, b""
-        self.work += found.evaluations * (4 * _OVERHEAD + 100 * witness[0].shape[1] ** 3)
-        if found.pair is None:
-            self._split_at[sides] = found.z
-        return found.pair, (found.z > 0.5).tobytes() if found.stalled else b""
+        self.work += found.evaluations * smoothed.flops(witness)
+        if found.width is not None:
+            return (terms[0].proposal(found.width), terms[1].proposal(found.width)), b""
+        self._split_at[sides] = found.z
+        return None, (found.z > 0.5).tobytes() if found.stalled else b""
 
     def _modelled(
         self, sides: bytes, goal: float, excess: float

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.cuts.values import PartitionValues
-from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.arrays import EPS, Array
 from conicgauss.runtime.jit import kernel
 from conicgauss.runtime.lapack import LOWER, dpotrf, zpotrf
 
@@ -24,6 +24,30 @@ class Proposal(NamedTuple):
 
 
 Pair = tuple[Proposal, Proposal]
+
+
+class Quota(NamedTuple):
+    """The `costs` of the free parties on side 1 may add up to `room`. All have the same sign."""
+
+    costs: Array
+    room: int
+
+    @property
+    def least(self) -> int:
+        return int(np.minimum(self.costs, 0).sum())
+
+    def inside(self, weights: Array) -> Array:
+        """Moved toward the cheapest corner, if they do not leave a little room."""
+        corner, used = 1.0 * (self.costs < 0), float(self.costs @ weights) - self.least
+        return corner + (weights - corner) * min(1.0, 0.95 * (self.room - self.least) / used)
+
+    def least_sum(self, sides: Array, shares: Array) -> float:
+        """Like `least_sum`, for the cuts within the quota: any toll on the costs gives a bound."""
+        tolls = np.append(0.0, np.maximum((shares[0] - shares[1])[len(sides) :] / self.costs, 0))
+        own, other = shares[:, len(sides) :]
+        free = np.minimum(own, other + tolls[:, None] * self.costs).sum(axis=1) - tolls * self.room
+        free -= tolls * (4 * len(own) * EPS) * (np.abs(self.costs).sum() + abs(self.room))
+        return float(shares[sides, np.arange(len(sides))].sum() + free.max())
 
 
 class Checker:
@@ -42,6 +66,12 @@ class Checker:
         given = *proposals[0], *proposals[1]
         total = _checked_sum(values.lowered, values.reduced, self._position, fixed, *given)
         return float(total) - values.allowance
+
+    def shares(self, proposal: Proposal) -> Array | None:
+        """Each party's, −∞ where K does not cover it; or None if the proposal does not hold."""
+        values, shares = self._values, np.zeros(self._position.max() + 1)
+        holds = _add_shares(values.lowered, values.reduced, *proposal, self._position, shares)
+        return shares if holds else None
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from conicgauss.cuts.coupling import cauchy_factors
 from conicgauss.cuts.tree import polar
-from conicgauss.cuts.tree.shares import Pair, Proposal, least_sum
+from conicgauss.cuts.tree.shares import Proposal, Quota, least_sum
 from conicgauss.runtime.arrays import EPS, Array
 
 # Most nodes are decided within three steps.
@@ -22,41 +22,58 @@ _TOWARD_BOUNDARY, _ENOUGH_DECREASE = 0.95, 0.1  # customary for a barrier and fo
 
 
 class Finding(NamedTuple):
-    """A pair that seems to reach the goal, or None; the last weights; and the points tried."""
+    """The smoothing with which the terms seem to reach the goal, or None; and the last weights."""
 
-    pair: Pair | None
+    width: float | None
     z: Array
     stalled: bool
     evaluations: int
 
 
-def search(witness: polar.PlacedWitness, fixed: Array, start: Array, goal: float) -> Finding:
+def flops(witness: polar.PlacedWitness) -> float:
+    """Of one evaluation of two terms, with what the interpreter spends on it."""
+    return 4e6 + 100.0 * witness[0].shape[1] ** 3
+
+
+def search(
+    terms: tuple["Term | Fixed", "Term"],
+    fixed: Array,
+    start: Array,
+    goal: float,
+    quota: Quota | None = None,
+) -> Finding:
     """Lower f over the weights of the parties after `fixed`, until the node is decided."""
-    near, far = _Term(witness, fixed, 0), _Term(witness, fixed, 1)
-    depth, z, evaluations = len(fixed), np.append(fixed, start), 1
+    (near, far), depth, z, evaluations = terms, len(fixed), np.append(fixed, start), 1
+    costs, limit = (0 * start, 1) if quota is None else quota
+    proved = least_sum if quota is None else quota.least_sum
+
+    def merit(free: Array) -> float:
+        logs = np.log(free * (1 - free)).sum() + np.log(limit - costs @ free)
+        return near.value(width) + far.value(width) - barrier * float(logs)
+
     least = near.move_to(1 - z) + far.move_to(z)
     for _ in range(_MOST_STEPS):
         if not (room := least - goal) > 0:
             return Finding(None, z, False, evaluations)
-        width = _SPENT_ON_SMOOTHING * room / len(witness[1])
+        width = _SPENT_ON_SMOOTHING * room / far.modes
         barrier, free = _SPENT_ON_BARRIER * room / len(start), z[depth:]
         shares = np.array([near.shares(width), far.shares(width)])
-        if least_sum(fixed, shares) >= goal:
-            return Finding((near.proposal(width), far.proposal(width)), z, False, evaluations)
-        slope = (shares[1] - shares[0])[depth:]
+        if proved(fixed, shares) >= goal:
+            return Finding(width, z, False, evaluations)
+        strain = costs / (limit - costs @ free)
+        slope = (shares[1] - shares[0])[depth:] + barrier * strain
         gradient = slope - barrier / free + barrier / (1 - free)
         # A slope that presses a weight against its bound is the better guess at the multiplier.
         walls = np.maximum(barrier / free, slope) / free
         walls += np.maximum(barrier / (1 - free), -slope) / (1 - free)
         curvature = near.curvature(width) + far.curvature(width) + np.diag(walls)
-        step = -np.linalg.solve(curvature, gradient)
-        length = _TOWARD_BOUNDARY / max(_TOWARD_BOUNDARY, *(-step / free), *(step / (1 - free)))
-        before = _merit(near, far, free, width, barrier)
+        step = -np.linalg.solve(curvature + barrier * np.outer(strain, strain), gradient)
+        longest = max(*(-step / free), *(step / (1 - free)), strain @ step)
+        length, before = _TOWARD_BOUNDARY / max(_TOWARD_BOUNDARY, longest), merit(free)
         for _ in range(_MOST_SHORTENINGS):
             z, evaluations = np.append(fixed, free + length * step), evaluations + 1
             least = min(least, near.move_to(1 - z) + far.move_to(z))
-            fall = before - _merit(near, far, z[depth:], width, barrier)
-            promised = -length * float(gradient @ step)
+            fall, promised = before - merit(z[depth:]), -length * float(gradient @ step)
             if fall >= _ENOUGH_DECREASE * promised:
                 break
             # To the lowest point of the parabola through what is known.
@@ -64,11 +81,27 @@ def search(witness: polar.PlacedWitness, fixed: Array, start: Array, goal: float
     return Finding(None, z, True, evaluations)
 
 
-def _merit(near: "_Term", far: "_Term", free: Array, width: float, barrier: float) -> float:
-    return near.value(width) + far.value(width) - barrier * float(np.log(free * (1 - free)).sum())
+class Fixed:
+    """A term whose shares are given, and which is therefore linear in the weights."""
+
+    def __init__(self, shares: Array) -> None:
+        self._shares = shares
+
+    def move_to(self, weights: Array) -> float:
+        self._value = float(self._shares @ weights)
+        return self._value
+
+    def value(self, width: float) -> float:
+        return self._value
+
+    def shares(self, width: float) -> Array:
+        return self._shares
+
+    def curvature(self, width: float) -> float:
+        return 0.0
 
 
-class _Term:
+class Term:
     """One term of f, the trace norm of leftᵀ·diag(weights)·right, over the rows for each mode."""
 
     def __init__(self, witness: polar.PlacedWitness, fixed: Array, side: int) -> None:
@@ -76,7 +109,7 @@ class _Term:
         parties, depth = position.max() + 1, len(fixed)
         ranks = polar.ranks_at(fixed, parties)[side]
         self._modes, self._roots = polar.factored(halves, position, ranks)
-        self._rows = 3 - len(halves)
+        self._rows, self.modes = 3 - len(halves), len(position)
         self._left, self._right = self._roots[0].T, self._roots[-1].T
         if self._rows == 2:
             signs = np.tile([1.0, -1.0], len(self._modes))[:, None]

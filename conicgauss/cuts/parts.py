@@ -1,0 +1,151 @@
+"""The `CutProver` for k-separability and depth, which values parts and leaves the rest to `covers`.
+
+Merging parts never raises f. So each part of a low partition is one side of a cut that is at least
+as low. Where the family allows too many parts to value them all, only those sides are taken.
+"""
+
+import math
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
+from itertools import chain, combinations, islice, product
+
+import numpy as np
+
+from conicgauss.cuts.covers import Covers, TooManyBeginnings
+from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
+from conicgauss.cuts.symmetry import twin_parties
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.partitions.families import CHUNK, Bipartitions, Named, Separable
+from conicgauss.partitions.partition import DROPPED, distinct
+from conicgauss.runtime.arrays import Array
+
+_MOST_PARTS, _MOST_LOW_CUTS = 2**21, 2**16  # each a few minutes of work at most
+_PARTS_FOR_A_LOW_CUT = 30  # that can be valued while a sweep finds one
+_LEVELS = (1 / 4, 1 / 2, 3 / 4, 1.0)  # shares of the way to the target; each is far dearer
+
+
+class ByParts:
+    """`cut_prover` gives the prover for all cuts. A sweep starts anew when it is resumed."""
+
+    def __init__(
+        self,
+        family: Named,
+        values: PartitionValues,
+        cut_prover: Callable[[Bipartitions, PartitionValues, Proof], CutProver],
+    ) -> None:
+        self._family, self._values, self._cut_prover = family, values, cut_prover
+        self._fewest = family.k if isinstance(family, Separable) else 0
+        self._largest = family.parties - family.k + 1 if self._fewest else family.k
+
+    def prove(self, proof: Proof, limits: Limits) -> Generator[Pace, None, None]:
+        family, target = self._family, proof.ceiling - proof.slack
+        proof.done, proof.pieces = 0, 1
+        proof.labels, proof.values = proof.labels[:0], proof.values[:0]
+        if self._takes_all_parts():
+            members, reach = self._all_parts(), target
+        elif (found := (yield from self._low_sides(proof, limits))) is not None:
+            members, reach = found
+        else:
+            return
+        worth = np.empty(len(members))
+        for start in range(0, len(members), CHUNK):
+            if limits.stop.due():
+                return
+            alone = np.where(members[start : start + CHUNK, family.owner], 0, DROPPED)
+            worth[start : start + CHUNK] = self._values(alone)
+            yield Pace(0.0, None)
+        covers = Covers(members, worth, self._fewest, reach)
+        floor = min(covers.floor, reach)
+        self._raise_bound(proof, floor)
+        for share in _LEVELS:
+            level = reach - (1 - share) * (reach - floor)
+            try:
+                if (lowest := (yield from _paced(covers.below(level), share, limits))) is None:
+                    return
+            except TooManyBeginnings:
+                return
+            labels = distinct(np.ascontiguousarray(lowest[0][:, family.owner]))
+            proof.add(labels, self._values(labels), limits.keep)
+            self._raise_bound(proof, lowest[1])
+            if len(labels) or level >= target:
+                proof.done = 1
+                return
+
+    def _raise_bound(self, proof: Proof, bound: float) -> None:
+        proof.bound = max(bound, self._values.floor() if proof.bound is None else proof.bound)
+
+    def _takes_all_parts(self) -> bool:
+        """A low cut seldom has more than one party more on its small side than the family needs."""
+        parties = self._family.parties
+
+        def up_to(size: int) -> int:
+            return sum(math.comb(parties, count) for count in range(1, size + 1))
+
+        low_cuts = up_to(min(parties - self._largest + 1, parties // 2))
+        return up_to(self._largest) <= min(_MOST_PARTS, _PARTS_FOR_A_LOW_CUT * low_cuts)
+
+    def _all_parts(self) -> Array:
+        parties, tables = self._family.parties, []
+        for size in range(1, self._largest + 1):
+            places = np.fromiter(chain.from_iterable(combinations(range(parties), size)), np.int16)
+            tables.append(np.zeros((len(places) // size, parties), bool))
+            np.put_along_axis(tables[-1], places.reshape(-1, size), True, axis=1)
+        return np.concatenate(tables)
+
+    def _low_sides(
+        self, proof: Proof, limits: Limits
+    ) -> Generator[Pace, None, tuple[Array, float] | None]:
+        """The sides of some cuts, and a value that all other cuts reach."""
+        family, values = self._family, self._values
+        cuts, low = Bipartitions(family.owner), Proof.below(proof.ceiling, family.modes, proof.slack)
+        suspects = cuts_of(family.seeds() if limits.suspects is None else limits.suspects)
+        listing = replace(limits, keep=_MOST_LOW_CUTS, suspects=suspects, give_up_below=-math.inf)
+        with closing(self._cut_prover(cuts, values, low).prove(low, listing)) as paces:
+            yield from paces
+        if low.bound is not None:
+            self._raise_bound(proof, low.bound)
+        if not low.complete:
+            return None
+        reach = low.threshold(_MOST_LOW_CUTS) - low.slack
+        names = twin_parties(values.lowered, family.owner)
+        speakers, sides = np.unique(family.owner, return_index=True)[1], []
+        for cut, value in zip(low.labels[:, speakers] != 0, low.values, strict=True):
+            sides += islice(_orbit(cut, names), _MOST_LOW_CUTS + 1)
+            if len(sides) > _MOST_LOW_CUTS:
+                reach = min(reach, float(value))
+                break
+        members = np.array(sides, bool).reshape(-1, family.parties)
+        members = np.unique(np.concatenate([members, ~members]), axis=0)
+        return members[members.sum(axis=1) <= self._largest], reach
+
+
+def cuts_of(labels: Array) -> Array:
+    """The cuts that take one part from the rest of one of these partitions."""
+    sides = np.concatenate([labels == label for label in range(labels.max() + 1)])
+    sides = sides[sides.any(axis=1) & ~sides.all(axis=1)]
+    return np.unique(sides != sides[:, :1], axis=0).astype(labels.dtype)
+
+
+def _orbit(side: Array, names: Array) -> Generator[Array, None, None]:
+    """A side, and all that parties of the same name make of it by changing places."""
+    classes = [np.flatnonzero(names == name) for name in np.flatnonzero(np.bincount(names) > 1)]
+    choices = (
+        islice(combinations(twins, side[twins].sum()), _MOST_LOW_CUTS + 1) for twins in classes
+    )
+    for chosen in product(*choices):
+        mate = side & (np.bincount(names)[names] == 1)
+        mate[list(chain.from_iterable(chosen))] = True
+        yield mate
+
+
+def _paced(
+    search: Generator[float, None, tuple[Array, float]], share: float, limits: Limits
+) -> Generator[Pace, None, tuple[Array, float] | None]:
+    """What the search returns, or None if it is time to stop."""
+    while not limits.stop.due():
+        try:
+            yield Pace(share - _LEVELS[0] * (1 - next(search)), None)
+        except StopIteration as end:
+            return end.value
+    return None

@@ -1,0 +1,109 @@
+"""The tree of the refined test's cuts, where side 1 is kept and side 0 is dropped.
+
+The dropped side has the shares of the witness's own K, so a node needs only one further matrix.
+A cut and its mirror image differ here, and the rule for dropping admits one of the two.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from conicgauss.cuts.coupling import coupled_order, quadratic_model
+from conicgauss.cuts.tree import smoothed
+from conicgauss.cuts.tree.relaxation import placed_witness
+from conicgauss.cuts.tree.shares import Checker, Quota
+from conicgauss.cuts.tree.walk import Nodes, Walk
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.partitions.families import Bipartitions, WithDroppedPart
+from conicgauss.partitions.partition import DROPPED, LABEL
+from conicgauss.runtime.arrays import Array
+
+_INHERITED = 0.9  # a node starts this far on the way from ½ to its parent's weights
+# Where modes are coupled to so many others, the heaviest first is the better order of branching.
+_DENSELY_COUPLED = 0.2
+
+
+class DroppingTree(Walk):
+    """Its leaves are all cuts in both directions; those that the rule forbids close at once."""
+
+    twins = None
+
+    def __init__(
+        self, values: PartitionValues, family: WithDroppedPart, order: Array | None = None
+    ) -> None:
+        assert isinstance(family.whole, Bipartitions)
+        owner, self._family = family.whole.owner, family
+        if order is None:
+            order = _branching_order(quadratic_model(values.lowered, owner)[0], family.rule)
+        super().__init__(values, order, position := np.argsort(order)[owner])
+        self.witness, self.checker = placed_witness(values, position, 0.0), Checker(values, position)
+        self.dropped_shares = np.bincount(position, values.dropped_shares)
+        self._costs = np.bincount(position) * (-1 if family.rule == "smallest" else 1)
+        halves = {"largest": family.modes // 2, "smallest": -family.modes // 2}
+        self._limit = halves.get(family.rule, family.modes)
+        self._firsts = {"first": [0], "last": [1]}.get(family.rule, [0, 1])
+
+    @property
+    def leaves(self) -> int:
+        return len(self._firsts) * (2 ** (len(self.order) - 1) - 1)
+
+    def roots(self) -> Nodes:
+        depths = range(1, len(self.order))
+        sides = (bytes([first] * depth + [1 - first]) for first in self._firsts for depth in depths)
+        return [(node, self.floor) for node in sides]
+
+    def size(self, sides: bytes) -> int:
+        return 1 << (len(self.order) - len(sides))
+
+    def children(self, sides: bytes) -> tuple[bytes, bytes]:
+        return sides + b"\0", sides + b"\1"
+
+    def labels_of(self, leaves: Array) -> Array:
+        labels = np.where(leaves, 0, DROPPED).astype(LABEL)
+        return labels[self._family.contains(labels)]
+
+    def searcher(self, seasoned: bool) -> "_KeptSide":
+        return _KeptSide(self)
+
+    def quota(self, fixed: Array) -> Quota:
+        """What the rule leaves to the free parties."""
+        return Quota(self._costs[len(fixed) :], self._limit - int(self._costs[: len(fixed)] @ fixed))
+
+
+@dataclass
+class _KeptSide:
+    tree: DroppingTree
+    work: float = 0.0
+    _split_at: dict[bytes, Array] = field(default_factory=dict)
+
+    def bound(self, sides: bytes, goal: float, saved: bool) -> float:
+        tree, fixed = self.tree, np.frombuffer(sides, np.uint8)
+        quota, allowance = tree.quota(fixed), tree.values.allowance
+        if quota.least >= quota.room:
+            # No cut is left, or only the one at which splitting this node will arrive.
+            return np.inf if quota.least > quota.room else -np.inf
+        parent = self._split_at.get(sides[:-1], np.full(len(tree.order), 0.5))
+        start = quota.inside(0.5 + _INHERITED * (parent[len(sides) :] - 0.5))
+        terms = smoothed.Fixed(tree.dropped_shares), smoothed.Term(tree.witness, fixed, 1)
+        try:
+            found = smoothed.search(terms, fixed, start, goal + allowance, quota)
+        except np.linalg.LinAlgError:
+            return -np.inf
+        self.work += found.evaluations * smoothed.flops(tree.witness) / 2
+        if found.width is None:
+            self._split_at[sides] = found.z
+            return -np.inf
+        kept = tree.checker.shares(terms[1].proposal(found.width))
+        if kept is None:
+            return -np.inf
+        return quota.least_sum(fixed, np.array([tree.dropped_shares, kept])) - allowance
+
+
+def _branching_order(model: Array, rule: str) -> Array:
+    """The rules that look at the first mode need its party first."""
+    pulls = np.abs(model - np.diag(model.diagonal()))
+    if pulls.max(axis=1).sum() < _DENSELY_COUPLED * pulls.sum():
+        order = np.argsort(-model.diagonal(), kind="stable")
+    else:
+        order = coupled_order(model, int(model.diagonal().argmax()))
+    return np.append(0, order[order != 0]) if rule in ("first", "last") else order
