@@ -8,20 +8,21 @@ from collections.abc import Generator
 from contextlib import closing
 
 from conicgauss.cuts.parts import ByParts
-from conicgauss.cuts.pieces import MOST_SCREENED_MODES, Enumeration, Screen
+from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
+from conicgauss.cuts.screening import MOST_SCREENED_MODES, Screen
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.gaussian.symplectic import symplectic_eigenvalues
-from conicgauss.partitions.families import Bipartitions, Family, Named, WithDroppedPart
+from conicgauss.partitions.families import Family, Named, WithDroppedPart, is_all_cuts
 
 # Numbers of cuts: from which the screen is fastest, then the tree, and the tree already where
 # cuts lie too close together for the screen.
 SCREEN_FROM, _TREE_FROM, _TREE_IF_CLOSE_FROM = 2**6, 2**20, 2**10
 # A witness whose symplectic eigenvalues span this ratio has a large tree, which wins only later.
 _SINGULAR_FROM, _TREE_IF_SINGULAR_FROM = 1e4, 2**25
-# Numbers of partitions from which enumeration loses: in the refined test, and for other families.
-_DROPPING_TREE_FROM, _BY_PARTS_FROM = 2**15, 2**14
+_TREE_IF_REFINED_FROM = 2**32  # many of that test's cuts are nearly tight
+_BY_PARTS_FROM = 2**14  # for the other named families
 
 
 def prove(
@@ -44,11 +45,11 @@ def least_value(values: PartitionValues, family: Family, proof: Proof, limits: L
 
 
 def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProver:
-    if isinstance(family, WithDroppedPart) and may_branch(family):
-        return BranchAndBound(family, values)
-    if isinstance(family, Named) and not isinstance(family, Bipartitions) and may_branch(family):
-        return ByParts(family, values, prover_for)
-    if not isinstance(family, Bipartitions) or family.count < SCREEN_FROM:
+    if not is_all_cuts(family):
+        if isinstance(family, Named) and may_branch(family):
+            return ByParts(family, values, prover_for)
+        return Enumeration(family, values)
+    if family.count < SCREEN_FROM:
         return Enumeration(family, values)
     if proof.frontier is None and _screen_may_win(family, values):
         screen = Screen(family, values)
@@ -59,16 +60,18 @@ def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProv
 
 def may_branch(family: Family) -> bool:
     """Whether the prover for this family can be a tree, and so needs some slack."""
-    if isinstance(family, WithDroppedPart):
-        return isinstance(family.whole, Bipartitions) and family.count >= _DROPPING_TREE_FROM
-    if isinstance(family, Bipartitions):
+    if is_all_cuts(family):
         screened = family.modes <= MOST_SCREENED_MODES
         return family.count >= (_TREE_IF_CLOSE_FROM if screened else SCREEN_FROM)
     return isinstance(family, Named) and family.count >= _BY_PARTS_FROM
 
 
-def _screen_may_win(family: Bipartitions, values: PartitionValues) -> bool:
-    if family.count >= _TREE_IF_SINGULAR_FROM or family.modes > MOST_SCREENED_MODES:
+def _screen_may_win(family: Family, values: PartitionValues) -> bool:
+    if family.modes > MOST_SCREENED_MODES:
+        return False
+    if isinstance(family, WithDroppedPart):
+        return family.count < _TREE_IF_REFINED_FROM
+    if family.count >= _TREE_IF_SINGULAR_FROM:
         return False
     if family.count < _TREE_FROM:
         return True

@@ -132,12 +132,21 @@ def workspace_size(modes: int) -> int:
 
 @kernel
 def surviving_cuts(
-    work: Array, links: Array, prefix: Array, weights: Array, threshold: float, out: Array
+    work: Array,
+    links: Array,
+    prefix: Array,
+    weights: Array,
+    threshold: float,
+    dropped: Array,
+    far_counts: tuple[int, int],
+    out: Array,
 ) -> int:
     """List the cuts that extend `prefix` and whose Σ weight·log(det·det) is not ≥ `threshold`.
 
     `work` starts with the lanes of the interleaved 2n×2n matrix, whose last mode is placed
     first. Rows of `out` hold the side of each mode in the order of placing. Returns their number.
+    Side 1 has from `far_counts[0]` to `far_counts[1]` modes. Unless `dropped` is empty, side 0 has
+    no determinant, and each of its modes adds its entry of `dropped` instead.
     """
     modes = len(links)
     # For each depth: the side being tried, the last to try, and where each side's matrix lies.
@@ -153,7 +162,8 @@ def surviving_cuts(
     start[0, 0] = start[0, 1] = 0
     stride[0, 0] = stride[0, 1] = 2 * modes
     weight = _load(weights, 0)
-    side[0], final[0] = -1, 0
+    far, wanted = np.empty(modes + 1, np.int64), np.empty(modes + 1)
+    side[0], final[0], far[0], wanted[0] = prefix[0] - 1, prefix[0], 0, threshold
     depth = found = 0
     while depth >= 0:
         if side[depth] == final[depth]:
@@ -162,25 +172,30 @@ def surviving_cuts(
         taker = side[depth] + 1
         side[depth] = taker
         rest = 2 * (modes - depth - 1)
+        far[depth + 1], wanted[depth + 1] = far[depth] + taker, wanted[depth]
+        if not far_counts[0] - rest // 2 <= far[depth + 1] <= far_counts[1]:
+            continue
         source, step = start[depth, taker], stride[depth, taker]
         x_row = source + rest * step
         p_row = x_row + step
         a, b = _load(work, x_row + rest), _load(work, x_row + rest + 1)
         c, d = _load(work, p_row + rest), _load(work, p_row + rest + 1)
-        pivot = _less_product(_times(a, d), b, c)
-        product = _times(pivot, _load(work, level[depth + 1] - 1))
+        pivot, product = _less_product(_times(a, d), b, c), _load(work, level[depth + 1] - 1)
+        eliminates = taker == 1 or len(dropped) == 0
+        if eliminates:
+            product = _times(pivot, product)
+        else:
+            wanted[depth + 1] -= dropped[depth]
         if rest == 0:
-            if not _weighted_logs(product, weight) >= threshold:
-                far = 0
+            if not _weighted_logs(product, weight) >= wanted[modes]:
                 for mode in range(modes):
                     out[found, mode] = side[mode]
-                    far += side[mode]
-                found += far > 0
+                found += 1
             continue
         target = level[depth + 1]
         _store(work, target + rest * rest, product)
         inverse = _reciprocal(pivot)
-        for i in range(rest):
+        for i in range(rest * eliminates):
             row = source + i * step
             u, v = _load(work, row + rest), _load(work, row + rest + 1)
             of_x = _times(_less_product(_times(u, d), v, c), inverse)

@@ -32,7 +32,7 @@ def spectra_of(root: Array, labels: Array, scaled: bool = True) -> Spectra:
     A failed block makes its partition's trace NaN.
     """
     count, modes = labels.shape
-    spectra = Spectra(np.empty(count), np.empty((count, modes)), np.zeros((count, *root.shape)))
+    spectra = Spectra(np.empty(count), np.zeros((count, modes)), np.zeros((count, *root.shape)))
     _fill_spectra(root, labels, scaled, *spectra)
     return spectra
 

@@ -23,7 +23,7 @@ from conicgauss.methods.restricted import Candidate, Restricted
 from conicgauss.methods.routes import Plan, plan_for
 from conicgauss.methods.stages import with_noise_split
 from conicgauss.methods.starts import first_partitions
-from conicgauss.partitions.families import Bipartitions
+from conicgauss.partitions.families import Bipartitions, is_all_cuts
 from conicgauss.partitions.partition import distinct
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import keep_temporaries_mapped
@@ -119,8 +119,8 @@ class _Generation:
 
     def _quick_search(self, values: PartitionValues, ceiling: float) -> Proof:
         family = self._family
+        cheap = family.count <= sizes.QUICK_SWEEP_UP_TO[is_all_cuts(family)]
         proof = self._descend(values, self._restricted.labels, ceiling)
-        cheap = family.count <= sizes.QUICK_SWEEP_UP_TO[isinstance(family, Bipartitions)]
         if cheap and not len(proof.values):
             proof = self._proof_below(values, ceiling)
             stop = self._job.stop.within(_QUICK_SWEEP_SECONDS)
@@ -148,9 +148,10 @@ class _Generation:
         if proof.least >= self._harmless_down_to(values, ceiling):
             proof = self._proof_below(values, ceiling)
             self._prove(values, proof, candidate.solver_K)
-            if len(proof.values) and not proof.complete and not bracket.closed:
-                # A sweep that gave up has only met the first violations, not the worst.
-                family, stop = self._family, self._job.stop
+            family, stop = self._family, self._job.stop
+            # A sweep that gave up, or went by parts, has met only a few of the violations.
+            met_all = proof.complete and (is_all_cuts(family) or not may_branch(family))
+            if len(proof.values) and not met_all and not bracket.closed:
                 proof = descend(values, family, proof.labels, ceiling, family.modes, stop)
         return not bracket.closed and self._grow(values, proof)
 
@@ -204,7 +205,7 @@ class _Generation:
 
     def _descend(self, values: PartitionValues, starts: Array, ceiling: float) -> Proof:
         family = self._family
-        if family.count < sizes.DESCENT_FROM[isinstance(family, Bipartitions)]:
+        if family.count < sizes.DESCENT_FROM[is_all_cuts(family)]:
             return Proof.below(ceiling, family.modes)
         return descend(values, family, starts, ceiling, family.modes, self._job.stop)
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 from math import comb
+from typing import TypeGuard
 
 import numpy as np
 
@@ -240,23 +241,40 @@ class WithDroppedPart(Family):
         return self.whole.mean_square_size
 
     def chunks(self) -> Iterator[Array]:
-        return map(self._dropping, self.whole.chunks())
+        return map(self.of, self.whole.chunks())
 
     def contains(self, labels: Array) -> Array:
         if isinstance(self.whole, Listed):
             return Listed(self.labels()).contains(labels)
         # Members of a named family number their parts by first mode, which settles ties.
         restored = canonical(undropped(labels))
-        same_part = (self._dropping(restored) == DROPPED) == (labels == DROPPED)
+        same_part = (self.of(restored) == DROPPED) == (labels == DROPPED)
         return np.asarray(self.whole.contains(restored) & same_part.all(axis=1))
 
     def seeds(self) -> Array:
-        return self._dropping(self.whole.seeds())
+        return self.of(self.whole.seeds())
 
     def neighbours(self, labels: Array, swaps: bool = True) -> Array:
-        return self._dropping(self.whole.neighbours(undropped(labels[None])[0], swaps))
+        return self.of(self.whole.neighbours(undropped(labels[None])[0], swaps))
 
-    def _dropping(self, labels: Array) -> Array:
+    @property
+    def kept_sizes(self) -> tuple[int, int]:
+        """The fewest and the most modes that the rule keeps of a cut."""
+        fewest = (self.modes + 1) // 2 if self.rule == "smallest" else 1
+        return fewest, self.modes // 2 if self.rule == "largest" else self.modes - 1
+
+    @property
+    def first_kept(self) -> tuple[int, ...]:
+        """Whether the first mode of a cut can be dropped, 0, and kept, 1."""
+        return {"first": (0,), "last": (1,)}.get(self.rule, (0, 1))
+
+    def keeping(self, sides: Array) -> Array:
+        """The members among the cuts that keep the modes marked in these rows."""
+        labels = np.where(sides, 0, DROPPED).astype(LABEL)
+        return labels[self.contains(labels)] if len(labels) else labels
+
+    def of(self, labels: Array) -> Array:
+        """Members of `whole`, each with its part dropped."""
         sizes = part_sizes(labels)
         position = np.arange(sizes.shape[1])
         score = {"largest": sizes, "smallest": -sizes, "first": -position, "last": position}
@@ -264,3 +282,7 @@ class WithDroppedPart(Family):
         ranking = np.where(sizes > 0, score[self.rule] * len(position) + position, -np.inf)
         dropped = ranking.argmax(axis=1)[:, None]
         return np.where(labels == dropped, DROPPED, labels - (labels > dropped)).astype(LABEL)
+
+
+def is_all_cuts(family: Family) -> TypeGuard[Bipartitions | WithDroppedPart]:
+    return isinstance(family.whole if isinstance(family, WithDroppedPart) else family, Bipartitions)

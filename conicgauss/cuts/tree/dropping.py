@@ -15,7 +15,6 @@ from conicgauss.cuts.tree.shares import Checker, Quota
 from conicgauss.cuts.tree.walk import Nodes, Walk
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions, WithDroppedPart
-from conicgauss.partitions.partition import DROPPED, LABEL
 from conicgauss.runtime.arrays import Array
 
 _INHERITED = 0.9  # a node starts this far on the way from ½ to its parent's weights
@@ -34,14 +33,16 @@ class DroppingTree(Walk):
         assert isinstance(family.whole, Bipartitions)
         owner, self._family = family.whole.owner, family
         if order is None:
-            order = _branching_order(quadratic_model(values.lowered, owner)[0], family.rule)
+            order = _branching_order(quadratic_model(values.lowered, owner)[0])
+            if len(family.first_kept) == 1:
+                order = np.append(0, order[order != 0])
         super().__init__(values, order, position := np.argsort(order)[owner])
         self.witness, self.checker = placed_witness(values, position, 0.0), Checker(values, position)
         self.dropped_shares = np.bincount(position, values.dropped_shares)
-        self._costs = np.bincount(position) * (-1 if family.rule == "smallest" else 1)
-        halves = {"largest": family.modes // 2, "smallest": -family.modes // 2}
-        self._limit = halves.get(family.rule, family.modes)
-        self._firsts = {"first": [0], "last": [1]}.get(family.rule, [0, 1])
+        (fewest, most), self._firsts = family.kept_sizes, family.first_kept
+        self._costs, self._limit = np.bincount(position), most
+        if fewest > 1:
+            self._costs, self._limit = -self._costs, -fewest
 
     @property
     def leaves(self) -> int:
@@ -59,8 +60,7 @@ class DroppingTree(Walk):
         return sides + b"\0", sides + b"\1"
 
     def labels_of(self, leaves: Array) -> Array:
-        labels = np.where(leaves, 0, DROPPED).astype(LABEL)
-        return labels[self._family.contains(labels)]
+        return self._family.keeping(leaves)
 
     def searcher(self, seasoned: bool) -> "_KeptSide":
         return _KeptSide(self)
@@ -99,11 +99,8 @@ class _KeptSide:
         return quota.least_sum(fixed, np.array([tree.dropped_shares, kept])) - allowance
 
 
-def _branching_order(model: Array, rule: str) -> Array:
-    """The rules that look at the first mode need its party first."""
+def _branching_order(model: Array) -> Array:
     pulls = np.abs(model - np.diag(model.diagonal()))
     if pulls.max(axis=1).sum() < _DENSELY_COUPLED * pulls.sum():
-        order = np.argsort(-model.diagonal(), kind="stable")
-    else:
-        order = coupled_order(model, int(model.diagonal().argmax()))
-    return np.append(0, order[order != 0]) if rule in ("first", "last") else order
+        return np.argsort(-model.diagonal(), kind="stable")
+    return coupled_order(model, int(model.diagonal().argmax()))
