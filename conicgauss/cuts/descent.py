@@ -9,7 +9,7 @@ from conicgauss.cuts.coupling import coupled_order, quadratic_model
 from conicgauss.cuts.proof import Proof, lowest
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions, Family
-from conicgauss.partitions.partition import LABEL, distinct
+from conicgauss.partitions.partition import LABEL, canonical
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 
@@ -47,14 +47,15 @@ class _Neighbours:
     """All neighbours of some partitions that have not come up before."""
 
     def __init__(self, family: Family, seen: Array) -> None:
-        self._family, self._seen = family, seen
+        self._family, self._seen = family, {row.tobytes() for row in canonical(seen)}
 
     def __call__(self, frontier: Array) -> Array:
         swaps = not isinstance(self._family, Bipartitions)
-        steps = [frontier[:0], *(self._family.neighbours(row, swaps) for row in frontier)]
-        fresh = distinct(np.concatenate(steps)[:_MOST_NEIGHBOURS], self._seen)
-        self._seen = np.concatenate([self._seen, fresh])
-        return fresh
+        steps = [frontier[:0].astype(LABEL), *(self._family.neighbours(row, swaps) for row in frontier)]
+        rows = np.concatenate(steps)[:_MOST_NEIGHBOURS]
+        fresh = {row.tobytes(): row for row in rows if row.tobytes() not in self._seen}
+        self._seen.update(fresh)
+        return np.array(list(fresh.values()), LABEL).reshape(-1, self._family.modes)
 
 
 class _LikelyCuts:

@@ -36,7 +36,7 @@ class ByParts:
     ) -> None:
         self._family, self._values, self._cut_prover = family, values, cut_prover
         self._fewest = family.k if isinstance(family, Separable) else 0
-        self._largest = family.parties - family.k + 1 if self._fewest else family.k
+        self._largest = _largest_part(family)
 
     def prove(self, proof: Proof, limits: Limits) -> Generator[Pace, None, None]:
         family, target = self._family, proof.ceiling - proof.slack
@@ -78,12 +78,8 @@ class ByParts:
     def _takes_all_parts(self) -> bool:
         """A low cut seldom has more than one party more on its small side than the family needs."""
         parties = self._family.parties
-
-        def up_to(size: int) -> int:
-            return sum(math.comb(parties, count) for count in range(1, size + 1))
-
-        low_cuts = up_to(min(parties - self._largest + 1, parties // 2))
-        return up_to(self._largest) <= min(_MOST_PARTS, _PARTS_FOR_A_LOW_CUT * low_cuts)
+        low_cuts = _subsets(parties, min(parties - self._largest + 1, parties // 2))
+        return parts_in(self._family) <= min(_MOST_PARTS, _PARTS_FOR_A_LOW_CUT * low_cuts)
 
     def _all_parts(self) -> Array:
         parties, tables = self._family.parties, []
@@ -118,6 +114,19 @@ class ByParts:
         members = np.array(sides, bool).reshape(-1, family.parties)
         members = np.unique(np.concatenate([members, ~members]), axis=0)
         return members[members.sum(axis=1) <= self._largest], reach
+
+
+def parts_in(family: Named) -> int:
+    """How many different parts its partitions have, at most."""
+    return _subsets(family.parties, _largest_part(family))
+
+
+def _largest_part(family: Named) -> int:
+    return family.parties - family.k + 1 if isinstance(family, Separable) else family.k
+
+
+def _subsets(parties: int, largest: int) -> int:
+    return sum(math.comb(parties, size) for size in range(1, largest + 1))
 
 
 def cuts_of(labels: Array) -> Array:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Generator
 from contextlib import closing
 
-from conicgauss.cuts.parts import ByParts
+from conicgauss.cuts.parts import ByParts, parts_in
 from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
 from conicgauss.cuts.screening import MOST_SCREENED_MODES, Screen
@@ -23,6 +23,8 @@ SCREEN_FROM, _TREE_FROM, _TREE_IF_CLOSE_FROM = 2**6, 2**20, 2**10
 _SINGULAR_FROM, _TREE_IF_SINGULAR_FROM = 1e4, 2**25
 _TREE_IF_REFINED_FROM = 2**32  # many of that test's cuts are nearly tight
 _BY_PARTS_FROM = 2**14  # for the other named families
+# A quick sweep screens so many cuts, or values so many parts.
+_QUICK_CUTS, _QUICK_VALUES = 2**20, 2**14
 
 
 def prove(
@@ -64,6 +66,13 @@ def may_branch(family: Family) -> bool:
         screened = family.modes <= MOST_SCREENED_MODES
         return family.count >= (_TREE_IF_CLOSE_FROM if screened else SCREEN_FROM)
     return isinstance(family, Named) and family.count >= _BY_PARTS_FROM
+
+
+def is_quick(family: Family) -> bool:
+    """Whether a sweep is cheap beside a solve, and so worth making for a rough witness."""
+    if is_all_cuts(family):
+        return family.count <= _QUICK_CUTS
+    return (parts_in(family) if isinstance(family, Named) else family.count) <= _QUICK_VALUES
 
 
 def _screen_may_win(family: Family, values: PartitionValues) -> bool:

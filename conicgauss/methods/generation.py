@@ -12,7 +12,7 @@ from conicgauss.checking.bracket import Bracket, harmless, tree_slack
 from conicgauss.checking.result import Route
 from conicgauss.cuts.descent import descend, is_modelled, orbit_mates
 from conicgauss.cuts.proof import Limits, Proof, announce
-from conicgauss.cuts.provers import SCREEN_FROM, may_branch, prove
+from conicgauss.cuts.provers import SCREEN_FROM, is_quick, may_branch, prove
 from conicgauss.cuts.symmetry import interchangeable, symmetrised
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.kinds import SolverK
@@ -119,9 +119,8 @@ class _Generation:
 
     def _quick_search(self, values: PartitionValues, ceiling: float) -> Proof:
         family = self._family
-        cheap = family.count <= sizes.QUICK_SWEEP_UP_TO[is_all_cuts(family)]
         proof = self._descend(values, self._restricted.labels, ceiling)
-        if cheap and not len(proof.values):
+        if is_quick(family) and not len(proof.values):
             proof = self._proof_below(values, ceiling)
             stop = self._job.stop.within(_QUICK_SWEEP_SECONDS)
             limits = Limits(stop, keep=family.modes, suspects=self._restricted.labels)

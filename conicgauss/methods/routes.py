@@ -1,5 +1,6 @@
 """The choice of solver and method for an entanglement test."""
 
+import math
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from conicgauss.checking.programs import LARGE_FAMILY_REMEDY, require_memory_to_
 from conicgauss.methods import sizes
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hermitian import HermitianNewton
+from conicgauss.methods.newton.low_rank import LowRank, curved_directions
 from conicgauss.methods.newton.matrix_free import MatrixFree
 from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Derivatives
@@ -72,10 +74,24 @@ def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
     """The kind of step to take, and then any other to take after a stall or a costly step."""
     unknowns = test.space.form.size
     all_cuts = isinstance(test.family, Bipartitions) and test.space.complete
+    rank = _low_rank(test)
+    is_low = rank <= sizes.LOW_RANK_SHARE * unknowns
+    if is_low and rank <= sizes.LOW_RANK_FOR_A_MODE * test.modes and unknowns >= sizes.LOW_RANK_FROM:
+        return [LowRank]
     if test.space.hermitian or unknowns < sizes.MATRIX_FREE_FROM[all_cuts]:
         return [Dense]
+    if is_low and rank * unknowns <= sizes.LOW_RANK_RESCUE_UP_TO and fits(56 * rank * unknowns):
+        return [MatrixFree, LowRank]
     rescue = unknowns <= sizes.DENSE_RESCUE_UP_TO and fits(56 * unknowns**2)
     return [MatrixFree, Dense] if rescue else [MatrixFree]
+
+
+def _low_rank(test: PartitionTest) -> float:
+    """That of the Hessian less its barrier, or infinity where `LowRank` does not apply."""
+    plain = test.space.complete and not (test.uses_error_bars or test.space.hermitian)
+    if not plain or test.family.count > sizes.DIRECT_UP_TO["newton"]:
+        return math.inf
+    return curved_directions(test.family.labels(), test.reduced)
 
 
 def _newton_bytes(test: PartitionTest, partitions: int) -> int:
@@ -85,5 +101,8 @@ def _newton_bytes(test: PartitionTest, partitions: int) -> int:
         return 8 * (8 * (count + partitions) ** 2 + blocks)
     # These entries of the witness can have an equation of their own.
     held = test.space.form if test.normalisation is Normalisation.SPREAD else test.space.unmeasured
-    square = 7 * test.space.form.size**2 if newton_steps(test) == [Dense] else held.size**2
+    first, unknowns = newton_steps(test)[0], test.space.form.size
+    square = 7 * unknowns**2 if first is Dense else held.size**2
+    if first is LowRank:
+        square = 7 * unknowns * int(_low_rank(test))
     return 8 * (square + 3 * partitions**2 + 30 * partitions * test.modes**2)

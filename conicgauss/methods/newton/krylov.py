@@ -33,14 +33,15 @@ class _Trial(NamedTuple):
 
 
 class IteratedSystem:
-    """Solves the system that `Expansion` states, given the `product` with H. `mu` is Z's size.
+    """Solves the system that `Expansion` states, where H is `product` plus BᵀB for the rows `stiffeners`.
 
-    Each solution starts from the one before.
+    `mu` is Z's size. Each solution starts from the one before.
     """
 
     def __init__(
         self,
         product: Callable[[Array], Array],
+        stiffeners: Array,
         preconditioner: Preconditioner,
         model: Expansion,
         gradients: Array,
@@ -51,11 +52,11 @@ class IteratedSystem:
         self._hessian, self._preconditioner, self._mu = product, preconditioner, mu
         self._count, self._own, self._scalars = len(gradients), len(model.rows), scalars
         self._stop, self.products = stop, 0
-        self._border = np.concatenate([gradients, -model.rows])
+        self._border = np.concatenate([gradients, -model.rows, stiffeners])
         self._bent, self._bent_pulls = preconditioner.solve(self._border)
         count, size = self._count, len(self._border)
         self._softness = np.concatenate(
-            [scalars[0, :count] / scalars[1, :count], model.softness, [0]]
+            [scalars[0, :count] / scalars[1, :count], model.softness, np.ones(len(stiffeners)), [0]]
         )
         small = np.diag(self._softness)
         small[:size, :size] += self._bent @ self._border.T
@@ -75,7 +76,9 @@ class IteratedSystem:
     def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
         count, own, (slacks, weights) = self._count, self._own, self._scalars[:, : self._count]
         stiff, soft, wanted = self._preconditioner.stiff, self._preconditioner.soft, residual[own:]
-        right = [targets[:count] / weights, -residual[:own], [weights.sum() - 1], wanted[stiff]]
+        size = len(self._border)
+        right = [targets[:count] / weights, -residual[:own], np.zeros(size - count - own)]
+        right += [np.array([weights.sum() - 1]), wanted[stiff]]
         if self._soft is not None:
             force = force + self._soft.force(wanted[soft] / self._soft.compliance)
         (old_force, old_right), self._given = self._given, (force, np.concatenate(right))
@@ -88,11 +91,11 @@ class IteratedSystem:
             at.changes[:count],
         )
         pulls = np.empty(len(wanted))
-        pulls[stiff] = at.changes[count + own + 1 :]
+        pulls[stiff] = at.changes[size + 1 :]
         if self._soft is not None:
             pulls[soft] = (self._soft.read(at.step) - wanted[soft]) / self._soft.compliance
         multipliers = np.append(at.changes[count : count + own], pulls)
-        return Solved(at.step, scalars, multipliers, at.changes[count + own])
+        return Solved(at.step, scalars, multipliers, at.changes[size])
 
     def _converged(self, at: _Trial, limit: float) -> _Trial:
         """Iterate until the force that `at` leaves is within `limit`."""

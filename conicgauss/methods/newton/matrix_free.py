@@ -27,25 +27,25 @@ _SIGNS = np.array([[1, -1], [-1, 1]], _SINGLE)[:, None, :, None]
 
 
 class MatrixFree(Derivatives):
-    """`_vectors` has, for each partition, the halves of the matrix whose rows are all e, then g."""
+    """`vectors` has, for each partition, the halves of the matrix whose rows are all e, then g."""
 
     def __init__(self, form: Packing, root: Array, labels: Array) -> None:
         super().__init__(form, root, labels)
-        self._reduced, (count, modes) = not form.mask.all(), labels.shape
-        self._parts = np.sort(labels, axis=1)
+        self.reduced, (count, modes) = not form.mask.all(), labels.shape
+        self.parts = np.sort(labels, axis=1)
         try:
-            pairs = normal_modes(*self._rows_of(root), self._reduced)[1]
-            self.turn = from_halves(pairs if self._reduced else pairs.reshape(1, 2 * modes, -1)).T
+            pairs = normal_modes(*self._rows_of(root), self.reduced)[1]
+            self.turn = from_halves(pairs if self.reduced else pairs.reshape(1, 2 * modes, -1)).T
             self.root = root @ self.turn
-            self._values, pairs = self._all_modes()
+            self.values, pairs = self._all_modes()
         except np.linalg.LinAlgError as error:
             raise Breakdown from error
-        self._vectors = pairs if self._reduced else pairs.reshape(count, 1, 2 * modes, -1)
-        self.traces = self._values.sum(axis=1)
+        self.vectors = pairs if self.reduced else pairs.reshape(count, 1, 2 * modes, -1)
+        self.traces = self.values.sum(axis=1)
 
     def _rows_of(self, root: Array) -> tuple[Array, Array]:
         modes = len(root) // 2
-        if self._reduced:
+        if self.reduced:
             return root[:modes, :modes], root[modes:, modes:]
         return root[:modes], root[modes:]
 
@@ -54,9 +54,9 @@ class MatrixFree(Derivatives):
         values, pairs = np.empty(self.labels.shape), np.empty((len(self.labels), 2, *x.shape))
 
         def fill(index: int) -> None:
-            for label in range(self._parts[index, -1] + 1):
-                part, slots = self.labels[index] == label, self._parts[index] == label
-                found = normal_modes(x[part], p[part], self._reduced)
+            for label in range(self.parts[index, -1] + 1):
+                part, slots = self.labels[index] == label, self.parts[index] == label
+                found = normal_modes(x[part], p[part], self.reduced)
                 values[index, slots], pairs[index][:, slots] = found
 
         self._each_partition(fill)
@@ -66,7 +66,7 @@ class MatrixFree(Derivatives):
         gradients = np.empty((len(self.labels), self.form.size))
 
         def fill(run: slice) -> None:
-            rows = self._vectors[run] * np.sqrt(self._spread(self._values[run]) / 2)
+            rows = self.vectors[run] * np.sqrt(self._spread(self.values[run]) / 2)
             gradients[run] = [
                 self.form.pack(from_halves(one)) for one in rows.swapaxes(2, 3) @ rows
             ]
@@ -79,11 +79,11 @@ class MatrixFree(Derivatives):
         products = np.zeros((len(self.labels), *self.root.shape))
 
         def fill(index: int) -> None:
-            for label in range(self._parts[index, -1] + 1):
+            for label in range(self.parts[index, -1] + 1):
                 part = np.flatnonzero(self.labels[index] == label)
-                values, pairs = normal_modes(x[part], p[part], self._reduced, scaled=False)
+                values, pairs = normal_modes(x[part], p[part], self.reduced, scaled=False)
                 rows = pairs * np.sqrt(values / 2)[:, None]
-                rows = rows if self._reduced else rows.reshape(1, 2 * len(part), -1)
+                rows = rows if self.reduced else rows.reshape(1, 2 * len(part), -1)
                 block = np.ix_(*[quadratures(part, len(x))] * 2)
                 products[index][block] = from_halves(rows.swapaxes(1, 2) @ rows)
 
@@ -96,11 +96,11 @@ class MatrixFree(Derivatives):
     def system(
         self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
     ) -> System:
-        form, unit, single = self.form, self._values.max(), self._single
+        form, unit, single = self.form, self.values.max(), self._single
         weights = np.empty((*self.labels.shape, self.labels.shape[1]), _SINGLE)
 
         def weigh(run: slice) -> Array:
-            values = self._values[run] / unit
+            values = self.values[run] / unit
             harmonic = values[:, :, None] * values[:, None] * self._coupling(run)
             weights[run] = harmonic * (scalars[1, run, None, None] / 2)
             return _diagonals(single[run], weights[run])
@@ -108,7 +108,7 @@ class MatrixFree(Derivatives):
         def product(vector: Array) -> Array:
             change = form.unpack(vector)
             size = np.abs(vector).max() + 1e-300
-            stack = halves(change / size, self._reduced).astype(_SINGLE)
+            stack = halves(change / size, self.reduced).astype(_SINGLE)
 
             def bend(run: slice) -> Array:
                 local = self._local(stack, run)
@@ -118,25 +118,23 @@ class MatrixFree(Derivatives):
             total += dual @ change
             return form.pack(total + total.T) / 2
 
-        modes = self.labels.shape[1]
-        barrier = (dual.diagonal()[:modes] + dual.diagonal()[modes:]) / 4
         diagonals = unit * np.sum(self._each_run(weigh), axis=0, dtype=float)
-        diagonals += barrier[:, None] + barrier
+        diagonals += barrier_diagonal(dual)
         preconditioner = Preconditioner(form, diagonals[0], diagonals[1], model.entries)
-        mu = float(dual.diagonal().mean())
-        return IteratedSystem(product, preconditioner, model, gradients, scalars, mu, stop)
+        mu, rows = float(dual.diagonal().mean()), gradients[:0]
+        return IteratedSystem(product, rows, preconditioner, model, gradients, scalars, mu, stop)
 
     def add_curvature(
         self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array
     ) -> None:
         """The formulas are those of `steps.add_curvature`."""
-        stack, unit = halves(change, self._reduced).astype(_SINGLE), self._values.max()
+        stack, unit = halves(change, self.reduced).astype(_SINGLE), self.values.max()
 
         def bend(run: slice) -> Array:
             weights, moves = (
                 one[1, run, None, None, None].astype(_SINGLE) for one in (scalars, steps)
             )
-            values = (self._values[run] / unit).astype(_SINGLE)
+            values = (self.values[run] / unit).astype(_SINGLE)
             coupling, roots = self._coupling(run).astype(_SINGLE), np.sqrt(values)
             scale = roots[:, :, None] * roots[:, None] * (coupling > 0)
             local = _weighted(self._local(stack, run), scale)
@@ -155,7 +153,7 @@ class MatrixFree(Derivatives):
     @cached_property
     def _single(self) -> Array:
         """The vectors in single precision, which is enough to find a direction."""
-        return self._vectors.astype(_SINGLE)
+        return self.vectors.astype(_SINGLE)
 
     def _local(self, stack: Array, run: slice) -> Array:
         return np.asarray(self._single[run] @ stack @ self._single[run].swapaxes(2, 3))
@@ -167,20 +165,26 @@ class MatrixFree(Derivatives):
 
     def _coupling(self, run: slice) -> Array:
         """1/(ν_i + ν_j) within a part and 0 across parts, with the largest ν as the unit."""
-        values, parts = self._values[run] / self._values.max(), self._parts[run]
+        values, parts = self.values[run] / self.values.max(), self.parts[run]
         return np.asarray(
             (parts[:, :, None] == parts[:, None]) / (values[:, :, None] + values[:, None])
         )
 
     def _spread(self, values: Array) -> Array:
         """One number for each pair, as a column beside the vectors."""
-        return (values if self._reduced else np.tile(values, 2))[:, None, :, None]
+        return (values if self.reduced else np.tile(values, 2))[:, None, :, None]
 
     def _each_run(self, function: Callable[[slice], Answer]) -> list[Answer]:
         return on_all_cores(function, slices(len(self.labels), _RUN // (2 * self.form.size)))
 
     def _each_partition(self, function: Callable[[int], object]) -> None:
         self._each_run(lambda run: [function(index) for index in range(run.start, run.stop)])
+
+
+def barrier_diagonal(dual: Array) -> Array:
+    """About that of tr Δ·dual·Δ, on each pair of modes."""
+    halved = dual.diagonal().reshape(2, -1).sum(axis=0) / 4
+    return np.asarray(halved[:, None] + halved)
 
 
 def _turned(local: Array) -> Array:
