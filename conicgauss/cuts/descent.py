@@ -51,7 +51,10 @@ class _Neighbours:
 
     def __call__(self, frontier: Array) -> Array:
         swaps = not isinstance(self._family, Bipartitions)
-        steps = [frontier[:0].astype(LABEL), *(self._family.neighbours(row, swaps) for row in frontier)]
+        steps = [
+            frontier[:0].astype(LABEL),
+            *(self._family.neighbours(row, swaps) for row in frontier),
+        ]
         rows = np.concatenate(steps)[:_MOST_NEIGHBOURS]
         fresh = {row.tobytes(): row for row in rows if row.tobytes() not in self._seen}
         self._seen.update(fresh)

@@ -94,7 +94,10 @@ class ByParts:
     ) -> Generator[Pace, None, tuple[Array, float] | None]:
         """The sides of some cuts, and a value that all other cuts reach."""
         family, values = self._family, self._values
-        cuts, low = Bipartitions(family.owner), Proof.below(proof.ceiling, family.modes, proof.slack)
+        cuts, low = (
+            Bipartitions(family.owner),
+            Proof.below(proof.ceiling, family.modes, proof.slack),
+        )
         suspects = cuts_of(family.seeds() if limits.suspects is None else limits.suspects)
         listing = replace(limits, keep=_MOST_LOW_CUTS, suspects=suspects, give_up_below=-math.inf)
         with closing(self._cut_prover(cuts, values, low).prove(low, listing)) as paces:

@@ -33,7 +33,7 @@ def spectra_of(root: Array, labels: Array, scaled: bool = True) -> Spectra:
     """
     count, modes = labels.shape
     spectra = Spectra(np.empty(count), np.zeros((count, modes)), np.zeros((count, *root.shape)))
-    _fill_spectra(root, labels, scaled, *spectra)
+    fill_spectra(root, labels, scaled, *spectra)
     return spectra
 
 
@@ -71,9 +71,10 @@ def partition_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> N
 
 
 @kernel
-def _fill_spectra(
+def fill_spectra(
     root: Array, labels: Array, scaled: bool, traces: Array, values: Array, vectors: Array
 ) -> None:
+    """Fill the arrays of `Spectra`, except for the places of dropped parts."""
     modes = labels.shape[1]
     order = 2 * modes
     rows = np.empty(order, np.int64)

@@ -62,7 +62,7 @@ def _worst_witness(data: Variances) -> tuple[Array, float]:
         with suppress(Breakdown), np.errstate(all="ignore"):
             newton = WeightNewton(scaled, whole)
             while newton.gap > _GAP and newton.steps < _MOST_STEPS:
-                newton.step(_GAP)
+                newton.step(_GAP, _GAP)
                 weights = scaled.weights_of(newton.witness)
     weights, factor = scaled.definite(weights)
     least = SingularValues(scaled.witness(weights), factor).floor()

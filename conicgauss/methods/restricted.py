@@ -82,7 +82,7 @@ class Restricted:
                     break
                 if newton.gap <= accuracy:
                     return newton.witness
-                self._step(newton)
+                self._step(newton, accuracy)
         return None
 
     def solve_by_newton(self) -> None:
@@ -109,7 +109,7 @@ class Restricted:
                 gap = abs(self.candidate.bound - self._bracket.mixture.bound)
                 stalled = gap > best / 2 and newton.gap <= self._job.tol
                 best, misses = min(best, gap), misses + 1 if stalled else 0
-            self._step(newton)
+            self._step(newton, self._job.tol)
         return False
 
     def solve_by_backend(self, solver: str, as_fallback: bool = False) -> None:
@@ -142,8 +142,8 @@ class Restricted:
             self._newton = newton_for(self._test, self.labels, self._job.stop)
         return self._newton
 
-    def _step(self, newton: AnyNewton) -> None:
-        newton.step(self._job.tol)
+    def _step(self, newton: AnyNewton, goal: float) -> None:
+        newton.step(self._job.tol, goal)
         self._tick()
 
     def _offer_iterate(self, newton: AnyNewton) -> bool:

@@ -74,9 +74,9 @@ def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
     """The kind of step to take, and then any other to take after a stall or a costly step."""
     unknowns = test.space.form.size
     all_cuts = isinstance(test.family, Bipartitions) and test.space.complete
-    rank = _low_rank(test)
+    rank = _low_rank(test) if unknowns >= sizes.LOW_RANK_FROM else math.inf
     is_low = rank <= sizes.LOW_RANK_SHARE * unknowns
-    if is_low and rank <= sizes.LOW_RANK_FOR_A_MODE * test.modes and unknowns >= sizes.LOW_RANK_FROM:
+    if is_low and rank <= sizes.LOW_RANK_FOR_A_MODE * test.modes:
         return [LowRank]
     if test.space.hermitian or unknowns < sizes.MATRIX_FREE_FROM[all_cuts]:
         return [Dense]

@@ -111,7 +111,7 @@ def _fitted(test: PartitionTest, earlier: Array | None, stop: Stop) -> tuple[Arr
             if stop.due():
                 break
             if newton.gap > _GAP and not newton.maybe_separable:
-                newton.step(_GAP)
+                newton.step(_GAP, _GAP)
                 continue
             if whole:
                 break

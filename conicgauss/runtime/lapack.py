@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 _ADDRESS, _INTEGER = ir.IntType(8).as_pointer(), ir.IntType(32)
-PLAIN, TRANSPOSED, UPPER, LOWER, COMPUTE = (np.uint8(ord(letter)) for letter in "NTULI")
+PLAIN, TRANSPOSED, UPPER, LOWER, COMPUTE, LEFT, NOT_UNIT = map(np.uint8, b"NTULILN")
 
 
 def _routine(library: str, name: str) -> Any:
@@ -42,8 +42,8 @@ def _routine(library: str, name: str) -> Any:
     return extending.intrinsic(lambda _, arguments: (types.int32(arguments), generate))
 
 
-dgemm, sgemm = (_routine("cython_blas", name) for name in ("dgemm", "sgemm"))
-dpotrf, zpotrf, dpotrs, dgehrd, dorghr, dbdsdc, dbdsqr = (
+dgemm, dtrsm = (_routine("cython_blas", name) for name in ("dgemm", "dtrsm"))
+dpotrf, zpotrf, dpotrs, dgetrf, dgehrd, dorghr, dbdsdc, dbdsqr = (
     _routine("cython_lapack", name)
-    for name in ("dpotrf", "zpotrf", "dpotrs", "dgehrd", "dorghr", "dbdsdc", "dbdsqr")
+    for name in ("dpotrf", "zpotrf", "dpotrs", "dgetrf", "dgehrd", "dorghr", "dbdsdc", "dbdsqr")
 )

@@ -7,7 +7,7 @@ import numpy as np
 from conicgauss.conic.svec import Packing
 from conicgauss.cuts.spectra import spectra_of
 from conicgauss.methods.newton import steps as kernels
-from conicgauss.methods.newton.hessian import Hessian
+from conicgauss.methods.newton.hessian import hessian_of
 from conicgauss.methods.newton.linear import FactoredSystem
 from conicgauss.methods.newton.model import Derivatives, Expansion, System
 from conicgauss.partitions.partition import part_sizes
@@ -15,7 +15,8 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import blas_threads_for
 
-_hessian_of = lru_cache(maxsize=16)(Hessian)
+_STIFF = 300.0  # an entry that outweighs the blocks by more would drown them, so it gets a row
+_NO_CURVATURE = np.empty((0, 0))
 
 
 @lru_cache(maxsize=4)
@@ -27,12 +28,12 @@ def _sizes_of(labels: bytes, kind: np.dtype, count: int) -> Array:
 class Dense(Derivatives):
     def __init__(self, form: Packing, root: Array, labels: Array) -> None:
         super().__init__(form, root, labels)
-        self.traces, self._values, self._vectors = spectra_of(root, labels)
-        self._sizes = _sizes_of(labels.tobytes(), labels.dtype, len(labels))
+        self.traces, self.values, self.vectors = spectra_of(root, labels)
+        self.sizes = _sizes_of(labels.tobytes(), labels.dtype, len(labels))
 
     def gradients(self) -> Array:
         gradients = np.zeros((len(self.labels), self.form.size))
-        kernels.packed_gradients(self._vectors, self.form.position, gradients)
+        kernels.packed_gradients(self.vectors, self.form.position, gradients)
         return gradients
 
     def products(self) -> Array:
@@ -42,20 +43,27 @@ class Dense(Derivatives):
     def system(
         self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
     ) -> System:
+        weights, stiff, curvature = scalars[1, : len(gradients)], np.empty(0, bool), _NO_CURVATURE
+        if (entries := model.entries) is not None:
+            reach = self.form.entries(np.outer(*[(self.root**2).sum(axis=1)] * 2))[entries.chosen]
+            largest = weights @ self.values.max(axis=1) / 2 + dual.diagonal().max()
+            stiff, vector = reach > _STIFF * largest * entries.compliance, np.zeros(self.form.size)
+            vector[entries.chosen[~stiff]] = 1 / entries.compliance[~stiff]
+            curvature = self.form.unpack(vector * self.form.scale)
         with blas_threads_for(self.form.size):
-            hessian = self.hessian(scalars[1, : len(gradients)], dual)
-            return FactoredSystem(hessian, model, gradients, scalars)
+            hessian = self.hessian(weights, dual, curvature)
+            return FactoredSystem(hessian, model, stiff, gradients, scalars)
 
-    def hessian(self, weights: Array, dual: Array) -> Array:
-        """The lower triangle of H."""
-        return _hessian_of(self.form)(self._sizes, weights, self._values, self._vectors, dual)
+    def hessian(self, weights: Array, dual: Array, curvature: Array = _NO_CURVATURE) -> Array:
+        blocks = self.sizes, weights, self.values, self.vectors
+        return hessian_of(self.form, blocks, self.root, dual, curvature)
 
     def rebase(self, turn: Array) -> None:
         """From now on, take derivatives in the basis root·turn."""
-        self._vectors = self._vectors @ turn
+        self.vectors = self.vectors @ turn
 
     def add_curvature(
         self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array
     ) -> None:
-        blocks = self._sizes, self._values, self._vectors
+        blocks = self.sizes, self.values, self.vectors
         kernels.add_curvature(*blocks, change, scalars, steps, self.form.position, force, targets)

@@ -11,18 +11,13 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from conicgauss.evidence.kinds import PartitionEvidence
+from conicgauss.methods.newton import steps
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.model import Breakdown, rewound
 from conicgauss.methods.newton.scaled_cone import ScaledCone, factor_of
 from conicgauss.partitions.partition import DROPPED
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.partition_test import PartitionTest
-
-# The share of the way to the boundary for a step, for one after a retreat, and for centring.
-_BOLD, _WARY, _CAUTIOUS = 0.92, 0.75, 0.6
-_SAFE_GAP = 1e-2  # iterates with a wider gap are still well centred
-_MOST_ATTEMPTS, _SHORTENING = 4, 0.6
-_TRUSTED_LENGTH = 0.7  # a predictor that is stopped sooner overstates the terms of second order
 
 
 @dataclass
@@ -106,39 +101,39 @@ class HermitianNewton:
         """After a stall, go back to an early iterate and on with more care, unless already done."""
         if self._wary:
             return False
-        self._wary, old = True, rewound(self._history, _SAFE_GAP)
+        self._wary, old = True, rewound(self._history, steps.SAFE_GAP)
         self._move_to(old, _Values(self._test, old, self.labels))
         return True
 
-    def step(self, tol: float) -> None:
+    def step(self, tol: float, goal: float) -> None:
         """One step toward a gap of `tol`. Raises `Breakdown` once rounding has the last word."""
         self.steps += 1
         system = _HermitianSystem(self._test, self._at, self._values)
         cone, scalars = system.cone, self._at.scalars
         products = scalars[0] * scalars[1]
         mu = self._total / (len(products) + len(cone.point))
-        watched_below = max(tol, _SAFE_GAP) if self._wary else tol
+        watched_below = max(tol, steps.SAFE_GAP) if self._wary else tol
         if self.gap <= watched_below and not system.mixture_fits(self._total):
             move = system.solve(cone.aim(mu), mu - products)
-            self._advance(system, move, _CAUTIOUS)
+            self._advance(system, move, steps.CAUTIOUS)
             return
         guess = system.solve(cone.aim(0.0), -products)
         length = system.longest(guess, 1.0)
         after = scalars + length * guess.scalars
         left = cone.product_after(length * guess.scaled) + after[0] @ after[1]
         mu *= max((left / self._total) ** 2, 0.01)
-        share = min(1.0, length / _TRUSTED_LENGTH) ** 0.5
+        share = min(1.0, length / steps.TRUSTED_LENGTH) ** 0.5
         moves, force = share * guess.scalars, np.zeros(self._test.space.form.size)
         targets = mu - products - moves[0] * moves[1]
         change = np.ascontiguousarray(share * guess.Lambda.real)
         self._values.blocks.add_curvature(change, scalars, moves, force, targets)
         move = system.solve(cone.aim(mu, share * guess.scaled), targets, force)
-        self._advance(system, move, _WARY if self._wary else _BOLD)
+        self._advance(system, move, steps.WARY if self._wary else steps.BOLD)
 
     def _advance(self, system: "_HermitianSystem", move: _Move, share: float) -> None:
         """Take the step, or a shorter one if the curvature of a light partition would undo it."""
         at, cone, length = self._at, system.cone, share * system.longest(move, 1 / share)
-        for _ in range(_MOST_ATTEMPTS):
+        for _ in range(steps.MOST_ATTEMPTS):
             new = _Position(
                 system.basis,
                 *cone.moved(length * move.scaled),
@@ -149,7 +144,7 @@ class HermitianNewton:
             values = _Values(self._test, new, self.labels)
             if not new.level - (values.traces - new.scalars[0] / 2).min() > self._total:
                 break
-            length *= _SHORTENING
+            length *= steps.SHORTENING
         self._move_to(new, values)
 
     def _move_to(self, at: _Position, values: _Values) -> None:

@@ -4,73 +4,99 @@ With u_i = (e_i + i·g_i)/√2, a block of weight q adds Σ_ij W_ij·|u_iᵀΔu_
 where W_ij = 2q/(ν_i + ν_j). W is a Cauchy matrix, so a few columns w with W ≈ Σ wwᵀ match every
 entry to a relative accuracy. Each column gives S + iA = Σ w_i·u_i·u_i†, and the form is the sum
 of tr ΔSΔS + tr ΔAΔA. Two Gram matrices of all S and A hold every product that this needs.
+The barrier and the objective add terms tr ΔSΔS′, which go into the first of them.
 """
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from conicgauss.conic.svec import Packing
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import kernel
+from conicgauss.runtime.threads import slices
 
 # The relative error of the Hessian, and with that the worst rate of convergence.
 _ACCURACY = 1e-4
 _MOST_COLUMNS_AT_ONCE = 1024  # enough for BLAS to run at speed, in bounded memory
 
 
-class Hessian:
-    """Assembles the Hessian on the svec `entries` of the full or the reduced form."""
+# The sizes of each partition's parts, its weight, and its spectrum's values and vectors.
+Blocks = tuple[Array, Array, Array, Array]
 
-    def __init__(self, entries: Packing) -> None:
-        self._entries, modes = entries, entries.order // 2
-        skew = ~np.eye(entries.order, dtype=bool) if entries.mask.all() else ~entries.mask
-        self._skew = Packing(skew)
-        self._signs = np.sign(np.subtract.outer(*[np.arange(2.0 * modes)] * 2)) * skew
-        # Absent entries point at a spare column of zeros.
-        self._plain_at = np.where(entries.mask, entries.position, entries.size)
-        self._skew_at = np.where(skew, self._skew.position, self._skew.size)
 
-    def __call__(
-        self, sizes: Array, weights: Array, values: Array, vectors: Array, dual: Array
-    ) -> Array:
-        """The lower triangle, for rows with parts of `sizes`, plus the form tr Δ·dual·Δ."""
-        entries, modes = self._entries, values.shape[1]
-        step, grams = max(1, _MOST_COLUMNS_AT_ONCE // modes), None
-        for start in range(0, len(weights), step):
-            end = min(start + step, len(weights))
-            plain = np.empty(((end - start) * modes, entries.size + 1))
-            skew = np.empty((len(plain), self._skew.size + 1))
-            places = self._plain_at, self._skew_at
-            count = _columns(sizes, weights, values, vectors, start, end, *places, plain, skew)
-            plain, skew = plain[:count], skew[:count]
-            if grams is None:
-                grams = [plain.T @ plain, skew.T @ skew]
-            else:
-                grams[0] += plain.T @ plain
-                grams[1] += skew.T @ skew
-        assert grams is not None
-        hessian = np.empty((entries.size, entries.size))
-        _gather(
-            *grams, self._plain_at, self._skew_at, self._signs,
-            entries.rows, entries.columns, entries.scale, dual, hessian,
-        )  # fmt: skip
-        return hessian
+class Layout(NamedTuple):
+    """The arrays of a `Packing`, and the columns of the entries of S and of A, with A's signs.
+
+    Absent entries point at a spare column of zeros.
+    """
+
+    position: Array
+    rows: Array
+    columns: Array
+    scale: Array
+    plain_at: Array
+    skew_at: Array
+    signs: Array
+    skew_size: int
+
+
+@lru_cache(maxsize=16)
+def layout_of(form: Packing) -> Layout:
+    skew = Packing(~np.eye(form.order, dtype=bool) if form.mask.all() else ~form.mask)
+    signs = np.sign(np.subtract.outer(*[np.arange(1.0 * form.order)] * 2)) * skew.mask
+    places = (np.where(one.mask, one.position, one.size).astype(np.uint32) for one in (form, skew))
+    return Layout(form.position, form.rows, form.columns, form.scale, *places, signs, skew.size)
+
+
+def hessian_of(form: Packing, blocks: Blocks, root: Array, dual: Array, curvature: Array) -> Array:
+    """The lower triangle, with the forms tr Δ·dual·Δ and Σ curvature∘(root·Δ·rootᵀ)² added.
+
+    `curvature` may have no rows.
+    """
+    layout, (count, modes) = layout_of(form), blocks[2].shape
+    left, right = np.empty((2, len(curvature) + 2, form.size + 1))
+    fill_factors(layout, root, dual, curvature, left, right)
+    plain, crossed = left.T @ right, np.zeros((layout.skew_size + 1,) * 2)
+    for run in slices(count, _MOST_COLUMNS_AT_ONCE // modes):
+        S = np.empty(((run.stop - run.start) * modes, form.size + 1))
+        A = np.empty((len(S), layout.skew_size + 1))
+        used = fill_columns(layout, blocks, run.start, run.stop, S, A)
+        plain += S[:used].T @ S[:used]
+        crossed += A[:used].T @ A[:used]
+    hessian = np.empty((form.size, form.size))
+    gather(layout, plain, crossed, hessian)
+    return hessian
 
 
 @kernel
-def _columns(
-    sizes: Array,
-    weights: Array,
-    values: Array,
-    vectors: Array,
-    start: int,
-    end: int,
-    plain_at: Array,
-    skew_at: Array,
-    plain: Array,
-    skew: Array,
+def fill_factors(
+    layout: Layout, root: Array, dual: Array, curvature: Array, left: Array, right: Array
+) -> None:
+    """Fill the first rows with the S and S′ of the barrier, and then of the `curvature`."""
+    size, count = len(layout.rows), len(curvature)
+    for entry in range(size):
+        a, b = layout.rows[entry], layout.columns[entry]
+        left[0, entry] = right[1, entry] = dual[a, b]
+        left[1, entry] = right[0, entry] = 0.5 * (a == b)
+        for i in range(count):
+            left[2 + i, entry], right[2 + i, entry] = root[i, a] * root[i, b], 0.0
+    for i in range(count + 2):
+        left[i, size] = right[i, size] = 0.0
+    for i in range(count):
+        for j in range(count):
+            for entry in range(size):
+                right[2 + i, entry] += curvature[i, j] * left[2 + j, entry]
+
+
+@kernel
+def fill_columns(
+    layout: Layout, blocks: Blocks, start: int, end: int, plain: Array, skew: Array
 ) -> int:
     """Fill rows of `plain` and `skew` with the S and A of a range of rows; count them."""
-    order = vectors.shape[2]
+    sizes, weights, values, vectors = blocks
+    order, plain_at, skew_at = vectors.shape[2], layout.plain_at, layout.skew_at
     residual, work = np.empty(order), np.empty((2, order, order))
     count = 0
     for index in range(start, end):
@@ -115,31 +141,15 @@ def _columns(
 
 
 @kernel
-def _gather(
-    plain: Array,
-    skew: Array,
-    plain_at: Array,
-    skew_at: Array,
-    signs: Array,
-    rows: Array,
-    columns: Array,
-    scale: Array,
-    dual: Array,
-    hessian: Array,
-) -> None:
-    """Entry (ab, cd) is Σ S_ac·S_bd − A_ac·A_bd, plus the same with c and d exchanged."""
+def gather(layout: Layout, plain: Array, skew: Array, hessian: Array) -> None:
+    """Entry (ab, cd) is Σ S_ac·S_bd − A_ac·A_bd, plus the same with a and b exchanged."""
+    rows, columns, scale, signs = layout.rows, layout.columns, layout.scale, layout.signs
+    plain_at, skew_at = layout.plain_at, layout.skew_at
     for one in range(len(rows)):
         a, b = np.uintp(rows[one]), np.uintp(columns[one])
         for other in range(one + 1):
             c, d = np.uintp(rows[other]), np.uintp(columns[other])
-            total = 0.0
-            for _ in range(2):
-                total += plain[np.uintp(plain_at[b, d]), np.uintp(plain_at[a, c])]
-                product = skew[np.uintp(skew_at[b, d]), np.uintp(skew_at[a, c])]
-                total -= signs[a, c] * signs[b, d] * product
-                if a == c:
-                    total += dual[b, d] / 2
-                if b == d:
-                    total += dual[a, c] / 2
-                a, b = b, a
+            total = plain[plain_at[b, d], plain_at[a, c]] + plain[plain_at[a, d], plain_at[b, c]]
+            total -= signs[b, d] * signs[a, c] * skew[skew_at[b, d], skew_at[a, c]]
+            total -= signs[a, d] * signs[b, c] * skew[skew_at[a, d], skew_at[b, c]]
             hessian[one, other] = total * scale[one] * scale[other] / 2

@@ -7,45 +7,36 @@ from conicgauss.methods.newton.model import Breakdown, Expansion, Solved
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import kernel
 
-_STIFF = 1e3  # an entry that outweighs the Hessian by more would drown it, so it gets a row
-
 
 class FactoredSystem:
     """Solves the system that `Expansion` states, given the lower triangle of H.
 
-    The rows G stay out of H, whose condition number they would square, and so do the rows of
-    stiff entries. The other entries are eliminated into it.
+    The rows G stay out of H, whose condition number they would square, and so do the rows of the
+    entries marked as `stiff`. H already holds the curvature of the other entries.
     """
 
     products = 0
 
-    def __init__(self, hessian: Array, model: Expansion, gradients: Array, scalars: Array) -> None:
+    def __init__(
+        self, hessian: Array, model: Expansion, stiff: Array, gradients: Array, scalars: Array
+    ) -> None:
         # LAPACK takes the transpose of a C array without a copy.
         upper, rows, softness = hessian.T, model.rows, model.softness
         self._scalars, self._count, self._own = scalars, len(gradients), len(rows)
-        self._entries = model.entries
-        if (entries := model.entries) is not None:
-            exact = entries.compliance == 0
-            self._scale = (entries.compliance + exact) ** -0.5
-            scaled = entries.rows()
-            scaled *= self._scale[:, None]
-            sizes = np.einsum("ij,ij->i", scaled, scaled)
-            stiff = exact | (sizes > _STIFF * hessian.diagonal().max())
-            self._stiff, self._soft_rows = stiff.nonzero()[0], scaled
-            if len(self._stiff):
-                rows = np.concatenate([rows, scaled[stiff]])
-                softness = np.concatenate([softness, ~exact[stiff]])
-                scaled[stiff] = 0
-            if len(self._stiff) < len(stiff):
-                soft = scaled[~stiff] if len(self._stiff) else scaled
-                upper = blas.dsyrk(1.0, soft.T, beta=1.0, c=upper, overwrite_c=1)
+        self._stiff, self._soft = stiff, None
+        if model.entries is not None:
+            self._soft, held = model.entries.among(~stiff), model.entries.among(stiff)
+            exact = held.compliance == 0
+            self._scale = (held.compliance + exact) ** -0.5
+            rows = np.concatenate([rows, held.rows() * self._scale[:, None]])
+            softness = np.concatenate([softness, ~exact])
         factor, failed = lapack.dpotrf(upper, 0, 0, 1)
         if failed:
             raise Breakdown
         border = np.concatenate([gradients, -rows])
         self._lower, self._border = factor.T, blas.dtrsm(1.0, factor, border.T, 0, 0, 1, 0, 1).T
         small = np.empty((len(border) + 1,) * 2)
-        _bordered(self._border @ self._border.T, scalars, softness, small)
+        fill_complement(self._border @ self._border.T, scalars, softness, small)
         small, self._pivots, failed = lapack.dgetrf(small.T, 1)
         self._small = small.T
         if failed:
@@ -54,22 +45,23 @@ class FactoredSystem:
     def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
         """`force` is overwritten."""
         changes, scalars = np.empty(len(self._small)), np.empty(self._scalars.shape)
-        if self._entries is not None:
-            wanted = residual[self._own :] * self._scale
-            force += wanted @ self._soft_rows
-            residual = np.concatenate([residual[: self._own], wanted[self._stiff]])
-        factors = self._lower, self._border, self._small, self._pivots
-        _solve(*factors, self._count, self._scalars, targets, residual, force, changes, scalars)
+        own, soft, stiff, wanted = self._own, self._soft, self._stiff, residual[self._own :]
+        if soft is not None:
+            force += soft.force(wanted[~stiff] / soft.compliance)
+            residual = np.concatenate([residual[:own], wanted[stiff] * self._scale])
+        factors = self._lower, self._border, self._small, self._pivots, self._count
+        substitute(*factors, self._scalars, targets, residual, force, changes, scalars)
         multipliers = changes[self._count : -1]
-        if self._entries is not None:
-            pulls = self._soft_rows @ force - wanted
-            pulls[self._stiff] = multipliers[self._own :]
-            multipliers = np.concatenate([multipliers[: self._own], pulls * self._scale])
+        if soft is not None:
+            pulls = np.empty(len(wanted))
+            pulls[~stiff] = (soft.read(force) - wanted[~stiff]) / soft.compliance
+            pulls[stiff] = multipliers[own:] * self._scale
+            multipliers = np.concatenate([multipliers[:own], pulls])
         return Solved(force, scalars, multipliers, changes[-1])
 
 
 @kernel
-def _bordered(gram: Array, scalars: Array, softness: Array, out: Array) -> None:
+def fill_complement(gram: Array, scalars: Array, softness: Array, out: Array) -> None:
     """The Schur complement in Δq and Δy, with a last row and column for Δτ."""
     size = len(gram)
     count = size - len(softness)
@@ -82,7 +74,7 @@ def _bordered(gram: Array, scalars: Array, softness: Array, out: Array) -> None:
 
 
 @kernel
-def _solve(
+def substitute(
     lower: Array,
     border: Array,
     small: Array,

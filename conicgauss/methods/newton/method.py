@@ -14,25 +14,21 @@ import numpy as np
 from scipy.linalg import lapack
 
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.methods.newton import steps
+from conicgauss.methods.newton import fused, steps
+from conicgauss.methods.newton.dense import Dense
+from conicgauss.methods.newton.hessian import layout_of
 from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System, rewound
 from conicgauss.methods.newton.objectives import objective_of
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.partition_test import PartitionTest
 
-# The share of the way to the boundary for a step, for one after a retreat, and for centring.
-_BOLD, _WARY, _CAUTIOUS = 0.92, 0.75, 0.6
-_SAFE_GAP = 1e-2  # iterates with a wider gap are still well centred
-_SETTLING_STEPS = 5  # before these, a value of 0 says nothing about the optimum
-# How often, and by how much, a step is shortened if it would widen the gap.
-_MOST_ATTEMPTS, _SHORTENING = 4, 0.6
-# A predictor that is stopped short of this length overstates the terms of second order.
-_TRUSTED_LENGTH = 0.7
 # The error allowed to an iterated solution, in units of μ.
 _PREDICTOR_ERROR, _STEP_ERROR = 3.0, 0.3
 # A dense step costs about as much as one product for every so many unknowns.
 _UNKNOWNS_FOR_A_PRODUCT = 12
+# So many steps are taken at once, where a step costs no more than a few milliseconds.
+_FUSED_STEPS, _MOST_FUSED_UNKNOWNS, _MOST_FUSED_ENTRIES = 12, 320, 2**13
 
 
 @dataclass
@@ -104,7 +100,9 @@ class Newton:
     @property
     def maybe_separable(self) -> bool:
         """Whether a test with error bars seems to head for M = 0, and only the mixture matters."""
-        return self._objective.may_vanish and self._value == 0 and self.steps >= _SETTLING_STEPS
+        return (
+            self._objective.may_vanish and self._value == 0 and self.steps >= steps.SETTLING_STEPS
+        )
 
     def evidence(self) -> PartitionEvidence:
         weights, products = self._at.scalars[1, : len(self.labels)], self._blocks.products()
@@ -129,12 +127,41 @@ class Newton:
         """After a stall, go back to an early iterate and on with more care, unless already done."""
         if self._wary:
             return False
-        self._wary, self._kind, old = True, self._kinds[-1], rewound(self._history, _SAFE_GAP)
+        self._wary, self._kind, old = True, self._kinds[-1], rewound(self._history, steps.SAFE_GAP)
         self._move_to(old, self._blocks_at(old.matrices[0]))
         return True
 
-    def step(self, tol: float) -> None:
-        """One step toward a gap of `tol`. Raises `Breakdown` once rounding has the last word."""
+    def step(self, tol: float, goal: float) -> None:
+        """A step toward a gap of `tol`, or several that do not go on past `goal`.
+
+        Raises `Breakdown` once rounding has the last word.
+        """
+        if self._wary or self.gap <= goal or self.maybe_separable or not self._fused_steps(goal):
+            self._one_step(tol)
+
+    def _fused_steps(self, goal: float) -> bool:
+        at, blocks, quadric = self._at, self._blocks, self._objective.quadric
+        entries = len(self.labels) * self._form.size
+        is_small = self._form.size <= _MOST_FUSED_UNKNOWNS and entries <= _MOST_FUSED_ENTRIES
+        if not (is_small and isinstance(blocks, Dense) and quadric is not None):
+            return False
+        first = at.matrices, at.scalars, np.array([at.level, at.multipliers[0], at.gap])
+        path = fused.Path(*(np.empty((_FUSED_STEPS + 1, *one.shape)) for one in first))
+        path.matrices[0], path.scalars[0], path.numbers[0] = first
+        spectra = blocks.traces.copy(), blocks.values.copy(), blocks.vectors.copy()
+        problem = layout_of(self._form), quadric, self.labels, blocks.sizes
+        if not (taken := fused.follow(*problem, spectra, path, self.steps, goal)):
+            return False
+        *passed, last = (
+            _Iterate(path.matrices[i], path.scalars[i], level, path.numbers[i, 1:2], gap)
+            for i, (level, _, gap) in enumerate(path.numbers[1 : taken + 1].tolist(), 1)
+        )
+        self._history += passed
+        self.steps += taken
+        self._move_to(last, self._blocks_at(last.matrices[0]))
+        return True
+
+    def _one_step(self, tol: float) -> None:
         at, form = self._at, self._form
         root, witness, self.steps = at.matrices[0], at.matrices[3], self.steps + 1
         gradients, model = self._blocks.gradients(), self._objective.model(root, witness)
@@ -144,24 +171,26 @@ class Newton:
         )
         self._mean, force, target = forces[0], forces[1], np.zeros(form.mask.shape)
         system = self._blocks.system(model, gradients, at.scalars, at.matrices[2], self._stop)
-        watched_below = max(tol, _SAFE_GAP) if self._wary else tol
+        watched_below = max(tol, steps.SAFE_GAP) if self._wary else tol
         if (at.gap <= watched_below or self.maybe_separable) and not self._mixture_fits(force):
             mu = self._total / (len(targets) + form.order)
             centring = self._direction(system, model, force, mu * at.matrices[1], mu + targets)
             growth = max(1.0, np.abs(centring.matrices[0]).max())
-            self._advance(centring, self._length(centring, _CAUTIOUS, 1 / growth), system)
+            self._advance(centring, self._length(centring, steps.CAUTIOUS, 1 / growth), system)
             return
         guess = self._direction(system, model, force, target, targets, _PREDICTOR_ERROR)
         length = self._length(guess, 1.0)
-        if length < _TRUSTED_LENGTH:
-            share = (length / _TRUSTED_LENGTH) ** 0.5
+        if length < steps.TRUSTED_LENGTH:
+            share = (length / steps.TRUSTED_LENGTH) ** 0.5
             guess = guess._replace(matrices=share * guess.matrices, scalars=share * guess.scalars)
             length /= share
         before = at.matrices[1:3], guess.matrices, at.scalars, guess.scalars
         steps.corrector(*before, length, target, targets)
         self._blocks.add_curvature(guess.matrices[0], at.scalars, guess.scalars, force, targets)
         direction = self._direction(system, model, force, target, targets)
-        self._advance(direction, self._length(direction, _WARY if self._wary else _BOLD), system)
+        self._advance(
+            direction, self._length(direction, steps.WARY if self._wary else steps.BOLD), system
+        )
 
     def _mixture_fits(self, force: Array) -> bool:
         """Whether the mixture's bound is as good as the gap says.
@@ -210,7 +239,7 @@ class Newton:
         at = self._at
         if system.products * _UNKNOWNS_FOR_A_PRODUCT > self._form.size:
             self._kind = self._kinds[-1]
-        for _ in range(_MOST_ATTEMPTS):
+        for _ in range(steps.MOST_ATTEMPTS):
             root, matrices = at.matrices[0], np.empty_like(at.matrices)
             if not steps.move(root, at.matrices[1:3], direction.matrices, length, matrices):
                 raise Breakdown
@@ -220,7 +249,7 @@ class Newton:
             blocks = self._blocks_at(matrices[0])
             if not level - steps.highest_level(blocks.traces, scalars) > self._total:
                 break
-            length *= _SHORTENING
+            length *= steps.SHORTENING
         self._move_to(_Iterate(matrices, scalars, level, multipliers), blocks)
 
     def _move_to(self, iterate: _Iterate, blocks: Derivatives) -> None:

@@ -5,6 +5,7 @@ M is the identity, M + root·Δ·rootᵀ, and vectors are the svec of the form's
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,14 @@ class Objective(ABC):
         self._measured = np.flatnonzero(self.form.entries(test.space.measured.mask))
         self.multipliers = np.zeros(self.equations + len(self._free))
         self.pairs, self._chosen = np.empty((2, 0)), np.concatenate([self._free, self._measured])
+
+    @cached_property
+    def quadric(self) -> Array | None:
+        """C, A and S, if the cost is tr CM and the only equation bounds tr AM + ½·Σ S∘M∘M."""
+        return None if len(self._free) else self._own_quadric()
+
+    def _own_quadric(self) -> Array | None:
+        return None
 
     @abstractmethod
     def start(self, witness: Array) -> float:
@@ -93,6 +102,9 @@ class _Scaling(Objective):
     def unit(self, witness: Array, least: float) -> tuple[float, float]:
         return 1 / least, 1 / least**2
 
+    def _own_quadric(self) -> Array:
+        return np.multiply.outer([0.0, 1.0, 0.0], self.gamma)
+
     def shift(self, witness: Array) -> Array:
         return np.asarray(super().shift(witness) / self.multipliers[0])
 
@@ -113,6 +125,9 @@ class _Eigenvalue(Objective):
 
     def unit(self, witness: Array, least: float) -> tuple[float, float]:
         return float(np.vdot(witness, self.gamma)) - least, 1.0
+
+    def _own_quadric(self) -> Array:
+        return np.array([self.gamma, np.eye(len(self.gamma)), 0 * self.gamma])
 
     def _own_model(self, root: Array, witness: Array) -> Expansion:
         row, residual = self.form.pack(root.T @ root), np.array([1 - witness.trace()])
@@ -151,6 +166,9 @@ class _Significance(_WithErrorBars):
 
     def _measured_shift(self, witness: Array) -> Array:
         return np.asarray(self.multipliers[0] * self._sigma**2 * witness)
+
+    def _own_quadric(self) -> Array:
+        return np.array([self.gamma, 0 * self.gamma, self._sigma**2])
 
     def _own_model(self, root: Array, witness: Array) -> Expansion:
         room, size = self.pairs

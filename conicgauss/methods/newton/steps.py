@@ -10,6 +10,14 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.cholesky import cholesky
 from conicgauss.runtime.jit import kernel
 
+# The share of the way to the boundary for a step, for one after a retreat, and for centring.
+BOLD, WARY, CAUTIOUS = 0.92, 0.75, 0.6
+SAFE_GAP = 1e-2  # iterates with a wider gap are still well centred
+SETTLING_STEPS = 5  # before these, a value of 0 says nothing about the optimum
+# How often, and by how much, a step is shortened if it would widen the gap.
+MOST_ATTEMPTS, SHORTENING = 4, 0.6
+# A predictor that is stopped short of this length overstates the terms of second order.
+TRUSTED_LENGTH = 0.7
 _ROOT_TWO = np.sqrt(2.0)
 # NumPy scalars, since numba compiles a callee once for each literal that it is given.
 _PLAIN, _TRANSPOSED = np.uint8(0), np.uint8(1)

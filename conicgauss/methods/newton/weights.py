@@ -109,7 +109,7 @@ class WeightNewton:
         self._start()
         return True
 
-    def step(self, tol: float) -> None:
+    def step(self, tol: float, goal: float) -> None:
         at, self.steps = self._at, self.steps + 1
         system = _WeightSystem(self._data, at, self._cost, len(self.labels))
         target, targets = np.zeros(at.dual.shape), -at.scalars.prod(axis=0)

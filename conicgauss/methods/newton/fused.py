@@ -1,0 +1,199 @@
+"""Many ordinary steps of `method` with a dense Hessian, in one call that frees the interpreter.
+
+A small problem would otherwise spend most of its time between the kernels. Anything unusual ends
+the run, and is left to `method`, which takes the same steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conicgauss.cuts.spectra import fill_spectra
+from conicgauss.methods.newton import hessian, linear, steps
+from conicgauss.methods.newton.steps import (
+    BOLD,
+    MOST_ATTEMPTS,
+    SETTLING_STEPS,
+    SHORTENING,
+    TRUSTED_LENGTH,
+)
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.jit import kernel
+from conicgauss.runtime.lapack import (
+    LEFT,
+    NOT_UNIT,
+    PLAIN,
+    TRANSPOSED,
+    UPPER,
+    dgemm,
+    dgetrf,
+    dpotrf,
+    dtrsm,
+)
+
+
+class Path(NamedTuple):
+    """Iterates as `method` keeps them, of which the first is given. `numbers` are τ, y and the gap."""
+
+    matrices: Array
+    scalars: Array
+    numbers: Array
+
+
+@kernel
+def follow(
+    layout: hessian.Layout,
+    quadric: Array,
+    labels: Array,
+    sizes: Array,
+    spectra: tuple[Array, Array, Array],
+    path: Path,
+    taken: int,
+    goal: float,
+) -> int:
+    """Extend `path` until the gap is down to `goal`, and return the place of its last iterate.
+
+    `quadric` is that of `Objective`. `spectra` belong to the first iterate, and are overwritten.
+    """
+    count, order = len(labels), len(layout.position)
+    for here in range(len(path.numbers) - 1):
+        if not _step(layout, quadric, labels, sizes, spectra, path, here):
+            return here
+        matrices, numbers = path.matrices[here + 1], path.numbers[here + 1]
+        numbers[0], least, total = steps.settle(
+            spectra[0], matrices[2], numbers[0], path.scalars[here + 1]
+        )
+        if not (total > 0 and least > 0):
+            return here
+        cost = 0.0
+        for a in range(order):
+            for b in range(order):
+                cost += quadric[0, a, b] * matrices[3, a, b]
+        in_sigmas = path.scalars.shape[2] > count
+        value = max(least - cost, 0.0) if in_sigmas else abs(least - cost)
+        numbers[2] = total / least / max(least, 1.0) if cost == 0 else total / max(1.0, value)
+        if numbers[2] <= goal or (in_sigmas and value == 0 and taken + here + 1 >= SETTLING_STEPS):
+            return here + 1
+    return len(path.numbers) - 1
+
+
+@kernel
+def _step(
+    layout: hessian.Layout,
+    quadric: Array,
+    labels: Array,
+    sizes: Array,
+    spectra: tuple[Array, Array, Array],
+    path: Path,
+    here: int,
+) -> bool:
+    matrices, scalars, numbers = path.matrices[here], path.scalars[here], path.numbers[here]
+    (traces, values, vectors), position = spectra, layout.position
+    count, order, unknowns, pairs = len(labels), len(position), len(layout.rows), scalars.shape[1]
+    # The equation's row lies below the gradients, where it gets its sign for the border.
+    border, forces = np.zeros((count + 1, unknowns)), np.zeros((5, unknowns))
+    mean, force, step, cost = forces[0], forces[1], forces[2], forces[3]
+    work, lists = np.zeros((4, order, order)), np.zeros((3, pairs))
+    target, curvature, changes = work[0], work[1], work[2:]
+    targets, moves, ends = lists[0], lists[1:], np.zeros(2)
+    ends[0] = 1.0 if pairs == count else 0.5 - scalars[0, count]
+    ends[1] = 0.0 if pairs == count else scalars[0, count] / scalars[1, count]
+    for a in range(order):
+        for b in range(order):
+            bent = quadric[2, a, b] * matrices[3, a, b]
+            changes[0, a, b] = quadric[1, a, b] + bent
+            ends[0] -= (quadric[1, a, b] + bent / 2) * matrices[3, a, b]
+            curvature[a, b] = quadric[2, a, b] * scalars[1, pairs - 1]
+    steps.packed_gradients(vectors, position, border[:count])
+    steps.add_congruence(quadric[0], matrices[0], position, cost)
+    steps.add_congruence(changes[0], matrices[0], position, border[count])
+    steps.centre(border[:count], scalars, cost, border[count:], numbers[1:2], forces, targets)
+    for i in range(unknowns):
+        border[count, i] = -border[count, i]
+    blocks, bending = (sizes, scalars[1], values, vectors), curvature[: order * (pairs - count)]
+    lower = _hessian(layout, blocks, matrices[0], matrices[2], bending)
+    small, pivots = np.empty((count + 2, count + 2)), np.empty(count + 2, np.int32)
+    if not _factor(lower, border, scalars, ends[1:], small, pivots):
+        return False
+    solution, residual, length, rise = np.empty(count + 2), np.empty(1), 1.0, 0.0
+    for is_final in range(2):
+        if is_final:
+            share = min(1.0, length / TRUSTED_LENGTH) ** 0.5
+            for i in range(changes.size):
+                changes.flat[i] *= share
+            for i in range(moves.size):
+                moves.flat[i] *= share
+            steps.corrector(matrices[1:3], changes, scalars, moves, length / share, target, targets)
+            steps.add_curvature(
+                sizes, values, vectors, changes[0], scalars, moves, position, force, targets
+            )
+        for i in range(unknowns):
+            step[i] = force[i]
+        steps.add_packed(1.0, target, position, step)
+        residual[0] = ends[0] - (targets[count] / scalars[1, count] if pairs > count else 0.0)
+        linear.substitute(
+            lower, border, small, pivots, count, scalars, targets, residual, step, solution, moves
+        )
+        for i in range(count, pairs):
+            moves[0, i] = (targets[i] - scalars[0, i] * solution[count]) / scalars[1, i]
+            moves[1, i] = solution[count]
+        rise = solution[count + 1]
+        rise += steps.matrix_steps(step, mean, position, matrices[2], target, changes)
+        share = BOLD if is_final else 1.0
+        length = share * steps.longest_step(matrices[1:3], changes, scalars, moves, 1 / share)
+        if not length > 0:
+            return False
+    total = steps.settle(traces, matrices[2], numbers[0], scalars)[2]
+    moved, after, ahead = path.matrices[here + 1], path.scalars[here + 1], path.numbers[here + 1]
+    for _ in range(MOST_ATTEMPTS):
+        if not steps.move(matrices[0], matrices[1:3], changes, length, moved):
+            return False
+        for i in range(after.size):
+            after.flat[i] = scalars.flat[i] + length * moves.flat[i]
+        ahead[0], ahead[1] = numbers[0] + length * rise, numbers[1] + length * solution[count]
+        fill_spectra(moved[0], labels, np.bool_(True), traces, values, vectors)
+        if not ahead[0] - steps.highest_level(traces, after) > total:
+            break
+        length *= SHORTENING
+    return True
+
+
+@kernel
+def _hessian(
+    layout: hessian.Layout, blocks: hessian.Blocks, root: Array, dual: Array, curvature: Array
+) -> Array:
+    size, skews, spare = len(layout.rows) + 1, layout.skew_size + 1, len(curvature) + 2
+    rows = spare + blocks[2].size
+    left, right, skew = np.empty((rows, size)), np.empty((rows, size)), np.empty((rows, skews))
+    hessian.fill_factors(layout, root, dual, curvature, left, right)
+    count = hessian.fill_columns(layout, blocks, np.intp(0), len(blocks[0]), left[spare:], skew)
+    for i in range(spare, spare + count):
+        for j in range(size):
+            right[i, j] = left[i, j]
+    plain, crossed = np.empty((size, size)), np.empty((skews, skews))
+    rows = spare + count
+    dgemm((PLAIN, TRANSPOSED, size, size, rows, 1.0, left, size, right, size, 0.0, plain, size))
+    dgemm(
+        (PLAIN, TRANSPOSED, skews, skews, count, 1.0, skew, skews, skew, skews, 0.0, crossed, skews)
+    )
+    lower = np.empty((size - 1, size - 1))
+    hessian.gather(layout, plain, crossed, lower)
+    return lower
+
+
+@kernel
+def _factor(
+    lower: Array, border: Array, scalars: Array, softness: Array, small: Array, pivots: Array
+) -> bool:
+    """As `linear.FactoredSystem` does, in place."""
+    size, rows = len(lower), len(border)
+    if dpotrf((UPPER, size, lower, size)):
+        return False
+    dtrsm((LEFT, UPPER, TRANSPOSED, NOT_UNIT, size, rows, 1.0, lower, size, border, size))
+    gram = np.empty((rows, rows))
+    dgemm((TRANSPOSED, PLAIN, rows, rows, size, 1.0, border, size, border, size, 0.0, gram, rows))
+    linear.fill_complement(gram, scalars, softness, small)
+    failed = dgetrf((rows + 1, rows + 1, small, rows + 1, pivots))
+    for i in range(rows + 1):
+        pivots[i] -= 1
+    return failed == 0
