@@ -22,8 +22,12 @@ BARRED["readers"] = {"conic", "evidence", "theorems", "api"}
 NEVER = {"cvxpy", "picos", "pickle"}
 # Public despite their names: those of named tuples, of notebooks and of `os`.
 NOT_PRIVATE = {"_replace", "_repr_html_", "_repr_png_", "_exit"}
-# The standard pools tell their width in no other way.
-EXCUSED = ["runtime.tasks reads _max_workers"]
+# The standard pools tell their width in no other way, nor Dask's executor its client and options.
+EXCUSED = [
+    "runtime.cluster reads _client",
+    "runtime.cluster reads _kwargs",
+    "runtime.tasks reads _max_workers",
+]
 
 
 def parsed(sources):
@@ -135,7 +139,7 @@ def test_no_imports_form_a_circle(package):
 
 
 def test_private_members_stay_in_their_module(package):
-    assert list(trespasses(package)) == EXCUSED
+    assert sorted(trespasses(package)) == EXCUSED
 
 
 def test_no_two_classes_share_a_name(package):

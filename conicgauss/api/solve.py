@@ -14,6 +14,7 @@ from conicgauss.methods.job import Job
 from conicgauss.methods.single_program import solve_single
 from conicgauss.runtime.arrays import one_of, positive_number, whole_number
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.cluster import in_place_of_dask
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import BACKENDS
@@ -91,9 +92,8 @@ def check_time_limit(time_limit: float | None) -> None:
 
 
 def as_executor(executor: object) -> Executor | None:
-    """Accept a `concurrent.futures.Executor`, or a Dask client, which can make one."""
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
+    """Accept a `concurrent.futures.Executor`, or a Dask client."""
+    executor = in_place_of_dask(executor)
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     return executor
