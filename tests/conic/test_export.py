@@ -40,6 +40,19 @@ def by_csdp(path):
     return stated_scale(path.read_text()) * float(objective[1]), x
 
 
+def by_dsdp(path):
+    """DSDP maximises −cᵀx."""
+    if shutil.which("dsdp5") is None:
+        pytest.skip("dsdp5 is not on PATH; Debian's package is dsdp")
+    answer = path.with_suffix(".sol")
+    words = ["dsdp5", path.name, "-save", answer.name]
+    ended = subprocess.run(words, capture_output=True, text=True, cwd=path.parent)
+    objective = re.search(r"DSDP Solution: +(\S+)", ended.stdout)
+    assert objective, ended.stdout
+    x = np.array(answer.read_text().splitlines()[0].split(), float)
+    return -stated_scale(path.read_text()) * float(objective[1]), x
+
+
 def by_picos(path):
     picos = pytest.importorskip("picos")
     pytest.importorskip("cvxopt")
@@ -85,13 +98,14 @@ def by_scs(path):
         return file["value_scale"] * answer["info"]["pobj"], answer["x"]
 
 
-READERS = {"sdpa": by_csdp, "cbf": by_picos, "sedumi": as_sedumi_would, "npz": by_scs}
+READERS = {"csdp": by_csdp, "dsdp": by_dsdp, "cbf": by_picos, "sedumi": as_sedumi_would}
+READERS |= {"npz": by_scs}
 
 
-def solved(program, format, folder):
-    path = folder / f"program{FORMATS[format]}"
+def solved(program, reader, folder):
+    path = folder / f"program{FORMATS.get(reader, FORMATS['sdpa'])}"
     program.write(path)
-    return READERS[format](path)
+    return READERS[reader](path)
 
 
 def test_every_problem_has_a_case():
@@ -99,21 +113,47 @@ def test_every_problem_has_a_case():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("reader", READERS)
 @pytest.mark.parametrize("case", THEOREMS)
-def test_each_theorem_gives_its_reference_value(tmp_path, case, format):
+def test_each_theorem_gives_its_reference_value(tmp_path, case, reader):
     problem, value = THEOREMS[case]
-    assert_value(solved(problem.compile(), format, tmp_path)[0], value)
+    assert_value(solved(problem.compile(), reader, tmp_path)[0], value)
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("reader", ["csdp", "dsdp"])
+@pytest.mark.parametrize("test", [cg.EigenvalueTest, cg.DistanceTest])
+def test_an_sdpa_solver_meets_the_equality(tmp_path, test, reader):
+    problem = test(cg.Covariance(cg.states.ghz().matrix, 0.02, convention="paper"))
+    program = problem.compile()
+    value, x = solved(program, reader, tmp_path)
+    assert program.cones.zero == 1
+    # DSDP stops by the gap in the file's own objective.
+    assert_value(value / program.value_scale, cg.solve(problem).value / program.value_scale)
+    assert_value((program.A @ x)[0], program.b[0])
+
+
+@pytest.mark.parametrize("reader", ["csdp", "dsdp"])
+@pytest.mark.parametrize("sigma", [None, 0.01])
+def test_an_sdpa_solver_gives_the_value_of_measured_variances(tmp_path, sigma, reader):
+    combinations = ["x1 - x2", "x2 - x3", "p1 + p2 + p3"]
+    problem = cg.VarianceTest(combinations, [0.2, 0.25, 0.3], sigma, vacuum=0.5)
+    assert_value(solved(problem.compile(), reader, tmp_path)[0], cg.solve(problem).value)
+
+
+def test_equalities_that_fix_the_objective_are_refused(tmp_path):
+    program = program_of([[1, 1], [-1, 0]], [1, 0], [2, 2], zero=1, nonnegative=1)
+    with pytest.raises(cg.InputError, match="linearly dependent"):
+        program.write(tmp_path / "program.dat-s")
+
+
+@pytest.mark.parametrize("reader", READERS)
 @pytest.mark.parametrize("case", KNOWN)
-def test_the_variables_of_the_file_are_the_programs(tmp_path, monkeypatch, case, format):
+def test_the_variables_of_the_file_are_the_programs(tmp_path, monkeypatch, case, reader):
     monkeypatch.setattr(terms, "PIECE", 17)
     known = KNOWN[case]
-    value, x = solved(known.program, format, tmp_path)
+    value, x = solved(known.program, reader, tmp_path)
     assert_value(value, known.value)
-    assert len(x) == len(known.x) + (known.program.P is not None and format != "npz")
+    assert len(x) == len(known.x) + (known.program.P is not None and reader != "npz")
     np.testing.assert_allclose(x[: len(known.x)], known.x, atol=1e-3)
 
 
@@ -139,7 +179,7 @@ def test_mosek_reads_the_cbf_and_accepts_the_solution(tmp_path, case):
 def test_csdp_accepts_a_variable_that_no_row_uses(tmp_path):
     stored_zero = scipy.sparse.csc_matrix(([-1.0, 0.0], [0, 0], [0, 0, 1, 2]), (1, 3))
     program = program_of(stored_zero, [-2], [0, 1, 0], nonnegative=1)
-    assert_value(solved(program, "sdpa", tmp_path)[0], 2)
+    assert_value(solved(program, "csdp", tmp_path)[0], 2)
 
 
 def test_the_streamed_matrix_has_the_bytes_that_scipy_writes(tmp_path):

@@ -1,8 +1,8 @@
 """SDPA sparse: minimise cᵀx subject to Σ xᵢFᵢ − F₀ ⪰ 0.
 
-A diagonal block holds the zero and nonnegative rows, then the zero rows again with the other
-sign, then a sign for each variable that no row uses. Each second-order cone becomes an arrow
-matrix. The program's own matrices come last.
+A diagonal block holds an inequality for each equality (see `equalities.py`), the nonnegative rows,
+and a sign for each variable that no row uses. Each second-order cone becomes an arrow matrix. The
+program's own matrices come last.
 """
 
 from itertools import chain
@@ -17,10 +17,10 @@ from conicgauss.runtime.arrays import Array
 
 
 def write(program: ConicData, stream: BinaryIO) -> None:
-    terms = Terms(program)
-    cones, linear = terms.cones, terms.cones.zero + terms.cones.nonnegative
+    terms = Terms(program, equalities=False)
+    cones, linear = terms.cones, terms.cones.nonnegative
     unused = np.concatenate([_unused(piece) for piece in terms.coefficients()])
-    diagonal = linear + cones.zero + len(unused)
+    diagonal = linear + len(unused)
     first_arrow = int(diagonal > 0)
     first_matrix = first_arrow + len(cones.second_order)
     arrow_starts = linear + np.cumsum(cones.second_order) - cones.second_order
@@ -32,8 +32,8 @@ def write(program: ConicData, stream: BinaryIO) -> None:
         stream.write(table(variable + 1, blocks + 1, j + 1, i + 1, value))
 
     remarks = terms.remarks("sdpa", "c'x")
-    if cones.zero:
-        remarks.append("Each equality is written as two inequalities.")
+    if program.cones.zero:
+        remarks.append("Each equality is written as an inequality that is tight at the optimum.")
     if len(cones.second_order):
         remarks.append("A second-order cone (t, u) is written as the matrix [[t, u'], [u, t I]].")
     if len(unused):
@@ -50,8 +50,6 @@ def write(program: ConicData, stream: BinaryIO) -> None:
         variable, row, value = piece.scalars.variable, piece.scalars.row, piece.scalars.value
         at = row < linear
         put(variable[at], 0, row[at], row[at], value[at])
-        at = row < cones.zero
-        put(variable[at], 0, linear + row[at], linear + row[at], -value[at])
         at = row >= linear
         variable, row, value = variable[at], row[at], value[at]
         cone = np.searchsorted(arrow_starts, row, "right") - 1
@@ -65,7 +63,7 @@ def write(program: ConicData, stream: BinaryIO) -> None:
         put(found.variable, first_matrix + found.block, found.i, found.j, found.value)
 
     # Readers reject an empty Fᵢ. The sign is the one in which the objective does not rise.
-    places = linear + cones.zero + np.arange(len(unused))
+    places = linear + np.arange(len(unused))
     put(unused, 0, places, places, np.where(terms.c[unused] > 0, -1.0, 1.0))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from conicgauss.conic.data import ConicData
 from conicgauss.conic.epigraph import with_linear_objective
 from conicgauss.conic.export import value_scale
+from conicgauss.conic.export.equalities import without_equalities
 from conicgauss.conic.layouts import real_cones
 from conicgauss.conic.svec import packed_size, packing
 from conicgauss.runtime.arrays import Array
@@ -51,10 +52,12 @@ class Piece:
 class Terms:
     """`c` and `cones` describe the reformulated program, whose x starts with the original's."""
 
-    def __init__(self, program: ConicData) -> None:
+    def __init__(self, program: ConicData, equalities: bool = True) -> None:
         self._original = program
         require_memory(_memory(program), f"writing {program!r}", "The format 'npz' needs none.")
         self._program = with_linear_objective(program)
+        if not equalities:
+            self._program = without_equalities(self._program)
         cones = self._program.cones
         self.c, self.cones = self._program.c, real_cones(cones)
         self._orders = np.concatenate([cones.psd, cones.hermitian])
