@@ -1,29 +1,46 @@
 """Refusal of jobs that cannot fit, and a hint to the allocator."""
 
+import math
+import sys
 from decimal import Decimal
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from conicgauss.errors import TooLargeError
+from conicgauss.runtime import cgroups
+from conicgauss.runtime.threads import cores
 
 _ALWAYS_FITS = 64e6  # less than the imports take, so the system need not be asked
 _TEMPORARY_BYTES = 2**24  # within the 32 MB up to which glibc adapts
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Address space that is mapped but hardly used: a thread's stack, heap and BLAS buffers, and the
+# libraries that a job loads. Native code that is denied it ends the process.
+_MAPPED_BY_A_THREAD, _MAPPED_BY_LIBRARIES = 150e6, 250e6
+_MAPPED_FOR_A_BYTE = 2  # SCS maps so much for each byte of its estimate
 
 
 def available_bytes() -> int:
-    """The free memory of the machine, or its container's limit if that is lower."""
+    """The free memory of the machine, or less if a control group or `ulimit` says so."""
     import psutil
 
-    limits = [int(psutil.virtual_memory().available)]
-    for name in _CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)
+    return int(max(0, min(psutil.virtual_memory().available, cgroups.free_bytes(), _mappable())))
+
+
+def _mappable() -> float:
+    """The largest job that `ulimit -v` and `ulimit -d` allow. Only Linux enforces them."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    import psutil
+
+    mapped, least = psutil.Process().memory_info(), math.inf
+    for kind, used in ((resource.RLIMIT_AS, mapped.vms), (resource.RLIMIT_DATA, mapped.data)):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            least = min(least, limit - used)
+    # Under a tight limit, many threads share their heaps.
+    threads = min(cores() * _MAPPED_BY_A_THREAD, least / 4)
+    return (least - threads - _MAPPED_BY_LIBRARIES) / _MAPPED_FOR_A_BYTE
 
 
 @cache
@@ -42,7 +59,8 @@ def fits(needed: float) -> bool:
 def require_memory(needed: float, job: str, remedy: str) -> None:
     """Raise `TooLargeError` unless `needed` bytes are free."""
     if not fits(needed):
+        cause = " under the process's `ulimit`" if needed > _mappable() else ""
         raise TooLargeError(
             f"{job} needs about {Decimal(int(needed)) / 10**9:.3g} GB of memory, and "
-            f"{available_bytes() / 1e9:.3g} GB are available. {remedy}"
+            f"{available_bytes() / 1e9:.3g} GB are available{cause}. {remedy}"
         )

@@ -1,5 +1,6 @@
 """How many threads the library and BLAS may use."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -8,6 +9,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
+
+from conicgauss.runtime import cgroups
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -19,7 +22,14 @@ def cores() -> int:
     """The number of threads for a sweep: all usable cores, or one inside `serial`."""
     if _SERIAL.get():
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(count or 1, _quota()))
+
+
+@cache
+def _quota() -> float:
+    """Read once, since that takes a hundred times as long as the rest of `cores`."""
+    return cgroups.cpu_quota()
 
 
 @cache

@@ -1,0 +1,107 @@
+"""The memory and the cores that control groups and `ulimit` allow."""
+
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import conicgauss as cg
+from conicgauss.runtime import cgroups, memory, threads
+
+MB = 10**6
+linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+
+
+@pytest.fixture
+def tree(tmp_path, monkeypatch):
+    """Lay out groups under one mount, on a machine with 64 cores and 64 GB."""
+
+    def build(membership, mount, files, root="/"):
+        folder = str(tmp_path / "the groups").replace(" ", "\\040")
+        (tmp_path / "cgroup").write_text(f"9:name=systemd:/other\n{membership}\n")
+        lines = [
+            "2 1 8:1 / / rw - ext4 /dev/a rw",
+            f"3 2 0:9 {root} {folder} rw shared:4 - {mount}",
+        ]
+        (tmp_path / "mountinfo").write_text("\n".join(lines) + "\n")
+        for name, text in files.items():
+            (path := tmp_path / "the groups" / name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(f"{text}\n")
+
+    monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=64_000 * MB))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    threads._quota.cache_clear()
+    yield build
+    threads._quota.cache_clear()
+
+
+def test_the_tightest_group_of_version_2_counts(tree):
+    files = {
+        "job/memory.max": 900 * MB,
+        "job/memory.current": 800 * MB,
+        "job/memory.stat": f"file {400 * MB}\nactive_file {100 * MB}\ninactive_file {200 * MB}",
+        "job/cpu.max": "250000 100000",
+        "job/step/memory.max": 700 * MB,
+        "job/step/memory.current": 100 * MB,
+        "job/step/cpu.max": "800000 100000",
+        "job/step/task/memory.max": "max",
+        "job/step/task/cpu.max": "max 100000",
+        "job/sibling/memory.max": MB,
+    }
+    tree("0::/job/step/task", "cgroup2 cgroup2 rw", files)
+    assert (memory.available_bytes(), threads.cores()) == (400 * MB, 3)
+
+
+@pytest.mark.parametrize(("root", "job"), [("/", "slurm/job/"), ("/slurm/job", "")])
+def test_the_tightest_group_of_version_1_counts(tree, root, job):
+    files = {
+        f"{job}memory.limit_in_bytes": 900 * MB,
+        f"{job}memory.usage_in_bytes": 800 * MB,
+        f"{job}memory.stat": f"inactive_file 0\ntotal_inactive_file {200 * MB}",
+        f"{job}cpu.cfs_quota_us": -1,
+        f"{job}cpu.cfs_period_us": 100000,
+        f"{job}step/memory.limit_in_bytes": 9223372036854771712,
+        f"{job}step/cpu.cfs_quota_us": 50000,
+        f"{job}step/cpu.cfs_period_us": 100000,
+    }
+    tree("4:cpu,memory:/slurm/job/step", "cgroup cgroup rw,cpu,memory", files, root)
+    assert (memory.available_bytes(), threads.cores()) == (300 * MB, 1)
+
+
+def test_without_groups_the_machine_counts(tree):
+    assert (memory.available_bytes(), threads.cores()) == (64_000 * MB, 64)
+
+
+def test_the_quota_is_read_once(tree):
+    tree("0::/", "cgroup2 cgroup2 rw", {"cpu.max": "200000 100000"})
+    assert threads.cores() == 2
+    (cgroups.PROCESS / "cgroup").unlink()
+    assert threads.cores() == 2
+
+
+def limited(flag, *words):
+    command = ["sh", "-c", f'ulimit {flag} 4000000; exec "$@"', "sh", sys.executable, *words]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600)
+
+
+@linux
+@pytest.mark.slow
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_ulimit_counts_less_what_is_mapped(flag):
+    code = (
+        "import numpy; from conicgauss.runtime.memory import available_bytes\n"
+        "held = numpy.empty(2 * 10**9, 'u1'); print(available_bytes())"
+    )
+    assert 0 < int(limited(flag, "-c", code).stdout) < (4_096 - 2_000) * MB / 2
+
+
+@linux
+@pytest.mark.slow
+def test_a_solver_that_would_exceed_ulimit_is_not_started(tmp_path):
+    np.save(path := tmp_path / "wide.npy", cg.states.random_state(100, 0).matrix)
+    ended = limited("-v", "-m", "conicgauss", "test", path, "--solver", "scs")
+    assert ended.returncode == 2 and "under the process's `ulimit`" in ended.stderr
