@@ -2,6 +2,8 @@
 
 import warnings
 
+from conicgauss.spelling import legible
+
 
 def printable(text: object) -> str:
     """With escapes in place of whatever could steer a terminal, or hide on it."""
@@ -20,7 +22,10 @@ class ConicGaussError(Exception):
     """Root of all errors of this library. Each argument is a line of the message."""
 
     def __str__(self) -> str:
-        return "\n".join(map(printable, self.args))
+        return legible("\n".join(map(printable, self.args)))
+
+    def __repr__(self) -> str:
+        return legible(super().__repr__())
 
 
 class InputError(ConicGaussError, ValueError):
@@ -41,7 +46,7 @@ class TooLargeError(InputError):
 
 
 class MissingDependencyError(ConicGaussError, ImportError):
-    """An optional package, or its licence, is absent."""
+    """An optional package, or its licence, is absent or broken."""
 
 
 class SolverError(ConicGaussError):

@@ -21,6 +21,7 @@ from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores, one_blas_thread
+from conicgauss.spelling import legible
 from conicgauss.theorems.base import Rows, Theorem
 from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.variances import OnVariances
@@ -47,7 +48,7 @@ class ExactProof:
     entangled: bool
 
     def __repr__(self) -> str:
-        return f"<ExactProof: {self._inequality()}>"
+        return legible(f"<ExactProof: {self._inequality()}>")
 
     def to_dict(self) -> Json:
         """Fractions as text, such as "3/4"."""

@@ -8,6 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from conicgauss.errors import printable
 from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.mixture import Mixture
+from conicgauss.spelling import legible
 from conicgauss.theorems.base import Rows
 
 VISIBLE_WEIGHT = 1e-4  # lighter partitions are what an interior point leaves behind
@@ -44,9 +45,9 @@ def outward(bound: float, direction: str, digits: int = 9) -> str:
 
 def as_text(headline: str, rows: Rows) -> str:
     """A headline over named, wrapped rows."""
-    lines = [headline]
+    lines = [legible(headline)]
     for name, text in rows:
-        line, indent = f"  {name:<12}{printable(text)}", " " * 14
+        line, indent = f"  {legible(name):<12}{legible(printable(text))}", " " * 14
         lines.append(textwrap.fill(line, WIDTH, subsequent_indent=indent, break_on_hyphens=False))
     return "\n".join(lines).replace("\N{NO-BREAK SPACE}", " ")
 

@@ -14,6 +14,7 @@ from conicgauss.evidence.witness import Witness
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.spelling import legible
 from conicgauss.theorems.base import Rows, Theorem
 from conicgauss.theorems.certainty import cut_short
 
@@ -154,7 +155,7 @@ class Result(Duals, Generic[ProblemT]):
         write_archive(path, "certificate", header, arrays)
 
     def __repr__(self) -> str:
-        return f"<Result: {self.verdict}, {value_line(self)}>"
+        return legible(f"<Result: {self.verdict}, {value_line(self)}>")
 
     def __str__(self) -> str:
         return report_text(self)

@@ -1,5 +1,6 @@
 """`conicgauss batch`."""
 
+import glob
 import math
 import os
 import sys
@@ -17,10 +18,12 @@ from conicgauss.api.solve import check_options
 from conicgauss.checking.result import remarks
 from conicgauss.cli import options, reading, results
 from conicgauss.cli.reconstruct import reconstructed
+from conicgauss.cli.remedies import too_large
 from conicgauss.errors import (
     ConicGaussError,
     ConventionWarning,
     InputError,
+    TooLargeError,
     UnphysicalError,
     printable,
 )
@@ -43,7 +46,7 @@ _Read = tuple[Index | None, Covariance | ConicGaussError]
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="a matrix, or a stack of them")
+    add("files", nargs="+", metavar="FILE", help="a matrix, a stack, or a pattern like *.txt")
     add("--output", metavar="FILE", help="a .csv or .jsonl file; the same command resumes it")
     add("--json", action="store_true", help="print JSON Lines instead of CSV")
     add("--workers", type=int, metavar="N", help="processes on this machine (default: all cores)")
@@ -110,10 +113,21 @@ def _check_flags(arguments: Namespace) -> None:
 def _inputs(arguments: Namespace) -> list[str]:
     """The files without the output, which a pattern such as *.csv takes in on a second run."""
     output = arguments.output and os.path.realpath(arguments.output)
-    files = [path for path in arguments.files if os.path.realpath(path) != output]
+    named = chain.from_iterable(map(_expanded, arguments.files))
+    files = [path for path in named if os.path.realpath(path) != output]
     if not files:
         raise InputError(f"{arguments.output} cannot be both the input and the output")
     return files
+
+
+def _expanded(word: str) -> list[str]:
+    """The matches of a pattern that the shell has left as it is, as those of Windows do."""
+    pattern = os.path.expanduser(word)
+    if os.path.lexists(pattern) or not set(word) & set("*?["):
+        return [word]
+    if not (matches := sorted(glob.glob(pattern))):
+        raise InputError(f"no file matches the pattern {word}")
+    return matches
 
 
 @dataclass(frozen=True)
@@ -200,6 +214,8 @@ def _row(settings: Namespace, entry: _Input) -> Json:
 
     claims = options.claims(settings, entry.claims)
     result = outcome_of(build, **options.solving_options(settings), claims=claims)
+    if isinstance(result, TooLargeError):
+        result = too_large(result, settings)
     if isinstance(result, ConicGaussError):
         return _failed(entry, result)
     cautions = remarks(result) if result.verdict == "entangled" else result.notes

@@ -2,16 +2,24 @@
 
 import argparse
 import gc
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
+from typing import TextIO
 
+from conicgauss.cli import streams
 from conicgauss.cli.options import BAD_INPUT, FAILURE, INTERRUPTED, check_outputs
+from conicgauss.cli.remedies import too_large
 from conicgauss.cli.waiting import announcing_compilation
-from conicgauss.errors import ConicGaussError, InputError, MissingDependencyError, printable
+from conicgauss.errors import (
+    ConicGaussError,
+    InputError,
+    MissingDependencyError,
+    TooLargeError,
+    printable,
+)
 
 COMMANDS = {
     "test": "test a covariance matrix for entanglement",
@@ -34,7 +42,21 @@ class _Version(argparse.Action):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    with streams.guarded_messages():
+        try:
+            with streams.guarded_results() as results:
+                return _run(list(sys.argv[1:] if argv is None else argv), results)
+        except ConicGaussError as error:
+            _say("error", error)
+            return BAD_INPUT if isinstance(error, InputError | MissingDependencyError) else FAILURE
+        except KeyboardInterrupt:
+            _say("error", "interrupted")
+            return INTERRUPTED
+        except BrokenPipeError:
+            return FAILURE
+
+
+def _run(words: list[str], results: TextIO) -> int:
     description = "Checked entanglement tests for covariance matrices."
     parser = argparse.ArgumentParser("conicgauss", description=description, allow_abbrev=False)
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
@@ -47,29 +69,20 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = import_module(f"conicgauss.cli.{name}")
             command.declare(subparser)
     arguments = parser.parse_args(words)
-    arguments.words, arguments.stdout = words, sys.stdout
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        # Standard output is for results alone, and SCS prints there when it is interrupted.
-        with warnings.catch_warnings(), announcing_compilation(), redirect_stdout(sys.stderr):
-            warnings.showwarning = lambda message, *_, **__: _say("warning", printable(message))
-            check_outputs(arguments)
+    arguments.words, arguments.stdout = words, results
+    # Standard output is for results alone, and SCS prints there when it is interrupted.
+    with warnings.catch_warnings(), announcing_compilation(), redirect_stdout(sys.stderr):
+        warnings.showwarning = lambda message, *_, **__: _say("warning", printable(message))
+        check_outputs(arguments)
+        try:
             return int(command.run(arguments))
-    except ConicGaussError as error:
-        _say("error", error)
-        return BAD_INPUT if isinstance(error, InputError | MissingDependencyError) else FAILURE
-    except KeyboardInterrupt:
-        _say("error", "interrupted")
-        return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILURE
+        except (TooLargeError, MemoryError) as error:
+            raise too_large(error, arguments) from error
 
 
 def console() -> int:
     """`main` for a process of its own, which need not search its many modules for garbage."""
+    streams.replace_closed_streams()
     gc.freeze()
     try:
         return main()

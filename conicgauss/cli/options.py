@@ -164,12 +164,16 @@ def emit(arguments: Namespace, text: str, summary: Json) -> None:
     print(json.dumps(summary, allow_nan=False) if arguments.json else text, file=arguments.stdout)
 
 
+def save(arguments: Namespace, result: Result) -> None:
+    """Call this as soon as there is a result: printing can fail, and further steps be slow."""
+    if arguments.save:
+        result.save(arguments.save)
+
+
 def conclude(
     arguments: Namespace, result: Result, text: str, summary: Json, executor: Executor | None
 ) -> int:
-    """Save and print the outcome of a test, with its witness if that was asked for."""
-    if arguments.save:
-        result.save(arguments.save)
+    """Print the outcome of a test, with its witness if that was asked for."""
     if arguments.witness:
         stop = Stop(arguments.time_limit)
         with stop.catching_interrupt():

@@ -35,14 +35,11 @@ def run(arguments: Namespace) -> int:
     if arguments.output and _suffix(arguments.output) not in (*_DELIMITERS, ".npy"):
         raise InputError(f"--output writes .txt, .dat, .csv, .tsv or .npy, not {arguments.output}")
     found = reconstructed(arguments, reading.read_state(arguments))
-    options.emit(arguments, str(found), found.to_dict())
-    if arguments.save:
-        (found.most_probable or found.closest).save(arguments.save)
-    if found.state is None:
-        return options.FAILURE
-    if arguments.output:
+    options.save(arguments, found.most_probable or found.closest)
+    if arguments.output and found.state is not None:
         _write_matrix(arguments.output, found.state)
-    return options.ANSWER
+    options.emit(arguments, str(found), found.to_dict())
+    return options.FAILURE if found.state is None else options.ANSWER
 
 
 def reconstructed(

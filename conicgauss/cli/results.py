@@ -85,12 +85,16 @@ class _JsonLines:
 @dataclass(frozen=True)
 class _Csv:
     version: int = VERSION
+    encoding: str = "utf-8"
 
     @property
     def header(self) -> str:
         return ",".join(COLUMNS[self.version]) + "\n"
 
     def line(self, row: Json) -> str:
+        # The stream would spell σ.txt as sigma.txt, which may be another file.
+        name = row["file"].encode(self.encoding, "backslashreplace").decode(self.encoding)
+        row = row | {"file": name}
         text, cells = io.StringIO(), (_cell(name, row.get(name)) for name in COLUMNS[self.version])
         csv.writer(text, lineterminator="\n").writerow(cells)
         return text.getvalue()
@@ -184,7 +188,7 @@ class Table:
 
 def printed(run: str, as_json: bool, stream: TextIO) -> Table:
     """A table on a stream, such as standard output."""
-    layout = _LAYOUTS[".jsonl" if as_json else ".csv"]
+    layout = _JsonLines() if as_json else _Csv(encoding=stream.encoding or "utf-8")
     stream.write(layout.header)
     return Table(layout, run, lambda line: print(line, end="", file=stream, flush=True))
 

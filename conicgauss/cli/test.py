@@ -61,6 +61,7 @@ def run(arguments: Namespace) -> int:
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
         result, report, summary = _answer(arguments, state, solving)
+        options.save(arguments, result)
         alone = (
             arguments.test or arguments.scan or arguments.depth or result.stopped == "interrupted"
         )

@@ -33,6 +33,7 @@ def run(arguments: Namespace) -> int:
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
         result = solve(problem, checkpoint=arguments.checkpoint, **solving)
+        options.save(arguments, result)
         text, summary = values.added(arguments, result, str(result), result.to_dict())
         return options.conclude(arguments, result, text, summary, executor)
 

@@ -29,6 +29,7 @@ from conicgauss.partitions.partition import (
 )
 from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, useful
 from conicgauss.runtime.threads import Item, on_all_cores, slices
+from conicgauss.spelling import legible
 
 _WORTH_AIMING = 1e-12  # a smaller fault costs nothing if the whole diagonal is raised
 _NUMBERS_AT_ONCE = 2**16  # a thread's temporaries then stay in the cache
@@ -100,7 +101,7 @@ class _Lazy(Sequence[Item]):
         return list(map(self._item, chosen)) if isinstance(chosen, range) else self._item(chosen)
 
     def __repr__(self) -> str:
-        return repr(self[:8])[:-1] + (", …]" if len(self) > 8 else "]")
+        return legible(repr(self[:8])[:-1] + (", …]" if len(self) > 8 else "]"))
 
 
 def by_weight(evidence: PartitionEvidence) -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.symplectic import from_halves, halves, is_reduced, maximising_K, submatrix
 from conicgauss.partitions.partition import Part, PartLike, parse_part
 from conicgauss.runtime.arrays import Array, Json
+from conicgauss.spelling import legible
 
 
 class Summands(NamedTuple):
@@ -50,7 +51,9 @@ class Witness:
         self._solver_K, self._K_scale = solver_K, K_scale
 
     def __repr__(self) -> str:
-        return f"<Witness: tr Mγ = {self.expectation:.7g}, separable bound {self.bound:.7g}>"
+        return legible(
+            f"<Witness: tr Mγ = {self.expectation:.7g}, separable bound {self.bound:.7g}>"
+        )
 
     @property
     def X(self) -> Array:

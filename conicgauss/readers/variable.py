@@ -115,7 +115,7 @@ def reading(what: str) -> Iterator[None]:
     """Report as bad input whatever another package's reader raises on a damaged file."""
     try:
         yield
-    except ConicGaussError:
+    except (ConicGaussError, MemoryError):
         raise
     except Exception as error:
         raise InputError(

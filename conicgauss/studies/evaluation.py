@@ -29,6 +29,7 @@ from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.runtime.arrays import Array, Json, positive_number, whole_number
 from conicgauss.runtime.stopping import Stop
+from conicgauss.spelling import legible
 from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
 from conicgauss.theorems import certainty, wording
 from conicgauss.theorems.base import Rows
@@ -78,7 +79,7 @@ class Evaluation:
         return {name: getattr(self, name) for name in names} | {"notes": notes}
 
     def __repr__(self) -> str:
-        return f"<Evaluation: {self._headline}>"
+        return legible(f"<Evaluation: {self._headline}>")
 
     def __str__(self) -> str:
         return report.as_text(self._headline, self._rows)

@@ -20,6 +20,7 @@ from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.partitions.pairs import PairsLike
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import ProgressOption
+from conicgauss.spelling import legible
 from conicgauss.theorems.base import Rows
 from conicgauss.theorems.closest import ERRONEOUS, READINGS, reading
 from conicgauss.theorems.wording import state_row
@@ -92,7 +93,7 @@ class Reconstruction:
         }
 
     def __repr__(self) -> str:
-        return f"<Reconstruction: {headline(self)}>"
+        return legible(f"<Reconstruction: {headline(self)}>")
 
     def __str__(self) -> str:
         rows = [("closest", value_line(self.closest)), ("reading", READINGS[self.reading])]

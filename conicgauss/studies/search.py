@@ -20,6 +20,7 @@ from conicgauss.partitions.partition import Part, Partition
 from conicgauss.partitions.transposes import PptLike, parse_ppt
 from conicgauss.runtime.arrays import Array, positive_number, whole_number
 from conicgauss.runtime.stopping import Stop
+from conicgauss.spelling import legible
 
 # Optimal witnesses are singular and have no best state; this much of the identity gives them one.
 _RIDGE = 1e-6
@@ -44,7 +45,9 @@ class Search:
         return _proved(self.result)
 
     def __repr__(self) -> str:
-        return f"<Search: ℰ⁺ ≥ {self.measure:.6g}, the best of {len(self.measures)} starts>"
+        return legible(
+            f"<Search: ℰ⁺ ≥ {self.measure:.6g}, the best of {len(self.measures)} starts>"
+        )
 
 
 def alternating_search(

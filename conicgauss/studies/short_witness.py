@@ -17,6 +17,7 @@ from conicgauss.gaussian.masks import same_quadrature
 from conicgauss.methods.fixed_bound import proved_bound
 from conicgauss.partitions.partition import undropped
 from conicgauss.runtime.arrays import Array, Json
+from conicgauss.spelling import legible
 from conicgauss.theorems import certainty, wording
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -36,7 +37,7 @@ class ShortWitness:
         return self.measurement.to_dict() | {"proves": self.proves}
 
     def __str__(self) -> str:
-        return f"{self.measurement}\n{textwrap.fill(self.proves, WIDTH)}"
+        return legible(f"{self.measurement}\n{textwrap.fill(self.proves, WIDTH)}")
 
 
 def shortened(result: Result, limits: Limits) -> ShortWitness:

@@ -146,3 +146,11 @@ def test_a_mask_and_the_errors_of_a_block_belong_to_the_run(command, changed):
     assert "taken as zero" in command(*words)[1][0]["notes"]
     np.savetxt(changed, np.loadtxt(changed), fmt="%g")
     assert command(*words, "--measured=mask.txt")[1][0]["run"] != row["run"]
+
+
+def test_patterns_are_expanded_where_the_shell_leaves_them(run):
+    for name in ("b.txt", "a.txt", "c[1].txt", "c1.txt"):
+        np.savetxt(name, cg.states.ghz().matrix)
+    rows = run("batch c[1].txt ?.txt c[0-9].* --workers 1 --json").out.splitlines()
+    assert [json.loads(row)["file"] for row in rows] == ["c[1].txt", "a.txt", "b.txt", "c1.txt"]
+    assert run("batch a.txt *.dat", 2).err == "error: no file matches the pattern *.dat\n"

@@ -166,3 +166,27 @@ def test_commands_fit_their_subcommand_and_their_words(run):
     (command,) = suggested(run("test --vacuum 0.5 -- cm.npy", status=2).err)
     assert run(command).out.startswith("entangled")
     assert not suggested(run("plot significance cm.npy --vacuum 0.5 --output a.png", status=2).err)
+
+
+@pytest.mark.parametrize("step", ["cli.test.solve", "readers.formats.read_npy"])
+def test_memory_that_runs_out_is_named(run, monkeypatch, step):
+    def exhausted(*_, **__):
+        raise MemoryError("Unable to allocate 3 GiB")
+
+    np.save("in.npy", cg.states.ghz().matrix)
+    monkeypatch.setattr(f"conicgauss.{step}", exhausted)
+    assert "error: the memory ran out (Unable to allocate 3 GiB)" in run("test in.npy", 2).err
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "advice"),
+    [
+        ("test wide.npy --method direct", 2, "Use --method generate,"),
+        ("batch wide.npy --method direct", 1, "Use --method generate,"),
+        ("export wide.npy --output out.cbf", 2, "fewer partitions with --partitions"),
+    ],
+)
+def test_the_advice_on_a_large_job_suits_the_command(run, line, status, advice):
+    np.save("wide.npy", cg.states.symmetric(40).matrix)
+    said = "".join(run(line, status))
+    assert advice in said and "solve(" not in said

@@ -1,0 +1,46 @@
+"""Mathematical symbols spelled in ASCII, for a stream whose encoding lacks them."""
+
+import codecs
+import re
+import sys
+import unicodedata
+
+SPELLED_OUT = "conicgauss.spelled"  # the name of an error handler for `str.encode` and streams
+_SYMBOLS = {
+    **{"≤": "<=", "≥": ">=", "⪰": ">=", "≈": "~", "≠": "!=", "±": "+/-", "×": "x", "·": "*"},
+    **{"−": "-", "–": "-", "—": "-", "⁄": "/", "∘": "o", "‖": "||", "⟨": "<", "⟩": ">"},
+    **{"†": "^dagger", "ħ": "hbar", "√": "sqrt", "∞": "inf", "→": "->", "‰": " per mille"},
+    **{"λ": "lambda", "Λ": "Lambda", "“": '"', "”": '"', "⁺": "+"},
+}
+
+
+def legible(text: str) -> str:
+    """`text` such that `print` can write it to standard output as that is now."""
+    encoding = getattr(sys.stdout, "encoding", None)
+    if text.isascii() or not isinstance(encoding, str):
+        return text
+    return text.encode(encoding, SPELLED_OUT).decode(encoding)
+
+
+def _spelled(letter: str) -> str:
+    if letter in _SYMBOLS:
+        return _SYMBOLS[letter]
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")):
+        return greek[2].lower() if greek[1] == "SMALL" else greek[2].capitalize()
+    if (plain := unicodedata.normalize("NFKC", letter)) != letter:
+        raised = unicodedata.decomposition(letter).startswith("<super>")
+        return "^" * raised + "".join(map(_spelled, plain))
+    return letter.encode("ascii", "backslashreplace").decode()
+
+
+def _replacement(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    text, start = error.object, error.start
+    spelled, before = _spelled(text[start]), text[start - 1 : start]
+    # A word stands apart from its factor: "3 sigma" and "tr M gamma".
+    apart = before.isalnum() and len(spelled) > 1 and spelled.isalpha()
+    return " " * apart + spelled, start + 1
+
+
+codecs.register_error(SPELLED_OUT, _replacement)
