@@ -12,7 +12,7 @@ from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.evaluate import judged_shots
 from conicgauss.cli.reconstruct import asked_for
 from conicgauss.conic.program import DEFAULT_TOL
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, TooLargeError, warn
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.runtime.arrays import Json
 from conicgauss.studies import surveys
@@ -66,9 +66,14 @@ def run(arguments: Namespace) -> int:
             arguments.test or arguments.scan or arguments.depth or result.stopped == "interrupted"
         )
         if state.sigma is not None and not alone:
-            distance = _distance(arguments, state, solving)
-            further.insert(0, ("distance", _distance_row(distance)))
-            extras |= {"significance": summary, "distance": distance.to_dict()}
+            extras["significance"] = summary
+            try:
+                distance = _distance(arguments, state, solving)
+            except (TooLargeError, MemoryError):
+                warn("the distance test is left out, since it does not fit in memory")
+            else:
+                further.insert(0, ("distance", _distance_row(distance)))
+                extras["distance"] = distance.to_dict()
         text, summary = values.added(arguments, result, report(further), summary | extras)
         return options.conclude(arguments, result, text, summary, executor)
 

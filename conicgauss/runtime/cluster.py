@@ -1,5 +1,6 @@
 """A Dask cluster as an executor."""
 
+import logging
 import sys
 import threading
 import time
@@ -103,5 +104,15 @@ def connected(address: str) -> Iterator[Executor]:
     try:
         yield Cluster(client)
     finally:
-        with suppress(OSError):  # the answers are in, whatever became of the scheduler
+        _close(client)
+
+
+def _close(client: Any) -> None:
+    """Quietly: a client that is looking for a lost scheduler logs a traceback when it stops."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with suppress(OSError):
             client.close()
+    finally:
+        log.disabled = was_disabled

@@ -190,3 +190,14 @@ def test_the_advice_on_a_large_job_suits_the_command(run, line, status, advice):
     np.save("wide.npy", cg.states.symmetric(40).matrix)
     said = "".join(run(line, status))
     assert advice in said and "solve(" not in said
+
+
+def test_a_distance_that_does_not_fit_leaves_the_answer(run, monkeypatch):
+    def refused(*_):
+        raise cg.TooLargeError("it needs 3 GB")
+
+    monkeypatch.setattr("conicgauss.cli.test._distance", refused)
+    said = run("test --example ghz --sigma 0.02 --json")
+    assert (
+        json.loads(said.out)["verdict"] == "entangled" and "distance test is left out" in said.err
+    )

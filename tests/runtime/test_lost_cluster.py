@@ -1,8 +1,10 @@
 """A Dask cluster that goes away in the middle of the work."""
 
 import asyncio
+import io
 import itertools
 import json
+import logging
 import threading
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -71,6 +73,16 @@ def ended_during_a_fetch(cluster, end=None):
     ending.join(PATIENCE)
 
 
+@contextmanager
+def logged(name):
+    handler = logging.StreamHandler(io.StringIO())
+    logging.getLogger(name).addHandler(handler)
+    try:
+        yield handler.stream
+    finally:
+        logging.getLogger(name).removeHandler(handler)
+
+
 def bounds(results):
     assert all(result.converged for result in results)
     return np.array([(result.lower, result.upper) for result in results])
@@ -119,8 +131,9 @@ def test_a_command_outlives_its_scheduler(cluster, batch, proof, command, tmp_pa
     expected = batch if command == "batch" else [proof]
     np.save(tmp_path / "in.npy", np.squeeze([one.problem.state.matrix for one in expected]))
     words = [command, str(tmp_path / "in.npy"), "--json", "--scheduler", cluster.scheduler_address]
-    with ended_during_a_fetch(cluster):
+    with ended_during_a_fetch(cluster), logged("distributed.client") as log:
         assert watched(main, words) == 0
+    assert "Traceback" not in log.getvalue()
     rows = map(json.loads, capsys.readouterr().out.splitlines())
     found = np.array([(row["lower"], row["upper"]) for row in rows])
     assert found == pytest.approx(bounds(expected), abs=1e-9)
