@@ -36,11 +36,12 @@ def _spelled(letter: str) -> str:
 def _replacement(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    text, start = error.object, error.start
-    spelled, before = _spelled(text[start]), text[start - 1 : start]
-    # A word stands apart from its factor: "3 sigma" and "tr M gamma".
-    apart = before.isalnum() and len(spelled) > 1 and spelled.isalpha()
-    return " " * apart + spelled, start + 1
+    text, start, end = error.object, error.start, error.start + 1
+    spelled, before, after = _spelled(text[start]), text[start - 1 : start], text[end : end + 1]
+    if len(spelled) > 1 and spelled.isalpha():
+        # A word stands apart from its factor and its indices: "3 sigma" and "gamma_ij".
+        spelled = " " * before.isalnum() + spelled + "_" * (after.isascii() and after.islower())
+    return spelled, end
 
 
 codecs.register_error(SPELLED_OUT, _replacement)

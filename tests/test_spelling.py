@@ -52,11 +52,11 @@ def test_public_objects_can_be_printed(objects, encoding, monkeypatch):
 @pytest.mark.parametrize(
     ("encoding", "expected"),
     [
-        ("utf-8", "tr Mγ ≤ 3σ ± ½, χ² ≥ λ₁ − Ω, ℰ⁺ é"),
-        ("cp1252", "tr M gamma <= 3 sigma ± ½, chi² >= lambda1 - Omega, E+ é"),
-        ("ascii", "tr M gamma <= 3 sigma +/- 1/2, chi^2 >= lambda1 - Omega, E+ \\xe9"),
+        ("utf-8", "tr Mγij ≤ 3σ ± ½, χ² ≥ λ₁ − Ω, ℰ⁺ é"),
+        ("cp1252", "tr M gamma_ij <= 3 sigma ± ½, chi² >= lambda1 - Omega, E+ é"),
+        ("ascii", "tr M gamma_ij <= 3 sigma +/- 1/2, chi^2 >= lambda1 - Omega, E+ \\xe9"),
     ],
 )
 def test_only_what_the_encoding_lacks_is_spelled_out(encoding, expected, monkeypatch):
     printed_in(encoding, monkeypatch)
-    assert legible("tr Mγ ≤ 3σ ± ½, χ² ≥ λ₁ − Ω, ℰ⁺ é") == expected
+    assert legible("tr Mγij ≤ 3σ ± ½, χ² ≥ λ₁ − Ω, ℰ⁺ é") == expected

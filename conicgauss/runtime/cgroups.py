@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 PROCESS = Path("/proc/self")
+_UNLIMITED = 2**62  # version 1 has a huge number in place of "max"
 # For each version: the files of the limit and the usage, and the counts of cache in memory.stat.
 _MEMORY = (
     ("memory.max", "memory.current", ("active_file", "inactive_file")),
@@ -25,7 +26,7 @@ def free_bytes() -> float:
     least = math.inf
     for group in _groups("memory"):
         for limit_file, usage_file, caches in _MEMORY:
-            if limit := _numbers(group / limit_file):
+            if (limit := _numbers(group / limit_file)) and limit[0] < _UNLIMITED:
                 counts = dict(re.findall(r"(\w+) (\d+)", _text(group / "memory.stat")))
                 used = sum(_numbers(group / usage_file))
                 used -= sum(int(counts.get(name, 0)) for name in caches)

@@ -28,7 +28,7 @@ def cores() -> int:
 
 @cache
 def _quota() -> float:
-    """Read once, since that takes a hundred times as long as the rest of `cores`."""
+    """Read once, since that takes hundreds of times as long as the rest of `cores`."""
     return cgroups.cpu_quota()
 
 
