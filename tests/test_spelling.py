@@ -31,7 +31,7 @@ def objects(tmp_path_factory):
         *(state, *problems, *results, problems[0].compile(), verified, verified.exact),
         *(witness, witness.measurement(), wide, wide.partitions, cg.evaluate(witness, state)),
         cg.reconstruct(cg.Covariance(0.99 * state.matrix, 0.02, convention="paper")),
-        cg.entanglement_depth(state),
+        *(cg.entanglement_depth(state), cg.scan(state)),
         cg.exact_value(cg.EigenvalueTest(cg.states.ghz(), "1|23"), 10),
         cg.alternating_search(2, "1", 0, starts=1, rounds=2),
         cg.InputError("σ must be ≥ 0"),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conicgauss.checking.bracket import Bracket, tree_slack
-from conicgauss.checking.programs import LARGE_FAMILY_REMEDY, compile_partitions, program_bytes
+from conicgauss.checking.programs import compile_partitions, program_bytes
 from conicgauss.conic.data import PrimalDual
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import SolverError
@@ -16,7 +16,7 @@ from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.methods import sizes
 from conicgauss.methods.job import Job
 from conicgauss.methods.newton.model import Breakdown
-from conicgauss.methods.routes import AnyNewton, newton_for
+from conicgauss.methods.routes import AnyNewton, conic_remedy, newton_for
 from conicgauss.runtime.arrays import Array
 from conicgauss.solvers.interface import backend
 from conicgauss.theorems.partition_test import PartitionTest
@@ -25,7 +25,6 @@ _MOST_STEPS = 80  # a guard: a solve that converges takes a fraction of these
 _PATIENCE = 5  # checks in a row that fail to halve the gap before Newton's method is given up
 _SETTLED_GAP = 1e-7  # a gap this small is not worth a second attempt
 _NEARLY, _FALLBACK_SECONDS = 1e-4, 1.0  # for a gap this small, a fallback gets only a short try
-_SOLVER_REMEDY = f'{LARGE_FAMILY_REMEDY} The solvers "newton" and "scs" need less memory.'
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,8 +125,9 @@ class Restricted:
         def accept(solved: PrimalDual, status: str) -> bool:
             return self._offer(test.decode(solved, blocks), solved.value, solver, status)
 
+        remedy = conic_remedy(test, solver, len(self.labels))
         try:
-            self._job.run_backend(solver, program, accept, _SOLVER_REMEDY, seconds)
+            self._job.run_backend(solver, program, accept, remedy, seconds)
         except SolverError:
             if not as_fallback or self.candidate is None:
                 raise

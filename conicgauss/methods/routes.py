@@ -4,7 +4,13 @@ import math
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
-from conicgauss.checking.programs import LARGE_FAMILY_REMEDY, require_memory_to_compile
+from conicgauss.checking.programs import (
+    LARGE_FAMILY_REMEDY,
+    compile_partitions,
+    program_bytes,
+    require_memory_to_compile,
+)
+from conicgauss.checking.result import Posed
 from conicgauss.methods import sizes
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hermitian import HermitianNewton
@@ -18,11 +24,13 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import fits, require_memory
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import one_blas_thread
+from conicgauss.solvers.interface import backend
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
 from conicgauss.theorems.variances import OnVariances
 
 AnyNewton = Newton | WeightNewton | HermitianNewton
 _FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
+_SAMPLED_FROM_BYTES = 1e7  # a smaller program is simply compiled, and then measured
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,7 @@ class Plan:
         return one_blas_thread if self.serial_blas else nullcontext()
 
 
-def plan_for(problem: object, test: PartitionTest, solver: str, method: str) -> Plan:
+def plan_for(problem: Posed, test: PartitionTest, solver: str, method: str) -> Plan:
     """Decide the route, and refuse at once what cannot fit in memory."""
     count, automatic = test.family.count, solver == "auto"
     if automatic:
@@ -48,13 +56,37 @@ def plan_for(problem: object, test: PartitionTest, solver: str, method: str) -> 
     if solver != "newton":
         if direct:
             require_memory_to_compile(test)
+        _require_memory_to_solve(problem, test, solver, direct)
         return Plan(solver, direct, fallback)
     needed = _newton_bytes(test, count if direct else min(count, 2 * test.modes))
-    remedy = (
-        LARGE_FAMILY_REMEDY if direct and count > limit else "Use solver='scs', or fewer modes."
-    )
+    remedy = LARGE_FAMILY_REMEDY if direct and count > limit else "Use fewer modes."
     require_memory(needed, f"Newton's method on {problem!r}", remedy)
     return Plan(solver, direct, fallback, test.space.form.size >= sizes.SERIAL_BLAS_FROM)
+
+
+def _require_memory_to_solve(
+    problem: Posed, test: PartitionTest, solver: str, direct: bool
+) -> None:
+    """Judge the first program by what a second partition adds to one."""
+    count = test.family.count if direct else len(test.family.seeds())
+    if program_bytes(test, count) < _SAMPLED_FROM_BYTES:
+        return
+    seed = test.family.seeds()[:1]
+    programs = (compile_partitions(problem, test, seed.repeat(n, axis=0))[0] for n in (1, 2))
+    one, two = map(backend(solver).memory, programs)
+    # A direct solve has average partitions, which can be half as dear as a seed.
+    needed = one + (count - 1) * (two - one) / (2 if direct else 1)
+    job = f"solving {problem!r} with {solver}"
+    require_memory(needed, job, conic_remedy(test, solver, count))
+
+
+def conic_remedy(test: PartitionTest, solver: str, partitions: int) -> str:
+    """What to do if a back end has no memory for so many partitions."""
+    if partitions == test.family.count > 2 * test.modes:
+        return LARGE_FAMILY_REMEDY
+    if newton_fits(test):
+        return "Use solver='newton', which needs less."
+    return "Use fewer modes." if solver == "scs" else "Use solver='scs', or fewer modes."
 
 
 def newton_fits(test: PartitionTest) -> bool:

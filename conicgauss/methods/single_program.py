@@ -86,8 +86,9 @@ def _run_backends(theorem: SingleProgram, names: list[str], best: _Best, job: Jo
         program = compile_single(job.problem, theorem)
     for name in names:
         accept = partial(best.offer_solution, name)
+        remedy = "Use fewer modes." if name == "scs" else "Use solver='scs', which needs less."
         try:
-            job.run_backend(name, program, accept, "SCS needs the least memory: solver='scs'.")
+            job.run_backend(name, program, accept, remedy)
         except SolverError:
             if best.checked is None:
                 raise

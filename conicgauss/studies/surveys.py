@@ -20,6 +20,7 @@ from conicgauss.partitions.partition import Partition, PartitionLike
 from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.progress import counting_bar, shows_bar
+from conicgauss.spelling import legible
 from conicgauss.theorems.base import Rows
 from conicgauss.theorems.certainty import chance
 
@@ -101,7 +102,7 @@ class Scan:
         return self.joint.to_dict() | found | {"stopped": self.stopped or self.joint.stopped}
 
     def __str__(self) -> str:
-        return scan_report(self)
+        return legible(scan_report(self))
 
 
 @dataclass(frozen=True, eq=False)

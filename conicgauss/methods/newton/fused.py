@@ -33,7 +33,7 @@ from conicgauss.runtime.lapack import (
 
 
 class Path(NamedTuple):
-    """Iterates as `method` keeps them, of which the first is given. `numbers` are τ, y and the gap."""
+    """Iterates as `method` keeps them; the first is given. `numbers` are τ, y and the gap."""
 
     matrices: Array
     scalars: Array

@@ -33,9 +33,9 @@ class _Trial(NamedTuple):
 
 
 class IteratedSystem:
-    """Solves the system that `Expansion` states, where H is `product` plus BᵀB for the rows `stiffeners`.
+    """Solves the system that `Expansion` states. `mu` is Z's size.
 
-    `mu` is Z's size. Each solution starts from the one before.
+    H is `product` plus BᵀB for the rows `stiffeners`. Each solution starts from the one before.
     """
 
     def __init__(
