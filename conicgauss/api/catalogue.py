@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -46,9 +47,10 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
 }
 
 
-def parameters(problem: Callable[..., Problem]) -> list[str]:
+@lru_cache(maxsize=32)
+def parameters(problem: Callable[..., Problem]) -> tuple[str, ...]:
     """The first is what the problem is about: "state" or "M"."""
-    return list(inspect.signature(problem).parameters)
+    return tuple(inspect.signature(problem).parameters)
 
 
 def foreign_keywords(problem: Callable[..., Problem], names: Iterable[str]) -> list[str]:

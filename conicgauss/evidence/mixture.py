@@ -8,9 +8,9 @@ import numpy as np
 
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.rounding import negative_part, rounding
-from conicgauss.gaussian.diagnosis import is_definite
 from conicgauss.gaussian.symplectic import (
     diagonal_scale,
+    is_definite,
     omega,
     physicality_matrix,
     scaled_least_eigenvalue,
@@ -33,7 +33,6 @@ from conicgauss.spelling import legible
 
 _WORTH_AIMING = 1e-12  # a smaller fault costs nothing if the whole diagonal is raised
 _NUMBERS_AT_ONCE = 2**16  # a thread's temporaries then stay in the cache
-_FACTORED_FROM = 40  # the order from which it pays to try Cholesky's method before eigenvalues
 
 
 class Mixture:
@@ -137,11 +136,11 @@ def _repaired_products(labels: Array, products: Array, typical: Array) -> Array:
 def _physical(products: Array, inside: Array, typical: Array) -> Array:
     margin = rounding(len(typical))
     scale = np.maximum(np.sqrt(np.abs(products.diagonal(0, 1, 2))), 1e-3 * typical)
-    if len(typical) >= _FACTORED_FROM:
-        reduced = not products[:, : len(typical) // 2, len(typical) // 2 :].any()
-        for lifted in (products, products + _diagonal(2 * margin * scale**2)):
-            if is_definite(physicality_matrix(lifted - _diagonal(margin * scale**2), reduced)):
-                return lifted
+    reduced = not products[:, : len(typical) // 2, len(typical) // 2 :].any()
+    cones, margins = physicality_matrix(products, reduced), _diagonal(margin * scale**2)
+    for lift in (0, 2):
+        if is_definite(cones + (lift - 1) * margins):
+            return np.asarray(products + lift * margins)
     least = scaled_least_eigenvalue(physicality_matrix(products), scale)
     far = least < -_WORTH_AIMING
     if far.any():
@@ -149,8 +148,8 @@ def _physical(products: Array, inside: Array, typical: Array) -> Array:
         products[far] += 2 * negative_part(physicality_matrix(products[far]), typical) * inside[far]
         scale[far] = np.sqrt(np.abs(products[far].diagonal(0, 1, 2))) + 1e-3 * typical
         least[far] = scaled_least_eigenvalue(physicality_matrix(products[far]), scale[far])
-    lift = np.where(least < margin, 1.5 * margin - least, 0.0)
-    return np.asarray(products + _diagonal(lift[:, None] * scale**2))
+    lifts = np.where(least < margin, 1.5 * margin - least, 0.0)
+    return np.asarray(products + _diagonal(lifts[:, None] * scale**2))
 
 
 def _diagonal(rows: Array) -> Array:

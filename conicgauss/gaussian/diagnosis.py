@@ -8,6 +8,7 @@ from conicgauss.errors import UnphysicalError
 from conicgauss.gaussian.conventions import ORDERS, Convention, vacuum_text
 from conicgauss.gaussian.symplectic import (
     diagonal_scale,
+    is_definite,
     physicality_matrix,
     scaled_least_eigenvalue,
     symplectic_eigenvalues,
@@ -35,14 +36,6 @@ def is_physical(gamma: Array, shortfall: float) -> bool:
     if shortfall <= 20 * len(gamma) * EPS:
         return is_definite(gamma)
     return shortfall <= ROUNDING_VIOLATION and holds_vacuum(gamma, 1 - ROUNDING_VIOLATION)
-
-
-def is_definite(matrix: Array) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def holds_vacuum(gamma: Array, share: float) -> bool:

@@ -5,8 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import lapack
 
 from conicgauss.runtime.arrays import EPS, Array, frozen
+
+_SMALL_ORDER = 24  # up to which NumPy's wrappers cost more than LAPACK's work
 
 
 @lru_cache(maxsize=64)
@@ -44,8 +47,12 @@ def from_halves(stack: Array) -> Array:
 
 def physicality_matrix(gamma: Array, reduced: bool = False) -> Array:
     """𝒫(γ) = γ + iΩ/2, or its real form [[γ_xx, E/2], [E/2, γ_pp]] when `reduced`."""
-    form = omega(gamma.shape[-1] // 2)
-    return gamma + (0.5 * np.abs(form) if reduced else 0.5j * form)
+    return np.asarray(gamma + _half_commutator(gamma.shape[-1] // 2, reduced))
+
+
+@lru_cache(maxsize=16)
+def _half_commutator(modes: int, reduced: bool) -> Array:
+    return frozen(0.5 * np.abs(omega(modes)) if reduced else 0.5j * omega(modes))
 
 
 def diagonal_scale(matrix: Array) -> Array:
@@ -56,7 +63,24 @@ def diagonal_scale(matrix: Array) -> Array:
 
 def scaled_least_eigenvalue(matrix: Array, scale: Array) -> Array:
     """The largest δ with matrix ⪰ δ·diag(scale²), for one matrix or a stack."""
-    return np.linalg.eigvalsh(matrix / (scale[..., :, None] * scale[..., None, :]))[..., 0]
+    scaled = matrix / (scale[..., :, None] * scale[..., None, :])
+    if scaled.ndim == 2 and len(scaled) <= _SMALL_ORDER:
+        values, _, failed = (lapack.zheevd if np.iscomplexobj(scaled) else lapack.dsyevd)(scaled, 0, 1)
+        if not failed:
+            return np.asarray(values[0])
+    return np.linalg.eigvalsh(scaled)[..., 0]
+
+
+def is_definite(matrix: Array) -> bool:
+    """Whether Cholesky's method succeeds, on one matrix or on all of a stack."""
+    factor = lapack.zpotrf if np.iscomplexobj(matrix) else lapack.dpotrf
+    if matrix.ndim == 2 and len(matrix) <= _SMALL_ORDER:
+        return not factor(matrix, 1, 0)[1]
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def psd_factor(matrix: Array) -> Array:

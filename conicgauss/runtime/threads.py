@@ -98,6 +98,20 @@ def on_all_cores(function: Callable[[Item], Answer], items: Sequence[Item]) -> l
     return [answers[index] for index in range(len(items))]
 
 
+@contextmanager
+def threaded_map() -> Iterator[Callable[..., Iterator[Any]]]:
+    """Like `map`, with a thread for each core. Leaving it cancels the calls that have not begun."""
+    if cores() == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(cores(), initializer=_SERIAL.set, initargs=(True,))
+    with one_blas_thread:
+        try:
+            yield pool.map
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
 def slices(count: int, size: int) -> list[slice]:
     """`count` items in runs of `size`, or of one if that is less."""
     size = max(1, size)

@@ -20,11 +20,14 @@ from conicgauss.partitions.partition import Partition, PartitionLike
 from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.progress import counting_bar, shows_bar
+from conicgauss.runtime.threads import threaded_map
 from conicgauss.spelling import legible
 from conicgauss.theorems.base import Rows
 from conicgauss.theorems.certainty import chance
 
 TestClass = Callable[..., EntanglementTest]
+# With fewer, threads wait for the interpreter; with more, Ctrl-C would wait for their solves.
+_MODES_FOR_THREADS = range(7, 17)
 _TRANSPOSED = (
     "E_N is the logarithmic negativity, and ν the partial transpose's least symplectic eigenvalue\n"
     "  (vacuum 0.5). Both take the state as Gaussian and its matrix as exact."
@@ -135,19 +138,28 @@ def scan(
     family = parse_family(partitions, state.modes, parties)
     needed = family.count * (300 * state.modes**2 + 10_000)
     require_memory(needed, "scanning this family", "Choose a smaller family, or parties.")
-    results, progress = {}, options.get("progress")
+    results: dict[Partition, Result] = {}
+    progress = options.get("progress")
     quiet = options | {"progress": progress if callable(progress) else False}
     joint, each = (1, 1) if family.count == 1 else (2, 2 * family.count)
+
+    def alone(partition: Partition) -> tuple[Partition, Result]:
+        return partition, _solved(state, [partition], test, quiet, each)
+
+    is_watched = callable(progress) or options.get("checkpoint") is not None
+    side_by_side = state.modes in _MODES_FOR_THREADS and not is_watched
     with ExitStack() as resources:
         bar = resources.enter_context(counting_bar(family.count)) if shows_bar(progress) else None
+        mapped = resources.enter_context(threaded_map()) if side_by_side else map
         try:
-            for partition in family:
-                results[partition] = _solved(state, [partition], test, quiet, each)
+            for partition, result in mapped(alone, family):
+                results[partition] = result
                 if bar is not None:
                     bar.update()
             resources.close()
             return Scan(results, _solved(state, family, test, options, joint))
         except KeyboardInterrupt:
+            resources.close()
             at_once = quiet | {"time_limit": 0, "progress": False}
             return Scan(results, _solved(state, family, test, at_once, joint), "interrupted")
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from conicgauss.conic.svec import Packing
-from conicgauss.cuts.spectra import spectra_of
+from conicgauss.cuts.spectra import Spectra, spectra_of
 from conicgauss.methods.newton import steps as kernels
 from conicgauss.methods.newton.hessian import hessian_of
 from conicgauss.methods.newton.linear import FactoredSystem
@@ -26,9 +26,11 @@ def _sizes_of(labels: bytes, kind: np.dtype, count: int) -> Array:
 
 
 class Dense(Derivatives):
-    def __init__(self, form: Packing, root: Array, labels: Array) -> None:
+    def __init__(
+        self, form: Packing, root: Array, labels: Array, spectra: Spectra | None = None
+    ) -> None:
         super().__init__(form, root, labels)
-        self.traces, self.values, self.vectors = spectra_of(root, labels)
+        self.traces, self.values, self.vectors = spectra or spectra_of(root, labels)
         self.sizes = _sizes_of(labels.tobytes(), labels.dtype, len(labels))
 
     def gradients(self) -> Array:

@@ -50,21 +50,22 @@ def follow(
     path: Path,
     taken: int,
     goal: float,
-) -> int:
+) -> tuple[int, bool]:
     """Extend `path` until the gap is down to `goal`, and return the place of its last iterate.
 
-    `quadric` is that of `Objective`. `spectra` belong to the first iterate, and are overwritten.
+    `quadric` is that of `Objective`. `spectra` belong to the first iterate at the start. Also
+    returns whether they belong to the last at the end.
     """
     count, order = len(labels), len(layout.position)
     for here in range(len(path.numbers) - 1):
         if not _step(layout, quadric, labels, sizes, spectra, path, here):
-            return here
+            return here, False
         matrices, numbers = path.matrices[here + 1], path.numbers[here + 1]
         numbers[0], least, total = steps.settle(
             spectra[0], matrices[2], numbers[0], path.scalars[here + 1]
         )
         if not (total > 0 and least > 0):
-            return here
+            return here, False
         cost = 0.0
         for a in range(order):
             for b in range(order):
@@ -73,8 +74,8 @@ def follow(
         value = max(least - cost, 0.0) if in_sigmas else abs(least - cost)
         numbers[2] = total / least / max(least, 1.0) if cost == 0 else total / max(1.0, value)
         if numbers[2] <= goal or (in_sigmas and value == 0 and taken + here + 1 >= SETTLING_STEPS):
-            return here + 1
-    return len(path.numbers) - 1
+            return here + 1, True
+    return len(path.numbers) - 1, True
 
 
 @kernel

@@ -144,12 +144,21 @@ def fill_columns(
 def gather(layout: Layout, plain: Array, skew: Array, hessian: Array) -> None:
     """Entry (ab, cd) is Σ S_ac·S_bd − A_ac·A_bd, plus the same with a and b exchanged."""
     rows, columns, scale, signs = layout.rows, layout.columns, layout.scale, layout.signs
-    plain_at, skew_at = layout.plain_at, layout.skew_at
+    plain_at, skew_at, ends = layout.plain_at, layout.skew_at, np.empty(len(signs), np.uintp)
+    for one in range(len(rows)):
+        ends[columns[one]] = rows[one] + 1
     for one in range(len(rows)):
         a, b = np.uintp(rows[one]), np.uintp(columns[one])
-        for other in range(one + 1):
-            c, d = np.uintp(rows[other]), np.uintp(columns[other])
-            total = plain[plain_at[b, d], plain_at[a, c]] + plain[plain_at[a, d], plain_at[b, c]]
-            total -= signs[b, d] * signs[a, c] * skew[skew_at[b, d], skew_at[a, c]]
-            total -= signs[a, d] * signs[b, c] * skew[skew_at[a, d], skew_at[b, c]]
-            hessian[one, other] = total * scale[one] * scale[other] / 2
+        plain_a, plain_b, skew_a, skew_b = plain_at[a], plain_at[b], skew_at[a], skew_at[b]
+        signs_a, signs_b, out, other = signs[a], signs[b], hessian[one], np.uintp(0)
+        while other <= one:
+            # A run of entries that share their column d.
+            d, first = np.uintp(columns[other]), np.uintp(rows[other])
+            S_bd, S_ad = plain[plain_b[d]], plain[plain_a[d]]
+            A_bd, A_ad = skew[skew_b[d]], skew[skew_a[d]]
+            of_b, of_a, size = signs_b[d], signs_a[d], scale[one] / 2
+            for c in range(first, np.uintp(a + np.uintp(1) if d == b else ends[d])):
+                total = S_bd[plain_a[c]] + S_ad[plain_b[c]]
+                total -= of_b * signs_a[c] * A_bd[skew_a[c]] + of_a * signs_b[c] * A_ad[skew_b[c]]
+                out[other] = total * size * scale[other]
+                other += np.uintp(1)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from conicgauss.cuts.spectra import Spectra
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.methods.newton import fused, steps
 from conicgauss.methods.newton.dense import Dense
@@ -150,7 +151,8 @@ class Newton:
         path.matrices[0], path.scalars[0], path.numbers[0] = first
         spectra = blocks.traces.copy(), blocks.values.copy(), blocks.vectors.copy()
         problem = layout_of(self._form), quadric, self.labels, blocks.sizes
-        if not (taken := fused.follow(*problem, spectra, path, self.steps, goal)):
+        taken, ended_well = fused.follow(*problem, spectra, path, self.steps, goal)
+        if not taken:
             return False
         *passed, last = (
             _Iterate(path.matrices[i], path.scalars[i], level, path.numbers[i, 1:2], gap)
@@ -158,7 +160,8 @@ class Newton:
         )
         self._history += passed
         self.steps += taken
-        self._move_to(last, self._blocks_at(last.matrices[0]))
+        known = Spectra(*spectra) if ended_well else None
+        self._move_to(last, Dense(self._form, last.matrices[0], self.labels, known))
         return True
 
     def _one_step(self, tol: float) -> None:
