@@ -7,8 +7,9 @@ import numpy as np
 
 import conicgauss as cg
 from bench.harness import timed
-from conicgauss.cuts.pieces import Enumeration, Screen
+from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import Proof
+from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.methods import sizes
 from tests.support import only, proved, squeezed_path, with_error_bars

@@ -18,7 +18,7 @@ from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.evidence import archive
 from conicgauss.gaussian.states import random_passive
 from conicgauss.gaussian.symplectic import omega, quadratures, submatrix
-from conicgauss.partitions.families import Bipartitions
+from conicgauss.partitions.families import is_all_cuts
 from conicgauss.partitions.parsing import parse_family
 
 DATA = Path(__file__).parent / "data"
@@ -153,10 +153,10 @@ def only(prover):
     """Prove every family of cuts by this class, whatever its size."""
 
     def chosen(family, values, proof):
-        return (prover if isinstance(family, Bipartitions) else Enumeration)(family, values)
+        return (prover if is_all_cuts(family) else Enumeration)(family, values)
 
     def may_branch(family):
-        return prover is BranchAndBound and isinstance(family, Bipartitions)
+        return prover is BranchAndBound and is_all_cuts(family)
 
     with (
         patch("conicgauss.cuts.provers.prover_for", chosen),

@@ -17,6 +17,7 @@ from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.cluster import in_place_of_dask
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import quiet_blas
 from conicgauss.solvers.interface import BACKENDS
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -61,7 +62,7 @@ def solve(
     stop, executor = Stop(time_limit), as_executor(executor)
     claims = whole_number(claims, "claims", 1)
     job = Job(problem, float(tol), stop, Reporter(progress, stop), executor, checkpoint, claims)
-    with closing(job.report), stop.catching_interrupt():
+    with closing(job.report), stop.catching_interrupt(), quiet_blas(problem.modes):
         if isinstance(problem.theorem, PartitionTest):
             checked = solve_test(problem.theorem, solver, method, job)
         else:

@@ -19,6 +19,7 @@ from conicgauss.checking.result import remarks
 from conicgauss.cli import options, reading, results
 from conicgauss.cli.reconstruct import reconstructed
 from conicgauss.cli.remedies import too_large
+from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import (
     ConicGaussError,
     ConventionWarning,
@@ -38,7 +39,10 @@ from conicgauss.runtime.workers import LocalWorkers
 from conicgauss.studies.reconstruction import headline
 
 # What leaves the rows as they are, and so may change when a run is resumed.
-_INCIDENTAL = ("command", "words", "stdout", "files", "output", "json", "workers", "scheduler")
+_INCIDENTAL = (
+    *("command", "words", "stdout", "own_process"),
+    *("files", "output", "json", "workers", "scheduler"),
+)
 _FURTHER_FILES = ("sigma", "pp", "sigma_pp", "measured")
 _MOST_WARNINGS = 10  # more would bury the summary
 _Read = tuple[Index | None, Covariance | ConicGaussError]
@@ -92,7 +96,7 @@ def run(arguments: Namespace) -> int:
     reader.sum_up()
     counts = ", ".join(f"{count:,} {verdict}" for verdict, count in sorted(table.verdicts.items()))
     print(f"{table.rows:,} row{'s' * (table.rows != 1)}: {counts}", file=sys.stderr)
-    return options.FAILURE if table.verdicts["error"] else options.ANSWER
+    return FAILURE if table.verdicts["error"] else ANSWER
 
 
 def _check_flags(arguments: Namespace) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from conicgauss.cli import options, reading
+from conicgauss.cli.statuses import ANSWER
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import is_certificate
 from conicgauss.gaussian.conventions import Convention
@@ -44,7 +45,7 @@ def run(arguments: Namespace) -> int:
         with options.cluster(arguments) as executor:
             found = evaluate(witness, state, arguments.partitions, executor=executor, **given)
     options.emit(arguments, str(found), found.to_dict())
-    return options.ANSWER
+    return ANSWER
 
 
 def judged_shots(

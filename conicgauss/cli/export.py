@@ -7,6 +7,7 @@ from conicgauss.api.catalogue import PROBLEMS, TESTS, parameters
 from conicgauss.api.problem import Problem
 from conicgauss.cli import options, reading, variances
 from conicgauss.cli.advice import advising_on_unphysical
+from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.export import FORMATS, chosen_format, value_scale
 from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.runtime.arrays import Array
@@ -41,7 +42,7 @@ def run(arguments: Namespace) -> int:
     )
     summary = {"output": arguments.output, "format": format, "value_scale": scale}
     options.emit(arguments, text, {"problem": theorem.name, **summary, **theorem.summary()})
-    return options.ANSWER
+    return ANSWER
 
 
 def _problem(arguments: Namespace) -> Problem:

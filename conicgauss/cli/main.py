@@ -2,16 +2,17 @@
 
 import argparse
 import gc
+import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from typing import TextIO
 
 from conicgauss.cli import streams
-from conicgauss.cli.options import BAD_INPUT, FAILURE, INTERRUPTED, check_outputs
-from conicgauss.cli.remedies import too_large
+from conicgauss.cli.statuses import BAD_INPUT, FAILURE, INTERRUPTED
 from conicgauss.cli.waiting import announcing_compilation
 from conicgauss.errors import (
     ConicGaussError,
@@ -41,11 +42,11 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, *, own_process: bool = False) -> int:
     with streams.guarded_messages():
         try:
             with streams.guarded_results() as results:
-                return _run(list(sys.argv[1:] if argv is None else argv), results)
+                return _run(list(sys.argv[1:] if argv is None else argv), results, own_process)
         except ConicGaussError as error:
             _say("error", error)
             return BAD_INPUT if isinstance(error, InputError | MissingDependencyError) else FAILURE
@@ -56,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return FAILURE
 
 
-def _run(words: list[str], results: TextIO) -> int:
+def _run(words: list[str], results: TextIO, own_process: bool) -> int:
     description = "Checked entanglement tests for covariance matrices."
     parser = argparse.ArgumentParser("conicgauss", description=description, allow_abbrev=False)
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
@@ -69,7 +70,10 @@ def _run(words: list[str], results: TextIO) -> int:
             command = import_module(f"conicgauss.cli.{name}")
             command.declare(subparser)
     arguments = parser.parse_args(words)
-    arguments.words, arguments.stdout = words, results
+    from conicgauss.cli.options import check_outputs
+    from conicgauss.cli.remedies import too_large
+
+    arguments.words, arguments.stdout, arguments.own_process = words, results, own_process
     # Standard output is for results alone, and SCS prints there when it is interrupted.
     with warnings.catch_warnings(), announcing_compilation(), redirect_stdout(sys.stderr):
         warnings.showwarning = lambda message, *_, **__: _say("warning", printable(message))
@@ -83,11 +87,30 @@ def _run(words: list[str], results: TextIO) -> int:
 def console() -> int:
     """`main` for a process of its own, which need not search its many modules for garbage."""
     streams.replace_closed_streams()
-    gc.freeze()
+    _load(sys.argv[1:2])
     try:
-        return main()
+        return main(own_process=True)
     finally:
         gc.freeze()
+
+
+def _load(words: list[str]) -> None:
+    """Import the subcommand. Ctrl-C ends this at once: libraries turn it into other errors."""
+
+    def leave(*_: object) -> None:
+        with suppress(OSError):
+            os.write(2, b"error: interrupted\n")
+        os._exit(INTERRUPTED)
+
+    if (handler := signal.getsignal(signal.SIGINT)) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, leave)
+    gc.disable()
+    for name in set(words) & set(COMMANDS):
+        import_module(f"conicgauss.cli.{name}")
+    gc.freeze()
+    gc.enable()
+    if handler is signal.default_int_handler:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _say(kind: str, message: object) -> None:

@@ -1,4 +1,4 @@
-"""What the subcommands share: exit statuses, flags, and the objects that these describe."""
+"""What the subcommands share: flags, and the objects that these describe."""
 
 import json
 import os
@@ -12,6 +12,7 @@ from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import METHODS, solvers
 from conicgauss.checking.result import Result
 from conicgauss.cli.reading import flag
+from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
@@ -19,10 +20,7 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.partitions.families import WithDroppedPart
 from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.stopping import Stop
-from conicgauss.studies.short_witness import shortened
 from conicgauss.theorems.significance import ERROR_MODELS
-
-ANSWER, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def add_test(parser: ArgumentParser, names: Collection[str] = TESTS) -> None:
@@ -175,6 +173,8 @@ def conclude(
 ) -> int:
     """Print the outcome of a test, with its witness if that was asked for."""
     if arguments.witness:
+        from conicgauss.studies.short_witness import shortened
+
         stop = Stop(arguments.time_limit)
         with stop.catching_interrupt():
             short = shortened(result, Limits(stop, executor))

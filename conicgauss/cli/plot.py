@@ -11,6 +11,7 @@ from conicgauss.checking.result import Result
 from conicgauss.cli import options, reading
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.reconstruct import asked_for, reconstructed
+from conicgauss.cli.statuses import ANSWER
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence.archive import is_certificate
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
@@ -67,7 +68,7 @@ def run(arguments: Namespace) -> int:
     figure = getattr(plots, arguments.kind)(_subject(arguments))
     with atomic_write(arguments.output) as stream:
         figure.savefig(stream, format=form, dpi=150)
-    return options.ANSWER
+    return ANSWER
 
 
 def _subject(arguments: Namespace) -> object:

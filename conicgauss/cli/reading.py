@@ -3,6 +3,7 @@
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.bases import BASES
@@ -14,10 +15,10 @@ from conicgauss.gaussian.samples import checked_samples, with_covering_errors
 from conicgauss.gaussian.states import EXAMPLES
 from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.readers.limits import MAX_MODES
-from conicgauss.readers.load import load
-from conicgauss.readers.shots import Shots, load_shots
-from conicgauss.readers.subsets import Subset
 from conicgauss.runtime.arrays import Json
+
+if TYPE_CHECKING:
+    from conicgauss.readers.shots import Shots
 
 READING = (
     *("order", "vacuum", "convention", "basis", "sigma", "sigma_kind", "sigma_key", "sigma_pp"),
@@ -125,12 +126,16 @@ def read_state(arguments: Namespace) -> Covariance:
     if arguments.heterodyne:
         raise InputError("--heterodyne needs --shots")
     if arguments.file is not None:
+        from conicgauss.readers.load import load
+
         return load(arguments.file, **reading_options(arguments))
     return _example(arguments)
 
 
-def read_shots(arguments: Namespace) -> Shots:
+def read_shots(arguments: Namespace) -> "Shots":
     """Real, and of the chosen modes."""
+    from conicgauss.readers.shots import Shots, load_shots
+
     if arguments.file is None or arguments.example is not None:
         raise InputError("--shots needs a file of samples, and no --example")
     refuse_all_but(arguments, _FOR_SHOTS, "--shots")
@@ -161,5 +166,9 @@ def _example(arguments: Namespace) -> Covariance:
             f"with --example, --sigma must be one number, not {arguments.sigma!r}"
         ) from None
     matrix, kind = EXAMPLES[arguments.example]().matrix, arguments.sigma_kind
-    state = Covariance(matrix, sigma, convention="paper", sigma_kind=kind)
-    return Subset(arguments.measured, arguments.modes).of(annotated(state, "--sigma"))
+    state = annotated(Covariance(matrix, sigma, convention="paper", sigma_kind=kind), "--sigma")
+    if arguments.measured is None and arguments.modes is None:
+        return state
+    from conicgauss.readers.subsets import Subset
+
+    return Subset(arguments.measured, arguments.modes).of(state)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from conicgauss.cli import options, reading
+from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.readers.record import record_line
@@ -39,7 +40,7 @@ def run(arguments: Namespace) -> int:
     if arguments.output and found.state is not None:
         _write_matrix(arguments.output, found.state)
     options.emit(arguments, str(found), found.to_dict())
-    return options.FAILURE if found.state is None else options.ANSWER
+    return FAILURE if found.state is None else ANSWER
 
 
 def reconstructed(

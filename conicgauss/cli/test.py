@@ -9,8 +9,9 @@ from conicgauss.api.solve import solve
 from conicgauss.checking.result import Result, report_text, value_line
 from conicgauss.cli import options, reading, values
 from conicgauss.cli.advice import advising_on_unphysical
-from conicgauss.cli.evaluate import judged_shots
 from conicgauss.cli.reconstruct import asked_for
+from conicgauss.cli.statuses import ANSWER, FAILURE
+from conicgauss.cli.waiting import kernels_for
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError, TooLargeError, warn
 from conicgauss.gaussian.covariance import Covariance
@@ -46,6 +47,11 @@ def run(arguments: Namespace) -> int:
     if arguments.shots and not any(getattr(arguments, name) for name in _OF_A_MATRIX):
         return _held_out(arguments)
     state = reading.read_state(arguments)
+    with kernels_for(arguments, state.modes, state.sigma is not None):
+        return _tested(arguments, state)
+
+
+def _tested(arguments: Namespace, state: Covariance) -> int:
     further: Rows = []
     extras: Json = {}
     if (found := asked_for(arguments, state)) is not None:
@@ -53,7 +59,7 @@ def run(arguments: Namespace) -> int:
         if found.state is None:
             nothing = dict.fromkeys(("value", "lower", "upper")) | {"verdict": "inconclusive"}
             options.emit(arguments, str(found), nothing | extras)
-            return options.FAILURE
+            return FAILURE
         state = found.state
     with options.cluster(arguments) as executor, advising_on_unphysical(arguments, state):
         if arguments.exact_value:
@@ -80,13 +86,15 @@ def run(arguments: Namespace) -> int:
 
 def _held_out(arguments: Namespace) -> int:
     """Fit a witness on half of the shots, and judge it on the others."""
+    from conicgauss.cli.evaluate import judged_shots
+
     idle = "calibrate", "error_model", "drop", "reduced", "s0", "time_limit", "scheduler"
     usual = dict.fromkeys(idle) | {"solver": "auto", "method": "auto", "tol": DEFAULT_TOL}
     if given := [name for name, value in usual.items() if getattr(arguments, name) != value]:
         raise InputError(f"with --shots, the option {given[0]!r} needs a --test of their matrix")
     found = judged_shots(arguments)
     options.emit(arguments, str(found), found.to_dict())
-    return options.ANSWER
+    return ANSWER
 
 
 def _refuse_idle_flags(arguments: Namespace) -> None:

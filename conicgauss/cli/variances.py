@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from conicgauss.api.solve import solve
 from conicgauss.api.variances import VarianceTest
 from conicgauss.cli import options, reading, values
+from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian.covariance import annotated
 from conicgauss.readers.variances import load_variances
@@ -29,7 +30,8 @@ def run(arguments: Namespace) -> int:
     problem = build(arguments)
     if arguments.exact_value:
         values.check(arguments, problem)
-    with options.cluster(arguments) as executor:
+    kernels = kernels_for(arguments, problem.modes, problem.theorem.is_noisy)
+    with options.cluster(arguments) as executor, kernels:
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
         result = solve(problem, checkpoint=arguments.checkpoint, **solving)

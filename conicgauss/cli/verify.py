@@ -9,6 +9,7 @@ from conicgauss.api.published import Published
 from conicgauss.api.variances import VarianceTest
 from conicgauss.api.verify import verify
 from conicgauss.cli import options, reading, variances
+from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError, printable
 
 
@@ -35,7 +36,7 @@ def run(arguments: Namespace) -> int:
     if result.stopped:
         status = f"unfinished: the claim of {arguments.certificate} was NOT confirmed in time"
     options.emit(arguments, f"{printable(status)}\n{result}", result.to_dict())
-    return options.FAILURE if result.stopped else options.ANSWER
+    return FAILURE if result.stopped else ANSWER
 
 
 def _published(arguments: Namespace) -> Published | None:

@@ -1,26 +1,28 @@
-"""Says what the first run is waiting for."""
+"""Spares a tiny problem the wait for the kernels, and says what a first run is waiting for."""
 
 import sys
-from contextlib import AbstractContextManager
+from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 
-from numba.core import event
+from conicgauss.runtime.jit import interpreted, on_compilation
+
+_MOST_INTERPRETED_MODES = {False: 4, True: 3}  # without and with error bars, which take more solves
 
 
-class _FirstCompilation(event.Listener):
-    said = False
-
-    def on_start(self, _: object) -> None:
-        if not self.said:
-            self.said = True
-            print(
-                "compiling numerical kernels; this takes some seconds, and is cached for later "
-                "runs if a folder is writable (see NUMBA_CACHE_DIR)",
-                file=sys.stderr,
-            )
-
-    def on_end(self, _: object) -> None:
-        """Nothing is said at the end."""
+def kernels_for(arguments: Namespace, modes: int, noisy: bool) -> AbstractContextManager[object]:
+    """A process that goes on after this command may as well load the compiled ones."""
+    is_tiny = modes <= _MOST_INTERPRETED_MODES[noisy]
+    return interpreted() if is_tiny and arguments.own_process else nullcontext()
 
 
 def announcing_compilation() -> AbstractContextManager[object]:
-    return event.install_listener("numba:compile", _FirstCompilation())
+    @cache
+    def say_once() -> None:
+        print(
+            "compiling numerical kernels; this takes some seconds, and is cached for later "
+            "runs if a folder is writable (see NUMBA_CACHE_DIR)",
+            file=sys.stderr,
+        )
+
+    return on_compilation(say_once)

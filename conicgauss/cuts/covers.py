@@ -67,9 +67,9 @@ class Covers:
 
     def below(self, level: float) -> Generator[float, None, tuple[Array, float]]:
         """Yields the share done. Returns some lowest partitions, and what holds for all."""
-        limit, counts = level + self._allowance, np.array([[self._parties], [self._fewest]])
-        labels = np.full((1, self._parties), DROPPED, LABEL)
-        held = _Beginnings(0 * self._bits[:1], np.array([self._total]), *counts, labels)
+        limit, labels = level + self._allowance, np.full((1, self._parties), DROPPED, LABEL)
+        left, owe = np.array([[self._parties], [self._fewest]])
+        held = _Beginnings(0 * self._bits[:1], np.array([self._total]), left, owe, labels)
         whole = held.among(slice(0))
         for party in range(self._parties):
             is_next = held.labels[:, party] == DROPPED

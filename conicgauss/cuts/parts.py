@@ -108,13 +108,14 @@ class ByParts:
             return None
         reach = low.threshold(_MOST_LOW_CUTS) - low.slack
         names = twin_parties(values.lowered, family.owner)
-        speakers, sides = np.unique(family.owner, return_index=True)[1], []
+        speakers = np.unique(family.owner, return_index=True)[1]
+        sides: list[Array] = []
         for cut, value in zip(low.labels[:, speakers] != 0, low.values, strict=True):
             sides += islice(_orbit(cut, names), _MOST_LOW_CUTS + 1)
             if len(sides) > _MOST_LOW_CUTS:
                 reach = min(reach, float(value))
                 break
-        members = np.array(sides, bool).reshape(-1, family.parties)
+        members = np.array(sides, np.bool_).reshape(-1, family.parties)
         members = np.unique(np.concatenate([members, ~members]), axis=0)
         return members[members.sum(axis=1) <= self._largest], reach
 

@@ -10,7 +10,6 @@ from contextlib import closing
 from conicgauss.cuts.parts import ByParts, parts_in
 from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
-from conicgauss.cuts.screening import MOST_SCREENED_MODES, Screen
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.gaussian.symplectic import symplectic_eigenvalues
@@ -21,6 +20,7 @@ from conicgauss.partitions.families import Family, Named, WithDroppedPart, is_al
 SCREEN_FROM, _TREE_FROM, _TREE_IF_CLOSE_FROM = 2**6, 2**20, 2**10
 # A witness whose symplectic eigenvalues span this ratio has a large tree, which wins only later.
 _SINGULAR_FROM, _TREE_IF_SINGULAR_FROM = 1e4, 2**25
+MOST_SCREENED_MODES = 100  # scaled determinants lie within ω^±n, which must not overflow
 _TREE_IF_REFINED_FROM = 2**32  # many of that test's cuts are nearly tight
 _BY_PARTS_FROM = 2**14  # for the other named families
 # A quick sweep screens so many cuts, or values so many parts.
@@ -54,6 +54,8 @@ def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProv
     if family.count < SCREEN_FROM:
         return Enumeration(family, values)
     if proof.frontier is None and _screen_may_win(family, values):
+        from conicgauss.cuts.screening import Screen  # this loads numba
+
         screen = Screen(family, values)
         if not may_branch(family) or screen.is_sharp(proof.ceiling):
             return screen

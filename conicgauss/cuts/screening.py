@@ -18,7 +18,6 @@ from conicgauss.runtime.arrays import EPS, Array
 
 _CUTS_PER_PIECE = 2**16  # some milliseconds of work; checkpoints count in these pieces
 _SAMPLED_CUTS = 12  # enough for a median, and cheap beside the screen
-MOST_SCREENED_MODES = 100  # scaled determinants lie within ω^±n, which must not overflow
 
 
 class Screen(Pieces[int]):

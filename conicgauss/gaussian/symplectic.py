@@ -65,7 +65,8 @@ def scaled_least_eigenvalue(matrix: Array, scale: Array) -> Array:
     """The largest δ with matrix ⪰ δ·diag(scale²), for one matrix or a stack."""
     scaled = matrix / (scale[..., :, None] * scale[..., None, :])
     if scaled.ndim == 2 and len(scaled) <= _SMALL_ORDER:
-        values, _, failed = (lapack.zheevd if np.iscomplexobj(scaled) else lapack.dsyevd)(scaled, 0, 1)
+        spectrum = lapack.zheevd if np.iscomplexobj(scaled) else lapack.dsyevd
+        values, _, failed = spectrum(scaled, 0, 1)
         if not failed:
             return np.asarray(values[0])
     return np.linalg.eigvalsh(scaled)[..., 0]

@@ -47,7 +47,7 @@ def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> Check
     plan = plan_for(job.problem, test, solver, method)
     keep_temporaries_mapped()
     # Overflow in a lost iterate is harmless: every result is checked.
-    with plan.blas_threads(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         return with_noise_split(test, _Generation(test, plan, job).run(), job)
 
 

@@ -1,7 +1,6 @@
 """The choice of solver and method for an entanglement test."""
 
 import math
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 from conicgauss.checking.programs import (
@@ -23,7 +22,6 @@ from conicgauss.partitions.families import Bipartitions
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import fits, require_memory
 from conicgauss.runtime.stopping import Stop
-from conicgauss.runtime.threads import one_blas_thread
 from conicgauss.solvers.interface import backend
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
 from conicgauss.theorems.variances import OnVariances
@@ -38,10 +36,6 @@ class Plan:
     solver: str
     direct: bool
     fallback: str | None = None
-    serial_blas: bool = False
-
-    def blas_threads(self) -> AbstractContextManager[None]:
-        return one_blas_thread if self.serial_blas else nullcontext()
 
 
 def plan_for(problem: Posed, test: PartitionTest, solver: str, method: str) -> Plan:
@@ -61,7 +55,7 @@ def plan_for(problem: Posed, test: PartitionTest, solver: str, method: str) -> P
     needed = _newton_bytes(test, count if direct else min(count, 2 * test.modes))
     remedy = LARGE_FAMILY_REMEDY if direct and count > limit else "Use fewer modes."
     require_memory(needed, f"Newton's method on {problem!r}", remedy)
-    return Plan(solver, direct, fallback, test.space.form.size >= sizes.SERIAL_BLAS_FROM)
+    return Plan(solver, direct, fallback)
 
 
 def _require_memory_to_solve(

@@ -1,28 +1,51 @@
-"""The one way in which kernels are compiled, and where they are cached.
+"""Kernels: functions that numba compiles on first use, or that run as plain Python."""
 
-The cache never lies beside the package: pip would leave it behind, and Python would import the
-remaining folders in place of the next installation.
-"""
-
-import hashlib
-import os
-import re
-import sys
-import tempfile
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import update_wrapper
+from types import ModuleType
 from typing import Any
 
-import numba
-from numba.core import config
+_INTERPRETED = ContextVar("interpreted", default=False)
+_LOCK = threading.RLock()
+_listeners: list[Callable[[], None]] = []
+_unlinked: list["Lazy"] = []
+_compiler: list[ModuleType] = []
 
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract"},
-    "no_cfunc_wrapper": True,
-}
-_OWN_IMPORT = re.compile(rb"^from (conicgauss[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+class Lazy:
+    """Runs as `plain` where `interpreted` says so, and else as what `build` makes of it.
+
+    A `linked` one is built before any other, since cached machine code may refer to it.
+    """
+
+    def __init__(
+        self, plain: Callable[..., Any], build: Callable[[ModuleType], Any], linked: bool = False
+    ) -> None:
+        self._plain, self._build = plain, build
+        self._built: Any = None
+        if linked:
+            _unlinked.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._plain if _INTERPRETED.get() else self._built or self.built())(*arguments)
+
+    def built(self) -> Any:
+        with _LOCK:
+            compiler = _loaded_compiler()
+            while _unlinked:
+                _unlinked.pop().built()
+            if self._built is None:
+                self._built = self._build(compiler)
+        return self._built
+
+    @property
+    def _numba_type_(self) -> Any:
+        """numba asks for this when it meets a call in a kernel."""
+        callee = self.built()
+        return _loaded_compiler().type_of(callee)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -31,65 +54,46 @@ def kernel(function: Callable[..., Any]) -> Any:
     Kernels are serial and release the GIL, so they are safe in threads and after a fork.
     Sums may be reordered and fused, but NaN and infinity keep their meaning.
     """
-    return _compiled(function, _OPTIONS | {"nogil": True})
+    return update_wrapper(Lazy(function, lambda by: by.compiled(function, nogil=True)), function)
 
 
 def short_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that keeps the GIL, because it ends sooner than another thread could wake up."""
-    return _compiled(function, _OPTIONS)
+    return update_wrapper(Lazy(function, lambda by: by.compiled(function, nogil=False)), function)
 
 
-def _compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    settings: Any = config
-    folder, chosen = _folder_for(function.__module__), settings.CACHE_DIR
-    if folder is None or settings.DISABLE_JIT:
-        return numba.njit(**options)(function)
-    # numba reads this setting as it wraps the function, and other packages must keep their own.
-    settings.CACHE_DIR = str(folder)
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Run kernels as Python, which finishes a tiny problem before numba would have loaded."""
+    import numpy as np
+
+    token = _INTERPRETED.set(True)
     try:
-        compiled = numba.njit(cache=True, **options)(function)
-        # If numba cannot write there after all, it falls back to the package's own folder.
-        if Path(compiled.stats.cache_path).is_relative_to(folder):
-            return compiled
-    except RuntimeError:
-        pass
+        with np.errstate(all="ignore"):
+            yield
     finally:
-        settings.CACHE_DIR = chosen
-    return numba.njit(**options)(function)
+        _INTERPRETED.reset(token)
 
 
-@cache
-def _folder_for(module: str) -> Path | None:
-    """A writable folder named after all the source that the module's kernels can depend on."""
+@contextmanager
+def on_compilation(listener: Callable[[], None]) -> Iterator[None]:
+    """Call `listener` whenever a kernel has to be compiled."""
+    _listeners.append(listener)
     try:
-        summary = hashlib.sha256(numba.__version__.encode())
-        for source in sorted(_sources_behind(module)):
-            summary.update(source)
-        folder = _cache_root() / "conicgauss" / summary.hexdigest()[:20]
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        return None
-    return folder
+        yield
+    finally:
+        _listeners.remove(listener)
 
 
-def _sources_behind(module: str) -> list[bytes]:
-    """Of the module and of every module of the package that it imports, however indirectly."""
-    sources: dict[str, bytes] = {}
-    pending = [module]
-    while pending:
-        name = pending.pop()
-        if name in sources or name not in sys.modules:
-            continue
-        sources[name] = Path(str(sys.modules[name].__file__)).read_bytes()
-        for origin, names in _OWN_IMPORT.findall(sources[name]):
-            pending.append(origin.decode())
-            pending += [f"{origin.decode()}.{one}" for one in re.findall(r"\w+", names.decode())]
-    return list(sources.values())
+def _tell_listeners() -> None:
+    for listener in _listeners:
+        listener()
 
 
-def _cache_root() -> Path:
-    for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
-        if os.environ.get(name):
-            return Path(os.environ[name])
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+def _loaded_compiler() -> ModuleType:
+    if not _compiler:
+        from conicgauss.runtime import compiler
+
+        compiler.call_on_compilation(_tell_listeners)
+        _compiler.append(compiler)
+    return _compiler[0]

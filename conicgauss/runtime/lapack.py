@@ -5,45 +5,46 @@ letters are passed as they are, and an array stands for the address of its first
 Fortran sees the transpose of a C array.
 """
 
+import ctypes
+from types import ModuleType
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from llvmlite.binding import add_symbol
-from numba import extending, types
-from numba.core import cgutils
+from scipy.linalg import cython_blas, cython_lapack
 
-_ADDRESS, _INTEGER = ir.IntType(8).as_pointer(), ir.IntType(32)
+from conicgauss.runtime.jit import Lazy
+
 PLAIN, TRANSPOSED, UPPER, LOWER, COMPUTE, LEFT, NOT_UNIT = map(np.uint8, b"NTULILN")
+_name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+    ("PyCapsule_GetName", ctypes.pythonapi)
+)
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
-def _routine(library: str, name: str) -> Any:
-    # Calling by a symbol instead of an address keeps the kernels cacheable.
-    symbol = f"conicgauss_{name}"
-    add_symbol(symbol, extending.get_cython_function_address(f"scipy.linalg.{library}", name))
+def _routine(library: ModuleType, name: str) -> Any:
+    capsule, has_info = library.__pyx_capi__[name], library is cython_lapack
+    address = _address_in(capsule, _name_of(capsule))
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        addresses = []
-        arguments = cgutils.unpack_tuple(builder, values[0])
-        for kind, value in zip(signature.args[0], arguments, strict=True):
-            if isinstance(kind, types.Array):
-                addresses.append(context.make_array(kind)(context, builder, value).data)
-                continue
-            if value.type == ir.IntType(64):
-                value = builder.trunc(value, _INTEGER)
-            addresses.append(cgutils.alloca_once_value(builder, value))
-        info = cgutils.alloca_once_value(builder, _INTEGER(0))
-        addresses += [info] * (library == "cython_lapack")
-        prototype = ir.FunctionType(ir.VoidType(), [_ADDRESS] * len(addresses))
-        function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
-        builder.call(function, [builder.bitcast(address, _ADDRESS) for address in addresses])
-        return builder.load(info)
+    def from_python(arguments: tuple[object, ...]) -> int:
+        info = np.zeros(1, np.int32)
+        arrays = [*map(_in_memory, arguments), *[info] * has_info]
+        function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)
+        function(*(array.ctypes.data for array in arrays))
+        return int(info[0])
 
-    return extending.intrinsic(lambda _, arguments: (types.int32(arguments), generate))
+    return Lazy(from_python, lambda by: by.routine(name, address, has_info), linked=True)
 
 
-dgemm, dtrsm = (_routine("cython_blas", name) for name in ("dgemm", "dtrsm"))
+def _in_memory(argument: object) -> np.ndarray:
+    if isinstance(argument, np.ndarray):
+        return argument
+    return np.array(argument, None if isinstance(argument, float | np.uint8) else np.int32)
+
+
+dgemm, dtrsm = (_routine(cython_blas, name) for name in ("dgemm", "dtrsm"))
 dpotrf, zpotrf, dpotrs, dgetrf, dgehrd, dorghr, dbdsdc, dbdsqr = (
-    _routine("cython_lapack", name)
+    _routine(cython_lapack, name)
     for name in ("dpotrf", "zpotrf", "dpotrs", "dgetrf", "dgehrd", "dorghr", "dbdsdc", "dbdsqr")
 )

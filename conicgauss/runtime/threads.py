@@ -15,6 +15,7 @@ from conicgauss.runtime import cgroups
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _SERIAL = ContextVar("serial", default=False)
+_THREADED_FROM_MODES = 5
 _THREADED_FROM_ORDER, _UNCHANGED = 1000, nullcontext()  # smaller ones gain nothing by threads
 
 
@@ -71,6 +72,14 @@ def serial() -> Iterator[None]:
             yield
     finally:
         _SERIAL.reset(token)
+
+
+def quiet_blas(modes: int) -> AbstractContextManager[None]:
+    """BLAS's threads spin while they wait, so beside other work they make a solve many times slower.
+
+    On a few modes it starts none, and setting its limit would be the greater cost.
+    """
+    return one_blas_thread if modes >= _THREADED_FROM_MODES else _UNCHANGED
 
 
 def blas_threads_for(order: int) -> AbstractContextManager[object]:

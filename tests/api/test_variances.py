@@ -8,7 +8,8 @@ import pytest
 import scs
 
 import conicgauss as cg
-from conicgauss.cuts.pieces import Enumeration, Screen
+from conicgauss.cuts.pieces import Enumeration
+from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.values import SingularValues
 from conicgauss.gaussian.conventions import Convention

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import conicgauss as cg
 from conicgauss.cuts import minorant
-from conicgauss.cuts.pieces import Screen
 from conicgauss.cuts.proof import Proof
+from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.spectra import spectra_of
 from conicgauss.cuts.symmetry import interchangeable, symmetrised
 from conicgauss.cuts.values import PartitionValues

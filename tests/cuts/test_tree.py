@@ -15,8 +15,8 @@ from conicgauss import testing
 from conicgauss.api.catalogue import TESTS
 from conicgauss.checking.check import check_test
 from conicgauss.cuts.coupling import quadratic_model
-from conicgauss.cuts.pieces import Screen
 from conicgauss.cuts.proof import Limits, Proof
+from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.symmetry import interchangeable, symmetrised
 from conicgauss.cuts.tree import growth, polar, relaxation
 from conicgauss.cuts.tree.relaxation import Relaxation

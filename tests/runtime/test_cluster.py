@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 
 import conicgauss as cg
 from conicgauss.cli.main import main
-from conicgauss.cuts.pieces import Screen
+from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.tree.sides import Tree
 from conicgauss.runtime.cluster import connected
 from conicgauss.runtime.stopping import Stop

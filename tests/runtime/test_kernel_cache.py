@@ -41,7 +41,7 @@ def package(tmp_path):
 
 def called(package, cache):
     """The kernel's answer in a new process, and whether it came from the cache."""
-    code = "from conicgauss.caller import caller as f; print(f(), len(f.stats.cache_hits))"
+    code = "from conicgauss.caller import caller as f; print(f(), len(f.built().stats.cache_hits))"
     environment = os.environ | {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
     words = [sys.executable, "-B", "-c", code]
     output = subprocess.check_output(words, cwd=package.parent, env=environment)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import Phase, given, settings
 
 from conicgauss.conic import layouts
-from conicgauss.cuts import pieces
+from conicgauss.cuts import pieces, screening
 from conicgauss.theorems import blocks
 from tests.support import only
 from tests.theorems import test_properties as suite
@@ -65,6 +65,6 @@ def test_a_skipped_cut(monkeypatch, screened):
         kept = ~(sides[:, 1] & (sides.sum(axis=1) == 2))
         return honest(labels[kept], values[kept], *limits)
 
-    monkeypatch.setattr(pieces, "lowest", skipping)
-    with only(pieces.Screen if screened else pieces.Enumeration):
+    monkeypatch.setattr(screening if screened else pieces, "lowest", skipping)
+    with only(screening.Screen if screened else pieces.Enumeration):
         assert_caught(suite.test_a_product_across_any_cut_is_found, suite.products_across_a_cut())

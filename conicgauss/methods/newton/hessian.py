@@ -46,8 +46,8 @@ class Layout(NamedTuple):
 def layout_of(form: Packing) -> Layout:
     skew = Packing(~np.eye(form.order, dtype=bool) if form.mask.all() else ~form.mask)
     signs = np.sign(np.subtract.outer(*[np.arange(1.0 * form.order)] * 2)) * skew.mask
-    places = (np.where(one.mask, one.position, one.size).astype(np.uint32) for one in (form, skew))
-    return Layout(form.position, form.rows, form.columns, form.scale, *places, signs, skew.size)
+    S_at, A_at = (np.where(x.mask, x.position, x.size).astype(np.uint32) for x in (form, skew))
+    return Layout(form.position, form.rows, form.columns, form.scale, S_at, A_at, signs, skew.size)
 
 
 def hessian_of(form: Packing, blocks: Blocks, root: Array, dual: Array, curvature: Array) -> Array:

@@ -1,0 +1,134 @@
+"""All that touches numba, which is imported only when a kernel is first needed as machine code.
+
+The cache never lies beside the package: pip would leave it behind, and Python would import the
+remaining folders in place of the next installation.
+"""
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir
+from llvmlite.binding import add_symbol
+from numba import extending, types
+from numba.core import cgutils, config, event
+from numba.core.registry import cpu_target
+
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+}
+_OWN_IMPORT = re.compile(rb"^from (conicgauss[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_ADDRESS, _INTEGER = ir.IntType(8).as_pointer(), ir.IntType(32)
+
+
+class _Starts(event.Listener):
+    def __init__(self, listener: Callable[[], None]) -> None:
+        self._listener = listener
+
+    def on_start(self, _: object) -> None:
+        self._listener()
+
+    def on_end(self, _: object) -> None:
+        """Only the start is of interest."""
+
+
+def call_on_compilation(listener: Callable[[], None]) -> None:
+    event.register("numba:compile", _Starts(listener))
+
+
+def routine(name: str, address: int, has_info: bool) -> Any:
+    """A Fortran routine for kernels, called as `lapack` describes."""
+    # Calling by a symbol instead of an address keeps the kernels cacheable.
+    add_symbol(symbol := f"conicgauss_{name}", address)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = []
+        arguments = cgutils.unpack_tuple(builder, values[0])
+        for kind, value in zip(signature.args[0], arguments, strict=True):
+            if isinstance(kind, types.Array):
+                addresses.append(context.make_array(kind)(context, builder, value).data)
+                continue
+            if value.type == ir.IntType(64):
+                value = builder.trunc(value, _INTEGER)
+            addresses.append(cgutils.alloca_once_value(builder, value))
+        info = cgutils.alloca_once_value(builder, _INTEGER(0))
+        addresses += [info] * has_info
+        prototype = ir.FunctionType(ir.VoidType(), [_ADDRESS] * len(addresses))
+        function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
+        builder.call(function, [builder.bitcast(address, _ADDRESS) for address in addresses])
+        return builder.load(info)
+
+    intrinsic = extending.intrinsic(lambda _, arguments: (types.int32(arguments), generate))
+    return intrinsic
+
+
+def type_of(callee: Any) -> Any:
+    """Of what `compiled` or `routine` returns, for a kernel that calls it."""
+    cpu_target.typing_context.refresh()
+    return cpu_target.typing_context.resolve_value_type(callee)
+
+
+def compiled(function: Callable[..., Any], nogil: bool) -> Any:
+    options: dict[str, Any] = _OPTIONS | {"nogil": nogil}
+    settings: Any = config
+    folder, chosen = _folder_for(function.__module__), settings.CACHE_DIR
+    if folder is None or settings.DISABLE_JIT:
+        return numba.njit(**options)(function)
+    # numba reads this setting as it wraps the function, and other packages must keep their own.
+    settings.CACHE_DIR = str(folder)
+    try:
+        cached = numba.njit(cache=True, **options)(function)
+        # If numba cannot write there after all, it falls back to the package's own folder.
+        if Path(str(cached.stats.cache_path)).is_relative_to(folder):
+            return cached
+    except RuntimeError:
+        pass
+    finally:
+        settings.CACHE_DIR = chosen
+    return numba.njit(**options)(function)
+
+
+@cache
+def _folder_for(module: str) -> Path | None:
+    """A writable folder named after all the source that the module's kernels can depend on."""
+    try:
+        summary = hashlib.sha256(numba.__version__.encode())
+        for source in sorted({*_sources_behind(module), *_sources_behind(__name__)}):
+            summary.update(source)
+        folder = _cache_root() / "conicgauss" / summary.hexdigest()[:20]
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return folder
+
+
+def _sources_behind(module: str) -> list[bytes]:
+    """Of the module and of every module of the package that it imports, however indirectly."""
+    sources: dict[str, bytes] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        if name in sources or name not in sys.modules:
+            continue
+        sources[name] = Path(str(sys.modules[name].__file__)).read_bytes()
+        for origin, names in _OWN_IMPORT.findall(sources[name]):
+            pending.append(origin.decode())
+            pending += [f"{origin.decode()}.{one}" for one in re.findall(r"\w+", names.decode())]
+    return list(sources.values())
+
+
+def _cache_root() -> Path:
+    for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if os.environ.get(name):
+            return Path(os.environ[name])
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
