@@ -25,6 +25,7 @@ from conicgauss.runtime.arrays import LARGEST_USEFUL, truth_value
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import quiet_blas
 from conicgauss.theorems.base import SingleProgram
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -70,8 +71,8 @@ def verify(
         )
     published = None if against is None else checked_publication(against, theorem)
     try:
-        report = Reporter(progress, stop)
-        with closing(report), stop.catching_interrupt(), np.errstate(all="ignore"):
+        report, blas = Reporter(progress, stop), quiet_blas(theorem.modes)
+        with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):
             checked = _recomputed(saved, limits, report)
             if not stop.reason:
                 _compare(checked, saved.claim)

@@ -39,9 +39,12 @@ class ByParts:
         self._largest = _largest_part(family)
 
     def prove(self, proof: Proof, limits: Limits) -> Generator[Pace, None, None]:
-        family, target = self._family, proof.ceiling - proof.slack
+        family, seeds = self._family, self._family.seeds()
         proof.done, proof.pieces = 0, 1
         proof.labels, proof.values = proof.labels[:0], proof.values[:0]
+        proof.add(seeds, self._values(seeds), limits.keep)
+        if not math.isfinite(target := proof.least - proof.slack):
+            return
         if self._takes_all_parts():
             members, reach = self._all_parts(), target
         elif (found := (yield from self._low_sides(proof, limits))) is not None:
@@ -65,10 +68,10 @@ class ByParts:
                     return
             except TooManyBeginnings:
                 return
-            labels = distinct(np.ascontiguousarray(lowest[0][:, family.owner]))
+            labels = distinct(np.ascontiguousarray(lowest[0][:, family.owner]), proof.labels)
             proof.add(labels, self._values(labels), limits.keep)
             self._raise_bound(proof, lowest[1])
-            if len(labels) or level >= target:
+            if len(lowest[0]) or level >= target:
                 proof.done = 1
                 return
 
@@ -96,7 +99,7 @@ class ByParts:
         family, values = self._family, self._values
         cuts, low = (
             Bipartitions(family.owner),
-            Proof.below(proof.ceiling, family.modes, proof.slack),
+            Proof.below(proof.least, family.modes, proof.slack),
         )
         suspects = cuts_of(family.seeds() if limits.suspects is None else limits.suspects)
         listing = replace(limits, keep=_MOST_LOW_CUTS, suspects=suspects, give_up_below=-math.inf)

@@ -29,7 +29,7 @@ class Pieces(ABC, Generic[Task]):
     count: int
 
     def __init__(self, family: Family, values: PartitionValues) -> None:
-        self._family, self._values = family, values
+        self._family, self.values = family, values
 
     @abstractmethod
     def tasks(self, first: int) -> Iterator[Task]:
@@ -82,10 +82,10 @@ class Enumeration(Pieces[Array]):
         self._memo = np.full(2**family.modes if memoised else 0, -1.0)
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_values": self._values, "_memo": self._memo[:0]}
+        return {"values": self.values, "_memo": self._memo[:0]}
 
     def tasks(self, first: int) -> Iterator[Array]:
         return islice(self._family.chunks(), first, None)
 
     def run(self, task: Array, threshold: float, keep: int) -> tuple[Array, Array]:
-        return lowest(task, self._values(task, self._memo), threshold, keep)
+        return lowest(task, self.values(task, self._memo), threshold, keep)

@@ -71,19 +71,19 @@ class Screen(Pieces[int]):
     def is_sharp(self, ceiling: float) -> bool:
         """Whether typical cuts lie well above `ceiling`, as far as the screen can tell."""
         sides = np.random.default_rng(0).integers(0, 2, (_SAMPLED_CUTS, self._owner.max() + 1))
-        root = np.linalg.cholesky(self._values.lowered).copy(order="C")
+        root = np.linalg.cholesky(self.values.lowered).copy(order="C")
         labels = canonical(sides[:, self._owner])
         labels = labels if self._dropping is None else self._dropping.of(labels)
         nu = spectra_of(root, labels).values / self._scale
         missed = (nu - MINORANT.height(nu) - MINORANT.offset).sum(axis=1).mean() + self._allowance
-        return bool(missed < (np.median(self._values(labels)) - ceiling) / self._scale / 3)
+        return bool(missed < (np.median(self.values(labels)) - ceiling) / self._scale / 3)
 
     def tasks(self, first: int) -> Iterator[int]:
         return iter(range(first, self.count))
 
     def run(self, task: int, threshold: float, keep: int) -> tuple[Array, Array]:
         labels = self.survivors(task, threshold)
-        return lowest(labels, self._values(labels), threshold, keep)
+        return lowest(labels, self.values(labels), threshold, keep)
 
     def survivors(self, piece: int, threshold: float) -> Array:
         """The cuts of a piece that the screen cannot show to reach `threshold`."""
@@ -94,7 +94,7 @@ class Screen(Pieces[int]):
         lanes = self._matrix[..., None] / roots + form[..., None] * roots
         work[: lanes.size] = lanes.ravel()
         out = np.empty((self._cuts_per_piece, modes), LABEL)
-        level = (threshold + self._values.allowance) / self._scale - self._constant
+        level = (threshold + self.values.allowance) / self._scale - self._constant
         walk = work, self._links, self._prefix(piece), MINORANT.weights, level
         found = screen.surviving_cuts(*walk, self._dropped, self._far_counts, out)
         sides = np.ascontiguousarray(out[:found, np.argsort(self._order)])

@@ -11,11 +11,11 @@ from typing import Any
 _INTERPRETED = ContextVar("interpreted", default=False)
 _LOCK = threading.RLock()
 _listeners: list[Callable[[], None]] = []
-_unlinked: list["Lazy"] = []
+_unlinked: list["Deferred"] = []
 _compiler: list[ModuleType] = []
 
 
-class Lazy:
+class Deferred:
     """Runs as `plain` where `interpreted` says so, and else as what `build` makes of it.
 
     A `linked` one is built before any other, since cached machine code may refer to it.
@@ -54,12 +54,16 @@ def kernel(function: Callable[..., Any]) -> Any:
     Kernels are serial and release the GIL, so they are safe in threads and after a fork.
     Sums may be reordered and fused, but NaN and infinity keep their meaning.
     """
-    return update_wrapper(Lazy(function, lambda by: by.compiled(function, nogil=True)), function)
+    return update_wrapper(
+        Deferred(function, lambda by: by.compiled(function, nogil=True)), function
+    )
 
 
 def short_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that keeps the GIL, because it ends sooner than another thread could wake up."""
-    return update_wrapper(Lazy(function, lambda by: by.compiled(function, nogil=False)), function)
+    return update_wrapper(
+        Deferred(function, lambda by: by.compiled(function, nogil=False)), function
+    )
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from conicgauss.runtime.jit import Lazy
+from conicgauss.runtime.jit import Deferred
 
 PLAIN, TRANSPOSED, UPPER, LOWER, COMPUTE, LEFT, NOT_UNIT = map(np.uint8, b"NTULILN")
 _name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
@@ -34,7 +34,7 @@ def _routine(library: ModuleType, name: str) -> Any:
         function(*(array.ctypes.data for array in arrays))
         return int(info[0])
 
-    return Lazy(from_python, lambda by: by.routine(name, address, has_info), linked=True)
+    return Deferred(from_python, lambda by: by.routine(name, address, has_info), linked=True)
 
 
 def _in_memory(argument: object) -> np.ndarray:

@@ -75,7 +75,7 @@ def serial() -> Iterator[None]:
 
 
 def quiet_blas(modes: int) -> AbstractContextManager[None]:
-    """BLAS's threads spin while they wait, so beside other work they make a solve many times slower.
+    """BLAS's threads spin while they wait, which beside other work slows a solve many times over.
 
     On a few modes it starts none, and setting its limit would be the greater cost.
     """

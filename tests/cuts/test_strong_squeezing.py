@@ -34,7 +34,7 @@ def test_cauchy_factors(exponents):
 @given(seeds, st.booleans())
 def test_a_side_has_the_derivatives_of_its_value(seed, reduced):
     random, matrix = np.random.default_rng(seed), cg.states.random_state(6, seed, reduced).matrix
-    side = smoothed._Term(witness_of(values_of(matrix)), np.array([1, 0], np.uint8), 1)
+    side = smoothed.Term(witness_of(values_of(matrix)), np.array([1, 0], np.uint8), 1)
     z, step = np.r_[1, 0, random.uniform(0.1, 0.9, 4)], np.r_[0, 0, random.normal(size=4)]
     f, width = [], 0.2
     for length in (-1e-4, 1e-4, 0):
@@ -58,13 +58,15 @@ def test_the_search_ends_with_a_pair_or_a_point_below_the_goal(seed, reduced, sh
         return nuclear_norm(values.lowered, z) + nuclear_norm(values.lowered, 1 - z)
 
     goal = values.floor() + share * (f(np.r_[fixed, np.full(5, 0.5)]) - values.floor())
-    found = smoothed.search(witness_of(values), fixed, np.full(5, 0.5), goal)
-    if found.pair is None:
+    terms = [smoothed.Term(witness_of(values), fixed, side) for side in (0, 1)]
+    found = smoothed.search(terms, fixed, np.full(5, 0.5), goal)
+    if found.width is None:
         assert f(found.z) < goal * (1.01 if found.stalled else 1 + 1e-6)
     else:
         # Beside a singular M, a pair holds only for a slightly higher diagonal.
         above = values_of(values.witness + 1e-12 * np.diag(values.witness.diagonal()))
-        bound = Checker(above, np.arange(8)).bound(fixed.tobytes(), found.pair)
+        pair = [term.proposal(found.width) for term in terms]
+        bound = Checker(above, np.arange(8)).bound(fixed.tobytes(), pair)
         assert bound >= goal * (1 - 1e-9)
 
 

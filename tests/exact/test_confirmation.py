@@ -9,7 +9,7 @@ import pytest
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
 from conicgauss.cuts.tree.growth import BranchAndBound
-from conicgauss.cuts.tree.sides import Tree
+from conicgauss.cuts.tree.relaxation import Relaxation
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.exact import checker
 from tests import support
@@ -155,8 +155,10 @@ def with_tree(tmp_path_factory):
 
 @pytest.mark.parametrize("exact", [False, True])
 def test_verifying_visits_the_saved_leaves_and_no_other_node(with_tree, monkeypatch, exact):
-    visited, closing_pair = set(), Tree.closing_pair
-    monkeypatch.setattr(Tree, "closing_pair", lambda *a: visited.add(a[2]) or closing_pair(*a))
+    visited, closing_pair = set(), Relaxation.closing_pair
+    monkeypatch.setattr(
+        Relaxation, "closing_pair", lambda *a: visited.add(a[1]) or closing_pair(*a)
+    )
     assert cg.verify(with_tree, exact=exact).verdict == "entangled"
     leaves = np.load(with_tree)["tree.leaves"]
     assert visited == {bytes(row[row >= 0].tolist()) for row in leaves if row[-1] < 0}

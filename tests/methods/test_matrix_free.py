@@ -11,6 +11,7 @@ from conicgauss.evidence.space import whole_space
 from conicgauss.methods import routes, sizes
 from conicgauss.methods.newton import krylov
 from conicgauss.methods.newton.dense import Dense
+from conicgauss.methods.newton.low_rank import LowRank
 from conicgauss.methods.newton.matrix_free import MatrixFree
 from conicgauss.methods.newton.model import Entries, Expansion
 from conicgauss.partitions.parsing import parse_family
@@ -79,6 +80,26 @@ def test_both_kinds_reach_the_same_optimum(name, kind, monkeypatch):
     free = cg.solve(problem, "newton")
     assert free.converged and free.verdict == dense.verdict
     assert max(free.lower, dense.lower) <= min(free.upper, dense.upper)
+
+
+@given(seeds, st.booleans())
+def test_the_low_rank_rows_make_up_the_dense_hessian(seed, reduced):
+    (form, free, _), weights = twins(seed, reduced), np.random.default_rng(seed).random(len(LABELS))
+    blocks = LowRank(form, free.root, LABELS)
+    rows, dense = blocks.rows(weights), Dense(form, blocks.root, LABELS)
+    lower = np.tril(dense.hessian(weights, np.zeros((14, 14))))
+    assert np.abs(np.tril(rows.T @ rows) - lower).max() < 2e-4 * lower.max()
+
+
+@pytest.mark.parametrize("name", ["scaling", "eigenvalue"])
+@pytest.mark.parametrize(("modes", "reduced"), [(20, False), (28, True)])
+def test_small_parts_take_low_rank_steps(name, modes, reduced, monkeypatch):
+    problem = TESTS[name](cg.states.random_state(modes, 1, reduced), "fully-separable")
+    assert routes.newton_steps(problem.theorem) == [LowRank]
+    low = cg.solve(problem, "newton")
+    monkeypatch.setattr(routes, "newton_steps", lambda _: [Dense])
+    dense = cg.solve(problem, "newton")
+    assert low.converged and max(low.lower, dense.lower) <= min(low.upper, dense.upper)
 
 
 def test_dense_steps_take_over_when_the_iteration_stalls(monkeypatch):

@@ -92,18 +92,18 @@ def test_interchangeable_modes_need_no_long_sweep():
 def test_newton_recovers_from_a_breakdown(monkeypatch):
     honest, failures = Newton.step, []
 
-    def failing_once(self, tol):
+    def failing_once(self, tol, goal):
         if self.gap < 1e-4 and not failures:
             failures.append(self.gap)
             raise Breakdown
-        honest(self, tol)
+        honest(self, tol, max(goal, self.gap / 10))
 
     monkeypatch.setattr(Newton, "step", failing_once)
     assert cg.solve(cg.ScalingTest(cg.states.swapping()), "newton").converged and failures
 
 
 def test_auto_falls_back_to_a_conic_solver(monkeypatch):
-    def broken(self, tol):
+    def broken(self, tol, goal):
         raise Breakdown
 
     monkeypatch.setattr(Newton, "step", broken)

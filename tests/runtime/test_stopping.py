@@ -65,8 +65,8 @@ def test_a_sweep_of_days_is_announced_before_it_starts():
             assert progress.swept == 0
             raise KeyboardInterrupt
 
-    problem = cg.ScalingTest(cg.states.random_state(26, 0, reduced=True), "2-producible")
+    problem = cg.RefinedTest(cg.states.random_state(20, 0), "10-separable")
     with pytest.warns(
-        cg.LongRunWarning, match=r"7.91e\+12 partitions will take about .* (days|years)"
+        cg.LongRunWarning, match=r"5.92e\+12 partitions will take about .* (days|years)"
     ):
         assert cg.solve(problem, tol=0.05, progress=stop_at_estimate).verdict == "inconclusive"

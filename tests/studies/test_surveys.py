@@ -42,3 +42,11 @@ def test_depth_of_a_product_is_its_largest_factor(sizes):
         rows = quadratures(range(end - size, end), modes)
         matrix[np.ix_(rows, rows)] = cg.states.symmetric(size).matrix
     assert cg.entanglement_depth(matrix).depth == max(sizes)
+
+
+def test_a_scan_on_threads_is_the_same_as_one_in_turn(monkeypatch):
+    state = cg.Covariance(cg.states.random_state(7, 0).matrix, 0.01, convention="paper")
+    monkeypatch.setattr("conicgauss.runtime.threads.cores", lambda: 3)
+    threaded, in_turn = cg.scan(state), cg.scan(state, progress=lambda _: None)
+    assert list(threaded.results) == list(threaded.joint.problem.partitions)
+    assert threaded.to_dict()["scan"] == in_turn.to_dict()["scan"]

@@ -32,7 +32,7 @@ from conicgauss.runtime.lapack import (
 )
 
 
-class Path(NamedTuple):
+class Track(NamedTuple):
     """Iterates as `method` keeps them; the first is given. `numbers` are τ, y and the gap."""
 
     matrices: Array
@@ -47,7 +47,7 @@ def follow(
     labels: Array,
     sizes: Array,
     spectra: tuple[Array, Array, Array],
-    path: Path,
+    path: Track,
     taken: int,
     goal: float,
 ) -> tuple[int, bool]:
@@ -85,7 +85,7 @@ def _step(
     labels: Array,
     sizes: Array,
     spectra: tuple[Array, Array, Array],
-    path: Path,
+    path: Track,
     here: int,
 ) -> bool:
     matrices, scalars, numbers = path.matrices[here], path.scalars[here], path.numbers[here]

@@ -33,7 +33,7 @@ class _Position:
     gap: float = np.inf
 
 
-class _Move(NamedTuple):
+class _Stride(NamedTuple):
     """Changes of Λ, then of the scaled Λ and Z together, of the scalars, of τ and of y."""
 
     Lambda: Array
@@ -130,7 +130,7 @@ class HermitianNewton:
         move = system.solve(cone.aim(mu, share * guess.scaled), targets, force)
         self._advance(system, move, steps.WARY if self._wary else steps.BOLD)
 
-    def _advance(self, system: "_HermitianSystem", move: _Move, share: float) -> None:
+    def _advance(self, system: "_HermitianSystem", move: _Stride, share: float) -> None:
         """Take the step, or a shorter one if the curvature of a light partition would undo it."""
         at, cone, length = self._at, system.cone, share * system.longest(move, 1 / share)
         for _ in range(steps.MOST_ATTEMPTS):
@@ -198,7 +198,7 @@ class _HermitianSystem:
         """Whether the mixture's bound is as good as the gap says."""
         return not lapack.zpotrf((self._at.multiplier + total) * self._gamma - self._mean)[1]
 
-    def solve(self, aim: Array, targets: Array, curvature: Array | float = 0.0) -> _Move:
+    def solve(self, aim: Array, targets: Array, curvature: Array | float = 0.0) -> _Stride:
         """Aim Z at `aim`, and change the products of the scalars by `targets`."""
         at, cone, (slacks, weights) = self._at, self.cone, self._at.scalars
         force = self._mean - at.multiplier * self._gamma + cone.unscaled_dual(aim)
@@ -213,9 +213,9 @@ class _HermitianSystem:
         Lambda = cone.whole_step(self._form.unpack(step), on_K)
         scalars = np.array([(targets - slacks * changes[:-2]) / weights, changes[:-2]])
         level = changes[-1] + np.vdot(self._mean, Lambda).real
-        return _Move(Lambda, cone.scaled_steps(Lambda, aim), scalars, level, changes[-2])
+        return _Stride(Lambda, cone.scaled_steps(Lambda, aim), scalars, level, changes[-2])
 
-    def longest(self, move: _Move, most: float) -> float:
+    def longest(self, move: _Stride, most: float) -> float:
         """The length, up to `most`, at which something stops being positive."""
         fall = max(self.cone.fall(move.scaled), float((-move.scalars / self._at.scalars).max()))
         return 1 / max(fall, 1 / most)

@@ -147,7 +147,7 @@ class Newton:
         if not (is_small and isinstance(blocks, Dense) and quadric is not None):
             return False
         first = at.matrices, at.scalars, np.array([at.level, at.multipliers[0], at.gap])
-        path = fused.Path(*(np.empty((_FUSED_STEPS + 1, *one.shape)) for one in first))
+        path = fused.Track(*(np.empty((_FUSED_STEPS + 1, *one.shape)) for one in first))
         path.matrices[0], path.scalars[0], path.numbers[0] = first
         spectra = blocks.traces.copy(), blocks.values.copy(), blocks.vectors.copy()
         problem = layout_of(self._form), quadric, self.labels, blocks.sizes
