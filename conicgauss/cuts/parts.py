@@ -22,7 +22,8 @@ from conicgauss.runtime.arrays import Array
 
 _MOST_PARTS, _MOST_LOW_CUTS = 2**21, 2**16  # each a few minutes of work at most
 _PARTS_FOR_A_LOW_CUT = 30  # that can be valued while a sweep finds one
-_LEVELS = (1 / 4, 1 / 2, 3 / 4, 1.0)  # shares of the way to the target; each is far dearer
+# Shares of the way from the floor to the target. Each is far dearer than the one before.
+_LEVELS = (1e-4, 1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1.0)
 
 
 class ByParts:
@@ -61,10 +62,10 @@ class ByParts:
         covers = Covers(members, worth, self._fewest, reach)
         floor = min(covers.floor, reach)
         self._raise_bound(proof, floor)
-        for share in _LEVELS:
+        for done, share in enumerate(_LEVELS):
             level = reach - (1 - share) * (reach - floor)
             try:
-                if (lowest := (yield from _paced(covers.below(level), share, limits))) is None:
+                if (lowest := (yield from _paced(covers.below(level), done, limits))) is None:
                     return
             except TooManyBeginnings:
                 return
@@ -156,12 +157,12 @@ def _orbit(side: Array, names: Array) -> Generator[Array, None, None]:
 
 
 def _paced(
-    search: Generator[float, None, tuple[Array, float]], share: float, limits: Limits
+    search: Generator[float, None, tuple[Array, float]], levels_done: int, limits: Limits
 ) -> Generator[Pace, None, tuple[Array, float] | None]:
     """What the search returns, or None if it is time to stop."""
     while not limits.stop.due():
         try:
-            yield Pace(share - _LEVELS[0] * (1 - next(search)), None)
+            yield Pace((levels_done + next(search)) / len(_LEVELS), None)
         except StopIteration as end:
             return end.value
     return None

@@ -78,10 +78,10 @@ def test_a_solve_says_when_the_search_has_no_room(monkeypatch):
 
 def test_more_parties_than_a_word_has_bits():
     """Each of 35 pairs is entangled, and nothing else."""
-    values = values_of(side_by_side(*[squeezed_path(2, 0.4).matrix] * 35))
+    matrix = side_by_side(*[squeezed_path(2, 0.4).matrix] * 35)
     scrambled = np.random.default_rng(0).permutation(70)
     rows = np.concatenate([scrambled, scrambled + 70])
-    values = values_of(values.witness[np.ix_(rows, rows)])
+    values = values_of(matrix[np.ix_(rows, rows)])
     proof = by_parts(values, parse_family("2-producible", 70, None), np.inf, None)
     assert proof.bound == pytest.approx(35, rel=1e-9)
     assert all(len(set(scrambled[proof.labels[0] == part] // 2)) == 1 for part in range(35))

@@ -251,7 +251,7 @@ def test_an_infeasible_k_closes_nothing(monkeypatch):
 
 @pytest.mark.parametrize("where", ["roots", "children", "answer"])
 def test_a_dropped_subtree_is_caught(monkeypatch, where):
-    roots, children, explore = Tree.roots, Tree._children, Tree.explore
+    roots, children, explore = Tree.roots, Tree.children, Tree.explore
 
     def one_child(tree, sides):
         return children(tree, sides)[: 1 if any(sides) else 2]
@@ -261,7 +261,7 @@ def test_a_dropped_subtree_is_caught(monkeypatch, where):
 
     faults = {
         "roots": ("roots", lambda tree: roots(tree)[1:]),
-        "children": ("_children", one_child),
+        "children": ("children", one_child),
         "answer": ("explore", forgetful),
     }
     monkeypatch.setattr(Tree, *faults[where])

@@ -166,7 +166,9 @@ class Newton:
 
     def _one_step(self, tol: float) -> None:
         at, form = self._at, self._form
-        root, witness, self.steps = at.matrices[0], at.matrices[3], self.steps + 1
+        root, witness = at.matrices[0], at.matrices[3]
+        watched_below = max(tol, steps.SAFE_GAP) if self._wary else tol
+        is_watched, self.steps = at.gap <= watched_below or self.maybe_separable, self.steps + 1
         gradients, model = self._blocks.gradients(), self._objective.model(root, witness)
         forces, targets = np.empty((2, form.size)), np.empty(at.scalars.shape[1])
         steps.centre(
@@ -174,8 +176,7 @@ class Newton:
         )
         self._mean, force, target = forces[0], forces[1], np.zeros(form.mask.shape)
         system = self._blocks.system(model, gradients, at.scalars, at.matrices[2], self._stop)
-        watched_below = max(tol, steps.SAFE_GAP) if self._wary else tol
-        if (at.gap <= watched_below or self.maybe_separable) and not self._mixture_fits(force):
+        if is_watched and not self._mixture_fits(force):
             mu = self._total / (len(targets) + form.order)
             centring = self._direction(system, model, force, mu * at.matrices[1], mu + targets)
             growth = max(1.0, np.abs(centring.matrices[0]).max())
