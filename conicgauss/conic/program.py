@@ -66,15 +66,8 @@ class ConicProgram(ConicData, Generic[Decoded]):
 
     def to_clarabel(self) -> tuple[Any, Array, Any, Array, list[Any]]:
         """The arguments (P, q, A, b, cones) of `clarabel.DefaultSolver`, ahead of its settings."""
-        import clarabel
-
         matrix, b, cones = in_layout(self, "clarabel")
-        listed = [clarabel.ZeroConeT(cones.zero)] if cones.zero else []
-        listed += [clarabel.NonnegativeConeT(cones.nonnegative)] if cones.nonnegative else []
-        listed += map(clarabel.SecondOrderConeT, cones.second_order.tolist())
-        listed += map(clarabel.PSDTriangleConeT, cones.psd.tolist())
-        quadratic = scipy.sparse.csc_matrix((len(self.c),) * 2) if self.P is None else self.P
-        return quadratic, self.c, matrix, b, listed
+        return clarabel_arguments(self.P, self.c, matrix, b, cones)
 
     def to_mosek(self, task: Any) -> None:
         """Fill an empty `mosek.Task`. Its `getxx` and `getaccdotys` are what `decode` takes.
@@ -125,6 +118,19 @@ def in_layout(program: ConicData, layout: str) -> tuple[scipy.sparse.csc_matrix,
     matrix = mapping.tocsc() @ program.A
     matrix.sort_indices()
     return matrix, mapping @ program.b, real_cones(program.cones)
+
+
+def clarabel_arguments(
+    P: scipy.sparse.csc_matrix | None, c: Array, A: scipy.sparse.csc_matrix, b: Array, cones: Cones
+) -> tuple[Any, Array, Any, Array, list[Any]]:
+    """For data that are in Clarabel's layout already."""
+    import clarabel
+
+    listed = [clarabel.ZeroConeT(cones.zero)] if cones.zero else []
+    listed += [clarabel.NonnegativeConeT(cones.nonnegative)] if cones.nonnegative else []
+    listed += map(clarabel.SecondOrderConeT, cones.second_order.tolist())
+    listed += map(clarabel.PSDTriangleConeT, cones.psd.tolist())
+    return scipy.sparse.csc_matrix((len(c),) * 2) if P is None else P, c, A, b, listed
 
 
 def own_solution(

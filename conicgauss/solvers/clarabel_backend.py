@@ -1,18 +1,31 @@
-"""Clarabel: an interior-point method, accurate but with memory growing as a block's order⁴."""
+"""Clarabel: an interior-point method, accurate but with memory growing as a block's order⁴.
 
+It gets the program or its dual, whichever has the smaller real blocks. On Hermitian blocks embedded
+at twice their order it is slower, and stalls some three digits sooner.
+"""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from typing import Any
 
 import clarabel
+import numpy as np
 
+from conicgauss.conic.duality import Dual
 from conicgauss.conic.layouts import real_cones
-from conicgauss.conic.program import ConicProgram, own_solution
+from conicgauss.conic.narrowing import Narrowed
+from conicgauss.conic.program import ConicProgram, clarabel_arguments
 from conicgauss.conic.svec import packed_size
 from conicgauss.errors import SolverError
+from conicgauss.runtime.arrays import useful
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores
 from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
 
-_STALLED = ("InsufficientProgress", "NumericalError")
+# Clarabel gives a stall the last name if its reduced tolerances hold.
+_STALLED = ("InsufficientProgress", "NumericalError", "AlmostSolved")
 
 
 def memory(program: ConicProgram) -> float:
@@ -22,13 +35,36 @@ def memory(program: ConicProgram) -> float:
 
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
     """A stalled run is repeated once, unscaled and with shorter steps, which often gets further."""
-    solution = _run(program, tol, stop)
+    data, dual = _smaller_side(program)
+
+    def run(**changes: float) -> Solution:
+        answer = _answer(data, _settings(tol, changes), stop)
+        x, y = data.back(useful(np.array(answer.x)), useful(np.array(answer.z)))
+        x, y = (x, y) if dual is None else dual.back(x, y)
+        return Solution(useful(x), useful(y), _status(str(answer.status), dual is not None))
+
+    solution = run()
     if not accept(solution) and solution.status in _STALLED and not stop.due():
         with suppress(SolverError):
-            accept(_run(program, tol, stop, equilibrate_enable=False, max_step_fraction=0.8))
+            accept(run(equilibrate_enable=False, max_step_fraction=0.8))
 
 
-def _run(program: ConicProgram, tol: float, stop: Stop, **changes: float) -> Solution:
+def _smaller_side(program: ConicProgram) -> tuple[Narrowed, Dual | None]:
+    primal = Narrowed(program)
+    if program.P is None and len(program.cones.hermitian):
+        dual = Dual(program)
+        if (narrowed := Narrowed(dual.program)).cones.psd.sum() < primal.cones.psd.sum():
+            return narrowed, dual
+    return primal, None
+
+
+def _status(status: str, of_dual: bool) -> str:
+    """As it applies to the program."""
+    old, new = ("Primal", "Dual") if "Primal" in status else ("Dual", "Primal")
+    return status.replace(old, new) if of_dual else status
+
+
+def _settings(tol: float, changes: dict[str, float]) -> Any:
     settings = clarabel.DefaultSettings()
     for name, value in changes.items():
         setattr(settings, name, value)
@@ -36,16 +72,46 @@ def _run(program: ConicProgram, tol: float, stop: Stop, **changes: float) -> Sol
     settings.max_threads = cores()
     # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
     settings.chordal_decomposition_enable = False
-    accuracy = interior_point_accuracy(tol)
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
-    data = program.to_clarabel()
+    # Replacing small pivots makes the refined test stall from six modes on.
+    settings.dynamic_regularization_enable = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = interior_point_accuracy(tol)
+    return settings
+
+
+def _answer(data: Narrowed, settings: Any, stop: Stop) -> Any:
+    """Solve on another thread, since Clarabel prints and drops what its callback raises.
+
+    Signal handlers run on the main thread alone. What they raise then comes out of the wait here,
+    and the solve ends at its next iteration.
+    """
+    abandoned, raised = threading.Event(), list[BaseException]()
+
+    def ends(_: object) -> bool:
+        try:
+            return abandoned.is_set() or stop.due()
+        except BaseException as error:
+            raised.append(error)
+            return True
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            future = pool.submit(_solved, data, settings, ends)
+            while not wait([future], timeout=0.02).done:  # not every signal ends an endless wait
+                pass
+        finally:
+            abandoned.set()
+    if raised:
+        raise raised[0]
+    return future.result()
+
+
+def _solved(data: Narrowed, settings: Any, ends: Callable[[object], bool]) -> Any:
+    arguments = clarabel_arguments(data.P, data.c, data.A, data.b, data.cones)
     try:
-        solver = clarabel.DefaultSolver(*data, settings)
-        del data  # Clarabel has made its own copy.
-        solver.set_termination_callback(lambda _: stop.due())
-        answer = solver.solve()
-    except (KeyboardInterrupt, SystemExit, MemoryError):
+        solver = clarabel.DefaultSolver(*arguments, settings)
+        solver.set_termination_callback(ends)
+        return solver.solve()
+    except MemoryError:
         raise
     except BaseException as error:  # A Rust panic is no Exception.
         raise SolverError(f"Clarabel failed: {type(error).__name__}: {error}") from error
-    return Solution(*own_solution(program, answer.x, answer.z, "clarabel"), str(answer.status))

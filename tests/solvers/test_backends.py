@@ -12,7 +12,7 @@ import scs
 
 import conicgauss as cg
 from conicgauss.runtime.stopping import Stop
-from conicgauss.solvers import scs_backend
+from conicgauss.solvers import clarabel_backend, scs_backend
 from conicgauss.solvers.interface import BACKENDS, backend
 from tests.programs import KNOWN, THEOREMS, assert_value, offered, program_of
 from tests.support import assert_brackets, stored_state
@@ -99,7 +99,8 @@ def test_a_panic_of_clarabel_is_a_solver_error(monkeypatch):
     program = KNOWN["linear"].program
     P, q, A, b, cones = program.to_clarabel()
     # A rectangular CSR matrix makes Clarabel panic.
-    monkeypatch.setattr(cg.ConicProgram, "to_clarabel", lambda _: (P, q, A.tocsr(), b, cones))
+    spoiled = P, q, A.tocsr(), b, cones
+    monkeypatch.setattr(clarabel_backend, "clarabel_arguments", lambda *_: spoiled)
     with pytest.raises(cg.SolverError, match="Clarabel failed: PanicException"):
         offered("clarabel", program)
 
