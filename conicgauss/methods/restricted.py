@@ -9,6 +9,7 @@ import numpy as np
 
 from conicgauss.checking.bracket import Bracket, tree_slack
 from conicgauss.checking.programs import compile_partitions, program_bytes
+from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.data import PrimalDual
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import SolverError
@@ -16,8 +17,10 @@ from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.methods import sizes
 from conicgauss.methods.job import Job
 from conicgauss.methods.newton.model import Breakdown
+from conicgauss.methods.polish import polished
 from conicgauss.methods.routes import AnyNewton, conic_remedy, newton_for
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.threads import one_blas_thread
 from conicgauss.solvers.interface import backend
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -122,8 +125,16 @@ class Restricted:
         if as_fallback and backend(solver).memory(program) > sizes.MOST_FALLBACK_BYTES:
             return
 
+        def offer(solved: PrimalDual, blocks: Blocks, status: str) -> bool:
+            with self._job.timing("check"):
+                return self._offer(test.decode(solved, blocks), solved.value, solver, status)
+
         def accept(solved: PrimalDual, status: str) -> bool:
-            return self._offer(test.decode(solved, blocks), solved.value, solver, status)
+            if offer(solved, blocks, status):
+                return True
+            with self._job.timing("solve"), one_blas_thread:
+                points = polished(test, solved, blocks, self._job.stop)
+                return any(offer(*point, f"{status}, polished") for point in points)
 
         remedy = conic_remedy(test, solver, len(self.labels))
         try:

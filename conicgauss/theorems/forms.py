@@ -62,6 +62,27 @@ def over_mixtures(solved: PrimalDual, blocks: Blocks, space: WitnessSpace) -> Pa
     return replace(found, shift=space.unmeasured.unpack(solved.primal("unmeasured")))
 
 
+def weights_of(solved: PrimalDual) -> Array:
+    """The p of each partition, in either form."""
+    return solved.primal("p") if "p" in solved.program.columns else solved.dual("partitions")
+
+
+def share_of(solved: PrimalDual, blocks: Blocks, kept: Array) -> tuple[Array, Array]:
+    """The x and y of the same program on fewer partitions; `kept` has a boolean for each."""
+
+    def share(vector: Array, ranges: dict[str, slice], starts: Array, end: int) -> Array:
+        chosen = np.ones(len(vector), bool)
+        for name in ranges.keys() & {"p", "partitions"}:
+            chosen[ranges[name]] = kept
+        chosen[ranges["blocks"]] = np.repeat(kept, np.diff(starts[:, 0], append=end))
+        return np.asarray(vector[chosen])
+
+    return (
+        share(solved.x, solved.program.columns, blocks.column_start, blocks.columns),
+        share(solved.y, solved.program.rows, blocks.row_start, blocks.rows),
+    )
+
+
 def _packing(space: WitnessSpace) -> Packing:
     return packing(2 * space.modes, True) if space.hermitian else space.form
 
