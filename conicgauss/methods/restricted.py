@@ -15,6 +15,7 @@ from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import SolverError
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.methods import sizes
+from conicgauss.methods.balancing import Balanced
 from conicgauss.methods.job import Job
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.polish import polished
@@ -115,7 +116,8 @@ class Restricted:
         return False
 
     def solve_by_backend(self, solver: str, as_fallback: bool = False) -> None:
-        test, seconds = self._test, math.inf
+        balanced = Balanced(self._test)
+        test, seconds = balanced.test, math.inf
         if as_fallback and self._meets(_NEARLY):
             seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
         if as_fallback and program_bytes(test, len(self.labels)) > sizes.MOST_FALLBACK_BYTES / 100:
@@ -127,7 +129,8 @@ class Restricted:
 
         def offer(solved: PrimalDual, blocks: Blocks, status: str) -> bool:
             with self._job.timing("check"):
-                return self._offer(test.decode(solved, blocks), solved.value, solver, status)
+                evidence = balanced.back(test.decode(solved, blocks))
+                return self._offer(evidence, solved.value, solver, status)
 
         def accept(solved: PrimalDual, status: str) -> bool:
             if offer(solved, blocks, status):

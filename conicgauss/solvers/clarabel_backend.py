@@ -72,8 +72,6 @@ def _settings(tol: float, changes: dict[str, float]) -> Any:
     settings.max_threads = cores()
     # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
     settings.chordal_decomposition_enable = False
-    # Replacing small pivots makes the refined test stall from six modes on.
-    settings.dynamic_regularization_enable = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = interior_point_accuracy(tol)
     return settings
 
