@@ -26,7 +26,7 @@ _PROXIMITY = 1e-7  # keeps a step short where x or y is not unique
 _ROUNDING = 1e-14  # of the normal equations, relative to their diagonal
 
 
-class _Cone(NamedTuple):
+class _PlacedCone(NamedTuple):
     kind: str
     size: int
     rows: slice
@@ -92,17 +92,17 @@ def _stepped(
     return x + change, v + np.concatenate([slope.times(slope.gains, excess) for slope in slopes])
 
 
-def _listed(cones: Cones) -> Iterator[_Cone]:
+def _listed(cones: Cones) -> Iterator[_PlacedCone]:
     start = 0
     for kind, sizes in vars(cones).items():
         sizes = np.atleast_1d(sizes)
         lengths = packed_size(sizes, kind == "hermitian") if kind in ("psd", "hermitian") else sizes
         for size, length in zip(sizes.tolist(), lengths.tolist(), strict=True):
             if length:
-                yield _Cone(kind, size, slice(start, start := start + length))
+                yield _PlacedCone(kind, size, slice(start, start := start + length))
 
 
-def _dense_shares(program: ConicData, cones: list[_Cone]) -> Iterator[tuple[Array, Array]]:
+def _dense_shares(program: ConicData, cones: list[_PlacedCone]) -> Iterator[tuple[Array, Array]]:
     """For each cone, the columns that its rows of A use, and those rows on them."""
     by_rows = program.A.tocsr()
     for cone in cones:
@@ -111,7 +111,7 @@ def _dense_shares(program: ConicData, cones: list[_Cone]) -> Iterator[tuple[Arra
         yield columns, share.toarray()[:, columns]
 
 
-def _slope(cone: _Cone, v: Array) -> _Slope:
+def _slope(cone: _PlacedCone, v: Array) -> _Slope:
     if cone.kind in ("zero", "nonnegative"):
         return _Slope(cone.rows, np.eye(len(v)), 1.0 * ((v > 0) | (cone.kind == "zero")))
     if cone.kind == "second_order":

@@ -1,13 +1,13 @@
 """Clarabel: an interior-point method, accurate but with memory growing as a block's order⁴.
 
-It gets the program or its dual, whichever has the smaller real blocks. On Hermitian blocks embedded
-at twice their order it is slower, and stalls some three digits sooner.
+It gets a test's program or its dual, whichever has the smaller real blocks. On Hermitian blocks
+embedded at twice their order it is slower, and stalls sooner.
 """
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import clarabel
@@ -50,8 +50,9 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
 
 
 def _smaller_side(program: ConicProgram) -> tuple[Narrowed, Dual | None]:
+    """Only a program of partitions is dualised: the dual of the others may have no interior."""
     primal = Narrowed(program)
-    if program.P is None and len(program.cones.hermitian):
+    if "blocks" in program.rows and len(program.cones.hermitian):
         dual = Dual(program)
         if (narrowed := Narrowed(dual.program)).cones.psd.sum() < primal.cones.psd.sum():
             return narrowed, dual
@@ -82,25 +83,38 @@ def _answer(data: Narrowed, settings: Any, stop: Stop) -> Any:
     Signal handlers run on the main thread alone. What they raise then comes out of the wait here,
     and the solve ends at its next iteration.
     """
-    abandoned, raised = threading.Event(), list[BaseException]()
+    abandoned, outcomes = threading.Event(), SimpleQueue[Any]()
 
     def ends(_: object) -> bool:
         try:
             return abandoned.is_set() or stop.due()
         except BaseException as error:
-            raised.append(error)
+            outcomes.put(error)
             return True
 
-    with ThreadPoolExecutor(1) as pool:
+    def work() -> None:
         try:
-            future = pool.submit(_solved, data, settings, ends)
-            while not wait([future], timeout=0.02).done:  # not every signal ends an endless wait
-                pass
-        finally:
-            abandoned.set()
-    if raised:
-        raise raised[0]
-    return future.result()
+            outcomes.put(_solved(data, settings, ends))
+        except BaseException as error:
+            outcomes.put(error)
+
+    worker = threading.Thread(target=work)
+    try:
+        worker.start()
+        outcome = _first(outcomes)
+    finally:
+        abandoned.set()
+        if worker.is_alive():
+            worker.join()
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
+
+
+def _first(outcomes: SimpleQueue[Any]) -> Any:
+    while True:
+        with suppress(Empty):  # a signal does not end an endless wait on every system
+            return outcomes.get(timeout=0.02)
 
 
 def _solved(data: Narrowed, settings: Any, ends: Callable[[object], bool]) -> Any:

@@ -114,6 +114,7 @@ def test_an_inaccurate_status_still_gives_true_bounds(monkeypatch, name, iterati
     settings.max_iter = iterations
     monkeypatch.setattr(clarabel, "DefaultSettings", lambda: settings)
     monkeypatch.setattr(scs_backend, "_MOST_ITERATIONS", iterations)
+    monkeypatch.setattr("conicgauss.methods.restricted.polished", lambda *_: ())
     problem, value = THEOREMS["scaling-full"]
     result = cg.solve(problem, solver=name, method="direct", tol=1e-12)
     assert status in result.route.status and not result.converged
