@@ -9,6 +9,9 @@ from bench.harness import Record
 SUITES = {
     "compilation": "compile time against CVXPY, and the paper's largest programs",
     "large": "the genuine tests from 4 to 200 modes",
+    "families": "the refined test, k-separability, depth, full separability and scans",
+    "direct": "Clarabel with the whole program, against the same through CVXPY",
+    "crowding": "solves beside as many busy processes as there are cores",
     "hard": "the kinds of state that stay hard",
     "variances": "cluster states from their nullifier variances alone",
     "exact": "the exact check of a certificate, beside the solve",

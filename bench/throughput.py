@@ -64,7 +64,7 @@ def batches(record, folder, small, large):
         seconds, resident, private = command(path)
         rows = path.with_suffix(".csv").read_text().splitlines()
         assert len(rows) == count + 1
-        record(f"{count:,} four-mode genuine tests", count / seconds, "/s", at_least=400)
+        record(f"{count:,} four-mode genuine tests", count / seconds, "/s", at_least=1200)
         record("  peak memory of all processes", resident, "MB", without_mapped_files=private)
         peaks.append((resident, private))
     resident, private = np.divide(peaks[1], peaks[0])

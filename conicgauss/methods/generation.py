@@ -89,7 +89,9 @@ class _Generation:
         restricted, plan = self._restricted, self._plan
         if plan.solver == "newton" and not plan.direct:
             self._grow_early()
-        if restricted.solve_if_obvious():
+        if restricted.solve_if_obvious() or (
+            plan.scs_seconds and restricted.try_first("scs", plan.scs_seconds)
+        ):
             pass
         elif plan.solver == "newton":
             restricted.solve_by_newton()

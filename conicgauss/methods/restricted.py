@@ -12,7 +12,7 @@ from conicgauss.checking.programs import compile_partitions, program_bytes
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.data import PrimalDual
 from conicgauss.cuts.values import PartitionValues
-from conicgauss.errors import SolverError
+from conicgauss.errors import SolverError, TooLargeError
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.methods import sizes
 from conicgauss.methods.balancing import Balanced
@@ -115,9 +115,16 @@ class Restricted:
             self._step(newton, self._job.tol)
         return False
 
-    def solve_by_backend(self, solver: str, as_fallback: bool = False) -> None:
-        balanced = Balanced(self._test)
-        test, seconds = balanced.test, math.inf
+    def try_first(self, solver: str, seconds: float) -> bool:
+        """Whether a back end solves it within about so many seconds."""
+        with suppress(SolverError, TooLargeError):
+            self.solve_by_backend(solver, seconds=seconds)
+        return self.solved
+
+    def solve_by_backend(
+        self, solver: str, as_fallback: bool = False, seconds: float = math.inf
+    ) -> None:
+        test = (balanced := Balanced(self._test)).test
         if as_fallback and self._meets(_NEARLY):
             seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
         if as_fallback and program_bytes(test, len(self.labels)) > sizes.MOST_FALLBACK_BYTES / 100:
@@ -126,6 +133,8 @@ class Restricted:
             program, blocks = compile_partitions(self._job.problem, test, self.labels)
         if as_fallback and backend(solver).memory(program) > sizes.MOST_FALLBACK_BYTES:
             return
+
+        stop = self._job.stop.within(seconds)
 
         def offer(solved: PrimalDual, blocks: Blocks, status: str) -> bool:
             with self._job.timing("check"):
@@ -136,7 +145,7 @@ class Restricted:
             if offer(solved, blocks, status):
                 return True
             with self._job.timing("solve"), one_blas_thread:
-                points = polished(test, solved, blocks, self._job.stop)
+                points = polished(test, solved, blocks, stop)
                 return any(offer(*point, f"{status}, polished") for point in points)
 
         remedy = conic_remedy(test, solver, len(self.labels))

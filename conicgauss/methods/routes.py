@@ -19,6 +19,7 @@ from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Derivatives
 from conicgauss.methods.newton.weights import WeightNewton
 from conicgauss.partitions.families import Bipartitions
+from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import fits, require_memory
 from conicgauss.runtime.stopping import Stop
@@ -33,9 +34,12 @@ _SAMPLED_FROM_BYTES = 1e7  # a smaller program is simply compiled, and then meas
 
 @dataclass(frozen=True)
 class Plan:
+    """SCS gets `scs_seconds` ahead of the `solver`, and `fallback` a try after it."""
+
     solver: str
     direct: bool
     fallback: str | None = None
+    scs_seconds: float = 0.0
 
 
 def plan_for(problem: Posed, test: PartitionTest, solver: str, method: str) -> Plan:
@@ -55,7 +59,18 @@ def plan_for(problem: Posed, test: PartitionTest, solver: str, method: str) -> P
     needed = _newton_bytes(test, count if direct else min(count, 2 * test.modes))
     remedy = LARGE_FAMILY_REMEDY if direct and count > limit else "Use fewer modes."
     require_memory(needed, f"Newton's method on {problem!r}", remedy)
-    return Plan(solver, direct, fallback)
+    return Plan(solver, direct, fallback, _seconds_for_scs(test) if automatic else 0.0)
+
+
+def _seconds_for_scs(test: PartitionTest) -> float:
+    """On one partition SCS is often many times faster than dense steps, and sometimes stalls."""
+    unknowns, family = test.space.form.size, test.family
+    if family.count > 1 or isinstance(test, OnVariances) or unknowns < sizes.SCS_FIRST_FROM:
+        return 0.0
+    largest = part_sizes(family.labels()).max() / test.modes
+    suits_significance = largest <= (1 / 4 if unknowns < sizes.MATRIX_FREE_FROM[False] else 3 / 4)
+    suits = test.normalisation is Normalisation.DEVIATION and suits_significance
+    return sizes.SCS_SECONDS * unknowns**2 if suits or test.space.hermitian else 0.0
 
 
 def _require_memory_to_solve(
