@@ -7,13 +7,10 @@ from typing import overload
 import numpy as np
 
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.rounding import negative_part, rounding
+from conicgauss.evidence.products import repaired_products
 from conicgauss.gaussian.symplectic import (
     diagonal_scale,
-    is_definite,
     omega,
-    physicality_matrix,
-    scaled_least_eigenvalue,
     submatrix,
 )
 from conicgauss.partitions.partition import (
@@ -27,12 +24,9 @@ from conicgauss.partitions.partition import (
     to_labels,
     undropped,
 )
-from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, useful
-from conicgauss.runtime.threads import Item, on_all_cores, slices
+from conicgauss.runtime.arrays import LARGEST_USEFUL, Array
+from conicgauss.runtime.threads import Item
 from conicgauss.spelling import legible
-
-_WORTH_AIMING = 1e-12  # a smaller fault costs nothing if the whole diagonal is raised
-_NUMBERS_AT_ONCE = 2**16  # a thread's temporaries then stay in the cache
 
 
 class Mixture:
@@ -106,7 +100,7 @@ class _Lazy(Sequence[Item]):
 def by_weight(evidence: PartitionEvidence) -> tuple[Array, Array, Array]:
     """The labels, weights and products, heaviest first, with positive weights that sum to 1."""
     weights = evidence.weights
-    order = np.argsort(-weights, kind="stable")[: max(1, np.count_nonzero(weights > 0))]
+    order = (-weights).argsort(kind="stable")[: max(1, np.count_nonzero(weights > 0))]
     weights = weights[order] if 0 < weights[order[0]] < LARGEST_USEFUL else np.ones(len(order))
     return evidence.labels[order], weights / weights.sum(), evidence.products[order]
 
@@ -114,43 +108,4 @@ def by_weight(evidence: PartitionEvidence) -> tuple[Array, Array, Array]:
 def repaired_mixture(evidence: PartitionEvidence, gamma: Array) -> Mixture:
     """Make any numbers into a true mixture: weights that sum to 1, and physical products."""
     labels, weights, products = by_weight(evidence)
-    typical = diagonal_scale(gamma)
-
-    def repair(run: slice) -> None:
-        products[run] = _repaired_products(labels[run], products[run], typical)
-
-    on_all_cores(repair, slices(len(labels), _NUMBERS_AT_ONCE // gamma.size))
-    return Mixture(labels, weights, products)
-
-
-def _repaired_products(labels: Array, products: Array, typical: Array) -> Array:
-    doubled = np.concatenate([labels, labels], axis=1)
-    kept = doubled != DROPPED
-    inside = (doubled[:, :, None] == doubled[:, None, :]) & kept[:, :, None]
-    products = useful(products) * inside
-    # A stand-in on dropped parts lets the whole stack be checked at once.
-    products = (products + products.transpose(0, 2, 1)) / 2 + _diagonal(~kept)
-    return np.asarray(_physical(products, inside, typical) * inside)
-
-
-def _physical(products: Array, inside: Array, typical: Array) -> Array:
-    margin = rounding(len(typical))
-    scale = np.maximum(np.sqrt(np.abs(products.diagonal(0, 1, 2))), 1e-3 * typical)
-    reduced = not products[:, : len(typical) // 2, len(typical) // 2 :].any()
-    cones, margins = physicality_matrix(products, reduced), _diagonal(margin * scale**2)
-    for lift in (0, 2):
-        if is_definite(cones + (lift - 1) * margins):
-            return np.asarray(products + lift * margins)
-    least = scaled_least_eigenvalue(physicality_matrix(products), scale)
-    far = least < -_WORTH_AIMING
-    if far.any():
-        # Twice the real part of a Hermitian matrix ⪰ 0 outweighs that matrix.
-        products[far] += 2 * negative_part(physicality_matrix(products[far]), typical) * inside[far]
-        scale[far] = np.sqrt(np.abs(products[far].diagonal(0, 1, 2))) + 1e-3 * typical
-        least[far] = scaled_least_eigenvalue(physicality_matrix(products[far]), scale[far])
-    lifts = np.where(least < margin, 1.5 * margin - least, 0.0)
-    return np.asarray(products + _diagonal(lifts[:, None] * scale**2))
-
-
-def _diagonal(rows: Array) -> Array:
-    return np.asarray(rows[:, :, None] * np.eye(rows.shape[1]))
+    return Mixture(labels, weights, repaired_products(labels, products, diagonal_scale(gamma)))

@@ -94,8 +94,8 @@ class Convention:
         if self.order == "xxpp":
             return matrix
         rows = self.rows(len(matrix) // 2)
-        rows = np.argsort(rows) if inward else rows
-        return matrix[np.ix_(rows, rows)]
+        rows = rows.argsort() if inward else rows
+        return matrix.take(rows, axis=0).take(rows, axis=1)
 
     def _lengths(self, modes: int) -> Array:
         return np.asarray(np.sqrt(2 * np.tile(self.levels(modes), 2)))

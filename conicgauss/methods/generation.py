@@ -89,14 +89,11 @@ class _Generation:
         restricted, plan = self._restricted, self._plan
         if plan.solver == "newton" and not plan.direct:
             self._grow_early()
-        if restricted.solve_if_obvious() or (
-            plan.scs_seconds and restricted.try_first("scs", plan.scs_seconds)
-        ):
-            pass
-        elif plan.solver == "newton":
-            restricted.solve_by_newton()
-        else:
-            restricted.solve_by_backend(plan.solver)
+        if not restricted.solve_if_obvious() and not restricted.try_first("scs", plan.scs_seconds):
+            if plan.solver == "newton":
+                restricted.solve_by_newton()
+            else:
+                restricted.solve_by_backend(plan.solver)
         if plan.fallback and not restricted.solved and not self._job.stop.due():
             restricted.solve_by_backend(plan.fallback, as_fallback=True)
         candidate = restricted.candidate

@@ -117,6 +117,8 @@ class Restricted:
 
     def try_first(self, solver: str, seconds: float) -> bool:
         """Whether a back end solves it within about so many seconds."""
+        if not seconds:
+            return False
         with suppress(SolverError, TooLargeError):
             self.solve_by_backend(solver, seconds=seconds)
         return self.solved

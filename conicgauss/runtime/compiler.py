@@ -77,8 +77,8 @@ def type_of(callee: Any) -> Any:
     return cpu_target.typing_context.resolve_value_type(callee)
 
 
-def compiled(function: Callable[..., Any], nogil: bool) -> Any:
-    options: dict[str, Any] = _OPTIONS | {"nogil": nogil}
+def compiled(function: Callable[..., Any], further: dict[str, Any]) -> Any:
+    options = _OPTIONS | further
     settings: Any = config
     folder, chosen = _folder_for(function.__module__), settings.CACHE_DIR
     if folder is None or settings.DISABLE_JIT:

@@ -41,6 +41,12 @@ class Deferred:
                 self._built = self._build(compiler)
         return self._built
 
+    def __getattr__(self, name: str) -> object:
+        """What numba reads in order to inline a callee."""
+        if name not in ("targetoptions", "py_func"):
+            raise AttributeError(name)
+        return getattr(self.built(), name)
+
     @property
     def _numba_type_(self) -> Any:
         """numba asks for this when it meets a call in a kernel."""
@@ -54,16 +60,21 @@ def kernel(function: Callable[..., Any]) -> Any:
     Kernels are serial and release the GIL, so they are safe in threads and after a fork.
     Sums may be reordered and fused, but NaN and infinity keep their meaning.
     """
-    return update_wrapper(
-        Deferred(function, lambda by: by.compiled(function, nogil=True)), function
-    )
+    return _deferred(function, nogil=True)
 
 
 def short_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that keeps the GIL, because it ends sooner than another thread could wake up."""
-    return update_wrapper(
-        Deferred(function, lambda by: by.compiled(function, nogil=False)), function
-    )
+    return _deferred(function, nogil=False)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """For a large piece of one kernel, which numba would otherwise optimise once more."""
+    return _deferred(function, inline="always")
+
+
+def _deferred(function: Callable[..., Any], **options: object) -> Any:
+    return update_wrapper(Deferred(function, lambda by: by.compiled(function, options)), function)
 
 
 @contextmanager

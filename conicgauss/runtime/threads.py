@@ -16,7 +16,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _SERIAL = ContextVar("serial", default=False)
 _THREADED_FROM_MODES = 5
-_THREADED_FROM_ORDER, _UNCHANGED = 1000, nullcontext()  # smaller ones gain nothing by threads
+_THREADED_FROM_ORDER, _UNCHANGED = 2500, nullcontext()  # smaller ones gain little by threads
 
 
 def cores() -> int:

@@ -30,8 +30,7 @@ def test_the_kernel_takes_the_same_steps(name, seed, reduced, loss):
         patch.delattr(method.Newton, "_one_step")
         together = iterated(test, 1e-3)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(method, "_MOST_FUSED_UNKNOWNS", 0)
-        patch.delattr(fused, "follow")
+        patch.setattr(fused, "follow", lambda *_: (0, False))
         singly = iterated(test, 1e-3)
     assert together.steps == singly.steps and together.gap == pytest.approx(singly.gap, rel=1e-6)
     assert np.abs(together.witness - singly.witness).max() < 1e-7 * singly.witness.max()

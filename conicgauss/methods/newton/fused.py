@@ -11,14 +11,13 @@ import numpy as np
 from conicgauss.cuts.spectra import fill_spectra
 from conicgauss.methods.newton import hessian, linear, steps
 from conicgauss.methods.newton.steps import (
-    BOLD,
     MOST_ATTEMPTS,
     SETTLING_STEPS,
     SHORTENING,
     TRUSTED_LENGTH,
 )
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.jit import kernel
+from conicgauss.runtime.jit import inlined, kernel
 from conicgauss.runtime.lapack import (
     LEFT,
     NOT_UNIT,
@@ -78,7 +77,7 @@ def follow(
     return len(path.numbers) - 1, True
 
 
-@kernel
+@inlined
 def _step(
     layout: hessian.Layout,
     quadric: Array,
@@ -140,7 +139,7 @@ def _step(
             moves[1, i] = solution[count]
         rise = solution[count + 1]
         rise += steps.matrix_steps(step, mean, position, matrices[2], target, changes)
-        share = BOLD if is_final else 1.0
+        share = steps.boldness(length) if is_final else 1.0
         length = share * steps.longest_step(matrices[1:3], changes, scalars, moves, 1 / share)
         if not length > 0:
             return False
@@ -159,7 +158,7 @@ def _step(
     return True
 
 
-@kernel
+@inlined
 def _hessian(
     layout: hessian.Layout, blocks: hessian.Blocks, root: Array, dual: Array, curvature: Array
 ) -> Array:
@@ -182,7 +181,7 @@ def _hessian(
     return lower
 
 
-@kernel
+@inlined
 def _factor(
     lower: Array, border: Array, scalars: Array, softness: Array, small: Array, pivots: Array
 ) -> bool:

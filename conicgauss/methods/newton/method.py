@@ -29,7 +29,7 @@ _PREDICTOR_ERROR, _STEP_ERROR = 3.0, 0.3
 # A dense step costs about as much as one product for every so many unknowns.
 _UNKNOWNS_FOR_A_PRODUCT = 12
 # So many steps are taken at once, where a step costs no more than a few milliseconds.
-_FUSED_STEPS, _MOST_FUSED_UNKNOWNS, _MOST_FUSED_ENTRIES = 12, 320, 2**13
+_FUSED_STEPS, _MOST_SMALL_UNKNOWNS, _MOST_SMALL_ENTRIES = 12, 320, 2**13
 
 
 @dataclass
@@ -140,11 +140,16 @@ class Newton:
         if self._wary or self.gap <= goal or self.maybe_separable or not self._fused_steps(goal):
             self._one_step(tol)
 
+    @property
+    def _is_small(self) -> bool:
+        unknowns = self._form.size
+        return (
+            unknowns <= _MOST_SMALL_UNKNOWNS and len(self.labels) * unknowns <= _MOST_SMALL_ENTRIES
+        )
+
     def _fused_steps(self, goal: float) -> bool:
         at, blocks, quadric = self._at, self._blocks, self._objective.quadric
-        entries = len(self.labels) * self._form.size
-        is_small = self._form.size <= _MOST_FUSED_UNKNOWNS and entries <= _MOST_FUSED_ENTRIES
-        if not (is_small and isinstance(blocks, Dense) and quadric is not None):
+        if not (self._is_small and isinstance(blocks, Dense) and quadric is not None):
             return False
         first = at.matrices, at.scalars, np.array([at.level, at.multipliers[0], at.gap])
         path = fused.Track(*(np.empty((_FUSED_STEPS + 1, *one.shape)) for one in first))
@@ -184,6 +189,7 @@ class Newton:
             return
         guess = self._direction(system, model, force, target, targets, _PREDICTOR_ERROR)
         length = self._length(guess, 1.0)
+        bold = steps.boldness(length) if self._is_small else steps.BOLD
         if length < steps.TRUSTED_LENGTH:
             share = (length / steps.TRUSTED_LENGTH) ** 0.5
             guess = guess._replace(matrices=share * guess.matrices, scalars=share * guess.scalars)
@@ -193,7 +199,7 @@ class Newton:
         self._blocks.add_curvature(guess.matrices[0], at.scalars, guess.scalars, force, targets)
         direction = self._direction(system, model, force, target, targets)
         self._advance(
-            direction, self._length(direction, steps.WARY if self._wary else steps.BOLD), system
+            direction, self._length(direction, steps.WARY if self._wary else bold), system
         )
 
     def _mixture_fits(self, force: Array) -> bool:

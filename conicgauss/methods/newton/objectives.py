@@ -5,15 +5,25 @@ M is the identity, M + root·Δ·rootᵀ, and vectors are the svec of the form's
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from conicgauss.evidence.space import WitnessSpace
 from conicgauss.methods.newton.model import Entries, Expansion, Solved
 from conicgauss.methods.newton.steps import add_congruence
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.error_bars import ErrorBarTest
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
+
+
+@lru_cache(maxsize=16)
+def _places(space: WitnessSpace) -> tuple[Array, Array, Array]:
+    """In svec: the entries that are held at zero, the measured ones, and both."""
+    # An unmeasured variance is huge in γ, which keeps M near zero there, and definite.
+    masks = space.unmeasured.mask & ~np.diag(space.unbounded), space.measured.mask
+    free, measured = (np.flatnonzero(space.form.entries(mask)) for mask in masks)
+    return free, measured, np.concatenate([free, measured])
 
 
 class Objective(ABC):
@@ -27,12 +37,9 @@ class Objective(ABC):
 
     def __init__(self, test: PartitionTest) -> None:
         self.gamma, self.form = test.gamma.copy(), test.space.form
-        # An unmeasured variance is huge in γ, which keeps M near zero there, and definite.
-        held = test.space.unmeasured.mask & ~np.diag(test.space.unbounded)
-        self._free = np.flatnonzero(self.form.entries(held))
-        self._measured = np.flatnonzero(self.form.entries(test.space.measured.mask))
+        self._free, self._measured, self._chosen = _places(test.space)
         self.multipliers = np.zeros(self.equations + len(self._free))
-        self.pairs, self._chosen = np.empty((2, 0)), np.concatenate([self._free, self._measured])
+        self.pairs = np.empty((2, 0))
 
     @cached_property
     def quadric(self) -> Array | None:

@@ -134,6 +134,12 @@ def longest_step(
 
 
 @kernel
+def boldness(predicted: float) -> float:
+    """The share of the way to the boundary for a small problem whose predictor got so far."""
+    return min(0.99, max(BOLD, 1 - (1 - predicted) / 5))
+
+
+@kernel
 def corrector(
     matrices: Array,
     changes: Array,
