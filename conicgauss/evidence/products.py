@@ -40,7 +40,7 @@ def _lifted_if_nearly_physical(
     cone = np.empty((order, order), np.complex128)
     for index in range(len(labels)):
         row, given, holds = labels[index], products[index], False
-        for lift in range(0, 3, 2):
+        for lift in (0, 2, 16, 128):
             for a in range(order):
                 for b in range(a + 1):
                     mean, is_kept = (given[a, b] + given[b, a]) / 2, row[a % modes] != DROPPED

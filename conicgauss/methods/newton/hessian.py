@@ -15,6 +15,7 @@ import numpy as np
 from conicgauss.conic.svec import Packing
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import kernel
+from conicgauss.runtime.lapack import PLAIN, dgemm
 from conicgauss.runtime.threads import slices
 
 # The relative error of the Hessian, and with that the worst rate of convergence.
@@ -81,13 +82,12 @@ def fill_factors(
         left[0, entry] = right[1, entry] = dual[a, b]
         left[1, entry] = right[0, entry] = 0.5 * (a == b)
         for i in range(count):
-            left[2 + i, entry], right[2 + i, entry] = root[i, a] * root[i, b], 0.0
+            left[2 + i, entry] = root[i, a] * root[i, b]
     for i in range(count + 2):
         left[i, size] = right[i, size] = 0.0
-    for i in range(count):
-        for j in range(count):
-            for entry in range(size):
-                right[2 + i, entry] += curvature[i, j] * left[2 + j, entry]
+    if count:
+        shape, own, other = (PLAIN, PLAIN, size, count, count), left[2:], right[2:]
+        dgemm((*shape, 1.0, own, size + 1, curvature, count, 0.0, other, size + 1))
 
 
 @kernel

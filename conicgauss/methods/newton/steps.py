@@ -136,7 +136,7 @@ def longest_step(
 @kernel
 def boldness(predicted: float) -> float:
     """The share of the way to the boundary for a small problem whose predictor got so far."""
-    return min(0.99, max(BOLD, 1 - (1 - predicted) / 5))
+    return min(0.97, max(BOLD, 1 - (1 - predicted) / 5))
 
 
 @kernel
