@@ -19,8 +19,8 @@ CASES = {
     "significance, 30 modes": lambda: cg.solve(
         cg.SignificanceTest(with_error_bars(random_state(30, 0)))
     ),
-    "distance, one cut of 26 modes": lambda: cg.solve(
-        cg.DistanceTest(with_error_bars(random_state(26, 0)), "1-13|14-26")
+    "distance, one cut of 36 modes": lambda: cg.solve(
+        cg.DistanceTest(with_error_bars(random_state(36, 0)), "1-18|19-36")
     ),
     "refined, 18 modes": lambda: cg.solve(cg.RefinedTest(random_state(18, 0))),
     "3-producible, 16 modes": lambda: cg.solve(

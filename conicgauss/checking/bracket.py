@@ -108,6 +108,11 @@ class Bracket:
         return self._witness is not None and self.meets(self._witness.bound)
 
     @property
+    def entangled(self) -> bool:
+        best = self.witness
+        return best.swept and self._test.shows_entangled(best.matrix.real, best.least)
+
+    @property
     def separable(self) -> bool:
         """Whether the mixture lies below γ, so that no witness can show entanglement."""
         best, within = self.mixture, min(self._tol, _LOOSEST_SEPARABLE)
@@ -121,7 +126,7 @@ class Bracket:
     def checked(self, estimate: float = math.nan, claims: int = 1) -> CheckedTest:
         test, best, mixture = self._test, self.witness, self.mixture.mixture
         verdict: Verdict = "inconclusive"
-        if best.swept and test.shows_entangled(best.matrix.real, best.least):
+        if self.entangled:
             verdict = "entangled"
         elif test.can_show_separable() and self.separable:
             verdict = "separable"

@@ -23,7 +23,7 @@ from conicgauss.methods.restricted import Candidate, Restricted
 from conicgauss.methods.routes import Plan, plan_for
 from conicgauss.methods.stages import with_noise_split
 from conicgauss.methods.starts import first_partitions
-from conicgauss.partitions.families import Bipartitions, is_all_cuts
+from conicgauss.partitions.families import Bipartitions, Producible, is_all_cuts
 from conicgauss.partitions.partition import distinct
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import keep_temporaries_mapped
@@ -120,11 +120,20 @@ class _Generation:
         family = self._family
         proof = self._descend(values, self._restricted.labels, ceiling)
         if is_quick(family) and not len(proof.values):
-            proof = self._proof_below(values, ceiling)
-            stop = self._job.stop.within(_QUICK_SWEEP_SECONDS)
-            limits = Limits(stop, keep=family.modes, suspects=self._restricted.labels)
-            with prove(values, family, proof, limits) as paces:
-                list(paces)
+            return self._short_sweep(values, ceiling)
+        if isinstance(family, Producible) and may_branch(family) and not self._bracket.entangled:
+            # The rounds are many, and the prices of the parts often give the verdict long before.
+            self._bracket.offer_witness(values, self._short_sweep(values, proof.least).bound)
+        return proof
+
+    def _short_sweep(self, values: PartitionValues, ceiling: float) -> Proof:
+        proof, stop = (
+            self._proof_below(values, ceiling),
+            self._job.stop.within(_QUICK_SWEEP_SECONDS),
+        )
+        limits = Limits(stop, keep=self._family.modes, suspects=self._restricted.labels)
+        with prove(values, self._family, proof, limits) as paces:
+            list(paces)
         return proof
 
     def _examine(self, candidate: Candidate) -> bool:

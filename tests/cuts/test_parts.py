@@ -119,3 +119,14 @@ def test_the_exact_check_closes_nodes_with_the_pairs_of_cuts(modes, name, tmp_pa
     result.save(tmp_path / "proof.npz")
     exact = cg.verify(tmp_path / "proof.npz", exact=True).exact
     assert exact.entangled and float(exact.value) == pytest.approx(result.upper, abs=1e-7)
+
+
+def test_depth_has_its_verdict_long_before_its_value():
+    def stop_at_verdict(progress):
+        if progress.upper < 1:
+            raise KeyboardInterrupt(progress.upper - progress.lower)
+
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        problem = cg.ScalingTest(cg.states.random_state(24, 0, True), "3-producible")
+        cg.solve(problem, progress=stop_at_verdict)
+    assert stopped.value.args[0] > 0.01

@@ -17,6 +17,7 @@ from conicgauss.methods.newton.model import Breakdown, rewound
 from conicgauss.methods.newton.scaled_cone import ScaledCone, factor_of
 from conicgauss.partitions.partition import DROPPED
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.threads import blas_threads_for
 from conicgauss.theorems.partition_test import PartitionTest
 
 
@@ -108,7 +109,8 @@ class HermitianNewton:
     def step(self, tol: float, goal: float) -> None:
         """One step toward a gap of `tol`. Raises `Breakdown` once rounding has the last word."""
         self.steps += 1
-        system = _HermitianSystem(self._test, self._at, self._values)
+        with blas_threads_for(self._test.space.form.size):
+            system = _HermitianSystem(self._test, self._at, self._values)
         cone, scalars = system.cone, self._at.scalars
         products = scalars[0] * scalars[1]
         mu = self._total / (len(products) + len(cone.point))
