@@ -1,6 +1,7 @@
 """A quick local search for violated partitions. It proves nothing, and can miss some."""
 
 from collections.abc import Callable
+from itertools import islice
 from typing import TypeGuard
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from conicgauss.cuts.coupling import coupled_order, quadratic_model
 from conicgauss.cuts.proof import Proof, lowest
 from conicgauss.cuts.values import PartitionValues
-from conicgauss.partitions.families import Bipartitions, Family
+from conicgauss.partitions.families import Bipartitions, Family, Separable
 from conicgauss.partitions.partition import LABEL, canonical
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -16,6 +17,7 @@ from conicgauss.runtime.stopping import Stop
 _MOST_NEIGHBOURS = 4000  # in one step, so that a descent stays cheap beside a solve
 # From this many parties on, evaluating every neighbour of a cut costs more than modelling them.
 _MODELLED_FROM = 14
+_LIKELY_FOR_A_MODE = 4  # neighbours with more parts that are then evaluated in a step
 _ORDERS = 6  # of coupling: each starts at the end or in the middle of the one before
 
 
@@ -29,7 +31,7 @@ def descend(
     if is_modelled(family):
         unseen: Callable[[Array], Array] = _LikelyCuts(values, family, starts)
     else:
-        unseen = _Neighbours(family, starts)
+        unseen = _Neighbours(values, family, starts)
     for _ in range(2 * family.modes):
         if stop.due() or not len(fresh := unseen(frontier)):
             break
@@ -44,21 +46,34 @@ def is_modelled(family: Family) -> TypeGuard[Bipartitions]:
 
 
 class _Neighbours:
-    """All neighbours of some partitions that have not come up before."""
+    """The neighbours of some partitions that have not come up before.
 
-    def __init__(self, family: Family, seen: Array) -> None:
+    Where a part is large and so dear to value, only those that the quadratic model puts lowest.
+    """
+
+    def __init__(self, values: PartitionValues, family: Family, seen: Array) -> None:
         self._family, self._seen = family, {row.tobytes() for row in canonical(seen)}
+        self._model = None
+        if isinstance(family, Separable) and family.parties >= _MODELLED_FROM + 2 * family.k:
+            self._model = quadratic_model(values.lowered, np.arange(family.modes))[0]
 
     def __call__(self, frontier: Array) -> Array:
-        swaps = not isinstance(self._family, Bipartitions)
-        steps = [
-            frontier[:0].astype(LABEL),
-            *(self._family.neighbours(row, swaps) for row in frontier),
-        ]
-        rows = np.concatenate(steps)[:_MOST_NEIGHBOURS]
-        fresh = {row.tobytes(): row for row in rows if row.tobytes() not in self._seen}
+        family, swaps = self._family, not isinstance(self._family, Bipartitions)
+        steps = [frontier[:0].astype(LABEL), *(family.neighbours(row, swaps) for row in frontier)]
+        rows, most = np.concatenate(steps), _MOST_NEIGHBOURS
+        if self._model is not None:
+            parts = (1.0 * (rows == label) for label in range(rows.max(initial=0) + 1))
+            modelled = sum(((part @ self._model) * part).sum(axis=1) for part in parts)
+            rows, most = (
+                rows[np.argsort(modelled, kind="stable")],
+                _LIKELY_FOR_A_MODE * family.modes,
+            )
+        unseen = {
+            row.tobytes(): row for row in rows[:_MOST_NEIGHBOURS] if row.tobytes() not in self._seen
+        }
+        fresh = dict(islice(unseen.items(), most))
         self._seen.update(fresh)
-        return np.array(list(fresh.values()), LABEL).reshape(-1, self._family.modes)
+        return np.array(list(fresh.values()), LABEL).reshape(-1, family.modes)
 
 
 class _LikelyCuts:

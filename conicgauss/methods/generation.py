@@ -5,6 +5,7 @@ sweep of all. The direct route is the case in which the working set is the whole
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -131,7 +132,8 @@ class _Generation:
             self._proof_below(values, ceiling),
             self._job.stop.within(_QUICK_SWEEP_SECONDS),
         )
-        limits = Limits(stop, keep=self._family.modes, suspects=self._restricted.labels)
+        limits = Limits(stop, None, self._family.modes, self._restricted.labels)
+        limits = replace(limits, affordable=_QUICK_SWEEP_SECONDS)
         with prove(values, self._family, proof, limits) as paces:
             list(paces)
         return proof

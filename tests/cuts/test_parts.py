@@ -124,9 +124,8 @@ def test_the_exact_check_closes_nodes_with_the_pairs_of_cuts(modes, name, tmp_pa
 def test_depth_has_its_verdict_long_before_its_value():
     def stop_at_verdict(progress):
         if progress.upper < 1:
-            raise KeyboardInterrupt(progress.upper - progress.lower)
+            raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt) as stopped:
-        problem = cg.ScalingTest(cg.states.random_state(24, 0, True), "3-producible")
-        cg.solve(problem, progress=stop_at_verdict)
-    assert stopped.value.args[0] > 0.01
+    problem = cg.ScalingTest(cg.states.random_state(24, 0, True), "3-producible")
+    result = cg.solve(problem, progress=stop_at_verdict)
+    assert result.verdict == "entangled" and result.gap > 0.01

@@ -123,7 +123,7 @@ def longest_step(
     factor = np.empty((matrices.shape[1], matrices.shape[1]))
     for which in range(2):
         good, length = 0.0, cap
-        while cap > 1e-9 and cap - good > 0.004 * cap:
+        while cap > 1e-9 and cap - good > 0.0041 * cap:  # 0.004 would tie at 250/256
             if _factor_after(matrices[which], changes[which], length, factor):
                 good = length
             else:
