@@ -2,6 +2,7 @@
 
 import conicgauss as cg
 from bench.harness import timed
+from tests.support import with_error_bars
 
 SECONDS = 3
 # The direct route is left out above this many modes, where only its set-up would take long.
@@ -28,9 +29,17 @@ def run(record, quick):
                 f"{solver} {method}": _seconds(problem, solver, method)
                 for solver, most in DIRECT_UP_TO.items()
                 for method in ("direct", "generate")[modes > most :]
-                if (test, solver) != (cg.RefinedTest, "newton")
             }
             ratio = _seconds(problem) / min(times.values())
             record(
                 f"{test.__name__}, {modes} modes: auto against the fastest", ratio, "times", **times
             )
+    for test in (cg.ScalingTest, cg.SignificanceTest, cg.RefinedTest):
+        for modes in (4,) if quick else (10, 20, 30):
+            state = with_error_bars(cg.states.random_state(modes, 0))
+            halves = [range(modes // 2), range(modes // 2, modes)]
+            for name, partition in (("halves", halves), ("single modes", "fully-separable")):
+                problem = test(state, partition, calibrate=False)
+                times = {solver: _seconds(problem, solver) for solver in ("newton", "scs")}
+                label = f"{test.__name__}, {modes} modes in {name}: auto against the fastest"
+                record(label, _seconds(problem) / min(times.values()), "times", **times)

@@ -24,6 +24,7 @@ from conicgauss.runtime.arrays import EPS, Array
 
 # A share of the weights that is harmless to a bound, and outweighs the rounding of a new basis.
 _SPARE_WEIGHT = 1e-10
+_NODES_FROM = 2**20  # fewer partitions into three or more parts are enumerated sooner
 PROPOSAL_MARGIN = 1.5  # K is made for M less so many allowances for rounding, as in the tree
 
 
@@ -59,7 +60,7 @@ class Proposals:
         if self._whole is None and may_branch(family):
             if isinstance(family, Bipartitions):
                 self._plant(family, suspects, saved)
-            elif isinstance(family, Separable):
+            elif isinstance(family, Separable) and family.count >= _NODES_FROM:
                 self._plant_for_parts(family, suspects)
 
     def _plant_for_parts(self, family: Separable, suspects: Array) -> None:
@@ -98,20 +99,22 @@ class Proposals:
         if self._whole is not None:
             return [self._whole] * len(blocks)
         self._tick(1 - len(self._waiting) / self._leaves)
+        if self._cuts is None:
+            return None
         # The last block may be that of a part that is still to come.
         for taken in range(len(blocks) == 2, len(set(node))):
             side_of = [(part == taken) != (taken == 0) for part in range(len(blocks))]
-            if pair := self._closing_pair(bytes(side_of[part] for part in node)):
+            if pair := self._closing_pair(self._cuts, bytes(side_of[part] for part in node)):
                 matrices = [*map(self._from_proposal, pair)]
                 return [matrices[side] for side in side_of]
         return None
 
-    def _closing_pair(self, sides: bytes) -> Pair | None:
-        if self._cuts is None or not self._cuts.has(sides) or sides in self._split:
+    def _closing_pair(self, cuts: Tree, sides: bytes) -> Pair | None:
+        if not cuts.has(sides) or sides in self._split:
             return None
         self._waiting.discard(sides)
         if not hasattr(self._local, "relaxation"):
-            self._local.relaxation = self._cuts.searcher(seasoned=True)
+            self._local.relaxation = cuts.searcher(seasoned=True)
         with np.errstate(all="ignore"):
             found = self._local.relaxation.closing_pair(sides, self._goal, sides in self._saved)
         if found[1] < self._goal:

@@ -36,7 +36,7 @@ class Checkpoint:
         # Calibration comes after the sweep, and changes nothing in it.
         options.pop("calibrate", None)
         inputs.pop("raw", None)
-        self._fingerprint = digest(options, inputs)
+        self._fingerprint, self._is_refined = digest(options, inputs), test.space.hermitian
 
     def load(self) -> Place | None:
         """What the file holds, if it exists. Anything but this problem's checkpoint is refused."""
@@ -55,6 +55,9 @@ class Checkpoint:
         # Version 1 has no slack and no tree.
         counts = header["done"], header["pieces"]
         proof = Proof(header["ceiling"], *found, header.get("slack", 0.0), *counts)
+        if self._is_refined and "screened" not in header:
+            # Those pieces were enumerated, and the screen has other ones.
+            proof = Proof.below(proof.ceiling, proof.labels.shape[1])
         if "tree_order" in arrays:
             bounds = arrays.pop("open_bounds").tolist()
             nodes = dict(zip(nodes_of(arrays.pop("open_sides")), bounds, strict=True))
@@ -71,6 +74,7 @@ class Checkpoint:
         proof = place.proof
         header = {name: getattr(proof, name) for name in ("ceiling", "slack", "done", "pieces")}
         header |= {"fingerprint": self._fingerprint, "solver": place.solver}
+        header |= {"screened": True} if self._is_refined else {}
         found = {"found_labels": proof.labels, "found_values": proof.values}
         arrays = place.evidence.to_arrays() | {"working": place.working} | found
         if proof.frontier is not None:

@@ -1,5 +1,6 @@
 """The refined test's screen and tree against enumeration."""
 
+import shutil
 from itertools import product
 
 import numpy as np
@@ -16,7 +17,7 @@ from conicgauss.partitions.families import WithDroppedPart
 from conicgauss.partitions.parsing import parse_family
 from tests.cuts.test_screen import seeds, values_of
 from tests.cuts.test_tree import as_set
-from tests.support import local_symplectic, only, squeezed_path
+from tests.support import DATA, local_symplectic, only, squeezed_path
 
 
 @pytest.mark.parametrize("prover", [Screen, BranchAndBound])
@@ -61,3 +62,13 @@ def test_the_tree_and_the_screen_give_the_same_value(rule, state, tmp_path):
     for one in (result, resumed, verified):
         assert one.verdict == screened.verdict and one.gap <= 1.01e-7
         assert max(one.lower, screened.lower) <= min(one.upper, screened.upper)
+
+
+def test_enumerated_pieces_of_a_released_checkpoint_do_not_count_as_screened(tmp_path, monkeypatch):
+    path = shutil.copy(DATA / "formats" / "checkpoint-1-refined.npz", tmp_path)
+    matrix = np.load(DATA / "formats" / "checkpoint-refined-input.npy")
+    problem, pieces, run = cg.RefinedTest(cg.Covariance(matrix, convention="paper")), [], Screen.run
+    monkeypatch.setattr(Screen, "run", lambda *given: pieces.append(given[1]) or run(*given))
+    for _ in range(2):
+        result = cg.solve(problem, checkpoint=path)
+        assert result.converged and result.route.status == "resumed" and pieces == [0, 1]

@@ -112,9 +112,10 @@ def test_families_beyond_enumeration(modes, name, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("modes", "name"), [(16, "3-separable"), (11, "4-separable")])
-def test_the_exact_check_closes_nodes_with_the_pairs_of_cuts(modes, name, tmp_path):
+@pytest.mark.parametrize(("modes", "name"), [(16, "3-separable"), (10, "4-separable")])
+def test_the_exact_check_closes_nodes_with_the_pairs_of_cuts(modes, name, tmp_path, monkeypatch):
     """Enumerating the 7 million partitions of the first would take many minutes."""
+    monkeypatch.setattr("conicgauss.cuts.proposals._NODES_FROM", 0)
     result = cg.solve(cg.ScalingTest(cg.states.random_state(modes, 1, reduced=True), name))
     result.save(tmp_path / "proof.npz")
     exact = cg.verify(tmp_path / "proof.npz", exact=True).exact

@@ -34,10 +34,6 @@ def cases(draw, reduced=EITHER, modes=FEW):
     return with_sigma(state, sigma + sigma.T), family
 
 
-def routes_of(name):
-    return st.sampled_from([route for route in ROUTES if (name, route[0]) != ("refined", "newton")])
-
-
 def assert_agree(one, other, slack=1e-9):
     assert max(one.lower, other.lower) <= min(one.upper, other.upper) + slack
 
@@ -71,7 +67,9 @@ def test_weak_duality_at_any_stopping_point(name, case, data):
         data.draw(st.sampled_from([1, 1e-2, 1e-4])),
         data.draw(st.sampled_from([0, 2e-3, 1])),
     )
-    result = cg.solve(best.problem, *data.draw(routes_of(name)), tol, limit, progress=interrupt)
+    result = cg.solve(
+        best.problem, *data.draw(st.sampled_from(ROUTES)), tol, limit, progress=interrupt
+    )
     assert result.lower <= result.value <= result.upper
     assert_agree(result, best, slack=0)
 
@@ -80,10 +78,10 @@ def test_weak_duality_at_any_stopping_point(name, case, data):
 @pytest.mark.parametrize("name", TESTS)
 @given(cases(), st.data())
 def test_strong_duality_and_kkt_at_the_optimum(name, case, data):
-    solver, method = data.draw(routes_of(name))
+    solver, method = data.draw(st.sampled_from(ROUTES))
     tol = {"newton": 1e-7, "clarabel": 1e-7, "scs": 1e-4}[solver]
     result = cg.solve(TESTS[name](*case), solver, method, tol)
-    # Clarabel stalls near 1e-5 on embedded Hermitian blocks.
+    # On a strongly squeezed pure state, Clarabel can stall too early for the polish.
     note(f"{result}\n{result.route}\n{result.kkt}")
     assert result.gap <= {"newton": 1e-6, "clarabel": 1e-4, "scs": 1e-3}[solver]
     # A product of two matrices whose inner product is the gap can be as large as its root.
@@ -262,7 +260,7 @@ def separable_cases(draw):
 @given(separable_cases(), st.data())
 def test_no_separable_state_is_ever_called_entangled(name, case, data):
     state, family = case
-    solver, method = data.draw(routes_of(name) | st.just(("auto", "auto")))
+    solver, method = data.draw(st.sampled_from(ROUTES) | st.just(("auto", "auto")))
     options = {"threshold": 1e-9} if name in ("significance", "distance") else {}
     if name != "refined" and data.draw(st.integers(0, 4)) == 0:
         options["pairs"] = [(mode, mode + 1) for mode in range(state.modes - 1)]
