@@ -115,7 +115,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name in ("plots", "states", "testing"):
+    if name in ("errors", "plots", "states", "testing"):
         return import_module(f"conicgauss.{name}")
     for home, names in _HOMES.items():
         if name in names.split():

@@ -20,7 +20,8 @@ from conicgauss.partitions.families import CHUNK, Bipartitions, Named, Separable
 from conicgauss.partitions.partition import DROPPED, distinct
 from conicgauss.runtime.arrays import Array
 
-_MOST_PARTS, _MOST_LOW_CUTS = 2**21, 2**16  # each a few minutes of work at most
+_MOST_PARTS, _MOST_LOW_CUTS = 2**22, 2**16  # each a few minutes of work at most
+_HAIR = 1e-8  # of the target: the slack that a tree needs for a tie
 _PARTS_FOR_A_LOW_CUT = 30  # that can be valued while a sweep finds one
 # Shares of the way from the floor to the target. Each is far dearer than the one before.
 _LEVELS = (1e-4, 1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1.0)
@@ -83,7 +84,8 @@ class ByParts:
         """A low cut seldom has more than one party more on its small side than the family needs."""
         parties = self._family.parties
         low_cuts = _subsets(parties, min(parties - self._largest + 1, parties // 2))
-        return parts_in(self._family) <= min(_MOST_PARTS, _PARTS_FOR_A_LOW_CUT * low_cuts)
+        affordable = _PARTS_FOR_A_LOW_CUT * low_cuts if low_cuts < _MOST_LOW_CUTS else math.inf
+        return parts_in(self._family) <= min(_MOST_PARTS, affordable)
 
     def _all_parts(self) -> Array:
         parties, tables = self._family.parties, []
@@ -98,10 +100,10 @@ class ByParts:
     ) -> Generator[Pace, None, tuple[Array, float] | None]:
         """The sides of some cuts, and a value that all other cuts reach."""
         family, values = self._family, self._values
-        cuts, low = (
-            Bipartitions(family.owner),
-            Proof.below(proof.least, family.modes, proof.slack),
-        )
+        # A wide slack would be taken off a second time if the list fills up.
+        hair = min(proof.slack, _HAIR * abs(proof.least))
+        cuts = Bipartitions(family.owner)
+        low = Proof.below(proof.least - (proof.slack - hair), family.modes, hair)
         suspects = cuts_of(family.seeds() if limits.suspects is None else limits.suspects)
         listing = replace(limits, keep=_MOST_LOW_CUTS, suspects=suspects, give_up_below=-math.inf)
         with closing(self._cut_prover(cuts, values, low).prove(low, listing)) as paces:
@@ -110,7 +112,9 @@ class ByParts:
             self._raise_bound(proof, low.bound)
         if not low.complete:
             return None
-        reach = low.threshold(_MOST_LOW_CUTS) - low.slack
+        reach = proof.least - proof.slack
+        if len(low.values) >= _MOST_LOW_CUTS:
+            reach = min(reach, float(low.values[-1]) - hair)
         names = twin_parties(values.lowered, family.owner)
         speakers = np.unique(family.owner, return_index=True)[1]
         sides: list[Array] = []

@@ -21,6 +21,8 @@ from numba import extending, types
 from numba.core import cgutils, config, event
 from numba.core.registry import cpu_target
 
+from conicgauss.runtime import IMPORTED_AT
+
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
@@ -99,7 +101,10 @@ def compiled(function: Callable[..., Any], further: dict[str, Any]) -> Any:
 
 @cache
 def _folder_for(module: str) -> Path | None:
-    """A writable folder named after all the source that the module's kernels can depend on."""
+    """A writable folder named after all the source that the module's kernels can depend on.
+
+    There is none if that was replaced, as by an upgrade, while this process ran.
+    """
     try:
         summary = hashlib.sha256(numba.__version__.encode())
         for source in sorted({*_sources_behind(module), *_sources_behind(__name__)}):
@@ -120,7 +125,10 @@ def _sources_behind(module: str) -> list[bytes]:
         name = pending.pop()
         if name in sources or name not in sys.modules:
             continue
-        sources[name] = Path(str(sys.modules[name].__file__)).read_bytes()
+        path = Path(str(sys.modules[name].__file__))
+        sources[name] = path.read_bytes()
+        if path.stat().st_ctime > IMPORTED_AT:
+            raise OSError(f"{path} may differ from the code that is running")
         for origin, names in _OWN_IMPORT.findall(sources[name]):
             pending.append(origin.decode())
             pending += [f"{origin.decode()}.{one}" for one in re.findall(r"\w+", names.decode())]

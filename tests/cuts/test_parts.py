@@ -130,3 +130,12 @@ def test_depth_has_its_verdict_long_before_its_value():
     problem = cg.ScalingTest(cg.states.random_state(24, 0, True), "3-producible")
     result = cg.solve(problem, progress=stop_at_verdict)
     assert result.verdict == "entangled" and result.gap > 0.01
+
+
+def test_a_bound_from_a_full_list_of_low_cuts_is_verified(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "_MOST_LOW_CUTS", 100)
+    monkeypatch.setattr(parts, "_MOST_PARTS", 0)
+    result = cg.solve(cg.ScalingTest(cg.states.random_state(12, 1, True), "5-separable"))
+    assert result.verdict == "entangled" and not result.converged
+    result.save(tmp_path / "proof.npz")
+    assert cg.verify(tmp_path / "proof.npz").upper == pytest.approx(result.upper, abs=1e-7)

@@ -39,9 +39,10 @@ def package(tmp_path):
     return folder
 
 
-def called(package, cache):
+def called(package, cache, meanwhile="pass"):
     """The kernel's answer in a new process, and whether it came from the cache."""
-    code = "from conicgauss.caller import caller as f; print(f(), len(f.built().stats.cache_hits))"
+    code = f"from conicgauss.caller import caller as f; {meanwhile}"
+    code += "; print(f(), len(f.built().stats.cache_hits))"
     environment = os.environ | {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
     words = [sys.executable, "-B", "-c", code]
     output = subprocess.check_output(words, cwd=package.parent, env=environment)
@@ -60,3 +61,11 @@ def test_an_edited_callee_is_noticed(package, tmp_path):
 def test_without_a_writable_folder_nothing_is_cached(package, tmp_path):
     (tmp_path / "file").touch()
     assert [called(package, tmp_path / "file") for _ in range(2)] == [(1, 0), (1, 0)]
+
+
+@pytest.mark.slow
+def test_an_upgrade_under_a_running_process_leaves_no_stale_kernel(package, tmp_path):
+    upgrade = f"open({str(package / 'callee.py')!r}, 'w').write({CALLEE.format(2)!r})"
+    meanwhile = f"import time; time.sleep(0.05); {upgrade}"
+    assert called(package, tmp_path / "cache", meanwhile) == (1, 0)
+    assert called(package, tmp_path / "cache") == (2, 0)
