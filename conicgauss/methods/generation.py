@@ -128,10 +128,8 @@ class _Generation:
         return proof
 
     def _short_sweep(self, values: PartitionValues, ceiling: float) -> Proof:
-        proof, stop = (
-            self._proof_below(values, ceiling),
-            self._job.stop.within(_QUICK_SWEEP_SECONDS),
-        )
+        proof = self._proof_below(values, ceiling)
+        stop = self._job.stop.within(_QUICK_SWEEP_SECONDS)
         limits = Limits(stop, None, self._family.modes, self._restricted.labels)
         limits = replace(limits, affordable=_QUICK_SWEEP_SECONDS)
         with prove(values, self._family, proof, limits) as paces:
