@@ -17,7 +17,6 @@ from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions, WithDroppedPart
 from conicgauss.runtime.arrays import Array
 
-_INHERITED = 0.9  # a node starts this far on the way from ½ to its parent's weights
 # Where modes are coupled to so many others, the heaviest first is the better order of branching.
 _DENSELY_COUPLED = 0.2
 
@@ -87,8 +86,7 @@ class _KeptSide:
         if quota.least >= quota.room:
             # No cut is left, or only the one at which splitting this node will arrive.
             return np.inf if quota.least > quota.room else -np.inf
-        parent = self._split_at.get(sides[:-1], np.full(len(tree.order), 0.5))
-        start = quota.inside(0.5 + _INHERITED * (parent[len(sides) :] - 0.5))
+        start = quota.inside(smoothed.inherited(self._split_at, sides, len(tree.order)))
         terms = smoothed.Fixed(tree.dropped_shares), smoothed.Term(tree.witness, fixed, 1)
         try:
             found = smoothed.search(terms, fixed, start, goal + allowance, quota)

@@ -33,8 +33,6 @@ _FAR_ABOVE = 0.1
 # Credit for a node that only the smoothed search could close, and the loss for one that the quick
 # search could. Above the last figure, each unit of credit lets one node skip the quick search.
 _RESCUE_CREDIT, _QUICK_DEBIT, _SKIP_FROM = 20, 2, 40
-# A node starts this far on the way from ½ to its parent's weights.
-_INHERITED = 0.9
 # The weights of parties that are only tried on a side are infinitesimal; this stands in for that.
 _INFINITESIMAL_LOGIT = -3.0
 _MOST_REMEMBERED_NUMBERS = 2**23  # this bounds a worker's lessons to some tens of MB
@@ -178,8 +176,7 @@ class Relaxation:
 
     def _smoothed(self, sides: bytes, goal: float) -> tuple[Pair | None, bytes]:
         witness, fixed = self._land.witness, np.frombuffer(sides, np.uint8)
-        parent = self._split_at.get(sides[:-1], np.full(self._parties, 0.5))
-        start = 0.5 + _INHERITED * (parent[len(sides) :] - 0.5)
+        start = smoothed.inherited(self._split_at, sides, self._parties)
         terms = smoothed.Term(witness, fixed, 0), smoothed.Term(witness, fixed, 1)
         try:
             found = smoothed.search(terms, fixed, start, goal)

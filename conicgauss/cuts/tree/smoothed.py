@@ -18,6 +18,7 @@ from conicgauss.runtime.arrays import EPS, Array
 _MOST_STEPS, _MOST_SHORTENINGS = 20, 6
 # The shares of the room above the goal that go to the smoothing and to the barrier.
 _SPENT_ON_SMOOTHING, _SPENT_ON_BARRIER = 0.5, 0.3
+_INHERITED = 0.9  # a node starts this far on the way from ½ to its parent's weights
 _TOWARD_BOUNDARY, _ENOUGH_DECREASE = 0.95, 0.1  # customary for a barrier and for Armijo
 
 
@@ -33,6 +34,12 @@ class Finding(NamedTuple):
 def flops(witness: polar.PlacedWitness) -> float:
     """Of one evaluation of two terms, with what the interpreter spends on it."""
     return 4e6 + 100.0 * witness[0].shape[1] ** 3
+
+
+def inherited(split_at: dict[bytes, Array], sides: bytes, parties: int) -> Array:
+    """A node's first free weights, from those at which its parent was split, if they are known."""
+    parent = split_at.get(sides[:-1], np.full(parties, 0.5))
+    return np.asarray(0.5 + _INHERITED * (parent[len(sides) :] - 0.5))
 
 
 def search(

@@ -21,8 +21,7 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.variance_program import evidence_of, parts_of
 
 _BOLD, _WARY = 0.9, 0.6  # the share of the way to the boundary, before and after a retreat
-_MOST_ATTEMPTS, _SHORTENING = 6, 0.6
-_SETTLING_STEPS = 5
+_MOST_ATTEMPTS = 6
 _ACCURACY = 1e-6  # of the Hessian
 
 
@@ -81,7 +80,7 @@ class WeightNewton:
     @property
     def maybe_separable(self) -> bool:
         violated = self._at.traces.min() > self._cost @ self._at.y
-        return self._in_sigmas and not violated and self.steps >= _SETTLING_STEPS
+        return self._in_sigmas and not violated and self.steps >= steps.SETTLING_STEPS
 
     def evidence(self) -> PartitionEvidence:
         at, data = self._at, self._data
@@ -151,7 +150,7 @@ class WeightNewton:
             multiplier = at.multiplier + length * change.multiplier
             if not level - steps.highest_level(traces, scalars) > self._total:
                 break
-            length *= _SHORTENING
+            length *= steps.SHORTENING
         dual = (dual + dual.T) / 2
         self._move_to(_Point(y, root, blocks, traces, dual, scalars, level, multiplier))
 
