@@ -46,6 +46,8 @@ if TYPE_CHECKING:
     from conicgauss.studies.shots import evaluate_samples
     from conicgauss.studies.surveys import entanglement_depth, scan
 
+__version__ = "0.2.0"
+
 __all__ = [
     "BestState",
     "CertificateError",

@@ -60,6 +60,11 @@ def public_objects():
     }
 
 
+def public_members(name, value):
+    members = set(dir(value)) - INTERNAL.get(name, set()) - {"theorem"}
+    return sorted(member for member in members if not member.startswith("_"))
+
+
 def parameters(value):
     if not callable(value) or (inspect.isclass(value) and issubclass(value, BaseException)):
         return []
@@ -83,9 +88,8 @@ def public_interface():
     for module in map(import_module, MODULES):
         found |= {f"{module.__name__}.{n}": parameters(getattr(module, n)) for n in module.__all__}
     for name, value in public_objects().items():
-        for member in set(dir(value)) - INTERNAL.get(name, set()) - {"theorem"}:
-            if not member.startswith("_"):
-                found[f"{name}.{member}"] = parameters(getattr(type(value), member, None))
+        for member in public_members(name, value):
+            found[f"{name}.{member}"] = parameters(getattr(type(value), member, None))
     return found
 
 

@@ -11,6 +11,7 @@ from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from typing import TextIO
 
+from conicgauss import __version__
 from conicgauss.cli import streams
 from conicgauss.cli.statuses import BAD_INPUT, FAILURE, INTERRUPTED
 from conicgauss.cli.waiting import announcing_compilation
@@ -34,14 +35,6 @@ COMMANDS = {
 }
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
-        from importlib.metadata import version
-
-        print(f"conicgauss {version('conicgauss')}")
-        parser.exit()
-
-
 def main(argv: Sequence[str] | None = None, *, own_process: bool = False) -> int:
     with streams.guarded_messages():
         try:
@@ -60,7 +53,7 @@ def main(argv: Sequence[str] | None = None, *, own_process: bool = False) -> int
 def _run(words: list[str], results: TextIO, own_process: bool) -> int:
     description = "Checked entanglement tests for covariance matrices."
     parser = argparse.ArgumentParser("conicgauss", description=description, allow_abbrev=False)
-    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    parser.add_argument("--version", action="version", version=f"conicgauss {__version__}")
     subcommands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = subcommands.add_parser(
