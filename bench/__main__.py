@@ -16,7 +16,7 @@ SUITES = {
     "variances": "cluster states from their nullifier variances alone",
     "exact": "the exact check of a certificate, beside the solve",
     "algebraic": "exact values and their minimal polynomials",
-    "growth": "time against the number of modes, beside CVXPY, as the manual's plot",
+    "growth": "time against the number of modes, beside CVXPY, for the README's picture",
     "startup": "the command's first and later runs",
     "reconstruction": "Theorems 1 and 2",
     "calibration": "false claims from noise, the power of the p-value, and its cost",

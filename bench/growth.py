@@ -1,13 +1,14 @@
 """The genuine scaling test against the number of modes, beside CVXPY.
 
-The plot goes to bench/output/growth.png, of which docs/growth.png is a copy.
+The README's picture is drawn from docs/pictures/growth.json, a copy of this suite's output.
 """
 
+from functools import partial
+
 import cvxpy as cp
-from matplotlib.figure import Figure
 
 import conicgauss as cg
-from bench.harness import OUTPUT, timed
+from bench.harness import timed
 from tests import literal
 
 MODES = (3, 4, 6, 8, 10, 14, 20, 30, 45, 70, 100, 140)
@@ -30,28 +31,21 @@ def _theirs(state):
 
 
 def run(record, quick):
-    figure = Figure((7, 4.2), layout="constrained")
-    axes = figure.subplots()
-    for reduced, form, style in ((False, "full", "-"), (True, "reduced", "--")):
+    _ours(_state(6 if quick else 30, True))  # loads the kernels
+    for reduced, form in ((False, "full"), (True, "reduced")):
         series = (
-            ("conicgauss", "C0", _ours, MODES + (200,) * reduced),
-            ("CVXPY with Clarabel", "C1", _theirs, CVXPY_MODES[reduced]),
+            ("conicgauss", _ours, MODES + (200,) * reduced, 40),
+            ("CVXPY with Clarabel", _theirs, CVXPY_MODES[reduced], 6),
         )
-        for name, colour, solve, sizes in series:
-            sizes, seconds = sizes[: 2 if quick else None], []
-            for modes in sizes:
-                state, repeat = (
-                    _state(modes, reduced),
-                    3 if modes < (40 if solve is _ours else 6) else 1,
+        for tool, solve, sizes, repeated_below in series:
+            for modes in sizes[: 2 if quick else None]:
+                repeat = 3 if modes < repeated_below else 1
+                _, seconds = timed(partial(solve, _state(modes, reduced)), repeat)
+                record(
+                    f"{tool}, {form}, {modes} modes",
+                    seconds,
+                    "s",
+                    tool=tool,
+                    form=form,
+                    modes=modes,
                 )
-                seconds.append(timed(lambda f=solve, s=state: f(s), repeat)[1])
-                record(f"{name}, {form}, {modes} modes", seconds[-1], "s")
-            axes.loglog(sizes, seconds, style, color=colour, marker="o", label=f"{name}, {form}")
-    ticks = 3, 5, 10, 20, 50, 100, 200
-    axes.set_xticks(ticks, map(str, ticks))
-    axes.set_xticks([], minor=True)
-    axes.set(xlabel="modes", ylabel="seconds", title="Genuine entanglement of random states")
-    axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
-    OUTPUT.mkdir(exist_ok=True)
-    figure.savefig(OUTPUT / "growth.png", dpi=110)
