@@ -8,6 +8,7 @@ from bench.harness import Record
 
 SUITES = {
     "compilation": "compile time against CVXPY, and the paper's largest programs",
+    "export": "writing a large program in each file format",
     "large": "the genuine tests from 4 to 200 modes",
     "families": "the refined test, k-separability, depth, full separability and scans",
     "direct": "Clarabel with the whole program, against the same through CVXPY",

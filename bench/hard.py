@@ -1,6 +1,8 @@
-"""The genuine scaling test on the kinds of state that stay hard."""
+"""The scaling test on the kinds of state and family that stay hard."""
 
 import warnings
+from functools import partial
+from itertools import islice
 
 import conicgauss as cg
 from bench.harness import timed
@@ -35,12 +37,19 @@ STATES = {
 }
 
 
+FAMILIES = {"comb_60": "3-separable", "ghz_50": "3-separable", "random_reduced_30": "8-producible"}
+
+
+def _tests():
+    for name, make in STATES.items():
+        yield name, cg.ScalingTest(make())
+    for name, family in FAMILIES.items():
+        yield f"{name}, {family}", cg.ScalingTest(stored_state(name), family)
+
+
 def run(record, quick):
     cg.solve(cg.ScalingTest(stored_state("random_reduced_30")), progress=False)
-    for name, make in list(STATES.items())[: 1 if quick else None]:
-        test = cg.ScalingTest(make())
+    for name, test in islice(_tests(), 1 if quick else None):
         with warnings.catch_warnings(action="ignore", category=cg.LongRunWarning):
-            result, seconds = timed(
-                lambda t=test: cg.solve(t, time_limit=TIME_LIMIT, progress=False)
-            )
+            result, seconds = timed(partial(cg.solve, test, time_limit=TIME_LIMIT, progress=False))
         record(name, seconds, "s", verdict=result.verdict, gap=result.gap)

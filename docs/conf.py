@@ -19,9 +19,8 @@ extensions = [
     "sphinx_copybutton",
 ]
 exclude_patterns = ["_build"]
-html_theme = "furo"
+html_theme, html_title = "furo", f"conicgauss {release}"
 html_show_copyright = False
-viewcode_follow_imported_members = True
 
 # Formulas are written as repository viewers read them too: $…$, and fences marked "math".
 myst_enable_extensions = ["dollarmath"]
@@ -31,7 +30,6 @@ smartquotes = False
 
 default_role = "py:obj"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = False
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 napoleon_google_docstring = False
 napoleon_use_rtype = False
