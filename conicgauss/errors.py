@@ -19,7 +19,7 @@ def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 
 
 
 class ConicGaussError(Exception):
-    """Root of all errors of this library. Each argument is a line of the message."""
+    """The base of every error of this library. Each argument is a line of the message."""
 
     def __str__(self) -> str:
         return legible("\n".join(map(printable, self.args)))
@@ -33,16 +33,23 @@ class InputError(ConicGaussError, ValueError):
 
 
 class UnphysicalError(InputError):
-    """A covariance matrix that violates the uncertainty relation.
+    """A covariance matrix, or a list of variances, that violates the uncertainty relation.
 
-    `shortfall` is a value of that keyword which accepts it, if rounding could be the cause.
+    The usual causes are a wrong convention, for which the message names better ones, and noise,
+    for which there is `reconstruct`.
+
+    Attributes
+    ----------
+    shortfall : float or None
+        If rounding could be the cause, a ``shortfall=`` of up to 2% with which `Covariance` lets
+        a test accept the matrix.
     """
 
     shortfall: float | None = None
 
 
 class TooLargeError(InputError):
-    """A job that would not fit in memory."""
+    """A job that would not fit in memory or in its file's format. The message has its size."""
 
 
 class MissingDependencyError(ConicGaussError, ImportError):
@@ -58,8 +65,8 @@ class CertificateError(ConicGaussError):
 
 
 class ConventionWarning(UserWarning):
-    """The data fit another convention than the one that was assumed."""
+    """The data fit another convention than the one assumed. Declare the order and the vacuum."""
 
 
 class LongRunWarning(UserWarning):
-    """A sweep over partitions is about to take hours or more."""
+    """A sweep over partitions is about to take more than an hour. The message has the estimate."""

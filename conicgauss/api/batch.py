@@ -53,19 +53,42 @@ def solve_many(  # type: ignore[misc]
     stream: bool = False,
     claims: int | None = None,
 ) -> list[Outcome] | Generator[Outcome, None, None]:
-    """Solve each problem. One that fails has its `ConicGaussError` in place of a result.
+    """Solve many problems, and give their results in the same order.
+
+    A problem that fails does not end the batch. Ctrl-C does, and so does an error that the
+    iterable itself raises.
 
     Parameters
     ----------
-    problems : any iterable, read as the work goes on. An entry may also be a function that builds
-        the problem, such as `functools.partial(ScalingTest, matrix)`; it is called in the worker,
-        and a matrix that it refuses does not end the batch
-    executor : a `concurrent.futures.Executor` or a Dask client; by default one after the other
-    solver, method, tol, time_limit : as for `solve`, and for each problem on its own
-    progress : a function of the number done; None draws a bar on a terminal, False never
-    stream : return an iterator, which holds a bounded number of results, instead of a list
-    claims : as for `solve`. By default the problems share one error rate: it is their number, or
-        k·(k + 1) for the k-th if they have no length. With 1, each is judged on its own
+    problems : iterable
+        Problems, or functions that build one, read as the work goes on. A test refuses an
+        unphysical matrix when it is built, so pass ``functools.partial(ScalingTest, state)`` if
+        that may happen.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Solves them side by side; small problems gain from processes, not from threads. By default
+        they are solved one after the other.
+    solver, method, tol, time_limit
+        As in `solve`, for each problem on its own.
+    progress : callable or bool, optional
+        A function of the number done, or whether to draw a bar. By default a terminal gets one.
+    stream : bool, default False
+        Return an iterator. The input is read a bounded way ahead, so it can be of any length.
+    claims : int, optional
+        As in `solve`; 1 judges each problem on its own. By default the problems share one error
+        rate: it is their number, or k·(k + 1) for the k-th if they have no length.
+
+    Returns
+    -------
+    list or iterator
+        For each problem its `Result`, or in its place the `ConicGaussError` with which it failed.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> states = [cg.states.four_mode(alpha, 0.5) for alpha in (0.9, 0.8)]
+    >>> first, second = cg.solve_many(partial(cg.ScalingTest, state) for state in states)
+    >>> first.verdict, type(second).__name__
+    ('entangled', 'UnphysicalError')
     """
     check_options(solver, method, tol, time_limit)
     bar = shows_bar(progress)

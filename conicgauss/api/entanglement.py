@@ -22,20 +22,48 @@ from conicgauss.theorems.significance import ERROR_MODELS, Theorem8
 
 
 class ScalingTest(EntanglementTest):
-    """Theorem 7: the largest t with γ ⪰ t·mixture. Entangled if t < 1.
+    """Test for entanglement by how far a separable matrix must shrink to fit below γ.
 
-    `measure` is 𝒯⁺ = max(0, 1 − t). The program's weights are t·p, so that t is their sum.
+    The value is t*, the largest t with γ ⪰ t·mixture, where the mixture is of states that are
+    separable across the partitions (Theorem 7). The state is entangled if t* < 1, and
+    ``result.measure`` is 𝒯⁺ = max(0, 1 − t*). Error bars are not used: for measured data, see
+    `SignificanceTest`.
 
     Parameters
     ----------
-    state : Covariance or array
-    partitions : a named family, text such as "12|3;1|23", or sequences of modes from 0
-    parties : a partition whose parts are never split; a named family then counts parties
-    pairs : the pairs of modes whose correlations were measured; the rest are not used
-    measured : the entries that were: booleans in the state's declared order, or "xx,pp"
-    reduced : force or forbid the reduced form, which is chosen where γ_xp vanishes
-    calibrate : for a reconstructed state, "entangled" also needs a `p_value` of 3σ on its raw
-        data. False gives the paper's rule, which noise alone can pass
+    state : Covariance or array_like
+        A physical state. A bare matrix is read in xxpp order with vacuum ½.
+    partitions : str or sequence, default "genuine"
+        The family whose mixtures are to be ruled out. Its names are ``"genuine"`` (all cuts in
+        two), ``"fully-separable"``, and with any number ``"3-separable"`` (so many parts) and
+        ``"2-producible"`` (at most so many modes in a part). Text such as ``"12|3;1|23"`` counts
+        modes from 1. A partition such as ``[[0, 1], [2]]``, or a list of them, counts from 0.
+    parties : str or sequence, optional
+        A partition whose parts are never split. A named family then counts parties, and written
+        partitions still count modes. By default each mode is a party.
+    pairs : str or sequence, optional
+        The pairs of modes whose correlations were measured, as ``"1-2,2-3"`` or
+        ``[(0, 1), (1, 2)]``. The witness uses no others.
+    measured : array_like of bool or "xx,pp", optional
+        The entries that were measured: 2n × 2n and symmetric, in the state's declared order. By
+        default, those that the state remembers. On partial data the verdict is never "separable".
+    reduced : bool, optional
+        Whether to work on the xx and pp blocks alone. By default that is done if the xp block
+        vanishes, where it is exact. False forces the full form.
+    calibrate : bool, default True
+        For a reconstructed state, "entangled" also needs a p-value of 3σ on its raw data. False
+        gives the paper's rule, which noise alone can pass.
+
+    Raises
+    ------
+    UnphysicalError
+        If the matrix is unphysical by more than rounding; `reconstruct` measured data first.
+
+    Examples
+    --------
+    >>> result = cg.solve(cg.ScalingTest(cg.states.ghz()))
+    >>> result.verdict, round(result.value, 4)
+    ('entangled', 0.6944)
     """
 
     def __init__(
@@ -54,9 +82,25 @@ class ScalingTest(EntanglementTest):
 
 
 class EigenvalueTest(EntanglementTest):
-    """Theorem 6: λ* = min tr Mγ − f(M) over M ⪰ 0 with tr M = 1. Entangled if λ* < 0.
+    """Test for entanglement by the largest violation of a witness with unit trace.
 
-    `measure` is ℰ⁺ = max(0, −λ*). The arguments are those of `ScalingTest`.
+    The value is λ* = min tr Mγ − f(M) over M ⪰ 0 with tr M = 1, where f(M) is the least tr Mγ of
+    a separable state (Theorem 6). The state is entangled if λ* < 0. ``result.measure`` is
+    ℰ⁺ = max(0, −λ*): the variance, with vacuum ½, that added to every quadrature makes the matrix
+    separable.
+
+    Parameters
+    ----------
+    state : Covariance or array_like
+        A physical state. Error bars are not used.
+    partitions, parties, pairs, measured, reduced, calibrate
+        As in `ScalingTest`.
+
+    Examples
+    --------
+    >>> result = cg.solve(cg.EigenvalueTest(cg.states.symmetric(2), "1|2"))
+    >>> result.verdict, round(result.measure, 4)
+    ('entangled', 0.25)
     """
 
     def __init__(
@@ -75,13 +119,38 @@ class EigenvalueTest(EntanglementTest):
 
 
 class SignificanceTest(EntanglementTest):
-    """Theorem 8: the largest violation f(M) − tr Mγ, in units of its standard deviation.
+    """Test measured data for entanglement, in standard deviations of the best witness.
 
-    With the paper's `error_model`, "independent", γ_ij and γ_ji are separate measurements. With
-    "symmetric" they are one, which lowers the value by up to √2. `p_value` counts them as one
-    in either case. The verdict is "entangled" once `lower` reaches `threshold`, and `p_value`
-    the one-sided normal tail there. `calibrate=False` asks for the first alone, as the paper does,
-    and noise can pass that. The other arguments are those of `ScalingTest`.
+    The value is s*, the largest violation f(M) − tr Mγ divided by its error bar, where f(M) is the
+    least tr Mγ of a separable state (Theorem 8). The witness is fitted to the data, so s* alone is
+    no evidence. "Entangled" needs ``result.lower`` to reach `threshold`, and ``result.p_value`` to
+    be at most the one-sided normal tail there: 0.00135 for 3σ.
+
+    Parameters
+    ----------
+    state : Covariance
+        A physical state with error bars; `reconstruct` gives one from unphysical data.
+    partitions, parties, pairs, measured, reduced
+        As in `ScalingTest`.
+    threshold : float, default 3
+        The number of σ that "entangled" needs.
+    error_model : {"independent", "symmetric"}, default "independent"
+        Whether s* counts γ_ij and γ_ji as two measurements, as the paper does, or as one, which
+        lowers it by up to √2. The p-value counts them as one in either case.
+    calibrate : bool, default True
+        False gives the paper's rule, with no p-value. Noise alone can pass that.
+
+    Attributes
+    ----------
+    threshold, error_model
+        As given.
+
+    Examples
+    --------
+    >>> state = cg.Covariance(cg.states.ghz().matrix, sigma=0.01, convention="paper")
+    >>> result = cg.solve(cg.SignificanceTest(state))
+    >>> result.verdict, result.p_value < 1e-9
+    ('entangled', True)
     """
 
     def __init__(
@@ -104,9 +173,27 @@ class SignificanceTest(EntanglementTest):
 
 
 class DistanceTest(EntanglementTest):
-    """Theorem 9: the least s for which some separable γ′ has |γ′ − γ| ≤ sσ in every entry.
+    """Test measured data for entanglement, by the distance to the nearest separable matrix.
 
-    `result.state` is γ′. The arguments are those of `SignificanceTest`, less `error_model`.
+    The value is s*, the least s for which some separable γ′ has ``|γ′ − γ| ≤ sσ`` in every entry
+    (Theorem 9), and ``result.state`` is that γ′. The value assumes no distribution of the errors.
+    The verdict is reached as in `SignificanceTest`.
+
+    Parameters
+    ----------
+    state : Covariance
+        A physical state with error bars.
+    partitions, parties, pairs, measured, reduced
+        As in `ScalingTest`.
+    threshold : float, default 3
+        The number of σ that "entangled" needs.
+    calibrate : bool, default True
+        False gives the paper's rule, with no p-value. Noise alone can pass that.
+
+    Attributes
+    ----------
+    threshold : float
+        As given.
     """
 
     def __init__(
@@ -127,11 +214,26 @@ class DistanceTest(EntanglementTest):
 
 
 class RefinedTest(EntanglementTest):
-    """Theorem 10: the scaling test with one factor of each partition replaced by iΩ/2.
+    """The scaling test with one factor of each partition replaced by iΩ/2.
 
-    It is smaller than the scaling test, and weaker on more than one partition. It has no reduced
-    form. `drop` chooses the replaced part: "largest", "smallest", "first" or "last". By default
-    that is the largest in a named family, and otherwise the last as written.
+    The value is t*, and the state is entangled if t* < 1 (Theorem 10). ``result.measure`` is
+    max(0, 1 − t*). The program is smaller than that of `ScalingTest`, and has no reduced form.
+    On several partitions it can miss what that test finds, and so does not say "separable".
+
+    Parameters
+    ----------
+    state : Covariance or array_like
+        A physical state, of which every entry was measured.
+    partitions, parties, calibrate
+        As in `ScalingTest`.
+    drop : {"largest", "smallest", "first", "last"}, optional
+        The part that is replaced. By default it is the largest in a named family, and otherwise
+        the last as written.
+
+    Attributes
+    ----------
+    drop : str
+        The rule in use.
     """
 
     def __init__(

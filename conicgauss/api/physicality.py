@@ -14,17 +14,33 @@ from conicgauss.theorems.most_probable import Theorem2
 
 
 class ClosestPhysical(SingleProblem[Theorem1]):
-    """Theorem 1: the least s for which some physical γ has |γ − γ°| ≤ sσ in every entry.
+    """Find the physical matrix that is fewest error bars away from measured data.
 
-    `result.state` is that γ; it remembers `state` as its `raw` data. The duals are `Lambda`,
-    `U_plus` and `U_minus`, and in the reduced form also `V_plus` and `V_minus`.
+    The value is s*, the least s for which some physical γ has ``|γ − γ°| ≤ sσ`` in every entry,
+    where γ° are the data (Theorem 1). ``result.state`` is that γ, and remembers the data as
+    ``raw``. ``result.upper`` is its distance, and ``result.lower`` is proved by the duals
+    ``Lambda``, ``U_plus`` and ``U_minus``, with ``V_plus`` and ``V_minus`` in the reduced form.
 
     Parameters
     ----------
-    state : Covariance with error bars, physical or not
-    reduced : None chooses the reduced form if the xp block vanishes; False forces the full one
-    pairs, measured : as in `ScalingTest`. The other entries are filled in, and count as 0 with so
-        wide an error bar that any physical value is within 0.1σ
+    state : Covariance
+        The data with their error bars, physical or not.
+    reduced : bool, optional
+        By default the reduced form is used if the xp block vanishes. False forces the full one.
+    pairs, measured
+        As in `ScalingTest`. The other entries are filled in. Each counts as 0 ± 10·√(γ_ii·γ_jj),
+        so that any physical value is within 0.1σ.
+
+    Attributes
+    ----------
+    state : Covariance
+        The data, with zeros where nothing was measured.
+
+    Examples
+    --------
+    >>> data = cg.Covariance(0.48 * np.eye(2), sigma=0.01, convention="paper")
+    >>> round(cg.solve(cg.ClosestPhysical(data)).value, 4)
+    2.0
     """
 
     def __init__(
@@ -41,17 +57,29 @@ class ClosestPhysical(SingleProblem[Theorem1]):
 
 
 class MostProbable(SingleProblem[Theorem2]):
-    """Theorem 2: the physical γ with the least Σ (γ − γ°)²/2σ² over the entries i ≤ j.
+    """Find the physical matrix that most probably gave the measured data.
 
-    `result.state` and the duals are as in `ClosestPhysical`; without `s0`, U± and V± are zero.
-    `solve` raises `InputError` once it has proved that `s0` is below the s* of Theorem 1. Until
-    a matrix within `s0` is found, `upper` is infinite and `result.state` is None.
+    The value is the least Σ (γ − γ°)²/2σ² over the entries i ≤ j of a physical γ, where γ° are the
+    data (Theorem 2). ``result.state`` and the duals are as in `ClosestPhysical`.
 
     Parameters
     ----------
-    state : Covariance with error bars, physical or not
-    s0 : no entry may move by more than so many σ; None sets no limit
-    reduced, pairs, measured : as in `ClosestPhysical`
+    state : Covariance
+        The data with their error bars, physical or not.
+    s0 : float, optional
+        No entry may move by more than so many σ. By default there is no limit, and the duals U±
+        and V± are zero. `solve` raises `InputError` once it has proved that `s0` is below the s*
+        of `ClosestPhysical`. If it finds neither that proof nor a matrix, ``result.upper`` is
+        infinite and ``result.state`` is None.
+    reduced, pairs, measured
+        As in `ClosestPhysical`.
+
+    Attributes
+    ----------
+    state : Covariance
+        The data, with zeros where nothing was measured.
+    s0 : float or None
+        The limit, if there is one.
     """
 
     def __init__(

@@ -6,6 +6,8 @@ from typing import Generic, Self, TypeVar
 from conicgauss.checking.programs import compile_single, compile_test
 from conicgauss.checking.result import Result
 from conicgauss.conic.program import ConicProgram
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.partitions.families import Family
 from conicgauss.theorems.base import SingleProgram, Theorem
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -14,17 +16,42 @@ SingleT = TypeVar("SingleT", bound=SingleProgram, covariant=True)
 
 
 class Problem(ABC, Generic[TheoremT]):
-    """A convex program of the paper. `modes` and `reduced` give its size and form."""
+    """A convex program of the paper."""
 
     def __init__(self, theorem: TheoremT) -> None:
-        self.theorem, self.modes, self.reduced = theorem, theorem.modes, theorem.reduced
+        self.theorem = theorem
+
+    @property
+    def modes(self) -> int:
+        """The number of modes, n."""
+        return self.theorem.modes
+
+    @property
+    def reduced(self) -> bool:
+        """Whether the problem is posed in the reduced form, on the xx and pp blocks alone."""
+        return self.theorem.reduced
 
     @abstractmethod
     def compile(self, reuse: ConicProgram | None = None) -> ConicProgram[Result[Self]]:
-        """The theorem's primal as conic data.
+        """Write the problem as a conic program, for a solver of your own or for a file.
 
-        `reuse` is an earlier program of the same problem for another γ or σ. The new one
-        shares its structure and leaves it unchanged.
+        Parameters
+        ----------
+        reuse : ConicProgram, optional
+            An earlier program of the same problem for other numbers, such as another γ or σ.
+            The new one shares its structure, and leaves it unchanged.
+
+        Returns
+        -------
+        ~conicgauss.ConicProgram
+            The whole program; that of a test holds every partition of its family.
+
+        Raises
+        ------
+        ~conicgauss.InputError
+            If `reuse` is of another problem, form, family or size.
+        ~conicgauss.TooLargeError
+            If the program would not fit in memory.
         """
 
     def __repr__(self) -> str:
@@ -33,11 +60,17 @@ class Problem(ABC, Generic[TheoremT]):
 
 
 class EntanglementTest(Problem[PartitionTest]):
-    """A test of a physical `state` against a family of `partitions`."""
+    """A test against a family of partitions."""
 
-    def __init__(self, theorem: PartitionTest) -> None:
-        super().__init__(theorem)
-        self.state, self.partitions = theorem.state, theorem.partitions
+    @property
+    def state(self) -> Covariance:
+        """The `~conicgauss.Covariance` that is tested, after any repair or completion."""
+        return self.theorem.state
+
+    @property
+    def partitions(self) -> Family:
+        """The `~conicgauss.partitions.families.Family` that the state is tested against."""
+        return self.theorem.partitions
 
     def compile(self, reuse: ConicProgram | None = None) -> ConicProgram[Result[Self]]:
         return compile_test(self, self.theorem, reuse)

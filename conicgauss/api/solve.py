@@ -40,19 +40,55 @@ def solve(
     checkpoint: PathLike | None = None,
     claims: int = 1,
 ) -> Result[ProblemT]:
-    """Solve `problem`, and recompute bounds and a verdict from the returned matrices.
+    """Solve a problem, and check the answer.
+
+    The bounds and the verdict are recomputed from the matrices that the solver returns. A poor
+    solution gives wide bounds, never false ones.
 
     Parameters
     ----------
-    solver : "auto", "newton", "clarabel", "scs" or "mosek"
-    method : "auto", "direct" (every partition in one program) or "generate" (a few at a time)
-    tol : the wanted upper − lower, relative to max(1, |value|); see `Result.converged`
-    time_limit : seconds after which, as after Ctrl-C, the bounds proved so far are returned
-    executor : runs the subtrees or pieces of a sweep; by default they go to threads on all cores
-    progress : a function that takes a `Progress`; None draws a bar on a terminal, False never
-    checkpoint : a file in which a long sweep keeps its place, and from which it resumes
-    claims : the number of tests, this among them, that share the threshold's error rate;
-        `p_value` is multiplied by it
+    problem : problem
+        Such as ``ScalingTest(state)`` or ``ClosestPhysical(state)``.
+    solver : {"auto", "newton", "clarabel", "scs", "mosek"}, default "auto"
+        "newton" is the library's own method for the entanglement tests, which "auto" prefers.
+        The others are conic solvers. MOSEK needs a licence, and "auto" never chooses it.
+    method : {"auto", "direct", "generate"}, default "auto"
+        Whether a test puts every partition into one program, or solves on a few at a time and
+        checks the rest. "auto" goes by the size of the family.
+    tol : float, default 1e-7
+        The wanted `Result.gap`. `Result.converged` says whether it was met.
+    time_limit : float, optional
+        Seconds after which, as after Ctrl-C, the bounds proved so far are returned, with
+        ``result.stopped`` set. The current step is finished first. By default there is no limit.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Shares the sweep over a large family. By default, threads on all cores do that.
+    progress : callable or bool, optional
+        A function that takes a `Progress`, or whether to draw a bar. By default, a solve that
+        takes over a second draws one on a terminal.
+    checkpoint : path, optional
+        A file in which a long sweep keeps its place, and from which the same call resumes.
+    claims : int, default 1
+        The number of tests, this among them, that share the threshold's error rate. The p-value
+        is multiplied by it. If you report the best of several tries, count them all.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    TooLargeError
+        If the job cannot fit in memory. The message has the estimate.
+    SolverError
+        If the solver gives nothing that could be checked.
+    MissingDependencyError
+        If the solver that was asked for, or its licence, is absent.
+
+    Examples
+    --------
+    >>> result = cg.solve(cg.ScalingTest(cg.states.ghz()))
+    >>> result.lower <= 0.694390534846 <= result.upper, result.converged
+    (True, True)
     """
     if not isinstance(problem, Problem):
         raise InputError(

@@ -28,19 +28,47 @@ _UNDECLARED = (
 
 
 class VarianceTest(EntanglementTest):
-    """The best witness Σ w·ccᵀ ⪰ 0 that the measured variances of combinations c allow.
+    """Test for entanglement with only the variances of some combinations of quadratures.
 
-    The value is t, as in `ScalingTest`, or with `sigma` the s* of `SignificanceTest`. The verdict
-    is never "separable". `result.witness.measurement()` has the weights w. `state` carries the
-    convention; its matrix has these variances and is zero elsewhere, so it need not be physical.
+    It finds the best witness M = Σ w·ccᵀ ⪰ 0 over the measured combinations c, and
+    ``result.witness.measurement()`` has the weights w. Without error bars the value is t*, as in
+    `ScalingTest`, and infinite if the combinations commute on every part of some partition. With
+    them it is s*, as in `SignificanceTest`. The verdict is never "separable".
 
     Parameters
     ----------
-    combinations : a row of 2n numbers for each, in `order`; or text such as "p1 - x2"
-    variances : one for each combination, as it is written
-    sigma : their independent error bars, or one for all
-    partitions, parties, threshold, calibrate : as in `SignificanceTest`
-    order, vacuum, convention, sigma_kind : as for `Covariance`
+    combinations : sequence of str, or array_like
+        Sums such as ``"p1 - x2"``, on as many modes as the highest that they name; or a row of 2n
+        numbers for each, in `order`.
+    variances : array_like
+        That of each combination as it is written: not normalised, and not in dB.
+    sigma : float or array_like, optional
+        The variances' independent error bars, or one for all. By default they count as exact.
+    partitions : str or sequence, default "genuine"
+        As in `ScalingTest`.
+    order : {"xxpp", "xpxp"}, optional
+        The order within a row of numbers; by default xxpp.
+    vacuum : float or sequence of float, optional
+        The variance of a vacuum quadrature, or one for each mode; by default ½. Declare it: a
+        wrong level can look like entanglement, and commuting combinations cannot reveal it.
+    convention, sigma_kind
+        As in `Covariance`.
+    parties
+        As in `ScalingTest`.
+    threshold, calibrate
+        As in `SignificanceTest`, if there are error bars.
+
+    Raises
+    ------
+    UnphysicalError
+        If no state has these variances, within their last digit or with `sigma` within 3σ.
+
+    Examples
+    --------
+    >>> test = cg.VarianceTest(["x1 - x2", "p1 + p2"], [0.3, 0.3], vacuum=0.5)
+    >>> result = cg.solve(test)
+    >>> result.verdict, round(result.value, 4)
+    ('entangled', 0.3)
     """
 
     def __init__(
@@ -74,6 +102,15 @@ class VarianceTest(EntanglementTest):
         state = changed(from_internal(data.gamma, None, read), origin=origin)
         options = partitions, parties, threshold, calibrate
         super().__init__(_theorem(plausible(data, read), state, *options))
+
+    @property
+    def state(self) -> Covariance:
+        """A stand-in that carries the convention. It is not the state in the lab.
+
+        Its matrix has the measured variances, and arbitrary values for all that they leave open.
+        It is usually unphysical, and a test or a negativity of it says nothing of the experiment.
+        """
+        return super().state
 
 
 def variance_test(

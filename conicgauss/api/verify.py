@@ -47,19 +47,44 @@ def verify(
     executor: Executor | None = None,
     progress: ProgressOption = None,
 ) -> Result:
-    """Recompute the bounds and the verdict of a certificate from its matrices alone.
-
-    Returns the recomputed result, whose report lists all that the claim rests on. Raises
-    `CertificateError` if the file is damaged, altered or too new, or if its matrices do not prove
-    what it claims.
+    """Check a certificate: recompute its bounds and its verdict, with no solver.
 
     Parameters
     ----------
-    exact : also prove the witness's bound, and "entangled", with no unproved rounding; see
-        `Result.exact`. That part runs on this machine's cores, not on `executor`
-    against : the published state, or `VarianceTest`, that the stored data have to match
-    time_limit : seconds after which the result is `stopped`, and has only what was proved by then
-    executor, progress : as in `solve`
+    path : path
+        A file that `Result.save` or ``--save`` wrote.
+    exact : bool, default False
+        Also prove the witness's bound, and "entangled", with no unproved rounding; see
+        ``result.exact``. Only entanglement tests have this check. It runs on this machine's
+        cores, not on `executor`.
+    against : Covariance, array_like or VarianceTest, optional
+        The published data. The stored ones must match them to the last digit published, with
+        error bars no narrower, and "entangled" must hold for the published numbers too. A bare
+        matrix is read in xxpp order with vacuum ½. By default nothing is compared.
+    time_limit : float, optional
+        Seconds after which ``result.stopped`` is set. The claim is then not confirmed, and the
+        result has only what was proved so far. By default there is no limit.
+    executor, progress
+        As in `solve`.
+
+    Returns
+    -------
+    Result
+        The recomputed result. Its report lists all that the claim rests on.
+
+    Raises
+    ------
+    CertificateError
+        If the file is damaged, altered or too new, if its matrices do not prove what it claims,
+        or if it is not about the data in `against`.
+    InputError
+        If the file cannot be read, or its problem does not take `exact` or `against`.
+
+    Examples
+    --------
+    >>> cg.solve(cg.ScalingTest(cg.states.ghz())).save("proof.npz")
+    >>> cg.verify("proof.npz", against=cg.states.ghz()).verdict
+    'entangled'
     """
     check_time_limit(time_limit)
     limits, exact = Limits(Stop(time_limit), as_executor(executor)), truth_value(exact, "exact")

@@ -31,15 +31,29 @@ _THREADS_FROM = 40  # modes; on smaller blocks, threads only wait for the interp
 
 @dataclass(frozen=True)
 class ExactProof:
-    """What holds with no unproved rounding, for the witness and the data as they are stored.
+    """What ``verify(path, exact=True)`` has proved with no unproved rounding.
+
+    Each double in the certificate counts as the rational number that it is.
 
     Attributes
     ----------
-    bound : Fraction; tr Mγ is at least this for every state that is separable for the family
-    expectation : Fraction; tr Mγ of the data
-    value : Fraction, or None; the witness's bound on the test's optimum
-    entangled : whether that is the verdict, and the violation clears the data's rounding and any
-        threshold in σ. A p-value, where the verdict needs one, is computed in floating point
+    bound : fractions.Fraction
+        tr Mγ is at least this for every mixture of states that are separable for the family.
+    expectation : fractions.Fraction
+        tr Mγ of the stored data.
+    value : fractions.Fraction or None
+        The witness's bound on the optimum: an upper one on t* and λ*, and a lower one on s*. For
+        the refined test it bounds the t* of the scaling test. None if the witness gives none.
+    entangled : bool
+        Whether that is the verdict, now confirmed: the violation clears the data's rounding and
+        any threshold in σ. A p-value, where the verdict needs one, is still in floating point.
+
+    Examples
+    --------
+    >>> cg.solve(cg.ScalingTest(cg.states.ghz())).save("proof.npz")
+    >>> proof = cg.verify("proof.npz", exact=True).exact
+    >>> proof.entangled, proof.expectation < proof.bound, round(float(proof.value), 4)
+    (True, True, 0.6944)
     """
 
     bound: Fraction
@@ -51,7 +65,13 @@ class ExactProof:
         return legible(f"<ExactProof: {self._inequality()}>")
 
     def to_dict(self) -> Json:
-        """Fractions as text, such as "3/4"."""
+        """Give the attributes in a form for JSON.
+
+        Returns
+        -------
+        dict
+            Fractions are text, such as ``"3/4"``.
+        """
         return {
             name: str(one) if isinstance(one, Fraction) else one for name, one in vars(self).items()
         }

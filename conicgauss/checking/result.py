@@ -31,7 +31,20 @@ ProblemT = TypeVar("ProblemT", bound=Posed)
 
 @dataclass
 class Route:
-    """How a result was found. `status` is the solver's last word, on which nothing rests."""
+    """How a result was found.
+
+    Attributes
+    ----------
+    solver : str
+        "newton" or a conic solver's name; without partitions also "closed form", "splitting" or
+        "interior point". It is "external" after ``decode``, and "none" after ``verify``.
+    method : str
+        "direct" or "generate"; "certificate" after ``verify``.
+    rounds : int
+        The rounds of generation, or the iterations of splitting or the interior point.
+    status : str
+        The solver's last word, on which nothing rests.
+    """
 
     solver: str = "external"
     method: str = "direct"
@@ -41,7 +54,17 @@ class Route:
 
 @dataclass
 class Times:
-    """Seconds spent in each stage."""
+    """The seconds that `~conicgauss.solve` spent in each stage, by the wall clock.
+
+    Attributes
+    ----------
+    compile : float
+        Writing conic programs.
+    solve : float
+        Looking for the optimum.
+    check : float
+        Recomputing the bounds, with any sweep over the partitions.
+    """
 
     compile: float = 0.0
     solve: float = 0.0
@@ -61,19 +84,63 @@ class History:
 
 @dataclass(eq=False, repr=False)
 class Result(Duals, Generic[ProblemT]):
-    """Bounds recomputed from the returned matrices, and the verdict that they support.
+    """The checked answer to a problem. Print it for a report.
+
+    Its bounds and its verdict are recomputed from its matrices, and hold also if the solve was
+    stopped or missed `tol`. Matrices are in xxpp order with vacuum ½. An attribute that the problem
+    does not have is None.
 
     Attributes
     ----------
-    value, lower, upper : lower ≤ value ≤ upper, and the true optimum lies between them too
-    verdict : "entangled", "separable" or "inconclusive"
-    p_value : a bound on the chance that noise on a separable state gives this much, or None
-    witness, mixture : the evidence of an entanglement test, else None
-    state : the covariance matrix that the problem looks for, else None
-    stopped : None, "time limit" or "interrupted"
-    notes : sentences on anything unusual in this solve
-    exact : what `verify(path, exact=True)` has proved without rounding, else None
-    Lambda, U_plus, U_minus, V_plus, V_minus, Q, R, K, Z, nu : the theorem's duals, else None
+    verdict : {"entangled", "separable", "inconclusive"}
+        "entangled": no state with these data, Gaussian or not, is a mixture of states that are
+        separable across the partitions. "separable": no test of this matrix can show such
+        entanglement. A problem without partitions is always "inconclusive".
+    value : float
+        The estimate of the optimum, from `lower` to `upper`. The problem's class says what it is.
+    lower, upper : float
+        Proved bounds on the optimum. They may be infinite.
+    witness : ~conicgauss.evidence.witness.Witness
+        A test's evidence on the side of entanglement.
+    mixture : ~conicgauss.evidence.mixture.Mixture
+        A test's evidence on the side of separability.
+    state : Covariance
+        The matrix that the problem looks for: that of `DistanceTest`, `ClosestPhysical`,
+        `MostProbable`, `SymplecticTrace` or `BestState`. A tested one is ``problem.state``.
+    problem : problem
+        What was solved.
+    tol : float
+        The `gap` that was asked for.
+    stopped : {None, "time limit", "interrupted"}
+        Why the work ended early, if it did.
+    notes : list of str
+        Sentences on anything unusual in this solve.
+    route : ~conicgauss.checking.result.Route
+        The solver and the method.
+    times : ~conicgauss.checking.result.Times
+        The seconds spent.
+    exact : ~conicgauss.checking.exactly.ExactProof
+        What ``verify(path, exact=True)`` has proved.
+    Lambda : ndarray
+        The multiplier Λ ⪰ 0 of physicality in the four problems without partitions: Hermitian, or
+        real in the reduced form. It is M + iK in `RefinedTest`, and zero in `DistanceTest`.
+    U_plus, U_minus : ndarray
+        The multipliers of the two limits on each entry, in `ClosestPhysical`, `MostProbable` and
+        `DistanceTest`. In the reduced form they are those of the xx block.
+    V_plus, V_minus : ndarray
+        Those of the pp block, in the reduced form only.
+    Q : ndarray
+        In `SignificanceTest`, the move in σ after which the matrix is separable:
+        γ − σ∘Q ⪰ mixture. In the reduced form it is that of the xx block.
+    R : ndarray
+        That of the pp block, in the reduced form only.
+    K : ndarray
+        Antisymmetric, with M + iK ⪰ 0, in `RefinedTest` and `SymplecticTrace`. In `BestState` it
+        is a stack, as are `Lambda` and `Z`.
+    Z : ndarray
+        −K_xp, in the reduced form of `SymplecticTrace` and `BestState`.
+    nu : float
+        ν, the witness's separable bound, in `DistanceTest`.
     """
 
     problem: ProblemT
@@ -94,7 +161,7 @@ class Result(Duals, Generic[ProblemT]):
 
     @property
     def gap(self) -> float:
-        """upper − lower, relative to max(1, |value|)."""
+        """The width of the bounds, ``(upper − lower) / max(1, |value|)``."""
         return self.checked.gap
 
     @property
@@ -104,22 +171,63 @@ class Result(Duals, Generic[ProblemT]):
 
     @property
     def measure(self) -> float | None:
-        """ℰ⁺ of the eigenvalue test, 𝒯⁺ of the scaling and refined tests, else None."""
+        """The amount of entanglement, or None if the problem defines none.
+
+        It is ℰ⁺ = max(0, −λ*) in the eigenvalue test, and 𝒯⁺ = max(0, 1 − t*) in the scaling and
+        refined tests and for variances without error bars.
+        """
         return self.problem.theorem.measure(self.value)
 
     @property
     def p_value(self) -> float | None:
-        """For a calibrated test with error bars, or of a reconstructed state; else None."""
+        """A bound on the chance that noise on any separable state gives this much, or None.
+
+        A test has one if it uses error bars, or is of a reconstructed state, unless
+        ``calibrate=False``. It comes from the raw data, assumes independent Gaussian errors, and
+        is multiplied by ``claims``. It is never below 10⁻³⁰⁰.
+        """
         found = self.checked.calibration
         return None if found is None else found.p_value
 
     @cached_property
     def kkt(self) -> dict[str, float]:
-        """Each KKT residual of the theorem, by name."""
+        """A dictionary of the residuals of the optimality conditions, each zero at the optimum.
+
+        A residual is a largest absolute entry, or the size of a negative eigenvalue. Those on
+        blocks are weighted by p. A product of two matrices can be as large as the root of the gap.
+
+        ``duality_gap``
+            upper − lower.
+        ``normalisation``, ``weights``
+            The theorem's norm of M, or of U±, is 1; and Σ p = 1.
+        ``witness_positivity``, ``block_positivity``
+            M ⪰ 0, and M[I] + iK ⪰ 0.
+        ``mixture_feasibility``, ``factor_physicality``
+            The slack, such as γ − t·mixture, is ⪰ 0; and so is γ^(I) + iΩ/2.
+        ``witness_complementarity``, ``factor_complementarity``
+            M·slack = 0, and (γ^(I) + iΩ/2)·(M[I] + iK) = 0.
+        ``active_partitions``
+            ½·Σ tr KΩ is the witness's bound wherever p > 0.
+        ``error_alignment``
+            In the significance test, tr M(σ∘Q) + s = 0.
+        ``bound_complementarity``
+            U± vanish where an entry is not at its limit.
+        ``physicality``, ``multiplier_positivity``, ``complementarity``, ``stationarity``
+            Without partitions, γ + iΩ/2 ⪰ 0 and Λ ⪰ 0; their product is zero; and the multipliers
+            balance the objective's gradient.
+        """
         return {"duality_gap": self.upper - self.lower, **self.problem.theorem.kkt(self.checked)}
 
     def to_dict(self) -> Json:
-        """A summary that `json.dumps` accepts. An infinite bound is None."""
+        """Give a summary that `json.dumps` accepts.
+
+        Returns
+        -------
+        dict
+            The verdict and the numbers, the problem's name and settings, the mixture's weights from
+            10⁻⁴ up, the route, the times and the report's notes. After `verify` it also has
+            ``"grounds"`` and any ``"exact"``. An infinite number is None. It has no matrices.
+        """
         numbers = {"value": self.value, "lower": self.lower, "upper": self.upper}
         return {
             "problem": self.problem.theorem.name,
@@ -140,7 +248,15 @@ class Result(Duals, Generic[ProblemT]):
         }
 
     def save(self, path: PathLike) -> None:
-        """Write a certificate, which `verify` checks with no solver."""
+        """Write a certificate, which `verify` checks with no solver.
+
+        It holds the data, the problem, the claim and the evidence for it.
+
+        Parameters
+        ----------
+        path : path
+            The file, by custom an .npz. It appears whole or not at all, and replaces any other.
+        """
         theorem, summary, checked = self.problem.theorem, self.to_dict(), self.checked
         names = "value", "lower", "upper", "verdict", "p_value", "claims"
         claim = {name: summary[name] for name in names}

@@ -10,10 +10,20 @@ from conicgauss.runtime.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Cones:
-    """Cones in the order of their rows.
+    """The cones of a program, in the order of their rows.
 
-    `zero` and `nonnegative` count rows. `second_order` holds the length of each cone, and
-    `psd` and `hermitian` hold the order of each real and each complex semidefinite matrix.
+    Attributes
+    ----------
+    zero : int
+        The number of equalities.
+    nonnegative : int
+        The number of inequalities.
+    second_order : ndarray of int
+        The length of each second-order cone.
+    psd : ndarray of int
+        The order k of each real semidefinite matrix. It takes k(k + 1)/2 rows.
+    hermitian : ndarray of int
+        The order k of each complex semidefinite matrix. It takes k² rows.
     """
 
     zero: int

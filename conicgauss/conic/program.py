@@ -32,17 +32,52 @@ class Source(Protocol[Decoded]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConicProgram(ConicData, Generic[Decoded]):
-    """Minimise ½xᵀPx + cᵀx subject to Ax + s = b, with s in `cones`.
+    """Minimise ½xᵀPx + cᵀx subject to Ax + s = b, with s in the cones.
 
-    The dual y satisfies Px + Aᵀy + c = 0. `A` is canonical CSC, and `P` is None or diagonal.
-    `rows` and `columns` name ranges of this layout, which is "scs"; see `ranges` for the others.
-    The theorem's value is `value_scale` times the optimal objective.
+    The dual y satisfies Px + Aᵀy + c = 0. The attributes are in the layout "scs": a matrix is
+    packed as its lower triangle by columns, with √2 off the diagonal. The arrays that the methods
+    return may be the program's own, so copy one before you change it. A conversion that cannot fit
+    in memory raises `TooLargeError`.
+
+    Attributes
+    ----------
+    A : scipy.sparse.csc_matrix
+        The constraints, with sorted indices and no duplicates.
+    b, c : ndarray
+        The constants, and the linear costs.
+    P : scipy.sparse.csc_matrix or None
+        The quadratic costs, which are diagonal. Only `MostProbable` has them.
+    cones : ~conicgauss.conic.data.Cones
+        The cones, in the order of their rows.
+    rows, columns : dict of str to slice
+        The named ranges of A. `ranges` has those of the other layouts.
+    value_scale : float
+        The problem's value is this times the optimal objective.
+
+    Examples
+    --------
+    >>> import scs
+    >>> program = cg.ScalingTest(cg.states.ghz()).compile()
+    >>> answer = scs.solve(*program.to_scs(), eps_abs=1e-9, eps_rel=1e-9, verbose=False)
+    >>> result = program.decode(answer["x"], answer["y"])
+    >>> result.verdict, round(result.value, 4)
+    ('entangled', 0.6944)
     """
 
     _source: Source[Decoded]
 
     def ranges(self, layout: str = "scs") -> tuple[dict[str, slice], dict[str, slice]]:
-        """The named rows and the named columns in `layout`."""
+        """Give the named rows and columns in a solver's layout.
+
+        Parameters
+        ----------
+        layout : {"scs", "scs-real", "clarabel", "mosek"}, default "scs"
+            As in `decode`.
+
+        Returns
+        -------
+        rows, columns : dict of str to slice
+        """
         one_of(layout, LAYOUTS, "layout")
         program = _stated_for(self, layout)
         rows = {name: _rows_in(program, span, layout) for name, span in program.rows.items()}
@@ -51,13 +86,43 @@ class ConicProgram(ConicData, Generic[Decoded]):
     def find_block(
         self, partition: object, part: object, layout: str = "scs"
     ) -> tuple[slice, slice]:
-        """The rows and the own columns, in `layout`, of the block of one part of one partition."""
+        """Locate the block of one part of one partition, in the program of a test.
+
+        Parameters
+        ----------
+        partition : str or sequence
+            Such as ``"1|23"`` or ``[[0], [1, 2]]``.
+        part : str or sequence
+            One of its parts, such as ``"23"`` or ``[1, 2]``.
+        layout : {"scs", "scs-real", "clarabel", "mosek"}, default "scs"
+            As in `decode`.
+
+        Returns
+        -------
+        rows, columns : slice
+            The rows of the block's cone, and the variables that belong to it alone.
+
+        Raises
+        ------
+        InputError
+            If the program has no such block.
+        """
         one_of(layout, LAYOUTS, "layout")
         rows, columns = self._source.find_block(self, partition, part)
         return _rows_in(self, rows, layout), columns
 
     def to_scs(self, complex_cone: bool = True) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The arguments of `scs.SCS`. Without `complex_cone`, the layout is "scs-real"."""
+        """Give the arguments of ``scs.solve`` and ``scs.SCS``. `decode` takes their x and y.
+
+        Parameters
+        ----------
+        complex_cone : bool, default True
+            Whether Hermitian blocks use SCS's ``cs`` cone. If not, the layout is "scs-real".
+
+        Returns
+        -------
+        data, cone : dict
+        """
         matrix, b, cones = in_layout(self, "scs" if complex_cone else "scs-real")
         data = {"A": matrix, "b": b, "c": self.c} | ({} if self.P is None else {"P": self.P})
         sizes = {"q": cones.second_order, "s": cones.psd, "cs": cones.hermitian}
@@ -65,14 +130,30 @@ class ConicProgram(ConicData, Generic[Decoded]):
         return data, {"z": cones.zero, "l": cones.nonnegative, **listed}
 
     def to_clarabel(self) -> tuple[Any, Array, Any, Array, list[Any]]:
-        """The arguments (P, q, A, b, cones) of `clarabel.DefaultSolver`, ahead of its settings."""
+        """Give the arguments of ``clarabel.DefaultSolver``. `decode` takes its x and z.
+
+        In its settings, set ``chordal_decomposition_enable = False``. The decomposition costs
+        digits of the dual solution, and with them of the bounds.
+
+        Returns
+        -------
+        tuple
+            ``P, q, A, b, cones``, in the layout "clarabel".
+        """
         matrix, b, cones = in_layout(self, "clarabel")
         return clarabel_arguments(self.P, self.c, matrix, b, cones)
 
     def to_mosek(self, task: Any) -> None:
-        """Fill an empty `mosek.Task`. Its `getxx` and `getaccdotys` are what `decode` takes.
+        """Fill a task of MOSEK. `decode` takes its ``getxx`` and ``getaccdotys``.
 
-        Each cone becomes an affine conic constraint, and a quadratic objective one more.
+        The layout is "mosek". Row i is affine expression i, and each cone an affine conic
+        constraint. A quadratic objective becomes a last variable and one more second-order cone,
+        both named ``"epigraph"``.
+
+        Parameters
+        ----------
+        task : mosek.Task
+            An empty one. Add your own variables and constraints afterwards.
         """
         mosek_task.require_empty(task)
         program = with_linear_objective(self)
@@ -82,18 +163,46 @@ class ConicProgram(ConicData, Generic[Decoded]):
         mosek_task.fill(task, matrix, b, program.c, cones)
 
     def write(self, path: PathLike, format: str | None = None) -> None:
-        """Save as "sdpa" (.dat-s), "cbf" (.cbf), "sedumi" (.mat) or "npz"; by default by suffix.
+        """Save the program for another solver.
 
-        The file says how its optimal objective gives the theorem's value.
+        The file keeps the variables in their order, and states its own ``value_scale``. It appears
+        whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        format : {"sdpa", "cbf", "sedumi", "npz"}, optional
+            By default the suffix tells: .dat-s, .cbf, .mat or .npz.
         """
         export.write(self, checked_path(path), format)
 
     def decode(
         self, x: ArrayLike, y: ArrayLike, layout: str = "scs", tol: float = DEFAULT_TOL
     ) -> Decoded:
-        """Turn anyone's primal and dual solution into a checked `Result`.
+        """Turn any solver's solution into checked bounds and a verdict.
 
-        `layout` is "scs", "scs-real", "clarabel" or "mosek". A poor solution gives wide bounds.
+        A poor or wrong solution gives wide bounds, never false ones. On noisy data only the
+        p-value's free bound is used, so this can be inconclusive where `solve` is not.
+
+        Parameters
+        ----------
+        x, y : array_like
+            The primal and the dual solution. Entries that are not finite count as zero.
+        layout : {"scs", "scs-real", "clarabel", "mosek"}, default "scs"
+            That in which the solver got the program. All but "scs" embed a Hermitian H as
+            [[Re H, −Im H], [Im H, Re H]], and "clarabel" packs upper triangles.
+        tol : float, default 1e-7
+            As in `solve`: the gap within which the result counts as converged.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        InputError
+            If x or y has the wrong length.
         """
         tol = positive_number(tol, "tol")
         return self._source.decode(PrimalDual(self, *own_solution(self, x, y, layout)), tol)

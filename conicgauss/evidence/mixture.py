@@ -30,14 +30,21 @@ from conicgauss.spelling import legible
 
 
 class Mixture:
-    """Σ p·⊕γ^(I) with physical factors, heaviest partition first.
+    """A separable matrix Σ p·⊕γ^(I): a product of physical factors for each of some partitions.
+
+    The heaviest partition comes first, and idle ones have weights near zero. After a
+    `~conicgauss.VarianceTest`, the factors are physical only on the span of its combinations.
 
     Attributes
     ----------
-    weights : array of the p, which sum to 1
-    partitions : sequence of tuples of parts, with modes from 0; `str` gives text like "12|3"
-    factors : sequence of dictionaries from a part to its 2|I| × 2|I| covariance matrix
-    matrix : the whole sum. In the refined test it is Hermitian, with iΩ/2 on dropped parts
+    weights : ndarray
+        The p, which sum to 1.
+
+    Examples
+    --------
+    >>> mixture = cg.solve(cg.ScalingTest(cg.states.ghz())).mixture
+    >>> sorted(map(str, mixture.partitions)), round(mixture.weight("1|23"), 3)
+    (['12|3', '13|2', '1|23'], 0.333)
     """
 
     def __init__(self, labels: Array, weights: Array, products: Array) -> None:
@@ -51,14 +58,20 @@ class Mixture:
 
     @property
     def partitions(self) -> Sequence[Partition]:
+        """The partitions, as tuples of parts with modes from 0. `str` gives text like ``12|3``."""
         return _Lazy(len(self), lambda index: from_labels(self.labels[index]))
 
     @property
     def factors(self) -> Sequence[dict[Part, Array]]:
+        """For each partition, a dictionary from a part to its γ^(I), in xxpp order with vacuum ½.
+
+        The part that the refined test drops has none.
+        """
         return _Lazy(len(self), self._factors_of)
 
     @cached_property
     def matrix(self) -> Array:
+        """The whole sum. In the refined test it is Hermitian, with iΩ/2 on dropped parts."""
         count, modes = self.labels.shape
         total = (self.weights @ self.products.reshape(count, -1)).reshape(2 * modes, -1)
         if self.labels.min() > DROPPED:
@@ -67,7 +80,18 @@ class Mixture:
         return np.asarray(total + 0.5j * dropped * omega(modes))
 
     def weight(self, partition: PartitionLike) -> float:
-        """The p of one partition, which is 0 if it is not in use."""
+        """Look up the weight of one partition.
+
+        Parameters
+        ----------
+        partition : str or sequence
+            Such as ``"12|3"`` or ``[[0, 1], [2]]``. The order of the parts does not matter.
+
+        Returns
+        -------
+        float
+            Its p, which is 0 if it is not in use.
+        """
         wanted = to_labels(parse_partition(partition, self.labels.shape[1]))
         matches = canonical(undropped(self.labels)) == canonical(wanted[None])
         return float(self.weights @ matches.all(axis=1))

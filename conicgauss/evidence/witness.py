@@ -25,15 +25,23 @@ class Summands(NamedTuple):
 
 
 class Witness:
-    """tr Mγ ≥ `bound` for every state that is separable for the tested family.
+    """A matrix M with tr Mγ ≥ `bound` for every state that is separable for the tested family.
+
+    The tested state violates it if `expectation` is below `bound`. Where s* = 0 the theorem's
+    witness is zero; this one is then valid, but shows nothing.
 
     Attributes
     ----------
-    M : array, 2n × 2n, in xxpp order with vacuum ½, normalised as in the theorem
-    X, P : its xx and pp blocks
-    K, Z : mappings from a part, such as (0, 1) or "12", to K^(I) and to Z^(I) = −K^(I)_xp
-    bound : the separable bound, proved for every partition
-    expectation : tr Mγ of the tested state
+    M : ndarray, 2n × 2n
+        In xxpp order with vacuum ½, also in the reduced form. It is normalised as in the theorem.
+    bound : float
+        The separable bound f, proved for every partition.
+
+    Examples
+    --------
+    >>> witness = cg.solve(cg.ScalingTest(cg.states.ghz())).witness
+    >>> round(witness.expectation, 4), round(witness.bound, 4), witness.K["12"].shape
+    (0.6944, 1.0, (4, 4))
     """
 
     def __init__(
@@ -57,30 +65,52 @@ class Witness:
 
     @property
     def X(self) -> Array:
+        """The xx block of M."""
         return self.M[: self._state.modes, : self._state.modes]
 
     @property
     def P(self) -> Array:
+        """The pp block of M."""
         return self.M[self._state.modes :, self._state.modes :]
 
     @property
     def K(self) -> Mapping[PartLike, Array]:
+        """A mapping from a part I, such as ``"12"`` or ``(0, 1)``, to the K with M[I] + iK ⪰ 0.
+
+        K is antisymmetric, and ½·tr KΩ is the part's share of the bound. It is the solver's where
+        the program had that block, and otherwise the closed form of Theorem 3. Any part can be
+        looked up; iteration gives those that the mixture uses.
+        """
         return _ByPart(self, reduced=False)
 
     @property
     def Z(self) -> Mapping[PartLike, Array]:
+        """The same mapping to Z = −K_xp. A reduced witness has [[X[I], Z], [Zᵀ, P[I]]] ⪰ 0."""
         return _ByPart(self, reduced=True)
 
     @property
     def expectation(self) -> float:
+        """tr Mγ of the tested state."""
         return float(np.vdot(self.M, self._state.matrix))
 
     def to_user(self) -> Array:
-        """M in the convention in which the state was read; `bound` holds unchanged."""
+        """Write M in the convention in which the state was read.
+
+        Returns
+        -------
+        ndarray, 2n × 2n
+            With your own γ, it has the same `expectation` and `bound`.
+        """
         return self._state.convention.witness_to_user(self.M)
 
     def measurement(self) -> "Measurement":
-        """The witness as a weighted sum of variances, in the user's convention."""
+        """Write the witness as a weighted sum of variances, which a lab can measure.
+
+        Returns
+        -------
+        Measurement
+            In the convention in which the state was read.
+        """
         if self._terms is None:
             return measurement_of(self.M, self.bound, self._state)
         convention, (weights, rows, variances) = self._state.convention, self._terms
@@ -150,10 +180,23 @@ class _ByPart(Mapping[PartLike, Array]):
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Σ weights[k]·Var(combinations[k]·quadratures) ≥ `bound` for every separable state.
+    """A witness as variances: Σ weight·Var(combination) ≥ `bound` for every separable state.
 
-    `variances` are those of the tested state. Each combination has unit length, unless it
-    was given to a `VarianceTest`.
+    All is in the order and the units in which the state was read. Print it for a table.
+
+    Attributes
+    ----------
+    quadratures : tuple of str
+        The names of the columns of `combinations`, such as ``"x1"``.
+    weights : ndarray
+        One for each combination. Only those of a `~conicgauss.VarianceTest` can be negative.
+    combinations : ndarray
+        A row of 2n coefficients for each: the unit eigenvectors of M, heaviest first, or the
+        combinations that were given to a `~conicgauss.VarianceTest`.
+    variances : ndarray
+        That of each combination in the tested state.
+    bound : float
+        The separable bound.
     """
 
     quadratures: tuple[str, ...]
@@ -165,9 +208,17 @@ class Measurement:
 
     @property
     def total(self) -> float:
+        """The weighted sum of `variances`. It violates the inequality if it is below `bound`."""
         return float(self.weights @ self.variances)
 
     def to_dict(self) -> Json:
+        """Give the attributes in a form for JSON.
+
+        Returns
+        -------
+        dict
+            Arrays are lists.
+        """
         names = "quadratures", "weights", "combinations", "variances", "bound"
         return {name: np.asarray(getattr(self, name)).tolist() for name in names}
 

@@ -12,7 +12,20 @@ THREE_MODE_FAMILIES = ("1|2|3", "1|23", "1|23;2|13", "genuine")
 
 
 def symmetric_witness(modes: int, lam: float = 2.0, mu: float = 0.5) -> Array:
-    """The M of Theorem 5, which shows γˢ(λ, μ) genuinely entangled for λ ≠ μ."""
+    """The witness of Theorem 5, which shows `symmetric` genuinely entangled if λ ≠ μ.
+
+    Its xx and pp blocks are exchanged relative to the paper's text, to match the paper's own γˢ.
+
+    Parameters
+    ----------
+    modes, lam, mu
+        As in `symmetric`.
+
+    Returns
+    -------
+    ndarray, 2n × 2n
+        M, in xxpp order with vacuum ½.
+    """
     lam, mu = positive_number(lam, "lam"), positive_number(mu, "mu")
     # The paper's proof has the roles of X and P exchanged, relative to its own γˢ.
     return np.asarray(
@@ -21,19 +34,57 @@ def symmetric_witness(modes: int, lam: float = 2.0, mu: float = 0.5) -> Array:
 
 
 def four_mode_eigenvalue_measure(alpha: float, beta: float) -> float:
-    """The genuine ℰ of the four-mode family."""
+    """The genuine eigenvalue test of `four_mode`, in closed form.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        As in `four_mode`.
+
+    Returns
+    -------
+    float
+        ℰ = −λ*, which is positive where the state is genuinely entangled.
+
+    Examples
+    --------
+    >>> result = cg.solve(cg.EigenvalueTest(cg.states.four_mode(0.9, 0.5)))
+    >>> round(cg.states.four_mode_eigenvalue_measure(0.9, 0.5), 5), round(result.measure, 5)
+    (0.1, 0.1)
+    """
     return (1 - 4 * alpha + math.sqrt(1 + 32 * beta**2)) / 4
 
 
 def four_mode_scaling_measure(alpha: float, beta: float) -> float:
-    """The genuine 𝒯 of the four-mode family."""
+    """The genuine scaling test of `four_mode`, in closed form.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        As in `four_mode`.
+
+    Returns
+    -------
+    float
+        𝒯 = 1 − t*, which is positive where the state is genuinely entangled.
+    """
     return 1 - 2 * alpha + 4 * beta**2 / alpha
 
 
 def four_mode_boundaries(beta: float) -> dict[str, float]:
-    """The least α of each region of the four-mode family, widest region first.
+    """The boundaries of the regions of `four_mode`, at one β.
 
-    In "refined", the refined test over the four one-mode cuts finds nothing.
+    Parameters
+    ----------
+    beta : float
+        As in `four_mode`.
+
+    Returns
+    -------
+    dict of str to float
+        The least α at which the matrix is ``"positive"``, is ``"physical"``, escapes the
+        ``"refined"`` test over the four one-mode cuts, and is separable for ``"genuine"``,
+        ``"12|34"`` and ``"1|2|3|4"``. The widest region comes first.
     """
     size = abs(beta)
     return {
@@ -47,7 +98,19 @@ def four_mode_boundaries(beta: float) -> dict[str, float]:
 
 
 def three_mode_boundaries(beta: float) -> dict[str, float]:
-    """The least α of each region of the three-mode family, widest region first."""
+    """The boundaries of the regions of `three_mode`, at one β.
+
+    Parameters
+    ----------
+    beta : float
+        As in `three_mode`.
+
+    Returns
+    -------
+    dict of str to float
+        The least α at which the matrix is ``"positive"``, is ``"physical"``, and is separable for
+        ``"genuine"``, ``"1|23;2|13"``, ``"1|23"`` and ``"1|2|3"``. The widest region comes first.
+    """
     b = abs(beta)
     spread = math.sqrt(28 * b**2 + 3)
     angle = math.acos((18 * b - 80 * b**3) / spread**3)
@@ -62,7 +125,20 @@ def three_mode_boundaries(beta: float) -> dict[str, float]:
 
 
 def three_mode_eigenvalue_measure(alpha: float, beta: float, partitions: str = "genuine") -> float:
-    """ℰ of the three-mode family for "1|2|3", "1|23", "1|23;2|13" or "genuine"."""
+    """The eigenvalue test of `three_mode`, in closed form.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        As in `three_mode`.
+    partitions : str, default "genuine"
+        That, ``"1|23;2|13"``, ``"1|23"`` or ``"1|2|3"``.
+
+    Returns
+    -------
+    float
+        ℰ = −λ*, which is positive where the state is entangled for that family.
+    """
     return (
         three_mode_boundaries(beta)[one_of(partitions, THREE_MODE_FAMILIES, "partitions")] - alpha
     )
@@ -91,7 +167,13 @@ def _largest_real_root(coefficients: list[float]) -> float:
 
 
 def squeezed_pair_thresholds() -> dict[str, float]:
-    """For each family, the squeezing below which `squeezed_pair_mixture` is shown entangled."""
+    """The squeezing below which the matrix of `squeezed_pair_mixture` shows entanglement.
+
+    Returns
+    -------
+    dict of str to float
+        That r for each of the families ``"1|2|3"``, ``"1|23"`` and ``"1|23;2|13"``.
+    """
     root = math.sqrt(31)
     exponentials = {
         "1|2|3": (13 + math.sqrt(193)) / 2,

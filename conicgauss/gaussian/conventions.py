@@ -23,7 +23,17 @@ NAMED: dict[str, tuple[str | None, float]] = {
 
 @dataclass(frozen=True)
 class Convention:
-    """How a user's matrix is written. Inside the library it is xxpp with vacuum ½."""
+    """How your matrix was written, as ``state.convention`` has it.
+
+    Inside the library, every matrix is in xxpp order with vacuum ½.
+
+    Attributes
+    ----------
+    order : {"xxpp", "xpxp"}
+        Whether the rows are x₁…xₙ p₁…pₙ or x₁ p₁ … xₙ pₙ.
+    vacuum : float or tuple of float
+        The variance of a vacuum quadrature, ħ/2; or one for each mode, if they differ.
+    """
 
     order: str = "xxpp"
     vacuum: Vacuum = 0.5

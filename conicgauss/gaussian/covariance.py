@@ -41,31 +41,72 @@ class Origin:
 
 
 class Covariance:
-    """The covariance matrix of an n-mode state. It need not be physical.
+    """The covariance matrix of n modes, with its error bars and its convention.
+
+    The input is converted once, to xxpp order with vacuum ½. It need not be physical. Always
+    declare the convention: a wrong one can hide entanglement or feign it, and often no check can
+    tell.
 
     Parameters
     ----------
-    matrix : array, 2n × 2n. γ + iΩ is recognised, and fractions are kept for `exact_value`
-    sigma : number or array, optional
-        Error bars of the entries, in the convention of `matrix`.
-    order : "xxpp" or "xpxp", optional
-    vacuum : number, or one for each mode, optional
-        The variance of a vacuum quadrature.
+    matrix : array_like, 2n × 2n
+        The symmetric γ. The complex γ ± i·vacuum·Ω is recognised, and states its own convention.
+        Fractions are kept for `exact_value`.
+    sigma : float or array_like, optional
+        The error bar of each entry or one for all, in the convention of `matrix`. It is positive,
+        but may be zero where an entry is zero and is not used. By default there are none.
+    order : {"xxpp", "xpxp"}, optional
+        Whether the rows are x₁…xₙ p₁…pₙ, the default, or x₁ p₁ … xₙ pₙ.
+    vacuum : float or sequence of float, optional
+        The variance of a vacuum quadrature, ħ/2, or one for each mode. By default it is ½.
     convention : str, optional
-        "thewalrus", "strawberryfields", "piquasso", "hyllus-eisert" or "paper".
-    sigma_kind : "std" (the default), "variance", "relative" or "percent"
-    measured : booleans like `matrix`, or "xx,pp" for those blocks. Other entries may be NaN
-    basis : "ladder" for ½⟨{ξi, ξj†}⟩, where ξ has a in place of x and a† in place of p
-    symmetrise : average the two triangles, even if they differ by more than the digits and σ
-    shortfall : the share that a symplectic eigenvalue may lack, by default 10⁻⁶. A test repairs
-        that, and what the digits of a rounded matrix explain. 0 allows neither
+        A name in place of those two: "paper" (xxpp, ½), "thewalrus" or "strawberryfields"
+        (xxpp, 1), "hyllus-eisert" (xpxp, 1) or "piquasso" (vacuum 2, in `order`).
+    sigma_kind : {"std", "variance", "relative", "percent"}, optional
+        What `sigma` holds; by default standard deviations. The last two are shares of each entry.
+    measured : array_like of bool or "xx,pp", optional
+        The entries that were measured, arranged like `matrix`, or just those two blocks. The
+        others may be NaN, and no test uses them. By default all were.
+    basis : {"quadratures", "ladder"}, optional
+        "ladder" reads ½⟨{ξi, ξj†}⟩, where ξ has a in place of x and a† in place of p. The vacuum
+        is then `vacuum` times the identity. It takes neither error bars nor a mask.
+    symmetrise : bool, default False
+        Average the two triangles even if they differ by more than their last digit and σ explain.
+    shortfall : float, optional
+        The share that a symplectic eigenvalue may lack; by default 10⁻⁶. A test repairs that, and
+        what the digits of a rounded matrix explain. 0 allows neither. It is no remedy for noise.
 
     Attributes
     ----------
-    matrix, sigma : arrays in xxpp order with vacuum ½
-    measured : booleans in xxpp order, or None if every entry was measured
-    convention : the convention that was read; undeclared, it is xxpp with vacuum ½
-    raw : the data from which this state was reconstructed, or None. Tests judge noise on those
+    matrix : ndarray, 2n × 2n
+        γ in xxpp order with vacuum ½, read-only. Entries that were declared unmeasured are zero,
+        unless a test or a reconstruction has filled them in.
+    sigma : ndarray or None
+        The standard deviation of each entry, in the same order and units.
+    measured : ndarray of bool or None
+        The measured entries in xxpp order, or None if all were.
+    convention : ~conicgauss.gaussian.conventions.Convention
+        How the input was read.
+    raw : Covariance or None
+        For a reconstructed state, the data that it came from. Tests judge the noise on those.
+
+    Raises
+    ------
+    InputError
+        If the matrix is not square, of even size, finite and symmetric, or the rest does not fit.
+
+    Warns
+    -----
+    ConventionWarning
+        If the order or the vacuum was not declared, and the matrix suggests another.
+
+    Examples
+    --------
+    >>> state = cg.Covariance(np.diag([0.5, 2.0, 1.0, 1.0]), sigma=0.01, order="xpxp", vacuum=1)
+    >>> state.matrix.diagonal().tolist(), state.is_pure
+    ([0.25, 0.5, 1.0, 0.5], True)
+    >>> state.to_user().diagonal().tolist()
+    [0.5, 2.0, 1.0, 1.0]
     """
 
     raw: "Covariance | None" = None
@@ -116,9 +157,22 @@ class Covariance:
         convention: str | None = None,
         sigma_kind: str | None = None,
     ) -> "Covariance":
-        """A state without x-p correlations. `sigma` may also be a pair (σ_xx, σ_pp).
+        """Make a state without x-p correlations from its two blocks.
 
-        If those correlations were merely not measured, test it with `measured="xx,pp"`.
+        If those correlations were merely not measured, test it with ``measured="xx,pp"``.
+
+        Parameters
+        ----------
+        xx, pp : array_like, n × n
+            The covariances of the positions, and those of the momenta.
+        sigma : float, array_like or pair, optional
+            One error bar for all, a 2n × 2n matrix, or a pair (σ_xx, σ_pp) of numbers or blocks.
+        vacuum, convention, sigma_kind
+            As in `Covariance`. A named convention gives only the vacuum.
+
+        Returns
+        -------
+        Covariance
         """
         blocks = symmetric_matrix(xx, "the xx block"), symmetric_matrix(pp, "the pp block")
         if blocks[0].shape != blocks[1].shape:
@@ -144,44 +198,87 @@ class Covariance:
 
     @property
     def modes(self) -> int:
+        """The number of modes, n."""
         return len(self.matrix) // 2
 
     @cached_property
     def is_reduced(self) -> bool:
-        """Whether the xp block vanishes."""
+        """Whether the xp block vanishes, to 10⁻¹³ of √(γ_ii·γ_jj)."""
         return symplectic.is_reduced(self.matrix)
 
     @cached_property
     def is_physical(self) -> bool:
-        """Whether γ + iΩ/2 ⪰ 0, to rounding."""
+        """Whether γ + iΩ/2 ⪰ 0, to rounding. A test may repair a matrix that just misses this."""
         return diagnosis.is_physical(self.matrix, self._deficit)
 
     @property
     def purity(self) -> float:
-        """tr ρ² of the Gaussian state with this matrix."""
+        """tr ρ² of the Gaussian state with this matrix, or `UnphysicalError` if there is none."""
         return float(np.prod(np.minimum(1, 0.5 / physical(self).symplectic_eigenvalues())))
 
     @property
     def is_pure(self) -> bool:
+        """Whether the matrix is physical and its purity is 1, to rounding."""
         return self.is_physical and self.purity > 1 - self.modes * diagnosis.ROUNDING_VIOLATION
 
     def require_physical(self) -> None:
-        """Raise `UnphysicalError`, with the likely cause, unless a test would accept the matrix."""
+        """Refuse a matrix that is neither physical nor so nearly so that a test would repair it.
+
+        Raises
+        ------
+        UnphysicalError
+            With the smallest symplectic eigenvalue, and any convention that fits better.
+        """
         physical(self)
 
     def symplectic_eigenvalues(self) -> Array:
-        """In ascending order; the vacuum has ½."""
+        """Compute the symplectic eigenvalues ν.
+
+        Returns
+        -------
+        ndarray
+            n numbers, ascending. The vacuum has ½, and no physical state has less.
+
+        Raises
+        ------
+        UnphysicalError
+            If the matrix is not positive definite.
+        """
         return self.williamson()[0]
 
     def williamson(self) -> tuple[Array, Array]:
-        """Return (ν, S) with γ = S·diag(ν, ν)·Sᵀ and S symplectic."""
+        """Compute Williamson's normal form, γ = S·diag(ν, ν)·Sᵀ.
+
+        Returns
+        -------
+        nu : ndarray
+            The n symplectic eigenvalues, ascending.
+        S : ndarray, 2n × 2n
+            A symplectic matrix, in xxpp order.
+
+        Raises
+        ------
+        UnphysicalError
+            If the matrix is not positive definite.
+        """
         try:
             return symplectic.williamson(self.matrix)
         except np.linalg.LinAlgError as error:
             raise diagnosis.refusal(self.matrix, self.convention) from error
 
     def partial_transpose(self, modes: ModesLike) -> "Covariance":
-        """Flip the momenta of `modes`: one number or several, counted from 0."""
+        """Flip the momenta of some modes.
+
+        Parameters
+        ----------
+        modes : int or sequence of int
+            Counted from 0.
+
+        Returns
+        -------
+        Covariance
+            A new matrix, which need not be physical. It keeps the error bars and any raw data.
+        """
         part = checked_modes(modes, self.modes)
         flipped = symplectic.partial_transpose(self.matrix, part)
         origin, raw = self.origin, self.raw and self.raw.partial_transpose(part)
@@ -191,19 +288,65 @@ class Covariance:
         return changed(self, matrix=flipped, raw=raw, origin=origin)
 
     def least_transposed_eigenvalue(self, modes: ModesLike) -> float:
-        """The least symplectic eigenvalue of the partial transpose. Below ½, it is entangled."""
+        """Compute the least symplectic eigenvalue of a partial transpose.
+
+        Parameters
+        ----------
+        modes : int or sequence of int
+            One side of the cut, counted from 0.
+
+        Returns
+        -------
+        float
+            Below ½, the matrix is entangled across the cut. Error bars are not allowed for.
+
+        Raises
+        ------
+        InputError
+            If the matrix is unphysical, or some entries were not measured.
+        """
         return float(self._transposed_spectrum(modes)[0])
 
     def log_negativity(self, modes: ModesLike) -> float:
-        """Between `modes` and the rest, for the Gaussian state with this matrix.
+        """Compute the logarithmic negativity of the Gaussian state with this matrix.
 
-        The logarithm is the natural one, so a two-mode squeezed vacuum has 2r.
+        Parameters
+        ----------
+        modes : int or sequence of int
+            One side of the cut, counted from 0.
+
+        Returns
+        -------
+        float
+            The logarithm is the natural one, so a two-mode squeezed vacuum has 2r.
+
+        Raises
+        ------
+        InputError
+            If the matrix is unphysical, or some entries were not measured.
+
+        Examples
+        --------
+        >>> pair = cg.states.symmetric(2, np.exp(0.6), np.exp(-0.6))  # r = 0.3
+        >>> round(pair.log_negativity(0), 6)
+        0.6
         """
         doubled = 2 * self._transposed_spectrum(modes)
         return float(np.log(1 / doubled[doubled < 1 - diagnosis.ROUNDING_VIOLATION]).sum())
 
     def marginal(self, modes: ModesLike) -> "Covariance":
-        """The state of `modes` alone: one number or several, counted from 0."""
+        """Keep some modes, and trace out the rest.
+
+        Parameters
+        ----------
+        modes : int or sequence of int
+            Counted from 0. The new state has them in this order.
+
+        Returns
+        -------
+        Covariance
+            It keeps their error bars, measured entries, convention and any raw data.
+        """
         part = checked_modes(modes, self.modes)
         arrays = {"matrix": self.matrix, "sigma": self.sigma, "measured": self.measured}
         blocks = {k: a if a is None else symplectic.submatrix(a, part) for k, a in arrays.items()}
@@ -220,7 +363,13 @@ class Covariance:
         return changed(self, **blocks, convention=convention, raw=raw, origin=origin)
 
     def to_user(self) -> Array:
-        """The matrix in the convention in which it was read."""
+        """Write the matrix in the convention in which it was read.
+
+        Returns
+        -------
+        ndarray, 2n × 2n
+            In that order and those units. It is real and of the quadratures, whatever the input.
+        """
         return self.convention.state_to_user(self.matrix)
 
     @cached_property

@@ -18,24 +18,39 @@ def estimate_covariance(
     heterodyne: bool = False,
     convention: str | None = None,
 ) -> Covariance:
-    """Estimate γ, and the standard error σ of each entry, from independent shots.
+    """Estimate a covariance matrix, and the standard error of each entry, from independent shots.
+
+    The errors come from the fourth moments, so the shots need not be Gaussian. Those of different
+    entries are correlated, which the tests' p-value does not allow for; `evaluate_samples` does.
 
     Parameters
     ----------
-    samples : array, N × 2n
-        One shot per row and one quadrature per column; or N × n, as I + iQ. The mean is removed.
-    order, vacuum, convention
-        As for `Covariance`: the order of the columns, and the vacuum variance of the state.
-    heterodyne : bool
-        Whether x and p of a mode were measured at once, which adds one unit of vacuum noise.
-        The samples must be scaled so that their covariance is γ + vacuum·E: with the signal
-        blocked, each column has the variance 2·vacuum. Multiply samples whose blocked variance
-        is `vacuum` by √2 first. Loss and electronic noise are not corrected.
+    samples : array_like
+        N × 2n, with a shot in each row and a quadrature in each column; or N × n complex numbers
+        I + iQ. N must exceed 2n. The mean is removed.
+    order : {"xxpp", "xpxp"}, optional
+        The order of the columns; by default xxpp.
+    vacuum : float or sequence of float, optional
+        The variance of a vacuum quadrature, or one for each mode; by default ½.
+    heterodyne : bool, default False
+        Whether x and p of a mode were measured at once. That adds one unit of vacuum noise, and
+        `vacuum` is subtracted from the diagonal. With the signal blocked, each column must have
+        the variance 2·vacuum; if it has v, multiply the samples by √(2·vacuum/v) first.
+        Subtracting too much can feign entanglement. Loss and electronic noise are not corrected.
+    convention : str, optional
+        A name in place of `order` and `vacuum`, as in `Covariance`.
 
-    Notes
-    -----
-    σ comes from the fourth moments, so the samples need not be Gaussian. The errors of different
-    entries are correlated, which the tests' p-value does not allow for: `evaluate_samples` does.
+    Returns
+    -------
+    Covariance
+        With the standard errors as ``sigma``. It need not be physical.
+
+    Examples
+    --------
+    >>> shots = np.random.default_rng(0).normal(size=(20_000, 4))
+    >>> state = cg.estimate_covariance(shots, order="xpxp", vacuum=1)
+    >>> state.to_user().diagonal().round(1).tolist()
+    [1.0, 1.0, 1.0, 1.0]
     """
     order, vacuum = declared(order, vacuum, convention)
     shots = checked_samples(samples, order)

@@ -25,7 +25,25 @@ CHUNK = 4096  # rows that repay a call of a kernel; checkpoints count in these
 
 
 class Family(ABC):
-    """A family of partitions: `count` of them, on `modes` modes. Iteration is lazy."""
+    """The partitions of a test, as ``problem.partitions`` has them.
+
+    Iteration yields them one at a time, so a huge family takes no memory. Each is a tuple of parts
+    with modes from 0, and prints as text such as ``12|3``. Another test takes a family as its
+    ``partitions``.
+
+    Attributes
+    ----------
+    count : int
+        The number of partitions. A k-producible family has only its coarsest, which decide it.
+    modes : int
+        The number of modes.
+
+    Examples
+    --------
+    >>> family = cg.ScalingTest(cg.states.ghz(), "genuine").partitions
+    >>> family.count, [str(partition) for partition in family]
+    (3, ['13|2', '12|3', '1|23'])
+    """
 
     modes: int
 

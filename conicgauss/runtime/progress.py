@@ -16,9 +16,21 @@ _BAR_AFTER_SECONDS, _REDRAW_SECONDS = 1.0, 0.2  # a quick job should draw nothin
 
 @dataclass(frozen=True)
 class Progress:
-    """The bounds proved so far, and the share of the current sweep that is done.
+    """How far a solve has come. A function that is passed as ``progress=`` receives these.
 
-    `seconds_left` is for that sweep, and None while none is running.
+    Attributes
+    ----------
+    round : int
+        The round of generation, from 1.
+    lower, upper : float
+        The bounds proved so far. They may be infinite.
+    swept : float
+        The share of the current sweep over the partitions that is done, from 0 to 1. In a tree it
+        is that of the estimated nodes.
+    seconds_left : float or None
+        An estimate for that sweep, and None while none is running.
+    seconds : float
+        The time since the call began.
     """
 
     round: int

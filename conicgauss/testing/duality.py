@@ -20,11 +20,41 @@ def check_duality(
     tol: float = 1e-5,
     strong: bool = True,
 ) -> Result:
-    """Compile `problem`, let `solver` return (x, y) in `layout`, and return the checked result.
+    """Check weak and strong duality on the answer of your own solver.
 
-    Raises `AssertionError` if weak duality fails: the bounds from (x, y) must be ordered and
-    overlap those of the library's own solve. With `strong`, (x, y) must also be optimal to `tol`:
-    the bounds meet, both objectives agree with them, and Px + Aᵀy + c vanishes.
+    Parameters
+    ----------
+    problem : problem
+        Such as ``ScalingTest(state)``.
+    solver : callable
+        Takes the compiled `~conicgauss.ConicProgram`, and returns its solution (x, y).
+    layout : {"scs", "scs-real", "clarabel", "mosek"}, default "scs"
+        That of x and y, as in `~conicgauss.ConicProgram.decode`.
+    tol : float, default 1e-5
+        The relative error that strong duality allows.
+    strong : bool, default True
+        Whether (x, y) must be optimal: the bounds meet, both objectives equal the optimum, and
+        Px + Aᵀy + c = 0. Weak duality is always checked, and any (x, y) should pass it: the
+        bounds are ordered, and overlap those of the library's own solve.
+
+    Returns
+    -------
+    ~conicgauss.Result
+        The checked result of (x, y).
+
+    Raises
+    ------
+    AssertionError
+        If a check fails. The message has the figures.
+
+    Examples
+    --------
+    >>> import scs
+    >>> def solver(program):
+    ...     answer = scs.solve(*program.to_scs(), eps_abs=1e-9, eps_rel=1e-9, verbose=False)
+    ...     return answer["x"], answer["y"]
+    >>> cg.testing.check_duality(cg.ScalingTest(cg.states.ghz()), solver).verdict
+    'entangled'
     """
     program = problem.compile()
     x, y = solver(program)

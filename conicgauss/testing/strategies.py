@@ -1,7 +1,4 @@
-"""Hypothesis strategies for states and partitions.
-
-`modes` is a number or a strategy of numbers, and `max_db` is the largest squeezing in decibels.
-"""
+"""Hypothesis strategies for states and partitions."""
 
 from typing import TYPE_CHECKING
 
@@ -47,7 +44,21 @@ def _state(matrix: Array, sigma: Array | None = None) -> Covariance:
 def pure_states(
     draw: _st.DrawFn, modes: _Modes = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
 ) -> Covariance:
-    """Pure states; with `reduced`, without x-p correlations."""
+    """Draw pure states: squeezers between two random interferometers.
+
+    Parameters
+    ----------
+    modes : int or strategy, optional
+        The number of modes; by default from 2 to 4.
+    max_db : float, default 10
+        The largest squeezing, in decibels.
+    reduced : bool, default False
+        Whether to draw only states without x-p correlations.
+
+    Returns
+    -------
+    strategy of Covariance
+    """
     symplectic = _symplectic(draw, _count(draw, modes), max_db, reduced)
     return _state(symplectic @ symplectic.T / 2)
 
@@ -56,7 +67,17 @@ def pure_states(
 def physical_states(
     draw: _st.DrawFn, modes: _Modes = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
 ) -> Covariance:
-    """States whose symplectic eigenvalues are ½ or a little more."""
+    """Draw states at or a little above the uncertainty limit, with symplectic eigenvalues ½ to 1.
+
+    Parameters
+    ----------
+    modes, max_db, reduced
+        As in `pure_states`.
+
+    Returns
+    -------
+    strategy of Covariance
+    """
     count = _count(draw, modes)
     thermal = [0.5 + draw(_st.just(0.0) | _st.floats(0, 0.5)) for _ in range(count)]
     symplectic = _symplectic(draw, count, max_db, reduced)
@@ -72,9 +93,22 @@ def separable_states(
     reduced: bool = False,
     local_db: float = 0.0,
 ) -> Covariance:
-    """Mixtures of pure products over `partitions`, which often lie on the family's boundary.
+    """Draw mixtures of pure products, which often lie on the boundary of separability.
 
-    Every mode is then squeezed by up to `local_db` on its own.
+    Parameters
+    ----------
+    modes : int
+        The number of modes.
+    partitions : str or sequence, default "genuine"
+        The family across which the products are taken, as in `~conicgauss.ScalingTest`.
+    max_db, reduced
+        As in `pure_states`, for each factor.
+    local_db : float, default 0
+        Each mode of the mixture is then squeezed on its own, by up to so many decibels.
+
+    Returns
+    -------
+    strategy of Covariance
     """
     members = next(parse_family(partitions, modes, None).chunks())
     chosen = draw(
@@ -102,7 +136,18 @@ def _blockwise(draw: _st.DrawFn, partition: Partition, max_db: float, reduced: b
 def noisy_states(
     draw: _st.DrawFn, modes: _Modes = _FEW_MODES, max_db: float = 10.0, reduced: bool = False
 ) -> Covariance:
-    """Physical states plus noise of the size of their error bars. They are often unphysical."""
+    """Draw physical states plus noise of the size of their error bars. They are often unphysical.
+
+    Parameters
+    ----------
+    modes, max_db, reduced
+        As in `pure_states`.
+
+    Returns
+    -------
+    strategy of Covariance
+        The error bars are from 0.0002 to 0.1, with vacuum ½.
+    """
     gamma = draw(physical_states(modes, max_db, reduced)).matrix
     random = np.random.default_rng(draw(_SEEDS))
     sigma = np.triu(random.uniform(0.2, 1, gamma.shape)) * draw(_st.floats(1e-3, 0.1))
@@ -114,7 +159,18 @@ def noisy_states(
 
 @_st.composite
 def partitions(draw: _st.DrawFn, modes: int) -> Partition:
-    """Partitions of two or more modes into at least two parts."""
+    """Draw a partition into at least two parts.
+
+    Parameters
+    ----------
+    modes : int
+        The number of modes, at least 2.
+
+    Returns
+    -------
+    strategy of tuple
+        A tuple of parts, each a tuple of modes from 0.
+    """
     labels = [draw(_st.integers(0, modes - 1)) for _ in range(modes)]
     if len(set(labels)) == 1:
         labels[draw(_st.integers(0, modes - 1))] = modes
@@ -122,5 +178,17 @@ def partitions(draw: _st.DrawFn, modes: int) -> Partition:
 
 
 def families(modes: int, max_size: int = 5) -> _st.SearchStrategy[list[Partition]]:
-    """Lists of distinct partitions."""
+    """Draw a list of distinct partitions, which a test takes as its ``partitions``.
+
+    Parameters
+    ----------
+    modes : int
+        The number of modes, at least 2.
+    max_size : int, default 5
+        The most partitions in a list.
+
+    Returns
+    -------
+    strategy of list
+    """
     return _st.lists(partitions(modes), min_size=1, max_size=max_size, unique=True)
