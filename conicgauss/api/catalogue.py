@@ -14,15 +14,10 @@ from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.kinds import shaped
 from conicgauss.gaussian.combinations import combination_rows
 from conicgauss.gaussian.conventions import Convention, declared
-from conicgauss.gaussian.covariance import (
-    Covariance,
-    Origin,
-    changed,
-    from_internal,
-    reconstructed_from,
-)
+from conicgauss.gaussian.covariance import Covariance, changed, from_internal, reconstructed_from
 from conicgauss.gaussian.digits import rounding_blur
 from conicgauss.gaussian.masks import checked_mask
+from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.repair import Repair
 from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.methods.completion import is_complete

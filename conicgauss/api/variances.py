@@ -10,9 +10,10 @@ from conicgauss.errors import InputError
 from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.combinations import combination_rows, is_text, modes_named
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
-from conicgauss.gaussian.covariance import Covariance, Origin, changed, from_internal
+from conicgauss.gaussian.covariance import Covariance, changed, from_internal
 from conicgauss.gaussian.error_bars import standard_deviations
 from conicgauss.gaussian.given import Given, fractions_in, level_fractions
+from conicgauss.gaussian.origin import Origin
 from conicgauss.methods.plausibility import plausible
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
@@ -98,7 +99,7 @@ class VarianceTest(EntanglementTest):
             level_fractions(vacuum, data.modes),
             None if exact_rows is None else exact_rows[:, read.rows(data.modes).argsort()],
         )
-        origin = Origin(None, sigma_kind, (_UNDECLARED,) * (level is None), given=given)
+        origin = Origin(sigma_kind=sigma_kind, notes=(_UNDECLARED,) * (level is None), given=given)
         state = changed(from_internal(data.gamma, None, read), origin=origin)
         options = partitions, parties, threshold, calibrate
         super().__init__(_theorem(plausible(data, read), state, *options))

@@ -3,9 +3,9 @@
 import copy
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 import scipy.linalg
@@ -17,27 +17,12 @@ from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.given import Given, level_fractions, symmetric_fractions, with_fractions
 from conicgauss.gaussian.intake import taken_in
 from conicgauss.gaussian.masks import MaskLike, entry_name
-from conicgauss.gaussian.repair import DEFAULT_SHORTFALL, Repair, repair_of
+from conicgauss.gaussian.origin import Origin
+from conicgauss.gaussian.repair import checked_shortfall, repair_of
 from conicgauss.gaussian.validation import symmetric_matrix
 from conicgauss.runtime.arrays import Array, frozen, real_array
 
 ModesLike = int | Sequence[int]
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """What a report says of the way from the user's numbers to a state.
-
-    `blur` is what rounding can have done to each entry, if the numbers looked rounded.
-    """
-
-    sigma_source: str | None = None
-    sigma_kind: str | None = None
-    notes: tuple[str, ...] = ()
-    shortfall: float = DEFAULT_SHORTFALL
-    blur: Array | None = None
-    repair: Repair | None = None
-    given: Given = Given()  # noqa: RUF009
 
 
 class Covariance:
@@ -140,9 +125,13 @@ class Covariance:
             symmetric_fractions(sigma, 2 * self.modes),
             level_fractions(vacuum, self.modes),
         )
-        given = given.rearranged(lambda one: read.reordered(one, inward=True))
-        shortfall = _checked_shortfall(shortfall)
-        self.origin = Origin(None, sigma_kind, found.notes, shortfall, blur, None, given)
+        self.origin = Origin(
+            sigma_kind=sigma_kind,
+            notes=found.notes,
+            shortfall=checked_shortfall(shortfall),
+            blur=blur,
+            given=given.rearranged(lambda one: read.reordered(one, inward=True)),
+        )
         if doubt := diagnosis.doubt(found.matrix, read, found.order is None, found.vacuum is None):
             warn(doubt, ConventionWarning, stacklevel=2)
 
@@ -281,11 +270,8 @@ class Covariance:
         """
         part = checked_modes(modes, self.modes)
         flipped = symplectic.partial_transpose(self.matrix, part)
-        origin, raw = self.origin, self.raw and self.raw.partial_transpose(part)
-        if (values := origin.given.values) is not None:
-            signs = symplectic.partial_transpose(np.ones(values.shape), part).astype(int)
-            origin = replace(origin, given=replace(origin.given, values=values * signs))
-        return changed(self, matrix=flipped, raw=raw, origin=origin)
+        raw = self.raw and self.raw.partial_transpose(part)
+        return changed(self, matrix=flipped, raw=raw, origin=self.origin.transposed(part))
 
     def least_transposed_eigenvalue(self, modes: ModesLike) -> float:
         """Compute the least symplectic eigenvalue of a partial transpose.
@@ -350,17 +336,10 @@ class Covariance:
         part = checked_modes(modes, self.modes)
         arrays = {"matrix": self.matrix, "sigma": self.sigma, "measured": self.measured}
         blocks = {k: a if a is None else symplectic.submatrix(a, part) for k, a in arrays.items()}
-        given = self.origin.given.rearranged(lambda one: symplectic.submatrix(one, part))
-        if given.vacuum is not None:
-            given = replace(given, vacuum=given.vacuum[part])
-        origin = replace(self.origin, given=given)
-        if origin.blur is not None:
-            origin = replace(origin, blur=symplectic.submatrix(origin.blur, part))
-        if origin.repair is not None:
-            blur = symplectic.submatrix(origin.repair.blur, part)
-            origin = replace(origin, repair=replace(origin.repair, blur=blur))
         convention, raw = self.convention.of_modes(part), self.raw and self.raw.marginal(part)
-        return changed(self, **blocks, convention=convention, raw=raw, origin=origin)
+        return changed(
+            self, **blocks, convention=convention, raw=raw, origin=self.origin.of_modes(part)
+        )
 
     def to_user(self) -> Array:
         """Write the matrix in the convention in which it was read.
@@ -402,18 +381,6 @@ def checked_modes(modes: ModesLike, count: int) -> list[int]:
 def subset_note(modes: Sequence[int]) -> str:
     listed = ", ".join(str(mode + 1) for mode in modes)
     return f"Only the modes {listed} of the data were used; here they are 1 to {len(modes)}."
-
-
-def _checked_shortfall(shortfall: object) -> float:
-    if shortfall is None:
-        return DEFAULT_SHORTFALL
-    if (
-        isinstance(shortfall, bool)
-        or not isinstance(shortfall, Real)
-        or not 0 <= float(shortfall) < 1
-    ):
-        raise InputError(f"shortfall must be a share from 0 to below 1, not {shortfall!r}")
-    return float(shortfall)
 
 
 def from_internal(

@@ -1,9 +1,11 @@
 """The repair of a computed or rounded matrix that falls just short of physical."""
 
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
+from conicgauss.errors import InputError
 from conicgauss.gaussian.diagnosis import deficit, holds_vacuum
 from conicgauss.gaussian.symplectic import symplectic_eigenvalues
 from conicgauss.runtime.arrays import EPS, Array
@@ -25,6 +27,18 @@ class Repair:
             "The matrix fell short of physical, so each variance was raised by "
             f'{self.lift:.2g} of itself. "Entangled" has to clear that, and the rounding behind it.'
         )
+
+
+def checked_shortfall(shortfall: object) -> float:
+    if shortfall is None:
+        return DEFAULT_SHORTFALL
+    if (
+        isinstance(shortfall, bool)
+        or not isinstance(shortfall, Real)
+        or not 0 <= float(shortfall) < 1
+    ):
+        raise InputError(f"shortfall must be a share from 0 to below 1, not {shortfall!r}")
+    return float(shortfall)
 
 
 def repair_of(
