@@ -50,6 +50,7 @@ class Claim(NamedTuple):
 class Certificate:
     """A valid problem, with evidence of the right shapes. Each tree covers all cuts."""
 
+    path: PathLike
     version: int
     problem: Problem
     claim: Claim
@@ -76,7 +77,9 @@ def read_certificate(path: PathLike) -> Certificate:
         for name, piece in pieces.items():
             known |= set(prefixed(name, piece.to_arrays() if piece else {}))
         _refuse_unknown(arrays, known, "it")
-    return Certificate(header["version"], problem, claim, evidence, trees[0], stages, trees[1])
+    return Certificate(
+        path, header["version"], problem, claim, evidence, trees[0], stages, trees[1]
+    )
 
 
 def stored_witness(path: PathLike) -> tuple[Array, Covariance, int]:

@@ -86,10 +86,26 @@ def verify(
     >>> cg.verify("proof.npz", against=cg.states.ghz()).verdict
     'entangled'
     """
+    limits, exact = checked_limits(time_limit, executor), truth_value(exact, "exact")
+    return verify_certificate(read_certificate(path), limits, exact, against, progress)
+
+
+def checked_limits(time_limit: float | None, executor: Executor | None) -> Limits:
+    """Their clock starts now."""
     check_time_limit(time_limit)
-    limits, exact = Limits(Stop(time_limit), as_executor(executor)), truth_value(exact, "exact")
-    saved, history = read_certificate(path), History(Route("none", "certificate"))
-    theorem, stop = saved.problem.theorem, limits.stop
+    return Limits(Stop(time_limit), as_executor(executor))
+
+
+def verify_certificate(
+    saved: Certificate,
+    limits: Limits,
+    exact: bool,
+    against: Published | None,
+    progress: ProgressOption = None,
+) -> Result:
+    """`verify`, for a file that has been read."""
+    path, theorem, stop = saved.path, saved.problem.theorem, limits.stop
+    history = History(Route("none", "certificate"))
     if exact and not isinstance(theorem, PartitionTest):
         raise InputError(
             f"only an entanglement test has an exact check, but {path} is of the {theorem.title}"
@@ -105,7 +121,7 @@ def verify(
             if published is not None:
                 history.notes.append(agreement(published, theorem, checked))
             if exact and not stop.reason:
-                history.exact = _exactly(path, saved, checked, stop, report)
+                history.exact = _exactly(saved, checked, stop, report)
     except _Unsupported as fault:
         raise CertificateError(f"{path} {fault}") from None
     except Refusal as fault:
@@ -134,20 +150,29 @@ def _recomputed(saved: Certificate, limits: Limits, report: Reporter) -> Checked
     assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
     # A result that did without the sweep claims only the bound that needs none.
     sweep = limits if claim.swept else Limits(Stop(0))
-    numbers = claim.tol, claim.value, sweep, _witness_side(test, claim)
-    checked = check_test(test, evidence, *numbers, report, claim.claims, saved.tree)
+    checked = check_test(
+        test,
+        evidence,
+        claim.tol,
+        claim.value,
+        sweep,
+        claimed=_witness_side(test, claim),
+        report=report,
+        claims=claim.claims,
+        tree=saved.tree,
+    )
     if saved.stages is None:
         return checked
     return with_stages(test, checked, saved.stages, limits, saved.stage_tree)
 
 
 def _exactly(
-    path: PathLike, saved: Certificate, checked: Checked, stop: Stop, report: Reporter
+    saved: Certificate, checked: Checked, stop: Stop, report: Reporter
 ) -> ExactProof | None:
     test, evidence = saved.problem.theorem, saved.evidence
     assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
     claimed, tree = _witness_side(test, checked), saved.tree or checked.tree
-    proof = prove_exactly(path, test, evidence, tree, claimed, stop, report)
+    proof = prove_exactly(saved.path, test, evidence, tree, claimed, stop, report)
     if proof is None:
         return None
     proved = proof.rounded_value(test)
@@ -178,7 +203,7 @@ def _slack(found: Checked) -> float:
 def _compare(found: Checked, claim: Claim) -> None:
     if not found.lower <= found.upper:
         raise _Unsupported("has matrices that give no valid bounds")
-    (lower, value, upper), slack = claim[:3], _slack(found)
+    lower, value, upper, slack = claim.lower, claim.value, claim.upper, _slack(found)
     if not (
         lower <= found.lower + slack
         and upper >= found.upper - slack
