@@ -11,7 +11,7 @@ from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.combinations import combination_rows, is_text, modes_named
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance, changed, from_internal
-from conicgauss.gaussian.error_bars import standard_deviations
+from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.given import Given, fractions_in, level_fractions
 from conicgauss.gaussian.origin import Origin
 from conicgauss.methods.plausibility import plausible
@@ -136,13 +136,12 @@ def checked_variances(
     values = real_array(variances, "the variances")
     if values.shape != (len(rows),):
         raise InputError(f"{len(rows)} combinations need as many variances, not {values.shape}")
-    if sigma is None and sigma_kind is not None:
-        raise InputError(f"sigma_kind is {sigma_kind!r}, but there are no error bars")
     if (values <= 0).any():
         raise InputError(
             f"variances must be positive, and not in dB: {first_entry(values, values <= 0)}"
         )
-    bars = None if sigma is None else standard_deviations(sigma, values, sigma_kind) + 0 * values
+    if (bars := optional_deviations(sigma, values, sigma_kind)) is not None:
+        bars = np.full(values.shape, bars)
     sizes = {"each combination": np.abs(rows).max(axis=1), "each variance": values, "sigma": bars}
     for name, size in sizes.items():
         if size is not None and (far := (size < 1 / _RANGE) | (size > _RANGE)).any():
@@ -150,10 +149,12 @@ def checked_variances(
                 f"{name} must have a size from {1 / _RANGE:g} to {_RANGE:g}, and not be zero: "
                 + first_entry(size, far)
             )
-    job = f"testing {len(rows):,} variances"
-    rank = min(rows.shape)
-    needed = len(rows) * (80 * len(rows) + 20 * rank**2 * (np.linalg.matrix_rank(rows) < len(rows)))
-    require_memory(int(needed), job, "Give the covariance matrix that they determine.")
+    count = len(rows)
+    needed = 80 * count**2
+    if np.linalg.matrix_rank(rows) < count:
+        needed += 20 * count * min(rows.shape) ** 2
+    remedy = "Give the covariance matrix that they determine."
+    require_memory(needed, f"testing {count:,} variances", remedy)
     return Variances(rows, values, bars)
 
 

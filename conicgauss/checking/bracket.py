@@ -137,18 +137,16 @@ class Bracket:
         evidence, bound = self.evidence(best.matrix * scale), best.least * scale
         M = evidence.witness.real
         witness = Witness(M, bound, test.state, mixture, best.solver_K, scale, test.terms(M))
-        state = test.nearest_state(evidence.shift)
-        tree = best.frontier.evidence() if best.frontier and best.swept else None
         by_rule = Checked(
             evidence,
             *self.bounds,
             estimate,
-            state,
-            verdict,
-            witness,
-            mixture,
-            best.swept,
-            tree=tree,
+            state=test.nearest_state(evidence.shift),
+            verdict=verdict,
+            witness=witness,
+            mixture=mixture,
+            swept=best.swept,
+            tree=best.frontier.evidence() if best.frontier and best.swept else None,
         )
         return calibrated(test, by_rule, claims)
 

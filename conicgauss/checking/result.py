@@ -284,10 +284,20 @@ def result_of(
     problem: ProblemT, checked: Checked, tol: float, history: History | None = None
 ) -> Result[ProblemT]:
     """The only place where a `Result` is made."""
-    numbers = checked.value, float(checked.lower), float(checked.upper), tol
-    found = checked.verdict, checked.witness, checked.mixture, checked.state
-    further = vars(history or History()) | vars(problem.theorem.duals(checked))
-    return Result(problem, *numbers, checked, *found, **further)
+    return Result(
+        problem=problem,
+        value=checked.value,
+        lower=float(checked.lower),
+        upper=float(checked.upper),
+        tol=tol,
+        checked=checked,
+        verdict=checked.verdict,
+        witness=checked.witness,
+        mixture=checked.mixture,
+        state=checked.state,
+        **vars(history or History()),
+        **vars(problem.theorem.duals(checked)),
+    )
 
 
 def headline(result: Result) -> str:

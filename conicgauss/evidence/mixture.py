@@ -8,11 +8,7 @@ import numpy as np
 
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.products import repaired_products
-from conicgauss.gaussian.symplectic import (
-    diagonal_scale,
-    omega,
-    submatrix,
-)
+from conicgauss.gaussian.symplectic import diagonal_scale, omega, submatrix
 from conicgauss.partitions.partition import (
     DROPPED,
     Part,

@@ -114,11 +114,9 @@ class Witness:
         if self._terms is None:
             return measurement_of(self.M, self.bound, self._state)
         convention, (weights, rows, variances) = self._state.convention, self._terms
-        names, rows = (
-            convention.quadrature_names(len(self.M) // 2),
-            convention.combinations_to_user(rows),
-        )
-        return Measurement(tuple(names), weights, rows, variances, self.bound, self._state)
+        names = tuple(convention.quadrature_names(self._state.modes))
+        rows = convention.combinations_to_user(rows)
+        return Measurement(names, weights, rows, variances, self.bound, self._state)
 
     def _K_of(self, part: Part) -> Array:
         found = None if self._solver_K is None else self._solver_K.K(part)

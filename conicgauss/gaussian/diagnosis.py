@@ -31,11 +31,11 @@ def deficit(gamma: Array) -> float:
     return max(0.0, -float(least))
 
 
-def is_physical(gamma: Array, shortfall: float) -> bool:
-    """Whether γ, whose `deficit` is `shortfall`, is physical to rounding."""
-    if shortfall <= 20 * len(gamma) * EPS:
+def is_physical(gamma: Array, delta: float) -> bool:
+    """Whether γ, whose `deficit` is `delta`, is physical to rounding."""
+    if delta <= 20 * len(gamma) * EPS:
         return is_definite(gamma)
-    return shortfall <= ROUNDING_VIOLATION and holds_vacuum(gamma, 1 - ROUNDING_VIOLATION)
+    return delta <= ROUNDING_VIOLATION and holds_vacuum(gamma, 1 - ROUNDING_VIOLATION)
 
 
 def holds_vacuum(gamma: Array, share: float) -> bool:

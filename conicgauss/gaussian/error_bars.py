@@ -15,6 +15,13 @@ SIGMA_KINDS = {
 }
 
 
+def optional_deviations(given: ArrayLike | None, values: Array, kind: str | None) -> Array | None:
+    """`standard_deviations`, or None if neither error bars nor their kind were given."""
+    if given is None and kind is not None:
+        raise InputError(f"sigma_kind is {kind!r}, but there are no error bars")
+    return None if given is None else standard_deviations(given, values, kind)
+
+
 def standard_deviations(given: ArrayLike, values: Array, kind: str | None) -> Array:
     """σ of `values`, from one number or from an array of their shape."""
     kind = one_of("std" if kind is None else kind, SIGMA_KINDS, "sigma_kind")

@@ -9,7 +9,7 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian import bases
 from conicgauss.gaussian.conventions import Convention, Vacuum
 from conicgauss.gaussian.digits import rounding_blur
-from conicgauss.gaussian.error_bars import standard_deviations
+from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.masks import MaskLike, checked_mask, same_quadrature
 from conicgauss.gaussian.validation import asymmetry, error_bars, mode_matrix, square_matrix
 from conicgauss.runtime.arrays import Array, number_array, one_of, truth_value
@@ -67,9 +67,7 @@ def taken_in(
         order, vacuum = bases.commutator_convention(matrix, order, vacuum)
         notes.append("The matrix was read as γ + iΩ, and its real part taken.")
     matrix = matrix.real
-    if sigma is None and sigma_kind is not None:
-        raise InputError(f"sigma_kind is {sigma_kind!r}, but there are no error bars")
-    bars = None if sigma is None else standard_deviations(sigma, matrix, sigma_kind)
+    bars = optional_deviations(sigma, matrix, sigma_kind)
     if truth_value(symmetrise, "symmetrise") or asymmetry(matrix).any():
         matrix, bars = _averaged(matrix, bars, blur, symmetrise, notes)
     matrix = mode_matrix(matrix, _NAME)

@@ -109,7 +109,9 @@ def counting_bar(total: int | None, done: int = 0) -> Iterator[Bar]:
     """A bar on standard error, which appears once the work proves slow."""
     from tqdm import tqdm
 
-    with tqdm(total=total, initial=done, unit=" problems", delay=1, leave=False) as bar:
+    with tqdm(
+        total=total, initial=done, unit=" problems", delay=_BAR_AFTER_SECONDS, leave=False
+    ) as bar:
         yield bar
 
 
