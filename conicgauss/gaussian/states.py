@@ -2,28 +2,22 @@
 
 import math
 from collections.abc import Callable
-from numbers import Integral
+from numbers import Real
 
 import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.runtime.arrays import Array, positive_number
+from conicgauss.runtime.arrays import Array, positive_number, whole_number
 
 
 def _reduced(xx: Array, pp: Array) -> Covariance:
     return Covariance.from_blocks(xx, pp, vacuum=0.5)
 
 
-def _mode_count(modes: int) -> int:
-    if not isinstance(modes, Integral) or modes < 1:
-        raise InputError(f"modes must be a positive integer, not {modes!r}")
-    return int(modes)
-
-
 def collective(modes: int, along: float, across: float) -> Array:
     """The paper's C(λ, μ): eigenvalue `along` on (1, …, 1), and `across` on the rest."""
-    return np.asarray(across * np.eye(_mode_count(modes)) + (along - across) / modes)
+    return np.asarray(across * np.eye(whole_number(modes, "modes", 1)) + (along - across) / modes)
 
 
 def symmetric(modes: int, lam: float = 2.0, mu: float = 0.5) -> Covariance:
@@ -166,9 +160,15 @@ def random_state(
     -------
     ~conicgauss.Covariance
     """
-    if not 0 <= loss <= 1:
+    if not (isinstance(loss, Real) and 0 <= float(loss) <= 1):
         raise InputError(f"loss must be from 0 to 1, not {loss!r}")
-    random, modes = np.random.default_rng(seed), _mode_count(modes)
+    modes = whole_number(modes, "modes", 1)
+    try:
+        random = np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"seed must be an integer from 0 up or a Generator, not {seed!r}"
+        ) from error
     passive = random_passive(modes, random, reduced)
     squeezing = random.uniform(0.3, 1.2, modes) * (-1.0) ** np.arange(modes)
     pure = passive * np.exp(2 * np.concatenate([squeezing, -squeezing])) @ passive.T
