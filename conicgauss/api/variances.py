@@ -1,6 +1,7 @@
 """The entanglement test on a list of measured variances."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,7 +101,7 @@ class VarianceTest(EntanglementTest):
             None if exact_rows is None else exact_rows[:, read.rows(data.modes).argsort()],
         )
         origin = Origin(sigma_kind=sigma_kind, notes=(_UNDECLARED,) * (level is None), given=given)
-        state = changed(from_internal(data.gamma, None, read), origin=origin)
+        state = _stand_in(data, read, origin)
         options = partitions, parties, threshold, calibrate
         super().__init__(_theorem(plausible(data, read), state, *options))
 
@@ -109,7 +110,8 @@ class VarianceTest(EntanglementTest):
         """A stand-in that carries the convention. It is not the state in the lab.
 
         Its matrix has the measured variances, and arbitrary values for all that they leave open.
-        It is usually unphysical, and a test or a negativity of it says nothing of the experiment.
+        It may be unphysical, or look entangled when the lab's state is not. So other problems
+        refuse it, and so do the negativity and the least transposed eigenvalue.
         """
         return super().state
 
@@ -123,10 +125,10 @@ def variance_test(
     calibrate: bool = False,
 ) -> VarianceTest:
     """For data that were found plausible before."""
-    test, state = VarianceTest.__new__(VarianceTest), from_internal(data.gamma, None, convention)
-    EntanglementTest.__init__(
-        test, _theorem(data, state, partitions, parties, threshold, calibrate)
-    )
+    state = _stand_in(data, convention, Origin())
+    theorem = _theorem(data, state, partitions, parties, threshold, calibrate)
+    test = VarianceTest.__new__(VarianceTest)
+    EntanglementTest.__init__(test, theorem)
     return test
 
 
@@ -156,6 +158,11 @@ def checked_variances(
     remedy = "Give the covariance matrix that they determine."
     require_memory(needed, f"testing {count:,} variances", remedy)
     return Variances(rows, values, bars)
+
+
+def _stand_in(data: Variances, convention: Convention, origin: Origin) -> Covariance:
+    state = from_internal(data.gamma, None, convention)
+    return changed(state, origin=replace(origin, stand_in=True))
 
 
 def _theorem(

@@ -356,6 +356,7 @@ class Covariance:
         return diagnosis.deficit(self.matrix)
 
     def _transposed_spectrum(self, modes: ModesLike) -> Array:
+        _refuse_stand_in(self)
         if self.measured is not None:
             raise InputError(
                 "the partial transpose needs every entry, but "
@@ -449,7 +450,18 @@ def physical(state: Covariance) -> Covariance:
 def as_covariance(state: "Covariance | ArrayLike") -> Covariance:
     if isinstance(state, str | os.PathLike):
         raise InputError(f"a state is a matrix, not the name {state!r}; read a file with load")
-    return state if isinstance(state, Covariance) else Covariance(state)
+    if not isinstance(state, Covariance):
+        return Covariance(state)
+    _refuse_stand_in(state)
+    return state
+
+
+def _refuse_stand_in(state: Covariance) -> None:
+    if state.origin.stand_in:
+        raise InputError(
+            "the state of a VarianceTest is made up to fit its variances, and can look entangled "
+            "when they are not; solve the VarianceTest itself"
+        )
 
 
 def deficit_of(state: Covariance) -> float:

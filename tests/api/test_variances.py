@@ -219,3 +219,29 @@ def test_the_rounding_of_a_pure_product_is_no_entanglement():
 def test_bad_lists(arguments, message):
     with pytest.raises(cg.InputError, match=message):
         cg.VarianceTest(*arguments)
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_the_made_up_state_is_not_taken_for_the_labs(saved, tmp_path):
+    rows = np.array([[0, 1, 1, 0], [1, 0, 1, 1], [1, 2, 2, 2], [0, 1, 2, 1]])
+    product = np.diag([2, 0.5, 0.25, 1])
+    result = cg.solve(cg.VarianceTest(rows, (rows @ product @ rows.T).diagonal(), vacuum=0.5))
+    assert result.verdict == "inconclusive"
+    if saved:
+        result.save(tmp_path / "proof.npz")
+        result = cg.verify(tmp_path / "proof.npz")
+    state = result.problem.state
+    bare = cg.Covariance(state.matrix, convention="paper")
+    assert cg.solve(cg.ScalingTest(bare)).verdict == "entangled"
+    for use in (
+        cg.ScalingTest,
+        cg.scan,
+        cg.entanglement_depth,
+        cg.reconstruct,
+        lambda state: cg.evaluate(DUAN, state),
+        lambda state: cg.EigenvalueTest(state.marginal([1, 0])),
+        lambda state: state.log_negativity(0),
+        lambda state: state.least_transposed_eigenvalue(0),
+    ):
+        with pytest.raises(cg.InputError, match="made up to fit its variances"):
+            use(state)
