@@ -142,7 +142,9 @@ class SignificanceTest(EntanglementTest):
 
     Attributes
     ----------
-    threshold, error_model
+    threshold : float
+        As given.
+    error_model : str
         As given.
 
     Examples

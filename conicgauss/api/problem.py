@@ -43,7 +43,7 @@ class Problem(ABC, Generic[TheoremT]):
 
         Returns
         -------
-        ~conicgauss.ConicProgram
+        `~conicgauss.ConicProgram`
             The whole program; that of a test holds every partition of its family.
 
         Raises

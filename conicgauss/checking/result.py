@@ -98,8 +98,10 @@ class Result(Duals, Generic[ProblemT]):
         entanglement. A problem without partitions is always "inconclusive".
     value : float
         The estimate of the optimum, from `lower` to `upper`. The problem's class says what it is.
-    lower, upper : float
-        Proved bounds on the optimum. They may be infinite.
+    lower : float
+        The optimum is proved to be at least this. It may be infinite.
+    upper : float
+        The optimum is proved to be at most this. It may be infinite.
     witness : ~conicgauss.evidence.witness.Witness
         A test's evidence on the side of entanglement.
     mixture : ~conicgauss.evidence.mixture.Mixture
@@ -124,11 +126,15 @@ class Result(Duals, Generic[ProblemT]):
     Lambda : ndarray
         The multiplier Λ ⪰ 0 of physicality in the four problems without partitions: Hermitian, or
         real in the reduced form. It is M + iK in `RefinedTest`, and zero in `DistanceTest`.
-    U_plus, U_minus : ndarray
-        The multipliers of the two limits on each entry, in `ClosestPhysical`, `MostProbable` and
-        `DistanceTest`. In the reduced form they are those of the xx block.
-    V_plus, V_minus : ndarray
-        Those of the pp block, in the reduced form only.
+    U_plus : ndarray
+        U⁺, the multiplier of one limit on each entry, in `ClosestPhysical`, `MostProbable` and
+        `DistanceTest`. In the reduced form it is that of the xx block.
+    U_minus : ndarray
+        U⁻, that of the opposite limit.
+    V_plus : ndarray
+        V⁺, like U⁺ for the pp block, in the reduced form only.
+    V_minus : ndarray
+        V⁻, likewise.
     Q : ndarray
         In `SignificanceTest`, the move in σ after which the matrix is separable:
         γ − σ∘Q ⪰ mixture. In the reduced form it is that of the xx block.

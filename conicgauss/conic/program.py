@@ -43,14 +43,18 @@ class ConicProgram(ConicData, Generic[Decoded]):
     ----------
     A : scipy.sparse.csc_matrix
         The constraints, with sorted indices and no duplicates.
-    b, c : ndarray
-        The constants, and the linear costs.
+    b : ndarray
+        The constants.
+    c : ndarray
+        The linear costs.
     P : scipy.sparse.csc_matrix or None
         The quadratic costs, which are diagonal. Only `MostProbable` has them.
     cones : ~conicgauss.conic.data.Cones
         The cones, in the order of their rows.
-    rows, columns : dict of str to slice
-        The named ranges of A. `ranges` has those of the other layouts.
+    rows : dict of str to slice
+        The named ranges of rows. `ranges` has those of the other layouts.
+    columns : dict of str to slice
+        The named ranges of variables.
     value_scale : float
         The problem's value is this times the optimal objective.
 

@@ -37,7 +37,7 @@ def symmetric(modes: int, lam: float = 2.0, mu: float = 0.5) -> Covariance:
 
     Returns
     -------
-    ~conicgauss.Covariance
+    `~conicgauss.Covariance`
     """
     lam, mu = positive_number(lam, "lam"), positive_number(mu, "mu")
     return _reduced(collective(modes, lam, mu) / 2, collective(modes, 1 / lam, 1 / mu) / 2)
@@ -48,7 +48,7 @@ def ghz() -> Covariance:
 
     Returns
     -------
-    ~conicgauss.Covariance
+    `~conicgauss.Covariance`
     """
     return symmetric(3)
 
@@ -58,7 +58,7 @@ def bound_entangled() -> Covariance:
 
     Returns
     -------
-    ~conicgauss.Covariance
+    `~conicgauss.Covariance`
     """
     xx = np.array([[2, 0, 1, 0], [0, 2, 0, -1], [1, 0, 2, 0], [0, -1, 0, 2]])
     pp = np.array([[1, 0, 0, -1], [0, 1, -1, 0], [0, -1, 4, 0], [-1, 0, 0, 4]])
@@ -78,7 +78,7 @@ def four_mode(alpha: float, beta: float) -> Covariance:
 
     Returns
     -------
-    ~conicgauss.Covariance
+    `~conicgauss.Covariance`
     """
     coupling = beta * np.array([[0, 1, 1, 0], [1, 0, 0, 1], [1, 0, 0, -1], [0, 1, -1, 0]])
     return _reduced(alpha * np.eye(4) + coupling, alpha * np.eye(4) - coupling)
@@ -89,7 +89,7 @@ def swapping() -> Covariance:
 
     Returns
     -------
-    ~conicgauss.Covariance
+    `~conicgauss.Covariance`
     """
     squeezed, stretched = 1 / (2 * math.cbrt(2)), 10 * math.cbrt(2)
     return four_mode((squeezed + stretched) / 4, (squeezed - stretched) / (4 * math.sqrt(2)))
@@ -107,7 +107,7 @@ def three_mode(alpha: float, beta: float) -> Covariance:
 
     Returns
     -------
-    ~conicgauss.Covariance
+    `~conicgauss.Covariance`
     """
     coupling = beta * (1 - np.eye(3))
     return _reduced(alpha * np.eye(3) + coupling, alpha * np.eye(3) - coupling)
@@ -125,7 +125,7 @@ def squeezed_pair_mixture(r: float) -> Covariance:
 
     Returns
     -------
-    ~conicgauss.Covariance
+    `~conicgauss.Covariance`
     """
     return three_mode((math.cosh(2 * r) + 0.5) / 3, math.sinh(2 * r) / 6)
 
@@ -158,7 +158,7 @@ def random_state(
 
     Returns
     -------
-    ~conicgauss.Covariance
+    `~conicgauss.Covariance`
     """
     if not (isinstance(loss, Real) and 0 <= float(loss) <= 1):
         raise InputError(f"loss must be from 0 to 1, not {loss!r}")

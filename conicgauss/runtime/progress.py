@@ -22,8 +22,10 @@ class Progress:
     ----------
     round : int
         The round of generation, from 1.
-    lower, upper : float
-        The bounds proved so far. They may be infinite.
+    lower : float
+        The lower bound proved so far. It may be infinite.
+    upper : float
+        The upper one, likewise.
     swept : float
         The share of the current sweep over the partitions that is done, from 0 to 1. In a tree it
         is that of the estimated nodes.

@@ -39,7 +39,7 @@ def check_duality(
 
     Returns
     -------
-    ~conicgauss.Result
+    `~conicgauss.Result`
         The checked result of (x, y).
 
     Raises
