@@ -17,9 +17,10 @@ from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.methods import sizes
 from conicgauss.methods.balancing import Balanced
 from conicgauss.methods.job import Job
+from conicgauss.methods.newton.iteration import Iteration
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.polish import polished
-from conicgauss.methods.routes import AnyNewton, conic_remedy, newton_for
+from conicgauss.methods.routes import conic_remedy, newton_for
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import one_blas_thread
 from conicgauss.solvers.interface import backend
@@ -58,7 +59,7 @@ class Restricted:
         self.labels, self._test, self._bracket = labels, test, bracket
         self._job, self._tick = job, tick
         self.candidate: Candidate | None = None
-        self._newton: AnyNewton | None = None
+        self._newton: Iteration | None = None
 
     @property
     def solved(self) -> bool:
@@ -99,7 +100,7 @@ class Restricted:
                 if self._meets(_SETTLED_GAP) or self._job.stop.due() or not newton.retreat():
                     return
 
-    def _iterate(self, newton: AnyNewton) -> bool:
+    def _iterate(self, newton: Iteration) -> bool:
         """Step until the gap closes, which is returned, or until that looks hopeless."""
         best, misses = math.inf, 0
         for _ in range(_MOST_STEPS):
@@ -162,16 +163,16 @@ class Restricted:
         widest = max(tol, self._job.tol)
         return self.candidate is not None and self._bracket.meets(self.candidate.bound, widest)
 
-    def _started(self) -> AnyNewton:
+    def _started(self) -> Iteration:
         if self._newton is None:
             self._newton = newton_for(self._test, self.labels, self._job.stop)
         return self._newton
 
-    def _step(self, newton: AnyNewton, goal: float) -> None:
+    def _step(self, newton: Iteration, goal: float) -> None:
         newton.step(self._job.tol, goal)
         self._tick()
 
-    def _offer_iterate(self, newton: AnyNewton) -> bool:
+    def _offer_iterate(self, newton: Iteration) -> bool:
         evidence = newton.evidence()
         with self._job.timing("check"):
             return self._offer(evidence, math.nan, "newton", f"{newton.steps} steps")

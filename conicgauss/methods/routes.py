@@ -13,6 +13,7 @@ from conicgauss.checking.result import Posed
 from conicgauss.methods import sizes
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hermitian import HermitianNewton
+from conicgauss.methods.newton.iteration import Iteration
 from conicgauss.methods.newton.low_rank import LowRank, curved_directions
 from conicgauss.methods.newton.matrix_free import MatrixFree
 from conicgauss.methods.newton.method import Newton
@@ -27,7 +28,6 @@ from conicgauss.solvers.interface import backend
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
 from conicgauss.theorems.variances import OnVariances
 
-AnyNewton = Newton | WeightNewton | HermitianNewton
 _FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
 _SAMPLED_FROM_BYTES = 1e7  # a smaller program is simply compiled, and then measured
 
@@ -103,7 +103,7 @@ def newton_fits(test: PartitionTest) -> bool:
     return fits(_newton_bytes(test, min(test.family.count, 2 * test.modes)))
 
 
-def newton_for(test: PartitionTest, labels: Array, stop: Stop) -> AnyNewton:
+def newton_for(test: PartitionTest, labels: Array, stop: Stop) -> Iteration:
     if isinstance(test, OnVariances):
         return WeightNewton(test.variances, labels)
     if test.space.hermitian:

@@ -8,8 +8,8 @@ import conicgauss as cg
 from conicgauss import testing
 from conicgauss.api.catalogue import TESTS
 from conicgauss.gaussian.symplectic import quadratures
-from conicgauss.methods.newton.linear import Breakdown
 from conicgauss.methods.newton.method import Newton
+from conicgauss.methods.newton.model import Breakdown
 from tests.support import local_symplectic, with_sigma
 
 NEWTON_TESTS = ["scaling", "eigenvalue", "significance", "distance"]

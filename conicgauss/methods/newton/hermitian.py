@@ -13,7 +13,8 @@ from scipy.linalg import blas, lapack
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.methods.newton import steps
 from conicgauss.methods.newton.dense import Dense
-from conicgauss.methods.newton.model import Breakdown, rewound
+from conicgauss.methods.newton.iteration import Iteration, first_scalars, joined_scalars, rewound
+from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.newton.scaled_cone import ScaledCone, factor_of
 from conicgauss.partitions.partition import DROPPED
 from conicgauss.runtime.arrays import Array
@@ -55,22 +56,18 @@ class _Values:
         self.traces = self.blocks.traces + self.dropped @ ((p @ at.Lambda.imag) * x).sum(axis=1)
 
 
-class HermitianNewton:
-    """Solves the refined test on the partitions `labels`, to which more can be added."""
-
-    maybe_separable = False
+class HermitianNewton(Iteration):
+    """Its unknowns are the entries of Λ."""
 
     def __init__(self, test: PartitionTest, labels: Array) -> None:
-        self._test, self.labels, self.steps, self._wary = test, labels, 0, False
+        super().__init__(labels)
+        self._test, order = test, len(test.gamma)
         self._history: list[_Position] = []
-        order, count = len(test.gamma), len(labels)
         basis = np.linalg.inv(factor_of(test.gamma)).T / np.sqrt(order)
         at = _Position(basis, np.eye(order, dtype=complex), np.eye(order), np.empty(0), 0.0, 0.0)
         values = _Values(test, at, labels)
-        least = float(values.traces.min())
         excess = max(1.0, float(values.traces.max()) / 2)
-        level = least - excess / order * count
-        scalars = np.array([values.traces - level, np.full(count, 1 / count)])
+        level, scalars = first_scalars(values.traces, excess / order)
         dual = excess / order * at.Lambda
         self._move_to(_Position(basis, at.Lambda, dual, scalars, level, 2 * excess), values)
 
@@ -87,34 +84,25 @@ class HermitianNewton:
         return PartitionEvidence(self.witness, self.labels, self._at.scalars[1], products, none)
 
     def add(self, labels: Array, violation: float) -> None:
-        """Take in more partitions, from the last iterate whose gap exceeds their `violation`."""
-        old, count = rewound(self._history, violation), len(self.labels)
+        old = rewound(self._history, violation)
         self.labels = np.concatenate([self.labels, labels])
-        values, weights = _Values(self._test, old, self.labels), old.scalars[1]
+        values = _Values(self._test, old, self.labels)
         mu = np.vdot(old.Lambda, old.dual).real / len(old.dual)
-        level = min(old.level, float(values.traces.min()) - mu * count)
-        fresh = np.minimum(mu / (values.traces[count:] - level), weights.max())
-        weights = np.concatenate([weights, fresh])
-        scalars = np.array([values.traces - level, weights / weights.sum()])
+        level, scalars = joined_scalars(values.traces, mu, old.level, old.scalars[1])
         self._move_to(replace(old, scalars=scalars, level=level), values)
 
-    def retreat(self) -> bool:
-        """After a stall, go back to an early iterate and on with more care, unless already done."""
-        if self._wary:
-            return False
-        self._wary, old = True, rewound(self._history, steps.SAFE_GAP)
+    def go_back(self) -> None:
+        old = rewound(self._history, steps.SAFE_GAP)
         self._move_to(old, _Values(self._test, old, self.labels))
-        return True
 
     def step(self, tol: float, goal: float) -> None:
-        """One step toward a gap of `tol`. Raises `Breakdown` once rounding has the last word."""
         self.steps += 1
         with blas_threads_for(self._test.space.form.size):
             system = _HermitianSystem(self._test, self._at, self._values)
         cone, scalars = system.cone, self._at.scalars
         products = scalars[0] * scalars[1]
         mu = self._total / (len(products) + len(cone.point))
-        watched_below = max(tol, steps.SAFE_GAP) if self._wary else tol
+        watched_below = max(tol, steps.SAFE_GAP) if self.wary else tol
         if self.gap <= watched_below and not system.mixture_fits(self._total):
             move = system.solve(cone.aim(mu), mu - products)
             self._advance(system, move, steps.CAUTIOUS)
@@ -123,14 +111,14 @@ class HermitianNewton:
         length = system.longest(guess, 1.0)
         after = scalars + length * guess.scalars
         left = cone.product_after(length * guess.scaled) + after[0] @ after[1]
-        mu *= max((left / self._total) ** 2, 0.01)
+        mu *= max((left / self._total) ** 2, steps.LEAST_CENTRING)
         share = min(1.0, length / steps.TRUSTED_LENGTH) ** 0.5
         moves, force = share * guess.scalars, np.zeros(self._test.space.form.size)
         targets = mu - products - moves[0] * moves[1]
         change = np.ascontiguousarray(share * guess.Lambda.real)
         self._values.blocks.add_curvature(change, scalars, moves, force, targets)
         move = system.solve(cone.aim(mu, share * guess.scaled), targets, force)
-        self._advance(system, move, steps.WARY if self._wary else steps.BOLD)
+        self._advance(system, move, steps.WARY if self.wary else steps.BOLD)
 
     def _advance(self, system: "_HermitianSystem", move: _Stride, share: float) -> None:
         """Take the step, or a shorter one if the curvature of a light partition would undo it."""
@@ -144,14 +132,14 @@ class HermitianNewton:
                 at.multiplier + length * move.multiplier,
             )
             values = _Values(self._test, new, self.labels)
-            if not new.level - (values.traces - new.scalars[0] / 2).min() > self._total:
+            if not new.level - steps.highest_level(values.traces, new.scalars) > self._total:
                 break
             length *= steps.SHORTENING
         self._move_to(new, values)
 
     def _move_to(self, at: _Position, values: _Values) -> None:
-        """Curvature eats slack, so τ gives way until each keeps half of its prediction."""
-        at.level = min(at.level, float((values.traces - at.scalars[0] / 2).min()))
+        """As `steps.settle` does, where tr ΛZ takes the place of tr Z."""
+        at.level = min(at.level, steps.highest_level(values.traces, at.scalars))
         at.scalars[0] = values.traces - at.level
         total = float(at.scalars[0] @ at.scalars[1] + np.vdot(at.Lambda, at.dual).real)
         if not (total > 0 and at.scalars.min() > 0):

@@ -18,7 +18,8 @@ from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.methods.newton import fused, steps
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hessian import layout_of
-from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System, rewound
+from conicgauss.methods.newton.iteration import Iteration, first_scalars, joined_scalars, rewound
+from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System
 from conicgauss.methods.newton.objectives import objective_of
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -55,18 +56,18 @@ class _Direction(NamedTuple):
     multipliers: Array
 
 
-class Newton:
-    """Solves a test on the partitions `labels`, to which more can be added on the way."""
+class Newton(Iteration):
+    """Its unknowns are the entries of M."""
 
     def __init__(
         self, test: PartitionTest, labels: Array, kinds: Sequence[type[Derivatives]], stop: Stop
     ) -> None:
         """`kinds` are the way to take steps, then any other for after a stall or a costly step."""
+        super().__init__(labels)
         self._form = form = test.space.form
-        self.labels, self._kinds, self._kind = labels, kinds, kinds[0]
+        self._kinds, self._kind, self._stop = kinds, kinds[0], stop
         self._objective = objective = objective_of(test)
         self._history: list[_Iterate] = []
-        self.steps, self._wary, self._stop = 0, False, stop
         known = test.gamma * form.mask
         if not test.space.complete:
             local = np.tile(np.eye(form.order // 2), (2, 2)) * test.space.measured.mask
@@ -83,8 +84,7 @@ class Newton:
         objective.multipliers *= excess
         objective.pairs[1] *= excess
         mu = excess * expectation / form.order
-        level = least - mu * len(labels)
-        partitions = [blocks.traces - level, np.full(len(labels), 1 / len(labels))]
+        level, partitions = first_scalars(blocks.traces, mu)
         scalars = np.concatenate([partitions, objective.pairs], axis=1)
         matrices = np.array([root, identity, mu * identity, witness])
         self._move_to(_Iterate(matrices, scalars, level, objective.multipliers), blocks)
@@ -95,12 +95,10 @@ class Newton:
 
     @property
     def gap(self) -> float:
-        """An estimate of the gap between the two bounds, relative to max(1, |value|)."""
         return self._at.gap
 
     @property
     def maybe_separable(self) -> bool:
-        """Whether a test with error bars seems to head for M = 0, and only the mixture matters."""
         return (
             self._objective.may_vanish and self._value == 0 and self.steps >= steps.SETTLING_STEPS
         )
@@ -111,33 +109,21 @@ class Newton:
         return PartitionEvidence(self.witness, self.labels, weights, products, shift)
 
     def add(self, labels: Array, violation: float) -> None:
-        """Take in more partitions, from the last iterate whose gap exceeds their `violation`."""
         old = rewound(self._history, violation)
-        count, self._kind = len(self.labels), self._kinds[-1 if self._wary else 0]
+        count, self._kind = len(self.labels), self._kinds[-1 if self.wary else 0]
         self.labels = np.concatenate([self.labels, labels])
         blocks, weights = self._blocks_at(old.matrices[0]), old.scalars[1, :count]
         mu = float(old.matrices[2].diagonal().mean())
-        level = min(old.level, float(blocks.traces.min()) - mu * count)
-        fresh = np.minimum(mu / (blocks.traces[count:] - level), weights.max())
-        weights = np.concatenate([weights, fresh])
-        partitions = [blocks.traces - level, weights / weights.sum()]
+        level, partitions = joined_scalars(blocks.traces, mu, old.level, weights)
         scalars = np.concatenate([partitions, old.scalars[:, count:]], axis=1)
         self._move_to(_Iterate(old.matrices, scalars, level, old.multipliers), blocks)
 
-    def retreat(self) -> bool:
-        """After a stall, go back to an early iterate and on with more care, unless already done."""
-        if self._wary:
-            return False
-        self._wary, self._kind, old = True, self._kinds[-1], rewound(self._history, steps.SAFE_GAP)
+    def go_back(self) -> None:
+        self._kind, old = self._kinds[-1], rewound(self._history, steps.SAFE_GAP)
         self._move_to(old, self._blocks_at(old.matrices[0]))
-        return True
 
     def step(self, tol: float, goal: float) -> None:
-        """A step toward a gap of `tol`, or several that do not go on past `goal`.
-
-        Raises `Breakdown` once rounding has the last word.
-        """
-        if self._wary or self.gap <= goal or self.maybe_separable or not self._fused_steps(goal):
+        if self.wary or self.gap <= goal or self.maybe_separable or not self._fused_steps(goal):
             self._one_step(tol)
 
     @property
@@ -170,10 +156,12 @@ class Newton:
         return True
 
     def _one_step(self, tol: float) -> None:
+        """`fused` repeats this as a kernel, all but the centring."""
         at, form = self._at, self._form
         root, witness = at.matrices[0], at.matrices[3]
-        watched_below = max(tol, steps.SAFE_GAP) if self._wary else tol
-        is_watched, self.steps = at.gap <= watched_below or self.maybe_separable, self.steps + 1
+        watched_below = max(tol, steps.SAFE_GAP) if self.wary else tol
+        is_watched = at.gap <= watched_below or self.maybe_separable
+        self.steps += 1
         gradients, model = self._blocks.gradients(), self._objective.model(root, witness)
         forces, targets = np.empty((2, form.size)), np.empty(at.scalars.shape[1])
         steps.centre(
@@ -198,9 +186,7 @@ class Newton:
         steps.corrector(*before, length, target, targets)
         self._blocks.add_curvature(guess.matrices[0], at.scalars, guess.scalars, force, targets)
         direction = self._direction(system, model, force, target, targets)
-        self._advance(
-            direction, self._length(direction, steps.WARY if self._wary else bold), system
-        )
+        self._advance(direction, self._length(direction, steps.WARY if self.wary else bold), system)
 
     def _mixture_fits(self, force: Array) -> bool:
         """Whether the mixture's bound is as good as the gap says.

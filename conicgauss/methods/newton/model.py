@@ -1,9 +1,9 @@
-"""What the two kinds of Newton step have in common: the system to solve, and its ingredients."""
+"""What all kinds of Newton step have in common: the system to solve, and its ingredients."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,20 +14,6 @@ from conicgauss.runtime.stopping import Stop
 
 class Breakdown(ArithmeticError):
     """Rounding, or an iteration that does not converge, has made a further step impossible."""
-
-
-class _Gapped(Protocol):
-    gap: float
-
-
-_IterateT = TypeVar("_IterateT", bound=_Gapped)
-
-
-def rewound(history: list[_IterateT], gap: float) -> _IterateT:
-    """Forget the past, and return the last iterate whose gap was at least `gap`."""
-    early = [iterate for iterate in history if iterate.gap >= gap] or history[:1]
-    history.clear()
-    return early[-1]
 
 
 @lru_cache(maxsize=16)

@@ -59,6 +59,9 @@ class Objective(ABC):
 
     def shift(self, witness: Array) -> Array:
         """The shift Y of the mixture, as a matrix."""
+        return self._unmeasured_shift()
+
+    def _unmeasured_shift(self) -> Array:
         vector = np.zeros(self.form.size)
         vector[self._free] = self.multipliers[self.equations :]
         return self.form.unpack(vector)
@@ -74,7 +77,7 @@ class Objective(ABC):
             model.entries = Entries(self.form, root, self._chosen[: len(wanted)], compliance)
             model.residual = np.concatenate([model.residual, wanted])
         if len(self._free):
-            model.gradient += self._scaled(Objective.shift(self, witness), root)
+            model.gradient += self._scaled(self._unmeasured_shift(), root)
         return model
 
     def _compliance(self) -> Array:
@@ -113,7 +116,7 @@ class _Scaling(Objective):
         return np.multiply.outer([0.0, 1.0, 0.0], self.gamma)
 
     def shift(self, witness: Array) -> Array:
-        return np.asarray(super().shift(witness) / self.multipliers[0])
+        return np.asarray(self._unmeasured_shift() / self.multipliers[0])
 
     def _own_model(self, root: Array, witness: Array) -> Expansion:
         row = self._scaled(self.gamma, root)
@@ -156,7 +159,7 @@ class _WithErrorBars(Objective):
         return max(0.0, least - float(np.vdot(witness, self.gamma))), 1.0
 
     def shift(self, witness: Array) -> Array:
-        return np.asarray(super().shift(witness) + self._measured_shift(witness))
+        return np.asarray(self._unmeasured_shift() + self._measured_shift(witness))
 
     @abstractmethod
     def _measured_shift(self, witness: Array) -> Array: ...
@@ -224,7 +227,7 @@ class _Distance(_WithErrorBars):
         return self.form.unpack(vector)
 
     def _own_model(self, root: Array, witness: Array) -> Expansion:
-        self._ratios = a, b = (self.pairs[0] / self.pairs[1]).reshape(2, -1)
+        a, b = (self.pairs[0] / self.pairs[1]).reshape(2, -1)
         self._stiffness, self._tilt = 1 / (a + b), (a - b) / (a + b)
         plus, minus = self.pairs[0].reshape(2, -1)
         self._mismatch = self._weights * self.form.pack(witness)[self._measured] - plus + minus

@@ -18,6 +18,7 @@ SETTLING_STEPS = 5  # before these, a value of 0 says nothing about the optimum
 MOST_ATTEMPTS, SHORTENING = 4, 0.6
 # A predictor that is stopped short of this length overstates the terms of second order.
 TRUSTED_LENGTH = 0.7
+LEAST_CENTRING = 0.01  # a step aims at no less than this share of the present μ
 _ROOT_TWO = np.sqrt(2.0)
 # NumPy scalars, since numba compiles a callee once for each literal that it is given.
 _PLAIN, _TRANSPOSED = np.uint8(0), np.uint8(1)
@@ -160,7 +161,7 @@ def corrector(
     for i in range(count):
         before += scalars[0, i] * scalars[1, i]
         after += (scalars[0, i] + length * steps[0, i]) * (scalars[1, i] + length * steps[1, i])
-    mu = max((after / before) ** 2, 0.01) * before / (order + count)
+    mu = max((after / before) ** 2, LEAST_CENTRING) * before / (order + count)
     for i in range(count):
         targets[i] = mu - scalars[0, i] * scalars[1, i] - steps[0, i] * steps[1, i]
     _multiply(changes[0], _PLAIN, changes[1], target, order, order, order)

@@ -16,6 +16,7 @@ from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.methods.newton import steps
+from conicgauss.methods.newton.iteration import Iteration, first_scalars
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.variance_program import evidence_of, parts_of
@@ -56,13 +57,13 @@ class _Change(NamedTuple):
     multiplier: float
 
 
-class WeightNewton:
+class WeightNewton(Iteration):
     """Maximises τ with w·v = 1, or with error bars τ − w·v with ‖σ∘w‖ ≤ 1."""
 
     def __init__(self, data: Variances, labels: Array) -> None:
+        super().__init__(labels[:0])
         self._data, self._in_sigmas = data, data.sigma is not None
         self._cost = data.values / data.sizes @ data.directions
-        self.labels, self.steps, self._wary = labels[:0], 0, False
         self._pairs: list[tuple[int, Array, Array]] = []
         self.add(labels, np.inf)
 
@@ -99,14 +100,7 @@ class WeightNewton:
             if (T := self._data.conjugate_pairs(part)).size:
                 self._pairs.append((len(self.labels) + row, part, T))
         self.labels = np.concatenate([self.labels, labels])
-        self._start()
-
-    def retreat(self) -> bool:
-        if self._wary:
-            return False
-        self._wary = True
-        self._start()
-        return True
+        self.go_back()
 
     def step(self, tol: float, goal: float) -> None:
         at, self.steps = self._at, self.steps + 1
@@ -122,19 +116,19 @@ class WeightNewton:
             arrays = before, guess.matrices, at.scalars, guess.scalars
             steps.corrector(*arrays, steps.longest_step(*arrays, 1.0), target, targets)
             targets[: len(self.labels)] += at.scalars[1, : len(self.labels)] * system.sag(guess.y)
-        change, share = system.solve(target, targets), _WARY if self._wary else _BOLD
+        change, share = system.solve(target, targets), _WARY if self.wary else _BOLD
         arrays = before, change.matrices, at.scalars, change.scalars
         self._advance(change, share * steps.longest_step(*arrays, 1 / share))
 
-    def _start(self) -> None:
-        data, count = self._data, len(self.labels)
+    def go_back(self) -> None:
+        """To the start."""
+        data = self._data
         y = np.linalg.lstsq(data.directions, data.uniform)[0]
         y /= 2 * np.linalg.norm(y) if self._in_sigmas else self._cost @ y
         root, blocks, traces = self._blocks_at(y)
         size = max(float(np.abs(self._cost) @ np.abs(y)), float(traces.min()) / 2)
-        mu = size / len(root)
-        level, multiplier = float(traces.min()) - mu * count, 2 * size
-        scalars = np.array([traces - level, np.full(count, 1 / count)])
+        mu, multiplier = size / len(root), 2 * size
+        level, scalars = first_scalars(traces, mu)
         if self._in_sigmas:
             scalars = np.append(scalars, [[0.375], [multiplier]], axis=1)
         dual = mu * np.eye(len(root))
