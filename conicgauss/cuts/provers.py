@@ -20,9 +20,9 @@ from conicgauss.partitions.families import Family, Named, WithDroppedPart, is_al
 SCREEN_FROM, _TREE_FROM, _TREE_IF_CLOSE_FROM = 2**6, 2**20, 2**10
 # A witness whose symplectic eigenvalues span this ratio has a large tree, which wins only later.
 _SINGULAR_FROM, _TREE_IF_SINGULAR_FROM = 1e4, 2**25
-MOST_SCREENED_MODES = 100  # scaled determinants lie within ω^±n, which must not overflow
+_MOST_SCREENED_MODES = 100  # scaled determinants lie within ω^±n, which must not overflow
 _TREE_IF_REFINED_FROM = 2**32  # many of that test's cuts are nearly tight
-_BY_PARTS_FROM = 2**14  # for the other named families
+_BY_PARTS_FROM = 2**14  # fewer partitions of another named family are enumerated sooner
 # A quick sweep screens so many cuts, or values so many parts.
 _QUICK_CUTS, _QUICK_VALUES = 2**20, 2**14
 
@@ -63,9 +63,9 @@ def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProv
 
 
 def may_branch(family: Family) -> bool:
-    """Whether the prover for this family can be a tree, and so needs some slack."""
+    """Whether the prover for this family can be a tree or go by parts, and so needs slack."""
     if is_all_cuts(family):
-        screened = family.modes <= MOST_SCREENED_MODES
+        screened = family.modes <= _MOST_SCREENED_MODES
         return family.count >= (_TREE_IF_CLOSE_FROM if screened else SCREEN_FROM)
     return isinstance(family, Named) and family.count >= _BY_PARTS_FROM
 
@@ -78,7 +78,7 @@ def is_quick(family: Family) -> bool:
 
 
 def _screen_may_win(family: Family, values: PartitionValues) -> bool:
-    if family.modes > MOST_SCREENED_MODES:
+    if family.modes > _MOST_SCREENED_MODES:
         return False
     if isinstance(family, WithDroppedPart):
         return family.count < _TREE_IF_REFINED_FROM

@@ -42,6 +42,9 @@ _MOST_ROUNDS = 500  # a guard against a gap that no further partition closes
 _MOST_ABANDONED_SWEEPS = 2
 # Once the verdict is "separable", a longer sweep is not worth the bound that it tightens.
 _SWEEP_SECONDS_WHEN_SEPARABLE = 120.0
+_ALWAYS_SWEPT_UP_TO = 2**20  # partitions; so few never take long
+# A descent on a symmetric state also starts from so many shuffles of each of a few low cuts.
+_SHUFFLED_CUTS, _SHUFFLES = 4, 16
 
 
 def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> CheckedTest:
@@ -149,8 +152,8 @@ class _Generation:
             self._prove(averaged, proof)
             if bracket.closed or self._job.stop.due() or self._notes:
                 return False
-            mates = orbit_mates(np.concatenate([proof.labels[:4], starts[-4:]]), classes, 16)
-            starts = np.concatenate([mates, starts])
+            low = np.concatenate([proof.labels[:_SHUFFLED_CUTS], starts[-_SHUFFLED_CUTS:]])
+            starts = np.concatenate([orbit_mates(low, classes, _SHUFFLES), starts])
         proof = self._descend(values, starts, ceiling)
         if proof.least >= self._harmless_down_to(values, ceiling):
             proof = self._proof_below(values, ceiling)
@@ -174,7 +177,7 @@ class _Generation:
         give_up_below, affordable = -math.inf, math.inf
         if self._abandoned < _MOST_ABANDONED_SWEEPS:
             give_up_below = self._harmless_down_to(values, proof.ceiling)
-        if family.count > 2**20 and self._bracket.separable:
+        if family.count > _ALWAYS_SWEPT_UP_TO and self._bracket.separable:
             affordable = _SWEEP_SECONDS_WHEN_SEPARABLE
         suspects = self._restricted.labels
         limits = Limits(job.stop, job.executor, family.modes, suspects, give_up_below, affordable)
@@ -212,7 +215,7 @@ class _Generation:
 
     def _descend(self, values: PartitionValues, starts: Array, ceiling: float) -> Proof:
         family = self._family
-        if family.count < sizes.DESCENT_FROM[is_all_cuts(family)]:
+        if not sizes.descent_pays(family):
             return Proof.below(ceiling, family.modes)
         return descend(values, family, starts, ceiling, family.modes, self._job.stop)
 

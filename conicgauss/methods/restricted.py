@@ -130,7 +130,10 @@ class Restricted:
         test = (balanced := Balanced(self._test)).test
         if as_fallback and self._meets(_NEARLY):
             seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
-        if as_fallback and program_bytes(test, len(self.labels)) > sizes.MOST_FALLBACK_BYTES / 100:
+        if (
+            as_fallback
+            and program_bytes(test, len(self.labels)) > sizes.MOST_FALLBACK_PROGRAM_BYTES
+        ):
             return
         with self._job.timing("compile"):
             program, blocks = compile_partitions(self._job.problem, test, self.labels)

@@ -30,6 +30,7 @@ from conicgauss.theorems.variances import OnVariances
 
 _FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
 _SAMPLED_FROM_BYTES = 1e7  # a smaller program is simply compiled, and then measured
+_COPIES = 7  # a dense or low-rank step holds about so many arrays of the size of its system
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def plan_for(problem: Posed, test: PartitionTest, solver: str, method: str) -> P
             require_memory_to_compile(test)
         _require_memory_to_solve(problem, test, solver, direct)
         return Plan(solver, direct, fallback)
-    needed = _newton_bytes(test, count if direct else min(count, 2 * test.modes))
+    needed = _newton_bytes(test, count if direct else _working_set(test))
     remedy = LARGE_FAMILY_REMEDY if direct and count > limit else "Use fewer modes."
     require_memory(needed, f"Newton's method on {problem!r}", remedy)
     return Plan(solver, direct, fallback, _seconds_for_scs(test) if automatic else 0.0)
@@ -67,9 +68,10 @@ def _seconds_for_scs(test: PartitionTest) -> float:
     unknowns, family = test.space.form.size, test.family
     if family.count > 1 or isinstance(test, OnVariances) or unknowns < sizes.SCS_FIRST_FROM:
         return 0.0
+    is_dense = unknowns < sizes.MATRIX_FREE_FROM[False]
+    most = sizes.SCS_PART_AGAINST_DENSE if is_dense else sizes.SCS_PART_AGAINST_MATRIX_FREE
     largest = part_sizes(family.labels()).max() / test.modes
-    suits_significance = largest <= (1 / 4 if unknowns < sizes.MATRIX_FREE_FROM[False] else 3 / 4)
-    suits = test.normalisation is Normalisation.DEVIATION and suits_significance
+    suits = test.normalisation is Normalisation.DEVIATION and largest <= most
     return sizes.SCS_SECONDS * unknowns**2 if suits or test.space.hermitian else 0.0
 
 
@@ -91,7 +93,7 @@ def _require_memory_to_solve(
 
 def conic_remedy(test: PartitionTest, solver: str, partitions: int) -> str:
     """What to do if a back end has no memory for so many partitions."""
-    if partitions == test.family.count > 2 * test.modes:
+    if partitions == test.family.count > _working_set(test):
         return LARGE_FAMILY_REMEDY
     if newton_fits(test):
         return "Use solver='newton', which needs less."
@@ -100,7 +102,11 @@ def conic_remedy(test: PartitionTest, solver: str, partitions: int) -> str:
 
 def newton_fits(test: PartitionTest) -> bool:
     """Whether there is memory for Newton's method on a working set."""
-    return fits(_newton_bytes(test, min(test.family.count, 2 * test.modes)))
+    return fits(_newton_bytes(test, _working_set(test)))
+
+
+def _working_set(test: PartitionTest) -> int:
+    return min(test.family.count, sizes.WORKING_SET_FOR_A_MODE * test.modes)
 
 
 def newton_for(test: PartitionTest, labels: Array, stop: Stop) -> Iteration:
@@ -121,9 +127,10 @@ def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
         return [LowRank]
     if test.space.hermitian or unknowns < sizes.MATRIX_FREE_FROM[all_cuts]:
         return [Dense]
-    if is_low and rank * unknowns <= sizes.LOW_RANK_RESCUE_UP_TO and fits(56 * rank * unknowns):
+    numbers = rank * unknowns
+    if is_low and numbers <= sizes.LOW_RANK_RESCUE_UP_TO and fits(8 * _COPIES * numbers):
         return [MatrixFree, LowRank]
-    rescue = unknowns <= sizes.DENSE_RESCUE_UP_TO and fits(56 * unknowns**2)
+    rescue = unknowns <= sizes.DENSE_RESCUE_UP_TO and fits(8 * _COPIES * unknowns**2)
     return [MatrixFree, Dense] if rescue else [MatrixFree]
 
 
@@ -143,7 +150,7 @@ def _newton_bytes(test: PartitionTest, partitions: int) -> int:
     # These entries of the witness can have an equation of their own.
     held = test.space.form if test.normalisation is Normalisation.SPREAD else test.space.unmeasured
     first, unknowns = newton_steps(test)[0], test.space.form.size
-    square = 7 * unknowns**2 if first is Dense else held.size**2
+    square = _COPIES * unknowns**2 if first is Dense else held.size**2
     if first is LowRank:
-        square = 7 * unknowns * int(_low_rank(test))
+        square = _COPIES * unknowns * int(_low_rank(test))
     return 8 * (square + 3 * partitions**2 + 30 * partitions * test.modes**2)

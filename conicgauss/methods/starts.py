@@ -7,7 +7,7 @@ from conicgauss.cuts.descent import descend, is_modelled
 from conicgauss.cuts.proof import Proof
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.methods import sizes
-from conicgauss.partitions.families import Bipartitions, Family
+from conicgauss.partitions.families import Family
 from conicgauss.partitions.partition import distinct
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -29,7 +29,7 @@ def first_partitions(test: PartitionTest, tol: float, stop: Stop) -> Array:
 def lower_partitions(values: PartitionValues, family: Family, known: Array, stop: Stop) -> Proof:
     """Some that are lower than all those `known`, if a quick search finds any."""
     ceiling = float(values(known).min())
-    if family.count >= sizes.DESCENT_FROM[isinstance(family, Bipartitions)]:
+    if sizes.descent_pays(family):
         return descend(values, family, known, ceiling, family.modes, stop)
     proof, labels = Proof.below(ceiling, family.modes), family.labels()
     proof.add(labels, values(labels), family.modes)

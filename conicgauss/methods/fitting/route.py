@@ -34,7 +34,7 @@ def fitted(fit: Fit, job: Job) -> Iterator[Step]:
     require_memory(splitting.memory(order), f"solving {job.problem!r}", "Use fewer modes.")
     model = _model(fit)
     dense = unknowns <= sizes.MOST_INTERIOR_UNKNOWNS and fits(interior.memory(unknowns))
-    budget = 60 + unknowns**2 // (45 * order) if dense else _MOST_SPLITTINGS
+    budget = sizes.splittings_in_place_of_interior(unknowns, order) if dense else _MOST_SPLITTINGS
     if budget >= _FEW_SPLITTINGS or not model.minimax:
         yield from _by_splitting(fit, model, budget, job)
     if dense:
