@@ -99,7 +99,7 @@ class _Generation:
             else:
                 restricted.solve_by_backend(plan.solver)
         if plan.fallback and not restricted.solved and not self._job.stop.due():
-            restricted.solve_by_backend(plan.fallback, as_fallback=True)
+            restricted.fall_back(plan.fallback)
         candidate = restricted.candidate
         if candidate is None:
             return False

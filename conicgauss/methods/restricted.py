@@ -81,7 +81,9 @@ class Restricted:
         """Newton's witness once its gap is down to `accuracy`, if it gets there."""
         with self._job.timing("solve"), suppress(Breakdown):
             newton = self._started()
-            for _ in range(_MOST_STEPS * (self._test.obvious(self.labels) is None)):
+            if self._test.obvious(self.labels) is not None:
+                return None
+            for _ in range(_MOST_STEPS):
                 if self._job.stop.due() or newton.maybe_separable:
                     break
                 if newton.gap <= accuracy:
@@ -121,25 +123,31 @@ class Restricted:
         if not seconds:
             return False
         with suppress(SolverError, TooLargeError):
-            self.solve_by_backend(solver, seconds=seconds)
+            self.solve_by_backend(solver, seconds)
         return self.solved
 
-    def solve_by_backend(
-        self, solver: str, as_fallback: bool = False, seconds: float = math.inf
-    ) -> None:
-        test = (balanced := Balanced(self._test)).test
-        if as_fallback and self._meets(_NEARLY):
-            seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
-        if (
-            as_fallback
-            and program_bytes(test, len(self.labels)) > sizes.MOST_FALLBACK_PROGRAM_BYTES
-        ):
+    def fall_back(self, solver: str) -> None:
+        """Give a back end a try if that is cheap. Its failure costs no candidate."""
+        if program_bytes(self._test, len(self.labels)) > sizes.MOST_FALLBACK_PROGRAM_BYTES:
             return
+        seconds = math.inf
+        if self._meets(_NEARLY):
+            seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
+        try:
+            self.solve_by_backend(solver, seconds, sizes.MOST_FALLBACK_BYTES)
+        except (SolverError, TooLargeError):
+            if self.candidate is None:
+                raise
+
+    def solve_by_backend(
+        self, solver: str, seconds: float = math.inf, most_bytes: float | None = None
+    ) -> None:
+        """Does nothing if the back end would need more than `most_bytes`."""
+        test = (balanced := Balanced(self._test)).test
         with self._job.timing("compile"):
             program, blocks = compile_partitions(self._job.problem, test, self.labels)
-        if as_fallback and backend(solver).memory(program) > sizes.MOST_FALLBACK_BYTES:
+        if most_bytes is not None and backend(solver).memory(program) > most_bytes:
             return
-
         stop = self._job.stop.within(seconds)
 
         def offer(solved: PrimalDual, blocks: Blocks, status: str) -> bool:
@@ -155,11 +163,7 @@ class Restricted:
                 return any(offer(*point, f"{status}, polished") for point in points)
 
         remedy = conic_remedy(test, solver, len(self.labels))
-        try:
-            self._job.run_backend(solver, program, accept, remedy, seconds)
-        except SolverError:
-            if not as_fallback or self.candidate is None:
-                raise
+        self._job.run_backend(solver, program, accept, remedy, seconds)
 
     def _meets(self, tol: float) -> bool:
         """Whether the gap on the working set is within `tol`, or within the job's if wider."""

@@ -7,7 +7,7 @@ import numpy as np
 from conicgauss.checking.programs import compile_single
 from conicgauss.checking.result import Route
 from conicgauss.conic.data import PrimalDual
-from conicgauss.errors import InputError, SolverError
+from conicgauss.errors import InputError, SolverError, TooLargeError
 from conicgauss.evidence.checked import Checked
 from conicgauss.methods import sizes
 from conicgauss.methods.fitting.route import fitted
@@ -89,7 +89,7 @@ def _run_backends(theorem: SingleProgram, names: list[str], best: _Best, job: Jo
         remedy = "Use fewer modes." if name == "scs" else "Use solver='scs', which needs less."
         try:
             job.run_backend(name, program, accept, remedy)
-        except SolverError:
+        except (SolverError, TooLargeError):
             if best.checked is None:
                 raise
         if best.done:

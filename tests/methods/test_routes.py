@@ -10,6 +10,7 @@ from conicgauss.api.catalogue import TESTS
 from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Breakdown
+from conicgauss.solvers.interface import backend
 from tests.support import local_symplectic, with_sigma
 
 NEWTON_TESTS = ["scaling", "eigenvalue", "significance", "distance"]
@@ -119,3 +120,19 @@ def test_auto_falls_back_to_a_conic_solver(monkeypatch):
     rescued, alone = cg.solve(problem), cg.solve(problem, "newton")
     assert rescued.route.solver == "clarabel" and rescued.converged
     assert not alone.converged and "misses tol" in str(alone)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        cg.ScalingTest(cg.states.ghz()),
+        cg.BestState(np.eye(4) + np.diag([1, 0, -1], 1) / 2 + np.diag([1, 0, -1], -1) / 2, "1"),
+    ],
+    ids=["test", "best state"],
+)
+def test_a_fallback_without_memory_costs_no_result(problem, monkeypatch):
+    name, asked = "clarabel" if isinstance(problem, cg.ScalingTest) else "scs", []
+    monkeypatch.setattr(backend(name), "memory", lambda program: asked.append(program) or 5e8)
+    monkeypatch.setattr("conicgauss.runtime.memory.available_bytes", lambda: 10**8)
+    result = cg.solve(problem, tol=1e-16)
+    assert asked and result.route.solver != name and result.upper - result.lower < 1e-6
