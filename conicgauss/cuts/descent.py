@@ -13,20 +13,44 @@ from conicgauss.partitions.families import Bipartitions, Family, Separable
 from conicgauss.partitions.partition import LABEL, canonical
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import cores, slices
 
 _MOST_NEIGHBOURS = 4000  # in one step, so that a descent stays cheap beside a solve
 # From this many parties on, evaluating every neighbour of a cut costs more than modelling them.
 _MODELLED_FROM = 14
 _LIKELY_FOR_A_MODE = 4  # neighbours with more parts that are then evaluated in a step
 _ORDERS = 6  # of coupling: each starts at the end or in the middle of the one before
+_WORK_BETWEEN_POLLS = 10**8  # some tenths of a second, where a partition costs about n³
+
+
+def scores_of(values: PartitionValues, labels: Array, stop: Stop) -> Array:
+    """The values of these partitions, and infinity for those that a stop leaves no time for."""
+    scores = np.full(len(labels), np.inf)
+    for run in slices(len(labels), max(4 * cores(), _WORK_BETWEEN_POLLS // values.modes**3)):
+        scores[run] = values(labels[run])
+        if stop.due():
+            break
+    return scores
 
 
 def descend(
-    values: PartitionValues, family: Family, starts: Array, ceiling: float, keep: int, stop: Stop
+    values: PartitionValues,
+    family: Family,
+    starts: Array,
+    ceiling: float,
+    keep: int,
+    stop: Stop,
+    scores: Array | None = None,
 ) -> Proof:
-    """Step from the lowest partitions to their neighbours for as long as that finds lower ones."""
-    found, scores = Proof.below(ceiling, family.modes), values(starts)
+    """Step from the lowest partitions to their neighbours for as long as that finds lower ones.
+
+    `scores` are those of the `starts`, if they are known.
+    """
+    scores = scores_of(values, starts, stop) if scores is None else scores
+    found = Proof.below(ceiling, family.modes)
     found.add(starts, scores, keep)
+    if stop.due():
+        return found
     frontier = starts[np.argsort(scores)[: 2 * family.modes]]
     if is_modelled(family):
         unseen: Callable[[Array], Array] = _LikelyCuts(values, family, starts)
@@ -35,7 +59,7 @@ def descend(
     for _ in range(2 * family.modes):
         if stop.due() or not len(fresh := unseen(frontier)):
             break
-        found.add(fresh, scores := values(fresh), keep)
+        found.add(fresh, scores := scores_of(values, fresh, stop), keep)
         worst_kept = np.nextafter(found.threshold(keep), np.inf)
         frontier = lowest(fresh, scores, worst_kept, max(2, keep // 3))[0]
     return found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conicgauss.checking.bracket import harmless
-from conicgauss.cuts.descent import descend, is_modelled
+from conicgauss.cuts.descent import descend, is_modelled, scores_of
 from conicgauss.cuts.proof import Proof
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.methods import sizes
@@ -20,17 +20,21 @@ def first_partitions(test: PartitionTest, tol: float, stop: Stop) -> Array:
     if not is_modelled(family):
         return seeds
     values = test.values(test.guess())
-    median = float(np.median(values(seeds)))
+    scores = scores_of(values, seeds, stop)
+    if stop.due():
+        return seeds
+    median = float(np.median(scores))
     ceiling = median - harmless(test, values, median, tol)
-    found = descend(values, family, seeds, ceiling, 3 * len(seeds) // 2, stop)
+    found = descend(values, family, seeds, ceiling, 3 * len(seeds) // 2, stop, scores)
     return np.concatenate([seeds, distinct(found.labels, seeds)])
 
 
 def lower_partitions(values: PartitionValues, family: Family, known: Array, stop: Stop) -> Proof:
     """Some that are lower than all those `known`, if a quick search finds any."""
-    ceiling = float(values(known).min())
+    scores = scores_of(values, known, stop)
+    ceiling = float(scores.min())
     if sizes.descent_pays(family):
-        return descend(values, family, known, ceiling, family.modes, stop)
+        return descend(values, family, known, ceiling, family.modes, stop, scores)
     proof, labels = Proof.below(ceiling, family.modes), family.labels()
     proof.add(labels, values(labels), family.modes)
     return proof

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import conicgauss as cg
+from conicgauss.cuts import descent
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.methods.starts import first_partitions, lower_partitions
 from conicgauss.runtime import progress as progress_module
 from conicgauss.runtime import stopping
 from tests.support import stored_state
@@ -44,6 +47,30 @@ def test_an_unfinished_sweep_proves_no_entanglement(how, monkeypatch):
     assert result.lower == pytest.approx(0.9211197, abs=2e-7) and result.upper >= 1
     assert any(one.seconds_left for one in seen)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_quick_search_values_each_partition_once_and_few_after_a_stop(monkeypatch):
+    honest, valued = PartitionValues.__call__, []
+
+    def recording(values, labels):
+        valued.extend(row.tobytes() for row in labels)
+        return honest(values, labels)
+
+    monkeypatch.setattr(PartitionValues, "__call__", recording)
+    monkeypatch.setattr(descent, "_WORK_BETWEEN_POLLS", 0)
+    monkeypatch.setattr(descent, "cores", lambda: 1)
+    test = cg.ScalingTest(cg.states.random_state(16, 0)).theorem
+    values, seeds = test.values(test.guess()), test.family.seeds()
+    for search in (
+        lambda stop: first_partitions(test, 1e-7, stop),
+        lambda stop: lower_partitions(values, test.family, seeds, stop),
+    ):
+        search(stopping.Stop())
+        assert len(valued) == len(set(valued)) > len(seeds)
+        valued.clear()
+        search(stopping.Stop(0))
+        assert len(valued) == 4
+        valued.clear()
 
 
 def test_ctrl_c_that_cuts_nothing_short_is_passed_on(monkeypatch):
