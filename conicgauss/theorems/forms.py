@@ -67,6 +67,13 @@ def weights_of(solved: PrimalDual) -> Array:
     return solved.primal("p") if "p" in solved.program.columns else solved.dual("partitions")
 
 
+def heaviest(weights: Array, most: int) -> tuple[Array, Array]:
+    """The places and the positive weights of the partitions to decode: from one up to `most`."""
+    count = int(np.count_nonzero(weights > _LIGHTEST_DECODED * weights.max()))
+    chosen = np.argsort(-weights)[: max(1, min(count, most))]
+    return chosen, np.maximum(weights[chosen], 1e-100)
+
+
 def share_of(solved: PrimalDual, blocks: Blocks, kept: Array) -> tuple[Array, Array]:
     """The x and y of the same program on fewer partitions; `kept` has a boolean for each."""
 
@@ -103,9 +110,8 @@ def _decoded(
 ) -> tuple[PartitionEvidence, Array]:
     """The evidence with no shift yet, and Σ η."""
     own = SolvedBlocks(blocks, of_witness, solved.primal("blocks"), solved.dual("blocks"), weights)
-    count = np.count_nonzero(weights > _LIGHTEST_DECODED * weights.max())
-    chosen = np.argsort(-weights)[: max(1, min(count, _MOST_PRODUCT_ENTRIES // witness.size))]
-    weighted, weights = own.weighted_products(chosen), np.maximum(weights[chosen], 1e-100)
+    chosen, weights = heaviest(weights, _MOST_PRODUCT_ENTRIES // witness.size)
+    weighted = own.weighted_products(chosen)
     products, shift = weighted / weights[:, None, None], np.zeros(witness.shape)
     found = PartitionEvidence(witness, blocks.labels[chosen], weights, products, shift, own)
     return found, weighted.sum(axis=0)

@@ -17,8 +17,9 @@ from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.blocks import witness_blocks
+from conicgauss.theorems.forms import heaviest
 
-_LIGHTEST_DECODED, _MOST_DECODED = 1e-14, 2000
+_MOST_DECODED = 2000  # partitions; this bounds the memory of a mixture
 Share = tuple[int, Array, Array]  # the row of a partition, one of its parts, and that part's Γ
 
 
@@ -67,10 +68,8 @@ def value_scale(data: Variances) -> float:
 
 
 def decode(solved: PrimalDual, blocks: Blocks, data: Variances) -> PartitionEvidence:
-    weights, duals = solved.dual("partitions"), solved.dual("blocks")
-    count = np.count_nonzero(weights > _LIGHTEST_DECODED * weights.max())
-    chosen = np.argsort(-weights)[: max(1, min(count, _MOST_DECODED))]
-    labels, weights, shares = blocks.labels[chosen], np.maximum(weights[chosen], 1e-100), []
+    chosen, weights = heaviest(solved.dual("partitions"), _MOST_DECODED)
+    labels, duals, shares = blocks.labels[chosen], solved.dual("blocks"), []
     for row, part in parts_of(labels):
         T, start = data.conjugate_pairs(part), blocks.row_start[chosen[row], labels[row, part[0]]]
         cone = packing(T.shape[1], True)

@@ -19,7 +19,6 @@ from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.cuts.values import PartitionValues, SingularValues
 from conicgauss.evidence.archive import Arrays
-from conicgauss.evidence.checked import Duals
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.mixture import Mixture, by_weight
 from conicgauss.evidence.noise import Noise, VarianceNoise
@@ -139,9 +138,6 @@ class OnVariances(PartitionTest):
             "active_partitions": kkt.largest(mixture.weights * idle) * weight,
         }
 
-    def duals(self, checked: CheckedTest) -> Duals:
-        return Duals()
-
     def options(self) -> Json:
         return {k: value for k, value in super().options().items() if k not in ("reduced", "pairs")}
 
@@ -202,9 +198,9 @@ class OnVariances(PartitionTest):
 
     def obvious(self, labels: Array) -> PartitionEvidence | None:
         """If the combinations commute on each part of a partition, products make them all zero."""
-        for row in range(len(labels)):
-            one, parts = labels[row : row + 1], variance_program.parts_of(labels[row : row + 1])
-            data = self.variances
+        data = self.variances
+        for one in labels[:, None]:
+            parts = variance_program.parts_of(one)
             if all(np.abs(data.commutators(p)).max() <= data.commuting_below(p) for _, p in parts):
                 none = np.zeros(self.gamma.shape)
                 return PartitionEvidence(self.guess(), one, np.ones(1), none[None], none)
@@ -236,9 +232,6 @@ class VarianceScaling(OnVariances, Theorem7):
         except np.linalg.LinAlgError:
             bound = 0.0
         return bound, data.state_from_span(free)
-
-    def measure(self, value: float) -> float:
-        return max(0.0, 1 - value)
 
 
 class VarianceSignificance(OnVariances, InSigmas):
