@@ -21,6 +21,8 @@ from conicgauss.theorems import forms
 from conicgauss.theorems.partition_test import CheckedTest
 from conicgauss.theorems.scaling import Theorem7
 
+_MAY_MISS = "On several partitions the refined test can miss what the scaling test finds."
+
 
 class Theorem10(Theorem7):
     name, title = "refined", "refined (Theorem 10); entangled if t < 1"
@@ -55,6 +57,7 @@ class Theorem10(Theorem7):
         return options | {"drop": self.drop}
 
     def remarks(self, checked: CheckedTest) -> list[str]:
+        found = super().remarks(checked)
         if checked.verdict == "inconclusive" and self.partitions.count > 1:
-            return ["On several partitions the refined test can miss what the scaling test finds."]
-        return super().remarks(checked)
+            found.append(_MAY_MISS)
+        return found
