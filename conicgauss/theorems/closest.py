@@ -1,8 +1,10 @@
 """Theorem 1, the closest physical matrix to a measured one, γ°, with error bars σ.
 
-primal   s* = min s             over γ with 𝒫(γ) ⪰ 0 and |γ − γ°| ≤ sσ in every entry
-dual     s* = max −tr Λ𝒫(γ°)    over Λ ⪰ 0 with Re Λ = U⁺ − U⁻, U± ≥ 0 and Σ σ∘(U⁺ + U⁻) = 1
+    primal   s* = min s             over γ with 𝒫(γ) ⪰ 0 and |γ − γ°| ≤ sσ in every entry
+    dual     s* = max −tr Λ𝒫(γ°)    over Λ ⪰ 0 with Re Λ = U⁺ − U⁻, U± ≥ 0 and Σ σ∘(U⁺ + U⁻) = 1
     KKT      𝒫(γ)·Λ = 0 and U±∘(γ − γ° ∓ sσ) = 0
+
+The sum runs over all entries, on both sides of the diagonal.
 """
 
 import numpy as np

@@ -5,7 +5,8 @@
     KKT      M·(γ′ − Σ η) = 0, U±∘(γ′ − γ ± sσ) = 0, and the blocks' conditions in `kkt`
 
 Here γ′ = γ + Y. Since γ′ ⪰ mixture already makes it physical, the program has no cone for that,
-and Λ = 0. The bounds are in `error_bars`.
+and Λ = 0. The paper writes W for M. As there, U⁺ belongs to the lower limit on γ′, whereas in
+Theorem 1 it belongs to the upper one. The bounds are in `error_bars`.
 """
 
 from dataclasses import replace

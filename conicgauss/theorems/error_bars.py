@@ -1,7 +1,9 @@
 """What Theorems 8 and 9 share. For a norm and its dual norm, and with σ the error bars,
 
-s* = max f(M) − tr Mγ   over M ⪰ 0 with ‖σ∘M‖ ≤ 1
-   = min ‖Y/σ‖_dual     over mixtures with Σ p = 1 and γ + Y − Σ η ⪰ 0.
+    s* = max f(M) − tr Mγ   over M ⪰ 0 with ‖σ∘M‖ ≤ 1
+       = min ‖Y/σ‖_dual     over mixtures with Σ p = 1 and γ + Y − Σ η ⪰ 0.
+
+Both norms run over the measured entries, on both sides of the diagonal.
 """
 
 import math

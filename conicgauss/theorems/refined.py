@@ -3,8 +3,10 @@
     primal   t* = max Σ p     with γ − Σ_j (⊕_I η_j^(I) ⊕ i(p_j/2)Ω) ⪰ 0, over the kept parts I
     dual     t* = min tr Mγ   over Λ = M + iK ⪰ 0 with f(M) ≥ 1, where a dropped part takes its
                               block of K, and has no cone of its own
+    KKT      conj(Λ)·(γ − Σ_j (…)) = 0, and the kept blocks' conditions in `kkt`
 
-The bounds and the KKT conditions are those of Theorem 7, with a Hermitian mixture and witness.
+As in Theorem 7, the weights are t times those of a mixture. The bounds are that theorem's too, with
+a Hermitian mixture and witness. The paper drops the last part, and `drop` chooses which.
 """
 
 import numpy as np

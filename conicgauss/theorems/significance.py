@@ -4,8 +4,10 @@
     dual     s* = min ‖Q‖₂         over mixtures with Σ p = 1 and γ − σ∘Q − Σ η ⪰ 0
     KKT      M·(γ − σ∘Q − Σ η) = 0, Q = −s·σ∘M, and the blocks' conditions in `kkt`
 
-The norms are Frobenius's, and Y = −σ∘Q on the measured entries. The reduced form has the xx and pp
-blocks Q and R. The bounds are in `error_bars`.
+The norms are Frobenius's. The shift Y is −σ∘Q on the measured entries, and free on the others. The
+reduced form has the xx and pp blocks Q and R. The bounds are in `error_bars`.
+
+That is the paper's error model, "independent". The "symmetric" one takes √2·σ off the diagonal.
 """
 
 from dataclasses import replace

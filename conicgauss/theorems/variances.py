@@ -2,7 +2,7 @@
 
     primal   t* = min w·v       over M = Σ w·ccᵀ ⪰ 0 with f(M) ≥ 1
              s* = max f − w·v   over those with ‖σ∘w‖₂ ≤ 1, and f ≤ f(M)
-    dual     that of the theorem, for any matrix γ + Y with these variances
+    dual     the theorem's program over mixtures, for any matrix γ + Y with these variances
 
 The notation is that of `partition_test` and `evidence.variances`. A mixture's factors are physical
 on the span of the combinations. Their other variances may have to be infinite, and are left out.

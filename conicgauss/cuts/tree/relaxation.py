@@ -1,4 +1,4 @@
-"""The search for a pair of K matrices that closes a node. Only `shares` need be trusted.
+"""The search for a pair of K matrices that closes a node. `shares` checks what it finds.
 
 With weights z on one side and 1 − z on the other, the best pair has the value f(z). That is convex
 in z, and is the cut's value at each corner. Its least value over the free parties is the best
@@ -14,7 +14,8 @@ import numpy as np
 
 from conicgauss.cuts.tree import polar, smoothed, weights
 from conicgauss.cuts.tree.shares import Checker, Pair, Proposal
-from conicgauss.cuts.values import PartitionValues, rounding
+from conicgauss.cuts.values import PartitionValues
+from conicgauss.evidence.rounding import rounding
 from conicgauss.gaussian.symplectic import halves
 from conicgauss.runtime.arrays import Array
 

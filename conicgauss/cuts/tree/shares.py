@@ -4,6 +4,9 @@ If M[T] + iK ⪰ 0, so is each of its principal blocks, and Theorem 3 gives str 
 for every S within T, where the share k_i is K's entry at (x_i, p_i). Take one such matrix for each
 side. A cut is then worth at least the sum of each mode's share on its own side, and a mode whose
 side is still open counts with the lesser of its two shares.
+
+This K has the opposite sign to that of Theorem 3, whose ½·tr KΩ sums the entries at (p_i, x_i).
+Both are valid, since M − iK is semidefinite with M + iK.
 """
 
 from typing import NamedTuple

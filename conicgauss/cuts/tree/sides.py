@@ -1,7 +1,8 @@
 """The tree of all cuts.
 
 The first party stays on side 0, so that no cut comes with its mirror image. Among parties that the
-witness cannot tell apart, those on side 0 come first, so that each orbit has one leaf.
+witness cannot tell apart, those on side 0 come first, so that an orbit has one leaf, or two
+if its mirror image keeps the first party on side 0 as well.
 """
 
 import numpy as np
