@@ -88,10 +88,8 @@ class _Neighbours:
         if self._model is not None:
             parts = (1.0 * (rows == label) for label in range(rows.max(initial=0) + 1))
             modelled = sum(((part @ self._model) * part).sum(axis=1) for part in parts)
-            rows, most = (
-                rows[np.argsort(modelled, kind="stable")],
-                _LIKELY_FOR_A_MODE * family.modes,
-            )
+            rows = rows[np.argsort(modelled, kind="stable")]
+            most = _LIKELY_FOR_A_MODE * family.modes
         unseen = {
             row.tobytes(): row for row in rows[:_MOST_NEIGHBOURS] if row.tobytes() not in self._seen
         }

@@ -39,9 +39,9 @@ def is_complete(state: Covariance, reduced: bool) -> bool:
 
     For a pure state there is often just one completion, which no solver hits exactly.
     """
-    return state.is_reduced >= reduced and (
-        state.is_physical or holds_vacuum(state.matrix, 1 - _SOLVER_ACCURACY)
-    )
+    if reduced and not state.is_reduced:
+        return False
+    return state.is_physical or holds_vacuum(state.matrix, 1 - _SOLVER_ACCURACY)
 
 
 def completed(state: Covariance, space: WitnessSpace) -> Covariance:
@@ -51,7 +51,7 @@ def completed(state: Covariance, space: WitnessSpace) -> Covariance:
     """
     if space.known is not None:
         state = changed(state, measured=space.known)
-        if not state.is_reduced >= space.reduced:
+        if space.reduced and not state.is_reduced:
             state = changed(state, matrix=state.matrix * space.form.mask)
     if space.complete:
         return physical(state)

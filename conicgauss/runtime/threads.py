@@ -89,7 +89,7 @@ def blas_threads_for(order: int) -> AbstractContextManager[object]:
 
 def on_all_cores(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
     """Map a function that releases the GIL, in order. The calling thread takes part."""
-    helpers = len(items) > 1 and min(cores(), len(items)) - 1
+    helpers = min(cores(), len(items)) - 1 if len(items) > 1 else 0
     if helpers < 1:
         return [function(item) for item in items]
     answers: dict[int, Answer] = {}

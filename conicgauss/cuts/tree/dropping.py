@@ -36,10 +36,8 @@ class DroppingTree(Walk):
             if len(family.first_kept) == 1:
                 order = np.append(0, order[order != 0])
         super().__init__(values, order, position := np.argsort(order)[owner])
-        self.witness, self.checker = (
-            placed_witness(values, position, 0.0),
-            Checker(values, position),
-        )
+        self.witness = placed_witness(values, position, 0.0)
+        self.checker = Checker(values, position)
         self.dropped_shares = np.bincount(position, values.dropped_shares)
         (fewest, most), self._firsts = family.kept_sizes, family.first_kept
         self._costs, self._limit = np.bincount(position), most

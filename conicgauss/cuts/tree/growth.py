@@ -167,7 +167,8 @@ class _Growth:
         self._answers, self._visited = self._answers + 1, self._visited + explored.visited
         if proof.least < limits.give_up_below:
             further = max(_FURTHER_NODES * self._parties, 2 * self._visited)
-            further *= len(proof.values) < limits.keep
+            if len(proof.values) >= limits.keep:
+                further = 0
             self._give_up_at = min(self._give_up_at, self._visited + further)
         self._swept = max(self._swept, self._visited / (self._visited + self._nodes_left))
 

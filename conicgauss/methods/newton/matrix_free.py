@@ -144,11 +144,8 @@ class MatrixFree(Derivatives):
             second = moves * first - weights * _weighted(wide + wide.swapaxes(2, 3), coupling)
             return self._summed(_weighted(second, scale), run)
 
-        force += (
-            self.form.pack(from_halves(np.sum(self._each_run(bend), axis=0, dtype=float)))
-            * unit
-            / 2
-        )
+        total = from_halves(np.sum(self._each_run(bend), axis=0, dtype=float))
+        force += self.form.pack(total) * unit / 2
 
     @cached_property
     def _single(self) -> Array:

@@ -181,10 +181,8 @@ class _WeightSystem:
         for block, overlaps in zip(at.blocks, self._overlaps, strict=True):
             gradients[block.row] += np.abs(overlaps) ** 2 @ block.values
             hessian += weights[block.row] * _curvature(block.values, overlaps)
-        hessian, gradients = (
-            data.directions.T @ hessian @ data.directions,
-            gradients @ data.directions,
-        )
+        hessian = data.directions.T @ hessian @ data.directions
+        gradients = gradients @ data.directions
         self._in_sigmas = len(weights) > count
         row, softness, self._residual = cost, 0.0, 1 - cost @ at.y
         self._force = weights[:count] @ gradients - at.multiplier * cost
