@@ -15,7 +15,7 @@ _DESCENT_FROM_CUTS, _DESCENT_FROM_PARTITIONS = 2**12, 2**10  # the screen keeps 
 # whole matrix. The other tests need more products.
 MATRIX_FREE_FROM = {True: 400, False: 1400}
 DENSE_RESCUE_UP_TO = 5500  # unknowns; dense steps that take over then need 1.7 GB
-LOW_RANK_SHARE = 0.2  # of the unknowns: with more rows, low-rank steps gain nothing on dense ones
+LOW_RANK_SHARE = 0.2  # of the unknowns: a low-rank step is dense in its rows, so they must be few
 # They are fastest from so many unknowns on, with at most so many rows for each mode.
 LOW_RANK_FROM, LOW_RANK_FOR_A_MODE = 700, 12
 LOW_RANK_RESCUE_UP_TO = 5e7  # numbers in their rows; steps that take over then need 2.8 GB
