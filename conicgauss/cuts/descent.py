@@ -10,7 +10,7 @@ from conicgauss.cuts.coupling import coupled_order, quadratic_model
 from conicgauss.cuts.proof import Proof, lowest
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions, Family, Separable
-from conicgauss.partitions.partition import LABEL, canonical
+from conicgauss.partitions.partition import LABEL, canonical, first_modes
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores, slices
@@ -107,7 +107,7 @@ class _LikelyCuts:
 
     def __init__(self, values: PartitionValues, family: Bipartitions, seen: Array) -> None:
         self._owner, self._most = family.owner, family.modes
-        self._speakers = np.unique(family.owner, return_index=True)[1]
+        self._speakers = first_modes(family.owner)
         self._model = model = quadratic_model(values.lowered, family.owner)[0]
         self._seen = {row.tobytes() for row in self._of_parties(seen)}
         orders = [coupled_order(model, int(model.diagonal().argmax()))]

@@ -17,7 +17,7 @@ from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
 from conicgauss.cuts.symmetry import twin_parties
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import CHUNK, Bipartitions, Named, Separable
-from conicgauss.partitions.partition import DROPPED, distinct
+from conicgauss.partitions.partition import DROPPED, distinct, first_modes
 from conicgauss.runtime.arrays import Array
 
 _MOST_PARTS, _MOST_LOW_CUTS = 2**22, 2**16  # each a few minutes of work at most
@@ -116,7 +116,7 @@ class ByParts:
         if len(low.values) >= _MOST_LOW_CUTS:
             reach = min(reach, float(low.values[-1]) - hair)
         names = twin_parties(values.lowered, family.owner)
-        speakers = np.unique(family.owner, return_index=True)[1]
+        speakers = first_modes(family.owner)
         sides: list[Array] = []
         for cut, value in zip(low.labels[:, speakers] != 0, low.values, strict=True):
             sides += islice(_orbit(cut, names), _MOST_LOW_CUTS + 1)

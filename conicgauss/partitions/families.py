@@ -15,6 +15,7 @@ from conicgauss.partitions.partition import (
     Partition,
     canonical,
     distinct,
+    first_modes,
     from_labels,
     part_sizes,
     undropped,
@@ -118,7 +119,7 @@ class Named(Family):
     def __init__(self, owner: Array, k: int) -> None:
         self.owner, self.k = owner, k
         self.modes, self.parties = len(owner), int(owner.max()) + 1
-        self._speakers = np.unique(owner, return_index=True)[1]
+        self._speakers = first_modes(owner)
 
     @abstractmethod
     def _allows(self, sizes: Array) -> Array:

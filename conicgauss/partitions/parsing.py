@@ -12,6 +12,7 @@ from conicgauss.partitions.partition import (
     LABEL,
     PartitionLike,
     canonical,
+    first_modes,
     from_labels,
     is_sequence,
     parse_partition,
@@ -79,7 +80,7 @@ def _named(name: str, owners: tuple[int, ...]) -> Family:
 
 
 def _refuse_split_parties(labels: Array, owner: Array) -> None:
-    speaker = np.unique(owner, return_index=True)[1][owner]
+    speaker = first_modes(owner)[owner]
     split = (labels != labels[:, speaker]).any(axis=1)
     if split.any():
         raise InputError(

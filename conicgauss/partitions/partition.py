@@ -160,3 +160,8 @@ def _refuse_faults(numbers: list[int], modes: int, first: int, name: str) -> Non
 
 def _listed(numbers: list[int]) -> str:
     return ", ".join(map(str, numbers[:12])) + (", …" if len(numbers) > 12 else "")
+
+
+def first_modes(owner: Array) -> Array:
+    """Of each party, where `owner` is each mode's party."""
+    return np.unique(owner, return_index=True)[1]
