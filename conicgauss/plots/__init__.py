@@ -1,6 +1,7 @@
-"""Pictures of results and of the paper's families. They need the extra `plot`.
+"""Pictures of results and of the paper's families. They need the extra ``plot``.
 
-Each function returns a Matplotlib `Figure`, which needs neither pyplot nor a display.
+Each function returns a Matplotlib figure, which shows itself in a notebook and needs neither
+pyplot nor a display.
 """
 
 from conicgauss.plots.families import measures, regions

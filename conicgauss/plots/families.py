@@ -46,9 +46,19 @@ _POINTS = 41  # a smooth curve in a few seconds
 
 
 def regions(family: str) -> "Figure":
-    """The kinds of separability of the "three-mode" or "four-mode" (α, β) family.
+    """Draw the kinds of separability of the paper's matrices in the (α, β) plane.
 
-    The second panel measures α from the edge of the physical region, and so shows the thin ones.
+    Parameters
+    ----------
+    family : {"three-mode", "four-mode"}
+        The matrices of `~conicgauss.states.three_mode` or `~conicgauss.states.four_mode`. In
+        the latter's legend, "the refined test" is the one over the four one-mode cuts.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The plane, and the same with α measured from the edge of the physical region, which
+        shows the thin regions.
     """
     kinds = _REGIONS[one_of(family, _REGIONS, "family")]
     figure = new_figure(11, 5.6, f"The {family} (α, β) family; only |β| matters")
@@ -69,9 +79,22 @@ def regions(family: str) -> "Figure":
 
 
 def measures(family: str) -> "Figure":
-    """ℰ = −λ* and 𝒯 = 1 − t* along a family, solved point by point; entangled above zero.
+    """Draw the entanglement measures along one of the paper's families of states.
 
-    `family` is "four-mode", the pure state against α, or "squeezed-pair", the mixture against r.
+    The curves are ℰ = −λ of the eigenvalue test and 𝒯 = 1 − t of the scaling test, for several
+    families of partitions. The state is entangled above zero, where they equal the measures ℰ⁺
+    and 𝒯⁺. Each point is solved, which takes a few seconds in all.
+
+    Parameters
+    ----------
+    family : {"four-mode", "squeezed-pair"}
+        The pure four-mode state against α, or `~conicgauss.states.squeezed_pair_mixture`
+        against the squeezing r.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel for each measure.
     """
     member: Callable[[float], Covariance]
     if one_of(family, MEASURE_FAMILIES, "family") == "four-mode":

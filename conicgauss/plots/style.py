@@ -1,6 +1,8 @@
 """What all pictures share."""
 
 import os
+import textwrap
+from itertools import count
 from typing import TYPE_CHECKING
 
 from conicgauss.api.problem import EntanglementTest
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#999999"
+_LETTERS_AN_INCH = 11  # of a title, with room to spare
 
 
 def require_matplotlib() -> None:
@@ -28,12 +31,20 @@ def new_figure(width: float, height: float, title: str) -> "Figure":
     from conicgauss.plots.notebook import NotebookFigure
 
     figure = NotebookFigure(figsize=(width, height), layout="constrained")
-    figure.suptitle(title, fontsize="medium")
+    wrapper = textwrap.TextWrapper(int(_LETTERS_AN_INCH * width), max_lines=2, placeholder=" …")
+    figure.suptitle("\n".join(map(wrapper.fill, title.splitlines())), fontsize="medium")
     return figure
 
 
 def open_frame(axes: "Axes") -> None:
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def round_numbers(last: int, most: int) -> list[int]:
+    """1, and at most `most` multiples of a round step up to `last`."""
+    steps = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    step = next(step for step in steps if last // step <= most)
+    return sorted({1, *range(step, last + 1, step)})
 
 
 def tested(result: Result | PathLike) -> Result:

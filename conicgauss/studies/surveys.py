@@ -11,7 +11,7 @@ from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS, foreign_keywords
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.checking.report import as_text
-from conicgauss.checking.result import Result, report_rows, value_line
+from conicgauss.checking.result import Result, report_rows
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance, as_covariance
 from conicgauss.partitions.families import Bipartitions, Family, Named
@@ -22,8 +22,8 @@ from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.progress import counting_bar, shows_bar
 from conicgauss.runtime.threads import threaded_map
 from conicgauss.spelling import legible
+from conicgauss.studies.scan_table import in_reading_order, table, weakest_first
 from conicgauss.theorems.base import Rows
-from conicgauss.theorems.certainty import chance
 
 TestClass = Callable[..., EntanglementTest]
 # With fewer, threads wait for the interpreter; with more, Ctrl-C would wait for their solves.
@@ -44,9 +44,20 @@ class Transposed:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """`results` has the test of each partition on its own, and `joint` that of their mixtures.
+    """The outcome of `~conicgauss.scan`. Printing it gives a table, with the weakest row marked.
 
-    After Ctrl-C, `stopped` is "interrupted" and `results` has the partitions that were done.
+    Attributes
+    ----------
+    results : dict of partition to Result
+        The test of each partition on its own. A named family is in the order of the sizes of
+        the parts and then of their modes, as in ``1|234``, ``2|134``, …, ``12|34``, ``13|24``;
+        a list keeps its order. A key is a tuple of parts with modes from 0, and ``str`` gives
+        its text. In a named family the part with the first mode leads, as in ``134|2``; only the
+        table and the plot put the smallest part first.
+    joint : Result
+        The test of the mixtures over all the partitions.
+    stopped : str or None
+        ``"interrupted"`` after Ctrl-C, when `results` has the partitions that were done.
     """
 
     results: dict[Partition, Result]
@@ -69,7 +80,11 @@ class Scan:
 
     @cached_property
     def transposes(self) -> dict[Partition, Transposed]:
-        """For each cut, what the partial transpose shows; empty unless every entry is known."""
+        """For each cut in two, its ``log_negativity`` and ``least_transposed_eigenvalue``.
+
+        Both take the state as Gaussian and its matrix as exact; the vacuum has the eigenvalue ½.
+        The dictionary is empty unless every entry was measured.
+        """
         state = self.joint.problem.state
         cuts = [cut for cut in self.results if len(cut) == 2 and state.measured is None]
         return {
@@ -79,6 +94,7 @@ class Scan:
 
     @property
     def conclusion(self) -> str:
+        """The strongest claim that the scan supports, in words."""
         cuts = isinstance(self.joint.problem.partitions, Bipartitions)
         if self.genuine:
             return (
@@ -95,7 +111,15 @@ class Scan:
         return f"shown entangled across {self._ruled_out} of {count} partitions{cut_short}"
 
     def to_dict(self) -> Json:
-        """The summary of `joint`, with the outcome of each partition under "scan"."""
+        """Sum up the scan for ``json.dumps``.
+
+        Returns
+        -------
+        dict
+            The summary of `joint`, with ``"fully_inseparable"``, ``"genuine"`` and ``"scan"``. The
+            last maps the text of each key of `results`, in that order, to its value, bounds,
+            verdict, p-value and `transposes`.
+        """
         keys = "value", "lower", "upper", "verdict", "p_value"
         summaries = {str(one): result.to_dict() for one, result in self.results.items()}
         each = {name: {key: summary[key] for key in keys} for name, summary in summaries.items()}
@@ -110,7 +134,15 @@ class Scan:
 
 @dataclass(frozen=True, eq=False)
 class Depth:
-    """At least `depth` parties are entangled together. `results[k]` tests k-producibility."""
+    """The outcome of `~conicgauss.entanglement_depth`.
+
+    Attributes
+    ----------
+    depth : int
+        At least so many modes, or parties, are entangled together. 1 shows no entanglement.
+    results : dict of int to Result
+        For each k that was tried, the test of k-producibility.
+    """
 
     depth: int
     results: dict[int, Result]
@@ -129,10 +161,45 @@ def scan(
 ) -> Scan:
     """Test each partition of a family on its own, and then the family as a whole.
 
-    `test` is a class such as `ScalingTest`. By default it is `SignificanceTest` for a state with
-    error bars and `ScalingTest` otherwise. Further `options` go to the test or to `solve`; a
-    time limit holds for each solve. The p-values allow for all the scan's claims: half of the error
-    rate goes to the joint test, and the other half to the partitions in equal shares.
+    A state that is entangled across every cut is fully inseparable. It is genuinely entangled
+    only if mixtures over the cuts are ruled out too. The p-values allow for all the scan's
+    claims: half of the error rate goes to the joint test, and half to the partitions in equal
+    shares.
+
+    Parameters
+    ----------
+    state : Covariance or array
+        The covariance matrix. An array is read in xxpp order with vacuum ½.
+    partitions : str or sequence, default "genuine"
+        The family: a name, text such as ``"1|234;12|34"``, or a list of partitions. The default
+        has all 2ⁿ⁻¹ − 1 cuts in two, so on many modes list those that matter.
+    test : class, optional
+        Such as `~conicgauss.EigenvalueTest`. By default `~conicgauss.SignificanceTest` for a
+        state with error bars, and `~conicgauss.ScalingTest` otherwise.
+    parties : str or sequence, optional
+        Modes that stay together, such as ``"12|3|4"``. By default each mode is a party.
+    **options
+        Keywords of the test, such as ``threshold``, or of `~conicgauss.solve`. A ``time_limit``
+        holds for each solve, and ``claims`` multiplies the number of claims.
+
+    Returns
+    -------
+    Scan
+        A result for each partition, and one for their mixtures. After Ctrl-C it has the
+        partitions that were done.
+
+    Raises
+    ------
+    TooLargeError
+        If the results of so many partitions cannot fit in memory.
+
+    Examples
+    --------
+    >>> found = cg.scan(cg.states.squeezed_pair_mixture(0.5))
+    >>> found.fully_inseparable, found.genuine
+    (True, False)
+    >>> {str(cut): result.verdict for cut, result in found.results.items()}
+    {'1|23': 'entangled', '13|2': 'entangled', '12|3': 'entangled'}
     """
     state = as_covariance(state)
     family = parse_family(partitions, state.modes, parties)
@@ -152,7 +219,7 @@ def scan(
         bar = resources.enter_context(counting_bar(family.count)) if shows_bar(progress) else None
         mapped = resources.enter_context(threaded_map()) if side_by_side else map
         try:
-            for partition, result in mapped(alone, family):
+            for partition, result in mapped(alone, in_reading_order(family)):
                 results[partition] = result
                 if bar is not None:
                     bar.update()
@@ -171,10 +238,36 @@ def entanglement_depth(
     parties: PartitionLike | None = None,
     **options: object,
 ) -> Depth:
-    """The proved lower bound on the number of parties that are entangled with each other.
+    """Prove a lower bound on the number of modes, or parties, that are entangled together.
 
-    A state that is not k-producible has a depth above k. The arguments are those of `scan`.
-    The p-values allow for the most tests that the search can take.
+    A state is k-producible if it is a mixture of products whose factors have at most k parties.
+    One that is not has a depth above k. The search bisects on k, and its p-values allow for the
+    most tests that it can take.
+
+    Parameters
+    ----------
+    state : Covariance or array
+        The covariance matrix. An array is read in xxpp order with vacuum ½.
+    test : class, optional
+        Such as `~conicgauss.EigenvalueTest`. By default `~conicgauss.SignificanceTest` for a
+        state with error bars, and `~conicgauss.ScalingTest` otherwise.
+    parties : str or sequence, optional
+        Modes that stay together, such as ``"12|3|4"``. By default each mode is a party.
+    **options
+        Keywords of the test, such as ``threshold``, or of `~conicgauss.solve`. A ``time_limit``
+        holds for each solve, and ``claims`` multiplies the number of claims.
+
+    Returns
+    -------
+    Depth
+        The bound, and the tests that were run.
+
+    Examples
+    --------
+    >>> cg.entanglement_depth(cg.states.ghz()).depth
+    3
+    >>> cg.entanglement_depth(cg.states.squeezed_pair_mixture(0.5)).depth
+    2
     """
     state = as_covariance(state)
     cuts = parse_family("genuine", state.modes, parties)
@@ -210,24 +303,17 @@ def depth_report(found: Depth, further: Rows | None = None) -> str:
 
 def scan_report(found: Scan, further: Rows | None = None) -> str:
     """The conclusion, a line for each test, and the report of the one that it rests on."""
-    tests = [(str(partition), result) for partition, result in found.results.items()]
-    tests.append(("all, mixed", found.joint))
-    width, lines = max(len(name) for name, _ in tests), []
-    negativities = {
-        str(cut): f"E_N = {one.log_negativity:.4g}, ν = {one.least_transposed_eigenvalue:.4g}"
-        for cut, one in found.transposes.items()
+    transposes = found.transposes.items()
+    columns = {
+        "E_N": {cut: f"{one.log_negativity:.4g}" for cut, one in transposes},
+        "ν": {cut: f"{one.least_transposed_eigenvalue:.4g}" for cut, one in transposes},
     }
-    for name, result in tests:
-        p = "" if result.p_value is None else f"p ≤ {chance(result.p_value):<9} "
-        line = f"  {name:<{width}}  {result.verdict:<12}  {p}{value_line(result)}"
-        lines.append(f"{line}  {negativities.get(name, '')}".rstrip())
-    if negativities:
-        lines.append(f"  {_TRANSPOSED}")
-    shown = [result for result in found.results.values() if result.verdict == "entangled"]
+    lines = table(found.results, found.joint, columns if transposes else {})
+    lines += [f"  {_TRANSPOSED}"] * bool(transposes)
+    shown = {one: result for one, result in found.results.items() if result.verdict == "entangled"}
     basis, title = found.joint, "of the mixtures over all partitions:"
     if shown and not found.genuine:
-        basis = max(shown, key=lambda result: result.p_value or 0)
-        title = "of the weakest claim:" if basis.p_value else "of the first claim:"
+        basis, title = shown[weakest_first(shown)[0]], "of the weakest claim:"
     top = found.conclusion + basis.problem.theorem.strength(basis.checked)
     return "\n".join([top, *lines, "", as_text(f"Details {title}", report_rows(basis, further))])
 

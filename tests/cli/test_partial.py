@@ -93,7 +93,7 @@ def test_shots_real_and_complex(run, answer):
     direct = np.var(shots[:, 2] - shots[:, 0], ddof=1) + np.var(shots[:, 5] + shots[:, 3], ddof=1)
     assert duan["expectation"] == pytest.approx(direct - 2)
     scanned = flat(run(f"test {line} --heterodyne --scan --reconstruct"))
-    assert "from 20,000 shots, times" in scanned and "E_N = " in scanned
+    assert "from 20,000 shots, times" in scanned and "E_N ν" in scanned
     assert "takes no --sigma" in run(f"test {line} --sigma 0.1", status=2).err
     assert "needs --shots" in run("test --example ghz --heterodyne", status=2).err
 

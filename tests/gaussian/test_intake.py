@@ -148,5 +148,5 @@ def test_a_scan_gives_the_negativity_of_each_cut():
         assert least == pytest.approx(spectrum.min())
         assert negativity == pytest.approx(-np.log(2 * spectrum.min()))
         assert found.to_dict()["scan"][str(cut)]["log_negativity"] == negativity
-        assert f"E_N = {negativity:.4g}" in str(found)
+        assert f"  {negativity:.4g}  " in str(found)
     assert len(found.transposes) == 3 and not cg.scan(STATE, measured="xx,pp").transposes

@@ -12,6 +12,7 @@ import conicgauss as cg
 from conicgauss import plots
 from conicgauss.cli.main import main
 from conicgauss.plots import families, partitions
+from conicgauss.studies.scan_table import JOINT
 from tests.support import DATA, with_sigma
 
 # A missing glyph or a collapsed layout is only a warning in Matplotlib.
@@ -43,12 +44,31 @@ def test_the_witness_is_in_the_users_convention():
 
 
 @pytest.mark.parametrize("order", ["xxpp", "xpxp"])
-def test_a_large_matrix_has_few_names_and_each_on_its_row(order):
-    state = cg.Covariance(np.eye(50), order=order, vacuum=0.5)
-    left, _ = plots.witness(cg.solve(cg.ScalingTest(state, "1|2-25"), time_limit=0)).axes
-    every = state.convention.quadrature_names(25)
-    assert names(left) == [every[row] for row in left.get_yticks()]
-    assert 8 < len(names(left)) <= 20
+def test_a_large_matrix_is_in_blocks_with_round_names(order):
+    variances = np.arange(1.0, 61)
+    state = cg.Covariance(np.diag(variances), order=order, vacuum=0.5)
+    left, _ = drawn(plots.witness(cg.solve(cg.ScalingTest(state, "1|2-30"), time_limit=0)))
+    assert names(left) == [f"{q}{mode}" for q in "xp" for mode in (1, 5, 10, 15, 20, 25)] + ["p30"]
+    given = dict(zip(state.convention.quadrature_names(30), variances, strict=True))
+    shown = left.images[0].get_array().diagonal()[left.get_yticks()]
+    assert list(shown) == [given[name] for name in names(left)]
+
+
+@pytest.mark.parametrize("x_scale", [1, 100])
+def test_neither_the_diagonal_nor_one_block_washes_out_the_rest(x_scale):
+    block = 10 * np.eye(12) + 0.1
+    state = cg.Covariance(np.kron(np.diag([x_scale, 1]), block), convention="paper")
+    left, _ = drawn(plots.witness(cg.solve(cg.ScalingTest(state, "1|2-12"), time_limit=0)))
+    image = left.images[0]
+    assert image.norm(0.0) == pytest.approx(0.5) and image.norm(0.1) > 0.55
+    assert "stretched" in image.colorbar.ax.get_ylabel()
+
+
+def test_a_long_title_stays_within_the_figure():
+    test = cg.ScalingTest(np.eye(120), [[range(0, 60, 2), range(1, 60, 2)]])
+    figure = plots.mixture(cg.solve(test, time_limit=0))
+    figure.draw_without_rendering()
+    assert figure.texts[0].get_window_extent().width < figure.bbox.width
 
 
 def test_unmeasured_entries_are_not_shown_as_data():
@@ -62,9 +82,19 @@ def test_the_mixture_has_a_bar_for_each_weight(monkeypatch):
     (axes,) = drawn(plots.mixture(result))
     assert widths(axes) == pytest.approx([result.mixture.weight(name) for name in names(axes)])
     assert sum(widths(axes)) == pytest.approx(1, abs=1e-3)
-    monkeypatch.setattr(partitions, "_MOST_BARS", 2)
+    monkeypatch.setattr(partitions, "_MOST_ROWS", 2)
     (axes,) = plots.mixture(result).axes
     assert f"carry {1 - sum(widths(axes)):.3g}" in axes.get_xlabel()
+
+
+def test_a_large_mixture_shows_every_partition_in_the_order_of_the_modes(monkeypatch):
+    monkeypatch.setattr(partitions, "PAGE", 2)
+    cuts = ["1|234", "134|2", "124|3", "123|4"]
+    result = cg.solve(cg.ScalingTest(cg.states.symmetric(4), cuts[::-1]))
+    key, bars = drawn(plots.mixture(result))
+    assert widths(bars) == pytest.approx(list(map(result.mixture.weight, cuts)), abs=1e-12)
+    colours = key.collections[0].get_array()
+    assert ((colours == colours[0, 0]).all(axis=2) == np.eye(4)).all()
 
 
 def test_partitions_with_long_names_are_drawn_mode_by_mode():
@@ -83,9 +113,10 @@ def test_significance_shows_what_the_verdicts_rest_on_against_the_threshold(cali
     scan = cg.scan(state, threshold=4, calibrate=calibrate)
     (axes,) = drawn(plots.significance(scan))
     assert axes.get_xlabel().startswith("calibrated" if calibrate else "uncalibrated")
-    proved = {str(partition): sigmas(result) for partition, result in scan.results.items()}
-    shown = dict(zip(names(axes), widths(axes), strict=True))
-    assert shown == pytest.approx(proved | {"all, mixed": sigmas(scan.joint)})
+    proved = list(map(sigmas, scan.results.values()))
+    assert names(axes) == ["1|234", "2|134", "3|124", "4|123", "12|34", "13|24", "14|23", JOINT]
+    assert widths(axes) == pytest.approx([*proved, sigmas(scan.joint)])
+    assert axes.texts[np.argmin(proved)].get_text().endswith("weakest")
     assert list(axes.lines[0].get_xdata()) == [4, 4]
     assert len({(bar.get_width() >= 4, bar.get_facecolor()) for bar in axes.patches}) == 2
 
@@ -95,9 +126,20 @@ def test_a_large_scan_shows_every_value_and_names_the_weakest():
     state = with_sigma(cg.states.random_state(7, 1, reduced=True), 0.05)
     scan = cg.scan(state, tol=1e-3, calibrate=False)
     overview, bars = drawn(plots.significance(scan))
-    proved = sorted(result.lower for result in scan.results.values())
-    assert list(overview.lines[0].get_ydata()) == proved
-    assert widths(bars) == pytest.approx([*proved[:15], scan.joint.lower])
+    proved = [result.lower for result in scan.results.values()]
+    places, heights = overview.collections[0].get_offsets().T
+    assert list(heights) == proved and (np.diff(places) > 0).all()
+    assert [label.get_text() for label in overview.get_xticklabels()] == ["1 + 6", "2 + 5", "3 + 4"]
+    assert list(np.bincount(places.astype(int))) == [7, 21, 35]
+    assert widths(bars) == pytest.approx([*sorted(proved)[:10], scan.joint.lower])
+
+
+def test_a_long_list_of_cuts_reads_along_the_chain(monkeypatch):
+    monkeypatch.setattr(partitions, "PAGE", 2)
+    cuts = ["1|234", "12|34", "123|4"]
+    scan = cg.scan(with_sigma(cg.states.random_state(4, 1), 0.01), cuts)
+    overview, _ = drawn(plots.significance(scan))
+    assert [label.get_text() for label in overview.get_xticklabels()] == cuts
 
 
 @pytest.mark.slow
