@@ -192,7 +192,7 @@ def _colour(axes: "Axes", matrix: Array, reach: float, linear: float | None) -> 
         powers = range(math.floor(math.log10(linear)), math.ceil(math.log10(reach)) + 1)
         digits = (1, 3) if len(powers) <= 5 else (1,)
         marks = [digit * 10.0**power for power in powers for digit in digits]
-        ticks = [0, *(sign * one for one in marks if linear <= one <= reach for sign in (-1, 1))]
+        ticks = [0, *(sign * one for one in marks if linear / 2 < one < reach for sign in (-1, 1))]
         bar.set_ticks(ticks, labels=[f"{tick:g}".replace("-", "−") for tick in ticks])
         bar.minorticks_off()
         bar.set_label("colours stretched near zero", fontsize="small")

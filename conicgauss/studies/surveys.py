@@ -178,8 +178,8 @@ def scan(
         state with error bars, and `~conicgauss.ScalingTest` otherwise.
     parties : str or sequence, optional
         Modes that stay together, such as ``"12|3|4"``. By default each mode is a party.
-    **options
-        Keywords of the test, such as ``threshold``, or of `~conicgauss.solve`. A ``time_limit``
+    options : keyword arguments
+        Those of the test, such as ``threshold``, or of `~conicgauss.solve`. A ``time_limit``
         holds for each solve, and ``claims`` multiplies the number of claims.
 
     Returns
@@ -253,8 +253,8 @@ def entanglement_depth(
         state with error bars, and `~conicgauss.ScalingTest` otherwise.
     parties : str or sequence, optional
         Modes that stay together, such as ``"12|3|4"``. By default each mode is a party.
-    **options
-        Keywords of the test, such as ``threshold``, or of `~conicgauss.solve`. A ``time_limit``
+    options : keyword arguments
+        Those of the test, such as ``threshold``, or of `~conicgauss.solve`. A ``time_limit``
         holds for each solve, and ``claims`` multiplies the number of claims.
 
     Returns
