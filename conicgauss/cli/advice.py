@@ -10,7 +10,7 @@ from itertools import chain, pairwise
 from conicgauss.api.physicality import ClosestPhysical
 from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.cli.options import build_test
-from conicgauss.cli.reading import READING, flag, read_state
+from conicgauss.cli.reading import FURTHER_FILES, READING, flag, read_state
 from conicgauss.cli.results import is_pipe
 from conicgauss.errors import ConicGaussError, UnphysicalError
 from conicgauss.gaussian import diagnosis
@@ -31,7 +31,7 @@ def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[
     try:
         yield
     except UnphysicalError as error:
-        sources = [getattr(arguments, name) for name in ("file", "sigma", "pp", "sigma_pp")]
+        sources = [getattr(arguments, name) for name in ("file", *FURTHER_FILES)]
         if arguments.file is None or state.is_physical or any(map(is_pipe, filter(None, sources))):
             raise
         with warnings.catch_warnings(action="ignore"):

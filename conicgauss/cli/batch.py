@@ -43,7 +43,6 @@ _INCIDENTAL = (
     *("command", "words", "stdout", "own_process"),
     *("files", "output", "json", "workers", "scheduler"),
 )
-_FURTHER_FILES = ("sigma", "pp", "sigma_pp", "measured")
 _MOST_WARNINGS = 10  # more would bury the summary
 _Read = tuple[Index | None, Covariance | ConicGaussError]
 
@@ -66,7 +65,7 @@ def run(arguments: Namespace) -> int:
     _check_flags(arguments)
     files = _inputs(arguments)
     settings = {name: value for name, value in vars(arguments).items() if name not in _INCIDENTAL}
-    sources = [*files, *filter(None, map(settings.get, _FURTHER_FILES))]
+    sources = [*files, *filter(None, map(settings.get, reading.FURTHER_FILES))]
     name = results.run_name(settings | {"files": files}, sources)
     with ExitStack() as resources:
         executor = resources.enter_context(options.cluster(arguments))

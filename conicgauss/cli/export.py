@@ -63,13 +63,12 @@ def _problem(arguments: Namespace) -> Problem:
 
 
 def _variances(arguments: Namespace) -> Problem:
-    units = "order", "vacuum", "convention", "sigma", "sigma_kind"
-    reading.refuse_all_but(arguments, units, "--test variances")
+    reading.refuse_all_but(arguments, variances.READING, "--test variances")
     idle = "example", "shots", "heterodyne", "pairs", "error_model", "drop", *_OWN_FLAGS
     if arguments.file is None or any(getattr(arguments, name) for name in idle):
         flags = ", ".join(map(reading.flag, idle))
         raise InputError(f"--test variances takes a file of them, and none of {flags}")
-    return variances.build(Namespace(**vars(arguments), calibrate=None))
+    return variances.build(arguments)
 
 
 def _witness(arguments: Namespace) -> Array:

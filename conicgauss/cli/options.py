@@ -11,7 +11,7 @@ from conicgauss.api.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_key
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import METHODS, solvers
 from conicgauss.checking.result import Result
-from conicgauss.cli.reading import flag
+from conicgauss.cli.reading import FURTHER_FILES, flag
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits
@@ -20,6 +20,7 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.partitions.families import WithDroppedPart
 from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.stopping import Stop
+from conicgauss.studies.surveys import default_test
 from conicgauss.theorems.significance import ERROR_MODELS
 
 
@@ -113,7 +114,7 @@ def check_outputs(arguments: Namespace) -> None:
     """Refuse at once an output that has no folder, or that would replace a file in use."""
     taken = {
         os.path.realpath(path): f"the input {path}"
-        for name in ("file", "pp", "sigma", "sigma_pp", "measured")
+        for name in ("file", *FURTHER_FILES)
         if (path := getattr(arguments, name, None))
     }
     for name in ("output", "save", "checkpoint"):
@@ -127,7 +128,7 @@ def check_outputs(arguments: Namespace) -> None:
 
 
 def chosen_test(arguments: Namespace, state: Covariance) -> str:
-    return str(arguments.test or ("scaling" if state.sigma is None else "significance"))
+    return str(arguments.test or default_test(state))
 
 
 def problem_options(arguments: Namespace, name: str, further: tuple[str, ...] = ()) -> Json:

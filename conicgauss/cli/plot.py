@@ -31,11 +31,10 @@ _KINDS = {
 _FAMILIES = {"regions": REGION_FAMILIES, "measures": MEASURE_FAMILIES}
 _FORMATS = ("png", "pdf", "svg")
 _KEPT_IN_A_SCAN = ("reduced", "threshold", "error_model", "calibrate")
-_FIXED_BY_A_CERTIFICATE = (
-    *reading.READING,
-    *sorted(TEST_KEYWORDS),
-    *("example", "shots", "heterodyne", "test", "claims", "reconstruct", "s0"),
+_FIXED_BY_A_CERTIFICATE = sorted(
+    {*reading.READING, *TEST_KEYWORDS, "example", "test", "claims", "s0"}
 )
+_SWITCHES = ("shots", "heterodyne", "reconstruct")  # fixed by a certificate too
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -77,6 +76,8 @@ def _subject(arguments: Namespace) -> object:
         return arguments.family
     if arguments.file is not None and is_certificate(arguments.file):
         return _certified(arguments)
+    if arguments.kind == "significance":
+        arguments.test = arguments.test or "significance"
     state, solving = reading.read_state(arguments), options.solving_options(arguments)
     if arguments.kind == "residuals":
         return reconstructed(arguments, state)
@@ -85,23 +86,20 @@ def _subject(arguments: Namespace) -> object:
             raise UnphysicalError(*str(fit).splitlines())
         state = fit.state
     solving["claims"] = options.claims(arguments)
-    if arguments.kind == "significance":
-        arguments.test = arguments.test or "significance"
     with advising_on_unphysical(arguments, state):
         if arguments.kind == "significance":
-            name = arguments.test
-            keywords = options.problem_options(arguments, name) | solving
-            return _finished(scan(state, arguments.partitions, TESTS[name], **keywords))
+            keywords = options.problem_options(arguments, arguments.test) | solving
+            return _finished(scan(state, arguments.partitions, TESTS[arguments.test], **keywords))
         return _finished(solve(options.build_test(arguments, state), **solving))
 
 
 def _certified(arguments: Namespace) -> Scan | Result:
     """A certificate fixes the data and the test. A scan of its family is solved afresh."""
-    given = {name: getattr(arguments, name, None) for name in _FIXED_BY_A_CERTIFICATE}
-    given["partitions"] = getattr(arguments, "partitions", "genuine") != "genuine"
-    given |= {"no_calibrate": given["calibrate"] is False, "full": given["reduced"] is False}
-    if foreign := [name for name, one in given.items() if one is not None and one is not False]:
-        raise InputError(f"a certificate takes no {', '.join(map(reading.flag, foreign))}")
+    given = [name for name in _FIXED_BY_A_CERTIFICATE if getattr(arguments, name, None) is not None]
+    given += [name for name in _SWITCHES if getattr(arguments, name, False)]
+    given += ["partitions"] * (getattr(arguments, "partitions", "genuine") != "genuine")
+    if given:
+        raise InputError(f"a certificate takes no {', '.join(map(reading.flag, given))}")
     result = verify(arguments.file, time_limit=arguments.time_limit)
     if arguments.kind != "significance":
         return result

@@ -24,7 +24,9 @@ READING = (
     *("order", "vacuum", "convention", "basis", "sigma", "sigma_kind", "sigma_key", "sigma_pp"),
     *("key", "index", "pp", "measured", "modes", "symmetrise", "shortfall"),
 )
+FURTHER_FILES = ("sigma", "pp", "sigma_pp", "measured")  # flags that may name a file to read
 _FOR_SHOTS = ("order", "vacuum", "convention", "key", "modes")
+_NEGATING = {"calibrate": "--no-calibrate", "reduced": "--full"}
 
 
 def add_state(parser: ArgumentParser) -> None:
@@ -104,7 +106,8 @@ def _modes(text: str) -> list[int]:
 
 
 def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    """The flag that sets the argument `name`."""
+    return _NEGATING.get(name, "--" + name.replace("_", "-"))
 
 
 def reading_options(arguments: Namespace) -> Json:

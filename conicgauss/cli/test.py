@@ -62,8 +62,6 @@ def _tested(arguments: Namespace, state: Covariance) -> int:
             return FAILURE
         state = found.state
     with options.cluster(arguments) as executor, advising_on_unphysical(arguments, state):
-        if arguments.exact_value:
-            values.check(arguments, options.build_test(arguments, state))
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
         result, report, summary = _answer(arguments, state, solving)
@@ -91,7 +89,7 @@ def _held_out(arguments: Namespace) -> int:
     idle = "calibrate", "error_model", "drop", "reduced", "s0", "time_limit", "scheduler"
     usual = dict.fromkeys(idle) | {"solver": "auto", "method": "auto", "tol": DEFAULT_TOL}
     if given := [name for name, value in usual.items() if getattr(arguments, name) != value]:
-        raise InputError(f"with --shots, the option {given[0]!r} needs a --test of their matrix")
+        raise InputError(f"with --shots, {reading.flag(given[0])} needs a --test of their matrix")
     found = judged_shots(arguments)
     options.emit(arguments, str(found), found.to_dict())
     return ANSWER
@@ -109,19 +107,25 @@ def _answer(arguments: Namespace, state: Covariance, solving: Json) -> tuple[Res
     name = options.chosen_test(arguments, state)
     keywords = options.problem_options(arguments, name) | solving
     if arguments.scan:
+        if arguments.exact_value:
+            values.check(arguments, options.build_test(arguments, state))
         scanned = surveys.scan(state, arguments.partitions, TESTS[name], **keywords)
         return scanned.joint, partial(surveys.scan_report, scanned), scanned.to_dict()
     if arguments.depth:
         found = surveys.entanglement_depth(state, TESTS[name], **keywords)
         result, depth = surveys.deciding_result(found), {"depth": found.depth}
         return result, partial(surveys.depth_report, found), result.to_dict() | depth
-    result = solve(options.build_test(arguments, state), checkpoint=arguments.checkpoint, **solving)
+    problem = options.build_test(arguments, state)
+    values.check(arguments, problem)
+    result = solve(problem, checkpoint=arguments.checkpoint, **solving)
     return result, partial(report_text, result), result.to_dict()
 
 
 def _distance(arguments: Namespace, state: Covariance, solving: Json) -> Result:
     """The second figure that error bars give."""
     changed = Namespace(**vars(arguments) | {"test": "distance", "error_model": None})
+    if not arguments.json:
+        changed.calibrate = False  # the report shows its bounds alone, and no verdict
     checkpoint = arguments.checkpoint and f"{arguments.checkpoint}.distance"
     return solve(options.build_test(changed, state), checkpoint=checkpoint, **solving)
 

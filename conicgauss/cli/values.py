@@ -25,7 +25,8 @@ def refuse_idle_flags(arguments: Namespace) -> None:
 
 def check(arguments: Namespace, problem: Problem) -> None:
     """Refuse before a solve, which may be long."""
-    check_request(problem, _digits(arguments))
+    if arguments.exact_value:
+        check_request(problem, _digits(arguments))
 
 
 def added(arguments: Namespace, result: Result, text: str, summary: Json) -> tuple[str, Json]:

@@ -11,6 +11,8 @@ from conicgauss.gaussian.covariance import annotated
 from conicgauss.readers.variances import load_variances
 from conicgauss.runtime.arrays import Array
 
+READING = ("order", "vacuum", "convention", "sigma", "sigma_kind")  # the flags that apply to a list
+
 
 def declare(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a line for each, like 'p1 - x2, 0.086' or "
@@ -28,8 +30,7 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     values.refuse_idle_flags(arguments)
     problem = build(arguments)
-    if arguments.exact_value:
-        values.check(arguments, problem)
+    values.check(arguments, problem)
     kernels = kernels_for(arguments, problem.modes, problem.theorem.is_noisy)
     with options.cluster(arguments) as executor, kernels:
         solving = options.solving_options(arguments)

@@ -49,8 +49,7 @@ def _published(arguments: Namespace) -> Published | None:
     problem = read_certificate(arguments.certificate).problem
     read: Callable[[Namespace], Published] = reading.read_state
     if isinstance(problem, VarianceTest):
-        allowed = "order", "vacuum", "convention", "sigma", "sigma_kind"
-        reading.refuse_all_but(arguments, allowed, "a list of variances")
+        reading.refuse_all_but(arguments, variances.READING, "a list of variances")
         read = variances.build
     stated = {} if arguments.convention else problem.theorem.options()
     taken = {n: stated.get(n) for n in ("order", "vacuum") if getattr(arguments, n) is None}

@@ -287,6 +287,10 @@ def entanglement_depth(
     return Depth(proved + 1, dict(sorted(results.items())))
 
 
+def default_test(state: Covariance) -> str:
+    return "scaling" if state.sigma is None else "significance"
+
+
 def deciding_result(found: Depth) -> Result:
     """The test that proves the depth, or at depth 1 the one that failed to show more."""
     return found.results[max(1, found.depth - 1)]
@@ -325,7 +329,7 @@ def _solved(
     options: Json,
     claims: int,
 ) -> Result:
-    test = test or TESTS["scaling" if state.sigma is None else "significance"]
+    test = test or TESTS[default_test(state)]
     if test not in TESTS.values():
         raise InputError(f"test must be a class such as ScalingTest, not {test!r}")
     for_test = {name: value for name, value in options.items() if name in TEST_KEYWORDS}

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import conicgauss as cg
+from conicgauss.cli import test
 from conicgauss.gaussian.conventions import Convention
 from tests import support
 from tests.support import DATA, noisy_copy, with_sigma
@@ -167,6 +168,20 @@ def test_one_report_with_one_verdict_on_top(run):
     ]
     assert "σ = 0.02 on 21 entries" in "\n".join(lines)
     assert not any("entangled:" in line or "inconclusive" in line for line in lines)
+
+
+def test_the_distance_is_calibrated_only_where_its_verdict_is_shown(run, answer, monkeypatch):
+    honest, found = test._distance, []
+
+    def watched(*arguments):
+        found.append(honest(*arguments))
+        return found[-1]
+
+    monkeypatch.setattr(test, "_distance", watched)
+    run("test --example ghz --sigma 0.01")
+    distance = answer("test --example ghz --sigma 0.01")["distance"]
+    assert found[0].p_value is None and distance["p_value"] < 1e-3
+    assert (distance["lower"], distance["upper"]) == (found[0].lower, found[0].upper)
 
 
 def test_an_unfinished_test_asks_for_time_and_not_for_data(run):

@@ -94,6 +94,7 @@ def test_shots_real_and_complex(run, answer):
     assert duan["expectation"] == pytest.approx(direct - 2)
     scanned = flat(run(f"test {line} --heterodyne --scan --reconstruct"))
     assert "from 20,000 shots, times" in scanned and "E_N ν" in scanned
+    assert "--no-calibrate needs a --test" in run(f"test {line} --no-calibrate", status=2).err
     assert "takes no --sigma" in run(f"test {line} --sigma 0.1", status=2).err
     assert "needs --shots" in run("test --example ghz --heterodyne", status=2).err
 

@@ -236,8 +236,9 @@ def test_a_certificate_gives_the_pictures_of_its_result(certificate):
 def test_the_command_draws_from_a_certificate(certificate, tmp_path, capsys, kind):
     words = ["plot", kind, str(certificate[0]), "--output", str(tmp_path / "a.png")]
     assert main(words) == 0 and (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-    assert main([*words, "--vacuum", "1"]) == 2
-    assert "a certificate takes no --vacuum" in capsys.readouterr().err
+    for flag in ("--vacuum 1", "--full", "--shots", "--index 0"):
+        assert main([*words, *flag.split()]) == 2
+        assert f"a certificate takes no {flag.split()[0]}\n" in capsys.readouterr().err
 
 
 def test_a_refused_command_leaves_the_old_picture(tmp_path, monkeypatch, capsys):
