@@ -17,6 +17,7 @@ from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import check_options
 from conicgauss.checking.result import remarks
 from conicgauss.cli import options, reading, results
+from conicgauss.cli.help import explain
 from conicgauss.cli.reconstruct import reconstructed
 from conicgauss.cli.remedies import too_large
 from conicgauss.cli.statuses import ANSWER, FAILURE
@@ -46,15 +47,44 @@ _INCIDENTAL = (
 _MOST_WARNINGS = 10  # more would bury the summary
 _Read = tuple[Index | None, Covariance | ConicGaussError]
 
+_ABOUT = """\
+Test many covariance matrices on all cores, and write a row for each: its file,
+verdict, value, proved bounds and p-value, or the error that it met. The flags
+hold for every matrix; `conicgauss test --help` explains the tests. With error
+bars, the p-values allow for the size of the batch.
+
+After any interruption, the same command goes on where its --output ends. The
+exit status is 1 if a row holds an error.
+"""
+_CLOSING = """\
+examples:
+  # A stack of matrices in one file, as CSV on standard output
+  conicgauss batch sweep.npy --vacuum 0.5
+
+  # A file for each run; this can be interrupted and resumed
+  conicgauss batch run*.txt --hbar 2 --sigma 0.01 --reconstruct --output a.csv
+"""
+
 
 def declare(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="a matrix, a stack, or a pattern like *.txt")
-    add("--output", metavar="FILE", help="a .csv or .jsonl file; the same command resumes it")
-    add("--json", action="store_true", help="print JSON Lines instead of CSV")
+    explain(parser, "FILE [FILE ...] [options]", _ABOUT, _CLOSING)
+    add = parser.add_argument_group("the batch").add_argument
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a matrix, a stack of them, or a pattern like *.txt",
+    )
+    add("--output", metavar="FILE", help="a .csv or .jsonl file (default: standard output)")
+    add("--json", action="store_true", help="print JSON Lines in place of CSV")
     add("--workers", type=int, metavar="N", help="processes on this machine (default: all cores)")
-    add("--reconstruct", action="store_const", const=True, help="first make each matrix physical")
-    options.add_scheduler(parser)
+    add(
+        "--reconstruct",
+        action="store_const",
+        const=True,
+        help="first make each matrix physical; needs error bars",
+    )
+    options.add_scheduler(add)
     reading.add_reading(parser)
     options.add_test(parser)
     options.add_calibration(parser)

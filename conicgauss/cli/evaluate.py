@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from conicgauss.cli import options, reading
+from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import is_certificate
@@ -15,23 +16,58 @@ from conicgauss.studies.evaluation import Evaluation, evaluate, with_notes
 from conicgauss.studies.fixed_witness import WitnessLike
 from conicgauss.studies.shots import evaluate_samples
 
+_ABOUT = """\
+Judge data by a witness that was chosen without them: that of an earlier run,
+or a published inequality. The command proves the least value that the witness
+has on separable states, and says by how many standard deviations the data fall
+below it. Nothing is fitted, so the significance needs no allowance for that,
+and the data need no reconstruction. Without error bars the matrix is taken as
+exact. With --shots, all shots judge the witness.
+
+The family is --partitions, also for the certificate of another one.
+`conicgauss test --help` explains the families.
+"""
+_CLOSING = """\
+examples:
+  # The witness of an earlier run, on new data
+  conicgauss evaluate lab.txt --vacuum 1 --sigma 0.01 --witness proof.npz
+
+  # Duan's criterion, Var(x1 - x2) + Var(p1 + p2), on a pair of modes
+  conicgauss evaluate pair.txt --hbar 1 --combination x1-x2 --combination p1+p2
+
+  # Raw samples
+  conicgauss evaluate shots.npy --shots --vacuum 0.5 --witness proof.npz
+"""
+
 
 def declare(parser: ArgumentParser) -> None:
+    explain(parser, "FILE (--witness FILE | --combination SUM) [options]", _ABOUT, _CLOSING)
     reading.add_state(parser)
     group = parser.add_argument_group("the witness, chosen without these data")
     source = group.add_mutually_exclusive_group(required=True).add_argument
-    source("--witness", metavar="FILE", help="a certificate, or a matrix M in the order and the "
-           "units of the state")  # fmt: skip
-    source("--combination", action="append", metavar="SUM", help="one whose variance counts, like "
-           "'x1 - x2'; give the flag once for each")  # fmt: skip
-    group.add_argument("--weights", help="of the combinations, like 1,0.5 (default: all 1)")
+    source(
+        "--witness",
+        metavar="FILE",
+        help="a certificate, or a matrix M in the order and the units of the state",
+    )
+    source(
+        "--combination",
+        action="append",
+        metavar="SUM",
+        help='one whose variance counts, like "x1 - x2"; give the flag once for each',
+    )
+    group.add_argument(
+        "--weights", metavar="LIST", help="of the combinations, like 1,0.5 (default: all 1)"
+    )
     add = parser.add_argument_group("the test").add_argument
-    options.add_family(add)
+    options.add_partitions(add)
+    options.add_pairs(add)
     options.add_threshold(add)
     options.add_claims(add)
-    add("--time-limit", type=float, metavar="SECONDS", help="then give the bound so far")
-    options.add_scheduler(parser)
-    options.add_json(parser)
+    add = parser.add_argument_group("long runs").add_argument
+    options.add_time_limit(add, "then give the bound proved so far")
+    options.add_scheduler(add)
+    options.add_json(parser.add_argument_group("output").add_argument)
 
 
 def run(arguments: Namespace) -> int:

@@ -7,6 +7,7 @@ from conicgauss.api.catalogue import PROBLEMS, TESTS, parameters
 from conicgauss.api.problem import Problem
 from conicgauss.cli import options, reading, variances
 from conicgauss.cli.advice import advising_on_unphysical
+from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.export import FORMATS, chosen_format, value_scale
 from conicgauss.errors import ConventionWarning, InputError
@@ -14,20 +15,54 @@ from conicgauss.runtime.arrays import Array
 
 _OWN_FLAGS = ("s0", "ppt")
 
+_ABOUT = """\
+Write a problem as a conic program for another solver, without solving it. The
+command prints the factor from the file's optimal objective to the problem's
+value. The program holds every partition, so a large family may not fit.
+
+the problems (--test), beside the five of `conicgauss test --help`:
+  variances         The test of `conicgauss variances`; FILE is its list.
+  closest           The physical matrix that is closest, in error bars.
+  most_probable     The most probable physical matrix.
+  symplectic_trace  The least value of a witness M on any state.
+  best_state        Its least value on states with positive partial transposes.
+  For the last two, FILE holds M. It is converted from --order and --vacuum so
+  that its value on a state stays the same.
+"""
+_CLOSING = """\
+examples:
+  # For CSDP, DSDP or SDPA
+  conicgauss export cm.txt --order xpxp --vacuum 1 --output scaling.dat-s
+
+  # For MOSEK or PICOS
+  conicgauss export --example ghz --test eigenvalue --output ghz.cbf
+
+  # For SeDuMi
+  conicgauss export M.txt --test best_state --ppt "12;13" --output best.mat
+"""
+
 
 def declare(parser: ArgumentParser) -> None:
+    explain(parser, "FILE --output FILE [options]", _ABOUT, _CLOSING)
     reading.add_state(parser)
     options.add_test(parser, [*PROBLEMS, "variances"])
-    add = parser.add_argument
-    add("--s0", type=float, help="for most_probable: move no entry by more than so many σ")
-    add("--ppt", help="for best_state: the parts with a positive partial transpose, like '12;13'")
-    add("--output", metavar="FILE", required=True, help=", ".join(FORMATS.values()))
-    add("--format", choices=FORMATS, help="default: by the suffix of --output")
-    options.add_json(parser)
-    parser.epilog = (
-        "For symplectic_trace and best_state, the matrix is the witness M. For variances, FILE is "
-        "that of `conicgauss variances`."
+    add = parser.add_argument_group("the other problems").add_argument
+    add(
+        "--s0",
+        type=float,
+        metavar="SIGMAS",
+        help="for most_probable: move no entry by more error bars",
     )
+    add(
+        "--ppt",
+        metavar="PARTS",
+        help='for best_state: the parts with a positive partial transpose, like "12;13"',
+    )
+    add = parser.add_argument_group("output").add_argument
+    suffixes = ", ".join(f"{suffix} ({name})" for name, suffix in FORMATS.items())
+    add("--output", metavar="FILE", required=True, help=f"the file to write: {suffixes}")
+    add("--format", choices=FORMATS, help="default: by the suffix of --output")
+    options.add_json(add)
 
 
 def run(arguments: Namespace) -> int:

@@ -13,6 +13,7 @@ from typing import TextIO
 
 from conicgauss import __version__
 from conicgauss.cli import streams
+from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import BAD_INPUT, FAILURE, INTERRUPTED
 from conicgauss.cli.waiting import announcing_compilation
 from conicgauss.errors import (
@@ -25,7 +26,7 @@ from conicgauss.errors import (
 
 COMMANDS = {
     "test": "test a covariance matrix for entanglement",
-    "variances": "test a list of measured variances, such as a cluster state's nullifiers",
+    "variances": "test measured variances, such as a cluster's nullifiers",
     "evaluate": "judge new data by a witness that was fixed beforehand",
     "reconstruct": "find the physical matrix behind measured data",
     "verify": "check a saved certificate, with no solver",
@@ -33,6 +34,33 @@ COMMANDS = {
     "batch": "test many matrices, and resume after an interruption",
     "plot": "draw a result or a family of states",
 }
+_ABOUT = """\
+Decide from a covariance matrix whether a state of light, or of any bosonic
+modes, is entangled, and how many modes take part. Each verdict is proved by
+matrices that are checked apart from the solver, and that can be saved for a
+referee. `conicgauss test --help` explains the tests and their verdicts.
+"""
+_CLOSING = """\
+Results go to standard output; progress, warnings and errors to standard error.
+
+exit status:
+  0    an answer, whatever the verdict; also the bounds so far after a time
+       limit or Ctrl-C
+  1    a failed solve, a certificate that is invalid or was not checked in
+       time, a reconstruction that stopped, a batch with a bad row, or a closed
+       pipe on standard output
+  2    bad input, a job too large for the memory, an output that cannot be
+       written, or a missing or broken optional package
+  130  Ctrl-C with no bounds to report
+
+examples:
+  # A state of the paper: three modes that are genuinely entangled
+  conicgauss test --example ghz
+
+  # Measured data with error bars, and a certificate that anyone can check
+  conicgauss test lab.txt --vacuum 1 --sigma 0.01 --reconstruct --save run.npz
+  conicgauss verify run.npz
+"""
 
 
 def main(argv: Sequence[str] | None = None, *, own_process: bool = False) -> int:
@@ -51,14 +79,18 @@ def main(argv: Sequence[str] | None = None, *, own_process: bool = False) -> int
 
 
 def _run(words: list[str], results: TextIO, own_process: bool) -> int:
-    description = "Checked entanglement tests for covariance matrices."
-    parser = argparse.ArgumentParser("conicgauss", description=description, allow_abbrev=False)
+    parser = argparse.ArgumentParser("conicgauss", allow_abbrev=False)
+    explain(parser, "COMMAND [options]", _ABOUT, _CLOSING)
     parser.add_argument("--version", action="version", version=f"conicgauss {__version__}")
-    subcommands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    subcommands = parser.add_subparsers(
+        title="commands, each with its own --help",
+        prog=parser.prog,
+        dest="command",
+        required=True,
+        metavar="COMMAND",
+    )
     for name, summary in COMMANDS.items():
-        subparser = subcommands.add_parser(
-            name, help=summary, description=summary, allow_abbrev=False
-        )
+        subparser = subcommands.add_parser(name, help=summary, allow_abbrev=False)
         if words[:1] == [name]:
             command = import_module(f"conicgauss.cli.{name}")
             command.declare(subparser)

@@ -3,7 +3,7 @@
 import json
 import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 
@@ -11,6 +11,7 @@ from conicgauss.api.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_key
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import METHODS, solvers
 from conicgauss.checking.result import Result
+from conicgauss.cli.help import Adder
 from conicgauss.cli.reading import FURTHER_FILES, flag
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.program import DEFAULT_TOL
@@ -24,81 +25,169 @@ from conicgauss.studies.surveys import default_test
 from conicgauss.theorems.significance import ERROR_MODELS
 
 
-def add_test(parser: ArgumentParser, names: Collection[str] = TESTS) -> None:
+def add_test(
+    parser: ArgumentParser,
+    names: Collection[str] = TESTS,
+    default: str = "scaling, or significance with error bars",
+) -> None:
     add = parser.add_argument_group("the test").add_argument
-    add("--test", choices=names, help="default: scaling, or significance with error bars")
-    add_family(add)
-    add_full(parser)
-    add_threshold(add)
-    add("--error-model", choices=ERROR_MODELS, help="symmetric: γij and γji are one measurement")
-    add("--drop", choices=WithDroppedPart.RULES, help="the part that the refined test replaces")
-
-
-def add_family(add: Callable[..., object]) -> None:
+    listed = f"one of {', '.join(names)} (default: {default})"
+    add("--test", choices=names, metavar="NAME", help=listed)
     add_partitions(add)
     add_pairs(add)
+    add_full(add)
+    add_threshold(add)
+    add(
+        "--error-model",
+        choices=ERROR_MODELS,
+        help="whether the significance test counts the entries ij and ji as two measurements "
+        "(the default) or as one. The p-value always counts one",
+    )
+    add(
+        "--drop",
+        choices=WithDroppedPart.RULES,
+        help="the part of each partition that the refined test leaves out (default: the largest, "
+        "or in a list the last)",
+    )
 
 
-def add_partitions(add: Callable[..., object]) -> None:
-    add("--partitions", default="genuine", help="genuine (default), fully-separable, 3-separable, "
-        "2-producible, or like '12|34;1|234'")  # fmt: skip
-    add("--parties", help="modes that stay together, like '12|3|45'")
+def add_partitions(add: Adder) -> None:
+    add(
+        "--partitions",
+        default="genuine",
+        metavar="FAMILY",
+        help="genuine (the default), fully-separable, K-separable, K-producible, or a list in "
+        'quotes like "12|34;1|234"',
+    )
+    add(
+        "--parties",
+        metavar="GROUPS",
+        help='modes that stay together, like "12|3|45"; a named family then counts parties',
+    )
 
 
-def add_pairs(add: Callable[..., object]) -> None:
-    add("--pairs", help="the pairs of modes that were measured, like 1-2,2-3")
+def add_pairs(add: Adder) -> None:
+    add(
+        "--pairs",
+        metavar="LIST",
+        help="the pairs of modes whose correlations were measured, like 1-2,2-3 (default: all)",
+    )
 
 
-def add_threshold(add: Callable[..., object]) -> None:
-    add("--threshold", type=float, help="σ needed for 'entangled' (default 3)")
+def add_full(add: Adder) -> None:
+    add(
+        "--full",
+        dest="reduced",
+        action="store_const",
+        const=False,
+        help="never use the reduced form, which is faster and is chosen if x and p are "
+        "uncorrelated",
+    )
+
+
+def add_threshold(add: Adder) -> None:
+    add(
+        "--threshold",
+        type=float,
+        metavar="SIGMAS",
+        help='the significance that "entangled" needs (default 3)',
+    )
 
 
 def add_calibration(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the p-value").add_argument
     add_claims(add)
-    add("--no-calibrate", dest="calibrate", action="store_const", const=False, help="use the "
-        "paper's rule with no p-value; noise can pass it")  # fmt: skip
+    add(
+        "--no-calibrate",
+        dest="calibrate",
+        action="store_const",
+        const=False,
+        help="use the paper's rule, with no p-value; noise alone can pass it",
+    )
 
 
-def add_claims(add: Callable[..., object]) -> None:
-    add("--claims", type=int, metavar="N", help="the number of runs like this one that share "
-        "the error rate (default 1; in a batch, its size)")  # fmt: skip
+def add_claims(add: Adder) -> None:
+    add(
+        "--claims",
+        type=int,
+        metavar="N",
+        help="if you try N data sets or families and report the best, p is multiplied by N "
+        "(default 1; in a batch, its size)",
+    )
 
 
 def add_reconstruction(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--reconstruct", action="store_true", help="first find the most probable physical matrix")
-    add("--s0", type=float, help="with --reconstruct: move no entry by more than so many σ")
+    add = parser.add_argument_group("measured data that are not physical").add_argument
+    add(
+        "--reconstruct",
+        action="store_true",
+        help="first find the most probable physical matrix; needs error bars",
+    )
+    add_s0(add)
 
 
-def add_full(parser: ArgumentParser) -> None:
-    summary = "never use the reduced form"
-    parser.add_argument("--full", dest="reduced", action="store_const", const=False, help=summary)
+def add_s0(add: Adder) -> None:
+    add(
+        "--s0",
+        type=float,
+        metavar="SIGMAS",
+        help="let reconstruction move no entry by more error bars, and stop if that is "
+        "impossible (default: no limit, but stop if 3 are not enough)",
+    )
 
 
 def add_solving(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("solving").add_argument
-    add("--solver", choices=solvers(), default="auto")
-    add("--method", choices=METHODS, default="auto")
-    add("--tol", type=float, default=DEFAULT_TOL, help="wanted gap of the bounds (%(default)g)")
-    add("--time-limit", type=float, metavar="SECONDS", help="then give the bounds so far")
+    add(
+        "--solver",
+        choices=solvers(),
+        default="auto",
+        help="newton is built in; mosek needs a licence (default auto)",
+    )
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="all partitions in one program, or a few at a time (default auto)",
+    )
+    add(
+        "--tol",
+        type=float,
+        default=DEFAULT_TOL,
+        metavar="GAP",
+        help="the wanted gap between the proved bounds (default %(default)g)",
+    )
+    add_time_limit(add, "for each solve; then give the bounds proved so far")
+
+
+def add_time_limit(add: Adder, meaning: str) -> None:
+    add("--time-limit", type=float, metavar="SECONDS", help=meaning)
 
 
 def add_outputs(parser: ArgumentParser) -> None:
-    add = parser.add_argument
+    add = parser.add_argument_group("output").add_argument
     add("--witness", action="store_true", help="print the variances that are worth measuring")
-    add("--save", metavar="FILE", help="write a certificate for `conicgauss verify`")
-    add("--checkpoint", metavar="FILE", help="keep a long sweep's place here, and resume from it")
-    add_scheduler(parser)
-    add_json(parser)
+    add_save(add)
+    long = parser.add_argument_group("long runs").add_argument
+    long(
+        "--checkpoint",
+        metavar="FILE",
+        help="keep the place of a long proof here; the same command resumes from it",
+    )
+    add_scheduler(long)
+    add_json(add)
 
 
-def add_scheduler(parser: ArgumentParser) -> None:
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+def add_save(add: Adder) -> None:
+    add("--save", metavar="FILE", help="write a certificate, which `conicgauss verify` checks")
 
 
-def add_json(parser: ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print one JSON object instead")
+def add_scheduler(add: Adder) -> None:
+    add("--scheduler", metavar="ADDRESS", help="share the work on this Dask cluster")
+
+
+def add_json(add: Adder) -> None:
+    add("--json", action="store_true", help="print one JSON object in place of the report")
 
 
 def solving_options(arguments: Namespace) -> Json:

@@ -2,6 +2,7 @@
 
 import os
 from argparse import ArgumentParser, Namespace
+from typing import NamedTuple
 
 from conicgauss import plots
 from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS
@@ -10,7 +11,8 @@ from conicgauss.api.verify import verify
 from conicgauss.checking.result import Result
 from conicgauss.cli import options, reading
 from conicgauss.cli.advice import advising_on_unphysical
-from conicgauss.cli.reconstruct import asked_for, reconstructed
+from conicgauss.cli.help import explain
+from conicgauss.cli.reconstruct import add_fit, asked_for, reconstructed
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence.archive import is_certificate
@@ -20,13 +22,102 @@ from conicgauss.runtime.atomic import atomic_write
 from conicgauss.studies.surveys import Scan, scan
 from conicgauss.theorems.error_bars import ErrorBarTest
 
+
+class _Kind(NamedTuple):
+    summary: str
+    about: str
+    examples: str
+
+
+_ABOUT = """\
+Draw a picture as .png, .pdf or .svg; this needs the extra `plot`. The first
+four kinds take a matrix, with the flags of `conicgauss test`, or a
+certificate. The last two draw families of states from the paper.
+"""
+_CLOSING = """\
+examples:
+  conicgauss plot witness --example ghz --output witness.png
+  conicgauss plot mixture proof.npz --output mixture.pdf
+  conicgauss plot significance --example ghz --sigma 0.02 --output cuts.svg
+"""
+_CERTIFICATE = """
+A certificate may take the place of the matrix. It is verified first, and fixes
+the data and the test. `conicgauss test --help` explains the tests.
+"""
 _KINDS = {
-    "witness": "the witness beside γ",
-    "mixture": "the weights of the mixture",
-    "significance": "each partition's significance against the threshold",
-    "residuals": "how far reconstruction moves each entry, in σ",
-    "regions": "the kinds of separability of an (α, β) family",
-    "measures": "the entanglement measures along a family",
+    "witness": _Kind(
+        "the witness beside the covariance matrix",
+        """\
+Run a test, and draw the covariance matrix and the witness M as maps of colour.
+The large entries of M are the correlations that the verdict rests on. Entries
+that were not measured are grey. Beyond ten modes, all x come before all p.
+""",
+        """\
+  conicgauss plot witness cm.txt --order xpxp --vacuum 1 --output witness.png
+  conicgauss plot witness proof.npz --output witness.pdf
+""",
+    ),
+    "mixture": _Kind(
+        "the weights of the closest separable mixture",
+        """\
+Run a test, and draw the weight of each partition in the separable mixture that
+comes closest to the matrix. The heavy ones are those across which entanglement
+is weakest. Beyond 32 partitions, each is a row of modes coloured by part.
+""",
+        """\
+  conicgauss plot mixture --example swapping --output mixture.png
+  conicgauss plot mixture proof.npz --output mixture.pdf
+""",
+    ),
+    "significance": _Kind(
+        "each partition's significance against the threshold",
+        """\
+Test each partition on its own and then their mixtures, as `test --scan` does,
+and draw the significances against the threshold, with the weakest marked. This
+needs error bars. For a certificate, each partition is solved afresh.
+""",
+        """\
+  conicgauss plot significance --example ghz --sigma 0.02 --output cuts.png
+  conicgauss plot significance physical.txt --threshold 5 --output cuts.pdf
+""",
+    ),
+    "residuals": _Kind(
+        "how far reconstruction moves each entry",
+        """\
+Reconstruct a measured matrix, and draw how far each entry moved in units of
+its error bar, as a map and as a histogram. A row that stands out points to a
+faulty quadrature. A certificate must be of reconstructed data.
+""",
+        """\
+  conicgauss plot residuals lab.txt --vacuum 1 --sigma 0.01 --output moves.png
+  conicgauss plot residuals lab.txt --hbar 2 --sigma errors.txt --output a.svg
+""",
+    ),
+    "regions": _Kind(
+        "the kinds of separability in a family of states",
+        """\
+Draw where the paper's three-mode or four-mode matrices are unphysical,
+genuinely entangled, biseparable or fully separable, in the plane of their two
+parameters alpha and beta. A second panel magnifies the thin regions.
+""",
+        """\
+  conicgauss plot regions three-mode --output regions.png
+  conicgauss plot regions four-mode --output regions.pdf
+""",
+    ),
+    "measures": _Kind(
+        "the entanglement measures along a family of states",
+        """\
+Draw the measures of the eigenvalue test and the scaling test for several
+families of partitions: of the paper's pure four-mode state against alpha, or
+of its mixture of squeezed pairs against the squeezing. The state is entangled
+where a curve is above zero.
+""",
+        """\
+  conicgauss plot measures four-mode --output measures.png
+  conicgauss plot measures squeezed-pair --output measures.pdf
+""",
+    ),
 }
 _FAMILIES = {"regions": REGION_FAMILIES, "measures": MEASURE_FAMILIES}
 _FORMATS = ("png", "pdf", "svg")
@@ -38,25 +129,38 @@ _SWITCHES = ("shots", "heterodyne", "reconstruct")  # fixed by a certificate too
 
 
 def declare(parser: ArgumentParser) -> None:
-    kinds = parser.add_subparsers(dest="kind", required=True, metavar="KIND")
-    for kind, summary in _KINDS.items():
-        subparser = kinds.add_parser(kind, help=summary, description=summary, allow_abbrev=False)
-        add = subparser.add_argument
-        add("--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
-        if kind in _FAMILIES:
-            add("family", choices=_FAMILIES[kind])
-            continue
-        reading.add_state(subparser)
-        if kind == "residuals":
-            add("--s0", type=float, help="move no entry by more than so many σ")
-            options.add_pairs(add)
-            options.add_full(subparser)
+    explain(parser, "KIND ... --output FILE", _ABOUT, _CLOSING)
+    kinds = parser.add_subparsers(
+        title="kinds, each with its own --help",
+        prog=parser.prog,
+        dest="kind",
+        required=True,
+        metavar="KIND",
+    )
+    for name, kind in _KINDS.items():
+        _declare_kind(kinds.add_parser(name, help=kind.summary, allow_abbrev=False), name)
+
+
+def _declare_kind(parser: ArgumentParser, name: str) -> None:
+    about, closing = _KINDS[name].about, f"examples:\n{_KINDS[name].examples}"
+    add = parser.add_argument_group("the picture").add_argument
+    add("--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
+    if name in _FAMILIES:
+        explain(parser, "FAMILY --output FILE", about, closing)
+        add("family", choices=_FAMILIES[name], metavar="FAMILY", help=" or ".join(_FAMILIES[name]))
+        return
+    explain(parser, "FILE --output FILE [options]", about + _CERTIFICATE, closing)
+    reading.add_state(parser, "a certificate, or the covariance matrix")
+    if name == "residuals":
+        add_fit(parser)
+    else:
+        if name == "significance":
+            options.add_test(parser, ("significance", "distance"), "significance")
         else:
-            with_bars = ("significance", "distance")
-            options.add_test(subparser, with_bars if kind == "significance" else TESTS)
-            options.add_calibration(subparser)
-            options.add_reconstruction(subparser)
-        options.add_solving(subparser)
+            options.add_test(parser)
+        options.add_calibration(parser)
+        options.add_reconstruction(parser)
+    options.add_solving(parser)
 
 
 def run(arguments: Namespace) -> int:

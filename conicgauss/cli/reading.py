@@ -2,9 +2,9 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from conicgauss.cli.help import Adder
 from conicgauss.errors import InputError
 from conicgauss.gaussian.bases import BASES
 from conicgauss.gaussian.conventions import NAMED, ORDERS, Convention, Vacuum
@@ -29,48 +29,116 @@ _FOR_SHOTS = ("order", "vacuum", "convention", "key", "modes")
 _NEGATING = {"calibrate": "--no-calibrate", "reduced": "--full"}
 
 
-def add_state(parser: ArgumentParser) -> None:
+def add_state(parser: ArgumentParser, what: str = "the covariance matrix") -> None:
     """One matrix: from a file, from shots, or among the paper's examples."""
-    add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="the matrix; - is standard input")
-    add("--example", choices=EXAMPLES, help="a state of the paper instead")
-    add_shots(parser)
+    add = parser.add_argument_group("the data").add_argument
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help=f"{what}, as text, CSV, JSON, .npy, .npz, .mat, HDF5, .lvm or .xlsx; - is standard "
+        "input",
+    )
+    add("--example", choices=EXAMPLES, help="a state of the paper, in place of FILE")
+    add_shots(add)
     add_reading(parser)
 
 
-def add_shots(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--shots", action="store_true", help="FILE holds samples, a shot a row: real, or I + iQ")
-    add("--heterodyne", action="store_true", help="with --shots: x and p were measured at once, "
-        "and a blocked signal has twice the variance --vacuum")  # fmt: skip
+def add_shots(add: Adder) -> None:
+    add(
+        "--shots",
+        action="store_true",
+        help="the file holds samples, one shot a row: 2n quadratures, or n complex numbers I + iQ",
+    )
+    add(
+        "--heterodyne",
+        action="store_true",
+        help="with --shots: x and p were measured at once, so one vacuum is subtracted. A "
+        "blocked signal must have twice the variance --vacuum",
+    )
 
 
 def add_reading(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the matrix").add_argument
-    add_units(parser, add)
-    add("--basis", choices=BASES, help="ladder: the matrix is in the (a, a†) basis")
-    add("--key", help="the variable, dataset or sheet that holds the matrix")
-    add("--sigma-key", metavar="KEY", help="the one that holds the error bars")
-    add("--index", type=_index, help="the matrix of a stack, from 0; like 1,0 for two axes")
-    add("--pp", metavar="FILE", help="the pp block, when FILE holds only the xx block")
-    add("--sigma-pp", metavar="FILE|NUMBER", help="its error bars; --sigma is then for xx")
-    add("--measured", metavar=f"FILE|{BLOCKS}", help="the entries that were measured: a table of "
-        "0 and 1, or those two blocks")  # fmt: skip
-    add("--modes", type=_modes, help="use only these modes, like 1,3-5")
-    add("--symmetrise", action="store_const", const=True, help="average the two triangles")
-    add("--shortfall", type=float, metavar="SHARE", help="repair a computed matrix whose "
-        "symplectic eigenvalues lack up to this share (default 1e-6)")  # fmt: skip
+    convention, bars = add_units(parser, "NUMBER|FILE")
+    convention(
+        "--basis", choices=BASES, help="ladder: the matrix is in the basis of a and a^dagger"
+    )
+    where = parser.add_argument_group("where the matrix is in its file").add_argument
+    where("--key", metavar="NAME", help="the variable, dataset or sheet, if there are several")
+    bars("--sigma-key", metavar="NAME", help="the variable that holds the error bars")
+    where(
+        "--index",
+        type=_index,
+        metavar="N",
+        help="the matrix of a stack, from 0; like 1,0 for two axes",
+    )
+    where("--pp", metavar="FILE", help="the pp block, if the first file holds only the xx block")
+    bars(
+        "--sigma-pp",
+        metavar="NUMBER|FILE",
+        help="those of the pp block; --sigma is then for the xx block",
+    )
+    add = parser.add_argument_group("using a part of the matrix").add_argument
+    add(
+        "--measured",
+        metavar=f"FILE|{BLOCKS}",
+        help="the entries that were measured: a table of 0 and 1, or those two blocks. The "
+        "others are unknown, and not zero",
+    )
+    add(
+        "--modes",
+        type=_modes,
+        metavar="LIST",
+        help="only these modes, like 1,3-5, which are then numbered from 1 in that order",
+    )
+    add = parser.add_argument_group("accepting more than rounding errors").add_argument
+    add(
+        "--symmetrise",
+        action="store_const",
+        const=True,
+        help="average the two triangles, however much they differ",
+    )
+    add(
+        "--shortfall",
+        type=float,
+        metavar="SHARE",
+        help="repair a computed matrix whose symplectic eigenvalues lack up to this share "
+        "(default 1e-6). No remedy for noise",
+    )
 
 
-def add_units(parser: ArgumentParser, add: Callable[..., object]) -> None:
-    add("--order", choices=ORDERS, help="order of the quadratures (default xxpp)")
-    either = parser.add_argument_group("the vacuum").add_mutually_exclusive_group().add_argument
-    either("--vacuum", type=_levels, help="variance of a vacuum quadrature (default 0.5), or one "
-           "for each mode, like 1,1.02")  # fmt: skip
-    either("--hbar", dest="vacuum", type=_halved, metavar="HBAR", help="twice that variance")
-    add("--convention", choices=NAMED, help="order and vacuum by name")
-    add("--sigma", metavar="FILE|NUMBER", help="error bars, in the units of the data; or like 5%%")
-    add("--sigma-kind", choices=SIGMA_KINDS, help="what the error bars are (default std)")
+def add_units(parser: ArgumentParser, sigma: str) -> tuple[Adder, Adder]:
+    """Returns the two groups, for further flags. `sigma` is what --sigma takes."""
+    group = parser.add_argument_group("the convention (declare it: a wrong one can go unnoticed)")
+    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--order", choices=ORDERS, help="x1 x2 ... p1 p2 ... (the default), or x1 p1 x2 p2 ...")
+    either(
+        "--vacuum",
+        type=_levels,
+        metavar="VARIANCE",
+        help="the variance of a vacuum quadrature (default 0.5), or one for each mode, like 1,1.02",
+    )
+    either(
+        "--hbar",
+        dest="vacuum",
+        type=_halved,
+        metavar="HBAR",
+        help="twice that variance, in place of --vacuum",
+    )
+    add(
+        "--convention",
+        choices=NAMED,
+        metavar="NAME",
+        help=f"order and vacuum by name: {', '.join(NAMED)}",
+    )
+    bars = parser.add_argument_group("error bars").add_argument
+    bars("--sigma", metavar=sigma, help="error bars in the units of the data, or a share like 5%%")
+    bars(
+        "--sigma-kind",
+        choices=SIGMA_KINDS,
+        help="what those numbers are (default: standard deviations)",
+    )
+    return add, bars
 
 
 def _levels(text: str) -> Vacuum:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from conicgauss.cli import options, reading
+from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
@@ -15,19 +16,48 @@ from conicgauss.studies.reconstruction import Reconstruction, reconstruct
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", "": " "}
 
+_ABOUT = """\
+Noise often makes a measured covariance matrix violate the uncertainty
+relation, and such a matrix cannot be tested. This command first finds s*, the
+number of error bars by which some entry has to move to make it physical. Up to
+2 the data are consistent, above 2 inaccurate, and above 3 erroneous: there it
+stops, with exit status 1. Otherwise it finds the most probable physical
+matrix, by least squares in units of the error bars.
+
+`conicgauss test --reconstruct` does this and the test in one go.
+"""
+_CLOSING = """\
+examples:
+  # How far are the data from physical?
+  conicgauss reconstruct lab.txt --vacuum 1 --sigma errors.txt
+
+  # Keep the matrix. Its file remembers the convention and the raw data
+  conicgauss reconstruct lab.txt --vacuum 1 --sigma 0.01 --output physical.txt
+  conicgauss test physical.txt
+"""
+
 
 def declare(parser: ArgumentParser) -> None:
+    explain(parser, "FILE --sigma NUMBER|FILE [options]", _ABOUT, _CLOSING)
     reading.add_state(parser)
     options.add_solving(parser)
-    add = parser.add_argument
-    add("--s0", type=float, help="move no entry by more than so many σ, and stop if that is "
-        "impossible (default: no limit, but stop if 3σ are not enough)")  # fmt: skip
+    add_fit(parser)
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--output",
+        metavar="FILE",
+        help="write the matrix, with its raw data, error bars and convention: .txt, .dat, .csv, "
+        ".tsv or .npy",
+    )
+    options.add_save(add)
+    options.add_json(add)
+
+
+def add_fit(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the reconstruction").add_argument
+    options.add_s0(add)
     options.add_pairs(add)
-    options.add_full(parser)
-    add("--output", metavar="FILE", help="write the matrix, with its raw data, σ and convention: "
-        ".txt, .csv or .npy")  # fmt: skip
-    add("--save", metavar="FILE", help="write a certificate for `conicgauss verify`")
-    options.add_json(parser)
+    options.add_full(add)
 
 
 def run(arguments: Namespace) -> int:

@@ -9,6 +9,7 @@ from conicgauss.api.solve import solve
 from conicgauss.checking.result import Result, report_text, value_line
 from conicgauss.cli import options, reading, values
 from conicgauss.cli.advice import advising_on_unphysical
+from conicgauss.cli.help import explain
 from conicgauss.cli.reconstruct import asked_for
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.cli.waiting import kernels_for
@@ -27,16 +28,96 @@ _OF_A_MATRIX = (
     "exact_value",
 )
 
+_ABOUT = """\
+Test a covariance matrix for entanglement. The test looks for the best witness:
+a weighted sum of variances that stays above a bound for every separable state,
+and falls below it for this one.
+
+the tests (--test):
+  scaling       The default without error bars. Finds the largest t such that
+                t times a separable matrix fits below yours. Entangled if
+                t < 1. Local squeezing does not change t, so it compares states
+                well.
+  eigenvalue    Finds the least noise that, added to every variance, makes the
+                matrix separable. The value is minus that noise: entangled if
+                it is negative. Use it to learn how much noise a state bears.
+  significance  The default with error bars, and the one to quote for measured
+                data. Finds the witness that is violated by the most standard
+                deviations, s. Noise inflates s, so the verdict also needs a
+                p-value, which allows for having fitted the witness.
+  distance      Finds by how many error bars all entries must be off at once
+                to make the matrix separable. That figure assumes nothing about
+                their distribution, so use it against systematic errors.
+                Without --test, it is one line of the significance's report.
+  refined       The scaling test with one part of each partition left out.
+                The program is smaller, but on several partitions it can miss
+                entanglement. Use it to compare with the paper.
+  Scaling, eigenvalue and refined take the matrix as exact, unless it was
+  reconstructed; then they need the p-value too.
+
+the verdicts:
+  entangled     No state with this matrix, Gaussian or not, is a mixture of
+                states that are separable across the partitions. With a
+                p-value, noise on such a state is ruled out too.
+  separable     Such a mixture has this matrix, so no test of the matrix can
+                show that entanglement. The state itself may still have it.
+  inconclusive  Neither is proved: the error bars are too wide, entries are
+                missing, the test is too weak, or the time ran out.
+
+the families of partitions (--partitions), and what "entangled" then means:
+  genuine          All cuts in two, mixed: all modes are entangled together.
+                   This is the default, and the strongest claim.
+  fully-separable  Each mode on its own: there is some entanglement.
+  3-separable      All splits into 3 parts, or any other number: the state is
+                   no mixture of products of so many factors.
+  2-producible     All splits into parts of at most 2 modes, or any other
+                   number: more modes than that are entangled together.
+  "12|34"          One partition: modes 1 and 2 are entangled with 3 and 4.
+                   From ten modes on, write it like "1,10|2-9".
+  "12|34;1|234"    A list: the state is no mixture over these partitions.
+  Quote partitions, since the shell takes | and ; for itself.
+"""
+_CLOSING = """\
+With --shots, a witness is fitted on half of the shots and judged on the rest.
+Their estimated matrix is tested instead, which needs far more shots, with any
+of --test, --scan, --depth, --reconstruct, --witness, --save, --checkpoint,
+--pairs and --exact-value.
+
+The JSON has value, lower, upper, verdict, p_value and more; an infinite bound
+is null. Further steps add the keys reconstruction, significance, distance,
+scan, depth, exact_value, witness and short_witness. The distance's line has a
+checkpoint of its own, whose name ends in .distance.
+
+examples:
+  # A computed matrix, with x1 p1 x2 p2 ... and vacuum variance 1
+  conicgauss test cm.txt --order xpxp --vacuum 1
+
+  # Measured data: make them physical, test them, and keep the proof
+  conicgauss test lab.txt --vacuum 1 --sigma 0.01 --reconstruct --save run.npz
+
+  # Bound entanglement, which the partial transpose misses
+  conicgauss test --example werner-wolf --partitions "12|34" --test eigenvalue
+
+  # Which cuts are entangled, and how many modes together?
+  conicgauss test --example swapping --sigma 0.01 --scan
+  conicgauss test --example swapping --depth
+"""
+
 
 def declare(parser: ArgumentParser) -> None:
+    explain(parser, "FILE [options]", _ABOUT, _CLOSING)
     reading.add_state(parser)
     options.add_test(parser)
     options.add_calibration(parser)
     options.add_solving(parser)
     options.add_reconstruction(parser)
-    survey = parser.add_mutually_exclusive_group().add_argument
-    survey("--scan", action="store_true", help="also test each partition on its own")
-    survey("--depth", action="store_true", help="find the entanglement depth")
+    add = parser.add_argument_group("finer questions").add_mutually_exclusive_group().add_argument
+    add(
+        "--scan",
+        action="store_true",
+        help="also test each partition on its own, and mark the weakest",
+    )
+    add("--depth", action="store_true", help="find how many modes at least are entangled together")
     options.add_outputs(parser)
     values.declare(parser)
 

@@ -11,9 +11,13 @@ from conicgauss.studies.exact_value import DEFAULT_DIGITS, check_request, exact_
 
 def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the exact value, for up to four modes").add_argument
-    add("--exact-value", action="store_true", help="also give many digits of the value, and its "
-        "minimal polynomial if one is found")  # fmt: skip
-    add("--digits", type=int, metavar="N", help=f"how many (default {DEFAULT_DIGITS})")
+    add(
+        "--exact-value",
+        action="store_true",
+        help="also give many digits of the value, and its minimal polynomial if one is found; "
+        "needs the extra `exact`",
+    )
+    add("--digits", type=int, metavar="N", help=f"how many digits (default {DEFAULT_DIGITS})")
 
 
 def refuse_idle_flags(arguments: Namespace) -> None:

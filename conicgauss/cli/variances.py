@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from conicgauss.api.solve import solve
 from conicgauss.api.variances import VarianceTest
 from conicgauss.cli import options, reading, values
+from conicgauss.cli.help import explain
 from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian.covariance import annotated
@@ -13,11 +14,40 @@ from conicgauss.runtime.arrays import Array
 
 READING = ("order", "vacuum", "convention", "sigma", "sigma_kind")  # the flags that apply to a list
 
+_ABOUT = """\
+Test measured variances of combinations of quadratures, such as the nullifiers
+of a cluster state, with no covariance matrix. The test finds the weighted sum
+of them that is the best witness. Without error bars it shows entanglement if
+its value t is below 1; with them, if the significance reaches the threshold.
+It never says "separable", since other variances might show more.
+
+FILE has a line for each combination, with its variance and any error bar:
+
+  p1 - x2,       0.086, 0.002
+  p2 - x1 - x3,  0.096, 0.003
+
+Each variance is that of the combination as written: not normalised, and not in
+dB. Declare the vacuum, since nullifiers cannot reveal a wrong one.
+`conicgauss test --help` explains the families of partitions.
+"""
+_CLOSING = """\
+examples:
+  # Are all modes entangled together?
+  conicgauss variances nullifiers.csv --vacuum 0.5
+
+  # Across one cut, with the weights of the witness
+  conicgauss variances nullifiers.csv --hbar 1 --partitions "12|34" --witness
+
+  # At five standard deviations, with a certificate
+  conicgauss variances nullifiers.csv --hbar 1 --threshold 5 --save run.npz
+"""
+
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a line for each, like 'p1 - x2, 0.086' or "
-                        "'p1 - x2, 0.086, 0.002'; - is standard input")  # fmt: skip
-    reading.add_units(parser, parser.add_argument_group("reading the variances").add_argument)
+    explain(parser, "FILE [options]", _ABOUT, _CLOSING)
+    add = parser.add_argument_group("the data").add_argument
+    add("file", metavar="FILE", help="the list of variances; - is standard input")
+    reading.add_units(parser, "NUMBER")
     add = parser.add_argument_group("the test").add_argument
     options.add_partitions(add)
     options.add_threshold(add)

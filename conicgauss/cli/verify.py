@@ -9,20 +9,44 @@ from conicgauss.api.published import Published
 from conicgauss.api.variances import VarianceTest
 from conicgauss.api.verify import verify
 from conicgauss.cli import options, reading, variances
+from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError, printable
 
+_ABOUT = """\
+Check a certificate that --save has written. The bounds and the verdict are
+recomputed from its matrices, with no solver, and the report lists everything
+that the claim rests on. A certificate that is damaged, or claims more than its
+matrices prove, is refused with exit status 1.
+
+A valid certificate shows that the verdict follows from the data inside it.
+Use --against to see that these are the published data. The flags from --shots
+on describe that file; its convention is by default the certificate's.
+"""
+_CLOSING = """\
+examples:
+  conicgauss verify proof.npz
+
+  # As a referee: with no unproved rounding, and against the published matrix
+  conicgauss verify proof.npz --exact --against cm.txt
+"""
+
 
 def declare(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("certificate", metavar="FILE", help="written by --save")
-    add("--exact", action="store_true", help="also prove 'entangled' with no unproved rounding")
-    add("--against", dest="file", metavar="FILE", help="the published data, which the "
-        "certificate's have to match; the flags for reading apply to these")  # fmt: skip
-    add("--time-limit", type=float, metavar="SECONDS", help="then give what is proved so far")
-    options.add_scheduler(parser)
-    options.add_json(parser)
-    reading.add_shots(parser)
+    explain(parser, "CERTIFICATE [--exact] [--against FILE] [options]", _ABOUT, _CLOSING)
+    add = parser.add_argument_group("the check").add_argument
+    add("certificate", metavar="CERTIFICATE", help="a file that --save has written")
+    add("--exact", action="store_true", help='also prove "entangled" with no unproved rounding')
+    add(
+        "--against",
+        dest="file",
+        metavar="FILE",
+        help="the published data, which the certificate's have to match",
+    )
+    options.add_time_limit(add, "then give what is proved so far, with exit status 1")
+    options.add_scheduler(add)
+    options.add_json(add)
+    reading.add_shots(parser.add_argument_group("published samples").add_argument)
     reading.add_reading(parser)
     parser.set_defaults(example=None)
 
