@@ -43,34 +43,76 @@ def load(
     measured: MaskLike | PathLike | None = None,
     modes: ModesLike | None = None,
 ) -> Covariance:
-    """Read a covariance matrix, and its error bars if the file has them.
+    """Read a covariance matrix from a file, with its error bars if the file has them.
+
+    The format is told from the content, not from the name. Nothing is unpickled or evaluated.
+    Labels such as x1, p1, … and statements such as ``vacuum = 1`` in the file set the convention,
+    and the arguments must agree with them.
 
     Parameters
     ----------
-    path : path, or "-" for standard input
-        Text, CSV, a pasted matrix, JSON, .npy, .npz, MATLAB, HDF5 or .xlsx. A file from
-        `conicgauss reconstruct --output` brings its raw data, σ and convention.
-    sigma : number, array or path, optional
-        Error bars, also as "5%". Without labels, they are laid out as the matrix in the file.
-    order, vacuum, convention, sigma_kind, basis
-        As for `Covariance`. They must agree with the labels and declarations in the file.
+    path : str or path
+        Text, CSV, a pasted matrix, JSON, LabVIEW .lvm, .npy, .npz, MATLAB, HDF5 or .xlsx; ``"-"``
+        is standard input. A file from ``conicgauss reconstruct --output`` brings its raw data,
+        error bars and convention.
+    sigma : float, str, array or path, optional
+        Error bars, in the units of the matrix: one number for all entries, a share such as
+        ``"5%"``, an array or a file. They replace the file's own, with a warning. Those with labels
+        are matched by them; others must be laid out as the matrix is in its file.
+    order : {"xxpp", "xpxp"}, optional
+        The order of the quadratures. By default that of the file, or else xxpp.
+    vacuum : float, or one for each mode, optional
+        The variance of a vacuum quadrature. By default that of the file, or else ½.
     key : str, optional
-        The variable, sheet or title of the matrix, if the file holds several.
-    index : int or tuple, optional
+        The variable, sheet or title of the matrix, if the file holds several. Nested names are
+        paths such as ``"run2/cov"``, and a part that fits one variable is enough.
+    index : int or tuple of int, optional
         The matrix of a stack, counted from 0; one number for each of the stack's axes.
-    pp : path, optional
-        A file with the pp block; `path` then holds the xx block.
+    convention : str, optional
+        A name that sets `order` and `vacuum`, as for `~conicgauss.Covariance`.
+    pp : str or path, optional
+        A file with the pp block; `path` then holds the xx block. The x-p block is taken as zero,
+        unless ``measured="xx,pp"`` declares it unmeasured.
     sigma_key : str, optional
-        The variable with σ: in the file `sigma` if that is given, otherwise in `path`.
-        An empty string leaves the error bars of `path` unread.
-    sigma_pp : number, array or path, optional
+        The variable with the error bars: in the file `sigma` if that is given, and otherwise in
+        `path`. ``""`` leaves those of `path` unread.
+    sigma_kind : {"std", "variance", "relative", "percent"}, optional
+        What the error bars are. By default what the file says, or else standard deviations.
+    sigma_pp : float, str, array or path, optional
         The error bars of the pp block; `sigma` then has those of the xx block.
-    symmetrise, shortfall
-        As for `Covariance`.
-    measured : booleans, "xx,pp" or path, optional
-        The entries of the whole matrix that were measured, in the order of the state.
-    modes : list of int, optional
-        Keep only these modes, counted from 0.
+    basis : {"quadratures", "ladder"}, optional
+        Whether the entries are moments of x and p or of a and a†, as for `~conicgauss.Covariance`.
+    symmetrise : bool, default False
+        Average the two triangles, even if they differ by more than their digits and σ explain.
+    shortfall : float, optional
+        The share that a symplectic eigenvalue may lack and a test repairs; by default 10⁻⁶.
+    measured : array of bool, "xx,pp" or path, optional
+        The entries of the whole matrix that were measured; by default all that are not blank in
+        the file. A mask with labels is matched by them. Any other is in the order of the state
+        that is returned, unless its file states one.
+    modes : int or sequence of int, optional
+        Keep only these modes, counted from 0. By default all are kept.
+
+    Returns
+    -------
+    Covariance
+        The state, which need not be physical. Its ``convention`` is the one that was read.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, can be read in two ways, or contradicts an argument.
+    TooLargeError
+        If the matrix has more than 1,000 modes, or the file is too large to unpack.
+    MissingDependencyError
+        If an HDF5, MATLAB 7.3 or .xlsx file needs the extra ``hdf5`` or ``xlsx``.
+
+    Examples
+    --------
+    >>> gamma = [[5, 0, 3, 0], [0, 5, 0, -3], [3, 0, 5, 0], [0, -3, 0, 5]]
+    >>> np.savetxt("lab.csv", np.divide(gamma, 4), delimiter=",", header="x1,p1,x2,p2")
+    >>> cg.load("lab.csv", sigma=0.01, vacuum=1)
+    <Covariance of 2 modes with error bars, read in xpxp order, vacuum 1>
     """
     request = Request(
         path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis

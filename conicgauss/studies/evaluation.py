@@ -51,16 +51,26 @@ _IMPOSSIBLE = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """The outcome of `evaluate`.
+    """The outcome of `~conicgauss.evaluate` or `~conicgauss.evaluate_samples`.
+
+    Printing it gives a report.
 
     Attributes
     ----------
-    M : the witness, in xxpp order with vacuum ½
-    bound : proved to be at most tr Mγ for every separable state of the family
-    expectation : tr Mγ of the raw data
-    significance : bound − expectation in standard deviations; None without error bars
-    p_value : the chance that noise on a separable state gives this much; None without error bars
-    verdict : "entangled" or "inconclusive"
+    M : ndarray
+        The witness, in xxpp order with vacuum ½.
+    bound : float
+        Proved to be at most tr Mγ for every state that is separable in the family. For a singular
+        M, as in most published inequalities, rounding leaves it about 10⁻⁶ too low.
+    expectation : float
+        tr Mγ of the data; for a reconstructed state, of its raw data.
+    significance : float or None
+        `bound` − `expectation`, in standard deviations. None without error bars.
+    p_value : float or None
+        A bound on the chance that noise on a separable state gives this much, times ``claims``.
+        None without error bars.
+    verdict : {"entangled", "inconclusive"}
+        Data that lie significantly below what any state gives are inconclusive too.
     """
 
     M: Array
@@ -73,7 +83,13 @@ class Evaluation:
     _rows: Rows
 
     def to_dict(self) -> Json:
-        """A summary that `json.dumps` accepts."""
+        """Summarise the outcome for `json.dumps`.
+
+        Returns
+        -------
+        dict
+            ``verdict``, ``bound``, ``expectation``, ``significance``, ``p_value`` and ``notes``.
+        """
         names = "verdict", "bound", "expectation", "significance", "p_value"
         notes = [text for name, text in self._rows if name == "note"]
         return {name: getattr(self, name) for name in names} | {"notes": notes}
@@ -106,17 +122,67 @@ def evaluate(
     time_limit: float | None = None,
     executor: Executor | None = None,
 ) -> Evaluation:
-    """Prove the separable bound of a witness, and judge data that played no part in choosing it.
+    """Judge data by a witness that was chosen without them.
+
+    A witness is a matrix M ⪰ 0, such as that of a sum of variances. Its least tr Mγ on separable
+    states is proved, and the data are entangled if they fall below that. Since nothing is fitted,
+    the significance is a plain number of standard deviations.
+
+    An earlier test's witness gets a p-value that allows for its fit, if the data are too close
+    to its own to be independent of them. That catches a repeat, but not every overlap, and a bare
+    matrix does not say where it came from.
 
     Parameters
     ----------
-    M : a matrix in xxpp order with vacuum ½; a `Witness` or its `measurement()`; the path of a
-        certificate; or a list of combinations such as ["x1 - x2", "p1 + p2"]
-    state : Covariance or array. With error bars it need be physical only within them
-    weights : of the combinations' variances, in the units of `state`; by default all 1. With
-        weights, `M` may also hold a row of numbers for each combination, in the order of `state`
-    partitions, parties, pairs, measured, threshold : as in `SignificanceTest`
-    claims, time_limit, executor : as in `solve`. After the time limit the bound is a weaker one
+    M : list of str, array, Witness, Measurement or path
+        The witness, as one of these:
+
+        - combinations such as ``["x1 - x2", "p1 + p2"]``, whose variances are added, in the units
+          of `state`. With `weights`, each may also be a row of 2n numbers in the order of `state`;
+        - a 2n × 2n matrix, in xxpp order with vacuum ½;
+        - ``result.witness`` of an earlier test, its ``measurement()``, or its certificate's path.
+    state : Covariance or array
+        The data. With error bars they need no reconstruction; without, they are taken as exact.
+    partitions : str or sequence, default "genuine"
+        The family of partitions, as in `ScalingTest`. That of a certificate is not taken over.
+    weights : array, optional
+        A factor, not negative, for the variance of each combination. By default all are 1.
+    parties : str or sequence, optional
+        Groups of modes that are never split, as in `ScalingTest`.
+    pairs : sequence of pairs of int, or str, optional
+        The pairs of modes whose correlations were measured, as in `ScalingTest`.
+    measured : array of bool or "xx,pp", optional
+        The entries that were measured, in the state's declared order.
+    threshold : float, default 3
+        "Entangled" needs a p-value at or below the one-sided normal tail at so many σ.
+    claims : int, default 1
+        The number of tests, this among them, that share that error rate. It multiplies the p-value.
+    time_limit : float, optional
+        Seconds after which the bound proved so far is used, which is a weaker one.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Runs the pieces of the proof, as in `solve`.
+
+    Returns
+    -------
+    ~conicgauss.studies.evaluation.Evaluation
+        The bound, the data's value and the verdict.
+
+    Raises
+    ------
+    InputError
+        If the witness is not positive semidefinite, or uses an entry that was not measured.
+    UnphysicalError
+        If no physical matrix lies within 3σ of the data, or data without error bars are unphysical.
+
+    Examples
+    --------
+    Duan's criterion, on a two-mode squeezed state:
+
+    >>> xx, pp = [[0.625, 0.375], [0.375, 0.625]], [[0.625, -0.375], [-0.375, 0.625]]
+    >>> state = cg.Covariance.from_blocks(xx, pp, sigma=0.02, vacuum=0.5)
+    >>> duan = cg.evaluate(["x1 - x2", "p1 + p2"], state)
+    >>> duan.verdict, round(duan.expectation, 3), round(duan.bound, 3), round(duan.significance, 1)
+    ('entangled', 1.0, 2.0, 14.4)
     """
     state = as_covariance(state)
     check_options("auto", "auto", DEFAULT_TOL, time_limit)

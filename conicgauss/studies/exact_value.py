@@ -23,18 +23,32 @@ _MOST_SHOWN = 8
 
 @dataclass(frozen=True, repr=False)
 class ExactValue:
-    """What `exact_value` found.
+    """The outcome of `~conicgauss.exact_value`. Printing it gives a report.
 
     Attributes
     ----------
-    digits : the value as text, off by less than a unit in its last place
-    lower, upper : bounds on it, proved in rational arithmetic
-    polynomial : integers, highest power first, or None. It is identified, not proved
-    found_on, confirmed_on : the decimal places that were searched, and those of the bounds
-    excluded : without a polynomial, pairs (d, h): the value is no root of one with a degree up
-        to d and coefficients up to 10^h in size
-    rationals : the fraction that was taken for each float other than zero
-    stopped : "time limit" or "interrupted" if that ended the work early, and else None
+    symbol : str
+        The name of the value, such as ``"t"``.
+    digits : str
+        The value, off by less than a unit in its last place.
+    lower, upper : Fraction
+        Bounds on the value, proved in rational arithmetic.
+    polynomial : tuple of int, or None
+        The coefficients of its minimal polynomial, highest power first; None if none was found.
+        It is identified, not proved: it is irreducible, and has a root between the bounds.
+    found_on : int
+        The decimal places that the search for the polynomial saw.
+    confirmed_on : int
+        The decimal places to which the bounds agree.
+    excluded : tuple of (int, int)
+        Without a polynomial, pairs (d, h): the value is not a root of any with a degree up to d
+        and integer coefficients up to 10^h in size.
+    rationals : dict
+        The ``Fraction`` that was taken for each float other than zero.
+    stopped : str or None
+        ``"time limit"`` or ``"interrupted"`` if that ended the work early.
+    notes : tuple of str
+        They say if the value is that of a repaired or reconstructed matrix.
     """
 
     symbol: str
@@ -55,7 +69,14 @@ class ExactValue:
     __repr__ = __str__
 
     def to_dict(self) -> Json:
-        """Ready for JSON. The bounds and the fractions are text, which loses nothing."""
+        """Give all attributes in a form for `json.dumps`.
+
+        Returns
+        -------
+        dict
+            The bounds and fractions are text, which loses nothing. Each item of ``rationals`` has
+            the ``float``, its ``rational`` and the ``rule``: "decimal", "fraction" or "zero".
+        """
         taken = [
             {"float": double, "rational": str(fraction), "rule": _rule(double, fraction)}
             for double, fraction in self.rationals.items()
@@ -73,15 +94,45 @@ class ExactValue:
 def exact_value(
     problem: Problem, digits: int = DEFAULT_DIGITS, *, time_limit: float | None = None
 ) -> ExactValue:
-    """The optimum of a problem of up to four modes, with its entries taken as rational numbers.
+    """Find the optimum of a small problem to many digits, and look for its minimal polynomial.
 
-    Needs the extra conicgauss[exact].
+    The entries are taken as rational numbers, so that the optimum is algebraic. A
+    `fractions.Fraction` stays exact. A float becomes the short decimal or the simple fraction that
+    it stands for, and else its shortest decimal. There is no verdict or p-value: those come from
+    `solve`. This needs the extra ``exact``.
 
     Parameters
     ----------
-    problem : any that `solve` takes. Its numbers may be `fractions.Fraction`
-    digits : significant digits of the value. Beyond 480, they also widen the search
-    time_limit : seconds, after which the digits so far are returned; so does Ctrl-C
+    problem : Problem
+        A problem of up to four modes, such as ``ScalingTest(state)``.
+    digits : int, default 50
+        The significant digits of the value, up to 10,000. The search for a polynomial reaches
+        degree 45 on 480 places; more digits take it further, up to degree 64.
+    time_limit : float, optional
+        Seconds after which, as after Ctrl-C, the present step and the exact check finish, and the
+        digits proved so far are returned.
+
+    Returns
+    -------
+    ~conicgauss.studies.exact_value.ExactValue
+        The digits, their proved bounds, and the polynomial if one was found.
+
+    Raises
+    ------
+    InputError
+        If the problem has no rational statement or no finite optimum.
+    TooLargeError
+        If it has more than four modes.
+    SolverError
+        If the time limit comes before any bounds, or the solver stalls.
+    MissingDependencyError
+        If python-flint is not installed.
+
+    Examples
+    --------
+    >>> found = cg.exact_value(cg.SymplecticTrace([[2, 1], [1, 3]]), digits=30)
+    >>> found.digits, found.polynomial
+    ('2.23606797749978969640917366873', (1, 0, -5))
     """
     check_request(problem, digits)
     stop = Stop(None if time_limit is None else positive_number(time_limit, "time_limit"))

@@ -32,14 +32,18 @@ _MANY_UNKNOWNS, _ROUGH_TOL = 2000, 1e-3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction:
-    """The outcome of `reconstruct`.
+    """The outcome of `reconstruct`. Printing it gives a report.
 
     Attributes
     ----------
-    measured : the input
-    s0 : as it was given
-    closest : the result of Theorem 1, whose value is s*
-    most_probable : the result of Theorem 2, or None if the procedure stopped before it
+    measured : Covariance
+        The input.
+    s0 : float or None
+        The limit on each entry's move, as it was given.
+    closest : Result
+        That of `ClosestPhysical` (Theorem 1). Its value is s*, in error bars.
+    most_probable : Result or None
+        That of `MostProbable` (Theorem 2), or None if the procedure stopped before it.
     """
 
     measured: Covariance
@@ -49,22 +53,32 @@ class Reconstruction:
 
     @property
     def state(self) -> Covariance | None:
-        """The physical matrix, which remembers the input as its `raw` data; None if it stopped."""
+        """The physical matrix, or None if the procedure stopped.
+
+        It remembers the input as its ``raw`` data. A physical input is unchanged.
+        """
         return None if self.most_probable is None else self.most_probable.state
 
     @property
     def reading(self) -> str:
-        """What s* says of the data: "consistent", "inaccurate", "erroneous" or "undecided"."""
+        """What s* says of the data.
+
+        They are ``"consistent"`` up to s* = 2, ``"inaccurate"`` above 2 and ``"erroneous"`` above
+        3. The reading is ``"undecided"`` while the bounds on s* lie on both sides of 2.
+        """
         return reading(self.closest.checked)
 
     @property
     def moved(self) -> float | None:
-        """The largest change of an entry, in its σ."""
+        """The largest change of an entry, in its error bars; None if the procedure stopped."""
         return None if self.state is None else self._moved(self.state)
 
     @cached_property
     def naive(self) -> Covariance:
-        """For comparison: the input plus just enough of the identity to make it physical."""
+        """For comparison, the input plus just enough of the identity to make it physical.
+
+        That is 1.001 times the size of the most negative eigenvalue of γ + iΩ/2, if there is one.
+        """
         gamma = self.measured.matrix
         if not self.measured.is_physical:
             shortfall = abs(np.linalg.eigvalsh(physicality_matrix(gamma))[0])
@@ -73,11 +87,20 @@ class Reconstruction:
 
     @property
     def naive_moved(self) -> float:
-        """The largest change of an entry in `naive`, in its σ."""
+        """The largest change of an entry in `naive`, in its error bars."""
         return self._moved(self.naive)
 
     def to_dict(self) -> Json:
-        """A summary that `json.dumps` accepts. Its value and bounds are those of s*."""
+        """Summarise the outcome for `json.dumps`.
+
+        Returns
+        -------
+        dict
+            ``value``, ``lower``, ``upper`` and ``verdict`` are those of `closest`. ``matrix`` is
+            `state` in the convention that was read, and ``reconstructed`` says if there is one.
+            The other keys are ``reading``, ``s0`` (None if infinite), ``moved``, ``naive_moved``,
+            ``closest``, ``most_probable`` and ``notes``.
+        """
         closest, second = self.closest.to_dict(), self.most_probable
         return {
             **{name: closest[name] for name in ("value", "lower", "upper", "verdict")},
@@ -148,15 +171,56 @@ def reconstruct(
     time_limit: float | None = None,
     progress: ProgressOption = None,
 ) -> Reconstruction:
-    """Find s* by Theorem 1; unless s* ≥ s0, find the most probable matrix within s0 by Theorem 2.
+    """Find the most probable physical matrix behind measured data.
+
+    First comes s*, the least number of error bars by which the entries must be allowed to move
+    for the matrix to be physical (`ClosestPhysical`, Theorem 1). If that is too large, the
+    procedure stops. Otherwise it finds the physical matrix with the least χ² (`MostProbable`,
+    Theorem 2). That remembers the data, and every test of it judges the noise on them.
 
     Parameters
     ----------
-    state : Covariance with error bars, physical or not
-    s0 : in σ. None limits no entry, but stops at s* ≥ 3, where the data count as erroneous.
-        `math.inf` never stops
-    reduced, pairs, measured : as in `ClosestPhysical`
-    solver, tol, time_limit, progress : as in `solve`; the time limit is for both steps together
+    state : Covariance
+        The measured matrix, physical or not. It needs error bars.
+    s0 : float, optional
+        No entry may move by more than `s0` error bars, and the procedure stops if s* ≥ `s0`.
+        By default no entry is limited, and it stops at s* ≥ 3, where the data count as erroneous.
+        ``math.inf`` limits nothing and never stops.
+    reduced : bool, optional
+        Whether to keep the x-p block at zero. By default that is done where it vanishes.
+    pairs : sequence of pairs of int, or str, optional
+        The pairs of modes whose correlations were measured, as in `ClosestPhysical`.
+    measured : array of bool or "xx,pp", optional
+        The entries that were measured, in the state's declared order. With this or `pairs`, only
+        those are fitted, and the rest are filled in.
+    solver : {"auto", "clarabel", "scs", "mosek"}, default "auto"
+        As in `solve`.
+    tol : float, default 1e-7
+        The wanted gap between the bounds of each step, as in `solve`. Above 31 modes, or 44 in the
+        reduced form, s* is found only to 1e-3, unless the decision to stop needs more.
+    time_limit : float, optional
+        Seconds for both steps together, of which the first may take half. The procedure also
+        stops if that leaves the upper bound on s* at or above the mark.
+    progress : callable or bool, optional
+        As in `solve`. By default a bar is drawn on a terminal.
+
+    Returns
+    -------
+    Reconstruction
+        Its ``state`` is the physical matrix, or None if the procedure stopped.
+
+    Raises
+    ------
+    InputError
+        If an entry that is to be fitted has no error bar.
+
+    Examples
+    --------
+    These variances are one error bar below the vacuum's.
+
+    >>> found = cg.reconstruct(cg.Covariance(0.49 * np.eye(2), sigma=0.01, convention="paper"))
+    >>> found.reading, round(found.moved, 2), found.state.is_physical
+    ('consistent', 1.0, True)
     """
     check_options(solver, "auto", tol, time_limit)
     s0 = None if s0 is None else checked_limit(s0)

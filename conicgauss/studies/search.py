@@ -33,7 +33,17 @@ _NOISE = DEFAULT_TOL  # a smaller gain lies within the bounds of a test
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Search:
-    """The best state found, its checked `EigenvalueTest`, and the ℰ⁺ that each start proved."""
+    """The outcome of `~conicgauss.alternating_search`.
+
+    Attributes
+    ----------
+    state : Covariance
+        The best state that was found.
+    result : Result
+        Its checked `~conicgauss.EigenvalueTest`.
+    measures : tuple of float
+        The ℰ⁺ that each start proved.
+    """
 
     state: Covariance
     result: Result
@@ -41,7 +51,7 @@ class Search:
 
     @property
     def measure(self) -> float:
-        """The proved ℰ⁺ of `state`."""
+        """The proved ℰ⁺ of `state`: ``-result.upper``, or 0 if that is negative."""
         return _proved(self.result)
 
     def __repr__(self) -> str:
@@ -60,11 +70,40 @@ def alternating_search(
     reduced: bool = False,
     time_limit: float | None = None,
 ) -> Search:
-    """Look for the largest genuine ℰ⁺ among states with positive partial transposes on `ppt`.
+    """Look for the most genuinely entangled state with given positive partial transposes.
 
-    From each of `starts` random witnesses, it takes the best state for the witness and the best
-    witness for the state in turn, at most `rounds` times. The search is local, so the outcome
-    bounds the supremum only from below. `time_limit` is looked at between rounds.
+    The measure is ℰ⁺ of `EigenvalueTest`. From each random witness, the search takes the best
+    state for the witness (`BestState`) and the best witness for the state in turn. It is local, so
+    it bounds the supremum only from below, and many starts on four modes end at zero.
+
+    Parameters
+    ----------
+    modes : int
+        The number of modes, at least 2.
+    ppt : str, sequence or None
+        The partial transposes that must be physical: parts as in ``"12;13"``, cuts as in
+        ``"12|34;13|24"``, or sequences of modes counted from 0. None asks for none.
+    seed : int or numpy.random.Generator
+        The source of the random witnesses.
+    starts : int, default 20
+        The number of random witnesses.
+    rounds : int, default 60
+        The most rounds from each. A start ends earlier once it stops gaining.
+    reduced : bool, default False
+        Search only among states without x-p correlations.
+    time_limit : float, optional
+        Seconds after which the best state so far is returned. It is looked at between rounds.
+
+    Returns
+    -------
+    ~conicgauss.studies.search.Search
+        The best state, with its test.
+
+    Examples
+    --------
+    >>> search = cg.alternating_search(3, None, seed=0, starts=1, rounds=3)
+    >>> search.result.verdict, search.measure > 0
+    ('entangled', True)
     """
     modes = whole_number(modes, "modes", 2)
     starts, rounds = whole_number(starts, "starts", 1), whole_number(rounds, "rounds", 1)
@@ -123,7 +162,19 @@ def _proved(result: Result) -> float:
 
 @dataclass(frozen=True)
 class BlockRanks:
-    """The ranks of 𝒫(γ^(I)) and of M[I] + iK^(I) for one part I of a partition in use."""
+    """The ranks that `~conicgauss.block_ranks` found for one part I of one partition.
+
+    Attributes
+    ----------
+    partition : tuple of tuples of int
+        The partition, with modes counted from 0.
+    part : tuple of int
+        The modes of I.
+    factor : int
+        The rank of γ^(I) + iΩ/2, where γ^(I) is the mixture's state on I.
+    witness : int
+        The rank of the witness's block M[I] + iK^(I).
+    """
 
     partition: Partition
     part: Part
@@ -132,17 +183,43 @@ class BlockRanks:
 
     @property
     def complementary(self) -> bool:
-        """Whether they add up to 2|I|, as the paper conjectures."""
+        """Whether the ranks add up to twice the number of modes in I, as the paper conjectures."""
         return self.factor + self.witness == 2 * len(self.part)
 
 
 def block_ranks(
     result: Result, cutoff: float = 1e-4, least_weight: float = 1e-3
 ) -> list[BlockRanks]:
-    """The ranks of the rank conjecture, in each partition whose weight reaches `least_weight`.
+    """Find the numerical ranks of the paper's rank conjecture in the solution of a test.
 
-    An eigenvalue counts if it exceeds `cutoff` times the scale of its matrix, which is the
-    vacuum's ½ for a factor and the largest eigenvalue of the whole M for a witness block.
+    For each part I of a partition in the optimal mixture, the conjecture says that the ranks of
+    γ^(I) + iΩ/2 and of M[I] + iK^(I) add up to twice the number of modes in I.
+
+    Parameters
+    ----------
+    result : Result
+        That of an entanglement test.
+    cutoff : float, default 1e-4
+        An eigenvalue counts if it exceeds this share of its matrix's scale. That is the vacuum's ½
+        for the state, and the largest eigenvalue of the whole M for the witness.
+    least_weight : float, default 1e-3
+        Partitions with a smaller weight in the mixture are left out.
+
+    Returns
+    -------
+    list of ~conicgauss.studies.search.BlockRanks
+        One for each part of each partition, less any part that the test drops.
+
+    Raises
+    ------
+    InputError
+        If the result has no witness.
+
+    Examples
+    --------
+    >>> found = cg.block_ranks(cg.solve(cg.EigenvalueTest(cg.states.ghz())))
+    >>> len(found), all(ranks.complementary for ranks in found)
+    (6, True)
     """
     cutoff = positive_number(cutoff, "cutoff")
     least_weight = positive_number(least_weight, "least_weight")

@@ -39,17 +39,58 @@ def evaluate_samples(
     threshold: float = DEFAULT_THRESHOLD,
     claims: int = 1,
 ) -> Evaluation:
-    """Fit a witness on the first shots, and judge it on the others.
+    """Test raw shots: fit a witness on the first of them, and judge it on the others.
 
     The error is the shots' own spread of rᵀMr, so they need not be Gaussian, and the errors of
-    the entries may be correlated. The shots must be independent of each other.
+    the entries may be correlated. The shots must be independent of each other. The p-value takes
+    their mean as normal: at least 100 must be judged, and heavy tails need more.
 
     Parameters
     ----------
-    samples, order, vacuum, heterodyne, convention : as in `estimate_covariance`
-    witness, weights : one that was fixed beforehand, as in `evaluate`; all shots then judge it
-    fit_share : the share of the shots that the witness is fitted on
-    partitions, parties, threshold, claims : as in `evaluate`
+    samples : array
+        One shot in each row: N × 2n quadratures, or N × n complex numbers I + iQ.
+    order : {"xxpp", "xpxp"}, optional
+        The order of the columns; by default xxpp.
+    vacuum : float, or one for each mode, optional
+        The variance of a vacuum quadrature; by default ½.
+    partitions : str or sequence, default "genuine"
+        The family of partitions, as in `ScalingTest`.
+    heterodyne : bool, default False
+        Subtract the unit of vacuum noise that measuring x and p at once adds. With the signal
+        blocked, each column must have the variance 2·`vacuum`; see `estimate_covariance`.
+    convention : str, optional
+        A name that sets `order` and `vacuum`, as for `Covariance`.
+    witness : list of str, array, Witness, Measurement or path, optional
+        One that was chosen without these shots, as in `evaluate`. All shots then judge it.
+    weights : array, optional
+        Those of the combinations in `witness`, as in `evaluate`.
+    fit_share : float, default 0.5
+        The share of the shots that the witness is fitted on, if none is given.
+    parties : str or sequence, optional
+        Groups of modes that are never split, as in `ScalingTest`.
+    threshold : float, default 3
+        "Entangled" needs a p-value at or below the one-sided normal tail at so many σ.
+    claims : int, default 1
+        The number of tests, this among them, that share that error rate. It multiplies the p-value.
+
+    Returns
+    -------
+    ~conicgauss.studies.evaluation.Evaluation
+        The witness, its bound, its value on the shots that were judged, and the verdict.
+
+    Raises
+    ------
+    InputError
+        If fewer than 100 shots would be judged, or no more than 2n would fit the witness.
+    UnphysicalError
+        If no physical matrix lies within 3σ of the shots' covariance matrix.
+
+    Examples
+    --------
+    >>> gamma = cg.states.ghz().matrix
+    >>> shots = np.random.default_rng(0).multivariate_normal(np.zeros(6), gamma, size=5000)
+    >>> cg.evaluate_samples(shots, order="xxpp", vacuum=0.5).verdict
+    'entangled'
     """
     shots = checked_samples(samples, declared(order, vacuum, convention)[0])
     judge = Judge(parse_family(partitions, shots.shape[1] // 2, parties), None, threshold, claims)
