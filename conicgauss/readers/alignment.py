@@ -5,7 +5,16 @@ from dataclasses import replace
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS, Convention, Vacuum, vacuum_text
-from conicgauss.readers.labels import Label, Labels, in_order, letter_pair, quadratures, spelled
+from conicgauss.readers.labels import (
+    Label,
+    Labels,
+    in_order,
+    letter_pair,
+    listed_modes,
+    quadratures,
+    sorted_modes,
+    spelled,
+)
 from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.stated import Stated, contradiction
 
@@ -37,6 +46,17 @@ def aligned(
     return _sorted(replace(matrix, labels=labels), target), sigma, order
 
 
+def aligned_mask(mask: Matrices, matrix: Labels | None) -> tuple[Matrices, str | None]:
+    """The mask with its modes as a matrix with these labels has them, and its order if known."""
+    if not mask.labels:
+        return mask, mask.stated.order
+    order, own = order_of(mask.labels, mask.stated.order), mask.labels.rows
+    counted = sorted_modes(own) == [str(mode + 1) for mode in range(mask.side // 2)]
+    # The numbers from 1 name the modes of any state.
+    target = own if counted or matrix is None else matrix.rows
+    return _sorted(mask, in_order(target, order)), order
+
+
 def like(blocks: Matrices, matrix: Matrices) -> Matrices:
     """Error bars that were joined from blocks, so that they can be aligned with `matrix`."""
     if matrix.labels and not blocks.labels:
@@ -58,9 +78,8 @@ def check_mode_order(matrix: Matrices, declared: Vacuum | None) -> None:
 
 def check_levels(labels: Sequence[Label], vacuum: Vacuum | None) -> None:
     """A vacuum level for each mode could follow the table's modes, or the sorted ones."""
-    listed = list(dict.fromkeys(label.mode for label in labels))
-    ordered = [mode for _, mode in in_order(labels, "xxpp")[: len(listed)]]
-    if isinstance(vacuum, tuple) and listed != ordered:
+    listed = listed_modes(labels)
+    if isinstance(vacuum, tuple) and listed != sorted_modes(labels):
         raise InputError(
             f"the modes come as {spelled(listed)}, so it is unclear which has which of the "
             f"vacuum levels {vacuum_text(vacuum)}; sort them in the file"
@@ -104,13 +123,13 @@ def _borrowed_labels(sigma: Matrices) -> Labels | None:
 
 
 def _orders_spelled(labels: Labels) -> list[str]:
-    rows, columns = map(quadratures, labels)
+    rows, columns = map(quadratures, labels.axes)
     return [order for order in ORDERS if rows == columns == in_order(labels.rows, order)]
 
 
 def _sorted(matrices: Matrices, target: list[tuple[int, str]]) -> Matrices:
     orders = []
-    for axis in matrices.labels or ():
+    for axis in matrices.labels.axes if matrices.labels else ():
         position = {quadrature: number for number, quadrature in enumerate(quadratures(axis))}
         if position.keys() != set(target):
             modes = list(dict.fromkeys(mode for _, mode in target))

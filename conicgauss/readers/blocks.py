@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers.labels import Label, Labels, letter_pair, spelled
+from conicgauss.readers.labels import Label, Labels, letter_pair, listed_modes, spelled
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.one_axis import unlabelled_axis
 from conicgauss.readers.stated import Stated
 from conicgauss.runtime.arrays import Array
 
@@ -16,7 +17,7 @@ Quadrant = tuple[int, int]
 
 def labelled_letters(labels: Labels | None) -> str | None:
     """The block that labels spell, such as "xx", if they have one letter on each axis."""
-    letters = [{label.letter for label in axis} for axis in labels or ()]
+    letters = [{label.letter for label in axis} for axis in (labels.axes if labels else ())]
     if not letters or any(len(axis) > 1 for axis in letters):
         return None
     return letters[0].pop() + letters[1].pop()
@@ -35,6 +36,7 @@ def joined(blocks: Mapping[Quadrant, Matrices]) -> Matrices:
     first = next((block.labels for block in blocks.values() if block.labels), None)
     modes = [label.mode for label in first.rows] if first else []
     aligned = {corner: _in_mode_order(block, modes) for corner, block in blocks.items()}
+    _check_crossed(blocks, modes)
     side = xx.side
     halves = slice(side), slice(side, None)
 
@@ -70,11 +72,21 @@ def _check_letters(xx: Matrices, pp: Matrices) -> None:
         )
 
 
+def _check_crossed(blocks: Mapping[Quadrant, Matrices], modes: list[str]) -> None:
+    """An xp block has no symmetry that would show the order of an axis without labels."""
+    for corner, block in blocks.items():
+        if corner[0] != corner[1] and block.labels and block.labels.assumed is not None:
+            half = corner[block.labels.assumed]
+            beside = blocks[half, half].labels
+            if listed_modes(block.labels.rows) != (listed_modes(beside.rows) if beside else modes):
+                raise unlabelled_axis(block.name, block.labels)
+
+
 def _in_mode_order(block: Matrices, modes: list[str]) -> Matrices:
     if not block.labels:
         return block
     orders = []
-    for axis in block.labels:
+    for axis in block.labels.axes:
         position = {label.mode: number for number, label in enumerate(axis)}
         if len(position) != len(axis) or position.keys() != set(modes):
             raise InputError(

@@ -214,7 +214,7 @@ def _read(table: _Draft, reach: int, said: Content, first: bool) -> Variable:
     for note in table.notes if not labels else ():
         listed = _mentioned(note)
         if len(set(listed)) == len(listed) in variable.sides:
-            labels = both_axes(listed, None)
+            labels = both_axes(None if _is_header(note) else listed, listed)
     return replace(variable, name=name[:60], labels=labels, statements=tuple(statements))
 
 

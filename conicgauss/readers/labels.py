@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from conicgauss.errors import InputError
@@ -35,9 +36,15 @@ class Label(NamedTuple):
         return self.letter + self.mode
 
 
-class Labels(NamedTuple):
+@dataclass(frozen=True)
+class Labels:
     rows: tuple[Label, ...]
     columns: tuple[Label, ...]
+    assumed: int | None = None  # the axis that has none in the file, and took those of the other
+
+    @property
+    def axes(self) -> tuple[tuple[Label, ...], tuple[Label, ...]]:
+        return self.rows, self.columns
 
 
 def parse_label(cell: object) -> Label | None:
@@ -87,8 +94,9 @@ def axis_labels(cells: Sequence[object], side: int) -> tuple[Label, ...] | None:
 
 def both_axes(rows: tuple[Label, ...] | None, columns: tuple[Label, ...] | None) -> Labels | None:
     """Labels on one axis hold for the other too."""
-    either = rows or columns
-    return Labels(rows or either, columns or either) if either else None
+    if rows:
+        return Labels(rows, columns) if columns else Labels(rows, rows, assumed=1)
+    return Labels(columns, columns, assumed=0) if columns else None
 
 
 def spelled(labels: Sequence[object]) -> str:
@@ -125,11 +133,19 @@ def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
     return [(pair.index(label.letter), label.mode) for label in labels]
 
 
+def listed_modes(labels: Sequence[Label]) -> list[str]:
+    return list(dict.fromkeys(label.mode for label in labels))
+
+
+def sorted_modes(labels: Sequence[Label]) -> list[str]:
+    """The modes as the state has them. Numbered ones are sorted; named ones stay as they come."""
+    modes = listed_modes(labels)
+    return sorted(modes, key=int) if all(mode.isdigit() for mode in modes) else modes
+
+
 def in_order(labels: Sequence[Label], order: str) -> list[tuple[int, str]]:
-    """The quadratures in `order`. Numbered modes are sorted; named ones stay as they come."""
-    modes = list(dict.fromkeys(label.mode for label in labels))
-    if all(mode.isdigit() for mode in modes):
-        modes.sort(key=int)
+    """The quadratures in `order`."""
+    modes = sorted_modes(labels)
     if order == "xxpp":
         return [(kind, mode) for kind in (0, 1) for mode in modes]
     return [(kind, mode) for mode in modes for kind in (0, 1)]

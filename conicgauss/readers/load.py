@@ -118,7 +118,8 @@ def load(
         path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
     )
     with ExitStack() as resources:
-        found, subset = assembled(request, resources, measured is not None), Subset(measured, modes)
+        found = assembled(request, resources, measured is not None)
+        subset = Subset(measured, modes, found.matrix.labels)
         with about(title_of(path)):
             matrix = found.matrix
             if index is None and matrix.count > 1:
@@ -160,7 +161,8 @@ def load_each(
         path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
     )
     with ExitStack() as resources:
-        found, subset = assembled(request, resources, measured is not None), Subset(measured, modes)
+        found = assembled(request, resources, measured is not None)
+        subset = Subset(measured, modes, found.matrix.labels)
         matrix = found.matrix
         with about(title_of(path)):
             numbers = range(matrix.count) if index is None else [_number(matrix, index)]

@@ -9,14 +9,15 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.readers import names
-from conicgauss.readers.alignment import aligned
+from conicgauss.readers.alignment import aligned_mask
 from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import Line, slotted
 from conicgauss.readers.formats import Reading, check_path, open_variables, title_of
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.json_files import matrix_rows
-from conicgauss.readers.labels import spelled
+from conicgauss.readers.labels import Labels, spelled
 from conicgauss.readers.matrices import matrices_of
+from conicgauss.readers.one_axis import unambiguous
 from conicgauss.readers.scope import labelled
 from conicgauss.readers.text import read_text
 from conicgauss.readers.variable import BOOLEANS, OWN, Content, Variable, about
@@ -28,8 +29,11 @@ _OPPOSITE = re.compile(r"unmeasured|not measured|missing|excluded?|masked|\b0 ?[
 _LEGEND = re.compile(r"\b0 ?[=:] ?(?:unmeasured|not measured|missing)")
 
 
-def load_mask(path: PathLike) -> tuple[Array, str | None]:
-    """Read 2n × 2n ones and zeros, or truth values, and their order if the file states it."""
+def load_mask(path: PathLike, matrix: Labels | None = None) -> tuple[Array, str | None]:
+    """Read 2n × 2n ones and zeros, or truth values, and their order if the file states it.
+
+    `matrix` has the labels of the matrix that the mask is for.
+    """
     check_path(path, "measured")
     with ExitStack() as resources, about(title_of(path)):
         variable = _chosen(open_variables(path, resources, Reading(_text, _sheet, matrix_rows)))
@@ -40,7 +44,8 @@ def load_mask(path: PathLike) -> tuple[Array, str | None]:
         found = matrices_of(variable, symmetric=False)
         if found.count > 1 or found.side % 2:
             raise InputError(f"a mask is one table of 2n×2n, not {found}")
-        found, _, order = aligned(found, None)
+        found = unambiguous(found, [matrix] if matrix else [], errors=False)
+        found, order = aligned_mask(found, matrix)
         values = found.read(0)
         if (other := ~np.isin(values, (0, 1))).any():
             where = first_entry(values, other).replace(" is nan", " is blank")

@@ -107,9 +107,12 @@ def labelled(variable: Variable) -> Variable:
     if names.block_letters(variable.name) and 2 * side in map(len, axes):
         return variable  # the labels of the whole matrix, beside its blocks
     try:
-        return replace(variable, labels=both_axes(*(axis_labels(axis, side) for axis in axes)))
+        rows, columns = (axis_labels(axis, side) for axis in axes)
     except InputError as error:
         return replace(variable, fault=str(error))
+    if columns and not re.search("col|header", lists[False].name, re.I):
+        rows = rows or columns  # a list called "labels" or "order" speaks of both axes
+    return replace(variable, labels=both_axes(rows, columns))
 
 
 def listed_labels(statement: Statement) -> tuple[str | float, ...]:

@@ -10,8 +10,9 @@ import numpy as np
 from conicgauss.errors import InputError
 from conicgauss.readers import names
 from conicgauss.readers.blocks import Quadrant, joined, labelled_letters
-from conicgauss.readers.labels import letter_pair, spelled
+from conicgauss.readers.labels import Labels, letter_pair, spelled
 from conicgauss.readers.matrices import Matrices, matrices_of
+from conicgauss.readers.one_axis import unambiguous
 from conicgauss.readers.table import IF_SHOTS
 from conicgauss.readers.variable import BOOLEANS, Variable
 
@@ -49,10 +50,19 @@ class Contender:
     def __str__(self) -> str:
         return " with ".join(map(str, self.parts.values()))
 
-    def matrices(self) -> Matrices:
-        if len(self.parts) == 1:
-            return matrices_of(self.first)
-        return joined({at: matrices_of(part, at[0] == at[1]) for at, part in self.parts.items()})
+    @property
+    def labels(self) -> list[Labels]:
+        return [part.labels for part in self.parts.values() if part.labels]
+
+    def matrices(self, errors_of: "Contender | None" = None) -> Matrices:
+        """Its entries. If they are error bars, `errors_of` is their matrix."""
+        blocks, beside = {}, errors_of.labels if errors_of else []
+        for (row, column), part in self.parts.items():
+            block = matrices_of(part, symmetric=row == column)
+            if row == column:
+                block = unambiguous(block, beside, errors=errors_of is not None)
+            blocks[row, column] = block
+        return joined(blocks) if len(blocks) > 1 else blocks[_WHOLE]
 
     def inline_errors(self) -> "Contender | None":
         """The error bars that were written beside the entries."""

@@ -115,7 +115,7 @@ def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bar
             shifted(real_array(chosen.first.whole(), "sigma"), power).item(), "sigma"
         )
     else:
-        values = chosen.matrices().shifted(power)
+        values = chosen.matrices(errors_of=owner.chosen).shifted(power)
     if inline:
         return Bars(values, kind, f"the entries of {title}")
     unnamed = chosen.name in ("table", "matrix") and title != owner.title

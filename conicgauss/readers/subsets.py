@@ -16,21 +16,27 @@ from conicgauss.gaussian.covariance import (
 )
 from conicgauss.gaussian.masks import MaskLike, checked_mask, names_blocks
 from conicgauss.partitions.pairs import entries_of
+from conicgauss.readers.labels import Labels
 from conicgauss.readers.masks import load_mask
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
 
 
 class Subset:
-    """`measured` speaks of the whole matrix. Its file is read once, for all states."""
+    """`measured` speaks of the whole matrix, which has `labels`. Its file is read only once."""
 
-    def __init__(self, measured: MaskLike | PathLike | None, modes: ModesLike | None) -> None:
+    def __init__(
+        self,
+        measured: MaskLike | PathLike | None,
+        modes: ModesLike | None,
+        labels: Labels | None = None,
+    ) -> None:
         self._mask: MaskLike | Array | None = None
         self._order, self._modes = None, modes
         if isinstance(measured, str) and names_blocks(measured):
             self._mask = measured
         elif isinstance(measured, str | os.PathLike):
-            self._mask, self._order = load_mask(measured)
+            self._mask, self._order = load_mask(measured, labels)
         else:
             self._mask = measured
 

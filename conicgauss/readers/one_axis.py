@@ -1,0 +1,70 @@
+"""Tables with labels on one axis only.
+
+Those hold for the other axis too. But if someone has moved the columns alone, the rows are still in
+their usual order. Most such tables are refused as not symmetric; this module refuses the others.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.gaussian.conventions import ORDERS
+from conicgauss.readers.labels import Label, Labels, in_order, letter_pair, listed_modes, spelled
+from conicgauss.readers.matrices import Matrices
+from conicgauss.runtime.arrays import Array
+
+_ROUNDING = 1e-9  # of the largest entry
+
+
+def unambiguous(table: Matrices, beside: Sequence[Labels], errors: bool) -> Matrices:
+    """`table`, which refuses a matrix that fits as well with its other axis in a usual order.
+
+    Usual are xxpp, xpxp and the rows of the tables `beside`, to which this one belongs. `errors`
+    tells that it holds error bars, and no covariances or mask.
+    """
+    labels, read = table.labels, table.read
+    if labels is None or labels.assumed is None:
+        return table
+    own = _layout(labels.rows)
+    beside = [one for one in beside if {*listed_modes(one.rows)} == {*listed_modes(labels.rows)}]
+    usual = [in_order(one.rows, order) for one in beside or [labels] for order in ORDERS]
+    usual += [_layout(one.rows) for one in beside]
+    usual = [[place for place in layout if place in own] for layout in usual]
+    if own in usual:
+        return table
+    moves = [[*map(layout.index, own)] for layout in usual if sorted(layout) == sorted(own)]
+
+    def checked(number: int) -> Array:
+        matrix = read(number)
+        known = np.nan_to_num(matrix.real.astype(float))
+        rivals = (known.take(move, labels.assumed) for move in moves)
+        if any(_fits_as_well(rival, known, errors) for rival in rivals):
+            raise unlabelled_axis(table.name, labels)
+        return matrix
+
+    return replace(table, read=checked)
+
+
+def unlabelled_axis(name: str, labels: Labels) -> InputError:
+    given, other = ("rows", "columns") if labels.assumed else ("columns", "rows")
+    return InputError(
+        f"the {given} of {name!r} are labelled {spelled(labels.rows)}, but its {other} may be in "
+        f"another order; label the {other} too"
+    )
+
+
+def _layout(axis: Sequence[Label]) -> list[tuple[int, str]]:
+    """Like `quadratures`, but also for a block, whose one letter counts as the first."""
+    pair = letter_pair(label.letter for label in axis)
+    return [(pair.index(label.letter) if pair else 0, label.mode) for label in axis]
+
+
+@np.errstate(all="ignore")  # entries that overflow are refused later
+def _fits_as_well(rival: Array, matrix: Array, errors: bool) -> bool:
+    """Moving the rows of a covariance matrix or of a mask cannot raise its trace."""
+    slack = _ROUNDING * np.abs(matrix).max()
+    differs = np.abs(rival - matrix).max() > slack
+    as_symmetric = np.abs(rival - rival.T).max() <= np.abs(matrix - matrix.T).max() + slack
+    return bool(differs and as_symmetric and (errors or rival.trace() >= matrix.trace() - slack))
