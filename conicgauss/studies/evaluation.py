@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.entanglement import ScalingTest
 from conicgauss.api.physicality import ClosestPhysical
-from conicgauss.api.solve import as_executor, check_options, solve, uninterrupted
+from conicgauss.api.solve import as_executor, check_time_limit, solve, uninterrupted
 from conicgauss.checking import report
-from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence import tails
@@ -185,11 +184,9 @@ def evaluate(
     ('entangled', 1.0, 2.0, 14.4)
     """
     state = as_covariance(state)
-    check_options("auto", "auto", DEFAULT_TOL, time_limit)
-    family, known = (
-        parse_family(partitions, state.modes, parties),
-        entries_of(state, pairs, measured),
-    )
+    check_time_limit(time_limit)
+    family = parse_family(partitions, state.modes, parties)
+    known = entries_of(state, pairs, measured)
     limits = Limits(Stop(time_limit), as_executor(executor))
     judge = Judge(family, known, threshold, claims, limits)
     fixed = fixed_witness(M, weights, state)

@@ -48,11 +48,10 @@ def fixed_witness(given: WitnessLike, weights: ArrayLike | None, state: Covarian
     if isinstance(given, str | os.PathLike):
         M, source, version = stored_witness(given)
         found = _checked(M, state, source)
-        return (
-            replace(found, fitted=True)
-            if version == 1 and _is_reconstruction(source, state)
-            else found
-        )
+        # The first format of certificates kept no raw data to compare with.
+        if version == 1 and _is_reconstruction(source, state):
+            return replace(found, fitted=True)
+        return found
     if isinstance(given, Witness):
         return _checked(given.M, state, tested_state(given))
     if isinstance(given, Measurement):

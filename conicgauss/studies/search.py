@@ -7,7 +7,7 @@ import numpy as np
 
 from conicgauss.api.entanglement import EigenvalueTest
 from conicgauss.api.problem import Problem
-from conicgauss.api.solve import check_options, solve, uninterrupted
+from conicgauss.api.solve import check_time_limit, solve, uninterrupted
 from conicgauss.api.traces import BestState
 from conicgauss.checking.result import Result
 from conicgauss.conic.program import DEFAULT_TOL
@@ -107,7 +107,7 @@ def alternating_search(
     """
     modes = whole_number(modes, "modes", 2)
     starts, rounds = whole_number(starts, "starts", 1), whole_number(rounds, "rounds", 1)
-    check_options("auto", "auto", DEFAULT_TOL, time_limit)
+    check_time_limit(time_limit)
     if not isinstance(seed, np.random.Generator):
         seed = whole_number(seed, "seed", 0)
     parts, random, stop = parse_ppt(ppt, modes), np.random.default_rng(seed), Stop(time_limit)
