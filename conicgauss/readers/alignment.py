@@ -19,10 +19,8 @@ from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.stated import Stated, contradiction
 
 
-def aligned(
-    matrix: Matrices, sigma: Matrices | None
-) -> tuple[Matrices, Matrices | None, str | None]:
-    """Return both in one order, and that order if the file or the user declared it."""
+def aligned(matrix: Matrices, sigma: Matrices | None) -> tuple[Matrices, Matrices | None]:
+    """Both in one order, which the matrix then states if the file or the user declared it."""
     order = matrix.stated.order
     labels = matrix.labels
     if sigma is not None:
@@ -30,7 +28,7 @@ def aligned(
         labels = labels or _borrowed_labels(sigma)
     written = order or "xxpp"
     if labels:
-        order = order_of(labels, order)
+        order = _order_of(labels, order)
         # Blocks are xxpp, in whichever order their modes come.
         written = order if _orders_spelled(labels) else matrix.stated.order or "another"
     if sigma and sigma.stated.order not in (None, written) and not (sigma.labels and matrix.labels):
@@ -39,25 +37,23 @@ def aligned(
             f"{written} order; label the rows of both, or write them in one order"
         )
     if not labels or not order:
-        return matrix, sigma, order
-    target = in_order(labels.rows, order)
+        return matrix, sigma
     if sigma is not None:
-        sigma = _sorted(replace(sigma, labels=sigma.labels or labels), target)
-    return _sorted(replace(matrix, labels=labels), target), sigma, order
+        sigma = _sorted(replace(sigma, labels=sigma.labels or labels), labels.rows, order)
+    return _sorted(replace(matrix, labels=labels), labels.rows, order), sigma
 
 
-def aligned_mask(mask: Matrices, matrix: Labels | None) -> tuple[Matrices, str | None]:
-    """The mask with its modes as a matrix with these labels has them, and its order if known."""
+def aligned_mask(mask: Matrices, matrix: Labels | None) -> Matrices:
+    """The mask with its modes as a matrix with these labels has them."""
     if not mask.labels:
-        return mask, mask.stated.order
-    order, own = order_of(mask.labels, mask.stated.order), mask.labels.rows
+        return mask
+    order, own = _order_of(mask.labels, mask.stated.order), mask.labels.rows
     counted = sorted_modes(own) == [str(mode + 1) for mode in range(mask.side // 2)]
     # The numbers from 1 name the modes of any state.
-    target = own if counted or matrix is None else matrix.rows
-    return _sorted(mask, in_order(target, order)), order
+    return _sorted(mask, own if counted or matrix is None else matrix.rows, order)
 
 
-def like(blocks: Matrices, matrix: Matrices) -> Matrices:
+def laid_out_like(blocks: Matrices, matrix: Matrices) -> Matrices:
     """Error bars that were joined from blocks, so that they can be aligned with `matrix`."""
     if matrix.labels and not blocks.labels:
         letters = letter_pair(label.letter for label in matrix.labels.rows) or "xp"
@@ -71,11 +67,6 @@ def like(blocks: Matrices, matrix: Matrices) -> Matrices:
     return replace(blocks.permuted(places, places), stated=replace(blocks.stated, order="xpxp"))
 
 
-def check_mode_order(matrix: Matrices, declared: Vacuum | None) -> None:
-    if matrix.labels:
-        check_levels(matrix.labels.rows, matrix.stated.vacuum or declared)
-
-
 def check_levels(labels: Sequence[Label], vacuum: Vacuum | None) -> None:
     """A vacuum level for each mode could follow the table's modes, or the sorted ones."""
     listed = listed_modes(labels)
@@ -86,7 +77,7 @@ def check_levels(labels: Sequence[Label], vacuum: Vacuum | None) -> None:
         )
 
 
-def order_of(labels: Labels, order: str | None) -> str:
+def _order_of(labels: Labels, order: str | None) -> str:
     """The order to read labelled data in. Labels that spell an order must agree with `order`."""
     fitting = _orders_spelled(labels)
     if fitting and order and order not in fitting:
@@ -94,12 +85,13 @@ def order_of(labels: Labels, order: str | None) -> str:
     return order or (_orders_spelled(Labels(labels.rows, labels.rows)) or ORDERS)[0]
 
 
-def sorted_columns(labels: Sequence[Label], stated: Stated) -> tuple[list[int], str]:
-    """The columns of a table with these labels, as they come in the order that is returned."""
-    order = order_of(Labels(tuple(labels), tuple(labels)), stated.order)
+def sorted_columns(labels: Sequence[Label], stated: Stated) -> tuple[list[int], Stated]:
+    """The columns of a table with these labels, as they come in the order that is then stated."""
+    order = _order_of(Labels(tuple(labels), tuple(labels)), stated.order)
     check_levels(labels, stated.vacuum)
     found = quadratures(labels)
-    return [found.index(quadrature) for quadrature in in_order(labels, order)], order
+    places = [found.index(quadrature) for quadrature in in_order(labels, order)]
+    return places, replace(stated, order=order)
 
 
 def _check_sizes(matrix: Matrices, sigma: Matrices) -> None:
@@ -127,15 +119,16 @@ def _orders_spelled(labels: Labels) -> list[str]:
     return [order for order in ORDERS if rows == columns == in_order(labels.rows, order)]
 
 
-def _sorted(matrices: Matrices, target: list[tuple[int, str]]) -> Matrices:
-    orders = []
-    for axis in matrices.labels.axes if matrices.labels else ():
+def _sorted(matrices: Matrices, rows: Sequence[Label], order: str) -> Matrices:
+    """In `order`, with the modes of a matrix that has these rows."""
+    assert matrices.labels is not None
+    target, places = in_order(rows, order), []
+    for axis in matrices.labels.axes:
         position = {quadrature: number for number, quadrature in enumerate(quadratures(axis))}
         if position.keys() != set(target):
-            modes = list(dict.fromkeys(mode for _, mode in target))
             raise InputError(
                 f"the labels {spelled(axis)} of {matrices.name!r} do not name the modes "
-                f"{spelled(modes)} of the matrix's rows"
+                f"{spelled(sorted_modes(rows))} of the matrix's rows"
             )
-        orders.append([position[quadrature] for quadrature in target])
-    return matrices.permuted(*orders)
+        places.append([position[quadrature] for quadrature in target])
+    return replace(matrices.permuted(*places), stated=replace(matrices.stated, order=order))

@@ -11,7 +11,7 @@ from conicgauss.gaussian.bases import BASES
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.readers import names, selection
-from conicgauss.readers.alignment import aligned, check_mode_order, like
+from conicgauss.readers.alignment import aligned, check_levels
 from conicgauss.readers.blocks import joined
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.formats import check_path, open_variables, title_of
@@ -23,12 +23,11 @@ from conicgauss.readers.sigmas import (
     SIGMA_PP,
     Bars,
     Opened,
-    block_named,
     given_bars,
-    of_blocks,
+    lacks_xp,
     own_bars,
+    whole_bars,
 )
-from conicgauss.readers.stated import Stated
 from conicgauss.readers.variable import about
 from conicgauss.runtime.arrays import one_of
 from conicgauss.runtime.atomic import PathLike
@@ -69,11 +68,10 @@ class Request:
 
 @dataclass(frozen=True)
 class Assembly:
-    """A matrix or stack with its error bars, both in `stated.order`."""
+    """A matrix or stack with its error bars, both in `matrix.stated.order`."""
 
     matrix: Matrices
     bars: Bars | None
-    stated: Stated
     notes: tuple[str, ...]
     record: Record | None
 
@@ -85,10 +83,10 @@ class _Files:
         self._resources = resources
         self._opened: dict[str, list[Contender]] = {}
 
-    def candidates(self, path: PathLike) -> list[Contender]:
+    def contenders(self, path: PathLike) -> list[Contender]:
         name = os.path.expanduser(path)
         if name not in self._opened:
-            self._opened[name] = selection.candidates(open_variables(name, self._resources))
+            self._opened[name] = selection.contenders(open_variables(name, self._resources))
         return self._opened[name]
 
 
@@ -114,29 +112,30 @@ def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
                 given = Convention(order or written.order, vacuum or written.vacuum)
                 raise InputError(f"it was reconstructed in {written}, but {given} was declared")
             order, vacuum = written.order, written.vacuum
-        check_mode_order(matrix, vacuum)
+        if matrix.labels:
+            check_levels(matrix.labels.rows, matrix.stated.vacuum or vacuum)
         matrix = replace(matrix, stated=matrix.stated.agreed(order, vacuum, request.basis))
     bars = _bars(request, files, sources, matrix)
     with about(title):
         sigma = bars.values if bars and isinstance(bars.values, Matrices) else None
-        matrix, sigma, order = aligned(matrix, sigma)
+        matrix, sigma = aligned(matrix, sigma)
         if bars and sigma:
             bars = bars._replace(values=sigma)
-    matrix.stated.warn_of_unread(order)
+    matrix.stated.warn_of_unread(["order", "vacuum"])
     notes = [
         f"The entries of {source.title} were multiplied by 1e{source.unit.power}, for the unit "
         f"in {source.unit.statement}; the vacuum and a given σ refer to the result."
         for source in sources
         if source.unit.power
     ]
-    notes += [_NO_XP] if _lacks_xp(sources) and not masked else []
-    return Assembly(matrix, bars, replace(matrix.stated, order=order), tuple(notes), record)
+    notes += [_NO_XP] if lacks_xp(sources) and not masked else []
+    return Assembly(matrix, bars, tuple(notes), record)
 
 
 def _source(request: Request, files: _Files, path: PathLike, block: str | None) -> Opened:
     with about(title_of(path)):
-        found = files.candidates(path)
-        lone_pp = block == "pp" and sum(candidate.is_matrix for candidate in found) == 1
+        found = files.contenders(path)
+        lone_pp = block == "pp" and sum(contender.is_matrix for contender in found) == 1
         chosen = selection.choose_matrix(found, None if lone_pp else request.key)
         selection.check_block(chosen, block, named=request.key is not None)
         matrices = chosen.matrices()
@@ -154,10 +153,6 @@ def _source(request: Request, files: _Files, path: PathLike, block: str | None) 
     return Opened(title_of(path), found, chosen, units[0], matrices.shifted(units[0].power))
 
 
-def _lacks_xp(sources: list[Opened]) -> bool:
-    return sum(len(source.chosen.parts) for source in sources) == 2
-
-
 def _record(sources: list[Opened]) -> Record | None:
     for source in sources:
         if (line := source.chosen.first.record) is not None:
@@ -170,7 +165,8 @@ def _record(sources: list[Opened]) -> Record | None:
 
 
 def _bars(request: Request, files: _Files, sources: list[Opened], matrix: Matrices) -> Bars | None:
-    key, kind, modes = request.sigma_key, request.sigma_kind, matrix.side // 2
+    """The error bars of each source, unless an argument replaces them."""
+    key, kind = request.sigma_key, request.sigma_kind
     given = request.sigma is not None, request.sigma is not None or request.sigma_pp is not None
     found: list[Bars | None] = []
     for source, replaced in zip(sources, given, strict=False):
@@ -178,52 +174,10 @@ def _bars(request: Request, files: _Files, sources: list[Opened], matrix: Matric
             found.append(own_bars(source, key, kind, replaced))
     if request.sigma is not None:
         owner = replace(max(sources, key=lambda source: bool(source.unit.power)), matrices=matrix)
-        found = [given_bars(request.sigma, SIGMA, owner, key, kind, files.candidates)]
+        found = [given_bars(request.sigma, SIGMA, owner, key, kind, files.contenders)]
     if request.sigma_pp is not None:
         named = key if isinstance(request.sigma_pp, str | os.PathLike) else None
         owner = replace(sources[-1], matrices=matrix)
-        found[1:] = [given_bars(request.sigma_pp, SIGMA_PP, owner, named, kind, files.candidates)]
+        found[1:] = [given_bars(request.sigma_pp, SIGMA_PP, owner, named, kind, files.contenders)]
     with about(sources[0].title):
-        xx, pp = found[0], found[-1]
-        if xx is None and pp is None:
-            return None
-        if xx is None or pp is None:
-            raise InputError(
-                f"the xx and pp blocks need error bars of the same kind, or none; give {SIGMA} "
-                f'and {SIGMA_PP}, or pass sigma_key="" to read none'
-            )
-        if len(found) == 1:
-            if not isinstance(xx.values, Matrices) or xx.values.side != modes:
-                return xx
-            _check_shared(xx, sources)
-        elif request.sigma_pp is None and xx[:2] == pp[:2]:  # the same number in both files
-            return xx
-        for bars, block, others in ((xx, "xx", ("pp",)), (pp, "pp", ("xx",))):
-            if block_named(bars) in others:
-                raise InputError(f"the error bars from {bars.source} are not for the {block} block")
-        if len(sources) > 1:
-            xx, pp = (
-                _like(bars, one.matrices) for bars, one in zip((xx, pp), sources, strict=True)
-            )
-        both = of_blocks(xx, pp, modes)
-        assert isinstance(both.values, Matrices)
-        return both._replace(values=like(both.values, matrix))
-
-
-def _check_shared(bars: Bars, sources: list[Opened]) -> None:
-    """One n×n table serves both blocks only if nothing ties it to one of them."""
-    parts = [part for source in sources for part in source.chosen.parts.values()]
-    modes = {tuple(label.mode for label in part.labels.rows) for part in parts if part.labels}
-    if not _lacks_xp(sources) or block_named(bars) or len(modes) > 1:
-        raise InputError(
-            f"the error bars {bars.values} do not fit the whole matrix. If they are for the xx "
-            f"block, give those of the pp block with {SIGMA_PP}"
-        )
-
-
-def _like(bars: Bars, block: Matrices) -> Bars:
-    """Error bars without labels are laid out like their block."""
-    values = bars.values
-    if not isinstance(values, Matrices) or values.labels or values.side != block.side:
-        return bars
-    return bars._replace(values=replace(values, labels=block.labels))
+        return whole_bars(found, sources, matrix, pp_given=request.sigma_pp is not None)

@@ -60,8 +60,8 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
         if statement.rank != FOREIGN and text not in said:
             said.add(text)
             _check_caption(statement, text, basis)
-    last = variable.name.rpartition("/")[2]
-    if names.says_errors(last) and not names.says_matrix(last) and variable.errors is None:
+    leaf = variable.leaf
+    if names.says_errors(leaf) and not names.says_matrix(leaf) and variable.errors is None:
         warn(f"{variable.name!r} is named like error bars, but was read as the data", stacklevel=4)
     if variable.percent:
         warn(f"{variable.name!r} is written in percent; 100% was read as 1", stacklevel=4)

@@ -7,7 +7,7 @@ import sys
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
@@ -24,11 +24,11 @@ from conicgauss.readers.numpy_files import read_npy, read_npz
 from conicgauss.readers.record import split_record
 from conicgauss.readers.scope import scoped
 from conicgauss.readers.text import read_text
-from conicgauss.readers.variable import Content, Variable, reading
+from conicgauss.readers.variable import Content, Variable, about, reading
 from conicgauss.readers.xlsx import read_xlsx
 from conicgauss.runtime.atomic import PathLike
 
-STANDARD_INPUT = "-"
+_STANDARD_INPUT = "-"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "an old or encrypted Excel file; save it as .xlsx or CSV",
@@ -41,7 +41,7 @@ _REFUSED = {
 }
 
 
-class Reading(NamedTuple):
+class Parsers(NamedTuple):
     """How to find variables in the formats that do not store arrays."""
 
     text: Callable[[str], Content]
@@ -49,12 +49,12 @@ class Reading(NamedTuple):
     rows: RowReader  # of JSON
 
 
-MATRICES = Reading(read_text, read_grid, matrix_rows)
+_MATRICES = Parsers(read_text, read_grid, matrix_rows)
 
 
 def title_of(path: PathLike) -> str:
     name = os.fspath(path)
-    return "standard input" if name == STANDARD_INPUT else name[:300]
+    return "standard input" if name == _STANDARD_INPUT else name[:300]
 
 
 def check_path(value: object, name: str) -> None:
@@ -65,11 +65,21 @@ def check_path(value: object, name: str) -> None:
         )
 
 
-def open_variables(path: PathLike, resources: ExitStack, how: Reading = MATRICES) -> list[Variable]:
+@contextmanager
+def opened(path: PathLike, option: str, parsers: Parsers) -> Iterator[list[Variable]]:
+    """The variables of the file that `option` gave. Errors inside the block name that file."""
+    check_path(path, option)
+    with ExitStack() as resources, about(title_of(path)):
+        yield open_variables(path, resources, parsers)
+
+
+def open_variables(
+    path: PathLike, resources: ExitStack, parsers: Parsers = _MATRICES
+) -> list[Variable]:
     """List the variables of a file. They can be read for as long as `resources` is open."""
     try:
         stream, on_disk = _open(os.path.expanduser(path), resources)
-        variables = scoped(_read(stream, on_disk, resources, how))
+        variables = scoped(_read(stream, on_disk, resources, parsers))
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}") from error
     seen: Counter[str] = Counter()
@@ -81,7 +91,7 @@ def open_variables(path: PathLike, resources: ExitStack, how: Reading = MATRICES
 
 
 def _open(path: str, resources: ExitStack) -> tuple[BinaryIO, bool]:
-    if path == STANDARD_INPUT:
+    if path == _STANDARD_INPUT:
         source = getattr(sys.stdin, "buffer", sys.stdin)
         if source is None:
             raise InputError("it is closed")
@@ -96,7 +106,7 @@ def _open(path: str, resources: ExitStack) -> tuple[BinaryIO, bool]:
     return io.BytesIO(data.encode() if isinstance(data, str) else data), False
 
 
-def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack, how: Reading) -> Content:
+def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack, parsers: Parsers) -> Content:
     start = stream.read(520)
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
@@ -114,25 +124,25 @@ def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack, how: Reading) -
             return read_version_4(stream)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with reading("the .npz or .xlsx file"):
-            return _read_archive(stream, resources, how)
+            return _read_archive(stream, resources, parsers)
     for marks, reason in _REFUSED.items():
         if start.startswith(marks):
             raise InputError(f"it is {reason}")
     check_amount(size, MAX_TEXT_BYTES, "bytes", "the text")
     text, record = split_record(decode(stream.read()))
     check_amount(text.count(","), MAX_CELLS, "entries", "the text")
-    content = read_json(text, how.rows)
+    content = read_json(text, parsers.rows)
     if content is None:
         check_amount(text.count("\n"), MAX_LINES, "lines", "the text")
-        content = how.text(without_headers(text))
+        content = parsers.text(without_headers(text))
     return [replace(one, record=record) if isinstance(one, Variable) else one for one in content]
 
 
-def _read_archive(stream: BinaryIO, resources: ExitStack, how: Reading) -> Content:
+def _read_archive(stream: BinaryIO, resources: ExitStack, parsers: Parsers) -> Content:
     archive = resources.enter_context(zipfile.ZipFile(stream))
     members = archive.namelist()
     if "xl/workbook.xml" in members:
-        return read_xlsx(stream, archive, how.sheet)
+        return read_xlsx(stream, archive, parsers.sheet)
     if any(member.endswith(".npy") for member in members):
         return read_npz(archive)
     raise InputError("it is a zip archive, but no .npz or .xlsx file; unpack it, or save it as CSV")

@@ -206,7 +206,7 @@ def _state(
     shortfall: float | None,
     subset: Subset,
 ) -> Covariance:
-    matrix, stated, notes = found.matrix.read(number), found.stated, found.notes
+    matrix, stated, notes = found.matrix.read(number), found.matrix.stated, found.notes
     given, kind, source = found.bars or (None, kind, None)
     sigma = given.read(number if given.count > 1 else 0) if isinstance(given, Matrices) else given
     if found.record is not None:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from conicgauss.readers import names
 from conicgauss.readers.alignment import aligned_mask
 from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import Line, slotted
-from conicgauss.readers.formats import Reading, check_path, open_variables, title_of
+from conicgauss.readers.formats import Parsers, opened
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.json_files import matrix_rows
 from conicgauss.readers.labels import Labels, spelled
@@ -20,7 +19,7 @@ from conicgauss.readers.matrices import matrices_of
 from conicgauss.readers.one_axis import unambiguous
 from conicgauss.readers.scope import labelled
 from conicgauss.readers.text import read_text
-from conicgauss.readers.variable import BOOLEANS, OWN, Content, Variable, about
+from conicgauss.readers.variable import BOOLEANS, OWN, Content, Variable
 from conicgauss.runtime.arrays import Array, first_entry
 from conicgauss.runtime.atomic import PathLike
 
@@ -34,9 +33,8 @@ def load_mask(path: PathLike, matrix: Labels | None = None) -> tuple[Array, str 
 
     `matrix` has the labels of the matrix that the mask is for.
     """
-    check_path(path, "measured")
-    with ExitStack() as resources, about(title_of(path)):
-        variable = _chosen(open_variables(path, resources, Reading(_text, _sheet, matrix_rows)))
+    with opened(path, "measured", Parsers(_text, _sheet, matrix_rows)) as variables:
+        variable = _chosen(variables)
         for statement, text in captions(variable):
             if statement.rank == OWN and _OPPOSITE.search(_LEGEND.sub("", text)):
                 raise InputError(f"{statement} marks what is missing, but 1 must mean measured")
@@ -45,13 +43,13 @@ def load_mask(path: PathLike, matrix: Labels | None = None) -> tuple[Array, str 
         if found.count > 1 or found.side % 2:
             raise InputError(f"a mask is one table of 2n×2n, not {found}")
         found = unambiguous(found, [matrix] if matrix else [], errors=False)
-        found, order = aligned_mask(found, matrix)
+        found = aligned_mask(found, matrix)
         values = found.read(0)
         if (other := ~np.isin(values, (0, 1))).any():
             where = first_entry(values, other).replace(" is nan", " is blank")
             raise InputError(f"a mask holds 1 for measured and 0 for not, but {where}")
-    found.stated.warn_of_unread(order, with_vacuum=False)
-    return np.asarray(values != 0), order
+    found.stated.warn_of_unread(["order"])
+    return np.asarray(values != 0), found.stated.order
 
 
 def _digits(text: str) -> str:

@@ -26,7 +26,8 @@ _ALL = slice(None)
 class Matrices:
     """`axes` are the lengths of a stack's axes, and `read` counts along the last one first.
 
-    A lone matrix has no axes, and is returned for every number.
+    A lone matrix has no axes, and is returned for every number. `labels` stay as the file has
+    them, also once the entries are sorted.
     """
 
     name: str

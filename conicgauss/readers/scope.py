@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from conicgauss.errors import InputError
@@ -94,15 +94,20 @@ def _addressed(statement: Statement, arrays: set[str], homes: set[str]) -> State
     return statement._replace(folder=folder, name=name)
 
 
+def nearest_first(statements: Iterable[Statement]) -> list[Statement]:
+    """Those that hold for their variable. Of equally near ones, the later comes first."""
+    held = [one for one in statements if one.rank != FOREIGN]
+    return sorted(held, key=lambda one: one.rank)[::-1]
+
+
 def labelled(variable: Variable) -> Variable:
     """Take the nearest lists of labels, unless the table has its own."""
     if variable.labels or variable.fault or not variable.sides:
         return variable
-    lists: dict[bool, Statement] = {}
-    for one in sorted(variable.statements, key=lambda statement: statement.rank):
-        if one.rank != FOREIGN and listed_labels(one):
-            lists[names.key_of(one.name) == "rows"] = one
-    axes = [listed_labels(lists[rows]) if rows in lists else () for rows in (True, False)]
+    lists: dict[str, Statement] = {}
+    for one in filter(listed_labels, nearest_first(variable.statements)):
+        lists.setdefault("rows" if names.key_of(one.name) == "rows" else "columns", one)
+    axes = [listed_labels(lists[axis]) if axis in lists else () for axis in ("rows", "columns")]
     side = max(variable.sides, key=lambda side: side in map(len, axes))
     if names.block_letters(variable.name) and 2 * side in map(len, axes):
         return variable  # the labels of the whole matrix, beside its blocks
@@ -110,7 +115,7 @@ def labelled(variable: Variable) -> Variable:
         rows, columns = (axis_labels(axis, side) for axis in axes)
     except InputError as error:
         return replace(variable, fault=str(error))
-    if columns and not re.search("col|header", lists[False].name, re.I):
+    if columns and not re.search("col|header", lists["columns"].name, re.I):
         rows = rows or columns  # a list called "labels" or "order" speaks of both axes
     return replace(variable, labels=both_axes(rows, columns))
 

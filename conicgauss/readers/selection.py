@@ -71,12 +71,16 @@ class Contender:
         return Contender({at: _errors_of(part) for at, part in self.parts.items()})
 
 
+def alone(variable: Variable) -> Contender:
+    return Contender({_WHOLE: variable})
+
+
 def _errors_of(part: Variable) -> Variable:
     errors = np.zeros(part.shape) if part.errors is None else part.errors
     return replace(part, fetch=lambda: errors, errors=None, inline=True, percent=False)
 
 
-def candidates(variables: Sequence[Variable]) -> list[Contender]:
+def contenders(variables: Sequence[Variable]) -> list[Contender]:
     """Group the blocks of one matrix; every other variable stands alone."""
     groups: dict[object, list[tuple[str, Variable]]] = defaultdict(list)
     for variable in variables:
@@ -96,8 +100,8 @@ def candidates(variables: Sequence[Variable]) -> list[Contender]:
             by_stem[names.stem(member[1].name)].append(member)
         whole = _as_blocks(group)
         found += [whole] if whole else filter(None, map(_as_blocks, by_stem.values()))
-    grouped = {part.name for candidate in found for part in candidate.parts.values()}
-    return found + [Contender({_WHOLE: v}) for v in variables if v.name not in grouped]
+    grouped = {part.name for contender in found for part in contender.parts.values()}
+    return found + [alone(v) for v in variables if v.name not in grouped]
 
 
 def _as_blocks(group: list[tuple[str, Variable]]) -> Contender | None:
@@ -110,7 +114,7 @@ def _as_blocks(group: list[tuple[str, Variable]]) -> Contender | None:
 
 
 def by_key(found: Sequence[Contender], key: str, option: str) -> Contender:
-    """The candidate with this name, or else the only one with this part of a path or title."""
+    """The contender with this name, or else the only one with this part of a path or title."""
     wanted = key.strip("/ ").lower()
     tests = (
         lambda name: name == key,
@@ -195,16 +199,16 @@ def own_sigmas(found: Sequence[Contender], matrix: Contender) -> tuple[list[Cont
     return sigmas, certain and not vague
 
 
-def _is_bare(candidate: Contender, matrix: Contender) -> bool:
+def _is_bare(contender: Contender, matrix: Contender) -> bool:
     """Whether a number or list is called sigma and no more, unlike sigma_laser or delta."""
-    first = candidate.first
+    first = contender.first
     if first.strings is not None and not re.match(r"[-+±. ]*[0-9]", first.strings[0]):
         return False
-    further = set(names.stem(candidate.name)) - set(names.stem(matrix.name))
+    further = set(names.stem(contender.name)) - set(names.stem(matrix.name))
     # A fit has a relative error too, but seldom in percent.
-    sure = first.percent or "err" not in candidate.name.lower()
+    sure = first.percent or "err" not in contender.name.lower()
     own = further <= ({"rel", "relative", "percent", "pct", "abs", "absolute"} if sure else set())
-    return own and {"delta", "δ"}.isdisjoint(names.words(candidate.name))
+    return own and {"delta", "δ"}.isdisjoint(names.words(contender.name))
 
 
 def choose_sigma(found: Sequence[Contender], key: str | None, matrix_name: str) -> Contender:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,19 +13,19 @@ from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.columns import columns_of, read_columns
-from conicgauss.readers.formats import Reading, check_path, open_variables, title_of
+from conicgauss.readers.formats import Parsers, opened
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import Label, parse_label, spelled
-from conicgauss.readers.limits import MAX_UNPACKED_BYTES, check_amount
-from conicgauss.readers.scope import listed_labels
-from conicgauss.readers.selection import KEY, Contender, by_key
+from conicgauss.readers.limits import check_entries
+from conicgauss.readers.scope import listed_labels, nearest_first
+from conicgauss.readers.selection import KEY, alone, by_key
 from conicgauss.readers.settings import label_statements
 from conicgauss.readers.stated import stated_by
-from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable, about, held
+from conicgauss.readers.variable import OWN, Statement, Variable, held
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
 
-_SHOTS = Reading(read_columns, columns_of, plain_rows)
+_SHOTS = Parsers(read_columns, columns_of, plain_rows)
 _COUNTER = re.compile(
     r"(?:#|t|n|k|i|id|idx|nr|no|num(?:ber)?|index|row|count(?:er)?|date(?: ?time)?|time ?(?:stamp)?"
     r"|(?:shot|sample|event|pulse|frame)s?(?: ?(?:no|nr|id|index|number|#))?|unnamed: 0)\.?"
@@ -53,12 +52,8 @@ def load_shots(
 ) -> Shots:
     """Read shots. Labels set the order, and columns that count or tell the time are left out."""
     order, vacuum = declared(order, vacuum, convention)
-    check_path(path, "path")
-    with ExitStack() as resources, about(title_of(path)):
-        variable = _chosen(open_variables(path, resources, _SHOTS), key)
-        check_amount(
-            8 * int(np.prod(variable.shape, dtype=object)), MAX_UNPACKED_BYTES, "bytes", "it"
-        )
+    with opened(path, "path", _SHOTS) as variables:
+        variable = _chosen(variables, key)
         samples = variable.whole()
         if samples.ndim == 1 or samples.shape[1] > 10 * len(samples):
             samples = np.atleast_2d(samples).T
@@ -71,17 +66,16 @@ def load_shots(
         is_complex = samples.dtype.kind == "c" and bool(samples.imag.any())
         side = samples.shape[1] * (2 if is_complex else 1)
         stated = stated_by(variable.statements, side).agreed(order, vacuum)
-        order = stated.order
         if is_complex and labels:
             raise InputError(
                 f"the columns {spelled(labels)} are quadratures, but hold complex numbers"
             )
         if labels:
-            places, order = sorted_columns(labels, stated)
+            places, stated = sorted_columns(labels, stated)
             samples = samples[:, places]
-    stated.warn_of_unread(order or ("any" if is_complex else None))
+    stated.warn_of_unread(["vacuum"] if is_complex else ["order", "vacuum"])
     samples = samples.astype(complex) if is_complex else samples.real.astype(float)
-    return Shots(samples, order, stated.vacuum)
+    return Shots(samples, stated.order, stated.vacuum)
 
 
 def _chosen(variables: list[Variable], key: str | None) -> Variable:
@@ -89,10 +83,10 @@ def _chosen(variables: list[Variable], key: str | None) -> Variable:
     if key is not None:
         if not isinstance(key, str):
             raise InputError(f"key must be a name, not {key!r}")
-        found = [by_key([Contender({(0, 0): one}) for one in variables], key, KEY).first]
+        found = [by_key([*map(alone, variables)], key, KEY).first]
     else:
-        lists = [v for v in variables if v.is_list and parse_label(v.name.rpartition("/")[2])]
-        if len(lists := [v for v in lists if not v.is_number and not v.fault]) > 1:
+        lists = [v for v in variables if v.is_list and not v.is_number and not v.fault]
+        if len(lists := [v for v in lists if parse_label(v.leaf)]) > 1:
             return _joined(lists)
         tables = [v for v in variables if len(v.shape) == 2 and not v.is_list and not v.sides]
         found = [v for v in tables if v.strings is None] or variables
@@ -107,17 +101,19 @@ def _chosen(variables: list[Variable], key: str | None) -> Variable:
 def _joined(lists: list[Variable]) -> Variable:
     if len({max(one.shape) for one in lists}) > 1:
         raise InputError(f"the quadratures {spelled(lists)} differ in length")
-    header = Statement("the variables", "columns", tuple(v.name.rpartition("/")[2] for v in lists))
+    check_entries(len(lists) * max(lists[0].shape), "the table of shots")
+    header = Statement("the variables", "columns", tuple(v.leaf for v in lists))
     said = dict.fromkeys(statement for one in lists for statement in one.statements)
     table = held("shots", np.column_stack([one.whole().ravel() for one in lists]))
     return replace(table, statements=(*said, header._replace(rank=OWN)))
 
 
 def _header(variable: Variable) -> Sequence[str | float]:
-    for one in sorted(variable.statements, key=lambda statement: statement.rank)[::-1]:
-        listed = names.key_of(one.name) == "columns" and len(one.values) > 1
-        if one.rank != FOREIGN and (listed or listed_labels(one)):
-            return one.values if listed else listed_labels(one)
+    for one in nearest_first(variable.statements):
+        if names.key_of(one.name) == "columns" and len(one.values) > 1:
+            return one.values
+        if listed := listed_labels(one):
+            return listed
     return ()
 
 

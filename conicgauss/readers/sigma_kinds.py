@@ -93,7 +93,7 @@ def _is_shared(phrase: str, owner: str) -> bool:
 
 
 def sigma_meaning(
-    bars: Variable, owner: str, unit: Unit, given: str | None, inline: bool = False
+    bars: Variable, owner: str, unit: Unit, given: str | None
 ) -> tuple[str | None, int]:
     """The kind of these error bars, and the power of ten that their unit applies.
 
@@ -106,7 +106,7 @@ def sigma_meaning(
     if own.statement and own.base not in ("", unit.base):
         texts[f"errors in {own.base}"] = own.statement._replace(rank=OWN)
     for text, statement in texts.items():
-        titled = statement.rank == OWN and not inline
+        titled = statement.rank == OWN and not bars.inline
         for named in _kinds(statement, text, owner, titled, given):
             said.setdefault(named, statement)
     if bars.percent:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError, warn
 from conicgauss.readers import names, selection
+from conicgauss.readers.alignment import laid_out_like
 from conicgauss.readers.blocks import joined, labelled_letters
 from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import parse_entry
@@ -42,6 +43,11 @@ class Opened:
     chosen: Contender
     unit: Unit
     matrices: Matrices
+
+
+def lacks_xp(sources: list[Opened]) -> bool:
+    """Whether they hold just the xx and pp blocks."""
+    return sum(len(source.chosen.parts) for source in sources) == 2
 
 
 def own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
@@ -101,10 +107,8 @@ def _is_near(other: Contender, matrix: Contender) -> bool:
 
 
 def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bars:
-    inline = any(part.inline for part in chosen.parts.values())
     meanings = {
-        sigma_meaning(part, owner.chosen.name, owner.unit, kind, inline)
-        for part in chosen.parts.values()
+        sigma_meaning(part, owner.chosen.name, owner.unit, kind) for part in chosen.parts.values()
     }
     if len(meanings) > 1:
         raise InputError(f"the blocks of the error bars {chosen} differ in kind or unit")
@@ -116,7 +120,7 @@ def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bar
         )
     else:
         values = chosen.matrices(errors_of=owner.chosen).shifted(power)
-    if inline:
+    if chosen.first.inline:
         return Bars(values, kind, f"the entries of {title}")
     unnamed = chosen.name in ("table", "matrix") and title != owner.title
     return Bars(values, kind, f"the file {title}" if unnamed else f"{chosen.name!r} in {title}")
@@ -128,7 +132,7 @@ def given_bars(
     owner: Opened,
     key: str | None,
     kind: str | None,
-    candidates: Callable[[PathLike], list[Contender]],
+    contenders: Callable[[PathLike], list[Contender]],
 ) -> Bars:
     """The error bars of the argument `option`."""
     variable: Variable
@@ -137,7 +141,7 @@ def given_bars(
     elif isinstance(sigma, str | os.PathLike):
         title = title_of(sigma)
         with about(title):
-            chosen = selection.choose_sigma(candidates(sigma), key, owner.chosen.name)
+            chosen = selection.choose_sigma(contenders(sigma), key, owner.chosen.name)
             bars = _read(chosen, owner, kind, title)
         if bars.kind is None and title != owner.title:
             warn_of_file_name(title)
@@ -152,11 +156,58 @@ def given_bars(
         return Bars(positive_number(real_array(values, "sigma").item(), "sigma"), kind, option)
     if values.shape == (2, matrix.side // 2, matrix.side // 2):
         xx, pp = (Bars(matrices_of(held("sigma", block)), kind, option) for block in values)
-        return of_blocks(xx, pp, matrix.side // 2)
+        return _of_blocks(xx, pp, matrix.side // 2)
     return Bars(matrices_of(variable), kind, option)
 
 
-def of_blocks(xx: Bars, pp: Bars, modes: int) -> Bars:
+def whole_bars(
+    found: list[Bars | None], sources: list[Opened], matrix: Matrices, pp_given: bool
+) -> Bars | None:
+    """The error bars of `matrix`. `found` has them whole, or for both blocks, or for each."""
+    xx, pp, modes = found[0], found[-1], matrix.side // 2
+    if xx is None and pp is None:
+        return None
+    if xx is None or pp is None:
+        raise InputError(
+            f"the xx and pp blocks need error bars of the same kind, or none; give {SIGMA} "
+            f'and {SIGMA_PP}, or pass sigma_key="" to read none'
+        )
+    if len(found) == 1:
+        if not isinstance(xx.values, Matrices) or xx.values.side != modes:
+            return xx
+        _check_shared(xx, sources)
+    elif not pp_given and (xx.values, xx.kind) == (pp.values, pp.kind):
+        return xx  # the same number in both files
+    for bars, block, other in ((xx, "xx", "pp"), (pp, "pp", "xx")):
+        if _block_named(bars) == other:
+            raise InputError(f"the error bars from {bars.source} are not for the {block} block")
+    if len(sources) > 1:
+        xx, pp = _labelled_like(xx, sources[0].matrices), _labelled_like(pp, sources[1].matrices)
+    both = _of_blocks(xx, pp, modes)
+    assert isinstance(both.values, Matrices)
+    return both._replace(values=laid_out_like(both.values, matrix))
+
+
+def _check_shared(bars: Bars, sources: list[Opened]) -> None:
+    """One n×n table serves both blocks only if nothing ties it to one of them."""
+    parts = [part for source in sources for part in source.chosen.parts.values()]
+    modes = {tuple(label.mode for label in part.labels.rows) for part in parts if part.labels}
+    if not lacks_xp(sources) or _block_named(bars) or len(modes) > 1:
+        raise InputError(
+            f"the error bars {bars.values} do not fit the whole matrix. If they are for the xx "
+            f"block, give those of the pp block with {SIGMA_PP}"
+        )
+
+
+def _labelled_like(bars: Bars, block: Matrices) -> Bars:
+    """Error bars without labels are laid out like their block."""
+    values = bars.values
+    if not isinstance(values, Matrices) or values.labels or values.side != block.side:
+        return bars
+    return bars._replace(values=replace(values, labels=block.labels))
+
+
+def _of_blocks(xx: Bars, pp: Bars, modes: int) -> Bars:
     """The error bars of a matrix from those of its xx and pp blocks. Elsewhere they are zero."""
     if (xx.kind or "std") != (pp.kind or "std"):
         raise InputError(
@@ -180,7 +231,7 @@ def of_blocks(xx: Bars, pp: Bars, modes: int) -> Bars:
     return Bars(joined({(0, 0): blocks[0], (1, 1): blocks[1]}), xx.kind or pp.kind, source)
 
 
-def block_named(bars: Bars) -> str | None:
+def _block_named(bars: Bars) -> str | None:
     """The block, such as "xx", that the name, the file or the labels of these error bars give."""
     if not isinstance(bars.values, Matrices):
         return None

@@ -42,10 +42,10 @@ class Stated:
         vacuum, basis = _same("vacuum", self.vacuum, vacuum), _same("basis", self.basis, basis)
         return replace(self, order=order or self.order, vacuum=vacuum, basis=basis)
 
-    def warn_of_unread(self, order: str | None, with_vacuum: bool = True) -> None:
-        """For what was left open, although the file seems to say something on it."""
-        settled = {"order": order, "vacuum": self.vacuum or not with_vacuum}
-        if hints := [place for topic, place in self.unread if not settled[topic]]:
+    def warn_of_unread(self, topics: Sequence[str]) -> None:
+        """For those of "order" and "vacuum" that are open, though the file seems to state them."""
+        still_open = [topic for topic in topics if getattr(self, topic) is None]
+        if hints := [place for topic, place in self.unread if topic in still_open]:
             warn(
                 f"{hints[0]} may state a convention, which was not read from it. Declare order= "
                 "and vacuum= (--order, --vacuum); otherwise xxpp and 0.5 are assumed",

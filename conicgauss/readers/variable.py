@@ -10,6 +10,7 @@ import numpy as np
 
 from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.readers.labels import Labels
+from conicgauss.readers.limits import check_entries
 from conicgauss.runtime.arrays import Array
 
 # How closely a statement belongs to a variable. Those of its folders lie between, by depth.
@@ -58,6 +59,11 @@ class Variable:
     record: str | None = None  # of the reconstruction that wrote it
 
     @property
+    def leaf(self) -> str:
+        """Its name without the folders."""
+        return self.name.rpartition("/")[2]
+
+    @property
     def is_number(self) -> bool:
         return self.fault is None and all(size == 1 for size in self.shape)
 
@@ -75,6 +81,7 @@ class Variable:
         """All its entries at once."""
         if self.fault:
             raise InputError(f"{self.name!r}: {self.fault}")
+        check_entries(math.prod(self.shape), repr(self.name))
         with reading(repr(self.name)):
             return np.asarray(self.fetch()[(slice(None),) * len(self.shape)])
 

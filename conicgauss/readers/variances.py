@@ -1,7 +1,6 @@
 """Measured variances of combinations of quadratures, such as nullifiers, from files."""
 
 import re
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,19 +14,19 @@ from conicgauss.readers.alignment import sorted_columns
 from conicgauss.readers.captions import captions, checked_unit
 from conicgauss.readers.decoding import plain
 from conicgauss.readers.entries import IN_DECIBELS
-from conicgauss.readers.formats import Reading, check_path, open_variables, title_of
+from conicgauss.readers.formats import Parsers, opened, title_of
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import axis_labels, spelled
-from conicgauss.readers.scope import listed_labels
+from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
 from conicgauss.readers.stated import Stated, stated_by
 from conicgauss.readers.units import Unit, shifted
-from conicgauss.readers.variable import FOREIGN, Variable, about, held
+from conicgauss.readers.variable import FOREIGN, Variable, held
 from conicgauss.readers.variance_tables import combination_text, read_variance_text, variance_table
 from conicgauss.runtime.arrays import Array, first_entry, one_of, real_array
 from conicgauss.runtime.atomic import PathLike
 
-_LISTS = Reading(read_variance_text, variance_table, plain_rows)
+_LISTS = Parsers(read_variance_text, variance_table, plain_rows)
 # Each variance is then divided by its own combination's, which no one vacuum level describes.
 _NORMALISED = re.compile(r"(?:normali[sz]ed|relative) (?:to|var)|variances? \(?normali[sz]ed")
 
@@ -53,12 +52,10 @@ def load_variances(
 ) -> VarianceList:
     """Read a row for each combination, or the variables combinations, variances and sigma."""
     order, vacuum = declared(order, vacuum, convention)
-    check_path(path, "path")
     if sigma_kind is not None:
         one_of(sigma_kind, SIGMA_KINDS, "sigma_kind")
-    title = title_of(path)
-    with ExitStack() as resources, about(title):
-        variables = open_variables(path, resources, _LISTS)
+    with opened(path, "path", _LISTS) as variables:
+        title = title_of(path)
         listed = _only(variables, "combinations", r"combinations?|nullifiers?")
         measured = _only(variables, "variances", r"variances?|vars?")
         unit = checked_unit(measured, "quadratures")
@@ -69,23 +66,23 @@ def load_variances(
         if bars is not None:
             sigma, sigma_kind = _sigma(bars, len(variances), unit, sigma_kind)
             source = f"the entries of {title}" if bars.inline else f"{bars.name!r} in {title}"
-    stated.warn_of_unread("any" if isinstance(combinations, list) else stated.order)
+    stated.warn_of_unread(["vacuum"] if isinstance(combinations, list) else ["order", "vacuum"])
     return VarianceList(
         combinations, variances, sigma, sigma_kind, source, stated.order, stated.vacuum
     )
 
 
-def _last(variable: Variable) -> str:
-    return names.spaced(variable.name.rpartition("/")[2])
+def _words(variable: Variable) -> str:
+    return names.spaced(variable.leaf)
 
 
 def _only(variables: list[Variable], what: str, form: str) -> Variable:
-    found = [one for one in variables if re.fullmatch(form, _last(one))]
+    found = [one for one in variables if re.fullmatch(form, _words(one))]
     if len(found) > 1:
         raise InputError(f"it holds several lists: {spelled(found)}. Keep one in a file")
     if not found:
         others = f", only {spelled(variables)}" if variables else ""
-        decibels = any("db" in _last(one).split() for one in variables)
+        decibels = any("db" in _words(one).split() for one in variables)
         advice = IN_DECIBELS if decibels else "write rows such as 'p1 - x2, 0.086, 0.002'"
         raise InputError(f"it holds no {what}{others}; {advice}")
     return found[0]
@@ -131,11 +128,10 @@ def _combinations(
     if len(found) != count:
         raise InputError(f"it has {len(found)} combinations but {count} variances")
     stated = stated_by(statements, side).agreed(order, vacuum)
-    headers = [one for one in statements if one.rank != FOREIGN and listed_labels(one)]
-    if headers and not isinstance(found, list):
-        labels = axis_labels(listed_labels(max(headers, key=lambda one: one.rank)), side)
-        places, order = sorted_columns(labels or (), stated)
-        return found[:, places], replace(stated, order=order)
+    header = next(filter(None, map(listed_labels, nearest_first(statements))), None)
+    if header and not isinstance(found, list):
+        places, stated = sorted_columns(axis_labels(header, side) or (), stated)
+        found = found[:, places]
     return found, stated
 
 
@@ -145,12 +141,12 @@ def _error_bars(variables: list[Variable], measured: Variable) -> Variable | Non
         inline = held(measured.name, measured.errors)
         found.append(replace(inline, inline=True, statements=measured.statements))
     for one in variables:
-        words = wording(_last(one), "variances")
-        if one is measured or not (names.says_sigma(_last(one)) or "unclear" in words.found):
+        words = wording(_words(one), "variances")
+        if one is measured or not (names.says_sigma(_words(one)) or "unclear" in words.found):
             continue
         if one.strings is None and (one.shape == measured.shape or not words.unknown):
             found.append(one)
-        elif not found and len([v for v in variables if names.says_sigma(_last(v))]) == 1:
+        elif not found and len([v for v in variables if names.says_sigma(_words(v))]) == 1:
             warn(f"{one} was not read as error bars", stacklevel=3)
     if len(found) > 1:
         raise InputError(f"{spelled(found)} may each hold the error bars; keep one")
@@ -162,8 +158,6 @@ def _sigma(bars: Variable, count: int, unit: Unit, given: str | None) -> tuple[A
     if not bars.is_list or len(values) not in (1, count):
         raise InputError(f"the error bars {bars} do not fit the {count} variances")
     # In "variance_err", the first word names what the errors belong to.
-    owner = next(iter(re.findall(r"^var(?:iances?)?\b(?= (?!of))", _last(bars))), "")
-    kind, power = sigma_meaning(
-        bars, bars.name[: bars.name.rfind("/") + 1] + owner, unit, given, bars.inline
-    )
+    owner = next(iter(re.findall(r"^var(?:iances?)?\b(?= (?!of))", _words(bars))), "")
+    kind, power = sigma_meaning(bars, bars.name.removesuffix(bars.leaf) + owner, unit, given)
     return np.broadcast_to(shifted(values, power), count).copy(), kind

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from conicgauss import InputError
+from conicgauss import InputError, TooLargeError
 from conicgauss.readers.masks import load_mask
 from conicgauss.readers.shots import load_shots
 from tests.readers.writing import XPXP, XXPP, every_format, save_npz, save_xlsx, strict, table
@@ -112,6 +112,17 @@ def test_faults(file, content, message):
 def test_a_long_file(file):
     shots = np.tile(SHOTS, (5000, 1))
     np.testing.assert_array_equal(load_shots(file(text("x1,p1,x2,p2", shots=shots))).samples, shots)
+
+
+@pytest.mark.parametrize(
+    "shapes", [{"shots": (10**12, 4)}, dict.fromkeys(XXPP, (10**8,))], ids=["table", "lists"]
+)
+def test_too_many_shots_are_refused_unread(path, shapes):
+    with h5py.File(path, "w") as saved:
+        for name, shape in shapes.items():
+            saved.create_dataset(name, shape, float, chunks=True)
+    with pytest.raises(TooLargeError, match="the limit is 1,000,000,000"):
+        load_shots(path)
 
 
 MASK = np.array([[1, 1, 0, 1], [1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 1]])

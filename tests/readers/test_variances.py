@@ -1,9 +1,10 @@
 """Lists of the variances of combinations."""
 
+import h5py
 import numpy as np
 import pytest
 
-from conicgauss import InputError
+from conicgauss import InputError, TooLargeError
 from conicgauss.readers.variances import load_variances
 from tests.readers.writing import STACKING, save_json, save_xlsx, strict
 
@@ -151,3 +152,11 @@ def test_percent_signs_and_units(file):
 def test_faults(file, content, message):
     with pytest.raises(InputError, match=message):
         load_variances(file(content))
+
+
+def test_a_huge_list_is_refused_unread(path):
+    with h5py.File(path, "w") as saved:
+        saved["combinations"] = np.eye(2)
+        saved.create_dataset("variances", (10**12,), float, chunks=(1000,))
+    with pytest.raises(TooLargeError, match="'variances' has at least 8,000,000,000,000 bytes"):
+        load_variances(path)
