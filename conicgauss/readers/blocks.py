@@ -79,7 +79,7 @@ def _check_crossed(blocks: Mapping[Quadrant, Matrices], modes: list[str]) -> Non
             half = corner[block.labels.assumed]
             beside = blocks[half, half].labels
             if listed_modes(block.labels.rows) != (listed_modes(beside.rows) if beside else modes):
-                raise unlabelled_axis(block.name, block.labels)
+                raise unlabelled_axis(repr(block.name), block.labels)
 
 
 def _in_mode_order(block: Matrices, modes: list[str]) -> Matrices:

@@ -35,22 +35,23 @@ def unambiguous(table: Matrices, beside: Sequence[Labels], errors: bool) -> Matr
     if own in usual:
         return table
     moves = [[*map(layout.index, own)] for layout in usual if sorted(layout) == sorted(own)]
+    subject = f"the error bars {table.name!r}" if errors else repr(table.name)
 
     def checked(number: int) -> Array:
         matrix = read(number)
         known = np.nan_to_num(matrix.real.astype(float))
         rivals = (known.take(move, labels.assumed) for move in moves)
         if any(_fits_as_well(rival, known, errors) for rival in rivals):
-            raise unlabelled_axis(table.name, labels)
+            raise unlabelled_axis(subject, labels)
         return matrix
 
     return replace(table, read=checked)
 
 
-def unlabelled_axis(name: str, labels: Labels) -> InputError:
+def unlabelled_axis(subject: str, labels: Labels) -> InputError:
     given, other = ("rows", "columns") if labels.assumed else ("columns", "rows")
     return InputError(
-        f"the {given} of {name!r} are labelled {spelled(labels.rows)}, but its {other} may be in "
+        f"the {given} of {subject} are labelled {spelled(labels.rows)}, but the {other} may be in "
         f"another order; label the {other} too"
     )
 

@@ -77,7 +77,7 @@ def test_a_list_of_columns_speaks_of_one_axis_and_labels_of_both(file, path, sav
     save(path, {"sigma": EVEN_SIGMA, "labels": XXPP[::-1]})
     np.testing.assert_array_equal(load(gamma, path, vacuum=0.5).sigma, EVEN_SIGMA)
     save(path, {"sigma": EVEN_SIGMA[:, ::-1], "columns": XXPP[::-1]})
-    with pytest.raises(InputError, match="label the rows too"):
+    with pytest.raises(InputError, match="columns of the error bars 'sigma' are labelled p2, p1"):
         load(gamma, path, vacuum=0.5)
 
 
