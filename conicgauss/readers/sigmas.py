@@ -95,9 +95,18 @@ def _passed_over(source: Opened) -> list[object]:
     for statement, text in captions(matrix.first):
         if not statement.name and statement.rank != FOREIGN and names.says_sigma(text):
             heading = text.partition("=")[0].partition(":")[0]
-            if not names.says_matrix(heading) and not wording(heading).unknown:
-                others += [] if text.strip(" =:") == names.spaced(matrix.name) else [statement]
+            about_errors = not names.says_matrix(heading) and not wording(heading).unknown
+            if about_errors and not _is_title(text, matrix):
+                others.append(statement)
     return others
+
+
+def _is_title(text: str, matrix: Contender) -> bool:
+    """Whether it names the matrix, as "sigma =" does, unlike "sigma = n/a" in the same place."""
+    value = text.partition("=")[2].strip()
+    return text.strip(" =:") == names.spaced(matrix.name) and (
+        not value or names.says_matrix(value)
+    )
 
 
 def _is_near(other: Contender, matrix: Contender) -> bool:

@@ -284,3 +284,15 @@ def test_errors_of_a_block_follow_its_labels(file):
     pp = file(table(GAMMA[2:, 2:], labels=["p1", "p2"], rows=[1, 0]), "b.txt")
     state = load(xx, SIGMA[:2, :2], pp=pp, sigma_pp=SIGMA[:1:-1, :1:-1], vacuum=0.5)
     np.testing.assert_allclose(state.sigma, SIGMA * BLOCKS)
+
+
+@pytest.mark.parametrize("line", ["sigma = n/a", "# sigma = about 0.01", "errors = unknown"])
+def test_an_unread_error_bar_in_place_of_the_title_gives_a_warning(file, line):
+    with pytest.warns(UserWarning, match="error bars"):
+        assert load(file(f"{line}\n{table()}"), **PAPER).sigma is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("title", ["sigma =", "sigma: run 2", "sigma = covariance matrix"])
+def test_a_matrix_may_have_the_title_sigma(file, title):
+    np.testing.assert_array_equal(load(file(f"{title}\n{table()}"), **PAPER).matrix, GAMMA)
