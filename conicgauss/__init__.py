@@ -7,6 +7,8 @@ imported when it is first used.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from conicgauss.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from conicgauss import plots, states
     from conicgauss.api.batch import solve_many
@@ -45,8 +47,6 @@ if TYPE_CHECKING:
     from conicgauss.studies.search import alternating_search, block_ranks
     from conicgauss.studies.shots import evaluate_samples
     from conicgauss.studies.surveys import entanglement_depth, scan
-
-__version__ = "0.2.0"
 
 __all__ = [
     "BestState",

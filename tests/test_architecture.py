@@ -11,9 +11,9 @@ import conicgauss as cg
 from conicgauss.api.catalogue import PROBLEMS, parameters, posed
 
 LAYERS = [
-    *("exact", "spelling", "errors", "runtime", "gaussian", "partitions", "conic", "solvers"),
-    *("evidence", "cuts", "theorems", "checking", "methods", "algebraic", "api", "studies"),
-    *("readers", "states", "testing", "plots", "cli", "__main__", "__init__"),
+    *("exact", "version", "spelling", "errors", "runtime", "gaussian", "partitions", "conic"),
+    *("solvers", "evidence", "cuts", "theorems", "checking", "methods", "algebraic", "api"),
+    *("studies", "readers", "states", "testing", "plots", "cli", "__main__", "__init__"),
 ]
 PHYSICS, SOLVERS = {"gaussian", "partitions"}, {"solvers", "clarabel", "scs", "mosek"}
 BARRED = dict.fromkeys(("conic", "solvers"), PHYSICS)

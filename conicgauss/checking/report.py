@@ -8,6 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from conicgauss.errors import printable
 from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.mixture import Mixture
+from conicgauss.partitions.partition import DROPPED, Partition
 from conicgauss.spelling import legible
 from conicgauss.theorems.base import Rows
 
@@ -25,10 +26,20 @@ def heaviest(mixture: Mixture | None) -> list[tuple[str, float]]:
 
 
 def mixture_rows(mixture: Mixture | None) -> Rows:
-    shares = heaviest(mixture)
-    shown = [f"{partition}\N{NO-BREAK SPACE}({p:.3f})" for partition, p in shares[:_MOST_SHOWN]]
-    more = [f"and {len(shares) - _MOST_SHOWN} more"] if len(shares) > _MOST_SHOWN else []
-    return [("mixture", "  ".join(shown + more))] if shares else []
+    """Small parts come first, unless the last is a dropped one. Ties go in the order of a scan."""
+    if mixture is None or not (visible := int((mixture.weights >= VISIBLE_WEIGHT).sum())):
+        return []
+    parts = mixture.partitions[:visible]
+    if not (mixture.labels == DROPPED).any():
+        parts = [Partition(sorted(partition, key=len)) for partition in parts]
+    shares = sorted(
+        zip(mixture.weights.tolist(), parts, strict=False),
+        key=lambda share: (-round(share[0], 3), len(share[1][0]), share[1]),
+    )
+    shown = [f"{partition}\N{NO-BREAK SPACE}({p:.3f})" for p, partition in shares[:_MOST_SHOWN]]
+    if rest := [p for p, _ in shares[_MOST_SHOWN:]]:
+        shown.append(f"and {len(rest)} more\N{NO-BREAK SPACE}({sum(rest):.3f})")
+    return [("mixture", "  ".join(shown))]
 
 
 def value_line(symbol: str, checked: Checked) -> str:

@@ -11,7 +11,6 @@ from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from typing import TextIO
 
-from conicgauss import __version__
 from conicgauss.cli import streams
 from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import BAD_INPUT, FAILURE, INTERRUPTED
@@ -23,6 +22,7 @@ from conicgauss.errors import (
     TooLargeError,
     printable,
 )
+from conicgauss.version import __version__
 
 COMMANDS = {
     "test": "test a covariance matrix for entanglement",

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from conicgauss.api.certificate import read_certificate
+from conicgauss.api.problem import Problem
 from conicgauss.api.published import Published
 from conicgauss.api.variances import VarianceTest
-from conicgauss.api.verify import verify
+from conicgauss.api.verify import checked_limits, verify_certificate
 from conicgauss.cli import options, reading, variances
 from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import ANSWER, FAILURE
@@ -52,10 +53,11 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    keywords = {"exact": arguments.exact, "time_limit": arguments.time_limit}
-    published = _published(arguments)
+    saved = read_certificate(arguments.certificate)
+    published = _published(arguments, saved.problem)
     with options.cluster(arguments) as executor:
-        result = verify(arguments.certificate, against=published, executor=executor, **keywords)
+        limits = checked_limits(arguments.time_limit, executor)
+        result = verify_certificate(saved, limits, arguments.exact, published)
     status = f"valid: recomputed from the matrices in {arguments.certificate}"
     if result.stopped:
         status = f"unfinished: the claim of {arguments.certificate} was NOT confirmed in time"
@@ -63,14 +65,13 @@ def run(arguments: Namespace) -> int:
     return FAILURE if result.stopped else ANSWER
 
 
-def _published(arguments: Namespace) -> Published | None:
+def _published(arguments: Namespace, problem: Problem) -> Published | None:
     """What neither the flags nor the file say of the convention is taken from the certificate."""
     if arguments.file is None:
         reading.refuse_all_but(arguments, (), "verify without --against")
         if arguments.shots or arguments.heterodyne:
             raise InputError("--shots and --heterodyne describe the file of --against")
         return None
-    problem = read_certificate(arguments.certificate).problem
     read: Callable[[Namespace], Published] = reading.read_state
     if isinstance(problem, VarianceTest):
         reading.refuse_all_but(arguments, variances.READING, "a list of variances")

@@ -16,6 +16,7 @@ from conicgauss.readers.settings import label_statements, noted, remark, setting
 from conicgauss.readers.table import form_of, scaled, table_variable
 from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
+SKIPPED_BLANKS = "its empty rows and columns were skipped, and not taken for unmeasured quadratures"
 # MATLAB prints a common factor above the matrix.
 _COMMON_FACTOR = re.compile(r"([0-9.]+e[-+][0-9]+) \*")
 _QUADRATURE = re.compile(
@@ -244,7 +245,7 @@ def _numbers(table: _Draft, reach: int) -> Variable:
     if variable.sides == {spare}:
         doubt = f"it has {spare} empty columns, like the top half of a matrix that was cut short"
     elif spaced and offsets[-1] >= len(offsets) + (end == width):
-        doubt = "its empty rows and columns were skipped, and not taken for unmeasured quadratures"
+        doubt = SKIPPED_BLANKS
     if doubt and not variable.labels:
         statements.append(Statement(last.place, "doubt", (doubt,), rank=OWN))
     return replace(variable, statements=tuple(statements))

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from conicgauss.errors import InputError
 from conicgauss.readers import names
-from conicgauss.readers.labels import axis_labels, both_axes, mostly_labels
+from conicgauss.readers.labels import Label, axis_labels, both_axes, mostly_labels, spelled
 from conicgauss.readers.limits import MAX_SIDE
 from conicgauss.readers.settings import values_of
 from conicgauss.readers.variable import BOOLEANS, FOREIGN, OWN, Content, Statement, Variable
@@ -104,20 +104,36 @@ def labelled(variable: Variable) -> Variable:
     """Take the nearest lists of labels, unless the table has its own."""
     if variable.labels or variable.fault or not variable.sides:
         return variable
-    lists: dict[str, Statement] = {}
+    lists: dict[str, list[Statement]] = {"rows": [], "columns": []}
     for one in filter(listed_labels, nearest_first(variable.statements)):
-        lists.setdefault("rows" if names.key_of(one.name) == "rows" else "columns", one)
-    axes = [listed_labels(lists[axis]) if axis in lists else () for axis in ("rows", "columns")]
+        lists["rows" if names.key_of(one.name) == "rows" else "columns"].append(one)
+    axes = [listed_labels(found[0]) if found else () for found in lists.values()]
     side = max(variable.sides, key=lambda side: side in map(len, axes))
     if names.block_letters(variable.name) and 2 * side in map(len, axes):
         return variable  # the labels of the whole matrix, beside its blocks
     try:
-        rows, columns = (axis_labels(axis, side) for axis in axes)
+        rows, columns = (_nearest_labels(found, side) for found in lists.values())
     except InputError as error:
         return replace(variable, fault=str(error))
-    if columns and not re.search("col|header", lists["columns"].name, re.I):
+    if columns and not re.search("col|header", lists["columns"][0].name, re.I):
         rows = rows or columns  # a list called "labels" or "order" speaks of both axes
     return replace(variable, labels=both_axes(rows, columns))
+
+
+def _nearest_labels(lists: list[Statement], side: int) -> tuple[Label, ...] | None:
+    """Those of the first list. Another that is as near and as long has to agree."""
+    if not lists:
+        return None
+    nearest = listed_labels(lists[0])
+    labels = axis_labels(nearest, side)
+    for other in lists[1:]:
+        rival = listed_labels(other)
+        competes = other.rank == lists[0].rank and len(rival) == len(nearest)
+        if competes and axis_labels(rival, side) != labels:
+            raise InputError(
+                f"two lists of labels disagree, {spelled(rival)} and {spelled(nearest)}; keep one"
+            )
+    return labels
 
 
 def listed_labels(statement: Statement) -> tuple[str | float, ...]:

@@ -194,3 +194,29 @@ def test_options_reach_the_state(file):
     state = load(path, symmetrise=True, shortfall=0.01, modes=[1], **PAPER)
     np.testing.assert_array_equal(state.matrix, GAMMA[1::2, 1::2])
     assert state.origin.shortfall == 0.01
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("before", [0, 1, 2])
+def test_blank_rows_and_columns_at_the_edge_of_a_square_are_not_skipped_silently(
+    file, separator, before
+):
+    cells = np.pad(GAMMA.astype(str), (before, 2 - before), constant_values="")
+    text = "\n".join(map(separator.join, cells)) + "\n"
+    with pytest.warns(UserWarning, match="empty rows and columns"):
+        assert load(file(text), **PAPER).modes == 2
+
+
+def test_a_margin_of_one_row_and_column_is_no_cause_for_doubt(file):
+    cells = np.pad(GAMMA.astype(str), (1, 0), constant_values="")
+    assert np.array_equal(load(file("\n".join(map(",".join, cells))), **PAPER).matrix, GAMMA)
+
+
+@pytest.mark.parametrize("save", [save_npz, save_json])
+@pytest.mark.parametrize("other", ["columns", "order"])
+def test_two_lists_of_labels_have_to_agree(path, save, other):
+    save(path, {"cov": GAMMA, "labels": XXPP, other: [XXPP[row] for row in XPXP]})
+    with pytest.raises(InputError, match="two lists of labels disagree"):
+        load(path, vacuum=0.5)
+    save(path, {"cov": GAMMA, "labels": XXPP, other: [label.upper() for label in XXPP]})
+    assert np.array_equal(load(path, vacuum=0.5).matrix, GAMMA)
