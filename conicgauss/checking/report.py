@@ -36,10 +36,10 @@ def mixture_rows(mixture: Mixture | None) -> Rows:
         zip(mixture.weights.tolist(), parts, strict=False),
         key=lambda share: (-round(share[0], 3), len(share[1][0]), share[1]),
     )
-    shown = [f"{partition}\N{NO-BREAK SPACE}({p:.3f})" for p, partition in shares[:_MOST_SHOWN]]
+    shown = [f"{partition} ({p:.3f})" for p, partition in shares[:_MOST_SHOWN]]
     if rest := [p for p, _ in shares[_MOST_SHOWN:]]:
-        shown.append(f"and {len(rest)} more\N{NO-BREAK SPACE}({sum(rest):.3f})")
-    return [("mixture", "  ".join(shown))]
+        shown.append(f"and {len(rest)} more ({sum(rest):.3f})")
+    return [("mixture", "  ".join(one.replace(" ", "\N{NO-BREAK SPACE}") for one in shown))]
 
 
 def value_line(symbol: str, checked: Checked) -> str:
