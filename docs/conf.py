@@ -20,6 +20,7 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 html_theme, html_title = "furo", f"conicgauss {release}"
+html_static_path = html_css_files = ["style.css"]
 html_show_copyright = False
 
 # Formulas are written as repository viewers read them too: $…$, and fences marked "math".
