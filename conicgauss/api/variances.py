@@ -162,7 +162,7 @@ def checked_variances(
 
 def _stand_in(data: Variances, convention: Convention, origin: Origin) -> Covariance:
     state = from_internal(data.gamma, None, convention)
-    return changed(state, origin=replace(origin, stand_in=True))
+    return changed(state, origin=replace(origin, stands_in_on=data.combinations))
 
 
 def _theorem(

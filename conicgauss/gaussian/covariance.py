@@ -457,7 +457,7 @@ def as_covariance(state: "Covariance | ArrayLike") -> Covariance:
 
 
 def _refuse_stand_in(state: Covariance) -> None:
-    if state.origin.stand_in:
+    if state.origin.stands_in_on is not None:
         raise InputError(
             "the state of a VarianceTest is made up to fit its variances, and can look entangled "
             "when they are not; solve the VarianceTest itself"

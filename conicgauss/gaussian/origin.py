@@ -17,7 +17,7 @@ class Origin:
     """What a report says of the way from the user's numbers to a state.
 
     `blur` is what rounding can have done to each entry, if the numbers looked rounded. A
-    `stand_in` was made up to fit a list of variances, and proves nothing.
+    stand-in was made up to fit the variances of the rows of `stands_in_on`, and proves nothing.
     """
 
     sigma_source: str | None = None
@@ -27,7 +27,7 @@ class Origin:
     blur: Array | None = None
     repair: Repair | None = None
     given: Given = Given()  # noqa: RUF009
-    stand_in: bool = False
+    stands_in_on: Array | None = None
 
     def of_modes(self, part: Sequence[int]) -> "Origin":
         """That of these modes alone."""

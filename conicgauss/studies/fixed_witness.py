@@ -93,10 +93,22 @@ def _same_data(source: Covariance, state: Covariance, used: Array) -> bool:
     """Whether the two agree better than `state` could with anything that is independent of it."""
     if state.sigma is None:
         return False
-    entries = np.triu(used & (state.sigma > 0))
-    apart = ((source.raw or source).matrix - (state.raw or state).matrix)[entries]
-    log_p = log_norm_tail(float(np.linalg.norm(apart / state.sigma[entries])), len(apart))
-    return -math.expm1(log_p) < _TOO_CLOSE
+    apart = (source.raw or source).matrix - (state.raw or state).matrix
+    if (rows := source.origin.stands_in_on) is None:
+        entries = np.triu(used & (state.sigma > 0))
+        noise, numbers = apart[entries] / state.sigma[entries], int(entries.sum())
+    else:
+        noise, numbers = _least_noise(rows, apart, state.sigma)
+    return -math.expm1(log_norm_tail(float(np.linalg.norm(noise)), numbers)) < _TOO_CLOSE
+
+
+def _least_noise(rows: Array, apart: Array, sigma: Array) -> tuple[Array, int]:
+    """The least noise, in σ, that moves these variances as `apart` does; and how many are free."""
+    i, j = np.nonzero(np.triu(np.abs(rows).T @ np.abs(rows) * sigma))
+    rows = rows / np.linalg.norm(rows, axis=1)[:, None]
+    effects = rows[:, i] * rows[:, j] * sigma[i, j] * np.where(i == j, 1, 2)
+    noise, _, rank, _ = np.linalg.lstsq(effects, (rows @ apart * rows).sum(axis=1), rcond=1e-9)
+    return noise, int(rank)
 
 
 def _is_reconstruction(source: Covariance, state: Covariance) -> bool:

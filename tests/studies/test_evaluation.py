@@ -111,6 +111,19 @@ def test_nor_does_that_of_a_certificate_with_no_raw_data(tmp_path, monkeypatch, 
     assert "too close" not in str(cg.evaluate(path, fresh))
 
 
+@pytest.mark.parametrize("count", [12, 100], ids=["independent", "redundant"])
+def test_nor_does_one_that_was_fitted_to_variances_from_the_same_matrix(tmp_path, count):
+    state = cg.Covariance(cg.states.random_state(6, 0).matrix, 0.01, convention="paper")
+    data, fresh = (noisy_copy(state, np.random.default_rng(seed)) for seed in (0, 1))
+    rows = np.random.default_rng(2).normal(size=(count, 12))
+    variances = np.diag(rows @ data.matrix @ rows.T).round(3)
+    result = cg.solve(cg.VarianceTest(rows, variances, 0.2, "fully-separable", "xxpp", 0.5))
+    result.save(tmp_path / "proof.npz")
+    for form in (result.witness, result.witness.measurement(), tmp_path / "proof.npz"):
+        assert "too close" in str(cg.evaluate(form, data, "fully-separable"))
+        assert "too close" not in str(cg.evaluate(form, fresh, "fully-separable"))
+
+
 def test_nor_does_one_that_was_fitted_to_most_of_the_shots():
     samples = shots(vacuum(6, 0.5), 4000, 0)
     state = cg.reconstruct(cg.estimate_covariance(samples[:3500])).state
