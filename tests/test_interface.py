@@ -96,3 +96,14 @@ def public_interface():
 def test_the_public_interface_is_the_promised_one():
     assert public_interface() == json.loads((DATA / "interface.json").read_text())
     assert (Path(cg.__file__).parent / "py.typed").exists()
+
+
+def test_a_subclass_may_assign_the_attributes_of_a_problem():
+    class Labelled(cg.ScalingTest):
+        def __init__(self, state):
+            super().__init__(state)
+            self.state, self.modes, self.reduced = state, state.modes, state.is_reduced
+            self.partitions = self.partitions
+
+    result = cg.solve(Labelled(state := cg.states.ghz()))
+    assert result.problem.state is state and result.verdict == "entangled"

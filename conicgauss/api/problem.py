@@ -1,6 +1,7 @@
 """What the user's problem classes share. They validate their arguments and hold a theorem."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Generic, Self, TypeVar
 
 from conicgauss.checking.programs import compile_single, compile_test
@@ -21,12 +22,12 @@ class Problem(ABC, Generic[TheoremT]):
     def __init__(self, theorem: TheoremT) -> None:
         self.theorem = theorem
 
-    @property
+    @cached_property
     def modes(self) -> int:
         """The number of modes, n."""
         return self.theorem.modes
 
-    @property
+    @cached_property
     def reduced(self) -> bool:
         """Whether the problem is posed in the reduced form, on the xx and pp blocks alone."""
         return self.theorem.reduced
@@ -62,12 +63,12 @@ class Problem(ABC, Generic[TheoremT]):
 class EntanglementTest(Problem[PartitionTest]):
     """A test against a family of partitions."""
 
-    @property
+    @cached_property
     def state(self) -> Covariance:
         """The `~conicgauss.Covariance` that is tested, after any repair or completion."""
         return self.theorem.state
 
-    @property
+    @cached_property
     def partitions(self) -> Family:
         """The `~conicgauss.partitions.families.Family` that the state is tested against."""
         return self.theorem.partitions

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,7 +106,7 @@ class VarianceTest(EntanglementTest):
         options = partitions, parties, threshold, calibrate
         super().__init__(_theorem(plausible(data, read), state, *options))
 
-    @property
+    @cached_property
     def state(self) -> Covariance:
         """A stand-in that carries the convention. It is not the state in the lab.
 
