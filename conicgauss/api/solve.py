@@ -8,6 +8,7 @@ from numbers import Real
 from conicgauss.api.problem import Problem
 from conicgauss.checking.result import ProblemT, Result, result_of
 from conicgauss.conic.program import DEFAULT_TOL
+from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
 from conicgauss.methods.generation import solve_test
 from conicgauss.methods.job import Job
@@ -126,6 +127,12 @@ def check_time_limit(time_limit: float | None) -> None:
         isinstance(time_limit, Real) and 0 <= time_limit <= math.inf
     ):
         raise InputError(f"time_limit must be None or seconds from 0 up, not {time_limit!r}")
+
+
+def checked_limits(time_limit: float | None, executor: Executor | None) -> Limits:
+    """Their clock starts now."""
+    check_time_limit(time_limit)
+    return Limits(Stop(time_limit), as_executor(executor))
 
 
 def as_executor(executor: object) -> Executor | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from conicgauss.api.certificate import Certificate, Claim, read_certificate
 from conicgauss.api.published import Published, agreement, checked_publication
-from conicgauss.api.solve import as_executor, check_time_limit, uninterrupted
+from conicgauss.api.solve import checked_limits, uninterrupted
 from conicgauss.checking.check import check_test
 from conicgauss.checking.exactly import ExactProof, prove_exactly
 from conicgauss.checking.p_values import SPLIT_SLACK, with_stages
@@ -88,12 +88,6 @@ def verify(
     """
     limits, exact = checked_limits(time_limit, executor), truth_value(exact, "exact")
     return verify_certificate(read_certificate(path), limits, exact, against, progress)
-
-
-def checked_limits(time_limit: float | None, executor: Executor | None) -> Limits:
-    """Their clock starts now."""
-    check_time_limit(time_limit)
-    return Limits(Stop(time_limit), as_executor(executor))
 
 
 def verify_certificate(

@@ -12,22 +12,27 @@ from conicgauss.partitions.partition import DROPPED, Partition
 from conicgauss.spelling import legible
 from conicgauss.theorems.base import Rows
 
-VISIBLE_WEIGHT = 1e-4  # lighter partitions are what an interior point leaves behind
+_VISIBLE_WEIGHT = 1e-4  # lighter partitions are what an interior point leaves behind
 _TELLING_GAP = 1e-2  # between bounds that lie further apart, a value would only mislead
 _MOST_SHOWN, WIDTH = 6, 96  # partitions on a line or two, and the columns of a terminal
+
+
+def visible_count(mixture: Mixture) -> int:
+    """How many of its partitions, the first ones, carry the mixture."""
+    return int((mixture.weights >= _VISIBLE_WEIGHT).sum())
 
 
 def heaviest(mixture: Mixture | None) -> list[tuple[str, float]]:
     """The partitions that carry the mixture, with their weights."""
     if mixture is None:
         return []
-    count = int((mixture.weights >= VISIBLE_WEIGHT).sum())
+    count = visible_count(mixture)
     return list(zip(map(str, mixture.partitions[:count]), mixture.weights.tolist(), strict=False))
 
 
 def mixture_rows(mixture: Mixture | None) -> Rows:
     """Small parts come first, unless the last is a dropped one. Ties go in the order of a scan."""
-    if mixture is None or not (visible := int((mixture.weights >= VISIBLE_WEIGHT).sum())):
+    if mixture is None or not (visible := visible_count(mixture)):
         return []
     parts = mixture.partitions[:visible]
     if not (mixture.labels == DROPPED).any():

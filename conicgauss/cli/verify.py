@@ -7,8 +7,9 @@ from contextlib import suppress
 from conicgauss.api.certificate import read_certificate
 from conicgauss.api.problem import Problem
 from conicgauss.api.published import Published
+from conicgauss.api.solve import checked_limits
 from conicgauss.api.variances import VarianceTest
-from conicgauss.api.verify import checked_limits, verify_certificate
+from conicgauss.api.verify import verify_certificate
 from conicgauss.cli import options, reading, variances
 from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import ANSWER, FAILURE

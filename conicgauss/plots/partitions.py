@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conicgauss.checking.report import VISIBLE_WEIGHT
+from conicgauss.checking.report import visible_count
 from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.partitions.families import Family
@@ -70,7 +70,7 @@ def mixture(result: Result | PathLike) -> "Figure":
     result = tested(result)
     found = result.mixture
     assert found is not None
-    visible = int((found.weights >= VISIBLE_WEIGHT).sum())
+    visible = visible_count(found)
     count = max(1, min(visible, _MOST_ROWS))
     weights, partitions = found.weights[:count], found.partitions[:count]
     figure = new_figure(_WIDTH, 1.9 + _ROW * min(count, PAGE), caption(result))

@@ -199,8 +199,8 @@ def whole_bars(
 
 def _check_shared(bars: Bars, sources: list[Opened]) -> None:
     """One n×n table serves both blocks only if nothing ties it to one of them."""
-    parts = [part for source in sources for part in source.chosen.parts.values()]
-    modes = {tuple(label.mode for label in part.labels.rows) for part in parts if part.labels}
+    labels = [one for source in sources for one in source.chosen.labels]
+    modes = {tuple(label.mode for label in one.rows) for one in labels}
     if not lacks_xp(sources) or _block_named(bars) or len(modes) > 1:
         raise InputError(
             f"the error bars {bars.values} do not fit the whole matrix. If they are for the xx "

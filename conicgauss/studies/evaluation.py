@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.entanglement import ScalingTest
 from conicgauss.api.physicality import ClosestPhysical
-from conicgauss.api.solve import as_executor, check_time_limit, solve, uninterrupted
+from conicgauss.api.solve import checked_limits, solve, uninterrupted
 from conicgauss.checking import report
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError, UnphysicalError
@@ -27,7 +27,6 @@ from conicgauss.partitions.pairs import PairsLike, decisive_cuts, entries_of, li
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.runtime.arrays import Array, Json, positive_number, whole_number
-from conicgauss.runtime.stopping import Stop
 from conicgauss.spelling import legible
 from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
 from conicgauss.theorems import certainty, wording
@@ -184,10 +183,9 @@ def evaluate(
     ('entangled', 1.0, 2.0, 14.4)
     """
     state = as_covariance(state)
-    check_time_limit(time_limit)
     family = parse_family(partitions, state.modes, parties)
     known = entries_of(state, pairs, measured)
-    limits = Limits(Stop(time_limit), as_executor(executor))
+    limits = checked_limits(time_limit, executor)
     judge = Judge(family, known, threshold, claims, limits)
     fixed = fixed_witness(M, weights, state)
     _refuse_unmeasured(fixed.M, known)
