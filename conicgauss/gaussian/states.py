@@ -160,7 +160,8 @@ def random_state(
     -------
     `~conicgauss.Covariance`
     """
-    if not (isinstance(loss, Real) and 0 <= float(loss) <= 1):
+    is_number = isinstance(loss, Real | np.ndarray) and np.size(loss) == 1
+    if not (is_number and 0 <= loss <= 1):
         raise InputError(f"loss must be from 0 to 1, not {loss!r}")
     modes = whole_number(modes, "modes", 1)
     try:
