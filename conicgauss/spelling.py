@@ -1,10 +1,14 @@
-"""Mathematical symbols spelled in ASCII, for a stream whose encoding lacks them."""
+"""Spelling that depends on the reader: the names of options, and symbols that a stream lacks."""
 
 import codecs
 import re
 import sys
 import unicodedata
+from collections.abc import Callable
+from contextvars import ContextVar
 
+# A front end that has other names than Python's for the options sets their translation here.
+OPTION_NAMES: ContextVar[Callable[[str], str]] = ContextVar("option_names", default=str)
 SPELLED_OUT = "conicgauss.spelled"  # the name of an error handler for `str.encode` and streams
 _SYMBOLS = {
     **{"≤": "<=", "≥": ">=", "⪰": ">=", "≈": "~", "≠": "!=", "±": "+/-", "×": "x", "·": "*"},
@@ -12,6 +16,11 @@ _SYMBOLS = {
     **{"†": "^dagger", "ħ": "hbar", "√": "sqrt", "∞": "inf", "→": "->", "‰": " per mille"},
     **{"λ": "lambda", "Λ": "Lambda", "“": '"', "”": '"', "⁺": "+"},
 }
+
+
+def option(python: str) -> str:
+    """Keywords such as `sigma=` or `order="xpxp", vacuum=1`, as the user would type them."""
+    return OPTION_NAMES.get()(python)
 
 
 def legible(text: str) -> str:

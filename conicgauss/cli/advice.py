@@ -9,8 +9,9 @@ from itertools import chain, pairwise
 
 from conicgauss.api.physicality import ClosestPhysical
 from conicgauss.api.solve import solve, uninterrupted
+from conicgauss.cli.flags import flag
 from conicgauss.cli.options import build_test
-from conicgauss.cli.reading import FURTHER_FILES, READING, flag, read_state
+from conicgauss.cli.reading import FURTHER_FILES, READING, read_state
 from conicgauss.cli.results import is_pipe
 from conicgauss.errors import ConicGaussError, UnphysicalError
 from conicgauss.gaussian import diagnosis

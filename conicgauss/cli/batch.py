@@ -17,6 +17,7 @@ from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import check_options
 from conicgauss.checking.result import remarks
 from conicgauss.cli import options, reading, results
+from conicgauss.cli.flags import naming_flags
 from conicgauss.cli.help import explain
 from conicgauss.cli.reconstruct import reconstructed
 from conicgauss.cli.remedies import too_large
@@ -229,6 +230,7 @@ class _Reader:
             self._bar.total += count - 1
 
 
+@naming_flags()
 def _row(settings: Namespace, entry: _Input) -> Json:
     """Build and solve one test. This runs in a worker."""
     state = entry.state

@@ -7,6 +7,7 @@ from conicgauss.api.catalogue import PROBLEMS, TESTS, parameters
 from conicgauss.api.problem import Problem
 from conicgauss.cli import options, reading, variances
 from conicgauss.cli.advice import advising_on_unphysical
+from conicgauss.cli.flags import flag
 from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.export import FORMATS, chosen_format, value_scale
@@ -101,7 +102,7 @@ def _variances(arguments: Namespace) -> Problem:
     reading.refuse_all_but(arguments, variances.READING, "--test variances")
     idle = "example", "shots", "heterodyne", "pairs", "error_model", "drop", *_OWN_FLAGS
     if arguments.file is None or any(getattr(arguments, name) for name in idle):
-        flags = ", ".join(map(reading.flag, idle))
+        flags = ", ".join(map(flag, idle))
         raise InputError(f"--test variances takes a file of them, and none of {flags}")
     return variances.build(arguments)
 

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TextIO
 
 from conicgauss.cli import streams
+from conicgauss.cli.flags import naming_flags
 from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import BAD_INPUT, FAILURE, INTERRUPTED
 from conicgauss.cli.waiting import announcing_compilation
@@ -64,7 +65,7 @@ examples:
 
 
 def main(argv: Sequence[str] | None = None, *, own_process: bool = False) -> int:
-    with streams.guarded_messages():
+    with streams.guarded_messages(), naming_flags():
         try:
             with streams.guarded_results() as results:
                 return _run(list(sys.argv[1:] if argv is None else argv), results, own_process)

@@ -11,8 +11,9 @@ from conicgauss.api.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_key
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import METHODS, solvers
 from conicgauss.checking.result import Result
+from conicgauss.cli.flags import flag
 from conicgauss.cli.help import Adder
-from conicgauss.cli.reading import FURTHER_FILES, flag
+from conicgauss.cli.reading import FURTHER_FILES
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits

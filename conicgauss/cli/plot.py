@@ -11,6 +11,7 @@ from conicgauss.api.verify import verify
 from conicgauss.checking.result import Result
 from conicgauss.cli import options, reading
 from conicgauss.cli.advice import advising_on_unphysical
+from conicgauss.cli.flags import flag
 from conicgauss.cli.help import explain
 from conicgauss.cli.reconstruct import add_fit, asked_for, reconstructed
 from conicgauss.cli.statuses import ANSWER
@@ -203,7 +204,7 @@ def _certified(arguments: Namespace) -> Scan | Result:
     given += [name for name in _SWITCHES if getattr(arguments, name, False)]
     given += ["partitions"] * (getattr(arguments, "partitions", "genuine") != "genuine")
     if given:
-        raise InputError(f"a certificate takes no {', '.join(map(reading.flag, given))}")
+        raise InputError(f"a certificate takes no {', '.join(map(flag, given))}")
     result = verify(arguments.file, time_limit=arguments.time_limit)
     if arguments.kind != "significance":
         return result

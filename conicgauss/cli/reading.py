@@ -4,6 +4,7 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING
 
+from conicgauss.cli.flags import flag
 from conicgauss.cli.help import Adder
 from conicgauss.errors import InputError
 from conicgauss.gaussian.bases import BASES
@@ -26,7 +27,6 @@ READING = (
 )
 FURTHER_FILES = ("sigma", "pp", "sigma_pp", "measured")  # flags that may name a file to read
 _FOR_SHOTS = ("order", "vacuum", "convention", "key", "modes")
-_NEGATING = {"calibrate": "--no-calibrate", "reduced": "--full"}
 
 
 def add_state(parser: ArgumentParser, what: str = "the covariance matrix") -> None:
@@ -171,11 +171,6 @@ def _modes(text: str) -> list[int]:
             raise ArgumentTypeError(f"{text!r} is not a list of modes from 1, like 1,3-5")
         modes += range(int(ends[1]) - 1, int(ends[2] or ends[1]))
     return modes
-
-
-def flag(name: str) -> str:
-    """The flag that sets the argument `name`."""
-    return _NEGATING.get(name, "--" + name.replace("_", "-"))
 
 
 def reading_options(arguments: Namespace) -> Json:

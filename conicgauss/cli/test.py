@@ -9,6 +9,7 @@ from conicgauss.api.solve import solve
 from conicgauss.checking.result import Result, report_text, value_line
 from conicgauss.cli import options, reading, values
 from conicgauss.cli.advice import advising_on_unphysical
+from conicgauss.cli.flags import flag
 from conicgauss.cli.help import explain
 from conicgauss.cli.reconstruct import asked_for
 from conicgauss.cli.statuses import ANSWER, FAILURE
@@ -170,7 +171,7 @@ def _held_out(arguments: Namespace) -> int:
     idle = "calibrate", "error_model", "drop", "reduced", "s0", "time_limit", "scheduler"
     usual = dict.fromkeys(idle) | {"solver": "auto", "method": "auto", "tol": DEFAULT_TOL}
     if given := [name for name, value in usual.items() if getattr(arguments, name) != value]:
-        raise InputError(f"with --shots, {reading.flag(given[0])} needs a --test of their matrix")
+        raise InputError(f"with --shots, {flag(given[0])} needs a --test of their matrix")
     found = judged_shots(arguments)
     options.emit(arguments, str(found), found.to_dict())
     return ANSWER
