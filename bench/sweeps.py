@@ -1,21 +1,16 @@
 """The three sweeps of all cuts, and the two kinds of Newton step, beside the automatic choice."""
 
 from contextlib import nullcontext
-from unittest.mock import patch
 
 import numpy as np
 
 import conicgauss as cg
 from bench.harness import timed
-from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import Proof
-from conicgauss.cuts.screening import Screen
-from conicgauss.cuts.tree.growth import BranchAndBound
-from conicgauss.methods import sizes
+from conicgauss.plan import Plan, following
 from tests.support import only, proved, squeezed_path, with_error_bars
 
 NEVER = np.inf
-SWEEPS = {"enumeration": Enumeration, "screen": Screen, "tree": BranchAndBound}
 MOST_MODES = {"enumeration": 14, "screen": 27, "tree": NEVER}
 
 STATES = {
@@ -35,7 +30,7 @@ def _seconds(function, choice, repeat):
 def _sweeps(record, kind, modes):
     test = cg.ScalingTest(STATES[kind](modes))
     result = cg.solve(test)
-    values, suspects = test.theorem.values(result.witness.M), result.mixture.labels
+    values, suspects = test.theorem.data.values(result.witness.M), result.mixture.labels
     ceiling = float(values(suspects).min())
 
     def swept():
@@ -44,8 +39,8 @@ def _sweeps(record, kind, modes):
         assert proof.complete
 
     times = {
-        name: _seconds(swept, only(prover), 5)
-        for name, prover in SWEEPS.items()
+        name: _seconds(swept, only(name), 5)
+        for name in MOST_MODES
         if modes <= MOST_MODES[name] and (kind, name, modes > 16) != ("weak", "screen", True)
     }
     ratio = _seconds(swept, nullcontext(), 5) / min(times.values())
@@ -59,7 +54,7 @@ def _steps(record, test, kind, modes):
         assert cg.solve(problem).converged
 
     times = {
-        name: _seconds(solved, patch.dict(sizes.MATRIX_FREE_FROM, {True: size}), 3)
+        name: _seconds(solved, following(Plan(matrix_free_from=(size, size))), 3)
         for name, size in (("dense", NEVER), ("matrix-free", 0))
     }
     ratio = _seconds(solved, nullcontext(), 3) / min(times.values())

@@ -93,7 +93,7 @@ def two_workers(record, modes, repeat):
     """The whole tree of a nearly symmetric state, on workers that are already running."""
     test = cg.ScalingTest(unequal_ghz(modes))
     result = cg.solve(test)
-    values = test.theorem.values(result.witness.M)
+    values = test.theorem.data.values(result.witness.M)
     ceiling = float(values(result.mixture.labels).min())
 
     def swept(workers):

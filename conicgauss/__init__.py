@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from conicgauss.api.traces import BestState, SymplecticTrace, symplectic_trace
     from conicgauss.api.variances import VarianceTest
     from conicgauss.api.verify import verify
-    from conicgauss.checking.result import Result
     from conicgauss.conic.program import ConicProgram
     from conicgauss.errors import (
         CertificateError,
@@ -39,7 +38,9 @@ if TYPE_CHECKING:
     )
     from conicgauss.gaussian.covariance import Covariance
     from conicgauss.gaussian.samples import estimate_covariance
+    from conicgauss.observations.variances import Variances
     from conicgauss.readers.load import load
+    from conicgauss.reports.result import Result
     from conicgauss.runtime.progress import Progress
     from conicgauss.studies.evaluation import evaluate
     from conicgauss.studies.exact_value import exact_value
@@ -73,6 +74,7 @@ __all__ = [
     "TooLargeError",
     "UnphysicalError",
     "VarianceTest",
+    "Variances",
     "alternating_search",
     "block_ranks",
     "entanglement_depth",
@@ -99,12 +101,13 @@ _HOMES = {
     "api.traces": "BestState SymplecticTrace symplectic_trace",
     "api.variances": "VarianceTest",
     "api.verify": "verify",
-    "checking.result": "Result",
+    "reports.result": "Result",
     "conic.program": "ConicProgram",
     "errors": "CertificateError ConicGaussError ConventionWarning InputError "
     "LongRunWarning MissingDependencyError SolverError TooLargeError UnphysicalError",
     "gaussian.covariance": "Covariance",
     "gaussian.samples": "estimate_covariance",
+    "observations.variances": "Variances",
     "readers.load": "load",
     "runtime.progress": "Progress",
     "studies.evaluation": "evaluate",

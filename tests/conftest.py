@@ -1,6 +1,7 @@
 """Property tests are seeded and quick. `--hypothesis-profile long` draws many more."""
 
 import os
+from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -23,3 +24,12 @@ settings.load_profile("quick")
 def pytest_runtest_call():
     with few_discards():
         return (yield)
+
+
+@pytest.fixture
+def follow():
+    """Follow a plan with these choices for the rest of the test."""
+    from conicgauss.plan import Plan, following  # NumPy must not load before BLAS is limited
+
+    with ExitStack() as plans:
+        yield lambda **choices: plans.enter_context(following(Plan(**choices)))

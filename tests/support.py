@@ -1,9 +1,7 @@
 """Data and helpers that several test files share."""
 
 import json
-from contextlib import contextmanager
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -11,15 +9,14 @@ from scipy.linalg import block_diag, expm
 
 import conicgauss as cg
 from conicgauss.api.catalogue import PROBLEMS, TESTS
-from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import Limits
 from conicgauss.cuts.provers import prove
-from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.evidence import archive
 from conicgauss.gaussian.states import random_passive
 from conicgauss.gaussian.symplectic import omega, quadratures, submatrix
-from conicgauss.partitions.families import is_all_cuts
+from conicgauss.observations.kinds import prepared
 from conicgauss.partitions.parsing import parse_family
+from conicgauss.plan import Plan, following
 
 DATA = Path(__file__).parent / "data"
 OUTSIDE = Path(__file__).parents[2] / "shared" / "outside"
@@ -148,22 +145,20 @@ def proved(values, family, proof, **limits):
     return proof
 
 
-@contextmanager
 def only(prover):
-    """Prove every family of cuts by this class, whatever its size."""
+    """Prove all cuts by "enumeration", the "screen" or the "tree", whatever their number."""
+    return following(Plan(prover=prover))
 
-    def chosen(family, values, proof):
-        return (prover if is_all_cuts(family) else Enumeration)(family, values)
 
-    def may_branch(family):
-        return prover is BranchAndBound and is_all_cuts(family)
+def observed(state):
+    return prepared(state).observed
 
-    with (
-        patch("conicgauss.cuts.provers.prover_for", chosen),
-        patch("conicgauss.checking.bracket.may_branch", may_branch),
-        patch("conicgauss.cuts.proposals.may_branch", may_branch),
-    ):
-        yield
+
+def bridge_of(state, times):
+    """As a stack of matrices."""
+    data = observed(state)
+    entries = data.space.measured
+    return data.errors.bridge(data.values, times)[:, entries.position] * entries.mask
 
 
 def nullifiers(adjacency):

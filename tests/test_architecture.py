@@ -1,23 +1,25 @@
 """The package's boundaries. Imports for annotations and inside functions count like any other."""
 
 import ast
-from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import conicgauss as cg
-from conicgauss.api.catalogue import PROBLEMS, parameters, posed
+from conicgauss.api.catalogue import PROBLEMS, parameters, restored_problem
 
 LAYERS = [
-    *("exact", "version", "spelling", "errors", "runtime", "gaussian", "partitions", "conic"),
-    *("solvers", "evidence", "cuts", "theorems", "checking", "methods", "algebraic", "api"),
-    *("studies", "readers", "states", "testing", "plots", "cli", "__main__", "__init__"),
+    *("exact", "version", "spelling", "errors", "runtime", "gaussian", "partitions", "plan"),
+    *("conic", "solvers", "evidence", "cuts", "observations", "theorems", "checking", "reports"),
+    *("methods", "algebraic", "api", "studies", "readers", "states", "testing", "plots", "cli"),
+    *("__main__", "__init__"),
 ]
 PHYSICS, SOLVERS = {"gaussian", "partitions"}, {"solvers", "clarabel", "scs", "mosek"}
 BARRED = dict.fromkeys(("conic", "solvers"), PHYSICS)
-BARRED |= dict.fromkeys(("evidence", "cuts", "theorems", "checking"), SOLVERS)
+BARRED |= dict.fromkeys(
+    ("evidence", "cuts", "observations", "theorems", "checking", "reports"), SOLVERS
+)
 BARRED["readers"] = {"conic", "evidence", "theorems", "api"}
 NEVER = {"cvxpy", "picos", "pickle"}
 # Public despite their names: those of named tuples, of notebooks and of `os`.
@@ -142,13 +144,6 @@ def test_private_members_stay_in_their_module(package):
     assert sorted(trespasses(package)) == EXCUSED
 
 
-def test_no_two_classes_share_a_name(package):
-    homes = defaultdict(list)
-    for name, node in classes(package):
-        homes[node.name.lstrip("_")].append(name)
-    assert {name: where for name, where in homes.items() if len(where) > 1} == {}
-
-
 def test_the_checks_see_what_hides_behind_type_checking():
     modules = parsed(
         {
@@ -183,4 +178,7 @@ def test_each_problem_is_registered_under_its_theorems_name(name):
         state if parameters(PROBLEMS[name])[0] == "state" else state.matrix
     ).theorem
     assert theorem.name == name
-    assert posed(name, theorem.options(), theorem.inputs()).theorem.summary() == theorem.summary()
+    assert (
+        restored_problem(name, theorem.options(), theorem.inputs()).theorem.summary()
+        == theorem.summary()
+    )

@@ -10,7 +10,8 @@ import numpy as np
 
 import conicgauss as cg
 from conicgauss.cli.main import COMMANDS
-from conicgauss.evidence.checked import Duals
+from conicgauss.observations.sums import VarianceSums
+from conicgauss.theorems.checked import Duals
 from tests.support import DATA
 
 MODULES = ("conicgauss", "conicgauss.states", "conicgauss.testing", "conicgauss.plots")
@@ -21,14 +22,16 @@ INTERNAL = {
     "convention": {"quadrature_names", "state_from_user", "state_to_user", "witness_to_user"}
     | {"witness_from_user", "combinations_from_user", "combinations_to_user", "levels", "of_modes"}
     | {"reordered", "rows", "units"},
-    "conicgauss.Covariance": {"origin"},
+    "conicgauss.Covariance": {"origin", "repair"},
+    "conicgauss.Variances": {*dir(VarianceSums), "kind", "nouns", "origin", "span", "terms"}
+    - {"modes"},
     "cones": {"rows", "vector_rows"},
     "mixture": {"labels", "products"},
     "conicgauss.Result": {"checked"},
     "exact": {"rounded_value", "rows"},
 }
 # Results are made by the library alone, so these arguments of the class are no promise.
-UNPROMISED = {"checked", *vars(Duals())}
+UNPROMISED = {"theorem", "checked", *vars(Duals())}
 
 
 def public_objects():
@@ -40,7 +43,8 @@ def public_objects():
     problems += [cg.VarianceTest(["x1 - x2", "p1 + p2"], [0.3, 0.3], vacuum=0.5)]
     seen = []
     result, program = cg.solve(problems[0], progress=seen.append), problems[0].compile()
-    exported = *problems, state, result, program, seen[0], cg.reconstruct(state)
+    variances = cg.Variances(["x1 - x2"], [1])
+    exported = *problems, variances, state, result, program, seen[0], cg.reconstruct(state)
     return {f"conicgauss.{type(one).__name__}": one for one in exported} | {
         "witness": result.witness,
         "measurement": result.witness.measurement(),

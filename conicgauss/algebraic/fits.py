@@ -31,15 +31,15 @@ def most_probable(theorem: Fit, rationals: Rationals, s0: Fraction | None) -> In
 
 def _deviations(program: Inequalities, theorem: Fit, rationals: Rationals) -> Array:
     """Add 𝒫(γ° + Y) ⪰ 0, and return Y/σ on the upper triangle."""
-    state, mask = theorem.state, theorem.space.form.mask
+    data, mask = theorem.data, theorem.space.form.mask
     if (missing := mask & ~theorem.used).any():
         raise InputError(
             f"an exact reconstruction needs every entry, but {entry_name(missing)} was not "
             "measured, and the error bar that stands in for it is not rational"
         )
     deviations = program.matrix(mask)
-    gamma = rationals.matrix(state, mask) + deviations * rationals.sigma(state, mask)
-    half = symplectic_form(rationals.commutators(state) / 2)
+    gamma = rationals.matrix(data, mask) + deviations * rationals.sigma(data, mask)
+    half = symplectic_form(rationals.commutators(data) / 2)
     if theorem.reduced:
         program.semidefinite(gamma + np.abs(half))
     else:

@@ -12,9 +12,11 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention
-from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.masks import entry_name
+from conicgauss.observations.base import Prepared
+from conicgauss.observations.entries import PreparedMatrix
 from conicgauss.runtime.arrays import Array
+from conicgauss.spelling import option
 
 _ULPS = 4  # what a few operations on exact numbers leave
 # Of numerator times denominator. About one double in a thousand is that near such a fraction by
@@ -50,46 +52,46 @@ class Rationals:
 
     def number(self, double: float, given: object = None) -> Fraction:
         if isinstance(given, Fraction) and _is_near(given, double):
-            found = given
+            fraction = given
         else:
-            found = rational_for(double)
+            fraction = rational_for(double)
             if double:
-                self.taken[double] = found
-        bits = max(found.numerator.bit_length(), found.denominator.bit_length())
+                self.taken[double] = fraction
+        bits = max(fraction.numerator.bit_length(), fraction.denominator.bit_length())
         self.longest = max(self.longest, math.ceil(bits * math.log10(2)))
-        return found
+        return fraction
 
     def array(self, doubles: Array, given: Array | None, used: Array | bool = True) -> Array:
         """Zero outside the entries that are `used`."""
-        found = np.full(doubles.shape, Fraction(0))
+        fractions = np.full(doubles.shape, Fraction(0))
         for place in map(tuple, np.argwhere(np.broadcast_to(used, doubles.shape))):
-            found[place] = self.number(
+            fractions[place] = self.number(
                 float(doubles[place]), None if given is None else given[place]
             )
-        return found
+        return fractions
 
-    def commutators(self, state: Covariance) -> Array:
+    def commutators(self, data: Prepared) -> Array:
         """Twice the vacuum variance of each mode: its entry of Ω."""
-        levels = state.convention.levels(state.modes)
-        if state.convention.vacuum == Convention().vacuum and state.origin.given.vacuum is None:
-            return np.full(state.modes, Fraction(1))
-        return 2 * self.array(levels, state.origin.given.vacuum) / _units(state)[: state.modes] ** 2
+        read, given, modes = data.observed.convention, data.observed.origin.given, data.space.modes
+        if read.vacuum == Convention().vacuum and given.vacuum is None:
+            return np.full(modes, Fraction(1))
+        return 2 * self.array(read.levels(modes), given.vacuum) / _units(data)[:modes] ** 2
 
-    def matrix(self, state: Covariance, used: Array, measured: Array | None = None) -> Array:
+    def matrix(self, data: Prepared, used: Array, measured: Array | None = None) -> Array:
         """γ on the entries that are `used`. Others that were `measured` must be about zero."""
-        doubles, given = _in_user_units(state, state.matrix), state.origin.given.values
+        doubles, given = _in_user_units(data, data.gamma), data.observed.origin.given.values
         self.neglect(doubles, given, ~used & (True if measured is None else measured))
-        return self.array(doubles, given, used) / np.outer(_units(state), _units(state))
+        return self.array(doubles, given, used) / np.outer(_units(data), _units(data))
 
-    def sigma(self, state: Covariance, used: Array) -> Array:
-        assert state.sigma is not None
-        sigma = self.array(_in_user_units(state, state.sigma), state.origin.given.sigma, used)
-        return sigma / np.outer(_units(state), _units(state))
+    def sigma(self, data: PreparedMatrix, used: Array) -> Array:
+        doubles = _in_user_units(data, data.observed.required_sigma(used))
+        sigma = self.array(doubles, data.observed.origin.given.sigma, used)
+        return sigma / np.outer(_units(data), _units(data))
 
-    def combinations(self, state: Covariance, rows: Array) -> Array:
-        units = Convention(vacuum=state.convention.vacuum)
+    def combinations(self, data: Prepared, rows: Array) -> Array:
+        units = Convention(vacuum=data.observed.convention.vacuum)
         doubles = _as_written(units.combinations_to_user(rows), units.combinations_from_user, rows)
-        return self.array(doubles, state.origin.given.combinations) * _units(state)
+        return self.array(doubles, data.observed.origin.given.combinations) * _units(data)
 
     def neglect(self, doubles: Array, given: Array | None, dropped: Array) -> None:
         """The reduced form takes x-p entries at the level of rounding for zero."""
@@ -97,19 +99,19 @@ class Rationals:
         if given is not None and (meant := dropped & ~np.isnan(given.astype(float))).any():
             raise InputError(
                 f"the entry {entry_name(meant)} is {float(given[meant][0]):.3g}, which the reduced "
-                "form takes for zero; pose the problem with reduced=False (--full)"
+                "form takes for zero; pose the problem with " + option("reduced=False")
             )
         self.taken |= dict.fromkeys(doubles[dropped].tolist(), Fraction(0))
 
 
-def _units(state: Covariance) -> Array:
+def _units(data: Prepared) -> Array:
     """For each quadrature, a power of two near the root of twice its vacuum."""
-    powers = np.round(np.log2(2 * state.convention.levels(state.modes)) / 2)
+    powers = np.round(np.log2(2 * data.observed.convention.levels(data.space.modes)) / 2)
     return np.array([Fraction(2) ** int(power) for power in np.tile(powers, 2)], object)
 
 
-def _in_user_units(state: Covariance, matrix: Array) -> Array:
-    units = Convention(vacuum=state.convention.vacuum)
+def _in_user_units(data: Prepared, matrix: Array) -> Array:
+    units = Convention(vacuum=data.observed.convention.vacuum)
     return _as_written(units.state_to_user(matrix), units.state_from_user, matrix)
 
 

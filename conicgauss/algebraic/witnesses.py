@@ -21,10 +21,11 @@ from conicgauss.partitions.partition import DROPPED, Part, from_labels
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.distance import Theorem9
 from conicgauss.theorems.eigenvalue import Theorem6
+from conicgauss.theorems.error_bars import ErrorBarTest
+from conicgauss.theorems.over_weights import OverWeights, WeightSignificance
 from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.scaling import Theorem7
 from conicgauss.theorems.significance import Theorem8
-from conicgauss.theorems.variances import OnVariances, VarianceSignificance
 
 
 class _Forms(NamedTuple):
@@ -41,8 +42,8 @@ class _Forms(NamedTuple):
 
 
 def witness_program(theorem: PartitionTest, rationals: Rationals) -> Inequalities:
-    program, commutators = Inequalities(), rationals.commutators(theorem.state)
-    if isinstance(theorem, OnVariances):
+    program, commutators = Inequalities(), rationals.commutators(theorem.data)
+    if isinstance(theorem, OverWeights):
         forms = _variances(theorem, rationals)
     else:
         forms = _entries(theorem, rationals)
@@ -68,7 +69,7 @@ def witness_program(theorem: PartitionTest, rationals: Rationals) -> Inequalitie
     if isinstance(theorem, Theorem9):
         sizes = program.variables(len(w))
         program.nonnegative(*(sizes - w), *(sizes + w), 1 - sizes @ forms.spreads)
-    elif isinstance(theorem, Theorem8 | VarianceSignificance):
+    elif isinstance(theorem, Theorem8 | WeightSignificance):
         program.squares_below(1, w, 1 / forms.squares)
     else:
         raise InputError(f"the {theorem.name} test has no rational statement")
@@ -76,23 +77,25 @@ def witness_program(theorem: PartitionTest, rationals: Rationals) -> Inequalitie
 
 
 def _entries(theorem: PartitionTest, rationals: Rationals) -> _Forms:
-    state, space = theorem.state, theorem.space
+    data, space = theorem.data, theorem.space
     used, known = space.measured.mask, None if space.known is None else usable(space.known)
     rows, columns = np.nonzero(np.triu(used))
     matrices, each = np.zeros((len(rows), *used.shape), object), np.arange(len(rows))
     matrices[each, rows, columns] = matrices[each, columns, rows] = 1
     copies = matrices.sum(axis=(1, 2))
-    values = copies * rationals.matrix(state, used, known)[rows, columns]
-    sigma = rationals.sigma(state, used)[rows, columns] if theorem.uses_error_bars else 0 * values
+    values = copies * rationals.matrix(data, used, known)[rows, columns]
+    sigma = 0 * values
+    if isinstance(theorem, ErrorBarTest):
+        sigma = rationals.sigma(theorem.data, used)[rows, columns]
     as_one = isinstance(theorem, Theorem8) and theorem.error_model == "symmetric"
     squares = (copies**2 if as_one else copies) * sigma**2
     return _Forms(matrices, values, np.eye(len(rows), dtype=object), squares, copies * sigma)
 
 
-def _variances(theorem: OnVariances, rationals: Rationals) -> _Forms:
-    """Where some are redundant, only the least noisy weights are used, as in `Variances`."""
-    data, given = theorem.variances, theorem.state.origin.given
-    rows = rationals.combinations(theorem.state, data.combinations)
+def _variances(theorem: OverWeights, rationals: Rationals) -> _Forms:
+    """Where some are redundant, only the least noisy weights are used, as in `Span`."""
+    data, given = theorem.span, theorem.data.observed.origin.given
+    rows = rationals.combinations(theorem.data, data.combinations)
     values = rationals.array(data.values, given.values)
     sigma = values if data.sigma is None else rationals.array(data.sigma, given.sigma)
     # A variance of about 1 for each, whatever the units of its combination.

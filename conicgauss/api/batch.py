@@ -10,9 +10,9 @@ from typing import Literal, overload
 
 from conicgauss.api.problem import Problem
 from conicgauss.api.solve import as_executor, check_options, solve, uninterrupted
-from conicgauss.checking.result import Result
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import ConicGaussError, InputError, SolverError
+from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import whole_number
 from conicgauss.runtime.progress import counting_bar, shows_bar
 from conicgauss.runtime.tasks import in_order

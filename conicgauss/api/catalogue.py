@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 from conicgauss.api import entanglement, physicality, traces
-from conicgauss.api.inputs import saved_state, saved_variance_test
 from conicgauss.api.problem import EntanglementTest, Problem
-from conicgauss.errors import InputError
+from conicgauss.api.variances import VarianceTest
 from conicgauss.evidence.archive import Arrays
-from conicgauss.methods.completion import is_complete
+from conicgauss.methods.preparation import Preparation
+from conicgauss.observations.kinds import KINDS, saved_kind
 from conicgauss.runtime.arrays import Json, one_of
-from conicgauss.theorems.variances import OnVariances
+from conicgauss.runtime.stopping import Stop
 
 TESTS: dict[str, Callable[..., EntanglementTest]] = {
     "scaling": entanglement.ScalingTest,
@@ -43,17 +43,17 @@ def foreign_keywords(problem: Callable[..., Problem], names: Iterable[str]) -> l
     return sorted(set(names) - set(parameters(problem)))
 
 
-def posed(name: str, options: Json, inputs: Arrays) -> Problem:
-    """The problem whose theorem has this name, these options and these inputs. Uses no solver."""
-    if one_of(name, [*PROBLEMS, OnVariances.name], "the problem") == OnVariances.name:
-        return saved_variance_test(options, inputs)
-    if parameters(PROBLEMS[name])[0] == "M":
-        return PROBLEMS[name](inputs["M"], **options)
-    state = saved_state(options, inputs)
-    if name in TESTS:
+def restored_problem(name: str, options: Json, inputs: Arrays, swept: bool = True) -> Problem:
+    """The problem whose theorem has this name, these options and these inputs.
+
+    Only a test that was not `swept` may have data that are still to be completed.
+    """
+    one_of(name, [*PROBLEMS, *KINDS], "the problem")
+    problem = PROBLEMS.get(name, VarianceTest)
+    if parameters(problem)[0] == "M":
+        return problem(inputs["M"], **options)
+    if is_test := "calibrate" in parameters(problem):
         # Only a test that could be calibrated says whether it was, and version 1 never does.
         options.setdefault("calibrate", False)
-        # The test would have a solver complete such a matrix. A saved one is complete already.
-        if state.measured is not None and not is_complete(state, options["reduced"]):
-            raise InputError("its matrix, with the entries that were not measured, is not physical")
-    return PROBLEMS[name](state, **options)
+    solvers = Preparation(Stop()) if is_test and swept else None
+    return problem(saved_kind(name).restored(options, inputs, solvers), **options)

@@ -9,15 +9,14 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from conicgauss.api.catalogue import posed
+from conicgauss.api.catalogue import restored_problem
 from conicgauss.api.problem import EntanglementTest, Problem
 from conicgauss.checking.p_values import saved_stages
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence.archive import Arrays, prefixed, read_archive, with_prefix
-from conicgauss.evidence.checked import Verdict
 from conicgauss.evidence.kinds import Evidence, StageEvidence, TreeEvidence
 from conicgauss.exact.checker import Branching, Refusal
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.observations.base import Prepared
 from conicgauss.runtime.arrays import (
     Array,
     Json,
@@ -28,6 +27,7 @@ from conicgauss.runtime.arrays import (
 )
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.theorems.base import Theorem
+from conicgauss.theorems.checked import Verdict
 
 _FIELDS = {"format", "version", "problem", "options", "claim"}
 _CLAIMS = {"value", "lower", "upper", "verdict", "tol", "swept", "p_value", "claims"}
@@ -65,7 +65,8 @@ def read_certificate(path: PathLike) -> Certificate:
     with _well_formed(path), np.errstate(all="ignore"):
         _refuse_unknown(header, _FIELDS, "its header")
         claim, options = _claim(header["claim"]), _table(header["options"], "options")
-        problem = posed(header["problem"], dict(options), with_prefix("input", arrays))
+        inputs = with_prefix("input", arrays)
+        problem = restored_problem(header["problem"], dict(options), inputs, claim.swept)
         theorem = problem.theorem
         _refuse_other_options(options, theorem)
         evidence = theorem.saved_evidence(with_prefix("evidence", arrays))
@@ -82,13 +83,13 @@ def read_certificate(path: PathLike) -> Certificate:
     )
 
 
-def stored_witness(path: PathLike) -> tuple[Array, Covariance, int]:
-    """A certificate's unchecked witness, the state that it was fitted to, and its version."""
-    found = read_certificate(path)
-    if not isinstance(test := found.problem, EntanglementTest):
+def stored_witness(path: PathLike) -> tuple[Array, Prepared, int]:
+    """A certificate's unchecked witness, the data that it was fitted to, and its version."""
+    saved = read_certificate(path)
+    if not isinstance(test := saved.problem, EntanglementTest):
         raise InputError(f"{path} holds no witness: it certifies the {test.theorem.title}")
-    witness = found.evidence.to_arrays()["witness"].real
-    return (witness + witness.T) / 2, test.state, found.version
+    witness = saved.evidence.to_arrays()["witness"].real
+    return (witness + witness.T) / 2, test.theorem.data, saved.version
 
 
 @contextmanager
@@ -122,11 +123,11 @@ def _refuse_other_options(options: Json, theorem: Theorem) -> None:
     if "calibrate" not in options:  # version 1 never has it
         expected.pop("calibrate", None)
     for name in sorted({*options, *expected}):
-        found, wanted = (
+        stated, wanted = (
             json.dumps(one[name]) if name in one else "absent" for one in (options, expected)
         )
-        if found != wanted:
-            raise InputError(f"its option {name!r:.80} is {found:.80}, and should be {wanted:.80}")
+        if stated != wanted:
+            raise InputError(f"its option {name!r:.80} is {stated:.80}, and should be {wanted:.80}")
 
 
 def _claim(given: object) -> Claim:

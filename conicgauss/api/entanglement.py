@@ -4,18 +4,18 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.errors import InputError
-from conicgauss.evidence.space import WitnessSpace, space_for
-from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
+from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.masks import MaskLike
-from conicgauss.methods.completion import completed
+from conicgauss.observations.entries import PreparedMatrix
+from conicgauss.observations.kinds import prepared_matrix
 from conicgauss.partitions.families import Family, Named, WithDroppedPart
-from conicgauss.partitions.pairs import PairsLike, entries_of
+from conicgauss.partitions.pairs import PairsLike
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.runtime.arrays import one_of, positive_number, truth_value
 from conicgauss.theorems.distance import Theorem9
 from conicgauss.theorems.eigenvalue import Theorem6
-from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
 from conicgauss.theorems.refined import Theorem10
 from conicgauss.theorems.scaling import Theorem7
 from conicgauss.theorems.significance import ERROR_MODELS, Theorem8
@@ -58,6 +58,7 @@ class ScalingTest(EntanglementTest):
     ------
     UnphysicalError
         If the matrix is unphysical by more than rounding; `reconstruct` measured data first.
+        If it takes a solver to see that no state has the measured entries, `solve` raises this.
 
     Examples
     --------
@@ -77,7 +78,8 @@ class ScalingTest(EntanglementTest):
         reduced: bool | None = None,
         calibrate: bool = True,
     ) -> None:
-        tested = _validated(state, partitions, parties, pairs, measured, reduced, calibrate)
+        data = prepared_matrix(state, pairs, measured, reduced)
+        tested = _screened(data, partitions, parties, calibrate)
         super().__init__(Theorem7(*tested))
 
 
@@ -114,7 +116,8 @@ class EigenvalueTest(EntanglementTest):
         reduced: bool | None = None,
         calibrate: bool = True,
     ) -> None:
-        tested = _validated(state, partitions, parties, pairs, measured, reduced, calibrate)
+        data = prepared_matrix(state, pairs, measured, reduced)
+        tested = _screened(data, partitions, parties, calibrate)
         super().__init__(Theorem6(*tested))
 
 
@@ -170,7 +173,8 @@ class SignificanceTest(EntanglementTest):
     ) -> None:
         self.error_model = one_of(error_model, ERROR_MODELS, "error_model")
         self.threshold = positive_number(threshold, "threshold")
-        tested = _validated(state, partitions, parties, pairs, measured, reduced, calibrate)
+        data = prepared_matrix(state, pairs, measured, reduced)
+        tested = _screened(data, partitions, parties, calibrate)
         super().__init__(Theorem8(*tested, self.threshold, self.error_model))
 
 
@@ -211,7 +215,8 @@ class DistanceTest(EntanglementTest):
         calibrate: bool = True,
     ) -> None:
         self.threshold = positive_number(threshold, "threshold")
-        tested = _validated(state, partitions, parties, pairs, measured, reduced, calibrate)
+        data = prepared_matrix(state, pairs, measured, reduced)
+        tested = _screened(data, partitions, parties, calibrate)
         super().__init__(Theorem9(*tested, self.threshold))
 
 
@@ -247,29 +252,21 @@ class RefinedTest(EntanglementTest):
         drop: str | None = None,
         calibrate: bool = True,
     ) -> None:
-        tested = _validated(state, partitions, parties, None, None, False, calibrate)
-        state, family, space, calibrate = tested
-        if not space.complete:
+        data = prepared_matrix(state, reduced=False)
+        if not data.space.complete:
             raise InputError(
                 "the refined test needs every pair of modes and every entry, but this state has "
                 "only some of them; use the scaling or significance test"
             )
+        data, family, calibrate = _screened(data, partitions, parties, calibrate)
         default = "largest" if isinstance(family, Named) else "last"
         self.drop = one_of(default if drop is None else drop, WithDroppedPart.RULES, "drop")
-        super().__init__(Theorem10(state, family, calibrate, self.drop))
+        super().__init__(Theorem10(data, family, calibrate, self.drop))
 
 
-def _validated(
-    state: Covariance | ArrayLike,
-    partitions: FamilyLike,
-    parties: PartitionLike | None,
-    pairs: PairsLike | None,
-    measured: MaskLike | None,
-    reduced: bool | None,
-    calibrate: bool,
-) -> tuple[Covariance, Family, WitnessSpace, bool]:
-    """What every theorem takes. The state is physical, and completed where it was not measured."""
-    state = as_covariance(state)
-    family = parse_family(partitions, state.modes, parties)
-    space = space_for(state.matrix, reduced, entries_of(state, pairs, measured))
-    return completed(state, space), family, space, truth_value(calibrate, "calibrate")
+def _screened(
+    data: PreparedMatrix, partitions: FamilyLike, parties: PartitionLike | None, calibrate: bool
+) -> tuple[PreparedMatrix, Family, bool]:
+    """What every theorem takes."""
+    family = parse_family(partitions, data.space.modes, parties)
+    return data.screened(), family, truth_value(calibrate, "calibrate")

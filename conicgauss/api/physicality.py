@@ -5,9 +5,10 @@ import math
 from numpy.typing import ArrayLike
 
 from conicgauss.api.problem import SingleProblem
-from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.masks import MaskLike
-from conicgauss.partitions.pairs import PairsLike, entries_of
+from conicgauss.observations.kinds import prepared_matrix
+from conicgauss.partitions.pairs import PairsLike
 from conicgauss.runtime.arrays import positive_number
 from conicgauss.theorems.closest import Theorem1
 from conicgauss.theorems.most_probable import Theorem2
@@ -51,8 +52,7 @@ class ClosestPhysical(SingleProblem[Theorem1]):
         pairs: PairsLike | None = None,
         measured: MaskLike | None = None,
     ) -> None:
-        state = as_covariance(state)
-        super().__init__(Theorem1(state, reduced, entries_of(state, pairs, measured)))
+        super().__init__(Theorem1(prepared_matrix(state, pairs, measured, reduced)))
         self.state = self.theorem.state
 
 
@@ -91,8 +91,8 @@ class MostProbable(SingleProblem[Theorem2]):
         pairs: PairsLike | None = None,
         measured: MaskLike | None = None,
     ) -> None:
-        limit, state = checked_limit(s0), as_covariance(state)
-        super().__init__(Theorem2(state, reduced, entries_of(state, pairs, measured), limit))
+        limit = checked_limit(s0)
+        super().__init__(Theorem2(prepared_matrix(state, pairs, measured, reduced), limit))
         self.state, self.s0 = self.theorem.state, self.theorem.s0
 
 

@@ -4,11 +4,13 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Generic, Self, TypeVar
 
-from conicgauss.checking.programs import compile_single, compile_test
-from conicgauss.checking.result import Result
 from conicgauss.conic.program import ConicProgram
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.covariance import Covariance, stand_in
+from conicgauss.methods.preparation import Preparation
+from conicgauss.methods.programs import compile_single, compile_test
 from conicgauss.partitions.families import Family
+from conicgauss.reports.result import Result
+from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.base import SingleProgram, Theorem
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -66,7 +68,8 @@ class EntanglementTest(Problem[PartitionTest]):
     @cached_property
     def state(self) -> Covariance:
         """The `~conicgauss.Covariance` that is tested, after any repair or completion."""
-        return self.theorem.state
+        data = completed_test(self, Stop()).data
+        return data.as_state() or stand_in(data.gamma, data.observed.convention)
 
     @cached_property
     def partitions(self) -> Family:
@@ -74,7 +77,7 @@ class EntanglementTest(Problem[PartitionTest]):
         return self.theorem.partitions
 
     def compile(self, reuse: ConicProgram | None = None) -> ConicProgram[Result[Self]]:
-        return compile_test(self, self.theorem, reuse)
+        return compile_test(self, completed_test(self, Stop()), reuse)
 
 
 class SingleProblem(Problem[SingleT]):
@@ -82,3 +85,9 @@ class SingleProblem(Problem[SingleT]):
 
     def compile(self, reuse: ConicProgram | None = None) -> ConicProgram[Result[Self]]:
         return compile_single(self, self.theorem, reuse)
+
+
+def completed_test(problem: Problem[PartitionTest], stop: Stop) -> PartitionTest:
+    """Complete its data, which may take a solver, unless that was done before."""
+    problem.theorem = test = problem.theorem.completed(Preparation(stop))
+    return test

@@ -5,14 +5,14 @@ from concurrent.futures import Executor
 from contextlib import closing
 from numbers import Real
 
-from conicgauss.api.problem import Problem
-from conicgauss.checking.result import ProblemT, Result, result_of
+from conicgauss.api.problem import EntanglementTest, Problem, completed_test
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
 from conicgauss.methods.generation import solve_test
 from conicgauss.methods.job import Job
 from conicgauss.methods.single_program import solve_single
+from conicgauss.reports.result import ProblemT, Result, result_of
 from conicgauss.runtime.arrays import one_of, positive_number, whole_number
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.cluster import in_place_of_dask
@@ -20,7 +20,6 @@ from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import quiet_blas
 from conicgauss.solvers.interface import BACKENDS
-from conicgauss.theorems.partition_test import PartitionTest
 
 METHODS = ("auto", "direct", "generate")
 
@@ -78,6 +77,8 @@ def solve(
 
     Raises
     ------
+    UnphysicalError
+        If no state has a test's partial data, and it took a solver to find that out.
     TooLargeError
         If the job cannot fit in memory. The message has the estimate.
     SolverError
@@ -100,8 +101,10 @@ def solve(
     claims = whole_number(claims, "claims", 1)
     job = Job(problem, float(tol), stop, Reporter(progress, stop), executor, checkpoint, claims)
     with closing(job.report), stop.catching_interrupt(), quiet_blas(problem.modes):
-        if isinstance(problem.theorem, PartitionTest):
-            checked = solve_test(problem.theorem, solver, method, job)
+        if isinstance(problem, EntanglementTest):
+            with job.timing("solve"):
+                test = completed_test(problem, stop)
+            checked = solve_test(test, solver, method, job)
         else:
             checked = solve_single(problem.theorem, solver, method, job)
     job.history.stopped = stop.reason

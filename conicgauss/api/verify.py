@@ -13,20 +13,20 @@ from conicgauss.api.solve import checked_limits, uninterrupted
 from conicgauss.checking.check import check_test
 from conicgauss.checking.exactly import ExactProof, prove_exactly
 from conicgauss.checking.p_values import SPLIT_SLACK, with_stages
-from conicgauss.checking.result import History, Result, Route, result_of
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence.calibration import Calibration
-from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.tails import normal_equivalent
 from conicgauss.exact.checker import Refusal
+from conicgauss.reports.result import History, Result, Route, result_of
 from conicgauss.runtime.arrays import LARGEST_USEFUL, truth_value
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import quiet_blas
 from conicgauss.theorems.base import SingleProgram
+from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.partition_test import PartitionTest
 
 # A second check rounds differently, so a claimed bound may be tighter than the new one by this
@@ -52,12 +52,12 @@ def verify(
     Parameters
     ----------
     path : path
-        A file that `Result.save` or ``--save`` wrote.
+        A file that `Result.save` wrote.
     exact : bool, default False
         Also prove the witness's bound, and "entangled", with no unproved rounding; see
         ``result.exact``. Only entanglement tests have this check. It runs on this machine's
         cores, not on `executor`.
-    against : Covariance, array_like or VarianceTest, optional
+    against : Covariance, array_like, Variances or VarianceTest, optional
         The published data. The stored ones must match them to the last digit published, with
         error bars no narrower, and "entangled" must hold for the published numbers too. A bare
         matrix is read in xxpp order with vacuum ½. By default nothing is compared.
@@ -104,6 +104,8 @@ def verify_certificate(
         raise InputError(
             f"only an entanglement test has an exact check, but {path} is of the {theorem.title}"
         )
+    if exact and theorem.data is not None and not theorem.data.observed.checked_exactly:
+        raise InputError(f"the exact check does not know the {theorem.name} that {path} holds")
     published = None if against is None else checked_publication(against, theorem)
     try:
         report, blas = Reporter(progress, stop), quiet_blas(theorem.modes)
@@ -177,37 +179,40 @@ def _exactly(
     return replace(proof, entangled=proof.entangled and checked.verdict == "entangled")
 
 
-def _compare_p(found: Calibration | None, claimed: float | None) -> None:
+def _compare_p(calibration: Calibration | None, claimed: float | None) -> None:
     if claimed is None:
         return
-    if found is None:
+    if calibration is None:
         raise _Unsupported(f"claims p = {claimed:.3g} for an uncalibrated test")
-    if normal_equivalent(math.log(claimed)) > found.sigmas * (1 + _AGREEMENT) + 2 * SPLIT_SLACK:
+    if (
+        normal_equivalent(math.log(claimed))
+        > calibration.sigmas * (1 + _AGREEMENT) + 2 * SPLIT_SLACK
+    ):
         raise _Unsupported(
-            f"claims p = {claimed:.3g}, but its matrices give only {found.p_value:.3g}"
+            f"claims p = {claimed:.3g}, but its matrices give only {calibration.p_value:.3g}"
         )
 
 
-def _slack(found: Checked) -> float:
-    width = found.upper - found.lower
-    size = max(1.0, min(abs(found.value), LARGEST_USEFUL))
+def _slack(proved: Checked) -> float:
+    width = proved.upper - proved.lower
+    size = max(1.0, min(abs(proved.value), LARGEST_USEFUL))
     return _AGREEMENT * size + (width / 4 if width < math.inf else 0)
 
 
-def _compare(found: Checked, claim: Claim) -> None:
-    if not found.lower <= found.upper:
+def _compare(proved: Checked, claim: Claim) -> None:
+    if not proved.lower <= proved.upper:
         raise _Unsupported("has matrices that give no valid bounds")
-    lower, value, upper, slack = claim.lower, claim.value, claim.upper, _slack(found)
+    lower, value, upper, slack = claim.lower, claim.value, claim.upper, _slack(proved)
     if not (
-        lower <= found.lower + slack
-        and upper >= found.upper - slack
+        lower <= proved.lower + slack
+        and upper >= proved.upper - slack
         and lower - slack <= value <= upper + slack
     ):
         raise _Unsupported(
             f"claims the value {value:.9g} within [{lower:.9g}, {upper:.9g}], but its "
-            f"matrices prove only [{found.lower:.9g}, {found.upper:.9g}]"
+            f"matrices prove only [{proved.lower:.9g}, {proved.upper:.9g}]"
         )
-    if claim.verdict != found.verdict:
+    if claim.verdict != proved.verdict:
         raise _Unsupported(
-            f"claims the verdict {claim.verdict!r}, but its matrices give {found.verdict!r}"
+            f"claims the verdict {claim.verdict!r}, but its matrices give {proved.verdict!r}"
         )

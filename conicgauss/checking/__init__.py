@@ -1,1 +1,1 @@
-"""The one way from evidence to a `Result`, and its report. Calls no solver."""
+"""The one way from evidence to bounds, a p-value and a verdict. Calls no solver."""

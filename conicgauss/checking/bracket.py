@@ -1,4 +1,4 @@
-"""The best bounds found so far for an entanglement test, and the verdict that they support."""
+"""The best bounds best so far for an entanglement test, and the verdict that they support."""
 
 import math
 from dataclasses import dataclass
@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from conicgauss.checking.p_values import calibrated
+from conicgauss.checking.p_values import free_bound, verdict_of
 from conicgauss.cuts.proof import Frontier
-from conicgauss.cuts.provers import may_branch
 from conicgauss.cuts.values import PartitionValues
-from conicgauss.evidence.checked import Checked, Verdict
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.evidence.mixture import Mixture
-from conicgauss.evidence.witness import Witness
 from conicgauss.partitions.families import Family
+from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
+from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
+from conicgauss.theorems.witness import Witness
 
 _LOOSEST_SEPARABLE = 1e-3  # however wide `tol` is, "separable" holds at least this closely
 
@@ -51,7 +51,7 @@ class Bracket:
         self._mixture: _MixtureBound | None = None
 
     def offer_mixture(self, evidence: PartitionEvidence) -> None:
-        mixture = self._test.repaired_mixture(evidence)
+        mixture = self._test.data.mixture(evidence)
         shift = (evidence.shift + evidence.shift.T) / 2
         bound, shift = self._test.mixture_bound(mixture.matrix, shift)
         if self._mixture is None or self._sign * (bound - self._mixture.bound) >= 0:
@@ -87,7 +87,7 @@ class Bracket:
     @property
     def witness(self) -> _WitnessBound:
         if self._witness is None:
-            self.offer_witness(self._test.values(self._test.guess()), None)
+            self.offer_witness(self._test.data.values(self._test.data.guess()), None)
         assert self._witness is not None
         return self._witness
 
@@ -120,38 +120,37 @@ class Bracket:
 
     def evidence(self, witness: Array) -> PartitionEvidence:
         """The best mixture, beside `witness`."""
-        found, shift = self.mixture.mixture, self.mixture.shift
-        return PartitionEvidence(witness, found.labels, found.weights, found.products, shift)
+        best, shift = self.mixture.mixture, self.mixture.shift
+        return PartitionEvidence(witness, best.labels, best.weights, best.products, shift)
 
     def checked(self, estimate: float = math.nan, claims: int = 1) -> CheckedTest:
         test, best, mixture = self._test, self.witness, self.mixture.mixture
-        verdict: Verdict = "inconclusive"
-        if self.entangled:
-            verdict = "entangled"
-        elif test.can_show_separable() and self.separable:
-            verdict = "separable"
+        violated = self.entangled
+        separable = not violated and test.can_show_separable and self.separable
         if math.isnan(estimate) and not self.meets(best.bound):
             estimate = self.mixture.bound  # a mixture nears the optimum sooner than a witness
         norm = test.norm(best.matrix.real, best.least)
         scale = 1 / norm if norm > 0 else 1.0
         evidence, bound = self.evidence(best.matrix * scale), best.least * scale
         M = evidence.witness.real
-        witness = Witness(M, bound, test.state, mixture, best.solver_K, scale, test.terms(M))
-        by_rule = Checked(
+        calibration = free_bound(test, M, bound, violated, claims)
+        return Checked(
             evidence,
             *self.bounds,
             estimate,
             state=test.nearest_state(evidence.shift),
-            verdict=verdict,
-            witness=witness,
+            verdict=verdict_of(violated, calibration, separable),
+            witness=Witness(M, bound, test.data, mixture, best.solver_K, scale),
             mixture=mixture,
             swept=best.swept,
+            calibration=calibration,
             tree=best.frontier.evidence() if best.frontier and best.swept else None,
         )
-        return calibrated(test, by_rule, claims)
 
 
-def harmless(test: PartitionTest, values: PartitionValues, least: float, tol: float) -> float:
+def negligible_fall(
+    test: PartitionTest, values: PartitionValues, least: float, tol: float
+) -> float:
     """About the fall of f(M) below `least` that costs the witness's bound a tenth of `tol`."""
     return 0.1 * tol / test.sensitivity(values.witness.real, least)
 
@@ -163,10 +162,10 @@ def tree_slack(
     tol: float,
     family: Family | None = None,
 ) -> float:
-    """What a tree may give away: a harmless amount, or less if that would cost a verdict."""
-    if not may_branch(family or test.family):
+    """What a tree may give away: a negligible amount, or less if that would cost a verdict."""
+    if not plan().may_branch(family or test.family):
         return 0.0
     shows = partial(test.shows_entangled, values.witness.real)
-    slacks = harmless(test, values, least, tol) * 0.1 ** np.arange(8)
+    slacks = negligible_fall(test, values, least, tol) * 0.1 ** np.arange(8)
     enough = (slack for slack in slacks if shows(least - slack))
     return float(next(enough, slacks[0]) if shows(least) else slacks[0])

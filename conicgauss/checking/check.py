@@ -28,7 +28,7 @@ def check_test(
     tree: TreeEvidence | None = None,
 ) -> CheckedTest:
     """Sweep the family. Given a `claimed` bound of the witness, a tree proves that and no more."""
-    bracket, values = Bracket(test, tol), test.values(evidence.witness)
+    bracket, values = Bracket(test, tol), test.data.values(evidence.witness)
     bracket.offer_mixture(evidence)
     suspects = np.concatenate([evidence.labels[: 4 * test.modes], test.family.seeds()])
     ceiling = float(values(suspects).min())

@@ -1,4 +1,4 @@
-"""Putting a certificate before the trusted checker, and saying what that has proved."""
+"""Putting a certificate before the trusted checker."""
 
 import math
 from contextlib import suppress
@@ -10,21 +10,17 @@ import numpy as np
 
 from conicgauss.checking.check import goal_for
 from conicgauss.conic.program import DEFAULT_TOL
-from conicgauss.cuts.proposals import PROPOSAL_MARGIN, Proposals
-from conicgauss.cuts.values import PartitionValues, definite_values
+from conicgauss.cuts.proposals import Proposals
 from conicgauss.evidence.kinds import PartitionEvidence, TreeEvidence
-from conicgauss.evidence.rounding import least_eigenvalue, rounding
 from conicgauss.exact import checker
 from conicgauss.partitions.partition import LABEL, undropped
-from conicgauss.runtime.arrays import Array, Json
+from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores, one_blas_thread
 from conicgauss.spelling import legible
-from conicgauss.theorems.base import Rows, Theorem
 from conicgauss.theorems.partition_test import PartitionTest
-from conicgauss.theorems.variances import OnVariances
 
 _THREADS_FROM = 40  # modes; on smaller blocks, threads only wait for the interpreter
 
@@ -62,7 +58,7 @@ class ExactProof:
     entangled: bool
 
     def __repr__(self) -> str:
-        return legible(f"<ExactProof: {self._inequality()}>")
+        return legible(f"<ExactProof: {inequality(self)}>")
 
     def to_dict(self) -> Json:
         """Give the attributes in a form for JSON.
@@ -83,25 +79,10 @@ class ExactProof:
             _decimal(self.value, ROUND_CEILING if test.witness_gives_upper else ROUND_FLOOR)
         )
 
-    def rows(self, test: Theorem) -> Rows:
-        assert isinstance(test, PartitionTest)
-        proved = ['"entangled"'] * self.entangled + [self._inequality()]
-        if self.value is not None:
-            of = " for Theorem 7" * test.space.hermitian
-            sign = "≤" if test.witness_gives_upper else "≥"
-            proved.append(f"{test.symbol} {sign} {self.rounded_value(test):.12g}{of}")
-        rest = ["both ends of the value"] if test.space.hermitian else ["the value's other end"]
-        rest += ["the p-value"] * (test.noise is not None)
-        rest += ["that some state has these variances"] * isinstance(test, OnVariances)
-        rest += ['any verdict but "entangled"'] * (not self.entangled)
-        return [
-            ("exact", f"with no unproved rounding: {'; '.join(proved)}"),
-            ("not exact", f"in floating point: {'; '.join(rest)}"),
-        ]
 
-    def _inequality(self) -> str:
-        bound, found = _decimal(self.bound, ROUND_FLOOR), _decimal(self.expectation, ROUND_CEILING)
-        return f"tr Mγ ≥ {bound} if separable, and ≤ {found} for the data"
+def inequality(proof: ExactProof) -> str:
+    bound, total = _decimal(proof.bound, ROUND_FLOOR), _decimal(proof.expectation, ROUND_CEILING)
+    return f"tr Mγ ≥ {bound} if separable, and ≤ {total} for the data"
 
 
 def _decimal(number: Fraction, direction: str) -> str:
@@ -122,11 +103,10 @@ def prove_exactly(
     report: Reporter,
 ) -> ExactProof | None:
     """Aim at the `claimed` bound. Returns None if stopped; raises `checker.Refusal`."""
-    values, family = _unrepaired(test, evidence.witness), test.partitions
+    (values, form), family = test.data.quadratic(evidence.witness), test.partitions
     used = undropped(evidence.labels[: 4 * test.modes]).astype(LABEL)
     suspects = np.concatenate([used, family.seeds()])
     goal = goal_for(test, family, values, float(values(suspects).min()), claimed, DEFAULT_TOL)
-    data = test.variances if isinstance(test, OnVariances) else test.space
 
     def tick(share: float) -> None:
         report(1, (-math.inf, math.inf), share, None)
@@ -135,18 +115,6 @@ def prove_exactly(
 
     threads = cores() if test.modes >= _THREADS_FROM else 1
     with suppress(_Unfinished), one_blas_thread:
-        proposals = Proposals(values, data, family, suspects, tree, goal, tick)
+        proposals = Proposals(values, form, family, suspects, tree, goal, tick)
         return ExactProof(*checker.prove(path, proposals, proposals.tree, threads))
     return None
-
-
-def _unrepaired(test: PartitionTest, witness: Array) -> PartitionValues:
-    """The checker takes M as it is stored, so K has to fit that and not its repair."""
-    values = test.values(witness)
-    if isinstance(test, OnVariances):
-        return values
-    stored = np.where(test.space.measured.mask, witness.real, values.witness.real)
-    stored = (stored + stored.T) / 2
-    if least_eigenvalue(stored) > PROPOSAL_MARGIN * rounding(len(stored)):
-        return PartitionValues(stored)
-    return definite_values(values.witness.real)

@@ -8,17 +8,19 @@ from contextlib import contextmanager
 from itertools import chain, pairwise
 
 from conicgauss.api.physicality import ClosestPhysical
+from conicgauss.api.problem import completed_test
 from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.cli.flags import flag
 from conicgauss.cli.options import build_test
 from conicgauss.cli.reading import FURTHER_FILES, READING, read_state
 from conicgauss.cli.results import is_pipe
-from conicgauss.errors import ConicGaussError, UnphysicalError
+from conicgauss.errors import ConicGaussError, SolverError, UnphysicalError
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.conventions import vacuum_text
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.observations.error_model import ERRONEOUS
 from conicgauss.runtime.arrays import Json
-from conicgauss.theorems.closest import ERRONEOUS
+from conicgauss.runtime.stopping import Stop
 
 _ROUGH_TOL = 1e-2
 _NO_ERROR_BARS = (
@@ -48,13 +50,13 @@ def _advice(arguments: Namespace, state: Covariance) -> Iterator[str]:
     if arguments.order or arguments.convention:
         others = [one for one in others if one.order == state.convention.order] or others
     readings = [{"order": one.order, "vacuum": one.vacuum, "convention": None} for one in others]
-    found = []
+    remedies = []
     for changes in [*readings, {}]:
-        found += list(_remedies(arguments, changes))
-    yield from found
+        remedies += list(_remedies(arguments, changes))
+    yield from remedies
     if state.sigma is None:
         yield f"{_NO_ERROR_BARS}{' with --reconstruct' * hasattr(arguments, 'reconstruct')}."
-    elif not found:
+    elif not remedies:
         yield f"No physical matrix was found within {ERRONEOUS:g}σ: check the data and their units."
 
 
@@ -79,10 +81,12 @@ def _remedies(arguments: Namespace, changes: Json) -> Iterator[str]:
 
 def _refusal(arguments: Namespace, state: Covariance) -> ConicGaussError | None:
     try:
-        build_test(arguments, state)
+        test = completed_test(
+            build_test(arguments, state), Stop(getattr(arguments, "time_limit", None))
+        )
     except ConicGaussError as error:
         return error
-    return None
+    return None if test.data.physical else SolverError("the time ran out")
 
 
 def _reconstructs(arguments: Namespace, state: Covariance) -> bool:

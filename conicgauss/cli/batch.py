@@ -15,30 +15,28 @@ from itertools import chain, islice
 from conicgauss.api.batch import outcome_of
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import check_options
-from conicgauss.checking.result import remarks
 from conicgauss.cli import options, reading, results
 from conicgauss.cli.flags import naming_flags
 from conicgauss.cli.help import explain
 from conicgauss.cli.reconstruct import reconstructed
-from conicgauss.cli.remedies import too_large
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import (
     ConicGaussError,
     ConventionWarning,
     InputError,
-    TooLargeError,
     UnphysicalError,
     printable,
 )
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.readers.load import Index, load_each
+from conicgauss.reports.result import remarks
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import Bar, counting_bar, shows_bar
 from conicgauss.runtime.tasks import in_order
 from conicgauss.runtime.threads import cores, serial
 from conicgauss.runtime.workers import LocalWorkers
-from conicgauss.studies.reconstruction import headline
+from conicgauss.studies.reconstruction import report_on
 
 # What leaves the rows as they are, and so may change when a run is resumed.
 _INCIDENTAL = (
@@ -202,15 +200,15 @@ class _Reader:
     def _next(self, path: str, states: Iterator[_Read]) -> _Input | None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            if (found := next(states, None)) is None:
+            if (read := next(states, None)) is None:
                 return None
-        index, state = found
+        index, state = read
         claims = len(self._files) * self._in_file
         entry = _Input("standard input" if path == "-" else path, index, state, [], claims)
         for warning in caught:
-            doubted = warning.category is ConventionWarning
+            ambiguous = warning.category is ConventionWarning
             entry.notes.append(
-                "It also fits another convention." if doubted else f"{warning.message}."
+                "It also fits another convention." if ambiguous else f"{warning.message}."
             )
             self._say(entry, str(warning.message))
         return entry
@@ -241,16 +239,14 @@ def _row(settings: Namespace, entry: _Input) -> Json:
     def build() -> EntanglementTest:
         if not settings.reconstruct:
             return options.build_test(settings, state)
-        found = reconstructed(Namespace(**vars(settings), s0=None), state, progress=False)
-        if found.state is None:
-            raise UnphysicalError(headline(found))
-        notes.append(f"Reconstruction moved it by at most {found.moved:.3g}σ.")
-        return options.build_test(settings, found.state)
+        fit = reconstructed(Namespace(**vars(settings), s0=None), state, progress=False)
+        if fit.state is None:
+            raise UnphysicalError(report_on(fit).headline())
+        notes.append(f"Reconstruction moved it by at most {fit.moved:.3g}σ.")
+        return options.build_test(settings, fit.state)
 
     claims = options.claims(settings, entry.claims)
     result = outcome_of(build, **options.solving_options(settings), claims=claims)
-    if isinstance(result, TooLargeError):
-        result = too_large(result, settings)
     if isinstance(result, ConicGaussError):
         return _failed(entry, result)
     cautions = remarks(result) if result.verdict == "entangled" else result.notes

@@ -74,13 +74,13 @@ def run(arguments: Namespace) -> int:
     if arguments.shots:
         if arguments.pairs or arguments.time_limit is not None or arguments.scheduler:
             raise InputError("--shots takes no --pairs, --time-limit or --scheduler")
-        found = judged_shots(arguments, partial(_witness, arguments), _weights(arguments))
+        evaluation = judged_shots(arguments, partial(_witness, arguments), _weights(arguments))
     else:
         state, given = reading.read_state(arguments), _given(arguments, "pairs", "time_limit")
         witness, given["weights"] = _witness(arguments, state.convention), _weights(arguments)
         with options.cluster(arguments) as executor:
-            found = evaluate(witness, state, arguments.partitions, executor=executor, **given)
-    options.emit(arguments, str(found), found.to_dict())
+            evaluation = evaluate(witness, state, arguments.partitions, executor=executor, **given)
+    options.emit(arguments, str(evaluation), evaluation.to_dict())
     return ANSWER
 
 
@@ -93,8 +93,8 @@ def judged_shots(
     witness = witness_in and witness_in(Convention(order or "xxpp", vacuum or 0.5))
     given = _given(arguments, "heterodyne")
     given |= {"witness": witness, "weights": weights}
-    found = evaluate_samples(samples, order, vacuum, arguments.partitions, **given)
-    return with_notes(found, reading.shot_notes(arguments))
+    evaluation = evaluate_samples(samples, order, vacuum, arguments.partitions, **given)
+    return with_notes(evaluation, reading.shot_notes(arguments))
 
 
 def _given(arguments: Namespace, *further: str) -> Json:

@@ -4,7 +4,7 @@ import warnings
 from argparse import ArgumentParser, Namespace
 
 from conicgauss.api.catalogue import PROBLEMS, TESTS, parameters
-from conicgauss.api.problem import Problem
+from conicgauss.api.problem import Problem, completed_test
 from conicgauss.cli import options, reading, variances
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.flags import flag
@@ -13,6 +13,7 @@ from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.export import FORMATS, chosen_format, value_scale
 from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import Stop
 
 _OWN_FLAGS = ("s0", "ppt")
 
@@ -89,7 +90,8 @@ def _problem(arguments: Namespace) -> Problem:
         state = reading.read_state(arguments)
         options.problem_options(arguments, options.chosen_test(arguments, state), _OWN_FLAGS)
         with advising_on_unphysical(arguments, state):
-            return options.build_test(arguments, state)
+            completed_test(problem := options.build_test(arguments, state), Stop())
+            return problem
     if arguments.partitions != "genuine":
         raise InputError(f"--test {name} takes no --partitions")
     keywords = options.problem_options(arguments, name, _OWN_FLAGS)

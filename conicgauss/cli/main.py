@@ -97,7 +97,6 @@ def _run(words: list[str], results: TextIO, own_process: bool) -> int:
             command.declare(subparser)
     arguments = parser.parse_args(words)
     from conicgauss.cli.options import check_outputs
-    from conicgauss.cli.remedies import too_large
 
     arguments.words, arguments.stdout, arguments.own_process = words, results, own_process
     # Standard output is for results alone, and SCS prints there when it is interrupted.
@@ -106,8 +105,12 @@ def _run(words: list[str], results: TextIO, own_process: bool) -> int:
         check_outputs(arguments)
         try:
             return int(command.run(arguments))
-        except (TooLargeError, MemoryError) as error:
-            raise too_large(error, arguments) from error
+        except MemoryError as error:
+            cause = f" ({error})" if str(error) else ""
+            raise TooLargeError(
+                f"the memory ran out{cause}. Use fewer modes or partitions, or allow the job more "
+                "memory; `ulimit -v`, a container or a batch system may limit it"
+            ) from error
 
 
 def console() -> int:

@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from conicgauss.api.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_keywords
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import METHODS, solvers
-from conicgauss.checking.result import Result
 from conicgauss.cli.flags import flag
 from conicgauss.cli.help import Adder
 from conicgauss.cli.reading import FURTHER_FILES
@@ -19,10 +18,11 @@ from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.observations.kinds import default_test
 from conicgauss.partitions.families import WithDroppedPart
+from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.stopping import Stop
-from conicgauss.studies.surveys import default_test
 from conicgauss.theorems.significance import ERROR_MODELS
 
 

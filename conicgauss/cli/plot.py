@@ -8,7 +8,6 @@ from conicgauss import plots
 from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS
 from conicgauss.api.solve import solve
 from conicgauss.api.verify import verify
-from conicgauss.checking.result import Result
 from conicgauss.cli import options, reading
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.flags import flag
@@ -19,8 +18,10 @@ from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence.archive import is_certificate
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
 from conicgauss.plots.style import require_matplotlib
+from conicgauss.reports.result import Result
+from conicgauss.reports.surveys import Scan
 from conicgauss.runtime.atomic import atomic_write
-from conicgauss.studies.surveys import Scan, scan
+from conicgauss.studies.surveys import scan
 from conicgauss.theorems.error_bars import ErrorBarTest
 
 
@@ -208,15 +209,15 @@ def _certified(arguments: Namespace) -> Scan | Result:
     result = verify(arguments.file, time_limit=arguments.time_limit)
     if arguments.kind != "significance":
         return result
-    test, noise = result.problem.theorem, result.checked.calibration
+    test, noise = result.theorem, result.checked.calibration
     if not isinstance(test, ErrorBarTest):
         raise InputError(f"this picture needs error bars on a matrix, not a {test.name} test")
     keywords = {name: one for name, one in test.options().items() if name in _KEPT_IN_A_SCAN}
     keywords |= options.solving_options(arguments) | {"claims": noise.claims if noise else 1}
-    return _finished(scan(test.state, test.partitions, TESTS[test.name], **keywords))
+    return _finished(scan(result.problem.state, test.partitions, TESTS[test.name], **keywords))
 
 
-def _finished(found: Scan | Result) -> Scan | Result:
-    if found.stopped == "interrupted":
+def _finished(outcome: Scan | Result) -> Scan | Result:
+    if outcome.stopped == "interrupted":
         raise KeyboardInterrupt
-    return found
+    return outcome

@@ -9,7 +9,7 @@ from conicgauss.cli import options, reading
 from conicgauss.cli.help import explain
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.covariance import Covariance, as_measured
 from conicgauss.readers.record import record_line
 from conicgauss.runtime.atomic import atomic_write
 from conicgauss.studies.reconstruction import Reconstruction, reconstruct
@@ -65,12 +65,12 @@ def run(arguments: Namespace) -> int:
         raise InputError("--method generate is for entanglement tests, not for reconstruction")
     if arguments.output and _suffix(arguments.output) not in (*_DELIMITERS, ".npy"):
         raise InputError(f"--output writes .txt, .dat, .csv, .tsv or .npy, not {arguments.output}")
-    found = reconstructed(arguments, reading.read_state(arguments))
-    options.save(arguments, found.most_probable or found.closest)
-    if arguments.output and found.state is not None:
-        _write_matrix(arguments.output, found.state)
-    options.emit(arguments, str(found), found.to_dict())
-    return FAILURE if found.state is None else ANSWER
+    fit = reconstructed(arguments, reading.read_state(arguments))
+    options.save(arguments, fit.most_probable or fit.closest)
+    if arguments.output and fit.state is not None:
+        _write_matrix(arguments.output, fit.state)
+    options.emit(arguments, str(fit), fit.to_dict())
+    return FAILURE if fit.state is None else ANSWER
 
 
 def reconstructed(
@@ -81,7 +81,7 @@ def reconstructed(
     A file that was reconstructed before starts again from its raw data.
     """
     return reconstruct(
-        state.raw or state,
+        as_measured(state),
         arguments.s0,
         reduced=arguments.reduced,
         pairs=arguments.pairs,

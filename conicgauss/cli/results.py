@@ -176,12 +176,12 @@ class Table:
             raise ValueError(f"its row {self.rows} is damaged") from error
 
     def _objection(self, line: bytes) -> str:
-        found = re.match(rb'(?:\{"format": )?(\d{1,9}),(?: "run": ")?(run-\w+)', line)
-        if found and int(found[1]) > VERSION:
-            return f"it has format version {int(found[1])}, which needs a newer conicgauss"
-        if found and found[2] != self._run.encode():
+        start = re.match(rb'(?:\{"format": )?(\d{1,9}),(?: "run": ")?(run-\w+)', line)
+        if start and int(start[1]) > VERSION:
+            return f"it has format version {int(start[1])}, which needs a newer conicgauss"
+        if start and start[2] != self._run.encode():
             return "it holds the results of other inputs or settings"
-        if found or self.rows:
+        if start or self.rows:
             return f"its row {self.rows} is missing or damaged"
         return f"it is no output of a batch in format version {VERSION} or earlier"
 

@@ -6,7 +6,6 @@ from functools import partial
 
 from conicgauss.api.catalogue import TESTS
 from conicgauss.api.solve import solve
-from conicgauss.checking.result import Result, report_text, value_line
 from conicgauss.cli import options, reading, values
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.flags import flag
@@ -17,10 +16,12 @@ from conicgauss.cli.waiting import kernels_for
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError, TooLargeError, warn
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.reports.layout import Rows
+from conicgauss.reports.result import Result, distance_row, report_text
+from conicgauss.reports.surveys import deciding_result, depth_report, scan_report
 from conicgauss.runtime.arrays import Json
 from conicgauss.studies import surveys
-from conicgauss.studies.reconstruction import summary_rows
-from conicgauss.theorems.base import Rows
+from conicgauss.studies.reconstruction import report_on
 
 _Report = Callable[[Rows], str]  # takes the rows on the run's other steps
 # These need a covariance matrix, which is then estimated from the shots.
@@ -136,13 +137,13 @@ def run(arguments: Namespace) -> int:
 def _tested(arguments: Namespace, state: Covariance) -> int:
     further: Rows = []
     extras: Json = {}
-    if (found := asked_for(arguments, state)) is not None:
-        further, extras = summary_rows(found), {"reconstruction": found.to_dict()}
-        if found.state is None:
+    if (fit := asked_for(arguments, state)) is not None:
+        further, extras = report_on(fit).summary_rows(), {"reconstruction": fit.to_dict()}
+        if fit.state is None:
             nothing = dict.fromkeys(("value", "lower", "upper")) | {"verdict": "inconclusive"}
-            options.emit(arguments, str(found), nothing | extras)
+            options.emit(arguments, str(fit), nothing | extras)
             return FAILURE
-        state = found.state
+        state = fit.state
     with options.cluster(arguments) as executor, advising_on_unphysical(arguments, state):
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
@@ -158,7 +159,7 @@ def _tested(arguments: Namespace, state: Covariance) -> int:
             except (TooLargeError, MemoryError):
                 warn("the distance test is left out, since it does not fit in memory")
             else:
-                further.insert(0, ("distance", _distance_row(distance)))
+                further.insert(0, distance_row(distance))
                 extras["distance"] = distance.to_dict()
         text, summary = values.added(arguments, result, report(further), summary | extras)
         return options.conclude(arguments, result, text, summary, executor)
@@ -172,8 +173,8 @@ def _held_out(arguments: Namespace) -> int:
     usual = dict.fromkeys(idle) | {"solver": "auto", "method": "auto", "tol": DEFAULT_TOL}
     if given := [name for name, value in usual.items() if getattr(arguments, name) != value]:
         raise InputError(f"with --shots, {flag(given[0])} needs a --test of their matrix")
-    found = judged_shots(arguments)
-    options.emit(arguments, str(found), found.to_dict())
+    evaluation = judged_shots(arguments)
+    options.emit(arguments, str(evaluation), evaluation.to_dict())
     return ANSWER
 
 
@@ -192,11 +193,11 @@ def _answer(arguments: Namespace, state: Covariance, solving: Json) -> tuple[Res
         if arguments.exact_value:
             values.check(arguments, options.build_test(arguments, state))
         scanned = surveys.scan(state, arguments.partitions, TESTS[name], **keywords)
-        return scanned.joint, partial(surveys.scan_report, scanned), scanned.to_dict()
+        return scanned.joint, partial(scan_report, scanned), scanned.to_dict()
     if arguments.depth:
-        found = surveys.entanglement_depth(state, TESTS[name], **keywords)
-        result, depth = surveys.deciding_result(found), {"depth": found.depth}
-        return result, partial(surveys.depth_report, found), result.to_dict() | depth
+        depth = surveys.entanglement_depth(state, TESTS[name], **keywords)
+        result = deciding_result(depth)
+        return result, partial(depth_report, depth), result.to_dict() | {"depth": depth.depth}
     problem = options.build_test(arguments, state)
     values.check(arguments, problem)
     result = solve(problem, checkpoint=arguments.checkpoint, **solving)
@@ -205,14 +206,8 @@ def _answer(arguments: Namespace, state: Covariance, solving: Json) -> tuple[Res
 
 def _distance(arguments: Namespace, state: Covariance, solving: Json) -> Result:
     """The second figure that error bars give."""
-    changed = Namespace(**vars(arguments) | {"test": "distance", "error_model": None})
+    flags = Namespace(**vars(arguments) | {"test": "distance", "error_model": None})
     if not arguments.json:
-        changed.calibrate = False  # the report shows its bounds alone, and no verdict
+        flags.calibrate = False  # the report shows its bounds alone, and no verdict
     checkpoint = arguments.checkpoint and f"{arguments.checkpoint}.distance"
-    return solve(options.build_test(changed, state), checkpoint=checkpoint, **solving)
-
-
-def _distance_row(distance: Result) -> str:
-    stopped = f"; stopped early ({distance.stopped})" if distance.stopped else ""
-    meaning = "some entry must move by so many σ to make the matrix separable (Theorem 9)"
-    return f"{value_line(distance)}: {meaning}{stopped}"
+    return solve(options.build_test(flags, state), checkpoint=checkpoint, **solving)

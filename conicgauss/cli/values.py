@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 from conicgauss.api.problem import Problem
-from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
+from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Json
 from conicgauss.studies.exact_value import DEFAULT_DIGITS, check_request, exact_value
 
@@ -37,8 +37,8 @@ def added(arguments: Namespace, result: Result, text: str, summary: Json) -> tup
     """A report and its summary, with the exact value if that was asked for."""
     if not arguments.exact_value or result.stopped == "interrupted":
         return text, summary
-    found = exact_value(result.problem, _digits(arguments), time_limit=arguments.time_limit)
-    return f"{text}\n\n{found}", summary | {"exact_value": found.to_dict()}
+    value = exact_value(result.problem, _digits(arguments), time_limit=arguments.time_limit)
+    return f"{text}\n\n{value}", summary | {"exact_value": value.to_dict()}
 
 
 def _digits(arguments: Namespace) -> int:

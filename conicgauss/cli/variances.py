@@ -1,6 +1,7 @@
 """`conicgauss variances`."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 
 from conicgauss.api.solve import solve
 from conicgauss.api.variances import VarianceTest
@@ -8,7 +9,7 @@ from conicgauss.cli import options, reading, values
 from conicgauss.cli.help import explain
 from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConventionWarning, InputError, warn
-from conicgauss.gaussian.covariance import annotated
+from conicgauss.observations.variances import Variances
 from conicgauss.readers.variances import load_variances
 from conicgauss.runtime.arrays import Array
 
@@ -73,22 +74,22 @@ def run(arguments: Namespace) -> int:
 
 def build(arguments: Namespace) -> VarianceTest:
     units = arguments.order, arguments.vacuum, arguments.convention
-    found = load_variances(arguments.file, *units, arguments.sigma_kind)
-    sigma: Array | float | None = found.sigma
-    kind, source = found.sigma_kind, found.sigma_source
+    listed = load_variances(arguments.file, *units, arguments.sigma_kind)
+    sigma: Array | float | None = listed.sigma
+    kind, source = listed.sigma_kind, listed.sigma_source
     if arguments.sigma is not None:
         if sigma is not None:
             warn("the given sigma replaces the file's own", stacklevel=2)
         (sigma, kind), source = _given_sigma(arguments.sigma, arguments.sigma_kind), "--sigma"
-    if found.vacuum is None:
+    if listed.vacuum is None:
         message = "no vacuum was declared, so 0.5 is assumed; declare it with --vacuum or --hbar"
         warn(message, ConventionWarning, stacklevel=2)
     names = "partitions", "parties", "threshold", "calibrate"
     given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
-    data = found.combinations, found.variances, sigma
-    test = VarianceTest(*data, order=found.order, vacuum=found.vacuum, sigma_kind=kind, **given)
-    test.theorem.state = annotated(test.theorem.state, source)
-    return test
+    numbers = listed.combinations, listed.variances, sigma
+    data = Variances(*numbers, order=listed.order, vacuum=listed.vacuum, sigma_kind=kind)
+    origin = replace(data.origin, sigma_source=source)
+    return VarianceTest(Variances.of(data.span, data.convention, origin), **given)
 
 
 def _given_sigma(text: str, kind: str | None) -> tuple[float, str | None]:

@@ -2,30 +2,33 @@
 
 import threading
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from conicgauss.cuts.parts import cuts_of
 from conicgauss.cuts.proof import nodes_of, rows_of
-from conicgauss.cuts.provers import may_branch
 from conicgauss.cuts.tree.shares import Pair, Proposal
 from conicgauss.cuts.tree.sides import Tree
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.kinds import TreeEvidence
 from conicgauss.evidence.rounding import rounding
-from conicgauss.evidence.space import WitnessSpace
-from conicgauss.evidence.variances import Variances
 from conicgauss.exact.checker import Modes, Node
 from conicgauss.gaussian.symplectic import diagonal_scale, quadratures
 from conicgauss.partitions.families import Bipartitions, Family, Separable
+from conicgauss.plan import plan
 from conicgauss.runtime.arrays import EPS, Array
 
-# A share of the weights that is harmless to a bound, and outweighs the rounding of a new basis.
-_SPARE_WEIGHT = 1e-10
-_NODES_FROM = 2**20  # fewer partitions into three or more parts are enumerated sooner
 PROPOSAL_MARGIN = 1.5  # K is made for M less so many allowances for rounding, as in the tree
+
+
+class Quadratic(NamedTuple):
+    """A witness as BᵀXB. It has `weights` if the rows of B are measured combinations."""
+
+    X: Array
+    B: Array
+    weights: Array | None
 
 
 class Proposals:
@@ -37,7 +40,7 @@ class Proposals:
     def __init__(
         self,
         values: PartitionValues,
-        data: WitnessSpace | Variances,
+        form: Quadratic,
         family: Family,
         suspects: Array,
         saved: TreeEvidence | None,
@@ -45,22 +48,17 @@ class Proposals:
         tick: Callable[[float], None],
     ) -> None:
         self._values, self._goal, self._tick = values, goal, tick
-        self._weights: Array | None = None
-        if isinstance(data, Variances):
-            self._weights, self._X = _form(data, data.weights_of(values.witness))
-            self._B = data.combinations
-        else:
-            self._X, self._B = values.witness * data.measured.mask, np.eye(len(values.witness))
+        self._X, self._B, self._weights = form
         self._cuts: Tree | None = None
         self._local, self.tree = threading.local(), Arrays()
         self._saved: set[bytes] = set()
         self._leaves, self._waiting = 1, {b""}
         self._whole = self.for_part(tuple(range(family.modes))) if goal <= values.floor() else None
         self._split: set[bytes] = set()
-        if self._whole is None and may_branch(family):
+        if self._whole is None and plan().may_branch(family):
             if isinstance(family, Bipartitions):
                 self._plant(family, suspects, saved)
-            elif isinstance(family, Separable) and family.count >= _NODES_FROM:
+            elif isinstance(family, Separable) and family.count >= plan().exact_nodes_from:
                 self._plant_for_parts(family, suspects)
 
     def _plant_for_parts(self, family: Separable, suspects: Array) -> None:
@@ -116,10 +114,12 @@ class Proposals:
         if not hasattr(self._local, "relaxation"):
             self._local.relaxation = cuts.searcher(seasoned=True)
         with np.errstate(all="ignore"):
-            found = self._local.relaxation.closing_pair(sides, self._goal, sides in self._saved)
-        if found[1] < self._goal:
+            pair, bound = self._local.relaxation.closing_pair(
+                sides, self._goal, sides in self._saved
+            )
+        if bound < self._goal:
             self._split.add(sides)
-        return found[0] if found[1] >= self._goal else None
+        return pair if bound >= self._goal else None
 
     def _from_proposal(self, proposal: Proposal) -> Array:
         (modes, matrix), count = proposal, self._values.modes
@@ -160,18 +160,3 @@ class Proposals:
         Y = np.zeros(self._X.shape)
         Y[np.ix_(rows, rows)] = (block - block.T) / 2
         return Y
-
-
-def _form(data: Variances, weights: Array) -> tuple[Array, Array]:
-    """Weights near these, and an X ⪰ 0 for which BᵀXB is just below their witness."""
-    scaled = weights * data.sizes
-    spare = _SPARE_WEIGHT * np.abs(scaled).max() / data.sizes
-    if (weights > -spare).all():
-        return np.maximum(weights, 0), np.diag(np.maximum(weights, 0))
-    # Some weight is negative, so X lives on a basis among the combinations.
-    rows, rank = data.combinations / np.sqrt(data.sizes)[:, None], data.basis.shape[1]
-    basis = scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1][:rank]
-    mixing = np.linalg.lstsq(data.combinations[basis].T, data.combinations.T)[0]
-    X, block = np.zeros((len(rows), len(rows))), mixing * (weights + spare / 2) @ mixing.T
-    X[np.ix_(basis, basis)] = (block + block.T) / 2
-    return weights + spare, X

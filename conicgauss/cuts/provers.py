@@ -1,7 +1,4 @@
-"""The choice of a `CutProver`: enumeration, the screen, a tree, or a search by parts.
-
-The sizes here come from `python -m bench sweeps`.
-"""
+"""The choice of a `CutProver`: enumeration, the screen, a tree, or a search by parts."""
 
 from collections import deque
 from collections.abc import Generator
@@ -14,15 +11,8 @@ from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.gaussian.symplectic import symplectic_eigenvalues
 from conicgauss.partitions.families import Family, Named, WithDroppedPart, is_all_cuts
+from conicgauss.plan import plan
 
-# Numbers of cuts: from which the screen is fastest, then the tree, and the tree already where
-# cuts lie too close together for the screen.
-SCREEN_FROM, _TREE_FROM, _TREE_IF_CLOSE_FROM = 2**6, 2**20, 2**10
-# A witness whose symplectic eigenvalues span this ratio has a large tree, which wins only later.
-_SINGULAR_FROM, _TREE_IF_SINGULAR_FROM = 1e4, 2**25
-_MOST_SCREENED_MODES = 100  # scaled determinants lie within ω^±n, which must not overflow
-_TREE_IF_REFINED_FROM = 2**32  # many of that test's cuts are nearly tight
-_BY_PARTS_FROM = 2**14  # fewer partitions of another named family are enumerated sooner
 # A quick sweep screens so many cuts, or values so many parts.
 _QUICK_CUTS, _QUICK_VALUES = 2**20, 2**14
 
@@ -47,27 +37,22 @@ def least_value(values: PartitionValues, family: Family, proof: Proof, limits: L
 
 
 def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProver:
+    chosen, may_branch = plan().prover, plan().may_branch(family)
     if not is_all_cuts(family):
-        if isinstance(family, Named) and may_branch(family):
+        if isinstance(family, Named) and may_branch:
             return ByParts(family, values, prover_for)
         return Enumeration(family, values)
-    if family.count < SCREEN_FROM:
+    if chosen == "enumeration" or (not chosen and family.count < plan().screen_from):
         return Enumeration(family, values)
-    if proof.frontier is None and _screen_may_win(family, values):
+    if chosen == "screen" or (
+        not chosen and not proof.frontier and _screen_may_win(family, values)
+    ):
         from conicgauss.cuts.screening import Screen  # this loads numba
 
         screen = Screen(family, values)
-        if not may_branch(family) or screen.is_sharp(proof.ceiling):
+        if not may_branch or screen.is_sharp(proof.ceiling):
             return screen
     return BranchAndBound(family, values)
-
-
-def may_branch(family: Family) -> bool:
-    """Whether the prover for this family can be a tree or go by parts, and so needs slack."""
-    if is_all_cuts(family):
-        screened = family.modes <= _MOST_SCREENED_MODES
-        return family.count >= (_TREE_IF_CLOSE_FROM if screened else SCREEN_FROM)
-    return isinstance(family, Named) and family.count >= _BY_PARTS_FROM
 
 
 def is_quick(family: Family) -> bool:
@@ -78,13 +63,13 @@ def is_quick(family: Family) -> bool:
 
 
 def _screen_may_win(family: Family, values: PartitionValues) -> bool:
-    if family.modes > _MOST_SCREENED_MODES:
+    if not plan().may_screen(family):
         return False
     if isinstance(family, WithDroppedPart):
-        return family.count < _TREE_IF_REFINED_FROM
-    if family.count >= _TREE_IF_SINGULAR_FROM:
+        return family.count < plan().tree_if_refined_from
+    if family.count >= plan().tree_if_singular_from:
         return False
-    if family.count < _TREE_FROM:
+    if family.count < plan().tree_from:
         return True
     nu = symplectic_eigenvalues(values.lowered)
-    return not nu.max() < _SINGULAR_FROM * nu.min()
+    return not nu.max() < plan().singular_from * nu.min()

@@ -10,6 +10,7 @@ from conicgauss.evidence.kinds import StageEvidence, TreeEvidence
 # How the error rate is shared between the two bounds. The free one matters only far beyond any
 # threshold, where a small share costs it little.
 FREE_SHARE, SPLIT_SHARE = 0.05, 0.95
+DEFAULT_THRESHOLD = 3.0  # the number of σ that is commonly asked of evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +19,10 @@ class Calibration:
 
     Attributes
     ----------
-    passes_rule : whether the paper's rule says "entangled"
-    plain : the fitted witness's violation on the raw data, in its standard deviations
-    entries : the number of measurements; the norm of their noise bounds `plain`
+    passes_rule : whether all else says "entangled"
+    plain : the witness's violation on the raw data, in its standard deviations
+    fitted_to : how many of the numbers the witness has seen; the norm of their noise bounds `plain`
+    share : that of the error rate which goes to `plain`
     claims : the number of claims that share the error rate
     split : the significance of `stages`; under noise it is at most a standard normal variable
     tree : that of the stages' mean witness, if it needed one
@@ -28,7 +30,8 @@ class Calibration:
 
     passes_rule: bool
     plain: float
-    entries: int
+    fitted_to: int
+    share: float
     threshold: float
     claims: int
     split: float | None = None
@@ -37,7 +40,9 @@ class Calibration:
 
     @cached_property
     def log_p(self) -> float:
-        best = tails.log_norm_tail(self.plain, self.entries) - math.log(FREE_SHARE)
+        z, seen = self.plain, self.fitted_to
+        best = tails.log_chi2_tail(z, seen) if seen else tails.log_normal_tail(z)
+        best -= math.log(self.share)
         if self.split is not None:
             best = min(best, tails.log_normal_tail(self.split) - math.log(SPLIT_SHARE))
         return min(0.0, best + math.log(self.claims))

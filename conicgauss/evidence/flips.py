@@ -40,7 +40,7 @@ def split_bound(matrix: Array, parts: Array, flips: Array) -> float:
     With M ⪰ FFᵀ, any Q of orthonormal rows splits FFᵀ into the Gram matrices of blocks of
     columns of FQ. The Q used brings these blocks closest to the factors of `parts`.
     """
-    factor, doubt = _inner_factor(matrix)
+    factor, error = _inner_factor(matrix)
     if not factor.size:
         return 0.0
     blocks = [factor]
@@ -52,7 +52,7 @@ def split_bound(matrix: Array, parts: Array, flips: Array) -> float:
     for block, signs in zip(blocks, flips, strict=True):
         rows = block * signs[:, None]
         total += float(np.linalg.svd(rows.T @ form @ rows, compute_uv=False).sum()) / 2
-    return max(0.0, total - doubt)
+    return max(0.0, total - error)
 
 
 def _inner_factor(matrix: Array) -> tuple[Array, float]:
@@ -62,8 +62,8 @@ def _inner_factor(matrix: Array) -> tuple[Array, float]:
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     kept = values > 4 * margin
     roots, areas = np.sqrt(values[kept] - margin), scale[:modes] * scale[modes:]
-    doubt = 4 * margin * areas.sum()
+    error = 4 * margin * areas.sum()
     if kept.any() and not kept.all():
         # A kept eigenvector may lean by margin/λ towards the dropped ones.
-        doubt += margin * (1 / roots).sum() * roots.max() * areas.max()
-    return scale[:, None] * vectors[:, kept] * roots, float(doubt)
+        error += margin * (1 / roots).sum() * roots.max() * areas.max()
+    return scale[:, None] * vectors[:, kept] * roots, float(error)

@@ -89,7 +89,7 @@ class TraceEvidence(Evidence):
     multipliers: Array
 
 
-def shaped(arrays: Arrays, **shapes: tuple[int, ...]) -> list[Array]:
+def require_shapes(arrays: Arrays, **shapes: tuple[int, ...]) -> list[Array]:
     """The arrays of these names as doubles, real or complex, if they have these shapes."""
     for name, shape in shapes.items():
         if arrays[name].shape != shape:

@@ -4,9 +4,10 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS, Convention, Vacuum, declared
-from conicgauss.gaussian.digits import rounding_blur
+from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.runtime.arrays import EPS, Array, first_entry
+from conicgauss.spelling import option
 
 BASES = ("quadratures", "ladder")
 _COMPUTED = 1e-9  # of the largest entry: what products of matrices leave
@@ -36,27 +37,30 @@ def commutator_convention(
 ) -> tuple[str, Vacuum]:
     """The order and the vacuum that the imaginary part of γ ± i·vacuum·Ω states."""
     modes, allowance = len(matrix) // 2, _allowance(matrix)
-    for found in sorted(ORDERS, key=lambda other: other != order):
-        imaginary = Convention(found).state_from_user(matrix.imag)
+    for candidate in sorted(ORDERS, key=lambda other: other != order):
+        imaginary = Convention(candidate).state_from_user(matrix.imag)
         levels = imaginary.diagonal(modes)
         unexplained = np.abs(imaginary - np.tile(levels, 2) * omega(modes)).max()
         if unexplained > allowance or levels.min() * levels.max() <= allowance**2:
             continue
         stated = declared(None, [float(f"{abs(level):.12g}") for level in levels], None)[1]
         assert stated is not None
-        given = Convention(order or found, vacuum or stated)
-        if given.order != found or np.abs(given.levels(modes) - np.abs(levels)).max() > allowance:
+        given = Convention(order or candidate, vacuum or stated)
+        if (
+            given.order != candidate
+            or np.abs(given.levels(modes) - np.abs(levels)).max() > allowance
+        ):
             raise InputError(
-                f"the matrix is γ + iΩ in {Convention(found, stated)}, but {given} was declared"
+                f"the matrix is γ + iΩ in {Convention(candidate, stated)}, but {given} was declared"
             )
-        return found, given.vacuum
+        return candidate, given.vacuum
     raise InputError(
         "the covariance matrix is complex, but must be real: "
         f"{first_entry(matrix, np.abs(matrix.imag) == np.abs(matrix.imag).max())}. "
-        'If it is in the (a, a†) basis, declare basis="ladder" (--basis ladder)'
+        "If it is in the (a, a†) basis, declare " + option('basis="ladder"')
     )
 
 
 def _allowance(matrix: Array) -> float:
-    blur = rounding_blur(matrix)
-    return max(_COMPUTED * np.abs(matrix).max(), 0.0 if blur is None else 4 * blur.max())
+    rounding = rounding_error(matrix)
+    return max(_COMPUTED * np.abs(matrix).max(), 0.0 if rounding is None else 4 * rounding.max())

@@ -112,7 +112,7 @@ class Convention:
 
 
 def vacuum_text(vacuum: Vacuum) -> str:
-    """As --vacuum takes it."""
+    """One level, or a list with commas."""
     return ",".join(f"{level:.7g}" for level in np.atleast_1d(vacuum))
 
 

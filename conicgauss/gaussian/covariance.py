@@ -4,8 +4,9 @@ import copy
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
+from typing import cast
 
 import numpy as np
 import scipy.linalg
@@ -15,10 +16,10 @@ from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian import diagnosis, symplectic
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.given import Given, level_fractions, symmetric_fractions, with_fractions
-from conicgauss.gaussian.intake import taken_in
-from conicgauss.gaussian.masks import MaskLike, entry_name
+from conicgauss.gaussian.intake import read_matrix
+from conicgauss.gaussian.masks import MaskLike
 from conicgauss.gaussian.origin import Origin
-from conicgauss.gaussian.repair import checked_shortfall, repair_of
+from conicgauss.gaussian.repair import Repair, checked_shortfall, repair_of
 from conicgauss.gaussian.validation import symmetric_matrix
 from conicgauss.runtime.arrays import Array, frozen, real_array
 
@@ -97,6 +98,7 @@ class Covariance:
     raw: "Covariance | None" = None
     measured: Array | None = None
     origin = Origin()
+    repair: Repair | None = None
 
     def __init__(
         self,
@@ -113,13 +115,13 @@ class Covariance:
         shortfall: float | None = None,
     ) -> None:
         stated = declared(order, vacuum, convention)
-        found = taken_in(matrix, sigma, *stated, sigma_kind, measured, basis, symmetrise)
-        self.convention = read = Convention(found.order or "xxpp", found.vacuum or 0.5)
-        self.matrix = frozen(read.state_from_user(found.matrix))
-        self.sigma = None if found.sigma is None else frozen(read.state_from_user(found.sigma))
-        if found.measured is not None:
-            self.measured = frozen(read.reordered(found.measured, inward=True))
-        blur = None if found.blur is None else read.state_from_user(found.blur)
+        intake = read_matrix(matrix, sigma, *stated, sigma_kind, measured, basis, symmetrise)
+        self.convention = read = Convention(intake.order or "xxpp", intake.vacuum or 0.5)
+        self.matrix = frozen(read.state_from_user(intake.matrix))
+        self.sigma = None if intake.sigma is None else frozen(read.state_from_user(intake.sigma))
+        if intake.measured is not None:
+            self.measured = frozen(read.reordered(intake.measured, inward=True))
+        rounding = None if intake.rounding is None else read.state_from_user(intake.rounding)
         given = Given(
             symmetric_fractions(matrix, 2 * self.modes),
             symmetric_fractions(sigma, 2 * self.modes),
@@ -127,13 +129,14 @@ class Covariance:
         )
         self.origin = Origin(
             sigma_kind=sigma_kind,
-            notes=found.notes,
+            notes=intake.notes,
             shortfall=checked_shortfall(shortfall),
-            blur=blur,
+            rounding=rounding,
             given=given.rearranged(lambda one: read.reordered(one, inward=True)),
         )
-        if doubt := diagnosis.doubt(found.matrix, read, found.order is None, found.vacuum is None):
-            warn(doubt, ConventionWarning, stacklevel=2)
+        undeclared = intake.order is None, intake.vacuum is None
+        if message := diagnosis.other_readings(intake.matrix, read, *undeclared):
+            warn(message, ConventionWarning, stacklevel=2)
 
     @classmethod
     def from_blocks(
@@ -269,9 +272,10 @@ class Covariance:
             A new matrix, which need not be physical. It keeps the error bars and any raw data.
         """
         part = checked_modes(modes, self.modes)
-        flipped = symplectic.partial_transpose(self.matrix, part)
-        raw = self.raw and self.raw.partial_transpose(part)
-        return changed(self, matrix=flipped, raw=raw, origin=self.origin.transposed(part))
+        other = with_matrix(self, symplectic.partial_transpose(self.matrix, part))
+        other.raw = self.raw and self.raw.partial_transpose(part)
+        other.origin = self.origin.transposed(part)
+        return other
 
     def least_transposed_eigenvalue(self, modes: ModesLike) -> float:
         """Compute the least symplectic eigenvalue of a partial transpose.
@@ -334,12 +338,14 @@ class Covariance:
             It keeps their error bars, measured entries, convention and any raw data.
         """
         part = checked_modes(modes, self.modes)
-        arrays = {"matrix": self.matrix, "sigma": self.sigma, "measured": self.measured}
-        blocks = {k: a if a is None else symplectic.submatrix(a, part) for k, a in arrays.items()}
-        convention, raw = self.convention.of_modes(part), self.raw and self.raw.marginal(part)
-        return changed(
-            self, **blocks, convention=convention, raw=raw, origin=self.origin.of_modes(part)
-        )
+        block = partial(symplectic.submatrix, part=part)
+        other = with_matrix(self, block(self.matrix))
+        other.sigma = None if self.sigma is None else block(self.sigma)
+        other.measured = None if self.measured is None else _partial_mask(block(self.measured))
+        other.convention, other.origin = self.convention.of_modes(part), self.origin.of_modes(part)
+        other.raw = self.raw and self.raw.marginal(part)
+        other.repair = self.repair and Repair(self.repair.lift, block(self.repair.error))
+        return other
 
     def to_user(self) -> Array:
         """Write the matrix in the convention in which it was read.
@@ -356,7 +362,7 @@ class Covariance:
         return diagnosis.deficit(self.matrix)
 
     def _transposed_spectrum(self, modes: ModesLike) -> Array:
-        _refuse_stand_in(self)
+        as_covariance(self)  # refuses a stand-in
         if self.measured is not None:
             raise InputError(
                 "the partial transpose needs every entry, but "
@@ -373,8 +379,8 @@ def checked_modes(modes: ModesLike, count: int) -> list[int]:
     numbers = [int(m) for m in part if isinstance(m, Integral) and not isinstance(m, bool)]
     if not part or len(set(numbers) & set(range(count))) < len(part):
         raise InputError(
-            f"modes must be distinct integers from 0 to {count - 1} (--modes counts from 1 to "
-            f"{count}), not {modes!r}"
+            f"modes must be distinct integers from 0 to {count - 1}, not {modes!r}. In text, the "
+            f"same modes count from 1 to {count}"
         )
     return numbers
 
@@ -382,6 +388,16 @@ def checked_modes(modes: ModesLike, count: int) -> list[int]:
 def subset_note(modes: Sequence[int]) -> str:
     listed = ", ".join(str(mode + 1) for mode in modes)
     return f"Only the modes {listed} of the data were used; here they are 1 to {len(modes)}."
+
+
+class _StandIn(Covariance):
+    """What `VarianceTest.state` gives. Nothing in the library takes it for data."""
+
+
+def stand_in(matrix: Array, convention: Convention) -> Covariance:
+    state = _StandIn.__new__(_StandIn)
+    vars(state).update(vars(from_internal(matrix, None, convention)))
+    return state
 
 
 def from_internal(
@@ -394,91 +410,88 @@ def from_internal(
     return state
 
 
-def changed(state: Covariance, **members: object) -> Covariance:
-    """A copy with these members replaced."""
+def with_matrix(state: Covariance, matrix: Array) -> Covariance:
     other = copy.copy(state)
-    if "matrix" in members:
-        members["matrix"] = frozen(np.array(members["matrix"], dtype=float))
-        for cached in ("is_reduced", "is_physical", "_deficit"):
-            vars(other).pop(cached, None)
-    vars(other).update(members)
-    if other.measured is not None and other.measured.all():
-        other.measured = None
+    other.matrix = frozen(np.array(matrix, dtype=float))
+    for cached in ("is_reduced", "is_physical", "_deficit"):
+        vars(other).pop(cached, None)
     return other
+
+
+def with_mask(state: Covariance, mask: Array | None) -> Covariance:
+    """The state and its raw data, of which only these entries count as measured."""
+    if mask is state.measured:
+        return state
+    other = copy.copy(state)
+    other.measured, other.raw = _partial_mask(mask), state.raw and with_mask(state.raw, mask)
+    return other
+
+
+def _partial_mask(mask: Array | None) -> Array | None:
+    return None if mask is None or mask.all() else mask
 
 
 def annotated(
     state: Covariance, sigma_source: str | None = None, notes: Sequence[str] = ()
 ) -> Covariance:
     """The state with a phrase on where its σ came from, and with sentences for its reports."""
-    source, known = sigma_source or state.origin.sigma_source, state.origin.notes
-    origin = replace(state.origin, sigma_source=source, notes=(*known, *notes))
-    return changed(state, origin=origin, raw=state.raw and changed(state.raw, origin=origin))
+    other, source = copy.copy(state), sigma_source or state.origin.sigma_source
+    other.origin = replace(state.origin, sigma_source=source, notes=(*state.origin.notes, *notes))
+    other.raw = state.raw and annotated(state.raw, sigma_source, notes)
+    return other
+
+
+def as_measured(state: Covariance) -> Covariance:
+    """The data from before any reconstruction."""
+    return state.raw or state
 
 
 def reconstructed_from(data: Covariance, matrix: Array) -> Covariance:
     """A matrix that was fitted to `data`, and remembers them or what they were fitted to."""
-    return changed(data, matrix=matrix, raw=data.raw or data)
+    other = with_matrix(data, matrix)
+    other.raw = as_measured(data)
+    return other
 
 
 def measured_only(state: Covariance, mask: Array) -> Covariance:
     """The state with zeros, in γ and in σ, on all other entries."""
-    sigma = None if state.sigma is None else frozen(state.sigma * mask)
-    raw = state.raw and measured_only(state.raw, mask)
-    return changed(state, matrix=state.matrix * mask, sigma=sigma, raw=raw, measured=mask)
+    other = with_matrix(state, state.matrix * mask)
+    other.sigma = None if state.sigma is None else frozen(state.sigma * mask)
+    other.measured, other.raw = _partial_mask(mask), state.raw and measured_only(state.raw, mask)
+    return other
 
 
 def repaired(state: Covariance) -> Covariance | None:
     """The state itself if it is physical, its repair if it falls just short, and else None."""
     if state.is_physical:
         return state
-    origin = state.origin
-    if (found := repair_of(state.matrix, origin.blur, origin.shortfall, state.measured)) is None:
+    allowed = state.origin.rounding, state.origin.shortfall
+    if (raised := repair_of(state.matrix, *allowed, state.measured)) is None:
         return None
     # Noise is judged on the data as they came.
-    raw = state.raw or (None if state.sigma is None else state)
-    return changed(state, matrix=found[0], raw=raw, origin=replace(origin, repair=found[1]))
+    other = (with_matrix if state.sigma is None else reconstructed_from)(state, raised[0])
+    other.repair = raised[1]
+    return other
 
 
 def physical(state: Covariance) -> Covariance:
     """`repaired`, or the refusal."""
-    if (found := repaired(state)) is None:
+    if (accepted := repaired(state)) is None:
         raise diagnosis.refusal(state.matrix, state.convention)
-    return found
+    return accepted
 
 
-def as_covariance(state: "Covariance | ArrayLike") -> Covariance:
+def as_covariance(state: object) -> Covariance:
     if isinstance(state, str | os.PathLike):
         raise InputError(f"a state is a matrix, not the name {state!r}; read a file with load")
-    if not isinstance(state, Covariance):
-        return Covariance(state)
-    _refuse_stand_in(state)
-    return state
-
-
-def _refuse_stand_in(state: Covariance) -> None:
-    if state.origin.stands_in_on is not None:
+    if isinstance(state, _StandIn):
         raise InputError(
             "the state of a VarianceTest is made up to fit its variances, and can look entangled "
             "when they are not; solve the VarianceTest itself"
         )
+    return state if isinstance(state, Covariance) else Covariance(cast(ArrayLike, state))
 
 
 def deficit_of(state: Covariance) -> float:
     """`diagnosis.deficit`, computed once for each state."""
     return state._deficit
-
-
-def required_sigma(state: Covariance, used: Array) -> Array:
-    """The σ of `state`, which must be positive on the entries in `used`."""
-    if state.sigma is None:
-        raise InputError(
-            "this problem needs error bars, but sigma is missing: pass "
-            "Covariance(matrix, sigma=...) or --sigma, as a matrix or one number"
-        )
-    zero = used & (state.sigma <= 0)
-    if zero.any():
-        relative = state.origin.sigma_kind in ("relative", "percent")
-        why = "; a relative error says nothing of an entry that is zero" * relative
-        raise InputError(f"sigma must be positive, but is zero at {entry_name(zero)}{why}")
-    return state.sigma

@@ -14,6 +14,7 @@ from conicgauss.gaussian.symplectic import (
     symplectic_eigenvalues,
 )
 from conicgauss.runtime.arrays import EPS, Array
+from conicgauss.spelling import option
 
 # A relative shortfall of the least symplectic eigenvalue up to this counts as rounding.
 ROUNDING_VIOLATION = 1e-8
@@ -73,10 +74,14 @@ def _vacuum_if_pure(raw: Array, order: str) -> float | None:
     return None if common or largest > least * (1 + _ALIKE) else float(vacuum_text(least))
 
 
-def _spelled(convention: Convention) -> str:
+def _keywords(convention: Convention) -> str:
     order, vacuum = convention.order, vacuum_text(convention.vacuum)
     keyword = f"[{vacuum}]" if isinstance(convention.vacuum, tuple) else vacuum
-    return f'order="{order}", vacuum={keyword} (--order {order} --vacuum {vacuum})'
+    return f'order="{order}", vacuum={keyword}'
+
+
+def _spelled(convention: Convention) -> str:
+    return option(_keywords(convention))
 
 
 def _looks_xpxp(raw: Array, read: Convention) -> bool:
@@ -91,7 +96,7 @@ def _looks_xpxp(raw: Array, read: Convention) -> bool:
     )
 
 
-def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> str | None:
+def other_readings(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> str | None:
     """Name the other conventions that the data fit, as far as the user left them open."""
     reasons, others, orders = [], [], sorted(ORDERS, key=lambda other: other != read.order)
     if open_order and _looks_xpxp(raw, read):
@@ -124,11 +129,10 @@ def doubt(raw: Array, read: Convention, open_order: bool, open_vacuum: bool) -> 
 
 def refusal(gamma: Array, read: Convention, lead: str = "") -> UnphysicalError:
     """Says why γ is unphysical as read, and what to do about it."""
-    keywords = _spelled(read).partition(" (")[0]
     error = UnphysicalError(
         f"{lead}{violation(gamma, read)[0]} {if_computed(gamma)}If it was measured, reconstruct it "
         "with the experiment's error bars: "
-        f"conicgauss.reconstruct(Covariance(matrix, sigma=..., {keywords})).state"
+        f"conicgauss.reconstruct(Covariance(matrix, sigma=..., {_keywords(read)})).state"
     )
     error.shortfall = advised_shortfall(gamma)
     return error
@@ -138,7 +142,7 @@ def if_computed(gamma: Array) -> str:
     """A sentence and a space, or nothing."""
     if (shortfall := advised_shortfall(gamma)) is None:
         return ""
-    return f"If it was computed or rounded, accept it with shortfall={shortfall:g} (--shortfall). "
+    return f"If it was computed or rounded, accept it with {option(f'shortfall={shortfall:g}')}. "
 
 
 def violation(gamma: Array, read: Convention) -> tuple[str, list[Convention]]:
@@ -151,10 +155,10 @@ def violation(gamma: Array, read: Convention) -> tuple[str, list[Convention]]:
         )
     else:
         least = 2 * symplectic_eigenvalues(gamma)[0]
-        found = f"{least:.10g} of the vacuum's"
+        smallest = f"{least:.10g} of the vacuum's"
         if not isinstance(read.vacuum, tuple):
-            found = f"{least * read.vacuum:.10g}, below {read.vacuum:g}"
-        message += f"its smallest symplectic eigenvalue is {found}. "
+            smallest = f"{least * read.vacuum:.10g}, below {read.vacuum:g}"
+        message += f"its smallest symplectic eigenvalue is {smallest}. "
     others = _better_conventions(raw, read, least)
     for other in others:
         converted = other.state_from_user(raw)
@@ -178,5 +182,5 @@ def _better_conventions(raw: Array, read: Convention, least: float) -> list[Conv
         elif common and (least <= 0.75 or common >= read.vacuum):
             fits.append((common, order))
     best = max((vacuum for vacuum, _ in fits), default=0.0)
-    found = [Convention(order, vacuum) for vacuum, order in fits if vacuum == best]
-    return [other for other in found if other.order != read.order or best < read.vacuum]
+    fitting = [Convention(order, vacuum) for vacuum, order in fits if vacuum == best]
+    return [other for other in fitting if other.order != read.order or best < read.vacuum]

@@ -8,7 +8,7 @@ from conicgauss.runtime.arrays import Array
 _FEWEST, _MOST = 3, 12
 
 
-def rounding_blur(numbers: Array) -> Array | None:
+def rounding_error(numbers: Array) -> Array | None:
     """Half a unit in the last place of each real or complex number, if they look rounded."""
     parts = np.array([numbers.real, numbers.imag]) if numbers.dtype.kind == "c" else numbers[None]
     places = last_place(parts)

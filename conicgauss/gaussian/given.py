@@ -42,8 +42,8 @@ def fractions_in(values: object, shape: tuple[int, ...]) -> Array | None:
 
 def symmetric_fractions(values: object, side: int) -> Array | None:
     """The same for the mean of a matrix and its transpose."""
-    found = fractions_in(values, (side, side))
-    return None if found is None else (found + found.T) / 2
+    fractions = fractions_in(values, (side, side))
+    return None if fractions is None else (fractions + fractions.T) / 2
 
 
 def level_fractions(vacuum: object, modes: int) -> Array | None:
@@ -54,5 +54,9 @@ def level_fractions(vacuum: object, modes: int) -> Array | None:
 
 def with_fractions(values: object, doubles: Array) -> Array:
     """The validated `doubles` of `values`, with its fractions put back."""
-    found = fractions_in(values, doubles.shape)
-    return doubles if found is None else np.where(np.isnan(found.astype(float)), doubles, found)
+    fractions = fractions_in(values, doubles.shape)
+    return (
+        doubles
+        if fractions is None
+        else np.where(np.isnan(fractions.astype(float)), doubles, fractions)
+    )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from conicgauss.errors import InputError
 from conicgauss.gaussian import bases
 from conicgauss.gaussian.conventions import Convention, Vacuum
-from conicgauss.gaussian.digits import rounding_blur
+from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.masks import MaskLike, checked_mask, same_quadrature
 from conicgauss.gaussian.validation import asymmetry, error_bars, mode_matrix, square_matrix
@@ -21,11 +21,11 @@ _AGREEING = 3 * np.sqrt(2)  # in σ: three standard deviations of a difference o
 class Intake(NamedTuple):
     """All in the user's order and units. `order` and `vacuum` are None where nothing tells them.
 
-    `blur` is what rounding can have done to each entry, if the numbers look rounded.
+    `rounding` is what that can have done to each entry, if the numbers look rounded.
     """
 
     matrix: Array
-    blur: Array | None
+    rounding: Array | None
     sigma: Array | None
     measured: Array | None
     order: str | None
@@ -33,7 +33,7 @@ class Intake(NamedTuple):
     notes: tuple[str, ...]
 
 
-def taken_in(
+def read_matrix(
     given: ArrayLike,
     sigma: ArrayLike | None,
     order: str | None,
@@ -52,7 +52,7 @@ def taken_in(
             order = "xpxp"
             notes.append("The entries that were left out are the x-p block in xpxp order.")
     matrix = square_matrix(number_array(given, _NAME), _NAME, even=True)
-    blur = rounding_blur(matrix)
+    rounding = rounding_error(matrix)
     if basis is not None and one_of(basis, bases.BASES, "basis") == "ladder":
         if sigma is not None or mask is not None:
             raise InputError(
@@ -61,7 +61,7 @@ def taken_in(
             )
         matrix = bases.from_ladder(matrix, order or "xxpp")
         # An entry is half the sum of four.
-        blur = None if blur is None else np.full(blur.shape, 2 * blur.max())
+        rounding = None if rounding is None else np.full(rounding.shape, 2 * rounding.max())
         notes.append("The matrix was converted from the (a, a†) basis.")
     elif matrix.dtype.kind == "c" and bases.is_complex(matrix):
         order, vacuum = bases.commutator_convention(matrix, order, vacuum)
@@ -69,7 +69,7 @@ def taken_in(
     matrix = matrix.real
     bars = optional_deviations(sigma, matrix, sigma_kind)
     if truth_value(symmetrise, "symmetrise") or asymmetry(matrix).any():
-        matrix, bars = _averaged(matrix, bars, blur, symmetrise, notes)
+        matrix, bars = _averaged(matrix, bars, rounding, symmetrise, notes)
     matrix = mode_matrix(matrix, _NAME)
     if bars is not None:
         bars = error_bars(bars, matrix)
@@ -77,8 +77,8 @@ def taken_in(
     if isinstance(vacuum, tuple):
         Convention(vacuum=vacuum).levels(len(matrix) // 2)
     mask = None if mask is None or mask.all() else mask
-    blur = None if blur is None else np.maximum(blur, blur.T)
-    return Intake(matrix, blur, bars, mask, order, vacuum, tuple(notes))
+    rounding = None if rounding is None else np.maximum(rounding, rounding.T)
+    return Intake(matrix, rounding, bars, mask, order, vacuum, tuple(notes))
 
 
 def _blanked(given: ArrayLike, mask: Array) -> ArrayLike:
@@ -88,11 +88,14 @@ def _blanked(given: ArrayLike, mask: Array) -> ArrayLike:
 
 
 def _averaged(
-    matrix: Array, sigma: Array | None, blur: Array | None, asked: bool, notes: list[str]
+    matrix: Array, sigma: Array | None, rounding: Array | None, asked: bool, notes: list[str]
 ) -> tuple[Array, Array | None]:
     """The mean of the two triangles, if that was asked for or they agree. σ is not narrowed."""
     wider = None if sigma is None else np.maximum(sigma, sigma.T)
-    apart, allowed = asymmetry(matrix), 0.0 if blur is None else 3 * np.maximum(blur, blur.T)
+    apart, allowed = (
+        asymmetry(matrix),
+        0.0 if rounding is None else 3 * np.maximum(rounding, rounding.T),
+    )
     if not asked and (apart > allowed + (0.0 if wider is None else _AGREEING * wider)).any():
         return matrix, sigma
     if apart.any():

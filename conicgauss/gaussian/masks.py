@@ -27,8 +27,8 @@ def checked_mask(given: MaskLike, modes: int, order: str) -> Array:
             f"measured must have the matrix's shape {(2 * modes, 2 * modes)}, not {mask.shape}"
         )
     if mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
-        found = ", ".join(list(dict.fromkeys(map(str, mask.ravel())))[:5])
-        raise InputError(f"measured must hold True and False, or 1 and 0, but holds {found}")
+        held = ", ".join(list(dict.fromkeys(map(str, mask.ravel())))[:5])
+        raise InputError(f"measured must hold True and False, or 1 and 0, but holds {held}")
     mask = mask != 0
     if (mask != mask.T).any():
         row, column = np.argwhere(mask > mask.T)[0] + 1

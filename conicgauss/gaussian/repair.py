@@ -12,21 +12,15 @@ from conicgauss.runtime.arrays import EPS, Array
 
 DEFAULT_SHORTFALL = 1e-6
 # An error of unknown shape may have done more to a witness than to physicality.
-LIFTS_OF_DOUBT = 4
+SAFETY_FACTOR = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """Each variance is raised by the share `lift`. An entry may still be off by its `blur`."""
+    """Each variance was raised by the share `lift`. Each number may still be off by its `error`."""
 
     lift: float
-    blur: Array
-
-    def __str__(self) -> str:
-        return (
-            "The matrix fell short of physical, so each variance was raised by "
-            f'{self.lift:.2g} of itself. "Entangled" has to clear that, and the rounding behind it.'
-        )
+    error: Array
 
 
 def checked_shortfall(shortfall: object) -> float:
@@ -42,9 +36,9 @@ def checked_shortfall(shortfall: object) -> float:
 
 
 def repair_of(
-    gamma: Array, blur: Array | None, shortfall: float, measured: Array | None
+    gamma: Array, rounding: Array | None, shortfall: float, measured: Array | None
 ) -> tuple[Array, Repair] | None:
-    """None unless the `blur` of the `measured` entries explains the fault, or that is small.
+    """None unless the `rounding` of the `measured` entries explains the fault, or that is small.
 
     Small means that no symplectic eigenvalue lacks more than the share `shortfall`.
     """
@@ -52,17 +46,18 @@ def repair_of(
     if not shortfall or not (variances > 0).all():
         return None
     raised, lift = _raised(gamma)
-    if blur is not None:
+    if rounding is not None:
         # The most that rounding can take from an eigenvalue. A zero is taken at its word.
         rounded = (gamma != 0) & (True if measured is None else measured)
-        if lift <= np.linalg.eigvalsh(blur * rounded / np.sqrt(np.outer(variances, variances)))[-1]:
-            return raised, Repair(lift, blur)
+        scaled = rounding * rounded / np.sqrt(np.outer(variances, variances))
+        if lift <= np.linalg.eigvalsh(scaled)[-1]:
+            return raised, Repair(lift, rounding)
     if not holds_vacuum(gamma, 1 - shortfall * (1 + 1e-6)):
         return None
     # The vacuum level may be off, and only scaling the whole matrix would undo that.
     raised, _ = _raised(gamma / min(1.0, 2 * symplectic_eigenvalues(gamma)[0]))
-    doubt = LIFTS_OF_DOUBT * lift * np.diag(variances) + (0.0 if blur is None else blur)
-    return raised, Repair(float(raised[0, 0] / gamma[0, 0] - 1), doubt)
+    error = SAFETY_FACTOR * lift * np.diag(variances) + (0.0 if rounding is None else rounding)
+    return raised, Repair(float(raised[0, 0] / gamma[0, 0] - 1), error)
 
 
 def _raised(gamma: Array) -> tuple[Array, float]:

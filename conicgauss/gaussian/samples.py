@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from conicgauss.errors import InputError
 from conicgauss.gaussian.bases import is_complex
 from conicgauss.gaussian.conventions import Convention, Vacuum, VacuumLike, declared
-from conicgauss.gaussian.covariance import Covariance, annotated, changed
+from conicgauss.gaussian.covariance import Covariance, annotated
 from conicgauss.runtime.arrays import Array, frozen, number_array, real_array
 
 
@@ -99,7 +99,8 @@ def with_covering_errors(
     start = np.cos(np.arange(operator.shape[0]))
     factor = max(1.0, float(np.sqrt(eigsh(operator, 1, v0=start, tol=1e-4)[0][0])))
     source = f"{len(shots):,} shots, times {factor:.3g} for the correlations between entries"
-    return annotated(changed(state, sigma=frozen(state.sigma * factor)), source)
+    state.sigma = frozen(state.sigma * factor)
+    return annotated(state, source)
 
 
 def checked_samples(samples: ArrayLike, order: str | None) -> Array:

@@ -7,6 +7,7 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian.error_bars import standard_deviations
 from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenvalue
 from conicgauss.runtime.arrays import Array, first_entry, real_array
+from conicgauss.spelling import option
 
 _ROUNDING_ASYMMETRY = 1e-9  # products of matrices leave less, and a misread entry more
 _ASYMMETRY_IN_A_ROW = 1e-3  # of √(γ_ii·γ_jj)
@@ -46,7 +47,7 @@ def symmetric_matrix(values: ArrayLike, name: str) -> Array:
             f"{name} is not symmetric: entry ({row + 1}, {column + 1}) is {matrix[row, column]} "
             f"but entry ({column + 1}, {row + 1}) is {matrix[column, row]}. "
             "If they are two measurements of one number, average the matrix with its transpose, "
-            "as symmetrise=True (--symmetrise) does for a state"
+            f"as {option('symmetrise=True')} does for a state"
         )
     return np.asarray((matrix + matrix.T) / 2)
 

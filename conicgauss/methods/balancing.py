@@ -13,9 +13,8 @@ from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.gaussian.symplectic import omega, submatrix
 from conicgauss.partitions.partition import Part
 from conicgauss.runtime.arrays import Array
-from conicgauss.theorems.partition_test import PartitionTest
+from conicgauss.theorems.partition_test import PartitionTest, Unknowns
 from conicgauss.theorems.scaling import Theorem7
-from conicgauss.theorems.variances import OnVariances
 
 
 class Balanced:
@@ -23,19 +22,23 @@ class Balanced:
 
     def __init__(self, test: PartitionTest) -> None:
         self.test, self._S = test, None
-        if isinstance(test, Theorem7) and test.space.complete and not isinstance(test, OnVariances):
+        if (
+            isinstance(test, Theorem7)
+            and test.space.complete
+            and test.unknowns is not Unknowns.WEIGHTS
+        ):
             gamma = test.gamma * test.space.form.mask
             self.test, self._S = copy(test), (S := _unsqueezer(gamma))
             self.test.gamma = S @ gamma @ S.T
 
-    def back(self, found: PartitionEvidence) -> PartitionEvidence:
+    def back(self, evidence: PartitionEvidence) -> PartitionEvidence:
         """The same evidence for the given state. These tests have no shift."""
         if (S := self._S) is None:
-            return found
+            return evidence
         inverse = omega(self.test.modes).T @ S.T @ omega(self.test.modes)
-        witness, products = S.T @ found.witness @ S, inverse @ found.products @ inverse.T
-        K = found.solver_K and _MappedK(found.solver_K, S)
-        return replace(found, witness=witness, products=products, solver_K=K)
+        witness, products = S.T @ evidence.witness @ S, inverse @ evidence.products @ inverse.T
+        K = evidence.solver_K and _MappedK(evidence.solver_K, S)
+        return replace(evidence, witness=witness, products=products, solver_K=K)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +47,8 @@ class _MappedK:
     S: Array
 
     def K(self, part: Part) -> Array | None:
-        found, S = self.balanced.K(part), submatrix(self.S, part)
-        return None if found is None else np.asarray(S.T @ found @ S)
+        K, S = self.balanced.K(part), submatrix(self.S, part)
+        return None if K is None else np.asarray(S.T @ K @ S)
 
 
 def _unsqueezer(gamma: Array) -> Array:

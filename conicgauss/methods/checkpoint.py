@@ -51,10 +51,10 @@ class Checkpoint:
                 f"the checkpoint {self._path} belongs to another problem: its state, test or "
                 "family differs. Choose another file, or delete this one"
             )
-        found = arrays.pop("found_labels"), arrays.pop("found_values")
+        lowest = arrays.pop("found_labels"), arrays.pop("found_values")
         # Version 1 has no slack and no tree.
         counts = header["done"], header["pieces"]
-        proof = Proof(header["ceiling"], *found, header.get("slack", 0.0), *counts)
+        proof = Proof(header["ceiling"], *lowest, header.get("slack", 0.0), *counts)
         if self._is_refined and "screened" not in header:
             # Those pieces were enumerated, and the screen has other ones.
             proof = Proof.below(proof.ceiling, proof.labels.shape[1])
@@ -75,8 +75,8 @@ class Checkpoint:
         header = {name: getattr(proof, name) for name in ("ceiling", "slack", "done", "pieces")}
         header |= {"fingerprint": self._fingerprint, "solver": place.solver}
         header |= {"screened": True} if self._is_refined else {}
-        found = {"found_labels": proof.labels, "found_values": proof.values}
-        arrays = place.evidence.to_arrays() | {"working": place.working} | found
+        lowest = {"found_labels": proof.labels, "found_values": proof.values}
+        arrays = place.evidence.to_arrays() | {"working": place.working} | lowest
         if proof.frontier is not None:
             arrays |= _frontier_arrays(proof.frontier)
         began = time.monotonic()

@@ -9,23 +9,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicgauss.checking.bracket import Bracket, harmless, tree_slack
-from conicgauss.checking.result import Route
+from conicgauss.checking.bracket import Bracket, negligible_fall, tree_slack
 from conicgauss.cuts.descent import descend, is_modelled, orbit_mates
 from conicgauss.cuts.proof import Limits, Proof, announce
-from conicgauss.cuts.provers import SCREEN_FROM, is_quick, may_branch, prove
+from conicgauss.cuts.provers import is_quick, prove
 from conicgauss.cuts.symmetry import interchangeable, symmetrised
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.kinds import SolverK
-from conicgauss.methods import sizes
 from conicgauss.methods.checkpoint import Checkpoint, Place
 from conicgauss.methods.job import Job
 from conicgauss.methods.restricted import Candidate, Restricted
-from conicgauss.methods.routes import Plan, plan_for
+from conicgauss.methods.routes import Choice, chosen_route
 from conicgauss.methods.stages import with_noise_split
 from conicgauss.methods.starts import first_partitions
 from conicgauss.partitions.families import Bipartitions, Producible, is_all_cuts
 from conicgauss.partitions.partition import distinct
+from conicgauss.plan import plan
+from conicgauss.reports.result import Route
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import keep_temporaries_mapped
 from conicgauss.runtime.threads import cores
@@ -37,9 +37,6 @@ _ROUGH_GAPS = (3e-2, 1e-3)
 _GAPS_AFTER_LIKELY_CUTS = (1e-2, 1e-4)
 _QUICK_SWEEP_SECONDS = 1.0  # a rough witness only suggests cuts, and is not worth more
 _HOPELESS_FROM, _SECONDS_A_PARTITION = 2**44, 1e-7  # weeks, even at the fastest pace
-_MOST_ROUNDS = 500  # a guard against a gap that no further partition closes
-# Where so many sweeps have ended at a violation, cuts come singly, and whole sweeps find more.
-_MOST_ABANDONED_SWEEPS = 2
 # Once the verdict is "separable", a longer sweep is not worth the bound that it tightens.
 _SWEEP_SECONDS_WHEN_SEPARABLE = 120.0
 _ALWAYS_SWEPT_UP_TO = 2**20  # partitions; so few never take long
@@ -48,30 +45,33 @@ _SHUFFLED_CUTS, _SHUFFLES = 4, 16
 
 
 def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> CheckedTest:
-    plan = plan_for(job.problem, test, solver, method)
+    choice = chosen_route(job.problem, test, solver, method)
     keep_temporaries_mapped()
-    # Overflow in a lost iterate is harmless: every result is checked.
+    # Overflow in a lost iterate is negligible_fall: every result is checked.
     with np.errstate(all="ignore"):
-        return with_noise_split(test, _Generation(test, plan, job).run(), job)
+        if not test.data.physical:  # it was time to stop before they were completed
+            job.history.route = Route(choice.solver, "direct" if choice.direct else "generate")
+            return Bracket(test, job.tol).checked(claims=job.claims)
+        return with_noise_split(test, _Generation(test, choice, job).run(), job)
 
 
 class _Generation:
-    def __init__(self, test: PartitionTest, plan: Plan, job: Job) -> None:
-        self._test, self._plan, self._job, self._family = test, plan, job, test.family
+    def __init__(self, test: PartitionTest, choice: Choice, job: Job) -> None:
+        self._test, self._choice, self._job, self._family = test, choice, job, test.family
         self._bracket = Bracket(test, job.tol)
-        job.history.route = Route(plan.solver, "direct" if plan.direct else "generate")
+        job.history.route = Route(choice.solver, "direct" if choice.direct else "generate")
         self._route, self._notes = job.history.route, job.history.notes
         self._checkpoint = None if job.checkpoint is None else Checkpoint(job.checkpoint, test)
-        self._estimate, self._abandoned = math.nan, 0
+        self._estimate, self._abandoned, self._cannot_sweep = math.nan, 0, False
 
     def run(self) -> CheckedTest:
         place = None if self._checkpoint is None else self._checkpoint.load()
         self._announce_early()
         with self._job.timing("compile"):
-            labels = self._family.labels() if self._plan.direct else self._first_partitions()
+            labels = self._family.labels() if self._choice.direct else self._first_partitions()
         self._restricted = Restricted(self._test, labels, self._bracket, self._job, self._tick)
         finished = place is not None and self._resume(place)
-        while not finished and self._route.rounds < _MOST_ROUNDS and not self._job.stop.due():
+        while not finished and self._route.rounds < plan().most_rounds and not self._job.stop.due():
             finished = not self._round()
         with self._job.timing("check"):
             self._tick()
@@ -84,29 +84,31 @@ class _Generation:
     def _announce_early(self) -> None:
         """Say before a long solve that the enumeration after it looks hopeless."""
         family = self._family
-        if family.count > _HOPELESS_FROM and not may_branch(family):
+        if family.count > _HOPELESS_FROM and not plan().may_branch(family):
             seconds = min(family.count, 10**300) * _SECONDS_A_PARTITION / cores()
             announce(family, seconds, "unless the matrix proves separable, ")
 
     def _round(self) -> bool:
         """Solve on the working set and examine the witness. Returns whether the set grew."""
-        restricted, plan = self._restricted, self._plan
-        if plan.solver == "newton" and not plan.direct:
+        restricted, choice = self._restricted, self._choice
+        if choice.solver == "newton" and not choice.direct:
             self._grow_early()
-        if not restricted.solve_if_obvious() and not restricted.try_first("scs", plan.scs_seconds):
-            if plan.solver == "newton":
+        if not restricted.solve_if_obvious() and not restricted.try_first(
+            "scs", choice.scs_seconds
+        ):
+            if choice.solver == "newton":
                 restricted.solve_by_newton()
             else:
-                restricted.solve_by_backend(plan.solver)
-        if plan.fallback and not restricted.solved and not self._job.stop.due():
-            restricted.fall_back(plan.fallback)
+                restricted.solve_by_backend(choice.solver)
+        if choice.fallback and not restricted.solved and not self._job.stop.due():
+            restricted.fall_back(choice.fallback)
         candidate = restricted.candidate
         if candidate is None:
             return False
         self._route.solver, self._route.status = candidate.solver, candidate.status
         self._estimate = candidate.estimate
         with self._job.timing("check"):
-            if plan.direct:
+            if choice.direct:
                 self._bracket.offer_witness(candidate.values, candidate.least, candidate.solver_K)
                 return False
             return self._examine(candidate)
@@ -115,7 +117,7 @@ class _Generation:
         for accuracy in _GAPS_AFTER_LIKELY_CUTS if is_modelled(self._family) else _ROUGH_GAPS:
             while (witness := self._restricted.rough_witness(accuracy)) is not None:
                 with self._job.timing("check"):
-                    values = self._test.values(witness)
+                    values = self._test.data.values(witness)
                     ceiling = float(values(self._restricted.labels).min())
                     if not self._grow(values, self._quick_search(values, ceiling)):
                         break
@@ -125,7 +127,11 @@ class _Generation:
         proof = self._descend(values, self._restricted.labels, ceiling)
         if is_quick(family) and not len(proof.values):
             return self._short_sweep(values, ceiling)
-        if isinstance(family, Producible) and may_branch(family) and not self._bracket.entangled:
+        if (
+            isinstance(family, Producible)
+            and plan().may_branch(family)
+            and not self._bracket.entangled
+        ):
             # The rounds are many, and the prices of the parts often give the verdict long before.
             self._bracket.offer_witness(values, self._short_sweep(values, proof.least).bound)
         return proof
@@ -147,20 +153,20 @@ class _Generation:
             return False
         starts = self._restricted.labels
         if (classes := self._classes()) is not None:
-            averaged = self._test.values(symmetrised(values.witness, classes))
+            averaged = self._test.data.values(symmetrised(values.witness, classes))
             proof = self._proof_below(averaged, float(averaged(starts).min()))
             self._prove(averaged, proof)
-            if bracket.closed or self._job.stop.due() or self._notes:
+            if bracket.closed or self._job.stop.due() or self._cannot_sweep:
                 return False
             low = np.concatenate([proof.labels[:_SHUFFLED_CUTS], starts[-_SHUFFLED_CUTS:]])
             starts = np.concatenate([orbit_mates(low, classes, _SHUFFLES), starts])
         proof = self._descend(values, starts, ceiling)
-        if proof.least >= self._harmless_down_to(values, ceiling):
+        if proof.least >= self._negligible_down_to(values, ceiling):
             proof = self._proof_below(values, ceiling)
             self._prove(values, proof, candidate.solver_K)
             family, stop = self._family, self._job.stop
             # A sweep that gave up, or went by parts, has met only a few of the violations.
-            met_all = proof.complete and (is_all_cuts(family) or not may_branch(family))
+            met_all = proof.complete and (is_all_cuts(family) or not plan().may_branch(family))
             if len(proof.values) and not met_all and not bracket.closed:
                 proof = descend(values, family, proof.labels, ceiling, family.modes, stop)
         return not bracket.closed and self._grow(values, proof)
@@ -175,8 +181,8 @@ class _Generation:
         """Run the complete sweep, unless it meets a violation that makes another round certain."""
         job, family, offered = self._job, self._family, None
         give_up_below, affordable = -math.inf, math.inf
-        if self._abandoned < _MOST_ABANDONED_SWEEPS:
-            give_up_below = self._harmless_down_to(values, proof.ceiling)
+        if self._abandoned < plan().most_abandoned_sweeps:
+            give_up_below = self._negligible_down_to(values, proof.ceiling)
         if family.count > _ALWAYS_SWEPT_UP_TO and self._bracket.separable:
             affordable = _SWEEP_SECONDS_WHEN_SEPARABLE
         suspects = self._restricted.labels
@@ -196,17 +202,19 @@ class _Generation:
             return
         if proof.least < give_up_below:
             self._abandoned += 1
-        elif self._bracket.separable:
+            return
+        self._cannot_sweep = True
+        if self._bracket.separable:
             self._notes.append("The verdict needs no sweep, so a long one was left out.")
         else:
             self._notes.append("Too many partitions are nearly as low for a sweep to hold them.")
 
-    def _harmless_down_to(self, values: PartitionValues, ceiling: float) -> float:
-        return ceiling - harmless(self._test, values, ceiling, self._job.tol)
+    def _negligible_down_to(self, values: PartitionValues, ceiling: float) -> float:
+        return ceiling - negligible_fall(self._test, values, ceiling, self._job.tol)
 
     def _grow(self, values: PartitionValues, proof: Proof) -> bool:
         fresh = distinct(proof.labels, self._restricted.labels)
-        if not len(fresh) or proof.least >= self._harmless_down_to(values, proof.ceiling):
+        if not len(fresh) or proof.least >= self._negligible_down_to(values, proof.ceiling):
             return False
         sensitivity = self._test.sensitivity(values.witness.real, proof.ceiling)
         self._restricted.add(fresh, (proof.ceiling - proof.least) * sensitivity)
@@ -215,18 +223,18 @@ class _Generation:
 
     def _descend(self, values: PartitionValues, starts: Array, ceiling: float) -> Proof:
         family = self._family
-        if not sizes.descent_pays(family):
+        if not plan().descent_pays(family):
             return Proof.below(ceiling, family.modes)
         return descend(values, family, starts, ceiling, family.modes, self._job.stop)
 
     def _classes(self) -> Array | None:
         """Classes of single-mode parties that the whole problem cannot tell apart, if any."""
         family = self._family
-        if not isinstance(family, Bipartitions) or family.count < SCREEN_FROM:
+        if not isinstance(family, Bipartitions) or family.count < plan().screen_from:
             return None
         single = np.bincount(family.owner)[family.owner] == 1
         identities = np.diag(np.tile(np.where(single, 1.0, 2.0 + np.arange(family.modes)), 2))
-        classes = interchangeable([*self._test.data(), identities], tolerance=1e-12)
+        classes = interchangeable([*self._test.data.invariants(), identities], tolerance=1e-12)
         return classes if (classes != np.arange(family.modes)).any() else None
 
     def _save(self, values: PartitionValues, proof: Proof) -> None:
@@ -237,11 +245,11 @@ class _Generation:
     def _resume(self, place: Place) -> bool:
         """Finish the sweep of a checkpoint. Returns whether that settles the test."""
         self._route.solver, self._route.status = place.solver, "resumed"
-        if not self._plan.direct:
+        if not self._choice.direct:
             self._restricted.labels = place.working
         with self._job.timing("check"):
             self._bracket.offer_mixture(place.evidence)
-            values = self._test.values(place.evidence.witness)
+            values = self._test.data.values(place.evidence.witness)
             if (proof := place.proof).frontier is None:
                 proof.slack = tree_slack(self._test, values, proof.ceiling, self._job.tol)
             self._prove(values, proof)

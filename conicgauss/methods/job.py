@@ -7,9 +7,9 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from conicgauss.checking.result import History, Posed
 from conicgauss.conic.data import PrimalDual
 from conicgauss.conic.program import ConicProgram
+from conicgauss.reports.result import HasTheorem, History
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.progress import Reporter
@@ -19,7 +19,7 @@ from conicgauss.solvers.interface import Solution, backend
 
 @dataclass
 class Job:
-    problem: Posed
+    problem: HasTheorem
     tol: float
     stop: Stop
     report: Reporter

@@ -13,7 +13,7 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems import forms
 from conicgauss.theorems.partition_test import PartitionTest
 
-_BENEFIT_OF_DOUBT = 10  # a missing partition spoils the polish, and an idle one only slows it
+_LENIENCY = 10  # a missing partition spoils the polish, and an idle one only slows it
 
 
 def polished(
@@ -36,6 +36,6 @@ def polished(
 def _active(test: PartitionTest, solved: PrimalDual, blocks: Blocks) -> Array:
     """At the optimum, a partition has either no weight or no excess over f(M)."""
     weights = np.maximum(forms.weights_of(solved), 0)
-    values = test.values(test.decode(solved, blocks).witness)(blocks.labels)
+    values = test.data.values(test.decode(solved, blocks).witness)(blocks.labels)
     least = values.min()
-    return np.asarray(_BENEFIT_OF_DOUBT * weights * abs(least) >= (values - least) * weights.max())
+    return np.asarray(_LENIENCY * weights * abs(least) >= (values - least) * weights.max())

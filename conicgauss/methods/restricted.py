@@ -8,19 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from conicgauss.checking.bracket import Bracket, tree_slack
-from conicgauss.checking.programs import compile_partitions, program_bytes
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.data import PrimalDual
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import SolverError, TooLargeError
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
-from conicgauss.methods import sizes
 from conicgauss.methods.balancing import Balanced
 from conicgauss.methods.job import Job
 from conicgauss.methods.newton.iteration import Iteration
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.polish import polished
+from conicgauss.methods.programs import compile_partitions, program_bytes
 from conicgauss.methods.routes import conic_remedy, newton_for
+from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import one_blas_thread
 from conicgauss.solvers.interface import backend
@@ -74,14 +74,14 @@ class Restricted:
                 self._newton = None
 
     def solve_if_obvious(self) -> bool:
-        evidence = self._test.obvious(self.labels)
+        evidence = self._test.data.obvious(self.labels)
         return evidence is not None and self._offer(evidence, math.nan, "closed form", "")
 
     def rough_witness(self, accuracy: float) -> Array | None:
         """Newton's witness once its gap is down to `accuracy`, if it gets there."""
         with self._job.timing("solve"), suppress(Breakdown):
             newton = self._started()
-            if self._test.obvious(self.labels) is not None:
+            if self._test.data.obvious(self.labels) is not None:
                 return None
             for _ in range(_MOST_STEPS):
                 if self._job.stop.due() or newton.maybe_separable:
@@ -128,13 +128,13 @@ class Restricted:
 
     def fall_back(self, solver: str) -> None:
         """Give a back end a try if that is cheap. Its failure costs no candidate."""
-        if program_bytes(self._test, len(self.labels)) > sizes.MOST_FALLBACK_PROGRAM_BYTES:
+        if program_bytes(self._test, len(self.labels)) > plan().fallback_program_up_to:
             return
         seconds = math.inf
         if self._meets(_NEARLY):
             seconds = max(_FALLBACK_SECONDS, 3 * self._job.stop.elapsed)
         try:
-            self.solve_by_backend(solver, seconds, sizes.MOST_FALLBACK_BYTES)
+            self.solve_by_backend(solver, seconds, plan().fallback_up_to)
         except (SolverError, TooLargeError):
             if self.candidate is None:
                 raise
@@ -189,7 +189,7 @@ class Restricted:
     ) -> bool:
         self._bracket.offer_mixture(evidence)
         test, rank, K = self._test, self._bracket.rank, evidence.solver_K
-        values = test.values(evidence.witness)
+        values = test.data.values(evidence.witness)
         least = float(values(self.labels).min())
         provable = least - tree_slack(test, values, least, self._job.tol)
         bound = test.witness_bound(values.witness.real, provable)

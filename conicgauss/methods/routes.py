@@ -3,14 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from conicgauss.checking.programs import (
-    LARGE_FAMILY_REMEDY,
-    compile_partitions,
-    program_bytes,
-    require_memory_to_compile,
-)
-from conicgauss.checking.result import Posed
-from conicgauss.methods import sizes
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hermitian import HermitianNewton
 from conicgauss.methods.newton.iteration import Iteration
@@ -19,22 +11,32 @@ from conicgauss.methods.newton.matrix_free import MatrixFree
 from conicgauss.methods.newton.method import Newton
 from conicgauss.methods.newton.model import Derivatives
 from conicgauss.methods.newton.weights import WeightNewton
+from conicgauss.methods.programs import compile_partitions, program_bytes, require_memory_to_compile
 from conicgauss.partitions.families import Bipartitions
 from conicgauss.partitions.partition import part_sizes
+from conicgauss.plan import plan
+from conicgauss.reports.result import HasTheorem
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import fits, require_memory
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import backend
-from conicgauss.theorems.partition_test import Normalisation, PartitionTest
-from conicgauss.theorems.variances import OnVariances
+from conicgauss.spelling import option
+from conicgauss.theorems.over_weights import OverWeights
+from conicgauss.theorems.partition_test import Normalisation, PartitionTest, Unknowns
 
 _FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
+_STEPS: dict[str, type[Derivatives]] = {
+    "dense": Dense,
+    "matrix-free": MatrixFree,
+    "low-rank": LowRank,
+}
+_WORKING_SET_FOR_A_MODE = 2  # about so many partitions make up an optimal mixture
 _SAMPLED_FROM_BYTES = 1e7  # a smaller program is simply compiled, and then measured
 _COPIES = 7  # a dense or low-rank step holds about so many arrays of the size of its system
 
 
 @dataclass(frozen=True)
-class Plan:
+class Choice:
     """SCS gets `scs_seconds` ahead of the `solver`, and `fallback` a try after it."""
 
     solver: str
@@ -43,40 +45,39 @@ class Plan:
     scs_seconds: float = 0.0
 
 
-def plan_for(problem: Posed, test: PartitionTest, solver: str, method: str) -> Plan:
+def chosen_route(problem: HasTheorem, test: PartitionTest, solver: str, method: str) -> Choice:
     """Decide the route, and refuse at once what cannot fit in memory."""
     count, automatic = test.family.count, solver == "auto"
     if automatic:
-        few = method != "direct" or count <= sizes.MOST_NEWTON_PARTITIONS
-        solver = "newton" if newton_fits(test) and few else sizes.conic_solver(test.modes)
-    limit = sizes.DIRECT_UP_TO["newton" if solver == "newton" else "conic"]
+        few = method != "direct" or count <= plan().newton_up_to
+        solver = "newton" if newton_fits(test) and few else plan().conic_solver(test.modes)
+    limit = plan().direct_newton_up_to if solver == "newton" else plan().direct_conic_up_to
     direct = method == "direct" or (method == "auto" and count <= limit)
     fallback = _FALLBACKS.get(solver) if automatic else None
     if solver != "newton":
         if direct:
-            require_memory_to_compile(test)
+            require_memory_to_compile(test, _generate_remedy())
         _require_memory_to_solve(problem, test, solver, direct)
-        return Plan(solver, direct, fallback)
+        return Choice(solver, direct, fallback)
     needed = _newton_bytes(test, count if direct else _working_set(test))
-    remedy = LARGE_FAMILY_REMEDY if direct and count > limit else "Use fewer modes."
+    remedy = _generate_remedy() if direct and count > limit else "Use fewer modes."
     require_memory(needed, f"Newton's method on {problem!r}", remedy)
-    return Plan(solver, direct, fallback, _seconds_for_scs(test) if automatic else 0.0)
+    return Choice(solver, direct, fallback, _seconds_for_scs(test) if automatic else 0.0)
 
 
 def _seconds_for_scs(test: PartitionTest) -> float:
     """On one partition SCS is often many times faster than dense steps, and sometimes stalls."""
     unknowns, family = test.space.form.size, test.family
-    if family.count > 1 or isinstance(test, OnVariances) or unknowns < sizes.SCS_FIRST_FROM:
+    if family.count > 1 or test.unknowns is Unknowns.WEIGHTS or unknowns < plan().scs_first_from:
         return 0.0
-    is_dense = unknowns < sizes.MATRIX_FREE_FROM[False]
-    most = sizes.SCS_PART_AGAINST_DENSE if is_dense else sizes.SCS_PART_AGAINST_MATRIX_FREE
+    most = plan().scs_largest_part[unknowns >= plan().matrix_free_from[1]]
     largest = part_sizes(family.labels()).max() / test.modes
     suits = test.normalisation is Normalisation.DEVIATION and largest <= most
-    return sizes.SCS_SECONDS * unknowns**2 if suits or test.space.hermitian else 0.0
+    return plan().scs_seconds * unknowns**2 if suits or test.space.hermitian else 0.0
 
 
 def _require_memory_to_solve(
-    problem: Posed, test: PartitionTest, solver: str, direct: bool
+    problem: HasTheorem, test: PartitionTest, solver: str, direct: bool
 ) -> None:
     """Judge the first program by what a second partition adds to one."""
     count = test.family.count if direct else len(test.family.seeds())
@@ -94,10 +95,18 @@ def _require_memory_to_solve(
 def conic_remedy(test: PartitionTest, solver: str, partitions: int) -> str:
     """What to do if a back end has no memory for so many partitions."""
     if partitions == test.family.count > _working_set(test):
-        return LARGE_FAMILY_REMEDY
+        return _generate_remedy()
     if newton_fits(test):
-        return "Use solver='newton', which needs less."
-    return "Use fewer modes." if solver == "scs" else "Use solver='scs', or fewer modes."
+        return "Use " + option("solver='newton'") + ", which needs less."
+    return smaller_solver_remedy(solver)
+
+
+def smaller_solver_remedy(solver: str) -> str:
+    return "Use fewer modes" + (", or " + option("solver='scs'")) * (solver != "scs") + "."
+
+
+def _generate_remedy() -> str:
+    return "Use " + option('method="generate"') + ", which holds few partitions at a time."
 
 
 def newton_fits(test: PartitionTest) -> bool:
@@ -106,12 +115,12 @@ def newton_fits(test: PartitionTest) -> bool:
 
 
 def _working_set(test: PartitionTest) -> int:
-    return min(test.family.count, sizes.WORKING_SET_FOR_A_MODE * test.modes)
+    return min(test.family.count, _WORKING_SET_FOR_A_MODE * test.modes)
 
 
 def newton_for(test: PartitionTest, labels: Array, stop: Stop) -> Iteration:
-    if isinstance(test, OnVariances):
-        return WeightNewton(test.variances, labels)
+    if isinstance(test, OverWeights):
+        return WeightNewton(test.span, labels)
     if test.space.hermitian:
         return HermitianNewton(test, labels)
     return Newton(test, labels, newton_steps(test), stop)
@@ -119,32 +128,34 @@ def newton_for(test: PartitionTest, labels: Array, stop: Stop) -> Iteration:
 
 def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
     """The kind of step to take, and then any other to take after a stall or a costly step."""
+    if (chosen := plan().steps) is not None:
+        return [_STEPS[chosen]]
     unknowns = test.space.form.size
     all_cuts = isinstance(test.family, Bipartitions) and test.space.complete
-    rank = _low_rank(test) if unknowns >= sizes.LOW_RANK_FROM else math.inf
-    is_low = rank <= sizes.LOW_RANK_SHARE * unknowns
-    if is_low and rank <= sizes.LOW_RANK_FOR_A_MODE * test.modes:
+    rank = _low_rank(test) if unknowns >= plan().low_rank_from else math.inf
+    is_low = rank <= plan().low_rank_share * unknowns
+    if is_low and rank <= plan().low_rank_for_a_mode * test.modes:
         return [LowRank]
-    if test.space.hermitian or unknowns < sizes.MATRIX_FREE_FROM[all_cuts]:
+    if test.space.hermitian or unknowns < plan().matrix_free_from[not all_cuts]:
         return [Dense]
     numbers = rank * unknowns
-    if is_low and numbers <= sizes.LOW_RANK_RESCUE_UP_TO and fits(8 * _COPIES * numbers):
+    if is_low and numbers <= plan().low_rank_rescue_up_to and fits(8 * _COPIES * numbers):
         return [MatrixFree, LowRank]
-    rescue = unknowns <= sizes.DENSE_RESCUE_UP_TO and fits(8 * _COPIES * unknowns**2)
+    rescue = unknowns <= plan().dense_rescue_up_to and fits(8 * _COPIES * unknowns**2)
     return [MatrixFree, Dense] if rescue else [MatrixFree]
 
 
 def _low_rank(test: PartitionTest) -> float:
     """That of the Hessian less its barrier, or infinity where `LowRank` does not apply."""
     plain = test.space.complete and not (test.uses_error_bars or test.space.hermitian)
-    if not plain or test.family.count > sizes.DIRECT_UP_TO["newton"]:
+    if not plain or test.family.count > plan().direct_newton_up_to:
         return math.inf
     return curved_directions(test.family.labels(), test.reduced)
 
 
 def _newton_bytes(test: PartitionTest, partitions: int) -> int:
-    if isinstance(test, OnVariances):
-        count = len(test.variances.values)
+    if isinstance(test, OverWeights):
+        count = len(test.span.combinations)
         blocks = partitions * test.modes * (20 * test.modes + 6 * count)
         return 8 * (8 * (count + partitions) ** 2 + blocks)
     # These entries of the witness can have an equation of their own.

@@ -4,15 +4,17 @@ from functools import partial
 
 import numpy as np
 
-from conicgauss.checking.programs import compile_single
-from conicgauss.checking.result import Route
 from conicgauss.conic.data import PrimalDual
 from conicgauss.errors import InputError, SolverError, TooLargeError
-from conicgauss.evidence.checked import Checked
-from conicgauss.methods import sizes
 from conicgauss.methods.fitting.route import fitted
 from conicgauss.methods.job import Job
+from conicgauss.methods.programs import compile_single
+from conicgauss.methods.routes import smaller_solver_remedy
+from conicgauss.plan import plan
+from conicgauss.reports.result import Route
+from conicgauss.spelling import option
 from conicgauss.theorems.base import SingleProgram
+from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.fit import Fit
 from conicgauss.theorems.symplectic_trace import Theorem3
 
@@ -49,10 +51,8 @@ def _width(checked: Checked) -> tuple[float, float]:
 
 def solve_single(theorem: SingleProgram, solver: str, method: str, job: Job) -> Checked:
     if solver == "newton" or method == "generate":
-        raise InputError(
-            "solver='newton' and method='generate' are for entanglement tests, "
-            f"not for {job.problem!r}"
-        )
+        asked = option("solver='newton'" if solver == "newton" else "method='generate'")
+        raise InputError(f"{asked} is for entanglement tests, not for {job.problem!r}")
     # A physical matrix is its own best fit, whichever solver was asked for.
     if solver == "auto" or isinstance(theorem, Fit):
         with job.timing("check"):
@@ -63,7 +63,7 @@ def solve_single(theorem: SingleProgram, solver: str, method: str, job: Job) -> 
     if solver == "auto" and isinstance(theorem, Fit):
         # The dedicated methods are faster and more accurate than a back end at every size.
         with job.timing("solve"):
-            any(best.offer(*found) for found in fitted(theorem, job))
+            any(best.offer(*step) for step in fitted(theorem, job))
     else:
         _run_backends(theorem, _solvers_for(theorem) if solver == "auto" else [solver], best, job)
     if best.checked is None and job.stop.reason == "interrupted":
@@ -74,10 +74,10 @@ def solve_single(theorem: SingleProgram, solver: str, method: str, job: Job) -> 
 
 
 def _solvers_for(theorem: SingleProgram) -> list[str]:
-    first = sizes.conic_solver(theorem.modes)
+    first = plan().conic_solver(theorem.modes)
     if isinstance(theorem, Theorem3) and first != "scs":
         least, *_, largest = np.linalg.eigvalsh(theorem.M)
-        return [first, "scs"] if largest < sizes.WORST_CONDITION_FOR_SCS * least else [first]
+        return [first, "scs"] if largest < plan().scs_worst_condition * least else [first]
     return [first]
 
 
@@ -86,9 +86,8 @@ def _run_backends(theorem: SingleProgram, names: list[str], best: _Best, job: Jo
         program = compile_single(job.problem, theorem)
     for name in names:
         accept = partial(best.offer_solution, name)
-        remedy = "Use fewer modes." if name == "scs" else "Use solver='scs', which needs less."
         try:
-            job.run_backend(name, program, accept, remedy)
+            job.run_backend(name, program, accept, smaller_solver_remedy(name))
         except (SolverError, TooLargeError):
             if best.checked is None:
                 raise

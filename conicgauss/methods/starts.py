@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from conicgauss.checking.bracket import harmless
+from conicgauss.checking.bracket import negligible_fall
 from conicgauss.cuts.descent import descend, is_modelled, scores_of
 from conicgauss.cuts.proof import Proof
 from conicgauss.cuts.values import PartitionValues
-from conicgauss.methods import sizes
 from conicgauss.partitions.families import Family
 from conicgauss.partitions.partition import distinct
+from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.partition_test import PartitionTest
@@ -19,21 +19,21 @@ def first_partitions(test: PartitionTest, tol: float, stop: Stop) -> Array:
     family, seeds = test.family, test.family.seeds()
     if not is_modelled(family):
         return seeds
-    values = test.values(test.guess())
+    values = test.data.values(test.data.guess())
     scores = scores_of(values, seeds, stop)
     if stop.due():
         return seeds
     median = float(np.median(scores))
-    ceiling = median - harmless(test, values, median, tol)
-    found = descend(values, family, seeds, ceiling, 3 * len(seeds) // 2, stop, scores)
-    return np.concatenate([seeds, distinct(found.labels, seeds)])
+    ceiling = median - negligible_fall(test, values, median, tol)
+    lower = descend(values, family, seeds, ceiling, 3 * len(seeds) // 2, stop, scores)
+    return np.concatenate([seeds, distinct(lower.labels, seeds)])
 
 
 def lower_partitions(values: PartitionValues, family: Family, known: Array, stop: Stop) -> Proof:
     """Some that are lower than all those `known`, if a quick search finds any."""
     scores = scores_of(values, known, stop)
     ceiling = float(scores.min())
-    if sizes.descent_pays(family):
+    if plan().descent_pays(family):
         return descend(values, family, known, ceiling, family.modes, stop, scores)
     proof, labels = Proof.below(ceiling, family.modes), family.labels()
     proof.add(labels, values(labels), family.modes)

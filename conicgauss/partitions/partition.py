@@ -6,7 +6,7 @@ The label −1 marks the modes of a part that carries no block.
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from numbers import Integral
 from typing import TypeGuard
@@ -165,3 +165,10 @@ def _listed(numbers: list[int]) -> str:
 def first_modes(owner: Array) -> Array:
     """Of each party, where `owner` is each mode's party."""
     return np.unique(owner, return_index=True)[1]
+
+
+def parts_of(labels: Array) -> Iterator[tuple[int, Array]]:
+    """The modes of each part of each row, with the number of that row."""
+    for row, partition in enumerate(labels):
+        for label in range(partition.max() + 1):
+            yield row, np.flatnonzero(partition == label)

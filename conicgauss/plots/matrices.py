@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import Covariance
@@ -19,9 +18,10 @@ from conicgauss.plots.style import (
     tested,
     verified,
 )
+from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
-from conicgauss.studies.reconstruction import Reconstruction, headline
+from conicgauss.studies.reconstruction import Reconstruction, report_on
 from conicgauss.theorems.fit import Fit
 
 if TYPE_CHECKING:
@@ -59,17 +59,19 @@ def witness(result: Result | PathLike) -> "Figure":
     >>> plots.witness(cg.solve(cg.ScalingTest(cg.states.ghz()))).savefig("witness.png")
     """
     result = tested(result)
-    found, state = result.witness, result.problem.state
-    figure = _two_panels(state.modes, caption(result))
-    assert found is not None
+    data, inequality = result.theorem.data, result.witness
+    assert data is not None and inequality is not None
+    read, figure = data.observed.convention, _two_panels(result.theorem.modes, caption(result))
     left, right = figure.subplots(1, 2)
-    unmeasured = result.problem.theorem.space.unmeasured.mask
-    gamma = state.convention.state_to_user(np.where(unmeasured, np.nan, state.matrix))
-    _draw(left, gamma, state.convention)
+    unmeasured = result.theorem.space.unmeasured.mask
+    gamma = read.state_to_user(np.where(unmeasured, np.nan, data.gamma))
+    _draw(left, gamma, read)
     legend = "; grey was not measured" if unmeasured.any() else ""
-    left.set_title(f"γ, read in {state.convention}{legend}", fontsize="medium")
-    _draw(right, found.to_user(), state.convention)
-    title = f"witness M: tr Mγ = {found.expectation:.5g}, separable bound {found.bound:.5g}"
+    left.set_title(f"γ, read in {read}{legend}", fontsize="medium")
+    _draw(right, inequality.to_user(), read)
+    title = (
+        f"witness M: tr Mγ = {inequality.expectation:.5g}, separable bound {inequality.bound:.5g}"
+    )
     right.set_title(title, fontsize="medium")
     return figure
 
@@ -123,13 +125,11 @@ def _fit_of(subject: object) -> tuple[str, str, Covariance, Covariance, Array]:
         state, fit = subject.state or subject.closest.state, subject.closest.problem.theorem
         assert state is not None
         which = "closest physical" if subject.state is None else "most probable"
-        return headline(subject), which, subject.measured, state, fit.used
-    if isinstance(subject, Result):
-        theorem = subject.problem.theorem
-        is_fit = isinstance(theorem, Fit)
-        state = subject.state if is_fit else getattr(theorem, "state", None)
+        return report_on(subject).headline(), which, subject.measured, state, fit.used
+    if isinstance(subject, Result) and (data := subject.theorem.data) is not None:
+        state = subject.state if isinstance(subject.theorem, Fit) else data.as_state()
         if state is not None and state.raw is not None:
-            used = theorem.used if is_fit else theorem.space.measured.mask & (state.sigma != 0)
+            used = data.space.measured.mask & (state.sigma != 0)
             return caption(subject), "reconstructed", state.raw, state, used
     raise InputError(
         "this picture needs what reconstruct returns, or a result on reconstructed data, not "

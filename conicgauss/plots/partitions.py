@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conicgauss.checking.report import visible_count
-from conicgauss.checking.result import Result
 from conicgauss.errors import InputError
 from conicgauss.partitions.families import Family
 from conicgauss.partitions.partition import Partition, canonical, to_labels, undropped
@@ -20,9 +18,9 @@ from conicgauss.plots.style import (
     round_numbers,
     tested,
 )
-from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.atomic import PathLike
-from conicgauss.studies.scan_table import (
+from conicgauss.reports.layout import visible_count
+from conicgauss.reports.result import Result
+from conicgauss.reports.scan_table import (
     JOINT,
     LONGEST_NAME,
     PAGE,
@@ -30,7 +28,9 @@ from conicgauss.studies.scan_table import (
     name_of,
     weakest_first,
 )
-from conicgauss.studies.surveys import Scan
+from conicgauss.reports.surveys import Scan
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.atomic import PathLike
 from conicgauss.theorems.error_bars import ErrorBarTest
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def significance(scan: Scan) -> "Figure":
     """
     if not isinstance(scan, Scan):
         raise InputError(f"this picture needs what scan returns, not {scan!r}")
-    test = scan.joint.problem.theorem
+    test = scan.joint.theorem
     if not isinstance(test, ErrorBarTest):
         raise InputError(
             f"this picture needs a scan by a test with error bars, not by the {test.name} test"
@@ -123,7 +123,7 @@ def significance(scan: Scan) -> "Figure":
     ranked, crowded = weakest_first(scan.results), len(scan.results) > PAGE
     shown = ranked[:_WEAKEST_SHOWN] if crowded else list(scan.results)
     figure = new_figure(_WIDTH, 2.1 + _ROW * len(shown) + 3.6 * crowded, scan.conclusion)
-    kind = f"uncalibrated {test.name}" if test.noise is None else "calibrated significance"
+    kind = f"uncalibrated {test.name}" if test.errors is None else "calibrated significance"
     bars: FigureBase = figure
     if crowded:
         grid = figure.add_gridspec(2, 1, height_ratios=(6, 5))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.verify import verify
-from conicgauss.checking.result import Result, headline, value_line
 from conicgauss.errors import InputError
+from conicgauss.reports.result import Result, value_line, wording
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.optional import require
 from conicgauss.runtime.threads import Item
@@ -51,8 +51,8 @@ def tested(result: Result | PathLike) -> Result:
     """That of an entanglement test, or of its certificate once verified; nothing else."""
     result = verified(result)
     if not (isinstance(result, Result) and isinstance(result.problem, EntanglementTest)):
-        found = result.problem if isinstance(result, Result) else result
-        raise InputError(f"this picture needs the result of an entanglement test, not {found!r}")
+        given = result.problem if isinstance(result, Result) else result
+        raise InputError(f"this picture needs the result of an entanglement test, not {given!r}")
     return result
 
 
@@ -63,4 +63,4 @@ def verified(subject: Item | PathLike) -> Item | Result:
 def caption(result: Result) -> str:
     """The verdict and the bounds."""
     stopped = f"; stopped early ({result.stopped})" if result.stopped else ""
-    return f"{headline(result)}\n{value_line(result)}{stopped}"
+    return f"{wording(result).headline()}\n{value_line(result)}{stopped}"

@@ -9,10 +9,10 @@ from conicgauss.gaussian.covariance import (
     Covariance,
     ModesLike,
     annotated,
-    changed,
     checked_modes,
     repaired,
     subset_note,
+    with_mask,
 )
 from conicgauss.gaussian.masks import MaskLike, checked_mask, names_blocks
 from conicgauss.partitions.pairs import entries_of
@@ -46,10 +46,7 @@ class Subset:
                 given = checked_mask(given, state.modes, self._order)
                 given = Convention(self._order).reordered(given, inward=True)
                 given = state.convention.reordered(given, inward=False)
-            mask = entries_of(state, None, given)
-            state = changed(
-                state, measured=mask, raw=state.raw and changed(state.raw, measured=mask)
-            )
+            state = with_mask(state, entries_of(state, None, given))
         if self._modes is None:
             return state
         part = checked_modes(self._modes, state.modes)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -113,12 +113,18 @@ def threaded_map() -> Iterator[Callable[..., Iterator[Any]]]:
     if cores() == 1:
         yield map
         return
-    pool = ThreadPoolExecutor(cores(), initializer=_SERIAL.set, initargs=(True,))
+    pool = ThreadPoolExecutor(cores(), initializer=_inherit, initargs=(copy_context(),))
     with one_blas_thread:
         try:
             yield pool.map
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _inherit(context: Context) -> None:
+    for variable, value in context.items():
+        variable.set(value)
+    _SERIAL.set(True)
 
 
 def slices(count: int, size: int) -> list[slice]:

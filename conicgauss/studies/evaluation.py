@@ -1,50 +1,35 @@
 """A witness that was fixed before the data: its separable bound, and its plain significance."""
 
-import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from conicgauss.api.entanglement import ScalingTest
-from conicgauss.api.physicality import ClosestPhysical
-from conicgauss.api.solve import checked_limits, solve, uninterrupted
-from conicgauss.checking import report
+from conicgauss.api.solve import checked_limits
+from conicgauss.checking.p_values import verdict_of
 from conicgauss.cuts.proof import Limits
-from conicgauss.errors import InputError, UnphysicalError
-from conicgauss.evidence import tails
-from conicgauss.evidence.checked import Verdict
-from conicgauss.evidence.noise import EntryNoise, deviation
-from conicgauss.evidence.rounding import expectation
-from conicgauss.gaussian import diagnosis
-from conicgauss.gaussian.covariance import Covariance, as_covariance, changed, repaired
-from conicgauss.gaussian.masks import MaskLike, entry_name
+from conicgauss.errors import InputError
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, Calibration
+from conicgauss.gaussian.masks import MaskLike
 from conicgauss.methods.fixed_bound import Proved, proved_bound
+from conicgauss.methods.preparation import Preparation
+from conicgauss.observations.base import Prepared
+from conicgauss.observations.kinds import DataLike, prepared
 from conicgauss.partitions.families import Family
-from conicgauss.partitions.pairs import PairsLike, decisive_cuts, entries_of, listed_pairs
+from conicgauss.partitions.pairs import PairsLike, decisive_cuts
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
+from conicgauss.reports import layout
+from conicgauss.reports.data import assumed_noise
+from conicgauss.reports.evaluations import UNSEEN, Report
+from conicgauss.reports.layout import Rows
 from conicgauss.runtime.arrays import Array, Json, positive_number, whole_number
 from conicgauss.spelling import legible
 from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
-from conicgauss.theorems import certainty, wording
-from conicgauss.theorems.base import Rows
-from conicgauss.theorems.closest import ERRONEOUS
-from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
+from conicgauss.theorems.checked import Verdict
 
 _TREE_SLACK = 1e-7  # relative, as in a solve
-_ROUGH_TOL = 1e-2  # enough to tell noise from a misread matrix
-_FIT_ONE = "Another witness may do better: fit one to these data, and measure that afresh."
-_SAME_DATA = (
-    "These data are too close to the witness's own to be independent of them, so p allows for "
-    "the fit. A new run needs no such allowance."
-)
-_IMPOSSIBLE = (
-    "The data lie significantly below what any state gives, entangled or not. Check the vacuum "
-    "level, the order of the quadratures and the error bars."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,19 +81,19 @@ class Evaluation:
         return legible(f"<Evaluation: {self._headline}>")
 
     def __str__(self) -> str:
-        return report.as_text(self._headline, self._rows)
+        return layout.as_text(self._headline, self._rows)
 
     def _repr_html_(self) -> str:
-        return report.as_html(self._headline, self._rows)
+        return layout.as_html(self._headline, self._rows)
 
 
-def with_notes(found: Evaluation, notes: list[str]) -> Evaluation:
-    return replace(found, _rows=[*found._rows, *(("note", note) for note in notes)])
+def with_notes(evaluation: Evaluation, notes: list[str]) -> Evaluation:
+    return replace(evaluation, _rows=[*evaluation._rows, *(("note", note) for note in notes)])
 
 
 def evaluate(
     M: WitnessLike,
-    state: Covariance | ArrayLike,
+    state: DataLike,
     partitions: FamilyLike = "genuine",
     *,
     weights: ArrayLike | None = None,
@@ -139,8 +124,9 @@ def evaluate(
           of `state`. With `weights`, each may also be a row of 2n numbers in the order of `state`;
         - a 2n × 2n matrix, in xxpp order with vacuum ½;
         - ``result.witness`` of an earlier test, its ``measurement()``, or its certificate's path.
-    state : Covariance or array
+    state : Covariance, array or Variances
         The data. With error bars they need no reconstruction; without, they are taken as exact.
+        For `Variances`, the witness must be a weighted sum of the measured ones.
     partitions : str or sequence, default "genuine"
         The family of partitions, as in `ScalingTest`. That of a certificate is not taken over.
     weights : array, optional
@@ -182,136 +168,58 @@ def evaluate(
     >>> duan.verdict, round(duan.expectation, 3), round(duan.bound, 3), round(duan.significance, 1)
     ('entangled', 1.0, 2.0, 14.4)
     """
-    state = as_covariance(state)
-    family = parse_family(partitions, state.modes, parties)
-    known = entries_of(state, pairs, measured)
-    limits = checked_limits(time_limit, executor)
-    judge = Judge(family, known, threshold, claims, limits)
-    fixed = fixed_witness(M, weights, state)
-    _refuse_unmeasured(fixed.M, known)
-    state = changed(state, measured=known)
-    if state.sigma is None:
-        if known is None and repaired(state) is None:
-            raise UnphysicalError(
-                f"{diagnosis.violation(state.matrix, state.convention)[0]} "
-                f"{diagnosis.if_computed(state.matrix)}"
-                "If it was measured, give the experiment's error bars with sigma= (--sigma)"
-            )
-        return judge.exact(fixed, ScalingTest(state, family))
-    noise = EntryNoise(state, known)
-    require_plausible(changed(state.raw or state, measured=known))
-    if not (spread := deviation(fixed.M, state.sigma)) > 0:
+    data = prepared(state, pairs, measured)
+    family = parse_family(partitions, data.space.modes, parties)
+    limits, standard = checked_limits(time_limit, executor), checked_standard(threshold, claims)
+    fixed, observed = fixed_witness(M, weights, data), data.observed
+    deviation = observed.deviation(fixed.M) if observed.has_errors else None
+    data = data.plausible(Preparation(limits.stop))
+    if deviation is not None and not deviation > 0:
         raise InputError(f"the witness is too small to have an error bar: {fixed.M.max():.3g}")
-    unseen = "" if fixed.fitted else "a witness chosen without these data; "
-    rows = certainty.noise_rows(state, fixed.M != 0, unseen + certainty.GAUSSIAN_ERRORS)
-    return judge.noisy(fixed, state, lambda _: spread, len(noise.numbers), rows)
+    if deviation is None:
+        return judged_exactly(fixed, data, family, limits)
+    assumed = assumed_noise(data, fixed.M != 0, UNSEEN * (not fixed.fitted_to))
+    return judged(fixed, data, family, limits, standard, lambda _: deviation, assumed)
 
 
-def require_plausible(state: Covariance) -> None:
-    """Refuse data far from every state: a witness would take a misread matrix for entangled."""
-    if state.is_physical:
-        return
-    closest = uninterrupted(solve(ClosestPhysical(state), tol=_ROUGH_TOL, progress=False))
-    if closest.lower > ERRONEOUS:
-        raise UnphysicalError(
-            f"no physical matrix lies within {ERRONEOUS:g}σ of the data, and the closest is at "
-            f"least {closest.lower:.3g}σ away. As read, "
-            + diagnosis.violation(state.matrix, state.convention)[0]
-        )
+def checked_standard(threshold: float, claims: int) -> tuple[float, int]:
+    return positive_number(threshold, "threshold"), whole_number(claims, "claims", 1)
 
 
-def _refuse_unmeasured(M: Array, known: Array | None) -> None:
-    if known is None or not (stray := (M != 0) & ~known).any():
-        return
-    what = f"entry {entry_name(stray)}"
-    if listed_pairs(known) is not None:
-        what = "pair " + "-".join(map(str, np.argwhere(stray)[0] % (len(M) // 2) + 1))
-    raise InputError(f"the witness uses the {what}, which was not measured")
+def judged_exactly(
+    fixed: FixedWitness, data: Prepared, family: Family, limits: Limits
+) -> Evaluation:
+    bound, expectation = _proved(fixed, data, family, limits).least, data.expectation(fixed.M)
+    verdict = verdict_of(data.violate(fixed.values.witness, bound), None)
+    report = Report(data, family, verdict, expectation, bound, fixed.notes, limits.stop.reason)
+    return Evaluation(fixed.M, bound, expectation, None, None, verdict, *report.exact(fixed.M))
 
 
-@dataclass
-class Judge:
-    """The family and the standard of proof that a fixed witness is held to."""
-
-    family: Family
-    known: Array | None
-    threshold: float
-    claims: int
-    limits: Limits = field(default_factory=Limits)
-
-    def __post_init__(self) -> None:
-        self.threshold = positive_number(self.threshold, "threshold")
-        self.claims = whole_number(self.claims, "claims", 1)
-
-    def exact(self, fixed: FixedWitness, test: ScalingTest) -> Evaluation:
-        values, bound, _ = self._bounds(fixed.M)
-        state, shown = test.state, test.theorem.shows_entangled(values.witness, bound)
-        verdict: Verdict = "entangled" if shown else "inconclusive"
-        headline, rows = "inconclusive: this witness is not violated", [("next", _FIT_ONE)]
-        if shown:
-            headline = wording.headline(verdict, self.family)
-            rows = [("how surely", certainty.EXACT), ("assumes", certainty.assumed_exact(state))]
-        found = expectation(fixed.M, state.matrix)
-        doubtful = shown and bound - found <= test.theorem.last_digits(fixed.M)
-        notes = (*fixed.notes, *[certainty.LAST_DIGIT] * doubtful)
-        rows = self._framed(verdict, rows, _versus(found, "", bound), state, notes)
-        return Evaluation(fixed.M, bound, found, None, None, verdict, headline, rows)
-
-    def noisy(
-        self,
-        fixed: FixedWitness,
-        state: Covariance,
-        spread_at: Callable[[float], float],
-        entries: int,
-        assumptions: Rows,
-    ) -> Evaluation:
-        """`spread_at` gives the standard deviation of tr Mγ° for a state at the given bound."""
-        _, bound, floor = self._bounds(fixed.M)
-        found, spread = expectation(fixed.M, (state.raw or state).matrix), spread_at(bound)
-
-        def log_p(least: float) -> float:
-            z = (least - found) / spread
-            tail = tails.log_norm_tail(z, entries) if fixed.fitted else tails.log_normal_tail(z)
-            return min(0.0, tail + math.log(self.claims))
-
-        level, z = tails.log_normal_tail(self.threshold), (bound - found) / spread
-        p, sigmas = tails.as_p_value(log_p(bound)), tails.normal_equivalent(log_p(bound))
-        allowed = certainty.allowances(fixed.fitted, self.claims)
-        rows = [("how surely", certainty.odds(p, self.threshold, allowed)), *assumptions]
-        verdict: Verdict = "inconclusive"
-        if log_p(floor) <= level:
-            headline = "inconclusive: no state at all fits these data"
-            rows.append(("next", _IMPOSSIBLE))
-        elif log_p(bound) <= level:
-            verdict, strength = "entangled", certainty.in_sigmas(sigmas)
-            headline = f"{wording.headline(verdict, self.family)}, at {strength}"
-        else:
-            headline = certainty.shortfall(sigmas, self.threshold)
-            more = certainty.more_data(None if fixed.fitted else z, self.threshold, self.claims)
-            rows.append(("next", more if z > 0 else _FIT_ONE))
-        notes = (*fixed.notes, *[_SAME_DATA] * fixed.fitted)
-        rows = self._framed(verdict, rows, _versus(found, f" ± {spread:.3g}", bound), state, notes)
-        return Evaluation(fixed.M, bound, found, z, p, verdict, headline, rows)
-
-    def _bounds(self, M: Array) -> Proved:
-        family = self.family if self.known is None else decisive_cuts(self.family, self.known)
-        return proved_bound(M, family, self.limits, _TREE_SLACK)
-
-    def _framed(
-        self, verdict: Verdict, rows: Rows, value: str, state: Covariance, notes: tuple[str, ...]
-    ) -> Rows:
-        if self.limits.stop.reason:
-            notes += (f"Stopped early ({self.limits.stop.reason}); the bound so far holds.",)
-            rows = certainty.cut_short(rows)
-        return [
-            ("shown", wording.shown(verdict, self.family)),
-            *rows,
-            ("value", value),
-            wording.state_row(state, False),
-            wording.family_row(self.family),
-            *(("note", note) for note in (*wording.origin_notes(state), *notes)),
-        ]
+def judged(
+    fixed: FixedWitness,
+    data: Prepared,
+    family: Family,
+    limits: Limits,
+    standard: tuple[float, int],
+    deviation_at: Callable[[float], float],
+    assumed: Rows,
+) -> Evaluation:
+    """`deviation_at` gives the standard deviation of tr Mγ° for a state at the given bound."""
+    bound, floor = _proved(fixed, data, family, limits)
+    expectation, deviation = data.observed.expectation(fixed.M), deviation_at(bound)
+    # Data that lie significantly below what any state gives show only that something is wrong.
+    below_all = Calibration(
+        True, (floor - expectation) / deviation, fixed.fitted_to, 1.0, *standard
+    )
+    z = (bound - expectation) / deviation
+    calibration = replace(below_all, passes_rule=not below_all.significant, plain=z)
+    verdict = verdict_of(calibration.passes_rule, calibration)
+    report = Report(data, family, verdict, expectation, bound, fixed.notes, limits.stop.reason)
+    words = report.noisy(calibration, deviation, assumed)
+    return Evaluation(fixed.M, bound, expectation, z, calibration.p_value, verdict, *words)
 
 
-def _versus(found: float, error: str, bound: float) -> str:
-    return f"tr Mγ = {found:.6g}{error}; separable states give at least {bound:.6g}"
+def _proved(fixed: FixedWitness, data: Prepared, family: Family, limits: Limits) -> Proved:
+    known = data.space.known
+    family = family if known is None else decisive_cuts(family, known)
+    return proved_bound(fixed.M, fixed.values, family, limits, _TREE_SLACK)

@@ -10,17 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.api.certificate import stored_witness
-from conicgauss.checking.result import Result
+from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import InputError
-from conicgauss.evidence.tails import log_norm_tail
-from conicgauss.evidence.witness import Measurement, Witness, matrix_of, tested_state
+from conicgauss.evidence.tails import log_chi2_tail
 from conicgauss.gaussian.combinations import combination_rows, is_text
 from conicgauss.gaussian.conventions import Convention
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.gaussian.covariance import as_measured
 from conicgauss.gaussian.validation import mode_matrix
+from conicgauss.observations.base import Observations, Prepared
+from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Array, first_entry, real_array
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.studies.reconstruction import reconstruct
+from conicgauss.theorems.witness import Measurement, Witness, data_behind, matrix_of
 
 WitnessLike = ArrayLike | Sequence[str] | Witness | Measurement | PathLike
 _PRINTED_DIGITS = 1e-3  # a singular witness that was copied from a paper is indefinite by less
@@ -30,15 +32,17 @@ _SAME_FIT = 0.3  # in σ; the fits to two runs differ by more in some entry
 
 @dataclass(frozen=True, eq=False)
 class FixedWitness:
-    """M ⪰ 0 in xxpp order with vacuum ½. `fitted` says that it has seen the data that it meets."""
+    """M ⪰ 0 in xxpp order with vacuum ½. It has seen `fitted_to` of the numbers that it meets."""
 
     M: Array
-    fitted: bool = False
+    values: PartitionValues
+    fitted_to: int = 0
     notes: tuple[str, ...] = ()
 
 
-def fixed_witness(given: WitnessLike, weights: ArrayLike | None, state: Covariance) -> FixedWitness:
-    """Combinations are in the order and the units in which `state` was read."""
+def fixed_witness(given: WitnessLike, weights: ArrayLike | None, data: Prepared) -> FixedWitness:
+    """Combinations are in the order and the units in which `data` were read."""
+    read = data.observed.convention
     if weights is not None and isinstance(given, Witness | Measurement | str | os.PathLike):
         raise InputError(f"weights go with a list of combinations, not with {given!r:.80}")
     if isinstance(given, Result):
@@ -47,21 +51,21 @@ def fixed_witness(given: WitnessLike, weights: ArrayLike | None, state: Covarian
         raise InputError(f"{given!r} is no file; give combinations as a list, like [{given!r}]")
     if isinstance(given, str | os.PathLike):
         M, source, version = stored_witness(given)
-        found = _checked(M, state, source)
+        fixed = _checked(M, data, source)
         # The first format of certificates kept no raw data to compare with.
-        if version == 1 and _is_reconstruction(source, state):
-            return replace(found, fitted=True)
-        return found
+        if version == 1 and _is_reconstruction(source, data):
+            return replace(fixed, fitted_to=len(data.observed.values))
+        return fixed
     if isinstance(given, Witness):
-        return _checked(given.M, state, tested_state(given))
+        return _checked(given.M, data, data_behind(given))
     if isinstance(given, Measurement):
-        M, source = matrix_of(given), tested_state(given)
+        M, source = matrix_of(given), data_behind(given)
         # Rounding must not fill the entries that were not measured.
-        return _checked(M * (np.abs(M) > 1e-14 * np.abs(M).max()), state, source)
+        return _checked(M * (np.abs(M) > 1e-14 * np.abs(M).max()), data, source)
     if weights is None and not is_text(given):
-        return _checked(mode_matrix(given, "M"), state)
-    rows = combination_rows(given, state.convention.quadrature_names(state.modes))
-    return _checked(_weighted_sum(rows, weights, state.convention), state)
+        return _checked(mode_matrix(given, "M"), data)
+    rows = combination_rows(given, read.quadrature_names(data.space.modes))
+    return _checked(_weighted_sum(rows, weights, read), data)
 
 
 def _weighted_sum(rows: Array, weights: ArrayLike | None, convention: Convention) -> Array:
@@ -73,52 +77,40 @@ def _weighted_sum(rows: Array, weights: ArrayLike | None, convention: Convention
     return convention.witness_from_user(mode_matrix(rows.T * factors @ rows, "the witness"))
 
 
-def _checked(M: Array, state: Covariance, source: Covariance | None = None) -> FixedWitness:
-    if M.shape != state.matrix.shape:
-        raise InputError(f"the witness has {len(M) // 2} modes, but the state {state.modes}")
+def _checked(M: Array, data: Prepared, source: Prepared | None = None) -> FixedWitness:
+    if M.shape != data.gamma.shape:
+        raise InputError(f"the witness has {len(M) // 2} modes, but the state {data.space.modes}")
     least, *_, largest = np.linalg.eigvalsh(M)
     if not largest > 0 or least < -_PRINTED_DIGITS * largest:
         raise InputError(
             "a witness must be positive semidefinite and not zero, but the eigenvalues of this "
             f"one run from {least:.6g} to {largest:.6g}"
         )
-    fitted = source is not None and _same_data(source, state, M != 0)
-    if least >= -1e-12 * largest:
-        return FixedWitness(M, fitted)
-    note = f"M was not quite semidefinite, so {-least:.3g} was added to its diagonal."
-    return FixedWitness(M - least * np.eye(len(M)), fitted, (note,))
+    notes: tuple[str, ...] = ()
+    if least < -1e-12 * largest:
+        notes = (f"M was not quite semidefinite, so {-least:.3g} was added to its diagonal.",)
+        M = M - least * np.eye(len(M))
+    M, values = data.fixed_values(M)
+    fitted = source is not None and _same_data(source.observed, data.observed, M)
+    return FixedWitness(M, values, len(data.observed.values) * fitted, notes)
 
 
-def _same_data(source: Covariance, state: Covariance, used: Array) -> bool:
-    """Whether the two agree better than `state` could with anything that is independent of it."""
-    if state.sigma is None:
+def _same_data(source: Observations, observed: Observations, M: Array) -> bool:
+    """Whether the two agree better than `observed` could with anything independent of it."""
+    if not observed.has_errors:
         return False
-    apart = (source.raw or source).matrix - (state.raw or state).matrix
-    if (rows := source.origin.stands_in_on) is None:
-        entries = np.triu(used & (state.sigma > 0))
-        noise, numbers = apart[entries] / state.sigma[entries], int(entries.sum())
-    else:
-        noise, numbers = _least_noise(rows, apart, state.sigma)
-    return -math.expm1(log_norm_tail(float(np.linalg.norm(noise)), numbers)) < _TOO_CLOSE
+    noise, dimension = source.residuals(observed, M)
+    return -math.expm1(log_chi2_tail(float(np.linalg.norm(noise)), dimension)) < _TOO_CLOSE
 
 
-def _least_noise(rows: Array, apart: Array, sigma: Array) -> tuple[Array, int]:
-    """The least noise, in σ, that moves these variances as `apart` does; and how many are free."""
-    i, j = np.nonzero(np.triu(np.abs(rows).T @ np.abs(rows) * sigma))
-    rows = rows / np.linalg.norm(rows, axis=1)[:, None]
-    effects = rows[:, i] * rows[:, j] * sigma[i, j] * np.where(i == j, 1, 2)
-    noise, _, rank, _ = np.linalg.lstsq(effects, (rows @ apart * rows).sum(axis=1), rcond=1e-9)
-    return noise, int(rank)
-
-
-def _is_reconstruction(source: Covariance, state: Covariance) -> bool:
-    """Whether `source`, which has forgotten any raw data, is what `state` reconstructs to."""
-    data = state.raw or state
-    if source.sigma is None or data.sigma is None:
+def _is_reconstruction(source: Prepared, data: Prepared) -> bool:
+    """Whether `source`, which has forgotten any raw data, is what `data` reconstruct to."""
+    state = data.as_state()
+    if not source.observed.has_errors or state is None or state.sigma is None:
         return False
     try:
-        fit = reconstruct(data, math.inf, progress=False).state
+        fit = reconstruct(as_measured(state), math.inf, progress=False).state
     except InputError:  # it lacks some error bars, and so was never reconstructed as a whole
         return False
     assert fit is not None
-    return bool((np.abs(fit.matrix - source.matrix) <= _SAME_FIT * data.sigma + 1e-12).all())
+    return bool((np.abs(fit.matrix - source.gamma) <= _SAME_FIT * state.sigma + 1e-12).all())

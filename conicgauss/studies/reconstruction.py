@@ -10,20 +10,18 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.physicality import ClosestPhysical, MostProbable, checked_limit
 from conicgauss.api.solve import check_options, solve, uninterrupted
-from conicgauss.checking import report
-from conicgauss.checking.result import History, Result, remarks, result_of, value_line
 from conicgauss.conic.program import DEFAULT_TOL
-from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.covariance import Covariance, reconstructed_from
 from conicgauss.gaussian.masks import MaskLike
 from conicgauss.gaussian.symplectic import physicality_matrix
+from conicgauss.observations.error_model import ERRONEOUS
 from conicgauss.partitions.pairs import PairsLike
+from conicgauss.reports.reconstructions import Report
+from conicgauss.reports.result import History, Result, result_of
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import ProgressOption
 from conicgauss.spelling import legible
-from conicgauss.theorems.base import Rows
-from conicgauss.theorems.closest import ERRONEOUS, READINGS, reading
-from conicgauss.theorems.wording import state_row
+from conicgauss.theorems.closest import reading
 
 _NAIVE_FACTOR = 1.001  # times the most negative eigenvalue of 𝒫(γ°), to be clear of rounding
 # With more unknowns, Theorem 1 is slow, and s* is first sought only to this gap.
@@ -112,51 +110,23 @@ class Reconstruction:
             "matrix": None if self.state is None else self.state.to_user().tolist(),
             "closest": closest,
             "most_probable": None if second is None else second.to_dict(),
-            "notes": self._notes(),
+            "notes": report_on(self).notes(),
         }
 
     def __repr__(self) -> str:
-        return legible(f"<Reconstruction: {headline(self)}>")
+        return legible(f"<Reconstruction: {report_on(self).headline()}>")
 
     def __str__(self) -> str:
-        rows = [("closest", value_line(self.closest)), ("reading", READINGS[self.reading])]
-        if self.most_probable is not None:
-            rows.append(("probable", value_line(self.most_probable)))
-        if not self.measured.is_physical and self.closest.problem.theorem.known is None:
-            naive = f"adding a multiple of the identity would move it by {self.naive_moved:.3g}σ"
-            rows.append(("naive", naive))
-        rows.append(state_row(self.measured, self.closest.problem.reduced))
-        rows += [("note", note) for note in self._notes()]
-        return report.as_text(headline(self), rows)
+        return report_on(self).text(self.naive_moved)
 
     def _moved(self, state: Covariance) -> float:
         return float(np.abs(self.closest.problem.theorem.moves(state.matrix)).max())
 
-    def _notes(self) -> list[str]:
-        results: list[Result] = [self.closest, *filter(None, [self.most_probable])]
-        notes = [*self.measured.origin.notes]
-        notes += [remark for result in results for remark in remarks(result)]
-        if self.most_probable is None and not self.measured.is_physical:
-            cause, _ = diagnosis.violation(self.measured.matrix, self.measured.convention)
-            notes.append(f"As read, {cause}")
-            notes.append(f"To go on regardless, set s0 (--s0) above {self.closest.upper:.6g}.")
-        return list(dict.fromkeys(notes))
 
-
-def headline(found: Reconstruction) -> str:
-    if found.moved == 0 and found.measured.is_physical:
-        return "already physical: the matrix is unchanged"
-    if found.moved is not None:
-        return f"reconstructed: the matrix moved by at most {found.moved:.3g}σ in an entry"
-    limit = _stopping_distance(found.s0)
-    known = "lies" if found.closest.lower >= limit else "was found"
-    return f"stopped: no physical matrix {known} within {limit:g}σ of the data"
-
-
-def summary_rows(found: Reconstruction) -> Rows:
-    """For the report of a test that follows."""
-    notes = [("note", note) for note in found._notes()]
-    return [("raw data", f"{READINGS[found.reading]} (s* = {found.closest.value:.3g})"), *notes]
+def report_on(fit: Reconstruction) -> Report:
+    return Report(
+        fit.measured, fit.closest, fit.most_probable, fit.moved, _stopping_distance(fit.s0)
+    )
 
 
 def reconstruct(

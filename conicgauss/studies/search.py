@@ -9,7 +9,6 @@ from conicgauss.api.entanglement import EigenvalueTest
 from conicgauss.api.problem import Problem
 from conicgauss.api.solve import check_time_limit, solve, uninterrupted
 from conicgauss.api.traces import BestState
-from conicgauss.checking.result import Result
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError
 from conicgauss.evidence.rounding import semidefinite
@@ -18,6 +17,7 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.symplectic import physicality_matrix, submatrix
 from conicgauss.partitions.partition import Part, Partition
 from conicgauss.partitions.transposes import PptLike, parse_ppt
+from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Array, positive_number, whole_number
 from conicgauss.runtime.stopping import Stop
 from conicgauss.spelling import legible
@@ -111,12 +111,12 @@ def alternating_search(
     if not isinstance(seed, np.random.Generator):
         seed = whole_number(seed, "seed", 0)
     parts, random, stop = parse_ppt(ppt, modes), np.random.default_rng(seed), Stop(time_limit)
-    found: list[Result] = []
-    while len(found) < starts and not (found and stop.due()):
+    best_of_each: list[Result] = []
+    while len(best_of_each) < starts and not (best_of_each and stop.due()):
         factor = random.normal(size=(2 * modes, 2 * modes)) * whole_space(modes, reduced).form.mask
-        found.append(_climbed(factor @ factor.T, parts, rounds, stop))
-    best = min(found, key=lambda result: result.upper)
-    return Search(best.problem.state, best, tuple(map(_proved, found)))
+        best_of_each.append(_climbed(factor @ factor.T, parts, rounds, stop))
+    best = min(best_of_each, key=lambda result: result.upper)
+    return Search(best.problem.state, best, tuple(map(_proved, best_of_each)))
 
 
 def _climbed(witness: Array, parts: tuple[Part, ...], rounds: int, stop: Stop) -> Result:
@@ -217,8 +217,8 @@ def block_ranks(
 
     Examples
     --------
-    >>> found = cg.block_ranks(cg.solve(cg.EigenvalueTest(cg.states.ghz())))
-    >>> len(found), all(ranks.complementary for ranks in found)
+    >>> ranks = cg.block_ranks(cg.solve(cg.EigenvalueTest(cg.states.ghz())))
+    >>> len(ranks), all(one.complementary for one in ranks)
     (6, True)
     """
     cutoff = positive_number(cutoff, "cutoff")

@@ -7,18 +7,22 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.entanglement import ScalingTest, SignificanceTest
 from conicgauss.api.solve import solve, uninterrupted
+from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
 from conicgauss.gaussian.conventions import VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.samples import checked_samples, estimate_covariance
+from conicgauss.methods.preparation import Preparation
+from conicgauss.observations.kinds import prepared
 from conicgauss.partitions.families import Family
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
+from conicgauss.reports.evaluations import assumed_of_shots
 from conicgauss.runtime.arrays import Array, positive_number
-from conicgauss.studies.evaluation import Evaluation, Judge, require_plausible
+from conicgauss.studies.evaluation import Evaluation, checked_standard, judged
 from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
 from conicgauss.studies.reconstruction import reconstruct
-from conicgauss.theorems.partition_test import DEFAULT_THRESHOLD
 
 _FEWEST_JUDGED = 100  # the mean of fewer shots is too far from normal for a tail
 _FIT_TOL = 1e-3  # a finer witness gains nothing on other shots
@@ -93,7 +97,8 @@ def evaluate_samples(
     'entangled'
     """
     shots = checked_samples(samples, declared(order, vacuum, convention)[0])
-    judge = Judge(parse_family(partitions, shots.shape[1] // 2, parties), None, threshold, claims)
+    family = parse_family(partitions, shots.shape[1] // 2, parties)
+    standard = checked_standard(threshold, claims)
     if witness is None and weights is not None:
         raise InputError("weights go with a witness given as combinations")
     share = min(1.0, positive_number(fit_share, "fit_share"))
@@ -110,19 +115,17 @@ def evaluate_samples(
             part, order, vacuum, heterodyne=heterodyne, convention=convention
         )
 
-    require_plausible(state := estimated(rest))
+    limits, state = Limits(), estimated(rest)
+    data = prepared(state).plausible(Preparation(limits.stop))
     if witness is None:
-        fixed = FixedWitness(_fitted(first, estimated(first), judge.family, heterodyne))
+        fixed = FixedWitness(
+            *data.fixed_values(_fitted(first, estimated(first), family, heterodyne))
+        )
     else:
-        fixed = fixed_witness(witness, weights, state)
+        fixed = fixed_witness(witness, weights, data)
     spread = _Spread(rest, state, fixed.M, heterodyne)
-    origin = f"; the witness was fitted on {count:,} others" * bool(count)
-    unseen = "a witness chosen without these shots; " * (not count and not fixed.fitted)
-    rows = [
-        ("assumes", f"{unseen}independent shots with a normal mean; no drift; {state.convention}"),
-        ("error bars", f"the spread of the {len(rest):,} shots that were judged{origin}"),
-    ]
-    return judge.noisy(fixed, state, spread.at, state.modes * (2 * state.modes + 1), rows)
+    assumed = assumed_of_shots(data, len(rest), count, not count and not fixed.fitted_to)
+    return judged(fixed, data, family, limits, standard, spread.at, assumed)
 
 
 class _Spread:
@@ -150,8 +153,10 @@ def _fitted(shots: Array, data: Covariance, family: Family, heterodyne: bool) ->
         ScalingTest(state, family, calibrate=False),
         SignificanceTest(state, family, error_model="symmetric", calibrate=False),
     ):
-        found = uninterrupted(solve(test, tol=_FIT_TOL, progress=False)).witness
-        assert found is not None
-        spread = _Spread(shots, data, found.M, heterodyne).at(found.bound)
-        scores.append(((found.bound - float(np.vdot(found.M, data.matrix))) / spread, found.M))
+        witness = uninterrupted(solve(test, tol=_FIT_TOL, progress=False)).witness
+        assert witness is not None
+        spread = _Spread(shots, data, witness.M, heterodyne).at(witness.bound)
+        scores.append(
+            ((witness.bound - float(np.vdot(witness.M, data.matrix))) / spread, witness.M)
+        )
     return max(scores, key=lambda score: score[0])[1]

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from conicgauss.api.problem import Problem
 from conicgauss.api.solve import solve
-from conicgauss.checking.result import Result
 from conicgauss.conic.data import PrimalDual
 from conicgauss.conic.program import ConicProgram, own_solution
+from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Array
 
 

@@ -4,18 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic
 
-import numpy as np
-
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.archive import Arrays
-from conicgauss.evidence.checked import Checked, Duals, EvidenceT
 from conicgauss.evidence.space import WitnessSpace
-from conicgauss.gaussian.covariance import Covariance
-from conicgauss.partitions.pairs import listed_pairs
-from conicgauss.runtime.arrays import Array, Json
-
-Rows = list[tuple[str, str]]
+from conicgauss.observations.base import Prepared
+from conicgauss.runtime.arrays import Json
+from conicgauss.theorems.checked import Checked, Duals, EvidenceT
 
 
 class Theorem(ABC, Generic[EvidenceT]):
@@ -25,10 +20,11 @@ class Theorem(ABC, Generic[EvidenceT]):
     times the objective of the program, which is minimised.
     """
 
-    name: ClassVar[str]
+    name: str
     title: ClassVar[str]
     symbol: ClassVar[str]
     value_scale: float
+    data: Prepared | None = None  # unless it is about a witness
 
     def __init__(self, space: WitnessSpace) -> None:
         self.space, self.modes, self.reduced = space, space.modes, space.reduced
@@ -57,28 +53,6 @@ class Theorem(ABC, Generic[EvidenceT]):
     def summary(self) -> Json:
         return {"modes": self.modes, "reduced": self.reduced} | self.options()
 
-    def headline(self, checked: Checked[EvidenceT]) -> str:
-        return self.title
-
-    @abstractmethod
-    def rows(self, checked: Checked[EvidenceT]) -> Rows:
-        """The named lines of a report."""
-
-    def findings(self, checked: Checked[EvidenceT]) -> Rows:
-        """The lines that explain the verdict, above the value."""
-        return []
-
-    def grounds(self, checked: Checked[EvidenceT]) -> Rows:
-        """All that a certificate's claim rests on. Each line replaces any other of its name."""
-        return []
-
-    def remarks(self, checked: Checked[EvidenceT]) -> list[str]:
-        return []
-
-    def explain_gap(self, gap: float) -> list[str]:
-        """Why a solve that ran to its end may have missed `tol`."""
-        return []
-
 
 class SingleProgram(Theorem[EvidenceT]):
     """A theorem without partitions. `cones` counts its matrix cones, to tell the memory needed."""
@@ -103,24 +77,3 @@ class SingleProgram(Theorem[EvidenceT]):
     def infeasibility(self, checked: Checked[EvidenceT]) -> str | None:
         """A sentence, if `checked` proves that the problem has no solution."""
         return None
-
-
-def state_options(state: Covariance, known: Array | None) -> Json:
-    vacuum = np.asarray(state.convention.vacuum).tolist()
-    options: Json = {"order": state.convention.order, "vacuum": vacuum}
-    if (pairs := listed_pairs(known)) is not None:
-        options["pairs"] = pairs
-    if (repair := state.origin.repair) is not None:
-        options["lift"] = repair.lift
-    return options
-
-
-def state_inputs(state: Covariance, known: Array | None) -> Arrays:
-    arrays = {"gamma": state.matrix, "sigma": state.sigma}
-    if state.raw is not None:
-        arrays["raw"] = state.raw.matrix
-    if known is not None and listed_pairs(known) is None:
-        arrays["measured"] = known.astype(np.int16)
-    if state.origin.repair is not None:
-        arrays["blur"] = state.origin.repair.blur
-    return {name: array for name, array in arrays.items() if array is not None}

@@ -6,10 +6,9 @@
 Its program, bounds and KKT conditions are in `symplectic_trace`.
 """
 
-from conicgauss.evidence.checked import Duals
 from conicgauss.partitions.partition import format_part
 from conicgauss.runtime.arrays import Json
-from conicgauss.theorems.base import Rows
+from conicgauss.theorems.checked import Duals
 from conicgauss.theorems.symplectic_trace import CheckedTrace, Theorem3
 
 
@@ -26,6 +25,3 @@ class Theorem3WithPpt(Theorem3):
     def summary(self) -> Json:
         text = ";".join(format_part(part, self.modes) for part in self.ppt)
         return super().summary() | {"ppt": text}
-
-    def rows(self, checked: CheckedTrace) -> Rows:
-        return [*super().rows(checked), ("ppt", self.summary()["ppt"] or "no constraint")]

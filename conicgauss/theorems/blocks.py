@@ -60,8 +60,8 @@ def find_block(
     labels, modes = blocks.labels, blocks.labels.shape[1]
     wanted, members = parts.parse_partition(partition, modes), parts.parse_part(part, modes)
     matches = (canonical(undropped(labels)) == canonical(parts.to_labels(wanted)[None])).all(axis=1)
-    found = np.flatnonzero(matches & (labels[:, members[0]] != DROPPED))
-    at = found[:1], labels[found[:1], members[0]]
+    holding = np.flatnonzero(matches & (labels[:, members[0]] != DROPPED))
+    at = holding[:1], labels[holding[:1], members[0]]
     if members not in wanted or not blocks.sizes[at].any():
         raise InputError(f"this program has no block for the part {part!r} of {wanted}")
     template = blocks.templates[blocks.sizes[at].item()]

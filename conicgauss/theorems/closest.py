@@ -10,18 +10,12 @@ The sum runs over all entries, on both sides of the diagonal.
 import numpy as np
 
 from conicgauss.conic.builder import Builder
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.observations.entries import PreparedMatrix
+from conicgauss.observations.error_model import ERRONEOUS
 from conicgauss.runtime.arrays import Array
-from conicgauss.theorems.base import Rows
 from conicgauss.theorems.fit import CheckedFit, Fit
 
-INACCURATE, ERRONEOUS = 2.0, 3.0  # the paper's readings of s*
-READINGS = {
-    "consistent": f"s* is at most {INACCURATE:g}: the data are consistent with a physical state",
-    "inaccurate": f"s* is above {INACCURATE:g}: the measurement is inaccurate",
-    "erroneous": f"s* is above {ERRONEOUS:g}: the data, their σ or their convention are erroneous",
-    "undecided": f"the bounds on s* do not settle whether it is above {INACCURATE:g}",
-}
+INACCURATE = 2.0  # the paper's reading of an s* above this, and below `ERRONEOUS`
 _CONE_WEIGHT = 20.0  # SCS converges faster when the cone outweighs the limits
 
 
@@ -29,8 +23,8 @@ class Theorem1(Fit):
     name, symbol = "closest", "s"
     title = "closest physical matrix (Theorem 1), in error bars"
 
-    def __init__(self, state: Covariance, reduced: bool | None, known: Array | None) -> None:
-        super().__init__(state, reduced, known)
+    def __init__(self, data: PreparedMatrix) -> None:
+        super().__init__(data)
         self.value_scale = 1 / self.space.form.size
 
     def program(self, builder: Builder) -> None:
@@ -57,12 +51,9 @@ class Theorem1(Fit):
         norm = float(np.vdot(plus + minus, self.measured.sigma))
         return self.residuals(checked, checked.upper) | {"normalisation": abs(norm - 1)}
 
-    def rows(self, checked: CheckedFit) -> Rows:
-        return [*super().rows(checked), ("reading", READINGS[reading(checked)])]
-
 
 def reading(checked: CheckedFit) -> str:
-    """The key of `READINGS` that the bounds on s* prove."""
+    """What the bounds on s* prove of the data."""
     if checked.lower > INACCURATE:
         return "erroneous" if checked.lower > ERRONEOUS else "inaccurate"
     return "consistent" if checked.upper <= INACCURATE else "undecided"

@@ -16,13 +16,13 @@ import numpy as np
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
-from conicgauss.evidence.checked import Duals, bound_duals
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.space import WitnessSpace
-from conicgauss.gaussian.covariance import Covariance, changed
+from conicgauss.gaussian.covariance import Covariance, with_matrix
+from conicgauss.observations.entries import PreparedMatrix
 from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems import forms
+from conicgauss.theorems.checked import Duals, bound_duals
 from conicgauss.theorems.error_bars import ErrorBarTest
 from conicgauss.theorems.partition_test import CheckedTest, Normalisation
 
@@ -33,17 +33,12 @@ class Theorem9(ErrorBarTest):
     normalisation = Normalisation.SPREAD
 
     def __init__(
-        self,
-        state: Covariance,
-        partitions: Family,
-        space: WitnessSpace,
-        calibrate: bool,
-        threshold: float,
+        self, data: PreparedMatrix, partitions: Family, calibrate: bool, threshold: float
     ) -> None:
-        super().__init__(state, partitions, space, calibrate, threshold)
+        super().__init__(data, partitions, calibrate, threshold)
         # The variables are s and Y/σ, both times the typical σ; a unit of the latter is a step.
         self.value_scale = 1 / self.typical_sigma
-        self._steps = space.measured.pack(self.sigma) * self.value_scale
+        self._steps = self.space.measured.pack(self.sigma) * self.value_scale
 
     def program(self, builder: Builder, labels: Array) -> Blocks:
         entries = self.space.measured
@@ -61,9 +56,9 @@ class Theorem9(ErrorBarTest):
         return forms.add_mixture_blocks(builder, self.space, labels, slack)
 
     def decode(self, solved: PrimalDual, blocks: Blocks) -> PartitionEvidence:
-        found = forms.over_mixtures(solved, blocks, self.space)
+        evidence = forms.over_mixtures(solved, blocks, self.space)
         paid = self.space.measured.unpack(self._steps * solved.primal("deviations"))
-        return replace(found, shift=paid + found.shift)
+        return replace(evidence, shift=paid + evidence.shift)
 
     def norm(self, witness: Array, least: float) -> float:
         return float(np.abs(self.sigma * witness).sum())
@@ -72,7 +67,7 @@ class Theorem9(ErrorBarTest):
         return float(np.abs(deviations).max())
 
     def nearest_state(self, shift: Array) -> Covariance:
-        return changed(self.state, matrix=self.gamma + shift)
+        return with_matrix(self.data.state, self.gamma + shift)
 
     def kkt(self, checked: CheckedTest) -> dict[str, float]:
         """Beside the shared conditions, Y = ±sσ wherever M has that sign."""
@@ -80,12 +75,9 @@ class Theorem9(ErrorBarTest):
         room = checked.upper * self.sigma - np.sign(M) * Y
         return super().kkt(checked) | {"bound_complementarity": float(np.abs(M * room).sum())}
 
-    def errors(self) -> str:
-        return "none for s, which lets all entries move at once"
-
     def duals(self, checked: CheckedTest) -> Duals:
         assert checked.witness is not None
         M = checked.witness.M
         unused = np.zeros(M.shape, float if self.reduced else complex)
-        found = bound_duals(unused, np.maximum(-M, 0), np.maximum(M, 0), self.reduced)
-        return replace(found, nu=checked.witness.bound)
+        duals = bound_duals(unused, np.maximum(-M, 0), np.maximum(M, 0), self.reduced)
+        return replace(duals, nu=checked.witness.bound)

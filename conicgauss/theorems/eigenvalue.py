@@ -40,15 +40,15 @@ class Theorem6(PartitionTest):
         return float(witness.trace())
 
     def witness_bound(self, witness: Array, least: float) -> float:
-        bound = (self.expectation(witness) - least) / self.norm(witness, least)
+        bound = (self.data.expectation(witness) - least) / self.norm(witness, least)
         return bound + rounding(len(witness)) * abs(bound)
 
     def least_for(self, witness: Array, bound: float) -> float:
-        return self.expectation(witness) - bound * self.norm(witness, 0.0)
+        return self.data.expectation(witness) - bound * self.norm(witness, 0.0)
 
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         shift = shift * self.space.unmeasured.mask
-        return self.least_slack(mixture, shift, np.ones(len(shift))), shift
+        return self.data.least_slack(mixture, shift, np.ones(len(shift))), shift
 
     def shows_separable(self, bound: float, mixture: Array, shift: Array, tol: float) -> bool:
         return bound >= -tol

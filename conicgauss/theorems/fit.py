@@ -11,39 +11,33 @@ import numpy as np
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.archive import Arrays
-from conicgauss.evidence.checked import Checked, Duals, bound_duals
-from conicgauss.evidence.kinds import FitEvidence, shaped
+from conicgauss.evidence.kinds import FitEvidence, require_shapes
 from conicgauss.evidence.measured import Measured
-from conicgauss.evidence.space import space_for, whole_space
-from conicgauss.gaussian.covariance import (
-    Covariance,
-    deficit_of,
-    measured_only,
-    reconstructed_from,
-    required_sigma,
-)
+from conicgauss.evidence.physical_cone import physical_cone, physical_dual
+from conicgauss.evidence.space import whole_space
+from conicgauss.gaussian.covariance import deficit_of, measured_only, reconstructed_from
 from conicgauss.gaussian.masks import widened
+from conicgauss.observations.entries import PreparedMatrix
 from conicgauss.runtime.arrays import Array, Json
-from conicgauss.theorems import grounds, kkt, wording
-from conicgauss.theorems.base import Rows, SingleProgram, state_inputs, state_options
-from conicgauss.theorems.physical import physical_cone, physical_dual
+from conicgauss.theorems import kkt
+from conicgauss.theorems.base import SingleProgram
+from conicgauss.theorems.checked import Checked, Duals, bound_duals
 
 CheckedFit = Checked[FitEvidence]
-_ROUNDING_GAP = 100  # a gap of up to so many rounding margins, in σ, is put down to rounding
 # An entry that was not measured counts as 0 ± this·√(γ_ii·γ_jj): any physical value is within 0.1σ.
 _UNMEASURED_WIDTH = 10.0
 
 
 class Fit(SingleProgram[FitEvidence]):
     cones = 2
+    data: PreparedMatrix
 
-    def __init__(
-        self, state: Covariance, reduced: bool | None, known: Array | None, s0: float = math.inf
-    ) -> None:
-        self.state = state = state if known is None else measured_only(state, known)
-        self.known, space, gamma = known, space_for(state.matrix, reduced, known), state.matrix
+    def __init__(self, given: PreparedMatrix, s0: float = math.inf) -> None:
+        space, state = given.space, given.state
+        self.state = state = state if space.known is None else measured_only(state, space.known)
+        self.data, self.used = PreparedMatrix.of(state, space), space.measured.mask
         super().__init__(whole_space(state.modes, space.reduced))
-        sigma, self.used = required_sigma(state, space.measured.mask), space.measured.mask
+        gamma, sigma = state.matrix, self.data.observed.required_sigma(self.used)
         if not space.complete:
             gamma = widened(gamma, self.used)
             sizes = np.sqrt(np.abs(gamma.diagonal()) + sigma.diagonal())
@@ -93,8 +87,8 @@ class Fit(SingleProgram[FitEvidence]):
         if np.array_equal(evidence.state, measured.gamma) and self.state.is_physical:
             # A physical input comes back untouched; `upper` still allows for its rounding.
             gamma = measured.gamma
-        found = reconstructed_from(self.state, gamma) if upper < math.inf else None
-        return Checked(FitEvidence(gamma, Lambda), lower, upper, estimate, found)
+        fitted = reconstructed_from(self.state, gamma) if upper < math.inf else None
+        return Checked(FitEvidence(gamma, Lambda), lower, upper, estimate, fitted)
 
     def closed_form(self, tol: float) -> CheckedFit | None:
         if not self.state.is_physical:
@@ -126,24 +120,11 @@ class Fit(SingleProgram[FitEvidence]):
         return bound_duals(Lambda, *self.limit_multipliers(Lambda), self.reduced)
 
     def options(self) -> Json:
-        return state_options(self.state, self.known) | {"reduced": self.reduced}
+        return self.data.options() | {"reduced": self.reduced}
 
     def inputs(self) -> Arrays:
-        return state_inputs(self.state, self.known)
+        return self.data.inputs()
 
     def saved_evidence(self, arrays: Arrays) -> FitEvidence:
         square = self.state.matrix.shape
-        return FitEvidence(*shaped(arrays, state=square, multiplier=square))
-
-    def rows(self, checked: CheckedFit) -> Rows:
-        return [wording.state_row(self.state, self.reduced)]
-
-    def grounds(self, checked: CheckedFit) -> Rows:
-        measured = grounds.measured_row(self.known, self.modes)
-        return [measured, grounds.sigma_row(self.state, self.used, True)]
-
-    def explain_gap(self, gap: float) -> list[str]:
-        measured = self.measured
-        blur = measured.margin * np.abs(measured.gamma.diagonal() / measured.sigma.diagonal()).max()
-        sentence = f"Rounding in γ alone is worth {blur:.1e}σ, which keeps the bounds apart."
-        return [] if gap > _ROUNDING_GAP * blur else [sentence]
+        return FitEvidence(*require_shapes(arrays, state=square, multiplier=square))

@@ -50,16 +50,16 @@ def over_witnesses(
 ) -> PartitionEvidence:
     """On entries that M does not use, γ + Y − Σ η is the multiplier of M ⪰ 0."""
     witness = space.measured.unpack(solved.primal("M"))
-    found, mixture = _decoded(solved, blocks, witness, solved.dual("partitions"), True)
+    evidence, mixture = _decoded(solved, blocks, witness, solved.dual("partitions"), True)
     slack = space.form.unpack(solved.dual("M"))
-    return replace(found, shift=(slack + mixture - gamma) * space.unmeasured.mask)
+    return replace(evidence, shift=(slack + mixture - gamma) * space.unmeasured.mask)
 
 
 def over_mixtures(solved: PrimalDual, blocks: Blocks, space: WitnessSpace) -> PartitionEvidence:
     """The witness is the multiplier of γ + Y − Σ η ⪰ 0."""
     witness = _packing(space).unpack(solved.dual("gamma")).conj()
-    found, _ = _decoded(solved, blocks, witness, solved.primal("p"), False)
-    return replace(found, shift=space.unmeasured.unpack(solved.primal("unmeasured")))
+    evidence, _ = _decoded(solved, blocks, witness, solved.primal("p"), False)
+    return replace(evidence, shift=space.unmeasured.unpack(solved.primal("unmeasured")))
 
 
 def weights_of(solved: PrimalDual) -> Array:
@@ -113,5 +113,5 @@ def _decoded(
     chosen, weights = heaviest(weights, _MOST_PRODUCT_ENTRIES // witness.size)
     weighted = own.weighted_products(chosen)
     products, shift = weighted / weights[:, None, None], np.zeros(witness.shape)
-    found = PartitionEvidence(witness, blocks.labels[chosen], weights, products, shift, own)
-    return found, weighted.sum(axis=0)
+    evidence = PartitionEvidence(witness, blocks.labels[chosen], weights, products, shift, own)
+    return evidence, weighted.sum(axis=0)

@@ -7,9 +7,9 @@ In a test, each partition in use has Σ_I ½·tr K^(I)Ω = f(M), and each of its
 import numpy as np
 
 from conicgauss.evidence.mixture import Mixture
-from conicgauss.evidence.witness import Witness
 from conicgauss.gaussian.symplectic import omega, physicality_matrix, quadratures, submatrix
 from conicgauss.runtime.arrays import Array
+from conicgauss.theorems.witness import Witness
 
 _NEGLIGIBLE_WEIGHT = 1e-12  # a lighter partition adds no more than this to a weighted residual
 
@@ -42,8 +42,8 @@ def block_residuals(
             K, physicality = witness.K[part], physicality_matrix(factors[part])
             block = submatrix(witness.M, part) + 1j * K
             value += float(np.trace(K @ omega(len(part)))) / 2
-            found = largest(physicality @ block), negativity(block), negativity(physicality)
-            worst = np.maximum(worst, found)
+            residuals = largest(physicality @ block), negativity(block), negativity(physicality)
+            worst = np.maximum(worst, residuals)
         worst[:2] *= witness_weight
         activity = witness_weight * abs(value - witness.bound)
         rows.append(mixture.weights[index] * np.append(worst, activity))

@@ -14,7 +14,6 @@ import numpy as np
 from conicgauss.conic.builder import Builder
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.theorems import kkt
-from conicgauss.theorems.base import Rows
 from conicgauss.theorems.fit import CheckedFit, Fit
 
 _MOST_RESCALINGS = 30  # a guard: the slope is piecewise linear, so a few steps end it
@@ -50,26 +49,28 @@ class Theorem2(Fit):
         distance, multiplier = self.measured.distance_bound(multiplier)
         if distance == 0:
             return 0.0, multiplier
-        pulls = np.abs(np.triu(self._pulls(multiplier))).ravel()
-        factor = distance / (pulls @ pulls)
+        slopes = np.abs(np.triu(self._slopes(multiplier))).ravel()
+        factor = distance / (slopes @ slopes)
         # Newton's method on a concave, piecewise linear slope; beyond s0 there is no maximum.
         for _ in range(_MOST_RESCALINGS if distance < s0 < math.inf else 0):
-            free = pulls[factor * pulls < s0]
-            slope = distance - pulls @ np.minimum(factor * pulls, s0)
-            if slope <= margin * distance or not free.any():
+            free = slopes[factor * slopes < s0]
+            rise = distance - slopes @ np.minimum(factor * slopes, s0)
+            if rise <= margin * distance or not free.any():
                 break
-            factor += slope / (free @ free)
-        moves = np.minimum(factor * pulls, s0)
-        cost = float((moves * (factor * pulls - moves / 2)).sum()) * (1 + margin)
+            factor += rise / (free @ free)
+        moves = np.minimum(factor * slopes, s0)
+        cost = float((moves * (factor * slopes - moves / 2)).sum()) * (1 + margin)
         return max(0.0, float(factor * distance) - cost), multiplier * factor
 
     def limit_multipliers(self, multiplier: Array) -> tuple[Array, Array]:
-        """They take up whatever pulls an entry beyond s0."""
-        measured, pulls = self.measured, self._pulls(multiplier)
-        unit = (2 - np.eye(len(pulls))) * np.where(measured.mask, measured.sigma, 1.0)
-        return np.maximum(pulls - measured.s0, 0) / unit, np.maximum(-pulls - measured.s0, 0) / unit
+        """They take up whatever would move an entry beyond s0."""
+        measured, slopes = self.measured, self._slopes(multiplier)
+        unit = (2 - np.eye(len(slopes))) * np.where(measured.mask, measured.sigma, 1.0)
+        return np.maximum(slopes - measured.s0, 0) / unit, np.maximum(
+            -slopes - measured.s0, 0
+        ) / unit
 
-    def _pulls(self, multiplier: Array) -> Array:
+    def _slopes(self, multiplier: Array) -> Array:
         """M″·σ: how much tr Λ𝒫(γ) gains when an entry and its mirror image rise by one σ."""
         return np.asarray(multiplier.real * (2 - np.eye(len(multiplier))) * self.measured.sigma)
 
@@ -86,23 +87,9 @@ class Theorem2(Fit):
     def kkt(self, checked: CheckedFit) -> dict[str, float]:
         measured, evidence = self.measured, checked.evidence
         plus, minus = self.limit_multipliers(evidence.multiplier)
-        predicted = self._pulls(evidence.multiplier - plus + minus) * measured.sigma
+        predicted = self._slopes(evidence.multiplier - plus + minus) * measured.sigma
         stationarity = kkt.largest(evidence.state - measured.gamma - predicted)
         return self.residuals(checked, measured.s0) | {"stationarity": stationarity}
 
     def options(self) -> Json:
         return super().options() | {"s0": self.s0}
-
-    def rows(self, checked: CheckedFit) -> Rows:
-        rows = super().rows(checked)
-        if checked.state is not None:
-            largest = self.measured.largest_deviation(checked.state.matrix)
-            limit = "" if self.s0 is None else f", with the limit s0 = {self.s0:g}"
-            rows.append(("moved", f"at most {largest:.3g}σ in an entry{limit}"))
-        return rows
-
-    def remarks(self, checked: CheckedFit) -> list[str]:
-        if checked.state is not None:
-            return []
-        unproved = "no physical matrix within s0 was found; s0 may be at or below s*"
-        return [f"N{(self.infeasibility(checked) or unproved)[1:]}."]

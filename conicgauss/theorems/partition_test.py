@@ -14,40 +14,33 @@ M vanishes. Elsewhere it is zero, unless a test with error bars pays for it.
 """
 
 from abc import abstractmethod
+from copy import copy
 from enum import Enum
-from typing import ClassVar
-
-import numpy as np
+from typing import ClassVar, Self
 
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
-from conicgauss.cuts.values import PartitionValues, definite_values
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
-from conicgauss.evidence.checked import Checked
-from conicgauss.evidence.kinds import PartitionEvidence, from_triangles, shaped
-from conicgauss.evidence.mixture import Mixture, repaired_mixture
-from conicgauss.evidence.rounding import expectation, repaired_witness, rounding
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
+from conicgauss.evidence.kinds import PartitionEvidence, from_triangles, require_shapes
 from conicgauss.evidence.space import WitnessSpace
-from conicgauss.evidence.witness import Summands
-from conicgauss.gaussian.covariance import Covariance, deficit_of
-from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
-from conicgauss.gaussian.repair import LIFTS_OF_DOUBT
-from conicgauss.gaussian.symplectic import scaled_least_eigenvalue
-from conicgauss.partitions.families import Family
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.observations.base import Prepared, Solvers
+from conicgauss.partitions.families import Family, Named
 from conicgauss.partitions.pairs import decisive_cuts
-from conicgauss.partitions.partition import DROPPED, LABEL, canonical
-from conicgauss.runtime.arrays import EPS, Array
-from conicgauss.theorems import grounds, kkt
-from conicgauss.theorems.reported import ReportedTest
+from conicgauss.partitions.partition import DROPPED, LABEL, canonical, from_labels
+from conicgauss.runtime.arrays import Array, Json
+from conicgauss.theorems import kkt
+from conicgauss.theorems.base import Theorem
+from conicgauss.theorems.checked import Checked
 
 CheckedTest = Checked[PartitionEvidence]
-DEFAULT_THRESHOLD = grounds.CUSTOMARY_THRESHOLD
 
 
 class Normalisation(Enum):
-    """What is 1 for a theorem's witness. Newton's method needs to know no more."""
+    """What is 1 for a theorem's witness. With `Unknowns`, Newton's method needs to know no more."""
 
     BOUND = "f(M)"
     TRACE = "tr M"
@@ -55,23 +48,47 @@ class Normalisation(Enum):
     SPREAD = "‖σ∘M‖₁"
 
 
-class PartitionTest(ReportedTest):
+class Unknowns(Enum):
+    """What a theorem's witness is written in."""
+
+    SYMMETRIC = "M"
+    HERMITIAN = "M + iK"
+    WEIGHTS = "M = Σ w·ccᵀ"
+
+
+class PartitionTest(Theorem[PartitionEvidence]):
     """The mathematics of a test: its program, and what a witness and a mixture prove.
 
-    `gamma` is the state's matrix. A program and a proof go through `family`, which decides the
-    user's `partitions`.
+    A program and a proof go through `family`, which decides the user's `partitions`. With
+    `errors`, "entangled" also needs a p-value that reaches `threshold`.
     """
 
     normalisation: ClassVar[Normalisation]
+    unknowns: ClassVar[Unknowns] = Unknowns.SYMMETRIC
     witness_gives_upper: ClassVar[bool] = True
+    uses_error_bars: ClassVar[bool] = False
     threshold = DEFAULT_THRESHOLD
     entry_cost = 1  # about how many numbers of a program stand behind an entry of a block
+    data: Prepared
 
-    def __init__(
-        self, state: Covariance, partitions: Family, space: WitnessSpace, calibrate: bool
-    ) -> None:
-        super().__init__(state, partitions, space, calibrate)
-        self.gamma, self.family = state.matrix, decisive_family(partitions, space)
+    def __init__(self, data: Prepared, partitions: Family, calibrate: bool) -> None:
+        super().__init__(data.space)
+        self.partitions, self.family = partitions, decisive_family(partitions, data.space)
+        self.can_show_separable, self._calibrate = data.space.all_known, calibrate
+        self._take(data)
+
+    def completed(self, solvers: Solvers) -> Self:
+        """The test of `physical` data, unless it is time to stop."""
+        if self.data.physical:
+            return self
+        other = copy(self)
+        other._take(self.data.completed(solvers))
+        return other
+
+    def _take(self, data: Prepared) -> None:
+        self.data, self.gamma = data, data.gamma
+        self.is_noisy = self.uses_error_bars or data.is_fitted
+        self.errors = data.observed.errors if self._calibrate and self.is_noisy else None
 
     @abstractmethod
     def program(self, builder: Builder, labels: Array) -> Blocks:
@@ -104,69 +121,18 @@ class PartitionTest(ReportedTest):
     def slack(self, mixture: Array, shift: Array, value: float) -> Array:
         """The matrix that the KKT conditions ask to be semidefinite, and annihilated by M."""
 
-    def expectation(self, witness: Array) -> float:
-        """tr Mγ, rounded upward."""
-        return expectation(witness, self.gamma)
-
     def shows_entangled(self, witness: Array, least: float) -> bool:
-        """Whether tr Mγ < f(M) by more than rounding, in the arithmetic or in γ, could explain."""
-        found = self.expectation(witness)
-        arithmetic = (
-            8 * len(witness) ** 2 * EPS * np.abs(witness.diagonal() * self.gamma.diagonal())
-        )
-        margin = 5 * ROUNDING_VIOLATION * abs(found) + arithmetic.sum() + self.doubt(witness)
-        return bool(least - found > margin)
-
-    def doubt(self, witness: Array) -> float:
-        """By how much a fault in γ, as far as its physicality shows one, may have lowered tr Mγ."""
-        repair, size = self.state.origin.repair, witness.diagonal() @ self.gamma.diagonal()
-        blur = 0.0 if repair is None else np.vdot(np.abs(witness), repair.blur)
-        return float(LIFTS_OF_DOUBT * deficit_of(self.state) * size + blur)
-
-    def can_show_separable(self) -> bool:
-        return self.space.all_known
+        """By the paper's rule, which knows no p-value."""
+        return self.data.violate(witness, least)
 
     def sensitivity(self, witness: Array, least: float) -> float:
         """About the relative change of the witness's bound for a unit change of f(M)."""
         size = max(1.0, min(abs(self.witness_bound(witness, least)), 1e100))
         return 1 / (size * max(self.norm(witness, least), 1e-100))
 
-    def values(self, witness: Array) -> PartitionValues:
-        """Any matrix, made into a witness of this test."""
-        return PartitionValues(repaired_witness(self.space.project(witness), self.gamma))
-
-    def mean_values(self, witness: Array) -> PartitionValues:
-        """The same for a mean of the witnesses that split the noise."""
-        return definite_values(witness)
-
-    def guess(self) -> Array:
-        """A witness to start from."""
-        return np.linalg.inv(self.gamma)
-
-    def terms(self, witness: Array) -> Summands | None:
-        """The witness as a sum of variances, if the data prescribe which."""
-        return None
-
-    def repaired_mixture(self, evidence: PartitionEvidence) -> Mixture:
-        return repaired_mixture(evidence, self.gamma)
-
-    def obvious(self, labels: Array) -> PartitionEvidence | None:
-        """The optimum on these partitions, if one of them leaves no witness a chance."""
-        return None
-
-    def least_slack(self, mixture: Array, shift: Array, scale: Array) -> float:
-        """The largest δ with γ + Y − mixture ⪰ δ·diag(scale²), rounded downward."""
-        sizes = self.gamma.diagonal() + np.abs(shift).max(axis=1) + mixture.diagonal()
-        least = scaled_least_eigenvalue(self.gamma + shift - mixture, scale)
-        return float(least - rounding(len(scale)) * (sizes / scale**2).max())
-
     def nearest_state(self, shift: Array) -> Covariance | None:
         """`Result.state`, for a theorem that looks for one."""
         return None
-
-    def data(self) -> list[Array]:
-        """The matrices on which the optimum depends."""
-        return [self.gamma * self.space.measured.mask, self.space.measured.mask.astype(float)]
 
     def kkt(self, checked: CheckedTest) -> dict[str, float]:
         """The conditions of all five tests: `slack` ⪰ 0, M·slack = 0, and those of the blocks."""
@@ -184,13 +150,25 @@ class PartitionTest(ReportedTest):
             **kkt.block_residuals(witness, mixture, whole.imag, weight),
         }
 
+    def options(self) -> Json:
+        family, options = self.partitions, self.data.options()
+        options |= {"partitions": str(family), "reduced": self.reduced}
+        if isinstance(family, Named) and family.parties < self.modes:
+            options["parties"] = str(from_labels(family.owner))
+        if self.is_noisy:
+            options["calibrate"] = self.errors is not None
+        return options
+
+    def inputs(self) -> Arrays:
+        return self.data.inputs()
+
     def saved_evidence(self, arrays: Arrays) -> PartitionEvidence:
         labels, square = arrays["labels"], self.gamma.shape
         if arrays["products"].ndim == 2:  # version 1 has whole matrices
             arrays = arrays | {"products": from_triangles(arrays["products"], len(self.gamma))}
         count = max(1, *(len(arrays[name]) for name in ("labels", "weights", "products")))
         stacks = {"labels": (count, self.modes), "weights": (count,), "products": (count, *square)}
-        witness, shift, _, weights, products = shaped(
+        witness, shift, _, weights, products = require_shapes(
             arrays, witness=square, shift=square, **stacks
         )
         in_range = labels.dtype.kind == "i" and DROPPED <= labels.min() <= labels.max() < self.modes

@@ -9,30 +9,32 @@ As in Theorem 7, the weights are t times those of a mixture. The bounds are that
 a Hermitian mixture and witness. The paper drops the last part, and `drop` chooses which.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
-from conicgauss.evidence.checked import Duals
 from conicgauss.evidence.space import whole_space
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.observations.base import Prepared
 from conicgauss.partitions.families import Family, WithDroppedPart
 from conicgauss.partitions.partition import DROPPED
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.theorems import forms
-from conicgauss.theorems.partition_test import CheckedTest
+from conicgauss.theorems.checked import Duals
+from conicgauss.theorems.partition_test import CheckedTest, Unknowns
 from conicgauss.theorems.scaling import Theorem7
-
-_MAY_MISS = "On several partitions the refined test can miss what the scaling test finds."
 
 
 class Theorem10(Theorem7):
     name, title = "refined", "refined (Theorem 10); entangled if t < 1"
+    unknowns = Unknowns.HERMITIAN
 
-    def __init__(self, state: Covariance, partitions: Family, calibrate: bool, drop: str) -> None:
-        space = whole_space(state.modes, False, hermitian=True)
-        super().__init__(state, partitions, space, calibrate)
+    def __init__(self, data: Prepared, partitions: Family, calibrate: bool, drop: str) -> None:
+        space = whole_space(data.space.modes, False, hermitian=True)
+        super().__init__(replace(data, space=space), partitions, calibrate)
         self.drop, self.family = drop, WithDroppedPart(partitions, drop)
+        self.can_show_separable = partitions.count == 1
 
     def program(self, builder: Builder, labels: Array) -> Blocks:
         Y = builder.variables("unmeasured", 0)
@@ -44,9 +46,6 @@ class Theorem10(Theorem7):
         builder.add(slack[mode + self.modes, mode] + 1, p[partition], np.sqrt(0.5))
         return forms.add_mixture_blocks(builder, self.space, labels, slack)
 
-    def can_show_separable(self) -> bool:
-        return self.partitions.count == 1
-
     def duals(self, checked: CheckedTest) -> Duals:
         return Duals(Lambda=checked.evidence.witness, K=checked.evidence.witness.imag)
 
@@ -57,9 +56,3 @@ class Theorem10(Theorem7):
         options = super().options()
         del options["reduced"]
         return options | {"drop": self.drop}
-
-    def remarks(self, checked: CheckedTest) -> list[str]:
-        found = super().remarks(checked)
-        if checked.verdict == "inconclusive" and self.partitions.count > 1:
-            found.append(_MAY_MISS)
-        return found

@@ -42,10 +42,10 @@ class Theorem7(PartitionTest):
         return least
 
     def witness_bound(self, witness: Array, least: float) -> float:
-        return self.expectation(witness) / least if least > 0 else math.inf
+        return self.data.expectation(witness) / least if least > 0 else math.inf
 
     def least_for(self, witness: Array, bound: float) -> float:
-        return self.expectation(witness) / bound if bound > 0 else math.inf
+        return self.data.expectation(witness) / bound if bound > 0 else math.inf
 
     def sensitivity(self, witness: Array, least: float) -> float:
         return 1 / max(least, 1e-100)

@@ -17,13 +17,12 @@ import numpy as np
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
-from conicgauss.evidence.checked import Duals, split_blocks
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.space import WitnessSpace
-from conicgauss.gaussian.covariance import Covariance
+from conicgauss.observations.entries import PreparedMatrix
 from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.theorems import forms
+from conicgauss.theorems.checked import Duals, split_blocks
 from conicgauss.theorems.error_bars import ErrorBarTest
 from conicgauss.theorems.partition_test import CheckedTest, Normalisation
 
@@ -36,15 +35,9 @@ class Theorem8(ErrorBarTest):
     normalisation = Normalisation.DEVIATION
 
     def __init__(
-        self,
-        state: Covariance,
-        family: Family,
-        space: WitnessSpace,
-        calibrate: bool,
-        threshold: float,
-        model: str,
+        self, data: PreparedMatrix, family: Family, calibrate: bool, threshold: float, model: str
     ) -> None:
-        super().__init__(state, family, space, calibrate, threshold)
+        super().__init__(data, family, calibrate, threshold)
         if model == "symmetric":
             self.sigma = self.sigma * np.where(np.eye(len(self.sigma)), 1, np.sqrt(2))
         self.error_model, self.value_scale = model, -1 / self.typical_sigma
@@ -59,9 +52,9 @@ class Theorem8(ErrorBarTest):
         return forms.add_witness_blocks(builder, self.space, labels)
 
     def decode(self, solved: PrimalDual, blocks: Blocks) -> PartitionEvidence:
-        found = forms.over_witnesses(solved, blocks, self.space, self.gamma)
+        evidence = forms.over_witnesses(solved, blocks, self.space, self.gamma)
         Q = self.space.measured.unpack(solved.dual("sigma")[1:]) / self.typical_sigma
-        return replace(found, shift=found.shift - self.sigma * Q)
+        return replace(evidence, shift=evidence.shift - self.sigma * Q)
 
     def norm(self, witness: Array, least: float) -> float:
         return float(np.linalg.norm(self.sigma * witness))
@@ -77,10 +70,6 @@ class Theorem8(ErrorBarTest):
     def duals(self, checked: CheckedTest) -> Duals:
         Q, R = split_blocks(-self.in_sigmas(checked.evidence.shift), self.reduced)
         return Duals(Q=Q, R=R)
-
-    def errors(self) -> str:
-        count = "one measurement" if self.error_model == "symmetric" else "two measurements"
-        return f"{self.error_model}: s counts γij and γji as {count}, with independent errors"
 
     def options(self) -> Json:
         return super().options() | {"error_model": self.error_model}

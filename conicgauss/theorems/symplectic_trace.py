@@ -17,9 +17,9 @@ import numpy as np
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.archive import Arrays
-from conicgauss.evidence.checked import Checked, Duals
 from conicgauss.evidence.flips import feasible_state, flipped, split_bound
-from conicgauss.evidence.kinds import TraceEvidence, shaped
+from conicgauss.evidence.kinds import TraceEvidence, require_shapes
+from conicgauss.evidence.physical_cone import physical_cone, physical_dual
 from conicgauss.evidence.rounding import expectation
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian import symplectic
@@ -27,8 +27,8 @@ from conicgauss.gaussian.covariance import from_internal
 from conicgauss.partitions.partition import Part
 from conicgauss.runtime.arrays import Array, Json, frozen, useful
 from conicgauss.theorems import kkt
-from conicgauss.theorems.base import Rows, SingleProgram
-from conicgauss.theorems.physical import physical_cone, physical_dual
+from conicgauss.theorems.base import SingleProgram
+from conicgauss.theorems.checked import Checked, Duals
 
 CheckedTrace = Checked[TraceEvidence]
 # For a singular M, γ_M is that of M with its diagonal raised by one of these shares.
@@ -134,7 +134,6 @@ class Theorem3(SingleProgram[TraceEvidence]):
 
     def saved_evidence(self, arrays: Arrays) -> TraceEvidence:
         square = self.M.shape
-        return TraceEvidence(*shaped(arrays, state=square, multipliers=(self.cones, *square)))
-
-    def rows(self, checked: CheckedTrace) -> Rows:
-        return [("matrix", f"{self.modes} modes{', reduced form' * self.reduced}")]
+        return TraceEvidence(
+            *require_shapes(arrays, state=square, multipliers=(self.cones, *square))
+        )

@@ -55,7 +55,7 @@ def test_pairs_that_no_state_could_have_are_refused():
     state = cg.Covariance.from_blocks(a * np.eye(3) + c, a * np.eye(3) - c)
     assert state.marginal([0, 1]).is_physical and state.marginal([1, 2]).is_physical
     with pytest.raises(cg.UnphysicalError, match="no physical matrix has these measured entries"):
-        cg.ScalingTest(state, pairs="1-2,2-3")
+        cg.solve(cg.ScalingTest(state, pairs="1-2,2-3"))
 
 
 def test_parties():

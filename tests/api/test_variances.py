@@ -8,9 +8,6 @@ import pytest
 import scs
 
 import conicgauss as cg
-from conicgauss.cuts.pieces import Enumeration
-from conicgauss.cuts.screening import Screen
-from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.values import SingularValues
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.partitions.parsing import parse_family
@@ -65,7 +62,7 @@ def test_enough_variances_give_the_scaling_test():
     assert cg.solve(cg.VarianceTest(rows, values)).value == pytest.approx(whole.value, abs=1e-6)
 
 
-@pytest.mark.parametrize("prover", [Enumeration, Screen, BranchAndBound])
+@pytest.mark.parametrize("prover", ["enumeration", "screen", "tree"])
 def test_each_prover_bounds_a_singular_witness(prover):
     values = np.random.default_rng(0).uniform(0.02, 0.08, 10)
     with only(prover):

@@ -192,7 +192,7 @@ def test_verifying_never_completes_unmeasured_entries(tmp_path, monkeypatch):
     result = cg.solve(cg.ScalingTest(known, pairs="1-2,2-3"))
     result.save(path)
     assert not known.is_physical
-    monkeypatch.setattr("conicgauss.methods.completion.backend", pytest.fail)
+    monkeypatch.setattr("conicgauss.methods.preparation.backend", pytest.fail)
     assert_same_answer(cg.verify(path), result)
     header, arrays = archive.read_archive(path, "certificate")
     archive.write_archive(path, "certificate", header, arrays | {"input.gamma": known.matrix})

@@ -9,9 +9,9 @@ from scipy import stats
 
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
-from conicgauss.cuts.tree.growth import BranchAndBound
-from conicgauss.evidence.noise import EntryNoise
+from conicgauss.gaussian.covariance import reconstructed_from
 from conicgauss.methods import stages
+from conicgauss.observations.error_model import ErrorModel
 from conicgauss.runtime.stopping import Stop
 from tests import programs, support
 from tests.support import at_significance, noisy_copy, on_boundary, slow_value, with_sigma
@@ -93,8 +93,8 @@ def test_the_free_bound_is_the_tail_of_the_norm_on_the_raw_data():
 def test_the_split_agrees_with_its_slow_twin():
     state = marginal_case()
     result = cg.solve(cg.SignificanceTest(state))
-    found, noise = result.checked.calibration.stages, EntryNoise(state, None)
-    bridge = noise.matrices(noise.bridge(found.times))
+    found = result.checked.calibration.stages
+    bridge = support.bridge_of(state, found.times)
     run = [*(found.times[:, None, None] * state.raw.matrix + bridge), state.raw.matrix]
     mean, seen, variance = 0, 0, 0
     for k, (M, span) in enumerate(zip(found.witnesses, np.diff([*found.times, 1]), strict=True)):
@@ -109,17 +109,16 @@ def test_the_split_agrees_with_its_slow_twin():
 def test_no_stage_looks_ahead(modes, monkeypatch):
     """Two runs that agree up to the fourth stage give the same four witnesses."""
     truth = with_sigma(cg.states.random_state(modes, 0), 0.05)
-    test, found = cg.ScalingTest(truth).theorem, []
-    one, other = (EntryNoise(noisy_copy(truth, np.random.default_rng(n)), None) for n in (0, 1))
-    own = one.bridge
+    one, other = (noisy_copy(truth, np.random.default_rng(n)) for n in (0, 1))
+    first, own = support.observed(one).values, ErrorModel.bridge
 
-    def joined(times):
-        early = times[:, None] * (one.numbers - other.numbers) + own(times)
-        return np.concatenate([early[:4], own(times)[4:]])
+    def joined(errors, values, times):
+        late = own(errors, first, times)
+        return np.concatenate([(times[:, None] * (first - values) + late)[:4], late[4:]])
 
-    monkeypatch.setattr(other, "bridge", joined)
-    for noise in (one, other):
-        found.append(stages._stages(test, noise, test.partitions, Stop()).witnesses)
+    monkeypatch.setattr(ErrorModel, "bridge", joined)
+    tests = (cg.ScalingTest(reconstructed_from(data, truth.matrix)) for data in (one, other))
+    found = [stages._stages(test.theorem, Stop()).witnesses for test in tests]
     assert np.allclose(found[0][:4], found[1][:4], atol=1e-6)
     assert not np.allclose(found[0][4], found[1][4], atol=1e-2)
 
@@ -153,7 +152,7 @@ def test_the_split_is_proved_by_a_tree_and_verified(tmp_path):
     state = at_significance(with_sigma(cg.states.random_state(12, 0), 1), "genuine", 8)
     test = cg.SignificanceTest(measured(state, 0))
     swept = cg.solve(test)
-    with support.only(BranchAndBound):
+    with support.only("tree"):
         result = cg.solve(test)
         result.save(tmp_path / "proof")
         assert cg.verify(tmp_path / "proof").p_value == pytest.approx(result.p_value, 1e-6, 0)

@@ -226,8 +226,8 @@ def test_the_sample_checkpoint_resumes(sample):
     assert result.value == pytest.approx(cg.solve(cg.ScalingTest(sample)).value, abs=2e-7)
 
 
-def test_a_checkpoint_of_the_screen_resumes_where_a_tree_now_does_the_work(sample, monkeypatch):
-    monkeypatch.setattr("conicgauss.cuts.provers._screen_may_win", lambda *_: False)
+def test_a_checkpoint_of_the_screen_resumes_where_a_tree_now_does_the_work(sample, follow):
+    follow(prover="tree")
     result = cg.solve(cg.ScalingTest(sample), checkpoint="place.npz")
     assert (result.route.status, result.verdict, result.converged) == ("resumed", "entangled", True)
     assert result.value == pytest.approx(cg.solve(cg.ScalingTest(sample)).value, abs=2e-7)

@@ -12,7 +12,7 @@ import scipy.sparse
 import scs
 
 import conicgauss as cg
-from conicgauss.api.catalogue import TESTS, posed
+from conicgauss.api.catalogue import TESTS, restored_problem
 from conicgauss.conic.layouts import LAYOUTS
 from conicgauss.conic.program import in_layout
 from tests.programs import THEOREMS, assert_value, by_clarabel, svec
@@ -181,7 +181,7 @@ def with_other_data(problem):
         noise = rng.uniform(0.5, 1, matrix.shape)
         more = np.diag(noise[0]) / 100
         changed[name] = matrix * (noise + noise.T) if name == "sigma" else 1.01 * matrix + more
-    return posed(problem.theorem.name, options, changed)
+    return restored_problem(problem.theorem.name, options, changed)
 
 
 @pytest.mark.parametrize("case", THEOREMS)

@@ -54,7 +54,7 @@ def test_the_bound_within_a_quota(seed, sign, largest):
 @pytest.mark.parametrize("state", [cg.states.random_state(8, 2), squeezed_path(9, 0.4, 0.02)])
 def test_the_tree_and_the_screen_give_the_same_value(rule, state, tmp_path):
     screened = cg.solve(problem := cg.RefinedTest(state, drop=rule))
-    with only(BranchAndBound):
+    with only("tree"):
         result = cg.solve(problem, checkpoint=tmp_path / "place")
         resumed = cg.solve(problem, checkpoint=tmp_path / "place")
         result.save(tmp_path / "proof.npz")

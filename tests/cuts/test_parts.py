@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import conicgauss as cg
-from conicgauss.cuts import covers, parts, provers
+from conicgauss.cuts import covers, parts
 from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.screening import Screen
@@ -89,9 +89,9 @@ def test_more_parties_than_a_word_has_bits():
 
 @pytest.mark.parametrize("name", ["3-separable", "5-separable", "3-producible", "8-producible"])
 @pytest.mark.parametrize("state", [cg.states.random_state(9, 3, True), cg.states.symmetric(9)])
-def test_a_solve_agrees_with_enumeration(name, state, monkeypatch):
+def test_a_solve_agrees_with_enumeration(name, state, follow):
     enumerated = cg.solve(cg.EigenvalueTest(state, name))
-    monkeypatch.setattr(provers, "_BY_PARTS_FROM", 0)
+    follow(by_parts_from=0)
     result = cg.solve(cg.EigenvalueTest(state, name))
     assert result.converged and result.verdict == enumerated.verdict
     assert max(result.lower, enumerated.lower) <= min(result.upper, enumerated.upper)
@@ -113,9 +113,9 @@ def test_families_beyond_enumeration(modes, name, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("modes", "name"), [(16, "3-separable"), (10, "4-separable")])
-def test_the_exact_check_closes_nodes_with_the_pairs_of_cuts(modes, name, tmp_path, monkeypatch):
+def test_the_exact_check_closes_nodes_with_the_pairs_of_cuts(modes, name, tmp_path, follow):
     """Enumerating the 7 million partitions of the first would take many minutes."""
-    monkeypatch.setattr("conicgauss.cuts.proposals._NODES_FROM", 0)
+    follow(exact_nodes_from=0)
     result = cg.solve(cg.ScalingTest(cg.states.random_state(modes, 1, reduced=True), name))
     result.save(tmp_path / "proof.npz")
     exact = cg.verify(tmp_path / "proof.npz", exact=True).exact

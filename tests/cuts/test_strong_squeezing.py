@@ -12,7 +12,6 @@ from conicgauss.cuts.coupling import cauchy_factors
 from conicgauss.cuts.tree import growth, smoothed
 from conicgauss.cuts.tree.shares import Checker
 from conicgauss.gaussian.symplectic import halves
-from conicgauss.methods import generation
 from conicgauss.methods.newton.dense import Dense
 from tests.cuts.test_screen import seeds, values_of
 from tests.cuts.test_tree import nuclear_norm
@@ -77,18 +76,17 @@ def test_a_chain_of_15_db_has_a_small_tree(monkeypatch):
     monkeypatch.setattr(growth._Growth, "run", lambda tree: trees.append(tree) or run(tree))
     screened = cg.solve(problem)
     assert not trees
-    with only(growth.BranchAndBound):
+    with only("tree"):
         result = cg.solve(problem)
     assert result.converged and 0 < max(tree._visited for tree in trees) < 3000
     assert max(result.lower, screened.lower) <= min(result.upper, screened.upper)
 
 
 @pytest.mark.slow
-def test_whole_sweeps_save_rounds_where_cuts_come_singly(monkeypatch):
+def test_whole_sweeps_save_rounds_where_cuts_come_singly(follow):
     problem = cg.ScalingTest(squeezed_graph(sparse_graph(24), 1.7))
     result = cg.solve(problem)
-    monkeypatch.setattr(generation, "_MOST_ABANDONED_SWEEPS", np.inf)
-    monkeypatch.setattr(generation, "_MOST_ROUNDS", result.route.rounds + 1)
+    follow(most_abandoned_sweeps=np.inf, most_rounds=result.route.rounds + 1)
     assert result.converged and not cg.solve(problem).converged
 
 

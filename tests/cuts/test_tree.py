@@ -16,7 +16,6 @@ from conicgauss.api.catalogue import TESTS
 from conicgauss.checking.check import check_test
 from conicgauss.cuts.coupling import quadratic_model
 from conicgauss.cuts.proof import Limits, Proof
-from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.symmetry import interchangeable, symmetrised
 from conicgauss.cuts.tree import growth, polar, relaxation
 from conicgauss.cuts.tree.relaxation import Relaxation
@@ -49,7 +48,7 @@ NEWTON_TESTS = ["scaling", "eigenvalue", "significance", "distance"]
 
 @pytest.fixture
 def always_a_tree():
-    with only(growth.BranchAndBound):
+    with only("tree"):
         yield
 
 
@@ -138,7 +137,7 @@ def test_the_tree_agrees_with_the_screen(seed, modes, reduced):
     family = parse_family("genuine", modes, None)
     ceiling, keep = values(family.seeds()).max() * (1 + 1e-7), 2 * modes
     screened = Proof.below(ceiling, modes)
-    with only(Screen):
+    with only("screen"):
         proved(values, family, screened, keep=keep)
     found = grown(values, family, ceiling, keep)
     assert screened.frontier is None and len(screened.labels) >= modes
@@ -312,7 +311,7 @@ def test_verify_finds_the_one_cut_on_which_a_forged_witness_fails(always_a_tree,
     state, _, family = hidden_product()
     forged = cg.solve(cg.ScalingTest(state, [list(cut) for cut in family if len(cut[0]) in (1, 9)]))
     assert forged.verdict == "entangled"
-    forged.problem = cg.ScalingTest(state)
+    forged.theorem = cg.ScalingTest(state).theorem
     forged.save(tmp_path / "forged.npz")
     with pytest.raises(cg.CertificateError, match="prove only"):
         cg.verify(tmp_path / "forged.npz")
@@ -322,7 +321,7 @@ def test_verify_finds_the_one_cut_on_which_a_forged_witness_fails(always_a_tree,
 @pytest.mark.parametrize("name", NEWTON_TESTS)
 @given(st.integers(4, 8).flatmap(lambda modes: testing.separable_states(modes, "genuine")))
 def test_a_tree_never_calls_a_separable_state_entangled(name, state):
-    with only(growth.BranchAndBound):
+    with only("tree"):
         test = TESTS[name](with_error_bars(state))
         # On the seeds alone, the witness often seems to show entanglement.
         few = TESTS[name](test.state, [list(from_labels(row)) for row in test.partitions.seeds()])

@@ -8,7 +8,6 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
-from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.tree.relaxation import Relaxation
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.exact import checker
@@ -70,7 +69,7 @@ def test_every_theorem_and_family(path, name, family):
         {"measured": np.outer(*[np.arange(10) != 7] * 2)},
     ],
 )
-@pytest.mark.parametrize("prover", [None, BranchAndBound])
+@pytest.mark.parametrize("prover", [None, "tree"])
 @pytest.mark.parametrize("name", ["scaling", "significance"])
 def test_parties_and_partial_data(path, name, options, prover):
     state = with_sigma(support.squeezed_path(5, 0.4, 0.01), 0.001)
@@ -108,7 +107,7 @@ def test_large_states(path, name):
 
 
 def test_twins_shorten_the_tree(path):
-    with only(BranchAndBound):
+    with only("tree"):
         assert confirmed(cg.ScalingTest(cg.states.symmetric(12)), path).verdict == "entangled"
     assert np.load(path)["tree.twins"].sum() == 11 == len(np.load(path)["tree.leaves"])
 

@@ -108,9 +108,9 @@ def test_bad_conventions(options):
 
 
 def test_warnings_name_the_convention_that_fits():
-    with pytest.warns(cg.ConventionWarning, match='pass order="xxpp", vacuum=1 '):
+    with pytest.warns(cg.ConventionWarning, match='pass order="xxpp", vacuum=1[ ;,.]'):
         cg.Covariance(np.round(2 * cg.states.random_state(3, 0, loss=0).matrix, 3))
-    with pytest.warns(cg.ConventionWarning, match='pass order="xpxp", vacuum=0.5 '):
+    with pytest.warns(cg.ConventionWarning, match='pass order="xpxp", vacuum=0.5;'):
         cg.Covariance(in_xpxp(GHZ))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -127,12 +127,12 @@ def test_a_refusal_names_the_convention_that_fits():
 
 @needs_outside
 def test_other_peoples_conventions_are_named_in_one_step():
-    with pytest.warns(cg.ConventionWarning, match='pass order="xpxp", vacuum=1 '):
+    with pytest.warns(cg.ConventionWarning, match='pass order="xpxp", vacuum=1[ ;,.]'):
         cg.load(OUTSIDE / "hyllus_eisert" / "hyllus97.txt")
     jiuzhang = OUTSIDE / "jiuzhang" / "cov_0.npy"
-    with pytest.warns(cg.ConventionWarning, match='pass order="xxpp", vacuum=1 '):
+    with pytest.warns(cg.ConventionWarning, match='pass order="xxpp", vacuum=1[ ;,.]'):
         cg.load(jiuzhang, order="xpxp")
-    with pytest.raises(cg.UnphysicalError, match='physical with order="xxpp", vacuum=1 '):
+    with pytest.raises(cg.UnphysicalError, match=r'physical with order="xxpp", vacuum=1[ ;,.]'):
         cg.load(jiuzhang, order="xpxp", vacuum=1).require_physical()
     state = cg.load(jiuzhang, vacuum=1)
     assert state.is_physical

@@ -35,7 +35,7 @@ def test_the_ladder_basis(order):
     assert np.allclose(cg.Covariance(matrix, None, order, 1, basis="ladder").matrix, STATE.matrix)
     rounded = cg.Covariance(matrix.round(4), None, order, 1, basis="ladder")
     assert np.allclose(rounded.matrix, STATE.matrix, atol=1e-4)
-    with pytest.raises(cg.InputError, match="--basis ladder"):
+    with pytest.raises(cg.InputError, match='basis="ladder"'):
         cg.Covariance(matrix, None, order, 1)
     with pytest.raises(cg.InputError, match="Check the order"):
         cg.Covariance(matrix, None, {"xxpp": "xpxp", "xpxp": "xxpp"}[order], 1, basis="ladder")
@@ -86,7 +86,7 @@ def test_asymmetry(decimals, change, options, accepted):
     matrix = STATE.matrix.round(decimals)
     matrix[0, 1] += change
     if not accepted:
-        with pytest.raises(cg.InputError, match=r"not symmetric.*--symmetrise"):
+        with pytest.raises(cg.InputError, match=r"not symmetric.*symmetrise=True"):
             cg.Covariance(matrix, convention="paper", **options)
         return
     state = cg.Covariance(matrix, convention="paper", **options)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
 from conicgauss.evidence.space import whole_space
-from conicgauss.methods import routes, sizes
+from conicgauss.methods import routes
 from conicgauss.methods.newton import krylov
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.low_rank import LowRank
@@ -68,7 +68,7 @@ def test_both_systems_give_the_same_step(seed, reduced, with_entries):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["scaling", "eigenvalue", "significance", "distance"])
 @pytest.mark.parametrize("kind", ["full", "reduced", "pairs", "3-separable"])
-def test_both_kinds_reach_the_same_optimum(name, kind, monkeypatch):
+def test_both_kinds_reach_the_same_optimum(name, kind, follow):
     state = with_error_bars(cg.states.random_state(7, 2, kind == "reduced"))
     options = {
         "pairs": {"pairs": "1-2,2-3,3-4,4-5,5-6,6-7,1-7"},
@@ -76,7 +76,7 @@ def test_both_kinds_reach_the_same_optimum(name, kind, monkeypatch):
     }
     problem = TESTS[name](state, **options.get(kind, {}))
     dense = cg.solve(problem, "newton")
-    monkeypatch.setattr(routes, "newton_steps", lambda _: [MatrixFree])
+    follow(steps="matrix-free")
     free = cg.solve(problem, "newton")
     assert free.converged and free.verdict == dense.verdict
     assert max(free.lower, dense.lower) <= min(free.upper, dense.upper)
@@ -93,21 +93,21 @@ def test_the_low_rank_rows_make_up_the_dense_hessian(seed, reduced):
 
 @pytest.mark.parametrize("name", ["scaling", "eigenvalue"])
 @pytest.mark.parametrize(("modes", "reduced"), [(20, False), (28, True)])
-def test_small_parts_take_low_rank_steps(name, modes, reduced, monkeypatch):
+def test_small_parts_take_low_rank_steps(name, modes, reduced, follow):
     problem = TESTS[name](cg.states.random_state(modes, 1, reduced), "fully-separable")
     assert routes.newton_steps(problem.theorem) == [LowRank]
     low = cg.solve(problem, "newton")
-    monkeypatch.setattr(routes, "newton_steps", lambda _: [Dense])
+    follow(steps="dense")
     dense = cg.solve(problem, "newton")
     assert low.converged and max(low.lower, dense.lower) <= min(low.upper, dense.upper)
 
 
-def test_dense_steps_take_over_when_the_iteration_stalls(monkeypatch):
+def test_dense_steps_take_over_when_the_iteration_stalls(monkeypatch, follow):
     problem = cg.ScalingTest(cg.states.random_state(15, 0))
     assert routes.newton_steps(problem.theorem) == [MatrixFree, Dense]
     monkeypatch.setattr(krylov, "_MOST_PRODUCTS", 2)
     assert cg.solve(problem, "newton").converged
-    monkeypatch.setattr(sizes, "DENSE_RESCUE_UP_TO", 0)
+    follow(dense_rescue_up_to=0)
     assert not cg.solve(problem, "newton").converged
 
 

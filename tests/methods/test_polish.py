@@ -7,10 +7,10 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
-from conicgauss.checking.programs import compile_partitions
 from conicgauss.conic import refinement
 from conicgauss.conic.data import PrimalDual
 from conicgauss.methods import polish
+from conicgauss.methods.programs import compile_partitions
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers import clarabel_backend
 from conicgauss.solvers.interface import BACKENDS

@@ -104,8 +104,8 @@ def test_newton_recovers_from_a_breakdown(monkeypatch):
 
 
 @pytest.mark.parametrize("seconds", [1e-12, 1.0])
-def test_scs_has_a_first_try_at_full_separability_with_error_bars(seconds, monkeypatch):
-    monkeypatch.setattr("conicgauss.methods.sizes.SCS_SECONDS", seconds)
+def test_scs_has_a_first_try_at_full_separability_with_error_bars(seconds, follow):
+    follow(scs_seconds=seconds)
     state = cg.Covariance(cg.states.random_state(16, 0).matrix, 0.002, convention="paper")
     result = cg.solve(cg.SignificanceTest(state, "fully-separable"))
     assert result.converged and result.route.solver == ("scs" if seconds == 1 else "newton")

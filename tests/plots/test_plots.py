@@ -12,7 +12,7 @@ import conicgauss as cg
 from conicgauss import plots
 from conicgauss.cli.main import main
 from conicgauss.plots import families, partitions
-from conicgauss.studies.scan_table import JOINT
+from conicgauss.reports.scan_table import JOINT
 from tests.support import DATA, with_sigma
 
 # A missing glyph or a collapsed layout is only a warning in Matplotlib.

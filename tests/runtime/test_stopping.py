@@ -60,7 +60,7 @@ def test_a_quick_search_values_each_partition_once_and_few_after_a_stop(monkeypa
     monkeypatch.setattr(descent, "_WORK_BETWEEN_POLLS", 0)
     monkeypatch.setattr(descent, "cores", lambda: 1)
     test = cg.ScalingTest(cg.states.random_state(16, 0)).theorem
-    values, seeds = test.values(test.guess()), test.family.seeds()
+    values, seeds = test.data.values(test.data.guess()), test.family.seeds()
     for search in (
         lambda stop: first_partitions(test, 1e-7, stop),
         lambda stop: lower_partitions(values, test.family, seeds, stop),

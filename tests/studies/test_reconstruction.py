@@ -12,8 +12,6 @@ import conicgauss as cg
 from conicgauss.cli.main import main
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.symplectic import physicality_matrix
-from conicgauss.methods import sizes
-from conicgauss.methods.fitting import route
 from tests.support import REFERENCE, assert_brackets, case_id, reference_problem
 
 CASES = [case for case in REFERENCE if case["problem"] in ("closest", "most_probable")]
@@ -137,12 +135,10 @@ def test_rounded_pure_states(fit, modes, decibels, reduced):
 
 
 @each_case
-def test_each_dedicated_method_alone(case, monkeypatch):
-    for idle, name in (("_by_splitting", "interior point"), ("_by_interior_points", "splitting")):
-        with monkeypatch.context() as patch:
-            patch.setattr(route, idle, lambda *_: iter(()))
-            patch.setattr(sizes, "MOST_INTERIOR_UNKNOWNS", 0 if name == "splitting" else 100)
-            result = cg.solve(reference_problem(case))
+def test_each_dedicated_method_alone(case, follow):
+    for name in ("interior point", "splitting"):
+        follow(fit=name)
+        result = cg.solve(reference_problem(case))
         assert result.route.solver == name and result.converged
         assert abs(result.value - case["value"]) <= case["tolerance"]
 

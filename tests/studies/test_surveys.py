@@ -8,7 +8,8 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.gaussian.symplectic import quadratures
-from conicgauss.studies import scan_table, surveys
+from conicgauss.reports import scan_table
+from conicgauss.studies import surveys
 from tests.support import with_sigma
 
 

@@ -66,5 +66,5 @@ def test_a_skipped_cut(monkeypatch, screened):
         return honest(labels[kept], values[kept], *limits)
 
     monkeypatch.setattr(screening if screened else pieces, "lowest", skipping)
-    with only(screening.Screen if screened else pieces.Enumeration):
+    with only("screen" if screened else "enumeration"):
         assert_caught(suite.test_a_product_across_any_cut_is_found, suite.products_across_a_cut())

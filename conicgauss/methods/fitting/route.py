@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from conicgauss.checking.result import Route
 from conicgauss.evidence.kinds import FitEvidence
-from conicgauss.methods import sizes
 from conicgauss.methods.fitting import interior, splitting
 from conicgauss.methods.fitting.model import FitIterate, FitModel
 from conicgauss.methods.job import Job
+from conicgauss.plan import plan
+from conicgauss.reports.result import Route
 from conicgauss.runtime.arrays import EPS
 from conicgauss.runtime.memory import fits, require_memory
 from conicgauss.theorems.closest import Theorem1
@@ -33,9 +33,11 @@ def fitted(fit: Fit, job: Job) -> Iterator[Step]:
     order, unknowns = 2 * fit.modes, fit.space.form.size
     require_memory(splitting.memory(order), f"solving {job.problem!r}", "Use fewer modes.")
     model = _model(fit)
-    dense = unknowns <= sizes.MOST_INTERIOR_UNKNOWNS and fits(interior.memory(unknowns))
-    budget = sizes.splittings_in_place_of_interior(unknowns, order) if dense else _MOST_SPLITTINGS
-    if budget >= _FEW_SPLITTINGS or not model.minimax:
+    small = unknowns <= plan().interior_up_to and fits(interior.memory(unknowns))
+    dense = small and plan().fit != "splitting"
+    # So many iterations take as long as the interior-point method.
+    budget = 60 + unknowns**2 // (45 * order) if dense else _MOST_SPLITTINGS
+    if plan().fit != "interior point" and (budget >= _FEW_SPLITTINGS or not model.minimax):
         yield from _by_splitting(fit, model, budget, job)
     if dense:
         yield from _by_interior_points(fit, model, job)
@@ -46,8 +48,8 @@ def _model(fit: Fit) -> FitModel:
     # Aiming past the checker's margin, and short of s0 by the rounding of γ, spares a repair.
     lowered = measured.gamma - np.diag(1.5 * measured.margin * np.abs(measured.gamma.diagonal()))
     minimax = isinstance(fit, Theorem1)
-    blur = 4 * EPS * np.abs(measured.deviations(np.zeros_like(lowered))).max()
-    limit = max(measured.s0 - float(blur), measured.s0 / 2)
+    rounding = 4 * EPS * np.abs(measured.deviations(np.zeros_like(lowered))).max()
+    limit = max(measured.s0 - float(rounding), measured.s0 / 2)
     return FitModel(measured.physicality(lowered), measured.sigma, minimax, limit)
 
 

@@ -13,13 +13,14 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.methods.newton import steps
 from conicgauss.methods.newton.iteration import Iteration, first_scalars
 from conicgauss.methods.newton.model import Breakdown
+from conicgauss.observations.span import Span
+from conicgauss.partitions.partition import parts_of
 from conicgauss.runtime.arrays import Array
-from conicgauss.theorems.variance_program import evidence_of, parts_of
+from conicgauss.theorems.weight_program import evidence_of
 
 _BOLD, _WARY = 0.9, 0.6  # the share of the way to the boundary, before and after a retreat
 _MOST_ATTEMPTS = 6
@@ -60,7 +61,7 @@ class _Change(NamedTuple):
 class WeightNewton(Iteration):
     """Maximises τ with w·v = 1, or with error bars τ − w·v with ‖σ∘w‖ ≤ 1."""
 
-    def __init__(self, data: Variances, labels: Array) -> None:
+    def __init__(self, data: Span, labels: Array) -> None:
         super().__init__(labels[:0])
         self._data, self._in_sigmas = data, data.sigma is not None
         self._cost = data.values / data.sizes @ data.directions
@@ -172,7 +173,7 @@ class WeightNewton(Iteration):
 class _WeightSystem:
     """The equations of `Expansion` in Δy, Δq, the multiplier's change and Δτ, factored."""
 
-    def __init__(self, data: Variances, at: _Point, cost: Array, count: int) -> None:
+    def __init__(self, data: Span, at: _Point, cost: Array, count: int) -> None:
         self._at, self._count, self._directions = at, count, data.directions
         self._a = a = scipy.linalg.solve_triangular(at.root, data.coordinates.T, lower=True).T
         self._overlaps = [a @ block.vectors for block in at.blocks]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from conicgauss.evidence.noise import EntryNoise
+from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.masks import widened
 from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.runtime.arrays import Array
@@ -14,18 +14,19 @@ _LIFT = 0.3  # in σ: a matrix a little inside the cone hides the weakest false 
 _LEAST_SIGNAL = 0.02  # keeps the ratio of two shares finite
 
 
-def denoised(gammas: Array, sigmas: Array, noise: EntryNoise) -> Array:
+def denoised(gammas: Array, sigma: Array, widths: Array, space: WitnessSpace) -> Array:
     """Nearly physical matrices, by a few steps of ADMM on Theorem 2 for the whole stack.
 
+    Each has the error bars `sigma` times its width.
     Noise spreads the eigenvalues of 𝒫(γ) by about σ√(2n). Taking that off the diagonal first is a
     soft threshold: it keeps the witness from chasing directions that only noise has made special.
     """
-    space, order = noise.space, len(noise.sigma)
-    eye, huge = np.eye(order), widened(noise.sigma * 0, space.measured.mask)
-    bars = (noise.sigma + huge).diagonal()
-    target = _with_shrunk_xp(gammas, sigmas, noise) - math.sqrt(order) * sigmas * eye + huge
+    sigmas, order = sigma * widths[:, None, None], len(sigma)
+    eye, huge = np.eye(order), widened(sigma * 0, space.measured.mask)
+    bars = (sigma + huge).diagonal()
+    target = _with_shrunk_xp(gammas, sigmas, space) - math.sqrt(order) * sigmas * eye + huge
     metric = np.sqrt(np.outer(bars, bars))
-    weights = np.divide(metric**2, noise.sigma**2 * (2 - eye), out=0 * eye, where=noise.sigma > 0)
+    weights = np.divide(metric**2, sigma**2 * (2 - eye), out=0 * eye, where=sigma > 0)
     penalty = 2 * np.median(weights[space.measured.mask])
     gamma, dual = target, 0.0
     for _ in range(_PROJECTIONS[space.complete]):
@@ -35,17 +36,17 @@ def denoised(gammas: Array, sigmas: Array, noise: EntryNoise) -> Array:
         wanted = (shifted - 2 * dual).real * metric
         gamma = (weights * target + penalty * wanted) / (weights + penalty) * space.form.mask
     least = np.linalg.eigvalsh(physicality_matrix(gamma, space.reduced) / metric)[:, 0]
-    lift = np.maximum(-least, 0)[:, None, None] * noise.sigma + _LIFT * sigmas
+    lift = np.maximum(-least, 0)[:, None, None] * sigma + _LIFT * sigmas
     return np.asarray((gamma + gamma.mT) / 2 + lift * eye)
 
 
-def _with_shrunk_xp(gammas: Array, sigmas: Array, noise: EntryNoise) -> Array:
+def _with_shrunk_xp(gammas: Array, sigmas: Array, space: WitnessSpace) -> Array:
     """Many states have no x-p correlations between modes: James and Stein's estimate of those.
 
     They are shrunk only by as much as their share of signal is below that of the other blocks.
     """
-    modes = noise.space.modes
-    between = noise.space.measured.mask & ~np.tile(np.eye(modes, dtype=bool), (2, 2))
+    modes = space.modes
+    between = space.measured.mask & ~np.tile(np.eye(modes, dtype=bool), (2, 2))
     is_p = np.arange(2 * modes) >= modes
     xp = between & np.not_equal.outer(is_p, is_p)
     if not xp.any():

@@ -6,12 +6,12 @@ import textwrap
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from conicgauss.errors import printable
-from conicgauss.evidence.checked import Checked
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.partitions.partition import DROPPED, Partition
 from conicgauss.spelling import legible
-from conicgauss.theorems.base import Rows
+from conicgauss.theorems.checked import Checked
 
+Rows = list[tuple[str, str]]
 _VISIBLE_WEIGHT = 1e-4  # lighter partitions are what an interior point leaves behind
 _TELLING_GAP = 1e-2  # between bounds that lie further apart, a value would only mislead
 _MOST_SHOWN, WIDTH = 6, 96  # partitions on a line or two, and the columns of a terminal

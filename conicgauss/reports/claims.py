@@ -1,12 +1,8 @@
-"""How a state, a family and a verdict on them are put into words."""
+"""How a family and a verdict on it are put into words."""
 
-import numpy as np
-
-from conicgauss.gaussian.covariance import Covariance
 from conicgauss.partitions.families import Bipartitions, Family, Listed, Named, Producible
-from conicgauss.partitions.pairs import listed_pairs
 from conicgauss.partitions.partition import from_labels
-from conicgauss.runtime.arrays import Array
+from conicgauss.reports.layout import Rows
 
 _MOST_LISTED = 4  # more would not fit on the line
 
@@ -50,12 +46,6 @@ def shown(verdict: str, family: Family) -> str:
     return f"no {rival} fits the data" if verdict == "entangled" else f"a {rival} has this matrix"
 
 
-def state_row(state: Covariance, reduced: bool) -> tuple[str, str]:
-    """The line of a report that says what was read."""
-    form = ", reduced form" if reduced else ""
-    return "state", f"{state.modes} mode{'s' * (state.modes > 1)}, read in {state.convention}{form}"
-
-
 def family_row(family: Family, most_listed: int = _MOST_LISTED) -> tuple[str, str]:
     noun = "bipartition" if isinstance(family, Bipartitions) else "partition"
     tested = f"{family.count:,} {noun}{'s' * (family.count > 1)}"
@@ -66,21 +56,13 @@ def family_row(family: Family, most_listed: int = _MOST_LISTED) -> tuple[str, st
     return "partitions", tested
 
 
-def origin_notes(state: Covariance) -> list[str]:
-    """What was done to the user's numbers."""
-    repair = state.origin.repair
-    return [*state.origin.notes, *([] if repair is None else [str(repair)])]
+def separable_note(family: Family) -> str:
+    which = "A non-Gaussian state" if family.count == 1 else "A state, even a Gaussian one,"
+    return f"This is a statement on the matrix. {which} with this matrix may still be entangled."
 
 
-def remarks(verdict: str, family: Family, known: Array | None) -> list[str]:
-    if verdict == "separable":
-        which = "A non-Gaussian state" if family.count == 1 else "A state, even a Gaussian one,"
-        return [
-            f"This is a statement on the matrix. {which} with this matrix may still be entangled."
-        ]
-    if known is None or known.all():
-        return []
-    used = "the measured pairs"
-    if listed_pairs(known) is None:
-        used = f"the {np.triu(known).sum():,} measured entries of {np.tri(len(known)).sum():,.0f}"
-    return [f"Only {used} were used, which can never show separability."]
+def family_grounds(family: Family) -> Rows:
+    parties = "each mode is a party"
+    if isinstance(family, Named) and family.parties < family.modes:
+        parties = f"no partition splits any of {from_labels(family.owner)}"
+    return [family_row(family, most_listed=family.count), ("parties", parties)]

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from itertools import groupby
 
-from conicgauss.checking.report import WIDTH, outward
-from conicgauss.checking.result import Result
 from conicgauss.partitions.families import Family, Named
 from conicgauss.partitions.partition import Part, Partition
+from conicgauss.reports.certainty import chance
+from conicgauss.reports.layout import WIDTH, outward
+from conicgauss.reports.result import Result
 from conicgauss.spelling import legible
-from conicgauss.theorems.certainty import chance
 from conicgauss.theorems.partition_test import PartitionTest
 
 JOINT = "all, mixed"
@@ -45,7 +45,7 @@ def weakest_first(results: Mapping[Partition, Result]) -> list[Partition]:
 
     def strength(partition: Partition) -> tuple[bool, float, float]:
         result = results[partition]
-        test, noise = result.problem.theorem, result.checked.calibration
+        test, noise = result.theorem, result.checked.calibration
         assert isinstance(test, PartitionTest)
         bound = -result.upper if test.witness_gives_upper else result.lower
         sigmas = noise.sigmas if noise else 0.0
@@ -60,7 +60,7 @@ def table(
     """A row for each test, with `further` columns. A long table is in blocks, and is summed up."""
     family, weakest = joint.problem.partitions, weakest_first(results)
     titles = {"verdict": "verdict", **({} if joint.p_value is None else {"p": "p ≤"})}
-    titles["bounds"] = f"{joint.problem.theorem.symbol} proved within"
+    titles["bounds"] = f"{joint.theorem.symbol} proved within"
 
     def row(name: str, result: Result, partition: Partition | None = None) -> list[str]:
         cells = _cells(result)

@@ -6,22 +6,20 @@ from typing import Generic
 import numpy as np
 
 from conicgauss.checking.check import check_test
-from conicgauss.checking.result import ProblemT, Result, result_of
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import ConicData, PrimalDual
 from conicgauss.conic.program import ConicProgram, source_of, with_source
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
+from conicgauss.reports.result import ProblemT, Result, result_of
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.memory import require_memory
+from conicgauss.spelling import option
 from conicgauss.theorems.base import SingleProgram
 from conicgauss.theorems.blocks import find_block
 from conicgauss.theorems.partition_test import PartitionTest
 
-LARGE_FAMILY_REMEDY = (
-    'Use solve(problem, method="generate"), the default, which holds few partitions at a time.'
-)
 _NO_PART_OF_STRUCTURE = dict.fromkeys(
     ("order", "vacuum", "lift", "threshold", "error_model", "calibrate")
 )
@@ -80,7 +78,10 @@ def compile_single(
 def compile_test(
     problem: ProblemT, test: PartitionTest, reuse: ConicProgram | None = None
 ) -> ConicProgram[Result[ProblemT]]:
-    require_memory_to_compile(test)
+    fewer = f"Choose fewer partitions with {option('partitions=')} or {option('parties=')}"
+    require_memory_to_compile(
+        test, f"{fewer}. A solve needs less: it can generate a few at a time."
+    )
     if reuse is None:
         return compile_partitions(problem, test, test.family.labels())[0]
     source = source_of(reuse)
@@ -106,10 +107,10 @@ def program_bytes(test: PartitionTest, partitions: int) -> int:
     return partitions * round(test.family.mean_square_size * entry + 500)
 
 
-def require_memory_to_compile(test: PartitionTest) -> None:
+def require_memory_to_compile(test: PartitionTest, remedy: str) -> None:
     count = test.family.count
     job = f"compiling all {count:,} partitions" if count < 10**15 else "compiling this family"
-    require_memory(program_bytes(test, count), job, LARGE_FAMILY_REMEDY)
+    require_memory(program_bytes(test, count), job, remedy)
 
 
 def _structure(test: PartitionTest) -> Json:

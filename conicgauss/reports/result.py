@@ -5,28 +5,31 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
-from conicgauss.checking import report
-from conicgauss.checking.exactly import ExactProof
+from conicgauss.checking.exactly import ExactProof, inequality
 from conicgauss.evidence.archive import Arrays, prefixed, write_archive
-from conicgauss.evidence.checked import Checked, Duals, Verdict
 from conicgauss.evidence.mixture import Mixture
-from conicgauss.evidence.witness import Witness
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.reports import layout
+from conicgauss.reports.certainty import cut_short
+from conicgauss.reports.layout import Rows
+from conicgauss.reports.theorems import Wording, wording_for
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import legible
-from conicgauss.theorems.base import Rows, Theorem
-from conicgauss.theorems.certainty import cut_short
+from conicgauss.theorems.base import Theorem
+from conicgauss.theorems.checked import Checked, Duals, Verdict
+from conicgauss.theorems.partition_test import PartitionTest, Unknowns
+from conicgauss.theorems.witness import Witness
 
 
-class Posed(Protocol):
+class HasTheorem(Protocol):
     """A user's problem."""
 
     @property
     def theorem(self) -> Theorem: ...
 
 
-ProblemT = TypeVar("ProblemT", bound=Posed)
+ProblemT = TypeVar("ProblemT", bound=HasTheorem)
 
 
 @dataclass
@@ -102,7 +105,7 @@ class Result(Duals, Generic[ProblemT]):
         The optimum is proved to be at least this. It may be infinite.
     upper : float
         The optimum is proved to be at most this. It may be infinite.
-    witness : ~conicgauss.evidence.witness.Witness
+    witness : ~conicgauss.theorems.witness.Witness
         A test's evidence on the side of entanglement.
     mixture : ~conicgauss.evidence.mixture.Mixture
         A test's evidence on the side of separability.
@@ -117,9 +120,9 @@ class Result(Duals, Generic[ProblemT]):
         Why the work ended early, if it did.
     notes : list of str
         Sentences on anything unusual in this solve.
-    route : ~conicgauss.checking.result.Route
+    route : ~conicgauss.reports.result.Route
         The solver and the method.
-    times : ~conicgauss.checking.result.Times
+    times : ~conicgauss.reports.result.Times
         The seconds spent.
     exact : ~conicgauss.checking.exactly.ExactProof
         What ``verify(path, exact=True)`` has proved.
@@ -154,6 +157,7 @@ class Result(Duals, Generic[ProblemT]):
     lower: float
     upper: float
     tol: float
+    theorem: Theorem
     checked: Checked
     verdict: Verdict
     witness: Witness | None
@@ -182,7 +186,7 @@ class Result(Duals, Generic[ProblemT]):
         It is ℰ⁺ = max(0, −λ*) in the eigenvalue test, and 𝒯⁺ = max(0, 1 − t*) in the scaling and
         refined tests and for variances without error bars.
         """
-        return self.problem.theorem.measure(self.value)
+        return self.theorem.measure(self.value)
 
     @property
     def p_value(self) -> float | None:
@@ -192,8 +196,8 @@ class Result(Duals, Generic[ProblemT]):
         ``calibrate=False``. It comes from the raw data, assumes independent Gaussian errors, and
         is multiplied by ``claims``. It is never below 10⁻³⁰⁰.
         """
-        found = self.checked.calibration
-        return None if found is None else found.p_value
+        calibration = self.checked.calibration
+        return None if calibration is None else calibration.p_value
 
     @cached_property
     def kkt(self) -> dict[str, float]:
@@ -222,7 +226,7 @@ class Result(Duals, Generic[ProblemT]):
             Without partitions, γ + iΩ/2 ⪰ 0 and Λ ⪰ 0; their product is zero; and the multipliers
             balance the objective's gradient.
         """
-        return {"duality_gap": self.upper - self.lower, **self.problem.theorem.kkt(self.checked)}
+        return {"duality_gap": self.upper - self.lower, **self.theorem.kkt(self.checked)}
 
     def to_dict(self) -> Json:
         """Give a summary that `json.dumps` accepts.
@@ -236,7 +240,7 @@ class Result(Duals, Generic[ProblemT]):
         """
         numbers = {"value": self.value, "lower": self.lower, "upper": self.upper}
         return {
-            "problem": self.problem.theorem.name,
+            "problem": self.theorem.name,
             "verdict": self.verdict,
             **{name: x if math.isfinite(x) else None for name, x in numbers.items()},
             "measure": self.measure,
@@ -244,12 +248,12 @@ class Result(Duals, Generic[ProblemT]):
             "claims": self.checked.calibration and self.checked.calibration.claims,
             "converged": self.converged,
             "stopped": self.stopped,
-            **self.problem.theorem.summary(),
-            "mixture": dict(report.heaviest(self.mixture)),
+            **self.theorem.summary(),
+            "mixture": dict(layout.heaviest(self.mixture)),
             "route": asdict(self.route),
             "times": asdict(self.times),
             "notes": remarks(self),
-            **({"grounds": dict(found)} if (found := _grounds(self)) else {}),
+            **({"grounds": dict(grounds)} if (grounds := _grounds(self)) else {}),
             **({} if self.exact is None else {"exact": self.exact.to_dict()}),
         }
 
@@ -263,7 +267,7 @@ class Result(Duals, Generic[ProblemT]):
         path : path
             The file, by custom an .npz. It appears whole or not at all, and replaces any other.
         """
-        theorem, summary, checked = self.problem.theorem, self.to_dict(), self.checked
+        theorem, summary, checked = self.theorem, self.to_dict(), self.checked
         names = "value", "lower", "upper", "verdict", "p_value", "claims"
         claim = {name: summary[name] for name in names}
         claim |= {"tol": self.tol, "swept": checked.swept}
@@ -283,7 +287,7 @@ class Result(Duals, Generic[ProblemT]):
         return report_text(self)
 
     def _repr_html_(self) -> str:
-        return report.as_html(headline(self), report_rows(self))
+        return layout.as_html(wording(self).headline(), report_rows(self))
 
 
 def result_of(
@@ -296,6 +300,7 @@ def result_of(
         lower=float(checked.lower),
         upper=float(checked.upper),
         tol=tol,
+        theorem=problem.theorem,
         checked=checked,
         verdict=checked.verdict,
         witness=checked.witness,
@@ -306,29 +311,28 @@ def result_of(
     )
 
 
-def headline(result: Result) -> str:
-    return result.problem.theorem.headline(result.checked)
+def wording(result: Result) -> Wording:
+    return wording_for(result.theorem, result.checked)
 
 
 def report_text(result: Result, further: Rows | None = None) -> str:
-    return report.as_text(headline(result), report_rows(result, further))
+    return layout.as_text(wording(result).headline(), report_rows(result, further))
 
 
 def report_rows(result: Result, further: Rows | None = None) -> Rows:
     """`further` rows, on other steps of the same run, follow the value."""
-    theorem, checked = result.problem.theorem, result.checked
-    findings, grounds = theorem.findings(checked), _grounds(result)
+    findings, grounds = wording(result).findings(), _grounds(result)
     rows = [
         *(cut_short(findings) if result.stopped else findings),
         ("value", value_line(result)),
-        *([] if result.exact is None else result.exact.rows(theorem)),
+        *_exact_rows(result),
         *(further or []),
-        *theorem.rows(checked),
+        *wording(result).rows(),
     ]
     return [
         *(row for row in rows if row[0] not in dict(grounds)),
         *grounds,
-        *report.mixture_rows(result.mixture),
+        *layout.mixture_rows(result.mixture),
         ("route", f"{result.route.solver}, {result.route.method}"),
         *(("note", remark) for remark in remarks(result)),
     ]
@@ -336,20 +340,44 @@ def report_rows(result: Result, further: Rows | None = None) -> Rows:
 
 def _grounds(result: Result) -> Rows:
     """A referee has not seen the command or the data, and so is told everything."""
-    is_verified = result.route.method == "certificate"
-    return result.problem.theorem.grounds(result.checked) if is_verified else []
+    return wording(result).grounds() if result.route.method == "certificate" else []
+
+
+def _exact_rows(result: Result) -> Rows:
+    test, proof = result.theorem, result.exact
+    if proof is None or not isinstance(test, PartitionTest):
+        return []
+    proved = ['"entangled"'] * proof.entangled + [inequality(proof)]
+    if proof.value is not None:
+        sign, of = "≤" if test.witness_gives_upper else "≥", " for Theorem 7" * test.space.hermitian
+        proved.append(f"{test.symbol} {sign} {proof.rounded_value(test):.12g}{of}")
+    rest = ["both ends of the value"] if test.space.hermitian else ["the value's other end"]
+    rest += ["the p-value"] * (test.errors is not None)
+    rest += ["that some state has these variances"] * (test.unknowns is Unknowns.WEIGHTS)
+    rest += ['any verdict but "entangled"'] * (not proof.entangled)
+    return [
+        ("exact", f"with no unproved rounding: {'; '.join(proved)}"),
+        ("not exact", f"in floating point: {'; '.join(rest)}"),
+    ]
 
 
 def value_line(result: Result) -> str:
-    return report.value_line(result.problem.theorem.symbol, result.checked)
+    return layout.value_line(result.theorem.symbol, result.checked)
+
+
+def distance_row(distance: Result) -> tuple[str, str]:
+    """For the report of another test."""
+    stopped = f"; stopped early ({distance.stopped})" if distance.stopped else ""
+    meaning = "some entry must move by so many σ to make the matrix separable (Theorem 9)"
+    return "distance", f"{value_line(distance)}: {meaning}{stopped}"
 
 
 def remarks(result: Result) -> list[str]:
     """Everything that qualifies the answer."""
-    found = [*result.problem.theorem.remarks(result.checked), *result.notes]
+    notes = [*wording(result).remarks(), *result.notes]
     if result.stopped:
-        found.append(f"Stopped early ({result.stopped}); the bounds proved so far hold.")
+        notes.append(f"Stopped early ({result.stopped}); the bounds proved so far hold.")
     elif not result.converged:
-        found += result.problem.theorem.explain_gap(result.gap)
-        found.append(f"The gap {result.gap:.1e} misses tol = {result.tol:g}; the bounds hold.")
-    return found
+        notes += wording(result).gap_causes()
+        notes.append(f"The gap {result.gap:.1e} misses tol = {result.tol:g}; the bounds hold.")
+    return notes

@@ -7,9 +7,9 @@ from typing import Generic, Literal, TypeVar
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import Evidence, TreeEvidence
 from conicgauss.evidence.mixture import Mixture
-from conicgauss.evidence.witness import Witness
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.runtime.arrays import Array
+from conicgauss.theorems.witness import Witness
 
 Verdict = Literal["entangled", "separable", "inconclusive"]
 EvidenceT = TypeVar("EvidenceT", bound=Evidence)

@@ -2,26 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.evidence.kinds import SolverK
 from conicgauss.evidence.mixture import Mixture
-from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.symplectic import from_halves, halves, is_reduced, maximising_K, submatrix
+from conicgauss.observations.base import Prepared
 from conicgauss.partitions.partition import Part, PartLike, parse_part
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.spelling import legible
-
-
-class Summands(NamedTuple):
-    """M = Σ weight·ccᵀ over the rows c of `combinations`, in xxpp order with vacuum ½."""
-
-    weights: Array
-    combinations: Array
-    variances: Array
 
 
 class Witness:
@@ -48,14 +39,12 @@ class Witness:
         self,
         matrix: Array,
         bound: float,
-        state: Covariance,
+        data: Prepared,
         mixture: Mixture,
         solver_K: SolverK | None = None,
         K_scale: float = 1.0,
-        terms: Summands | None = None,
     ) -> None:
-        self.M, self.bound, self._terms = matrix, bound, terms
-        self._state, self._mixture = state, mixture
+        self.M, self.bound, self._data, self._mixture = matrix, bound, data, mixture
         self._solver_K, self._K_scale = solver_K, K_scale
 
     def __repr__(self) -> str:
@@ -66,12 +55,12 @@ class Witness:
     @property
     def X(self) -> Array:
         """The xx block of M."""
-        return self.M[: self._state.modes, : self._state.modes]
+        return self.M[: self._data.space.modes, : self._data.space.modes]
 
     @property
     def P(self) -> Array:
         """The pp block of M."""
-        return self.M[self._state.modes :, self._state.modes :]
+        return self.M[self._data.space.modes :, self._data.space.modes :]
 
     @property
     def K(self) -> Mapping[PartLike, Array]:
@@ -91,7 +80,7 @@ class Witness:
     @property
     def expectation(self) -> float:
         """tr Mγ of the tested state."""
-        return float(np.vdot(self.M, self._state.matrix))
+        return float(np.vdot(self.M, self._data.gamma))
 
     def to_user(self) -> Array:
         """Write M in the convention in which the state was read.
@@ -101,7 +90,7 @@ class Witness:
         ndarray, 2n × 2n
             With your own γ, it has the same `expectation` and `bound`.
         """
-        return self._state.convention.witness_to_user(self.M)
+        return self._data.observed.convention.witness_to_user(self.M)
 
     def measurement(self) -> "Measurement":
         """Write the witness as a weighted sum of variances, which a lab can measure.
@@ -111,23 +100,23 @@ class Witness:
         Measurement
             In the convention in which the state was read.
         """
-        if self._terms is None:
-            return measurement_of(self.M, self.bound, self._state)
-        convention, (weights, rows, variances) = self._state.convention, self._terms
-        names = tuple(convention.quadrature_names(self._state.modes))
+        if (terms := self._data.terms(self.M)) is None:
+            return measurement_of(self.M, self.bound, self._data)
+        convention, (weights, rows, variances) = self._data.observed.convention, terms
+        names = tuple(convention.quadrature_names(self._data.space.modes))
         rows = convention.combinations_to_user(rows)
-        return Measurement(names, weights, rows, variances, self.bound, self._state)
+        return Measurement(names, weights, rows, variances, self.bound, self._data)
 
     def _K_of(self, part: Part) -> Array:
-        found = None if self._solver_K is None else self._solver_K.K(part)
-        if found is None:
+        K = None if self._solver_K is None else self._solver_K.K(part)
+        if K is None:
             return maximising_K(submatrix(self.M, part))
-        return found * self._K_scale
+        return K * self._K_scale
 
 
-def measurement_of(witness: Array, bound: float, state: Covariance) -> "Measurement":
+def measurement_of(witness: Array, bound: float, data: Prepared) -> "Measurement":
     """By the eigenvectors of M in the user's units, heaviest first."""
-    convention, modes = state.convention, state.modes
+    convention, modes = data.observed.convention, data.space.modes
     scaled = witness / convention.units(modes)
     # Without x-p terms, each combination should hold positions alone or momenta alone.
     values, vectors = np.linalg.eigh(halves(scaled, is_reduced(scaled)))
@@ -135,20 +124,26 @@ def measurement_of(witness: Array, bound: float, state: Covariance) -> "Measurem
     rows *= np.sign(rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)])[:, None]
     order = np.argsort(-values.ravel())
     weights, rows = np.maximum(values.ravel()[order], 0), rows[order]
-    variances = ((rows @ state.to_user()) * rows).sum(axis=1)
     names = tuple(convention.quadrature_names(modes))
-    return Measurement(names, weights, rows, variances, bound, state)
+    return Measurement(names, weights, rows, variances_of(rows, data), bound, data)
 
 
-def matrix_of(found: "Measurement") -> Array:
+def variances_of(rows: Array, data: Prepared) -> Array:
+    """Of combinations in the user's order and units."""
+    return np.asarray(
+        (rows @ data.observed.convention.state_to_user(data.gamma) * rows).sum(axis=1)
+    )
+
+
+def matrix_of(sums: "Measurement") -> Array:
     """M in xxpp order with vacuum ½."""
-    M = found.combinations.T * found.weights @ found.combinations
-    return found._state.convention.witness_from_user((M + M.T) / 2)
+    M = sums.combinations.T * sums.weights @ sums.combinations
+    return sums._data.observed.convention.witness_from_user((M + M.T) / 2)
 
 
-def tested_state(witness: "Witness | Measurement") -> Covariance:
-    """The state to which `witness` was fitted."""
-    return witness._state
+def data_behind(witness: "Witness | Measurement") -> Prepared:
+    """Those to which `witness` was fitted."""
+    return witness._data
 
 
 class _NoSuchPart(InputError, KeyError):
@@ -202,7 +197,7 @@ class Measurement:
     combinations: Array
     variances: Array
     bound: float
-    _state: Covariance = field(repr=False)
+    _data: Prepared = field(repr=False)
 
     @property
     def total(self) -> float:

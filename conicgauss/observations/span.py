@@ -2,9 +2,11 @@
 
 Such an M is singular, so all work is done on the span of the c. There c/√size = B·a, a witness is
 X = Σ w·size·aaᵀ with M = BXBᵀ, and a state is Γ = BᵀγB. The a are chosen so that Σ aaᵀ = E.
+A value may also be the sum of several variances, which then share their w and their size.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from conicgauss.conic.svec import packing
 from conicgauss.errors import InputError
 from conicgauss.evidence.rounding import expectation, rounding
 from conicgauss.gaussian.symplectic import quadratures
-from conicgauss.runtime.arrays import EPS, Array, useful
+from conicgauss.runtime.arrays import EPS, Array, frozen, useful
 
 # Relative singular values: below the first is rounding, and up to the second it is unclear.
 _DEPENDENT, _INDEPENDENT = 1e-13, 1e-6
@@ -20,8 +22,16 @@ _SAME_FORM = 1e-9  # a smaller relative singular value among the aaᵀ makes one
 _MOST_SIGMAS = 6  # no true variance is further from its measured value
 
 
-class Variances:
-    """`combinations` are in xxpp order with vacuum ½. `values` may be off by `blur`.
+class Summands(NamedTuple):
+    """M = Σ weight·ccᵀ over the rows c of `combinations`, in xxpp order with vacuum ½."""
+
+    weights: Array
+    combinations: Array
+    variances: Array
+
+
+class Span:
+    """`combinations` are in xxpp order with vacuum ½. Each value has `terms` of them, in turn.
 
     Attributes
     ----------
@@ -32,22 +42,24 @@ class Variances:
     """
 
     def __init__(
-        self, combinations: Array, values: Array, sigma: Array | None, blur: Array | None = None
+        self, combinations: Array, values: Array, sigma: Array | None, terms: int = 1
     ) -> None:
-        self.combinations, self.values, self.sigma, self.blur = combinations, values, sigma, blur
+        self.combinations, self.values, self.terms = frozen(combinations), frozen(values), terms
+        self.sigma = None if sigma is None else frozen(sigma)
         self.modes = combinations.shape[1] // 2
         self.sizes = values if sigma is None else np.maximum(values, sigma)
-        rows = combinations / np.sqrt(self.sizes)[:, None]
+        rows = combinations / np.sqrt(self.for_rows(self.sizes))[:, None]
         self._scale = np.where(rows.any(axis=0), np.linalg.norm(rows, axis=0), 1.0)
         self.coordinates = a = _coordinates(rows / self._scale)
-        self.independent = a.shape[0] == a.shape[1]
+        self.independent = terms == 1 and a.shape[0] == a.shape[1]
         self.basis = rows.T @ a
         self._inverse = np.linalg.pinv(self.basis / self._scale[:, None]) / self._scale
         self._bars = np.ones(len(values)) if sigma is None else sigma / self.sizes
         self.directions, self.condition = np.diag(1 / self._bars), 1.0
         if not self.independent:
-            self._svec, lengths = packing(a.shape[1]), (a * a).sum(axis=1)[:, None]
-            forms = a[:, self._svec.rows] * a[:, self._svec.columns] * self._svec.scale / lengths
+            self._svec, lengths = packing(a.shape[1]), self._summed((a * a).sum(axis=1))[:, None]
+            squares = self._summed(a[:, self._svec.rows] * a[:, self._svec.columns])
+            forms = squares * self._svec.scale / lengths
             left, spectrum, right = np.linalg.svd(forms, full_matrices=False)
             rank = np.count_nonzero(spectrum > _SAME_FORM * spectrum[0])
             self._left, self._right = left[:, :rank] / spectrum[:rank] / lengths, right[:rank]
@@ -55,6 +67,16 @@ class Variances:
             if rank < len(values):
                 seen = left[:, :rank] * lengths / self._bars[:, None]
                 self.directions = np.linalg.qr(seen)[0] / self._bars[:, None]
+
+    def with_values(self, values: Array, sigma: Array | None) -> "Span":
+        return Span(self.combinations, values, sigma, self.terms)
+
+    def for_rows(self, numbers: Array) -> Array:
+        """What belongs to each value, once for each of its combinations."""
+        return numbers.repeat(self.terms, axis=0)
+
+    def _summed(self, numbers: Array) -> Array:
+        return np.asarray(numbers.reshape(-1, self.terms, *numbers.shape[1:]).sum(axis=1))
 
     @cached_property
     def gamma(self) -> Array:
@@ -69,11 +91,11 @@ class Variances:
 
     def form(self, scaled: Array) -> Array:
         """Σ scaled·aaᵀ"""
-        return np.asarray(self.coordinates.T * scaled @ self.coordinates)
+        return np.asarray(self.coordinates.T * self.for_rows(scaled) @ self.coordinates)
 
     def read(self, matrix: Array) -> Array:
         """Each aᵀ·matrix·a."""
-        return np.asarray(((self.coordinates @ matrix) * self.coordinates).sum(axis=1))
+        return self._summed(((self.coordinates @ matrix) * self.coordinates).sum(axis=1))
 
     def state_on_span(self, gamma: Array) -> Array:
         return np.asarray(self.basis.T @ gamma @ self.basis)
@@ -96,21 +118,21 @@ class Variances:
         """
         weights, inverse = self.weights_of(witness), self._inverse
         missed = np.linalg.norm(inverse @ (witness - self.witness(weights)) @ inverse.T)
-        reach = ((np.abs(self.combinations) @ np.abs(inverse).T) ** 2).sum(axis=1)
+        reach = self._summed(((np.abs(self.combinations) @ np.abs(inverse).T) ** 2).sum(axis=1))
         largest = self.values + (0.0 if self.sigma is None else _MOST_SIGMAS * self.sigma)
         trace = np.maximum(largest / self.sizes, 1).sum()
-        blur = (missed + 4 * EPS * np.abs(weights) @ reach) * trace
-        return expectation(weights, self.values) + float(blur)
+        error = (missed + 4 * EPS * np.abs(weights) @ reach) * trace
+        return expectation(weights, self.values) + float(error)
 
     def witness(self, weights: Array) -> Array:
-        matrix = self.combinations.T * weights @ self.combinations
+        matrix = self.combinations.T * self.for_rows(weights) @ self.combinations
         return np.asarray((matrix + matrix.T) / 2)
 
     def definite(self, weights: Array) -> tuple[Array, Array]:
         """Weights near these whose X is positive definite, and an L with M = LLᵀ."""
         scaled = weights * self.sizes
         scaled = scaled if 1e-100 < np.abs(scaled).max() < 1e100 else np.ones(len(scaled))
-        least = rounding(len(scaled)) * np.abs(scaled).max() * 4
+        least = rounding(len(self.combinations)) * np.abs(scaled).max() * 4
         if self.independent:
             scaled = np.maximum(scaled, least)
             return scaled / self.sizes, self.basis * np.sqrt(scaled)
@@ -145,7 +167,7 @@ class Variances:
     def commuting_below(self, part: Array) -> float:
         """The size of the rounding in `commutators`."""
         x, p = (np.linalg.norm(self.basis[rows], axis=1) for rows in (part, part + self.modes))
-        return float(rounding(len(self.values)) * (x @ p))
+        return float(rounding(len(self.combinations)) * (x @ p))
 
     def factor(self, part: Array, state: Array) -> Array:
         """A γ^(I) whose share of Γ is `state`."""

@@ -1,0 +1,74 @@
+"""The solves with which data learn whether some state has them."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from conicgauss.conic.data import ConicData, PrimalDual
+from conicgauss.conic.program import Source, with_source
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.methods.job import Job
+from conicgauss.methods.newton.model import Breakdown
+from conicgauss.methods.newton.weights import WeightNewton
+from conicgauss.methods.single_program import solve_single
+from conicgauss.observations.kinds import prepared_matrix
+from conicgauss.observations.span import Span
+from conicgauss.partitions.partition import LABEL
+from conicgauss.plan import plan
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.memory import require_memory
+from conicgauss.runtime.progress import Reporter
+from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import quiet_blas
+from conicgauss.solvers.interface import backend
+from conicgauss.theorems.closest import Theorem1
+
+_GAP, _MOST_STEPS = 1e-9, 60
+_ROUGH_TOL = 1e-2  # enough to tell noise from a misread matrix
+
+
+class _Primal(Source[Array]):
+    def decode(self, solved: PrimalDual, tol: float) -> Array:
+        return solved.x
+
+
+@dataclass(frozen=True)
+class _Closest:
+    theorem: Theorem1
+
+    def __repr__(self) -> str:
+        return f"for the closest physical matrix of {self.theorem.modes} modes"
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """The `Solvers` that `observations` asks for."""
+
+    stop: Stop
+
+    def solve(self, program: ConicData, modes: int, accept: Callable[[Array], bool]) -> None:
+        solver, whole = backend(plan().conic_solver(modes)), with_source(program, _Primal())
+        require_memory(solver.memory(whole), "completing the matrix", "Pass a physical matrix.")
+        solver.solve(
+            whole, _GAP, self.stop, lambda solution: accept(whole.decode(solution.x, solution.y))
+        )
+
+    def worst_weights(self, span: Span) -> Array | None:
+        scaled = span if span.sigma is not None else span.with_values(span.values, span.values)
+        weights = span.uniform / span.sizes
+        with suppress(Breakdown), np.errstate(all="ignore"):
+            newton = WeightNewton(scaled, np.zeros((1, span.modes), LABEL))
+            while newton.gap > _GAP and newton.steps < _MOST_STEPS:
+                if self.stop.due():
+                    return None
+                newton.step(_GAP, _GAP)
+                weights = span.weights_of(newton.witness)
+        return weights
+
+    def distance_to_physical(self, state: Covariance) -> float:
+        problem = _Closest(Theorem1(prepared_matrix(state)))
+        job = Job(problem, _ROUGH_TOL, self.stop, Reporter(False, self.stop), None, None)
+        with quiet_blas(state.modes):
+            return solve_single(problem.theorem, "auto", "auto", job).lower

@@ -1,0 +1,93 @@
+"""A physical matrix that agrees with the measured entries of an incomplete one."""
+
+import numpy as np
+
+from conicgauss.conic.builder import Builder
+from conicgauss.conic.svec import Packing, packing
+from conicgauss.errors import UnphysicalError
+from conicgauss.evidence.physical_cone import physical_cone
+from conicgauss.evidence.space import WitnessSpace
+from conicgauss.gaussian import diagnosis
+from conicgauss.gaussian.covariance import Covariance, repaired, with_matrix
+from conicgauss.gaussian.masks import widened
+from conicgauss.gaussian.symplectic import diagonal_scale
+from conicgauss.observations.base import Solvers
+from conicgauss.runtime.arrays import Array
+
+_SOLVER_ACCURACY = 1e-5  # the shortfall left to a solver; `is_complete` says why
+_NO_STATE = "no physical matrix has these measured entries."
+
+
+def is_complete(state: Covariance) -> bool:
+    """Whether the matrix is physical to a solver's accuracy; a verdict pays for the rest.
+
+    For a pure state there is often just one completion, which no solver hits exactly.
+    """
+    return state.is_physical or diagnosis.holds_vacuum(state.matrix, 1 - _SOLVER_ACCURACY)
+
+
+def refuse_unphysical_groups(state: Covariance, space: WitnessSpace) -> None:
+    """No completion can mend a group of modes that was measured whole, and is far from physical."""
+    lacking = space.unmeasured.mask.reshape(2, state.modes, 2, -1).any(axis=(0, 2))
+    waiting = ~np.diag(lacking)
+    linked = ~lacking & waiting & ~np.eye(state.modes, dtype=bool)
+    while waiting.any():
+        group = [int(waiting.argmax())]
+        for mode in np.flatnonzero(linked[group[0]]).tolist():
+            group += [mode] * bool(linked[mode, group].all())
+        waiting[group] = False
+        part = state.marginal(sorted(group))
+        if diagnosis.advised_shortfall(part.matrix) is None and not _may_be_rounding(part, state):
+            modes = ", ".join(str(mode + 1) for mode in sorted(group))
+            fault = diagnosis.violation(part.matrix, part.convention)[0]
+            raise UnphysicalError(f"{_NO_STATE} On the modes {modes} alone, {fault}")
+
+
+def _may_be_rounding(part: Covariance, whole: Covariance) -> bool:
+    """Whether `repaired` might accept a completion of the `whole`."""
+    scale, rounding = diagonal_scale(whole.matrix), whole.origin.rounding
+    most = 0.0 if rounding is None else (rounding / np.outer(scale, scale)).sum(axis=1).max()
+    return repaired(part) is not None or diagnosis.deficit(part.matrix) <= most
+
+
+def completed(state: Covariance, space: WitnessSpace, solvers: Solvers) -> Covariance | None:
+    """A physical state with the measured entries of this one, or its repair; None if stopped."""
+    # Equal rows give the matrix that released checkpoints know; scaled ones suit strong squeezing.
+    for scale in (np.ones(len(state.matrix)), diagonal_scale(state.matrix)):
+        if solvers.stop.due():
+            return None
+        state = _best_filling(state, space, ~space.unbounded / scale, solvers)
+        if is_complete(state):
+            return state
+    if solvers.stop.due():
+        return None
+    if (accepted := repaired(state)) is None:
+        lead = f"{_NO_STATE} With the best choice of the rest, "
+        raise diagnosis.refusal(state.matrix, state.convention, lead)
+    return accepted
+
+
+def _best_filling(
+    state: Covariance, space: WitnessSpace, rows_by: Array, solvers: Solvers
+) -> Covariance:
+    """Choose the unmeasured entries so as to maximise the scaled 𝒫(γ)'s least eigenvalue."""
+    measured, reduced, builder = space.measured.mask, space.reduced, Builder()
+    known = widened(state.matrix * measured, measured)
+    entries = Packing(space.unmeasured.mask & np.outer(~space.unbounded, ~space.unbounded))
+    filled = with_matrix(state, known)
+    if not entries.size:
+        return filled
+    units = 1 / entries.entries(np.outer(rows_by, rows_by))
+    unknowns = builder.variables("entries", entries.size)
+    least = builder.variables("least", 1, cost=-1.0)
+    arguments = known, entries, unknowns, 1.0, reduced
+    rows = physical_cone(builder, "physical", *arguments, rows_by=rows_by)
+    builder.add(rows[packing(len(known), not reduced).position.diagonal()], least, -1.0)
+
+    def accept(x: Array) -> bool:
+        nonlocal filled
+        filled = with_matrix(state, known + entries.unpack(x[unknowns] * units))
+        return is_complete(filled)
+
+    solvers.solve(builder.build(), state.modes, accept)
+    return filled

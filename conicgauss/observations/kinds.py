@@ -1,0 +1,68 @@
+"""The kinds of data, and the way from what a user hands in to each."""
+
+from numpy.typing import ArrayLike
+
+from conicgauss.errors import InputError
+from conicgauss.evidence.space import space_for
+from conicgauss.gaussian.covariance import Covariance, as_covariance
+from conicgauss.gaussian.masks import MaskLike
+from conicgauss.observations.base import Observations, Prepared
+from conicgauss.observations.entries import Entries, PreparedMatrix
+from conicgauss.observations.sums import PreparedSums, VarianceSums
+from conicgauss.observations.variances import Variances
+from conicgauss.partitions.pairs import PairsLike, entries_of
+
+Data = Covariance | VarianceSums
+DataLike = Data | ArrayLike
+# By the name of the problem in a file. A problem on entries has its theorem's name.
+KINDS: dict[str, type[Observations]] = {Variances.kind: Variances}
+
+
+def saved_kind(problem: str) -> type[Observations]:
+    return KINDS.get(problem, Entries)
+
+
+def as_data(given: object) -> Data:
+    """A bare matrix is read once, with any warning on its convention."""
+    return given if isinstance(given, VarianceSums) else as_covariance(given)
+
+
+def default_test(data: Data) -> str:
+    if isinstance(data, VarianceSums):
+        return Variances.kind
+    return "scaling" if data.sigma is None else "significance"
+
+
+def prepared(
+    given: object, pairs: PairsLike | None = None, measured: MaskLike | None = None
+) -> Prepared:
+    """Data of any kind, not yet screened."""
+    if not isinstance(given, VarianceSums):
+        return prepared_matrix(given, pairs, measured)
+    if pairs is not None or measured is not None:
+        raise InputError(
+            f"pairs and measured choose among a matrix's entries, not among {given.nouns.numbers}"
+        )
+    return given.prepared()
+
+
+def prepared_matrix(
+    given: object,
+    pairs: PairsLike | None = None,
+    measured: MaskLike | None = None,
+    reduced: bool | None = None,
+) -> PreparedMatrix:
+    """For a theorem that is stated on entries."""
+    if isinstance(given, VarianceSums):
+        raise InputError(
+            f"this problem needs a covariance matrix, not {given.nouns.numbers}; use VarianceTest"
+        )
+    state = given.state if isinstance(given, PreparedMatrix) else as_covariance(given)
+    space = space_for(state.matrix, reduced, entries_of(state, pairs, measured))
+    return PreparedMatrix.of(state, space)
+
+
+def prepared_sums(given: object) -> PreparedSums | None:
+    """For a theorem that is stated on weights; None if these are not such data."""
+    data = given.prepared() if isinstance(given, VarianceSums) else given
+    return data if isinstance(data, PreparedSums) else None

@@ -1,0 +1,102 @@
+"""The choices of route. The sizes come from `python -m bench routes sweeps`.
+
+No verdict rests on them. The unknowns are the entries of the witness: n(2n + 1), or n(n + 1) when
+reduced.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Literal
+
+from conicgauss.partitions.families import Family, Named, is_all_cuts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """A test or a benchmark passes its own to `following`."""
+
+    # These overrule the sizes below: for all cuts, for Newton's steps, and for Theorems 1 and 2.
+    prover: Literal["enumeration", "screen", "tree"] | None = None
+    steps: Literal["dense", "matrix-free", "low-rank"] | None = None
+    fit: Literal["splitting", "interior point"] | None = None
+
+    # The largest families that are faster whole, for Newton's method and for a conic solver.
+    direct_newton_up_to: int = 31
+    direct_conic_up_to: int = 15
+    newton_up_to: int = 5000  # partitions; its system is dense in them, and a conic solver's is not
+    clarabel_up_to: int = 12  # modes; its steps cost n⁶, and those of SCS n³
+    most_rounds: int = 500  # a guard against a gap that no further partition closes
+    # Where so many sweeps have ended at a violation, cuts come singly, and whole sweeps find more.
+    most_abandoned_sweeps: float = 2
+
+    # Numbers of cuts: from which the screen is fastest, then the tree, and the tree already where
+    # cuts lie too close together for the screen.
+    screen_from: int = 2**6
+    tree_from: int = 2**20
+    tree_if_close_from: int = 2**10
+    # A witness whose symplectic eigenvalues span this ratio has a large tree, which wins later.
+    singular_from: float = 1e4
+    tree_if_singular_from: int = 2**25
+    tree_if_refined_from: int = 2**32  # many of that test's cuts are nearly tight
+    # Fewer partitions of another named family are enumerated sooner; then, in the exact check.
+    by_parts_from: int = 2**14
+    exact_nodes_from: int = 2**20
+
+    # The unknowns from which matrix-free steps are faster, for all cuts of a whole matrix and for
+    # the other tests, which need more products.
+    matrix_free_from: tuple[int, int] = 400, 1400
+    dense_rescue_up_to: int = 5500  # unknowns; dense steps that take over then need 1.7 GB
+    # Low-rank steps are dense in their rows, which may be this share of the unknowns. They are
+    # fastest from so many unknowns on, with at most so many rows for each mode.
+    low_rank_share: float = 0.2
+    low_rank_from: int = 700
+    low_rank_for_a_mode: int = 12
+    low_rank_rescue_up_to: float = 5e7  # numbers in their rows; they then need 2.8 GB
+
+    # From so many unknowns, SCS has a first try at some single partitions. It gets so many seconds
+    # for each squared unknown, which is about half of what Newton's method takes.
+    scs_first_from: int = 500
+    scs_seconds: float = 2.5e-7
+    # In the significance test it beats dense steps, and matrix-free ones, only if no part has more
+    # than this share of the modes.
+    scs_largest_part: tuple[float, float] = 1 / 4, 3 / 4
+    scs_worst_condition: float = 1e5  # of M; beyond it, SCS does not improve on a best state
+    # The bytes beyond which Clarabel takes too long to be a fallback, and those of a program that
+    # is not worth compiling to find that out.
+    fallback_up_to: float = 1e9
+    fallback_program_up_to: float = 1e7
+    interior_up_to: int = 12_000  # unknowns of a fit; a step then factors a matrix of a gigabyte
+
+    def conic_solver(self, modes: int) -> str:
+        return "clarabel" if modes <= self.clarabel_up_to else "scs"
+
+    def descent_pays(self, family: Family) -> bool:
+        """Whether a descent finds low partitions sooner than a sweep. The screen is a cheap one."""
+        return family.count >= (2**12 if is_all_cuts(family) else 2**10)
+
+    def may_screen(self, family: Family) -> bool:
+        """Scaled determinants lie within ω^±n, which must not overflow."""
+        return family.modes <= 100
+
+    def may_branch(self, family: Family) -> bool:
+        """Whether the prover for this family can be a tree or go by parts, and so needs slack."""
+        if not is_all_cuts(family):
+            return isinstance(family, Named) and family.count >= self.by_parts_from
+        fewest = self.tree_if_close_from if self.may_screen(family) else self.screen_from
+        return family.count >= fewest if self.prover is None else self.prover == "tree"
+
+
+_PLAN = ContextVar("plan", default=Plan())  # noqa: B039
+plan = _PLAN.get
+
+
+@contextmanager
+def following(other: Plan) -> Iterator[None]:
+    """Inside, `plan()` is this one."""
+    token = _PLAN.set(other)
+    try:
+        yield
+    finally:
+        _PLAN.reset(token)

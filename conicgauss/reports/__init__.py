@@ -1,0 +1,1 @@
+"""`Result`, and all wording, advice and tables. Nothing here decides a verdict."""
