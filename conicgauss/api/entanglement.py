@@ -16,12 +16,32 @@ from conicgauss.partitions.partition import PartitionLike
 from conicgauss.runtime.arrays import one_of, positive_number, truth_value
 from conicgauss.theorems.distance import Theorem9
 from conicgauss.theorems.eigenvalue import Theorem6
+from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.refined import Theorem10
 from conicgauss.theorems.scaling import Theorem7
 from conicgauss.theorems.significance import ERROR_MODELS, Theorem8
 
 
-class ScalingTest(EntanglementTest):
+class _OfExactMatrix(EntanglementTest):
+    _theorem: type[PartitionTest]
+
+    def __init__(
+        self,
+        state: Covariance | ArrayLike,
+        partitions: FamilyLike = "genuine",
+        *,
+        parties: PartitionLike | None = None,
+        pairs: PairsLike | None = None,
+        measured: MaskLike | None = None,
+        reduced: bool | None = None,
+        calibrate: bool = True,
+    ) -> None:
+        data = prepared_matrix(state, pairs, measured, reduced)
+        tested = _screened(data, partitions, parties, calibrate)
+        super().__init__(self._theorem(*tested))
+
+
+class ScalingTest(_OfExactMatrix):
     """Test for entanglement by how far a separable matrix must shrink to fit below γ.
 
     The value is t*, the largest t with γ ⪰ t·mixture, where the mixture is of states that are
@@ -67,23 +87,10 @@ class ScalingTest(EntanglementTest):
     ('entangled', 0.6944)
     """
 
-    def __init__(
-        self,
-        state: Covariance | ArrayLike,
-        partitions: FamilyLike = "genuine",
-        *,
-        parties: PartitionLike | None = None,
-        pairs: PairsLike | None = None,
-        measured: MaskLike | None = None,
-        reduced: bool | None = None,
-        calibrate: bool = True,
-    ) -> None:
-        data = prepared_matrix(state, pairs, measured, reduced)
-        tested = _screened(data, partitions, parties, calibrate)
-        super().__init__(Theorem7(*tested))
+    _theorem = Theorem7
 
 
-class EigenvalueTest(EntanglementTest):
+class EigenvalueTest(_OfExactMatrix):
     """Test for entanglement by the largest violation of a witness with unit trace.
 
     The value is λ* = min tr Mγ − f(M) over M ⪰ 0 with tr M = 1, where f(M) is the least tr Mγ of
@@ -105,20 +112,7 @@ class EigenvalueTest(EntanglementTest):
     ('entangled', 0.25)
     """
 
-    def __init__(
-        self,
-        state: Covariance | ArrayLike,
-        partitions: FamilyLike = "genuine",
-        *,
-        parties: PartitionLike | None = None,
-        pairs: PairsLike | None = None,
-        measured: MaskLike | None = None,
-        reduced: bool | None = None,
-        calibrate: bool = True,
-    ) -> None:
-        data = prepared_matrix(state, pairs, measured, reduced)
-        tested = _screened(data, partitions, parties, calibrate)
-        super().__init__(Theorem6(*tested))
+    _theorem = Theorem6
 
 
 class SignificanceTest(EntanglementTest):

@@ -17,7 +17,7 @@ from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import check_options
 from conicgauss.cli import options, reading, results
 from conicgauss.cli.flags import naming_flags
-from conicgauss.cli.help import explain
+from conicgauss.cli.help import add_group, explain, switch, value
 from conicgauss.cli.reconstruct import reconstructed
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import (
@@ -67,23 +67,16 @@ examples:
 
 def declare(parser: ArgumentParser) -> None:
     explain(parser, "FILE [FILE ...] [options]", _ABOUT, _CLOSING)
-    add = parser.add_argument_group("the batch").add_argument
-    add(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="a matrix, a stack of them, or a pattern like *.txt",
+    add_group(
+        parser,
+        "the batch",
+        value("files", "FILE", "a matrix, a stack of them, or a pattern like *.txt", nargs="+"),
+        value("--output", "FILE", "a .csv or .jsonl file (default: standard output)"),
+        switch("--json", "print JSON Lines in place of CSV"),
+        value("--workers", "N", "processes on this machine (default: all cores)", type=int),
+        switch("--reconstruct", "first make each matrix physical; needs error bars", const=True),
+        options.SCHEDULER,
     )
-    add("--output", metavar="FILE", help="a .csv or .jsonl file (default: standard output)")
-    add("--json", action="store_true", help="print JSON Lines in place of CSV")
-    add("--workers", type=int, metavar="N", help="processes on this machine (default: all cores)")
-    add(
-        "--reconstruct",
-        action="store_const",
-        const=True,
-        help="first make each matrix physical; needs error bars",
-    )
-    options.add_scheduler(add)
     reading.add_reading(parser)
     options.add_test(parser)
     options.add_calibration(parser)
@@ -93,7 +86,7 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     _check_flags(arguments)
     files = _inputs(arguments)
-    settings = {name: value for name, value in vars(arguments).items() if name not in _INCIDENTAL}
+    settings = {name: one for name, one in vars(arguments).items() if name not in _INCIDENTAL}
     sources = [*files, *filter(None, map(settings.get, reading.FURTHER_FILES))]
     name = results.run_name(settings | {"files": files}, sources)
     with ExitStack() as resources:
@@ -107,7 +100,7 @@ def run(arguments: Namespace) -> int:
         bar = None
         if shows_bar() and (arguments.output or not arguments.stdout.isatty()):
             bar = resources.enter_context(counting_bar(len(files), table.rows))
-        reader = _Reader(files, reading.reading_options(arguments), bar)
+        reader = _Reader(files, reading.given(arguments, reading.READING), bar)
         entries = islice(resources.enter_context(closing(reader.entries())), table.rows, None)
         first = list(islice(entries, 2))
         if arguments.workers == 1:

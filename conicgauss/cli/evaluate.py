@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from conicgauss.cli import options, reading
-from conicgauss.cli.help import explain
+from conicgauss.cli.help import add_group, explain, value
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import is_certificate
@@ -44,30 +44,17 @@ def declare(parser: ArgumentParser) -> None:
     explain(parser, "FILE (--witness FILE | --combination SUM) [options]", _ABOUT, _CLOSING)
     reading.add_state(parser)
     group = parser.add_argument_group("the witness, chosen without these data")
-    source = group.add_mutually_exclusive_group(required=True).add_argument
-    source(
-        "--witness",
-        metavar="FILE",
-        help="a certificate, or a matrix M in the order and the units of the state",
-    )
-    source(
-        "--combination",
-        action="append",
-        metavar="SUM",
-        help='one whose variance counts, like "x1 - x2"; give the flag once for each',
-    )
-    group.add_argument(
-        "--weights", metavar="LIST", help="of the combinations, like 1,0.5 (default: all 1)"
-    )
-    add = parser.add_argument_group("the test").add_argument
-    options.add_partitions(add)
-    options.add_pairs(add)
-    options.add_threshold(add)
-    options.add_claims(add)
-    add = parser.add_argument_group("long runs").add_argument
-    options.add_time_limit(add, "then give the bound proved so far")
-    options.add_scheduler(add)
-    options.add_json(parser.add_argument_group("output").add_argument)
+    source = group.add_mutually_exclusive_group(required=True)
+    about = "a certificate, or a matrix M in the order and the units of the state"
+    value("--witness", "FILE", about)(source)
+    about = 'one whose variance counts, like "x1 - x2"; give the flag once for each'
+    value("--combination", "SUM", about, action="append")(source)
+    value("--weights", "LIST", "of the combinations, like 1,0.5 (default: all 1)")(group)
+    test = options.PARTITIONS, options.PARTIES, options.PAIRS, options.THRESHOLD, options.CLAIMS
+    add_group(parser, "the test", *test)
+    limit = options.time_limit("then give the bound proved so far")
+    add_group(parser, "long runs", limit, options.SCHEDULER)
+    add_group(parser, "output", options.JSON)
 
 
 def run(arguments: Namespace) -> int:
@@ -98,8 +85,7 @@ def judged_shots(
 
 
 def _given(arguments: Namespace, *further: str) -> Json:
-    names = "parties", "threshold", "claims", *further
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return reading.given(arguments, ("parties", "threshold", "claims", *further))
 
 
 def _witness(arguments: Namespace, convention: Convention) -> WitnessLike:

@@ -8,7 +8,7 @@ from conicgauss.api.problem import Problem, completed_test
 from conicgauss.cli import options, reading, variances
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.flags import flag
-from conicgauss.cli.help import explain
+from conicgauss.cli.help import add_group, explain, value
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.export import FORMATS, chosen_format, value_scale
 from conicgauss.errors import ConventionWarning, InputError
@@ -48,23 +48,13 @@ def declare(parser: ArgumentParser) -> None:
     explain(parser, "FILE --output FILE [options]", _ABOUT, _CLOSING)
     reading.add_state(parser)
     options.add_test(parser, [*PROBLEMS, "variances"])
-    add = parser.add_argument_group("the other problems").add_argument
-    add(
-        "--s0",
-        type=float,
-        metavar="SIGMAS",
-        help="for most_probable: move no entry by more error bars",
-    )
-    add(
-        "--ppt",
-        metavar="PARTS",
-        help='for best_state: the parts with a positive partial transpose, like "12;13"',
-    )
-    add = parser.add_argument_group("output").add_argument
+    s0 = value("--s0", "SIGMAS", "for most_probable: move no entry by more error bars", type=float)
+    about = 'for best_state: the parts with a positive partial transpose, like "12;13"'
+    add_group(parser, "the other problems", s0, value("--ppt", "PARTS", about))
     suffixes = ", ".join(f"{suffix} ({name})" for name, suffix in FORMATS.items())
-    add("--output", metavar="FILE", required=True, help=f"the file to write: {suffixes}")
-    add("--format", choices=FORMATS, help="default: by the suffix of --output")
-    options.add_json(add)
+    output = value("--output", "FILE", f"the file to write: {suffixes}", required=True)
+    form = value("--format", None, "default: by the suffix of --output", choices=FORMATS)
+    add_group(parser, "output", output, form, options.JSON)
 
 
 def run(arguments: Namespace) -> int:

@@ -11,8 +11,8 @@ from conicgauss.api.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_key
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import METHODS, solvers
 from conicgauss.cli.flags import flag
-from conicgauss.cli.help import Adder
-from conicgauss.cli.reading import FURTHER_FILES
+from conicgauss.cli.help import Flag, add_group, switch, value
+from conicgauss.cli.reading import FURTHER_FILES, given
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Limits
@@ -25,170 +25,108 @@ from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.significance import ERROR_MODELS
 
+PARTITIONS = value(
+    "--partitions",
+    "FAMILY",
+    "genuine (the default), fully-separable, K-separable, K-producible, or a list in quotes like "
+    '"12|34;1|234"',
+    default="genuine",
+)
+PARTIES = value(
+    "--parties",
+    "GROUPS",
+    'modes that stay together, like "12|3|45"; a named family then counts parties',
+)
+PAIRS = value(
+    "--pairs",
+    "LIST",
+    "the pairs of modes whose correlations were measured, like 1-2,2-3 (default: all)",
+)
+FULL = switch(
+    "--full",
+    "never use the reduced form, which is faster and is chosen if x and p are uncorrelated",
+    dest="reduced",
+    const=False,
+)
+THRESHOLD = value(
+    "--threshold", "SIGMAS", 'the significance that "entangled" needs (default 3)', type=float
+)
+CLAIMS = value(
+    "--claims",
+    "N",
+    "if you try N data sets or families and report the best, p is multiplied by N (default 1; in a "
+    "batch, its size)",
+    type=int,
+)
+S0 = value(
+    "--s0",
+    "SIGMAS",
+    "let reconstruction move no entry by more error bars, and stop if that is impossible (default: "
+    "no limit, but stop if 3 are not enough)",
+    type=float,
+)
+SAVE = value("--save", "FILE", "write a certificate, which `conicgauss verify` checks")
+SCHEDULER = value("--scheduler", "ADDRESS", "share the work on this Dask cluster")
+JSON = switch("--json", "print one JSON object in place of the report")
+
+
+def time_limit(meaning: str) -> Flag:
+    return value("--time-limit", "SECONDS", meaning, type=float)
+
 
 def add_test(
     parser: ArgumentParser,
     names: Collection[str] = TESTS,
     default: str = "scaling, or significance with error bars",
 ) -> None:
-    add = parser.add_argument_group("the test").add_argument
-    listed = f"one of {', '.join(names)} (default: {default})"
-    add("--test", choices=names, metavar="NAME", help=listed)
-    add_partitions(add)
-    add_pairs(add)
-    add_full(add)
-    add_threshold(add)
-    add(
+    test = value("--test", "NAME", f"one of {', '.join(names)} (default: {default})", choices=names)
+    model = value(
         "--error-model",
+        None,
+        "whether the significance test counts the entries ij and ji as two measurements (the "
+        "default) or as one. The p-value always counts one",
         choices=ERROR_MODELS,
-        help="whether the significance test counts the entries ij and ji as two measurements "
-        "(the default) or as one. The p-value always counts one",
     )
-    add(
+    drop = value(
         "--drop",
+        None,
+        "the part of each partition that the refined test leaves out (default: the largest, or in "
+        "a list the last)",
         choices=WithDroppedPart.RULES,
-        help="the part of each partition that the refined test leaves out (default: the largest, "
-        "or in a list the last)",
     )
-
-
-def add_partitions(add: Adder) -> None:
-    add(
-        "--partitions",
-        default="genuine",
-        metavar="FAMILY",
-        help="genuine (the default), fully-separable, K-separable, K-producible, or a list in "
-        'quotes like "12|34;1|234"',
-    )
-    add(
-        "--parties",
-        metavar="GROUPS",
-        help='modes that stay together, like "12|3|45"; a named family then counts parties',
-    )
-
-
-def add_pairs(add: Adder) -> None:
-    add(
-        "--pairs",
-        metavar="LIST",
-        help="the pairs of modes whose correlations were measured, like 1-2,2-3 (default: all)",
-    )
-
-
-def add_full(add: Adder) -> None:
-    add(
-        "--full",
-        dest="reduced",
-        action="store_const",
-        const=False,
-        help="never use the reduced form, which is faster and is chosen if x and p are "
-        "uncorrelated",
-    )
-
-
-def add_threshold(add: Adder) -> None:
-    add(
-        "--threshold",
-        type=float,
-        metavar="SIGMAS",
-        help='the significance that "entangled" needs (default 3)',
-    )
+    add_group(parser, "the test", test, PARTITIONS, PARTIES, PAIRS, FULL, THRESHOLD, model, drop)
 
 
 def add_calibration(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the p-value").add_argument
-    add_claims(add)
-    add(
-        "--no-calibrate",
-        dest="calibrate",
-        action="store_const",
-        const=False,
-        help="use the paper's rule, with no p-value; noise alone can pass it",
-    )
-
-
-def add_claims(add: Adder) -> None:
-    add(
-        "--claims",
-        type=int,
-        metavar="N",
-        help="if you try N data sets or families and report the best, p is multiplied by N "
-        "(default 1; in a batch, its size)",
-    )
+    about = "use the paper's rule, with no p-value; noise alone can pass it"
+    uncalibrated = switch("--no-calibrate", about, dest="calibrate", const=False)
+    add_group(parser, "the p-value", CLAIMS, uncalibrated)
 
 
 def add_reconstruction(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("measured data that are not physical").add_argument
-    add(
-        "--reconstruct",
-        action="store_true",
-        help="first find the most probable physical matrix; needs error bars",
-    )
-    add_s0(add)
-
-
-def add_s0(add: Adder) -> None:
-    add(
-        "--s0",
-        type=float,
-        metavar="SIGMAS",
-        help="let reconstruction move no entry by more error bars, and stop if that is "
-        "impossible (default: no limit, but stop if 3 are not enough)",
-    )
+    fit = switch("--reconstruct", "first find the most probable physical matrix; needs error bars")
+    add_group(parser, "measured data that are not physical", fit, S0)
 
 
 def add_solving(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("solving").add_argument
-    add(
-        "--solver",
-        choices=solvers(),
-        default="auto",
-        help="newton is built in; mosek needs a licence (default auto)",
+    solver = "newton is built in; mosek needs a licence (default auto)"
+    method = "all partitions in one program, or a few at a time (default auto)"
+    gap = "the wanted gap between the proved bounds (default %(default)g)"
+    add_group(
+        parser,
+        "solving",
+        value("--solver", None, solver, choices=solvers(), default="auto"),
+        value("--method", None, method, choices=METHODS, default="auto"),
+        value("--tol", "GAP", gap, type=float, default=DEFAULT_TOL),
+        time_limit("for each solve; then give the bounds proved so far"),
     )
-    add(
-        "--method",
-        choices=METHODS,
-        default="auto",
-        help="all partitions in one program, or a few at a time (default auto)",
-    )
-    add(
-        "--tol",
-        type=float,
-        default=DEFAULT_TOL,
-        metavar="GAP",
-        help="the wanted gap between the proved bounds (default %(default)g)",
-    )
-    add_time_limit(add, "for each solve; then give the bounds proved so far")
-
-
-def add_time_limit(add: Adder, meaning: str) -> None:
-    add("--time-limit", type=float, metavar="SECONDS", help=meaning)
 
 
 def add_outputs(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("output").add_argument
-    add("--witness", action="store_true", help="print the variances that are worth measuring")
-    add_save(add)
-    long = parser.add_argument_group("long runs").add_argument
-    long(
-        "--checkpoint",
-        metavar="FILE",
-        help="keep the place of a long proof here; the same command resumes from it",
-    )
-    add_scheduler(long)
-    add_json(add)
-
-
-def add_save(add: Adder) -> None:
-    add("--save", metavar="FILE", help="write a certificate, which `conicgauss verify` checks")
-
-
-def add_scheduler(add: Adder) -> None:
-    add("--scheduler", metavar="ADDRESS", help="share the work on this Dask cluster")
-
-
-def add_json(add: Adder) -> None:
-    add("--json", action="store_true", help="print one JSON object in place of the report")
+    witness = switch("--witness", "print the variances that are worth measuring")
+    add_group(parser, "output", witness, SAVE, JSON)
+    about = "keep the place of a long proof here; the same command resumes from it"
+    add_group(parser, "long runs", value("--checkpoint", "FILE", about), SCHEDULER)
 
 
 def solving_options(arguments: Namespace) -> Json:
@@ -224,12 +162,12 @@ def chosen_test(arguments: Namespace, state: Covariance) -> str:
 def problem_options(arguments: Namespace, name: str, further: tuple[str, ...] = ()) -> Json:
     """The keywords of the problem `name`. A flag that it does not take is an error."""
     flags = (*(TEST_KEYWORDS - {"measured"}), *further)  # the state brings its own mask
-    given = {key: value for key in flags if (value := getattr(arguments, key, None)) is not None}
+    keywords = given(arguments, flags)
     if name == "refined":
-        given.pop("reduced", None)
-    if foreign := foreign_keywords(PROBLEMS[name], given):
+        keywords.pop("reduced", None)
+    if foreign := foreign_keywords(PROBLEMS[name], keywords):
         raise InputError(f"--test {name} takes no {', '.join(map(flag, foreign))}")
-    return given
+    return keywords
 
 
 def build_test(arguments: Namespace, state: Covariance) -> EntanglementTest:

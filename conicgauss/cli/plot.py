@@ -201,7 +201,7 @@ def _subject(arguments: Namespace) -> object:
 
 def _certified(arguments: Namespace) -> Scan | Result:
     """A certificate fixes the data and the test. A scan of its family is solved afresh."""
-    given = [name for name in _FIXED_BY_A_CERTIFICATE if getattr(arguments, name, None) is not None]
+    given = [*reading.given(arguments, _FIXED_BY_A_CERTIFICATE)]
     given += [name for name in _SWITCHES if getattr(arguments, name, False)]
     given += ["partitions"] * (getattr(arguments, "partitions", "genuine") != "genuine")
     if given:

@@ -2,10 +2,11 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from conicgauss.cli.flags import flag
-from conicgauss.cli.help import Adder
+from conicgauss.cli.help import Flag, add_group, switch, value
 from conicgauss.errors import InputError
 from conicgauss.gaussian.bases import BASES
 from conicgauss.gaussian.conventions import NAMED, ORDERS, Convention, Vacuum
@@ -27,118 +28,89 @@ READING = (
 )
 FURTHER_FILES = ("sigma", "pp", "sigma_pp", "measured")  # flags that may name a file to read
 _FOR_SHOTS = ("order", "vacuum", "convention", "key", "modes")
+SHOTS = switch(
+    "--shots", "the file holds samples, one shot a row: 2n quadratures, or n complex numbers I + iQ"
+)
+HETERODYNE = switch(
+    "--heterodyne",
+    "with --shots: x and p were measured at once, so one vacuum is subtracted. A blocked signal "
+    "must have twice the variance --vacuum",
+)
 
 
 def add_state(parser: ArgumentParser, what: str = "the covariance matrix") -> None:
     """One matrix: from a file, from shots, or among the paper's examples."""
-    add = parser.add_argument_group("the data").add_argument
-    add(
-        "file",
-        nargs="?",
-        metavar="FILE",
-        help=f"{what}, as text, CSV, JSON, .npy, .npz, .mat, HDF5, .lvm or .xlsx; - is standard "
-        "input",
-    )
-    add("--example", choices=EXAMPLES, help="a state of the paper, in place of FILE")
-    add_shots(add)
+    formats = "as text, CSV, JSON, .npy, .npz, .mat, HDF5, .lvm or .xlsx; - is standard input"
+    file = value("file", "FILE", f"{what}, {formats}", nargs="?")
+    example = value("--example", None, "a state of the paper, in place of FILE", choices=EXAMPLES)
+    add_group(parser, "the data", file, example, SHOTS, HETERODYNE)
     add_reading(parser)
 
 
-def add_shots(add: Adder) -> None:
-    add(
-        "--shots",
-        action="store_true",
-        help="the file holds samples, one shot a row: 2n quadratures, or n complex numbers I + iQ",
-    )
-    add(
-        "--heterodyne",
-        action="store_true",
-        help="with --shots: x and p were measured at once, so one vacuum is subtracted. A "
-        "blocked signal must have twice the variance --vacuum",
-    )
-
-
 def add_reading(parser: ArgumentParser) -> None:
-    convention, bars = add_units(parser, "NUMBER|FILE")
-    convention(
-        "--basis", choices=BASES, help="ladder: the matrix is in the basis of a and a^dagger"
+    ladder = "ladder: the matrix is in the basis of a and a^dagger"
+    add_convention(parser, value("--basis", None, ladder, choices=BASES))
+    add_error_bars(
+        parser,
+        "NUMBER|FILE",
+        value("--sigma-key", "NAME", "the variable that holds the error bars"),
+        value(
+            "--sigma-pp", "NUMBER|FILE", "those of the pp block; --sigma is then for the xx block"
+        ),
     )
-    where = parser.add_argument_group("where the matrix is in its file").add_argument
-    where("--key", metavar="NAME", help="the variable, dataset or sheet, if there are several")
-    bars("--sigma-key", metavar="NAME", help="the variable that holds the error bars")
-    where(
-        "--index",
-        type=_index,
-        metavar="N",
-        help="the matrix of a stack, from 0; like 1,0 for two axes",
+    add_group(
+        parser,
+        "where the matrix is in its file",
+        value("--key", "NAME", "the variable, dataset or sheet, if there are several"),
+        value("--index", "N", "the matrix of a stack, from 0; like 1,0 for two axes", type=_index),
+        value("--pp", "FILE", "the pp block, if the first file holds only the xx block"),
     )
-    where("--pp", metavar="FILE", help="the pp block, if the first file holds only the xx block")
-    bars(
-        "--sigma-pp",
-        metavar="NUMBER|FILE",
-        help="those of the pp block; --sigma is then for the xx block",
-    )
-    add = parser.add_argument_group("using a part of the matrix").add_argument
-    add(
+    measured = value(
         "--measured",
-        metavar=f"FILE|{BLOCKS}",
-        help="the entries that were measured: a table of 0 and 1, or those two blocks. The "
-        "others are unknown, and not zero",
+        f"FILE|{BLOCKS}",
+        "the entries that were measured: a table of 0 and 1, or those two blocks. The others are "
+        "unknown, and not zero",
     )
-    add(
-        "--modes",
-        type=_modes,
-        metavar="LIST",
-        help="only these modes, like 1,3-5, which are then numbered from 1 in that order",
+    about = "only these modes, like 1,3-5, which are then numbered from 1 in that order"
+    modes = value("--modes", "LIST", about, type=_modes)
+    add_group(parser, "using a part of the matrix", measured, modes)
+    average = switch(
+        "--symmetrise", "average the two triangles, however much they differ", const=True
     )
-    add = parser.add_argument_group("accepting more than rounding errors").add_argument
-    add(
-        "--symmetrise",
-        action="store_const",
-        const=True,
-        help="average the two triangles, however much they differ",
-    )
-    add(
+    shortfall = value(
         "--shortfall",
+        "SHARE",
+        "repair a computed matrix whose symplectic eigenvalues lack up to this share (default "
+        "1e-6). No remedy for noise",
         type=float,
-        metavar="SHARE",
-        help="repair a computed matrix whose symplectic eigenvalues lack up to this share "
-        "(default 1e-6). No remedy for noise",
+    )
+    add_group(parser, "accepting more than rounding errors", average, shortfall)
+
+
+def add_convention(parser: ArgumentParser, *further: Flag) -> None:
+    order = "x1 x2 ... p1 p2 ... (the default), or x1 p1 x2 p2 ..."
+    vacuum = "the variance of a vacuum quadrature (default 0.5), or one for each mode, like 1,1.02"
+    hbar = "twice that variance, in place of --vacuum"
+    add_group(
+        parser,
+        "the convention (declare it: a wrong one can go unnoticed)",
+        value("--order", None, order, choices=ORDERS),
+        [
+            value("--vacuum", "VARIANCE", vacuum, type=_levels),
+            value("--hbar", "HBAR", hbar, dest="vacuum", type=_halved),
+        ],
+        value(
+            "--convention", "NAME", f"order and vacuum by name: {', '.join(NAMED)}", choices=NAMED
+        ),
+        *further,
     )
 
 
-def add_units(parser: ArgumentParser, sigma: str) -> tuple[Adder, Adder]:
-    """Returns the two groups, for further flags. `sigma` is what --sigma takes."""
-    group = parser.add_argument_group("the convention (declare it: a wrong one can go unnoticed)")
-    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
-    add("--order", choices=ORDERS, help="x1 x2 ... p1 p2 ... (the default), or x1 p1 x2 p2 ...")
-    either(
-        "--vacuum",
-        type=_levels,
-        metavar="VARIANCE",
-        help="the variance of a vacuum quadrature (default 0.5), or one for each mode, like 1,1.02",
-    )
-    either(
-        "--hbar",
-        dest="vacuum",
-        type=_halved,
-        metavar="HBAR",
-        help="twice that variance, in place of --vacuum",
-    )
-    add(
-        "--convention",
-        choices=NAMED,
-        metavar="NAME",
-        help=f"order and vacuum by name: {', '.join(NAMED)}",
-    )
-    bars = parser.add_argument_group("error bars").add_argument
-    bars("--sigma", metavar=sigma, help="error bars in the units of the data, or a share like 5%%")
-    bars(
-        "--sigma-kind",
-        choices=SIGMA_KINDS,
-        help="what those numbers are (default: standard deviations)",
-    )
-    return add, bars
+def add_error_bars(parser: ArgumentParser, metavar: str, *further: Flag) -> None:
+    sigma = value("--sigma", metavar, "error bars in the units of the data, or a share like 5%%")
+    about = "what those numbers are (default: standard deviations)"
+    kind = value("--sigma-kind", None, about, choices=SIGMA_KINDS)
+    add_group(parser, "error bars", sigma, kind, *further)
 
 
 def _levels(text: str) -> Vacuum:
@@ -173,13 +145,13 @@ def _modes(text: str) -> list[int]:
     return modes
 
 
-def reading_options(arguments: Namespace) -> Json:
-    """The keywords of `load` that were given."""
-    return {name: value for name in READING if (value := getattr(arguments, name)) is not None}
+def given(arguments: Namespace, names: Iterable[str]) -> Json:
+    """The values of those of these flags that the command has, and that were given."""
+    return {name: one for name in names if (one := getattr(arguments, name, None)) is not None}
 
 
 def refuse_all_but(arguments: Namespace, allowed: tuple[str, ...], subject: str) -> None:
-    if foreign := [flag(name) for name in reading_options(arguments) if name not in allowed]:
+    if foreign := [flag(name) for name in given(arguments, READING) if name not in allowed]:
         raise InputError(f"{subject} takes no {', '.join(foreign)}")
 
 
@@ -194,7 +166,7 @@ def read_state(arguments: Namespace) -> Covariance:
     if arguments.file is not None:
         from conicgauss.readers.load import load
 
-        return load(arguments.file, **reading_options(arguments))
+        return load(arguments.file, **given(arguments, READING))
     return _example(arguments)
 
 

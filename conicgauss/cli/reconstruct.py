@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from conicgauss.cli import options, reading
-from conicgauss.cli.help import explain
+from conicgauss.cli.help import add_group, explain, value
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance, as_measured
@@ -42,22 +42,13 @@ def declare(parser: ArgumentParser) -> None:
     reading.add_state(parser)
     options.add_solving(parser)
     add_fit(parser)
-    add = parser.add_argument_group("output").add_argument
-    add(
-        "--output",
-        metavar="FILE",
-        help="write the matrix, with its raw data, error bars and convention: .txt, .dat, .csv, "
-        ".tsv or .npy",
-    )
-    options.add_save(add)
-    options.add_json(add)
+    about = "write the matrix, with its raw data, error bars and convention"
+    output = value("--output", "FILE", f"{about}: .txt, .dat, .csv, .tsv or .npy")
+    add_group(parser, "output", output, options.SAVE, options.JSON)
 
 
 def add_fit(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the reconstruction").add_argument
-    options.add_s0(add)
-    options.add_pairs(add)
-    options.add_full(add)
+    add_group(parser, "the reconstruction", options.S0, options.PAIRS, options.FULL)
 
 
 def run(arguments: Namespace) -> int:

@@ -9,7 +9,7 @@ from conicgauss.api.solve import solve
 from conicgauss.cli import options, reading, values
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.flags import flag
-from conicgauss.cli.help import explain
+from conicgauss.cli.help import add_group, explain, switch
 from conicgauss.cli.reconstruct import asked_for
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.cli.waiting import kernels_for
@@ -113,13 +113,9 @@ def declare(parser: ArgumentParser) -> None:
     options.add_calibration(parser)
     options.add_solving(parser)
     options.add_reconstruction(parser)
-    add = parser.add_argument_group("finer questions").add_mutually_exclusive_group().add_argument
-    add(
-        "--scan",
-        action="store_true",
-        help="also test each partition on its own, and mark the weakest",
-    )
-    add("--depth", action="store_true", help="find how many modes at least are entangled together")
+    scan = switch("--scan", "also test each partition on its own, and mark the weakest")
+    depth = switch("--depth", "find how many modes at least are entangled together")
+    add_group(parser, "finer questions", [scan, depth])
     options.add_outputs(parser)
     values.declare(parser)
 

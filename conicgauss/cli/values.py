@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from conicgauss.api.problem import Problem
+from conicgauss.cli.help import add_group, switch, value
 from conicgauss.errors import InputError
 from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Json
@@ -10,14 +11,10 @@ from conicgauss.studies.exact_value import DEFAULT_DIGITS, check_request, exact_
 
 
 def declare(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the exact value, for up to four modes").add_argument
-    add(
-        "--exact-value",
-        action="store_true",
-        help="also give many digits of the value, and its minimal polynomial if one is found; "
-        "needs the extra `exact`",
-    )
-    add("--digits", type=int, metavar="N", help=f"how many digits (default {DEFAULT_DIGITS})")
+    about = "also give many digits of the value, and its minimal polynomial if one is found"
+    exact = switch("--exact-value", f"{about}; needs the extra `exact`")
+    digits = value("--digits", "N", f"how many digits (default {DEFAULT_DIGITS})", type=int)
+    add_group(parser, "the exact value, for up to four modes", exact, digits)
 
 
 def refuse_idle_flags(arguments: Namespace) -> None:
@@ -37,8 +34,8 @@ def added(arguments: Namespace, result: Result, text: str, summary: Json) -> tup
     """A report and its summary, with the exact value if that was asked for."""
     if not arguments.exact_value or result.stopped == "interrupted":
         return text, summary
-    value = exact_value(result.problem, _digits(arguments), time_limit=arguments.time_limit)
-    return f"{text}\n\n{value}", summary | {"exact_value": value.to_dict()}
+    exact = exact_value(result.problem, _digits(arguments), time_limit=arguments.time_limit)
+    return f"{text}\n\n{exact}", summary | {"exact_value": exact.to_dict()}
 
 
 def _digits(arguments: Namespace) -> int:

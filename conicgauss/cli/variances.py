@@ -6,7 +6,7 @@ from dataclasses import replace
 from conicgauss.api.solve import solve
 from conicgauss.api.variances import VarianceTest
 from conicgauss.cli import options, reading, values
-from conicgauss.cli.help import explain
+from conicgauss.cli.help import add_group, explain, value
 from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.observations.variances import Variances
@@ -46,12 +46,12 @@ examples:
 
 def declare(parser: ArgumentParser) -> None:
     explain(parser, "FILE [options]", _ABOUT, _CLOSING)
-    add = parser.add_argument_group("the data").add_argument
-    add("file", metavar="FILE", help="the list of variances; - is standard input")
-    reading.add_units(parser, "NUMBER")
-    add = parser.add_argument_group("the test").add_argument
-    options.add_partitions(add)
-    options.add_threshold(add)
+    add_group(
+        parser, "the data", value("file", "FILE", "the list of variances; - is standard input")
+    )
+    reading.add_convention(parser)
+    reading.add_error_bars(parser, "NUMBER")
+    add_group(parser, "the test", options.PARTITIONS, options.PARTIES, options.THRESHOLD)
     options.add_calibration(parser)
     options.add_solving(parser)
     options.add_outputs(parser)
@@ -84,8 +84,7 @@ def build(arguments: Namespace) -> VarianceTest:
     if listed.vacuum is None:
         message = "no vacuum was declared, so 0.5 is assumed; declare it with --vacuum or --hbar"
         warn(message, ConventionWarning, stacklevel=2)
-    names = "partitions", "parties", "threshold", "calibrate"
-    given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    given = reading.given(arguments, ("partitions", "parties", "threshold", "calibrate"))
     numbers = listed.combinations, listed.variances, sigma
     data = Variances(*numbers, order=listed.order, vacuum=listed.vacuum, sigma_kind=kind)
     origin = replace(data.origin, sigma_source=source)

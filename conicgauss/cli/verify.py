@@ -11,7 +11,7 @@ from conicgauss.api.solve import checked_limits
 from conicgauss.api.variances import VarianceTest
 from conicgauss.api.verify import verify_certificate
 from conicgauss.cli import options, reading, variances
-from conicgauss.cli.help import explain
+from conicgauss.cli.help import add_group, explain, switch, value
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError, printable
 
@@ -36,19 +36,18 @@ examples:
 
 def declare(parser: ArgumentParser) -> None:
     explain(parser, "CERTIFICATE [--exact] [--against FILE] [options]", _ABOUT, _CLOSING)
-    add = parser.add_argument_group("the check").add_argument
-    add("certificate", metavar="CERTIFICATE", help="a file that --save has written")
-    add("--exact", action="store_true", help='also prove "entangled" with no unproved rounding')
-    add(
-        "--against",
-        dest="file",
-        metavar="FILE",
-        help="the published data, which the certificate's have to match",
+    published = "the published data, which the certificate's have to match"
+    add_group(
+        parser,
+        "the check",
+        value("certificate", "CERTIFICATE", "a file that --save has written"),
+        switch("--exact", 'also prove "entangled" with no unproved rounding'),
+        value("--against", "FILE", published, dest="file"),
+        options.time_limit("then give what is proved so far, with exit status 1"),
+        options.SCHEDULER,
+        options.JSON,
     )
-    options.add_time_limit(add, "then give what is proved so far, with exit status 1")
-    options.add_scheduler(add)
-    options.add_json(add)
-    reading.add_shots(parser.add_argument_group("published samples").add_argument)
+    add_group(parser, "published samples", reading.SHOTS, reading.HETERODYNE)
     reading.add_reading(parser)
     parser.set_defaults(example=None)
 

@@ -234,7 +234,8 @@ class _Generation:
             return None
         single = np.bincount(family.owner)[family.owner] == 1
         identities = np.diag(np.tile(np.where(single, 1.0, 2.0 + np.arange(family.modes)), 2))
-        classes = interchangeable([*self._test.data.invariants(), identities], tolerance=1e-12)
+        invariants = self._test.data.invariants(self._test.uses_error_bars)
+        classes = interchangeable([*invariants, identities], tolerance=1e-12)
         return classes if (classes != np.arange(family.modes)).any() else None
 
     def _save(self, values: PartitionValues, proof: Proof) -> None:

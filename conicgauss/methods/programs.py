@@ -9,7 +9,7 @@ from conicgauss.checking.check import check_test
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import ConicData, PrimalDual
-from conicgauss.conic.program import ConicProgram, source_of, with_source
+from conicgauss.conic.program import ConicProgram, Source, source_of, with_source
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
 from conicgauss.reports.result import ProblemT, Result, result_of
@@ -26,16 +26,13 @@ _NO_PART_OF_STRUCTURE = dict.fromkeys(
 
 
 @dataclass(frozen=True, eq=False)
-class _Single(Generic[ProblemT]):
+class _Single(Source[Result[ProblemT]]):
     problem: ProblemT
     theorem: SingleProgram
 
     def decode(self, solved: PrimalDual, tol: float) -> Result[ProblemT]:
         checked = self.theorem.bounds(self.theorem.decode(solved), solved.value)
         return result_of(self.problem, checked, tol)
-
-    def find_block(self, _: ConicData, partition: object, part: object) -> tuple[slice, slice]:
-        raise InputError(f"{type(self.problem).__name__} has no blocks of partitions")
 
 
 @dataclass(frozen=True, eq=False)

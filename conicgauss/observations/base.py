@@ -228,7 +228,7 @@ class Prepared(ABC):
         return None
 
     @abstractmethod
-    def invariants(self) -> list[Array]:
+    def invariants(self, with_errors: bool) -> list[Array]:
         """Two modes can change places in a test only if that leaves these matrices as they are."""
 
     @abstractmethod

@@ -248,8 +248,10 @@ class PreparedMatrix(Prepared):
     def mixture(self, evidence: PartitionEvidence) -> Mixture:
         return repaired_mixture(evidence, self.gamma)
 
-    def invariants(self) -> list[Array]:
-        return [self.gamma * self.space.measured.mask, self.space.measured.mask.astype(float)]
+    def invariants(self, with_errors: bool) -> list[Array]:
+        used = self.space.measured.mask
+        errors = [self.observed.required_sigma(used) * used] if with_errors else []
+        return [self.gamma * used, used.astype(float), *errors]
 
     def quadratic(self, witness: Array) -> tuple[PartitionValues, Quadratic]:
         """The checker takes M as it is stored, so K has to fit that and not its repair."""

@@ -262,7 +262,7 @@ class PreparedSums(Prepared):
             self.span.for_rows(weights), self.span.combinations, self.span.for_rows(shares)
         )
 
-    def invariants(self) -> list[Array]:
+    def invariants(self, with_errors: bool) -> list[Array]:
         return [self.gamma, self.guess()]
 
     def quadratic(self, witness: Array) -> tuple[PartitionValues, Quadratic]:
