@@ -19,8 +19,6 @@ from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.record import Record, parse_record
 from conicgauss.readers.selection import Contender
 from conicgauss.readers.sigmas import (
-    SIGMA,
-    SIGMA_PP,
     Bars,
     Opened,
     given_bars,
@@ -31,11 +29,7 @@ from conicgauss.readers.sigmas import (
 from conicgauss.readers.variable import about
 from conicgauss.runtime.arrays import one_of
 from conicgauss.runtime.atomic import PathLike
-
-_NO_XP = (
-    "The x-p block was not given, and was taken as zero; "
-    'measured="xx,pp" (--measured xx,pp) declares it unmeasured.'
-)
+from conicgauss.spelling import option
 
 
 @dataclass(frozen=True)
@@ -104,7 +98,7 @@ def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
         if matrix.side % 2:
             raise InputError(
                 f"{matrix} has odd size, but n modes need 2n×2n. If it is the xx block, give the "
-                "pp block with pp= (--pp)"
+                f"pp block with {option('pp=')}"
             )
         if record := _record(sources):
             written = record.convention
@@ -128,7 +122,11 @@ def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
         for source in sources
         if source.unit.power
     ]
-    notes += [_NO_XP] if lacks_xp(sources) and not masked else []
+    if lacks_xp(sources) and not masked:
+        mask = option('measured="xx,pp"')
+        notes.append(
+            f"The x-p block was not given, and was taken as zero; {mask} declares it unmeasured."
+        )
     return Assembly(matrix, bars, tuple(notes), record)
 
 
@@ -147,7 +145,7 @@ def _source(request: Request, files: _Files, path: PathLike, block: str | None) 
         if other is not chosen and names.says_mask(other.name) and other.first.sides:
             warn(
                 f"{other.name!r} was not applied as a mask; if it marks the entries that were "
-                "measured, give it with measured= (--measured)",
+                f"measured, give it with {option('measured=')}",
                 stacklevel=4,
             )
     return Opened(title_of(path), found, chosen, units[0], matrices.shifted(units[0].power))
@@ -174,10 +172,12 @@ def _bars(request: Request, files: _Files, sources: list[Opened], matrix: Matric
             found.append(own_bars(source, key, kind, replaced))
     if request.sigma is not None:
         owner = replace(max(sources, key=lambda source: bool(source.unit.power)), matrices=matrix)
-        found = [given_bars(request.sigma, SIGMA, owner, key, kind, files.contenders)]
+        found = [given_bars(request.sigma, "sigma=", owner, key, kind, files.contenders)]
     if request.sigma_pp is not None:
         named = key if isinstance(request.sigma_pp, str | os.PathLike) else None
         owner = replace(sources[-1], matrices=matrix)
-        found[1:] = [given_bars(request.sigma_pp, SIGMA_PP, owner, named, kind, files.contenders)]
+        found[1:] = [
+            given_bars(request.sigma_pp, "sigma_pp=", owner, named, kind, files.contenders)
+        ]
     with about(sources[0].title):
         return whole_bars(found, sources, matrix, pp_given=request.sigma_pp is not None)

@@ -8,6 +8,7 @@ from conicgauss.readers import names
 from conicgauss.readers.entries import IN_DECIBELS
 from conicgauss.readers.units import Unit, unit_of
 from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
+from conicgauss.spelling import option
 
 # "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.
 QUANTITY = re.compile(r"(?<![a-z0-9.^])[0-9]+(?:[.,p][0-9]+)?[- ]?(?:db|[nuµμmk]?[vw])\b")
@@ -115,7 +116,7 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
         sure = is_title or names.key_of(statement.name) == "order"
         _object(statement, complaint, sure and other.re is _OTHER)
     elif basis is None and (_LADDER.search(text) or _OTHER_BASIS.match(text)):
-        complaint = 'speaks of another basis; declare basis= (--basis) "ladder" or "quadratures"'
+        complaint = f"speaks of another basis; set {option('basis=')} to ladder or quadratures"
         _object(statement, complaint, is_title or bool(names.key_of(statement.name)))
 
 

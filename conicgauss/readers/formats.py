@@ -66,9 +66,9 @@ def check_path(value: object, name: str) -> None:
 
 
 @contextmanager
-def opened(path: PathLike, option: str, parsers: Parsers) -> Iterator[list[Variable]]:
-    """The variables of the file that `option` gave. Errors inside the block name that file."""
-    check_path(path, option)
+def opened(path: PathLike, name: str, parsers: Parsers) -> Iterator[list[Variable]]:
+    """The variables of the file in the argument `name`. Errors inside the block name that file."""
+    check_path(path, name)
     with ExitStack() as resources, about(title_of(path)):
         yield open_variables(path, resources, parsers)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from conicgauss.errors import InputError
+from conicgauss.spelling import option
 
 # The two quadratures of a mode. Beside p, q is the position; beside I, Q comes second.
 _PAIRS = ("xp", "qp", "iq", "xy")
@@ -115,7 +116,7 @@ def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
     if len(letters) == 1:
         raise InputError(
             f"the labels {spelled(labels)} name one quadrature per mode. If this is the xx "
-            "block, give the pp block with pp= (--pp); otherwise correct or remove the labels"
+            f"block, give the pp block with {option('pp=')}; otherwise correct or remove the labels"
         )
     pair = letter_pair(letters)
     if pair is None:

@@ -19,6 +19,7 @@ from conicgauss.readers.subsets import Subset
 from conicgauss.readers.variable import about
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.spelling import option
 
 Index = int | tuple[int, ...]
 _TWO_TABLES = "; if they are a matrix and its errors, or xx and pp, give each its own name or title"
@@ -53,7 +54,7 @@ def load(
     ----------
     path : str or path
         Text, CSV, a pasted matrix, JSON, LabVIEW .lvm, .npy, .npz, MATLAB, HDF5 or .xlsx; ``"-"``
-        is standard input. A file from ``conicgauss reconstruct --output`` brings its raw data,
+        is standard input. A file that ``conicgauss reconstruct`` wrote brings its raw data,
         error bars and convention.
     sigma : float, str, array or path, optional
         Error bars, in the units of the matrix: one number for all entries, a share such as
@@ -124,7 +125,7 @@ def load(
             matrix = found.matrix
             if index is None and matrix.count > 1:
                 raise InputError(
-                    f"it holds {matrix}. Choose one with index= (--index), {_span(matrix)}"
+                    f"it holds {matrix}. Choose one with {option('index=')}, {_span(matrix)}"
                     + (_TWO_TABLES if matrix.axes == (2,) else "")
                 )
             number = 0 if index is None else _number(matrix, index)
@@ -188,7 +189,7 @@ def _number(matrix: Matrices, index: object) -> int:
     whole = [int(one) for one in parts if isinstance(one, Integral) and not isinstance(one, bool)]
     fitting = len(whole) == len(parts) == len(axes)
     if not fitting or not all(0 <= one < length for one, length in zip(whole, axes, strict=True)):
-        raise InputError(f"index= (--index) must be {_span(matrix)} for {matrix}, not {index!r}")
+        raise InputError(f"{option('index=')} must be {_span(matrix)} for {matrix}, not {index!r}")
     return int(np.ravel_multi_index(whole, axes))
 
 

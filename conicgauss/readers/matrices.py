@@ -11,7 +11,7 @@ from conicgauss.errors import InputError, warn
 from conicgauss.readers.labels import Labels
 from conicgauss.readers.limits import MAX_SIDE, check_side
 from conicgauss.readers.stated import Stated, stated_by
-from conicgauss.readers.table import IF_SHOTS
+from conicgauss.readers.table import if_shots
 from conicgauss.readers.units import shifted
 from conicgauss.readers.variable import Sliceable, Variable, reading
 from conicgauss.runtime.arrays import Array
@@ -68,7 +68,7 @@ def matrices_of(variable: Variable, symmetric: bool = True) -> Matrices:
             variable.fault if name in ("table", "matrix") else f"{name!r}: {variable.fault}"
         )
     if not variable.sides or 0 in shape:
-        hint = f". {IF_SHOTS}" if len(shape) == 2 and max(shape) > 10 * min(shape) else ""
+        hint = f". {if_shots()}" if len(shape) == 2 and max(shape) > 10 * min(shape) else ""
         raise InputError(f"{variable} is not a square matrix or a stack of them{hint}")
     check_side(min(variable.sides), repr(name))
     with reading(repr(name)):
@@ -77,7 +77,7 @@ def matrices_of(variable: Variable, symmetric: bool = True) -> Matrices:
         side, axes = (shape[0], shape[2:]) if last else (shape[-1], shape[:-2])
         if variable.from_rows and symmetric and _are_shots(data, axes[0]):
             rows = f"{axes[0] * side} rows of {side} numbers"
-            raise InputError(f"{rows} are not symmetric matrices beneath each other. {IF_SHOTS}")
+            raise InputError(f"{rows} are not symmetric matrices beneath each other. {if_shots()}")
         if axes:
             read = _stack_reader(data, name, side, axes, last, symmetric)
         else:

@@ -13,11 +13,10 @@ from conicgauss.readers.blocks import Quadrant, joined, labelled_letters
 from conicgauss.readers.labels import Labels, letter_pair, spelled
 from conicgauss.readers.matrices import Matrices, matrices_of
 from conicgauss.readers.one_axis import unambiguous
-from conicgauss.readers.table import IF_SHOTS
+from conicgauss.readers.table import if_shots
 from conicgauss.readers.variable import BOOLEANS, Variable
+from conicgauss.spelling import option
 
-KEY = "key= (--key)"
-SIGMA_KEY = "sigma_key= (--sigma-key)"
 _WHOLE = (0, 0)
 
 
@@ -113,7 +112,7 @@ def _as_blocks(group: list[tuple[str, Variable]]) -> Contender | None:
     return Contender(dict(sorted(parts.items()))) if complete else None
 
 
-def by_key(found: Sequence[Contender], key: str, option: str) -> Contender:
+def by_key(found: Sequence[Contender], key: str, keyword: str = "key=") -> Contender:
     """The contender with this name, or else the only one with this part of a path or title."""
     wanted = key.strip("/ ").lower()
     tests = (
@@ -127,12 +126,16 @@ def by_key(found: Sequence[Contender], key: str, option: str) -> Contender:
         matches = [c for c in found if any(test(part.name) for part in c.parts.values())]
         if len(matches) > 1:
             matches = [c for c in matches if c.is_matrix] or matches
-            matches = (_states(matches) if option == KEY else _sigmas(matches)) or matches
+            matches = (_states(matches) if keyword == "key=" else _sigmas(matches)) or matches
         if len(matches) == 1:
             return matches[0]
         if matches:
-            raise InputError(f"{key!r} fits {spelled(matches)}; give the whole name with {option}")
-    raise InputError(f"it has no variable {key!r}; {option} can be {spelled(found) or 'nothing'}")
+            raise InputError(
+                f"{key!r} fits {spelled(matches)}; give the whole name with {option(keyword)}"
+            )
+    raise InputError(
+        f"it has no variable {key!r}; {option(keyword)} can be {spelled(found) or 'nothing'}"
+    )
 
 
 def _sigmas(found: Sequence[Contender]) -> list[Contender]:
@@ -152,30 +155,34 @@ def _states(found: Sequence[Contender]) -> list[Contender]:
 
 def choose_matrix(found: Sequence[Contender], key: str | None) -> Contender:
     if key is not None:
-        return by_key(found, key, KEY)
+        return by_key(found, key)
     states = _states([c for c in found if c.is_matrix])
     if not states or names.says_errors(states[0].name):
         states = _states([c for c in found if c.is_matrix or (c.first.sides and not c.first.fault)])
     if len(states) > 1:
-        raise InputError(f"it holds several matrices: {spelled(states)}. Choose one with {KEY}")
+        raise InputError(
+            f"it holds several matrices: {spelled(states)}. Choose one with {option('key=')}"
+        )
     if states and len(found) > 1 and names.says_errors(states[0].name):
         raise InputError(f"it holds error bars but no matrix: {spelled(found)}")
     if states or len(found) == 1:
         return (states or found)[0]
     tall = any(len(c.first.shape) == 2 and not c.first.is_list for c in found)
     only = f", only {spelled(found)}" if found else ""
-    raise InputError(f"it holds no matrix{only}" + (f". {IF_SHOTS}" if tall else ""))
+    raise InputError(f"it holds no matrix{only}" + (f". {if_shots()}" if tall else ""))
 
 
 def check_block(chosen: Contender, wanted: str | None, named: bool) -> None:
     """Refuse a block in place of the whole matrix (`wanted` is None), or of the other block."""
     said = {"xx", "pp"}.intersection(names.words(chosen.name))
     if wanted and (len(chosen.parts) > 1 or (said and wanted not in said)):
-        raise InputError(f"with pp= (--pp) it must hold the {wanted} block alone, not {chosen}")
+        raise InputError(
+            f"with {option('pp=')} it must hold the {wanted} block alone, not {chosen}"
+        )
     if not wanted and not named and len(said) == len(chosen.parts) == 1:
         raise InputError(
-            f"{chosen} is one block. Give the xx block first and the pp block with pp= (--pp), "
-            f"or name it with {KEY} if it is the whole matrix"
+            f"{chosen} is one block. Give the xx block first and the pp block with "
+            f"{option('pp=')}, or name it with {option('key=')} if it is the whole matrix"
         )
 
 
@@ -214,7 +221,7 @@ def _is_bare(contender: Contender, matrix: Contender) -> bool:
 def choose_sigma(found: Sequence[Contender], key: str | None, matrix_name: str) -> Contender:
     """The error bars in a file that was given for them."""
     if key:
-        chosen = by_key(found, key, SIGMA_KEY)
+        chosen = by_key(found, key, "sigma_key=")
     else:
         usable = [c for c in found if c.is_matrix] or list(found)
         sigmas = _sigmas(usable) or _sigmas([c for c in found if c.first.is_number]) or usable
@@ -222,6 +229,8 @@ def choose_sigma(found: Sequence[Contender], key: str | None, matrix_name: str) 
         if not sigmas:
             raise InputError("it holds no error bars")
         if len(sigmas) > 1:
-            raise InputError(f"it holds {spelled(sigmas)}. Choose the error bars with {SIGMA_KEY}")
+            raise InputError(
+                f"it holds {spelled(sigmas)}. Choose the error bars with {option('sigma_key=')}"
+            )
         chosen = sigmas[0]
     return chosen.inline_errors() or chosen

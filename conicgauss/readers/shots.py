@@ -18,12 +18,13 @@ from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import Label, parse_label, spelled
 from conicgauss.readers.limits import check_entries
 from conicgauss.readers.scope import listed_labels, nearest_first
-from conicgauss.readers.selection import KEY, alone, by_key
+from conicgauss.readers.selection import alone, by_key
 from conicgauss.readers.settings import label_statements
 from conicgauss.readers.stated import stated_by
 from conicgauss.readers.variable import OWN, Statement, Variable, held
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.spelling import option
 
 _SHOTS = Parsers(read_columns, columns_of, plain_rows)
 _COUNTER = re.compile(
@@ -83,7 +84,7 @@ def _chosen(variables: list[Variable], key: str | None) -> Variable:
     if key is not None:
         if not isinstance(key, str):
             raise InputError(f"key must be a name, not {key!r}")
-        found = [by_key([*map(alone, variables)], key, KEY).first]
+        found = [by_key([*map(alone, variables)], key).first]
     else:
         lists = [v for v in variables if v.is_list and not v.is_number and not v.fault]
         if len(lists := [v for v in lists if parse_label(v.leaf)]) > 1:
@@ -91,8 +92,8 @@ def _chosen(variables: list[Variable], key: str | None) -> Variable:
         tables = [v for v in variables if len(v.shape) == 2 and not v.is_list and not v.sides]
         found = [v for v in tables if v.strings is None] or variables
     if len(found) != 1:
-        choice = f"{spelled(found)}. Choose the shots with {KEY}" if found else "no shots"
-        raise InputError(f"it holds {choice}")
+        choice = f"{spelled(found)}. Choose the shots with {option('key=')}"
+        raise InputError(f"it holds {choice if found else 'no shots'}")
     if not found[0].fault and (len(found[0].shape) not in (1, 2) or 0 in found[0].shape):
         raise InputError(f"{found[0]} is not a table with one shot in each row")
     return found[0]

@@ -9,8 +9,8 @@ from conicgauss.readers import names
 from conicgauss.readers.captions import DECIBELS, FACTOR, QUANTITY, captions
 from conicgauss.readers.units import SHOT_NOISE, Unit, unit_of
 from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
+from conicgauss.spelling import option
 
-SIGMA_KIND = "sigma_kind= (--sigma-kind)"
 _SIGMA = r"(?:sigmas?|σ|sd|std|s\.d\.)"
 _HARMLESS = re.compile(
     rf"(?:(?:rel\w*\.?|normali[sz]ed) to (?:the )?)?{SHOT_NOISE}"
@@ -133,7 +133,7 @@ def _check_base(own: Unit, unit: Unit, given: str | None) -> None:
     if not same and not named and given is None:
         raise InputError(
             f"{own.statement} is not the unit of the entries. Convert the error bars to that, or "
-            f"say what they are with {SIGMA_KIND}"
+            f"say what they are with {option('sigma_kind=')}"
         )
 
 
@@ -168,13 +168,13 @@ def _kinds(
         raise InputError(
             f"{statement} describes the error bars with {words}, which is not understood. Convert "
             f"them to standard deviations in the entries' unit, or say what they are with "
-            f"{SIGMA_KIND}"
+            f"{option('sigma_kind=')}"
         )
     describes = names.mentions_errors(text if titled else statement.name) and not numeric
     if (special and (not numeric or "unclear" in found)) or (unknown and describes):
         warn(
             f"{statement} has {words}, which was not applied to the error bars. Say what they "
-            f"are with {SIGMA_KIND} to silence this",
+            f"are with {option('sigma_kind=')} to silence this",
             stacklevel=6,
         )
     return []
@@ -195,7 +195,8 @@ def _settled(said: dict[str, Statement], given: str | None, fractions: bool) -> 
     kind = "std" if stated == "absolute" else stated
     if stated and given not in (None, kind) and not (fractions and given == "relative"):
         raise InputError(
-            f"{said[stated]} makes the error bars {kind!r}, but {SIGMA_KIND} is {given!r}"
+            f"{said[stated]} makes the error bars {kind!r}, "
+            f"but {option('sigma_kind=')} is {given!r}"
         )
     return "relative" if fractions else kind or given
 
@@ -207,6 +208,6 @@ def warn_of_file_name(title: str) -> None:
     if special := [found[kind] for kind in found if kind not in ("std", "absolute")]:
         warn(
             f"the name of {title} has {special[0]!r}, but its entries were read as standard "
-            f"deviations. Say what they are with {SIGMA_KIND}",
+            f"deviations. Say what they are with {option('sigma_kind=')}",
             stacklevel=6,
         )

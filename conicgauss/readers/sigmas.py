@@ -18,14 +18,13 @@ from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.labels import spelled
 from conicgauss.readers.matrices import Matrices, matrices_of, uniform
-from conicgauss.readers.selection import SIGMA_KEY, Contender
+from conicgauss.readers.selection import Contender
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
 from conicgauss.readers.units import Unit, shifted
 from conicgauss.readers.variable import FOREIGN, Variable, about, held
 from conicgauss.runtime.arrays import number_array, positive_number, real_array
 from conicgauss.runtime.atomic import PathLike
-
-SIGMA, SIGMA_PP = "sigma= (--sigma)", "sigma_pp= (--sigma-pp)"
+from conicgauss.spelling import option
 
 
 class Bars(NamedTuple):
@@ -64,8 +63,8 @@ def own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) 
     if not sigmas:
         if not replaced and (others := _passed_over(source)):
             warn(
-                f"{spelled(others)} was not read as error bars. Name it with {SIGMA_KEY} if it "
-                'is, or pass sigma_key="" to silence this',
+                f"{spelled(others)} was not read as error bars. If it is, name it with "
+                f"{option('sigma_key=')}; an empty name silences this",
                 stacklevel=5,
             )
         return None
@@ -75,7 +74,7 @@ def own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) 
     if not certain or not (sigmas[0].is_matrix or sigmas[0].first.is_number):
         raise InputError(
             f"{spelled(sigmas)} may hold the error bars of {matrix.name!r}. Name them with "
-            f'{SIGMA_KEY}, or pass sigma_key="" to read none'
+            f"{option('sigma_key=')}, or give that an empty name to read none"
         )
     return _read(sigmas[0], source, kind, source.title)
 
@@ -137,13 +136,13 @@ def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bar
 
 def given_bars(
     sigma: ArrayLike | PathLike,
-    option: str,
+    keyword: str,
     owner: Opened,
     key: str | None,
     kind: str | None,
     contenders: Callable[[PathLike], list[Contender]],
 ) -> Bars:
-    """The error bars of the argument `option`."""
+    """The error bars of the argument `keyword`."""
     variable: Variable
     if isinstance(sigma, str) and not os.path.exists(sigma) and parse_entry(sigma.strip()):
         variable = list_variable("sigma", [sigma.strip()], ())
@@ -158,15 +157,17 @@ def given_bars(
     else:
         variable = held("sigma", number_array(sigma, "sigma", finite=False))
     if key:
-        raise InputError(f"{SIGMA_KEY} names a variable of a file, but sigma is not a path")
+        raise InputError(
+            f"{option('sigma_key=')} names a variable, but {option(keyword)} is no file"
+        )
     kind = sigma_meaning(variable, "", Unit(), kind)[0]
-    values, matrix = variable.whole(), owner.matrices
+    values, matrix, source = variable.whole(), owner.matrices, option(keyword)
     if values.ndim == 0:
-        return Bars(positive_number(real_array(values, "sigma").item(), "sigma"), kind, option)
+        return Bars(positive_number(real_array(values, "sigma").item(), "sigma"), kind, source)
     if values.shape == (2, matrix.side // 2, matrix.side // 2):
-        xx, pp = (Bars(matrices_of(held("sigma", block)), kind, option) for block in values)
+        xx, pp = (Bars(matrices_of(held("sigma", block)), kind, source) for block in values)
         return _of_blocks(xx, pp, matrix.side // 2)
-    return Bars(matrices_of(variable), kind, option)
+    return Bars(matrices_of(variable), kind, source)
 
 
 def whole_bars(
@@ -178,8 +179,9 @@ def whole_bars(
         return None
     if xx is None or pp is None:
         raise InputError(
-            f"the xx and pp blocks need error bars of the same kind, or none; give {SIGMA} "
-            f'and {SIGMA_PP}, or pass sigma_key="" to read none'
+            f"the xx and pp blocks need error bars of the same kind, or none; give "
+            f"{option('sigma=')} and {option('sigma_pp=')}, or an empty name as "
+            f"{option('sigma_key=')} to read none"
         )
     if len(found) == 1:
         if not isinstance(xx.values, Matrices) or xx.values.side != modes:
@@ -204,7 +206,7 @@ def _check_shared(bars: Bars, sources: list[Opened]) -> None:
     if not lacks_xp(sources) or _block_named(bars) or len(modes) > 1:
         raise InputError(
             f"the error bars {bars.values} do not fit the whole matrix. If they are for the xx "
-            f"block, give those of the pp block with {SIGMA_PP}"
+            f"block, give those of the pp block with {option('sigma_pp=')}"
         )
 
 
@@ -230,8 +232,8 @@ def _of_blocks(xx: Bars, pp: Bars, modes: int) -> Bars:
             block = uniform(block, modes)
         if block.side != modes:
             raise InputError(
-                f"the error bars {block} do not fit a block of {modes}×{modes}; with {SIGMA_PP}, "
-                f"{SIGMA} is for the xx block alone"
+                f"the error bars {block} do not fit a block of {modes}×{modes}; with "
+                f"{option('sigma_pp=')}, {option('sigma=')} is for the xx block alone"
             )
         if isinstance(other, Matrices) and not block.axes:
             block = replace(block, axes=other.axes)

@@ -11,6 +11,7 @@ from conicgauss.readers import names
 from conicgauss.readers.labels import are_anonymous
 from conicgauss.readers.scope import listed_labels
 from conicgauss.readers.variable import FOREIGN, Statement
+from conicgauss.spelling import option
 
 _ORDERS = {
     **dict.fromkeys(("xxpp", "qqpp", "iiqq", "xxyy"), "xxpp"),
@@ -47,8 +48,8 @@ class Stated:
         still_open = [topic for topic in topics if getattr(self, topic) is None]
         if hints := [place for topic, place in self.unread if topic in still_open]:
             warn(
-                f"{hints[0]} may state a convention, which was not read from it. Declare order= "
-                "and vacuum= (--order, --vacuum); otherwise xxpp and 0.5 are assumed",
+                f"{hints[0]} may state a convention, which was not read from it. Declare "
+                f"{option('order=')} and {option('vacuum=')}; otherwise xxpp and 0.5 are assumed",
                 ConventionWarning,
                 stacklevel=4,
             )
@@ -56,8 +57,8 @@ class Stated:
 
 def contradiction(subject: str, found: str, order: str | None) -> str:
     return (
-        f"{subject} in {found} order, but {order} was declared. Leave out order= (--order), "
-        "and give vacuum= (--vacuum) in place of a named convention"
+        f"{subject} in {found} order, but {order} was declared. Leave out {option('order=')}, "
+        f"and give {option('vacuum=')} in place of a named convention"
     )
 
 

@@ -13,9 +13,13 @@ from conicgauss.readers.limits import check_row
 from conicgauss.readers.settings import label_statements
 from conicgauss.readers.variable import Variable, unusable
 from conicgauss.runtime.arrays import Array
+from conicgauss.spelling import option
 
 _GAPS = "only one triangle may be left out, or entries off the diagonal with their mirror images"
-IF_SHOTS = "If these are samples, give them with --shots, or to conicgauss.estimate_covariance"
+
+
+def if_shots() -> str:
+    return f"If these are samples, use {option('conicgauss.estimate_covariance')}"
 
 
 def table_variable(name: str, rows: Sequence[Row], header: Sequence[Cell] = ()) -> Variable:
@@ -203,7 +207,7 @@ def _shape_fault(rows: Sequence[Row]) -> str:
             "an empty column between them"
         )
     if len(rows) > 10 * usual:
-        return f"{fault}. {IF_SHOTS}"
+        return f"{fault}. {if_shots()}"
     return fault
 
 

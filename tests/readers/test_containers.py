@@ -48,7 +48,7 @@ def test_the_only_matrix_needs_no_key(path, save):
 @every_format
 def test_keys(path, save):
     save(path, {"first": SIGMA, "second": GAMMA})
-    with pytest.raises(InputError, match=r"'first' \(4×4\), 'second' \(4×4\).*key= \(--key\)"):
+    with pytest.raises(InputError, match=r"'first' \(4×4\), 'second' \(4×4\).*key="):
         load(path)
     with pytest.raises(InputError, match=r"no variable 'third'.*'first'"):
         load(path, key="third")
@@ -74,7 +74,7 @@ def test_error_bars_are_found(path, save):
 )
 def test_doubtful_error_bars_are_asked_about(path, save, others):
     save(path, {"raw": GAMMA, **others})
-    with pytest.raises(InputError, match=r"may hold the error bars.*--sigma-key"):
+    with pytest.raises(InputError, match=r"may hold the error bars.*sigma_key="):
         load(path, key="raw")
     assert_state(load(path, key="raw", sigma_key=""))
 
@@ -107,7 +107,7 @@ def test_stacks(path, save, axis, count):
         assert_state(state, (k + 1) * GAMMA, (k + 1) * SIGMA)
     assert [index for index, _ in load_each(path, index=1)] == [1]
     for index in (None, count, -1, 1.0):
-        with pytest.raises(InputError, match=f"--index.*0 to {count - 1}"):
+        with pytest.raises(InputError, match=f"index=.*0 to {count - 1}"):
             load(path, index=index)
 
 

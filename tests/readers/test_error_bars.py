@@ -157,7 +157,7 @@ def test_a_declared_kind(file, kind):
     for arguments, source in [
         ((file(titled("Errors")),), "'Errors' in"),
         ((bare, errors), f"the file {errors}"),
-        ((bare, SIGMA), "--sigma"),
+        ((bare, SIGMA), "sigma="),
     ]:
         state = load(*arguments, sigma_kind=kind, **PAPER)
         np.testing.assert_allclose(state.sigma, AS[kind])
@@ -182,14 +182,14 @@ def test_a_declared_kind_cannot_contradict_the_file(file):
     ],
 )
 def test_unclear_errors_are_refused_until_their_kind_is_declared(file, title):
-    with pytest.raises(InputError, match="--sigma-kind"):
+    with pytest.raises(InputError, match="sigma_kind="):
         load(file(titled(title)), **PAPER)
     np.testing.assert_allclose(load(file(titled(title)), sigma_kind="std", **PAPER).sigma, SIGMA)
 
 
 @pytest.mark.parametrize("title", ["weights", "95% CI", "FWHM"])
 def test_other_spreads_do_not_pass_for_sigma(file, title):
-    with pytest.raises(InputError, match="--sigma-kind"):
+    with pytest.raises(InputError, match="sigma_kind="):
         load(file(table()), file(f"{title}\n{table(SIGMA)}", "s.txt"), **PAPER)
     with pytest.warns(UserWarning, match=f"{title}.*not read as error bars"):
         assert load(file(titled(title)), key="Covariance", **PAPER).sigma is None
@@ -256,14 +256,14 @@ def test_errors_of_separate_blocks(file):
     state = load(xx, first, pp=pp, sigma_pp=second, vacuum=0.5)
     np.testing.assert_allclose(state.sigma, SIGMA * BLOCKS)
     assert state.origin.sigma_source == f"the file {first} for xx and the file {second} for pp"
-    assert "--measured xx,pp" in state.origin.notes[0]
+    assert 'measured="xx,pp"' in state.origin.notes[0]
     numbers = load(xx, 0.1, pp=pp, sigma_pp="0.2", vacuum=0.5).sigma
     np.testing.assert_allclose(numbers, np.kron(np.diag([0.1, 0.2]), np.ones((2, 2))))
     shared = load(xx, first, pp=pp, vacuum=0.5).sigma
     np.testing.assert_allclose(shared, np.kron(np.eye(2), SIGMA[:2, :2]))
     for options, message in [
         ({"sigma_pp": 0.1}, "give sigma="),
-        ({"sigma": file(table(SIGMA[:2, :2]), "err_xx.txt")}, "--sigma-pp"),
+        ({"sigma": file(table(SIGMA[:2, :2]), "err_xx.txt")}, "sigma_pp="),
         ({"sigma": first, "sigma_pp": file("xx errors\n1 1\n1 1\n", "s.txt")}, "not for the pp"),
         ({"sigma": "5%", "sigma_pp": 0.1}, "one kind"),
         ({"sigma": SIGMA, "sigma_pp": 0.1}, "xx block alone"),

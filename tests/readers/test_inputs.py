@@ -45,7 +45,7 @@ def test_relative_errors_are_converted(name, order, share):
         ("errors_in_db.csv", r"'Errors \(dB\)'.*in dB.*Convert"),
         ("units_row_db.dat", "line 2.*in dB; convert"),
         ("triangle_cut_short.csv", "4 rows but has 6 columns"),
-        ("shots.csv", "600 rows of 6 numbers.*--shots"),
+        ("shots.csv", "600 rows of 6 numbers.*conicgauss.estimate_covariance"),
     ],
 )
 def test_refusals(name, message):

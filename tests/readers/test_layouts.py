@@ -171,7 +171,7 @@ def test_sweeps_over_several_axes(path, save, axes, last):
         np.testing.assert_allclose(state.sigma, gains[index] * SIGMA)
     np.testing.assert_array_equal(load(path, index=index, **PAPER).matrix, state.matrix)
     for wrong in (None, 0, axes):
-        with pytest.raises(InputError, match=r"--index.*from 0,0"):
+        with pytest.raises(InputError, match=r"index=.*from 0,0"):
             load(path, index=wrong, **PAPER)
 
 
@@ -185,7 +185,7 @@ def test_tall_tables_point_to_shots(file, path, count):
     shots = np.random.default_rng(0).normal(size=(count, 4))
     save_npz(path, {"data": shots, "time": np.arange(count)})
     for source in (path, file(table(shots, columns=range(4)))):
-        with pytest.raises(InputError, match="--shots"):
+        with pytest.raises(InputError, match=r"conicgauss\.estimate_covariance"):
             load(source)
 
 

@@ -33,7 +33,7 @@ def test_device_models(path):
 @pytest.mark.parametrize("path", sorted(OUTSIDE.glob("*/*.mat")), ids=lambda path: path.name)
 def test_matlab_files(path):
     key = KEYS[path.name.split("_")[0]]
-    with pytest.raises(InputError, match=f"'{key}'.*--key"):
+    with pytest.raises(InputError, match=f"'{key}'.*key="):
         load(path)
     if key == "g":
         with h5py.File(path) as file:

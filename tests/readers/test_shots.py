@@ -60,7 +60,7 @@ def test_containers(path, save):
     with pytest.raises(InputError, match="xpxp order, but xxpp was declared"):
         load_shots(path, convention="thewalrus")
     save(path, {"signal": SHOTS, "blocked": 2 * SHOTS})
-    with pytest.raises(InputError, match="--key"):
+    with pytest.raises(InputError, match="key="):
         load_shots(path)
     np.testing.assert_array_equal(load_shots(path, "signal").samples, SHOTS)
 

@@ -193,7 +193,7 @@ def test_units_of_a_stack(path, save):
         ("Precision matrix", "symmetrised covariances"),
         ("Normally ordered covariances", "symmetrised covariances"),
         ("Correlation coefficients", "symmetrised covariances"),
-        ("a1,a2,a1†,a2†", "--basis"),
+        ("a1,a2,a1†,a2†", "basis="),
     ],
 )
 def test_titles_that_are_refused(file, heading, message):
@@ -273,7 +273,7 @@ def test_the_ladder_basis(file, path):
 
 def test_a_mask_beside_the_matrix_is_pointed_out(path):
     save_npz(path, {"cov": GAMMA, "measured": GAMMA != 0})
-    with pytest.warns(UserWarning, match="'measured' was not applied.*--measured"):
+    with pytest.warns(UserWarning, match="'measured' was not applied.*measured="):
         assert load(path, **PAPER).measured is None
 
 

@@ -128,7 +128,7 @@ def test_percent_signs_and_units(file):
         ("combination,squeezing\n" + rows("{},{}"), "'squeezing' is not understood"),
         ("combination,variance,shot noise\n" + rows("{},{},{}"), "'shot noise' is not understood"),
         ("combination,variance,error (dB)\n" + rows("{},{},{}"), "in dB"),
-        ("combination,variance,2 sigma\n" + rows("{},{},{}"), "--sigma-kind"),
+        ("combination,variance,2 sigma\n" + rows("{},{},{}"), "sigma_kind="),
         ("combination,std\n" + rows("{},{}"), "one variance"),
         ("Noise in dB\n" + rows("{},{}"), "in dB"),
         (rows("{}, -{}"), "positive.*dB"),
