@@ -9,7 +9,7 @@ Every file takes the first three steps. A name in brackets is a module.
    what stands around them (grid, panels, settings), and become arrays (table, entries).
 3. Each variable gets the statements that hold for it, and so its labels (scope, labels).
 
-For a covariance matrix, `load` goes on through `assembly`:
+For a covariance matrix, `load` goes on with its arguments (request) through `assembly`:
 
 4. The matrix and its error bars are chosen by their names (selection, names, sigmas).
 5. Their statements give the convention (stated), the unit (units) and the kind of the error bars

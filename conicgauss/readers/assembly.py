@@ -3,61 +3,23 @@
 import os
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-
-from numpy.typing import ArrayLike
+from functools import cache
 
 from conicgauss.errors import InputError, warn
-from conicgauss.gaussian.bases import BASES
-from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
-from conicgauss.gaussian.error_bars import SIGMA_KINDS
+from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.readers import names, selection
 from conicgauss.readers.alignment import aligned, check_levels
 from conicgauss.readers.blocks import joined
 from conicgauss.readers.captions import checked_unit
-from conicgauss.readers.formats import check_path, open_variables, title_of
+from conicgauss.readers.formats import open_variables, title_of
 from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.record import Record, parse_record
-from conicgauss.readers.selection import Contender
-from conicgauss.readers.sigmas import (
-    Bars,
-    Opened,
-    given_bars,
-    lacks_xp,
-    own_bars,
-    whole_bars,
-)
+from conicgauss.readers.request import Request
+from conicgauss.readers.sigmas import Bars, Files, Opened, error_bars_of, lacks_xp
+from conicgauss.readers.subsets import Subset
 from conicgauss.readers.variable import about
-from conicgauss.runtime.arrays import one_of
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import option
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `load` that say what to read."""
-
-    path: PathLike
-    sigma: ArrayLike | PathLike | None
-    order: str | None
-    vacuum: VacuumLike | None
-    key: str | None
-    convention: str | None
-    pp: PathLike | None
-    sigma_key: str | None
-    sigma_kind: str | None
-    sigma_pp: ArrayLike | PathLike | None
-    basis: str | None
-
-    def __post_init__(self) -> None:
-        check_path(self.path, "path")
-        check_path(self.path if self.pp is None else self.pp, "pp")
-        for name, value in (("key", self.key), ("sigma_key", self.sigma_key)):
-            if not isinstance(value, str | None):
-                raise InputError(f"{name} must be a name, not {value!r}; stacks take index=")
-        if self.sigma_kind is not None:
-            one_of(self.sigma_kind, SIGMA_KINDS, "sigma_kind")
-        if self.basis is not None:
-            one_of(self.basis, BASES, "basis")
 
 
 @dataclass(frozen=True)
@@ -68,26 +30,14 @@ class Assembly:
     bars: Bars | None
     notes: tuple[str, ...]
     record: Record | None
+    subset: Subset
 
 
-class _Files:
-    """The files of one call. Each is opened once, since standard input cannot be read twice."""
-
-    def __init__(self, resources: ExitStack) -> None:
-        self._resources = resources
-        self._opened: dict[str, list[Contender]] = {}
-
-    def contenders(self, path: PathLike) -> list[Contender]:
-        name = os.path.expanduser(path)
-        if name not in self._opened:
-            self._opened[name] = selection.contenders(open_variables(name, self._resources))
-        return self._opened[name]
-
-
-def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
-    """`masked` tells that the user says which entries were measured."""
+def assembled(request: Request, resources: ExitStack) -> Assembly:
     order, vacuum = declared(request.order, request.vacuum, request.convention)
-    files, title = _Files(resources), title_of(request.path)
+    # Each file is opened once, since standard input cannot be read twice.
+    files = cache(lambda path: selection.contenders(open_variables(path, resources)))
+    title = title_of(request.path)
     sources = [_source(request, files, request.path, None if request.pp is None else "xx")]
     if request.pp is not None:
         sources.append(_source(request, files, request.pp, "pp"))
@@ -109,7 +59,7 @@ def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
         if matrix.labels:
             check_levels(matrix.labels.rows, matrix.stated.vacuum or vacuum)
         matrix = replace(matrix, stated=matrix.stated.agreed(order, vacuum, request.basis))
-    bars = _bars(request, files, sources, matrix)
+    bars = error_bars_of(matrix, sources, request, files)
     with about(title):
         sigma = bars.values if bars and isinstance(bars.values, Matrices) else None
         matrix, sigma = aligned(matrix, sigma)
@@ -122,17 +72,18 @@ def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
         for source in sources
         if source.unit.power
     ]
-    if lacks_xp(sources) and not masked:
+    if lacks_xp(sources) and request.measured is None:
         mask = option('measured="xx,pp"')
         notes.append(
             f"The x-p block was not given, and was taken as zero; {mask} declares it unmeasured."
         )
-    return Assembly(matrix, bars, tuple(notes), record)
+    subset = Subset(request.measured, request.modes, matrix.labels)
+    return Assembly(matrix, bars, tuple(notes), record, subset)
 
 
-def _source(request: Request, files: _Files, path: PathLike, block: str | None) -> Opened:
+def _source(request: Request, files: Files, path: PathLike, block: str | None) -> Opened:
     with about(title_of(path)):
-        found = files.contenders(path)
+        found = files(os.path.expanduser(path))
         lone_pp = block == "pp" and sum(contender.is_matrix for contender in found) == 1
         chosen = selection.choose_matrix(found, None if lone_pp else request.key)
         selection.check_block(chosen, block, named=request.key is not None)
@@ -160,24 +111,3 @@ def _record(sources: list[Opened]) -> Record | None:
                 )
             return parse_record(line, source.matrices.read(0))
     return None
-
-
-def _bars(request: Request, files: _Files, sources: list[Opened], matrix: Matrices) -> Bars | None:
-    """The error bars of each source, unless an argument replaces them."""
-    key, kind = request.sigma_key, request.sigma_kind
-    given = request.sigma is not None, request.sigma is not None or request.sigma_pp is not None
-    found: list[Bars | None] = []
-    for source, replaced in zip(sources, given, strict=False):
-        with about(source.title):
-            found.append(own_bars(source, key, kind, replaced))
-    if request.sigma is not None:
-        owner = replace(max(sources, key=lambda source: bool(source.unit.power)), matrices=matrix)
-        found = [given_bars(request.sigma, "sigma=", owner, key, kind, files.contenders)]
-    if request.sigma_pp is not None:
-        named = key if isinstance(request.sigma_pp, str | os.PathLike) else None
-        owner = replace(sources[-1], matrices=matrix)
-        found[1:] = [
-            given_bars(request.sigma_pp, "sigma_pp=", owner, named, kind, files.contenders)
-        ]
-    with about(sources[0].title):
-        return whole_bars(found, sources, matrix, pp_given=request.sigma_pp is not None)

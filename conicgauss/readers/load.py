@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from numbers import Integral
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +12,16 @@ from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.covariance import Covariance, ModesLike, annotated
 from conicgauss.gaussian.masks import MaskLike
-from conicgauss.readers.assembly import Assembly, Request, assembled
+from conicgauss.readers.assembly import Assembly, assembled
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.record import remembering
-from conicgauss.readers.subsets import Subset
+from conicgauss.readers.request import Index, Request
 from conicgauss.readers.variable import about
-from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import option
 
-Index = int | tuple[int, ...]
 _TWO_TABLES = "; if they are a matrix and its errors, or xx and pp, give each its own name or title"
 
 
@@ -115,12 +115,9 @@ def load(
     >>> cg.load("lab.csv", sigma=0.01, vacuum=1)
     <Covariance of 2 modes with error bars, read in xpxp order, vacuum 1>
     """
-    request = Request(
-        path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
-    )
+    request = Request(**locals())
     with ExitStack() as resources:
-        found = assembled(request, resources, measured is not None)
-        subset = Subset(measured, modes, found.matrix.labels)
+        found = assembled(request, resources)
         with about(title_of(path)):
             matrix = found.matrix
             if index is None and matrix.count > 1:
@@ -128,29 +125,11 @@ def load(
                     f"it holds {matrix}. Choose one with {option('index=')}, {_span(matrix)}"
                     + (_TWO_TABLES if matrix.axes == (2,) else "")
                 )
-            number = 0 if index is None else _number(matrix, index)
-            return _state(found, number, sigma_kind, symmetrise, shortfall, subset)
+            return _state(found, 0 if index is None else _number(matrix, index), request)
 
 
 def load_each(
-    path: PathLike,
-    sigma: ArrayLike | PathLike | None = None,
-    order: str | None = None,
-    vacuum: VacuumLike | None = None,
-    key: str | None = None,
-    index: Index | None = None,
-    *,
-    convention: str | None = None,
-    pp: PathLike | None = None,
-    sigma_key: str | None = None,
-    sigma_kind: str | None = None,
-    sigma_pp: ArrayLike | PathLike | None = None,
-    basis: str | None = None,
-    symmetrise: bool = False,
-    shortfall: float | None = None,
-    measured: MaskLike | PathLike | None = None,
-    modes: ModesLike | None = None,
-    announce: Callable[[int], object] | None = None,
+    path: PathLike, *, announce: Callable[[int], object] | None = None, **options: object
 ) -> Iterator[tuple[Index | None, Covariance | ConicGaussError]]:
     """Yield (index, state) for each matrix of a stack; the options are those of `load`.
 
@@ -158,13 +137,10 @@ def load_each(
     cannot be used yields its error in place of a state. Only a fault of the whole file raises, when
     the first item is asked for. Before that item, `announce` is told how many there will be.
     """
-    request = Request(
-        path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
-    )
+    request = Request(path, **cast(Json, options))
     with ExitStack() as resources:
-        found = assembled(request, resources, measured is not None)
-        subset = Subset(measured, modes, found.matrix.labels)
-        matrix = found.matrix
+        found = assembled(request, resources)
+        matrix, index = found.matrix, request.index
         with about(title_of(path)):
             numbers = range(matrix.count) if index is None else [_number(matrix, index)]
         if announce is not None:
@@ -172,7 +148,7 @@ def load_each(
         for number in numbers:
             outcome: Covariance | ConicGaussError
             try:
-                outcome = _state(found, number, sigma_kind, symmetrise, shortfall, subset)
+                outcome = _state(found, number, request)
             except ConicGaussError as error:
                 outcome = error
             yield _index(matrix, number), outcome
@@ -199,16 +175,10 @@ def _index(matrix: Matrices, number: int) -> Index | None:
     return number if matrix.axes else None
 
 
-def _state(
-    found: Assembly,
-    number: int,
-    kind: str | None,
-    symmetrise: bool,
-    shortfall: float | None,
-    subset: Subset,
-) -> Covariance:
+def _state(found: Assembly, number: int, request: Request) -> Covariance:
+    symmetrise, shortfall, subset = request.symmetrise, request.shortfall, found.subset
     matrix, stated, notes = found.matrix.read(number), found.matrix.stated, found.notes
-    given, kind, source = found.bars or (None, kind, None)
+    given, kind, source = found.bars or (None, request.sigma_kind, None)
     sigma = given.read(number if given.count > 1 else 0) if isinstance(given, Matrices) else given
     if found.record is not None:
         state = remembering(found.record, matrix, sigma, kind, shortfall)

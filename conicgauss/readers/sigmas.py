@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from numpy.typing import ArrayLike
-
 from conicgauss.errors import InputError, warn
 from conicgauss.readers import names, selection
 from conicgauss.readers.alignment import laid_out_like
@@ -18,13 +16,15 @@ from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.labels import spelled
 from conicgauss.readers.matrices import Matrices, matrices_of, uniform
+from conicgauss.readers.request import Request
 from conicgauss.readers.selection import Contender
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
 from conicgauss.readers.units import Unit, shifted
 from conicgauss.readers.variable import FOREIGN, Variable, about, held
 from conicgauss.runtime.arrays import number_array, positive_number, real_array
-from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import option
+
+Files = Callable[[str], list[Contender]]  # what the file at a path holds
 
 
 class Bars(NamedTuple):
@@ -49,7 +49,25 @@ def lacks_xp(sources: list[Opened]) -> bool:
     return sum(len(source.chosen.parts) for source in sources) == 2
 
 
-def own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
+def error_bars_of(
+    matrix: Matrices, sources: list[Opened], request: Request, files: Files
+) -> Bars | None:
+    """Those of each source, unless an argument replaces them."""
+    has_sigma, has_pp = request.sigma is not None, request.sigma_pp is not None
+    parts: list[Bars | None] = []
+    for source, replaced in zip(sources, (has_sigma, has_sigma or has_pp), strict=False):
+        with about(source.title):
+            parts.append(_own_bars(source, request.sigma_key, request.sigma_kind, replaced))
+    if has_sigma:
+        owner = max(sources, key=lambda source: bool(source.unit.power))
+        parts = [_given_bars(request, "sigma", owner, matrix.side // 2, files)]
+    if has_pp:
+        parts[1:] = [_given_bars(request, "sigma_pp", sources[-1], matrix.side // 2, files)]
+    with about(sources[0].title):
+        return _whole_bars(parts, sources, matrix, has_pp)
+
+
+def _own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
     """The error bars in the matrix's own file."""
     found, matrix = source.found, source.chosen
     if key == "":
@@ -121,11 +139,8 @@ def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bar
     if len(meanings) > 1:
         raise InputError(f"the blocks of the error bars {chosen} differ in kind or unit")
     kind, power = meanings.pop()
-    values: Matrices | float
     if chosen.first.is_number:
-        values = positive_number(
-            shifted(real_array(chosen.first.whole(), "sigma"), power).item(), "sigma"
-        )
+        values: Matrices | float = _one_number(chosen.first, power)
     else:
         values = chosen.matrices(errors_of=owner.chosen).shifted(power)
     if chosen.first.inline:
@@ -134,43 +149,40 @@ def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bar
     return Bars(values, kind, f"the file {title}" if unnamed else f"{chosen.name!r} in {title}")
 
 
-def given_bars(
-    sigma: ArrayLike | PathLike,
-    keyword: str,
-    owner: Opened,
-    key: str | None,
-    kind: str | None,
-    contenders: Callable[[PathLike], list[Contender]],
-) -> Bars:
-    """The error bars of the argument `keyword`."""
-    variable: Variable
+def _given_bars(request: Request, name: str, owner: Opened, modes: int, files: Files) -> Bars:
+    """The error bars in the argument `name`."""
+    sigma, key, kind = getattr(request, name), request.sigma_key, request.sigma_kind
     if isinstance(sigma, str) and not os.path.exists(sigma) and parse_entry(sigma.strip()):
         variable = list_variable("sigma", [sigma.strip()], ())
     elif isinstance(sigma, str | os.PathLike):
         title = title_of(sigma)
         with about(title):
-            chosen = selection.choose_sigma(contenders(sigma), key, owner.chosen.name)
+            chosen = selection.choose_sigma(
+                files(os.path.expanduser(sigma)), key, owner.chosen.name
+            )
             bars = _read(chosen, owner, kind, title)
         if bars.kind is None and title != owner.title:
             warn_of_file_name(title)
         return bars
     else:
         variable = held("sigma", number_array(sigma, "sigma", finite=False))
-    if key:
-        raise InputError(
-            f"{option('sigma_key=')} names a variable, but {option(keyword)} is no file"
-        )
-    kind = sigma_meaning(variable, "", Unit(), kind)[0]
-    values, matrix, source = variable.whole(), owner.matrices, option(keyword)
+    source = option(f"{name}=")
+    if key and (name == "sigma" or isinstance(sigma, str)):
+        raise InputError(f"{option('sigma_key=')} names a variable, but {source} is no file")
+    kind, values = sigma_meaning(variable, "", Unit(), kind)[0], variable.whole()
     if values.ndim == 0:
-        return Bars(positive_number(real_array(values, "sigma").item(), "sigma"), kind, source)
-    if values.shape == (2, matrix.side // 2, matrix.side // 2):
+        return Bars(_one_number(variable), kind, source)
+    if values.shape == (2, modes, modes):
         xx, pp = (Bars(matrices_of(held("sigma", block)), kind, source) for block in values)
-        return _of_blocks(xx, pp, matrix.side // 2)
+        return _of_blocks(xx, pp, modes)
     return Bars(matrices_of(variable), kind, source)
 
 
-def whole_bars(
+def _one_number(sigma: Variable, power: int = 0) -> float:
+    return positive_number(shifted(real_array(sigma.whole(), "sigma"), power).item(), "sigma")
+
+
+def _whole_bars(
     found: list[Bars | None], sources: list[Opened], matrix: Matrices, pp_given: bool
 ) -> Bars | None:
     """The error bars of `matrix`. `found` has them whole, or for both blocks, or for each."""
