@@ -20,7 +20,7 @@ For a covariance matrix, `load` goes on with its arguments (request) through `as
 
 `masks`, `shots` and `variances` choose their own variables, and share the parts of steps 5 and 6.
 The last two find their tables in their own way (columns, variance_tables). Sizes are checked
-throughout (limits).
+throughout (limits), and errors and warnings are worded alike (messages).
 
 A misread file can give a false "entangled". So what can be read in two ways is refused, and what
 may matter but is not understood gives a warning.

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.readers import names, selection
 from conicgauss.readers.alignment import aligned, check_levels
@@ -13,11 +13,11 @@ from conicgauss.readers.blocks import joined
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.formats import open_variables, title_of
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.messages import about, warn
 from conicgauss.readers.record import Record, parse_record
 from conicgauss.readers.request import Request
 from conicgauss.readers.sigmas import Bars, Files, Opened, error_bars_of, lacks_xp
 from conicgauss.readers.subsets import Subset
-from conicgauss.readers.variable import about
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import option
 
@@ -96,8 +96,7 @@ def _source(request: Request, files: Files, path: PathLike, block: str | None) -
         if other is not chosen and names.says_mask(other.name) and other.first.sides:
             warn(
                 f"{other.name!r} was not applied as a mask; if it marks the entries that were "
-                f"measured, give it with {option('measured=')}",
-                stacklevel=4,
+                f"measured, give it with {option('measured=')}"
             )
     return Opened(title_of(path), found, chosen, units[0], matrices.shifted(units[0].power))
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.readers import names
-from conicgauss.readers.entries import IN_DECIBELS
+from conicgauss.readers.messages import IN_DECIBELS, warn
 from conicgauss.readers.units import Unit, unit_of
-from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
+from conicgauss.readers.variable import FOREIGN, LAYOUT_WARNING, OWN, Statement, Variable
 from conicgauss.spelling import option
 
 # "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.
@@ -63,9 +63,9 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
             _check_caption(statement, text, basis)
     leaf = variable.leaf
     if names.says_errors(leaf) and not names.says_matrix(leaf) and variable.errors is None:
-        warn(f"{variable.name!r} is named like error bars, but was read as the data", stacklevel=4)
+        warn(f"{variable.name!r} is named like error bars, but was read as the data")
     if variable.percent:
-        warn(f"{variable.name!r} is written in percent; 100% was read as 1", stacklevel=4)
+        warn(f"{variable.name!r} is written in percent; 100% was read as 1")
     unit = unit_of(variable.statements)
     if DECIBELS.search(unit.base):
         raise InputError(f"{unit.statement} puts the entries in dB; {IN_DECIBELS}")
@@ -74,15 +74,14 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
     if not unit.is_understood:
         warn(
             f"{unit.statement} is not a unit that is converted; the vacuum variance and the "
-            "error bars must be in that unit too",
-            stacklevel=4,
+            "error bars must be in that unit too"
         )
     return unit
 
 
 def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
-    if statement.name == "doubt":
-        warn(f"{statement.place}: {statement.text}", stacklevel=5)
+    if statement.name == LAYOUT_WARNING:
+        warn(f"{statement.place}: {statement.text}")
         return
     is_title = statement.rank == OWN and names.spaced(statement.name) in _TITLES
     if not is_title and names.mentions_errors(text):
@@ -123,4 +122,4 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
 def _object(statement: Statement, complaint: str, sure: bool) -> None:
     if sure:
         raise InputError(f"{statement} {complaint}")
-    warn(f"{statement} {complaint}. They were read as they stand", stacklevel=6)
+    warn(f"{statement} {complaint}. They were read as they stand")

@@ -3,7 +3,6 @@
 import cmath
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from conicgauss.readers.labels import parse_label
 from conicgauss.readers.limits import MAX_CELLS, check_amount
 from conicgauss.readers.settings import noted, settings_of, unit_row
 from conicgauss.readers.text import separator_of, split_line
-from conicgauss.readers.variable import OWN, Content, Statement, held
+from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
 
 class _Numbers(NamedTuple):
@@ -95,8 +94,8 @@ def columns_of(lines: Iterable[Line | _Numbers], sheet: str) -> Content:
         if said := unit_row(line) or (noted(line) if is_note else None):
             content.append(said._replace(folder=sheet))
     if rows:
-        table = held(sheet or "table", np.array(rows))
-        content.append(replace(table, statements=(header,) if header else ()))
+        table = Variable.of_array(sheet or "table", np.array(rows))
+        content.append(table.with_statements(header) if header else table)
     return content
 
 

@@ -11,9 +11,8 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.readers.cells import Cell, Entry, is_gap, parse_entry
-from conicgauss.readers.variable import Variable, held, textual, unusable
-
-IN_DECIBELS = "convert it to linear units: a level of L dB is 10^(L/10) times its reference"
+from conicgauss.readers.messages import IN_DECIBELS
+from conicgauss.readers.variable import Variable
 
 
 class Row(NamedTuple):
@@ -55,7 +54,7 @@ def flat_variable(name: str, rows: Sequence[Row]) -> Variable:
     if any(entry.error is not None for entry in entries):
         errors = np.array([entry.error or 0.0 for entry in entries])
     values = np.array([entry.value for entry in entries])
-    return replace(held(name, values, errors), percent=percent)
+    return replace(Variable.of_array(name, values, errors), percent=percent)
 
 
 def array_variable(name: str, rows: Sequence[Row], shape: tuple[int, ...]) -> Variable:
@@ -63,17 +62,16 @@ def array_variable(name: str, rows: Sequence[Row], shape: tuple[int, ...]) -> Va
     try:
         flat = flat_variable(name, rows)
     except InputError as error:
-        return unusable(name, shape, str(error))
-    values = flat.whole().reshape(shape)
+        return Variable.unusable(name, shape, str(error))
     errors = None if flat.errors is None else flat.errors.reshape(shape)
-    return replace(held(name, values, errors), percent=flat.percent)
+    return flat.with_entries(flat.whole().reshape(shape), errors)
 
 
 def list_variable(name: str, cells: Sequence[Cell], shape: tuple[int, ...]) -> Variable:
     """One value or a list of them, as numbers if they are all that, and otherwise as text."""
     if all(map(parse_entry, cells)):
         return array_variable(name, [Row("its value", cells)], shape)
-    return textual(name, np.array(cells, object).reshape(shape))
+    return Variable.of_text(name, np.array(cells, object).reshape(shape))
 
 
 def check_decimal_marks(rows: Sequence[Row]) -> None:

@@ -20,11 +20,12 @@ from conicgauss.readers.json_files import RowReader, matrix_rows, read_json
 from conicgauss.readers.labview import without_headers
 from conicgauss.readers.limits import MAX_CELLS, MAX_LINES, MAX_TEXT_BYTES, check_amount
 from conicgauss.readers.matlab import is_version_4, read_matlab, read_version_4
+from conicgauss.readers.messages import about, reading
 from conicgauss.readers.numpy_files import read_npy, read_npz
 from conicgauss.readers.record import split_record
 from conicgauss.readers.scope import scoped
 from conicgauss.readers.text import read_text
-from conicgauss.readers.variable import Content, Variable, about, reading
+from conicgauss.readers.variable import Content, Variable
 from conicgauss.readers.xlsx import read_xlsx
 from conicgauss.runtime.atomic import PathLike
 

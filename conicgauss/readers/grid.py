@@ -14,7 +14,7 @@ from conicgauss.readers.limits import MAX_CELLS, check_amount, check_row
 from conicgauss.readers.panels import panels
 from conicgauss.readers.settings import label_statements, noted, remark, settings_of, unit_row
 from conicgauss.readers.table import form_of, scaled, table_variable
-from conicgauss.readers.variable import OWN, Content, Statement, Variable
+from conicgauss.readers.variable import LAYOUT_WARNING, OWN, Content, Statement, Variable
 
 SKIPPED_BLANKS = "its empty rows and columns were skipped, and not taken for unmeasured quadratures"
 # MATLAB prints a common factor above the matrix.
@@ -237,18 +237,23 @@ def _numbers(table: _Draft, reach: int) -> Variable:
     for note in table.notes:
         if factor := _COMMON_FACTOR.fullmatch(note.text):
             variable = scaled(variable, parse_number(factor[1]) or np.nan)
-    statements = [*variable.statements, *_other_names(table, variable, bool(headers))]
-    # Spreadsheets leave empty cells for other reasons too, so these are only doubts.
+    variable = variable.with_statements(*_other_names(table, variable, bool(headers)))
+    # Spreadsheets leave empty cells for other reasons too, so these only warn.
     offsets = [column - first.columns[0] for column in first.columns]
     spaced = offsets == [_number(line) - _number(table.lines[0]) for line in table.lines]
-    doubt = None
     if variable.sides == {spare}:
-        doubt = f"it has {spare} empty columns, like the top half of a matrix that was cut short"
-    elif spaced and offsets[-1] >= len(offsets) + (end == width):
-        doubt = SKIPPED_BLANKS
-    if doubt and not variable.labels:
-        statements.append(Statement(last.place, "doubt", (doubt,), rank=OWN))
-    return replace(variable, statements=tuple(statements))
+        text = f"it has {spare} empty columns, like the top half of a matrix that was cut short"
+        return with_layout_warning(variable, last.place, text)
+    if spaced and offsets[-1] >= len(offsets) + (end == width):
+        return with_layout_warning(variable, last.place, SKIPPED_BLANKS)
+    return variable
+
+
+def with_layout_warning(table: Variable, place: str, text: str) -> Variable:
+    """One warning is enough, and labels leave no need for any."""
+    if table.labels or any(one.name == LAYOUT_WARNING for one in table.statements):
+        return table
+    return table.with_statements(Statement(place, LAYOUT_WARNING, (text,), rank=OWN))
 
 
 def _other_names(table: _Draft, variable: Variable, labelled: bool) -> Iterator[Statement]:

@@ -10,18 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from conicgauss.readers import names
-from conicgauss.readers.limits import MAX_SIDE, MAX_STRING_BYTES, MAX_UNPACKED_BYTES, check_amount
-from conicgauss.readers.variable import (
-    BOOLEANS,
-    OWN,
-    Content,
-    Statement,
-    Variable,
-    held,
-    is_numeric,
-    textual,
-    unusable,
-)
+from conicgauss.readers.limits import MAX_SIDE, MAX_STRING_BYTES, check_unpacked
+from conicgauss.readers.variable import BOOLEANS, OWN, Content, Statement, Variable, is_numeric
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.optional import require
 
@@ -31,7 +21,7 @@ class _Slices:
 
     def __init__(self, dataset: Any, reverse: bool) -> None:
         chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
-        check_amount(chunk, MAX_UNPACKED_BYTES, "bytes", "one chunk of the dataset")
+        check_unpacked(chunk, "one chunk of the dataset")
         self._dataset, self._reverse = dataset, reverse
 
     def __getitem__(self, slices: tuple[slice, ...]) -> Array:
@@ -69,24 +59,24 @@ def _attributes(path: str, node: Any) -> Iterator[Variable | Statement]:
             array = np.asarray(None)
         full = f"{path}/{name}".lstrip("/")
         if is_numeric(array.dtype) and names.says_sigma(name):
-            yield held(full, array)
+            yield Variable.of_array(full, array)
             continue
         values: tuple[str | float, ...] = ()
         if array.dtype.kind in "biuf":
             values = tuple(array.ravel()[:MAX_SIDE].tolist())
         elif all(isinstance(one, str | bytes) for one in array.flat):
-            values = textual(full, array).strings or ()
+            values = Variable.of_text(full, array).strings or ()
         yield Statement("the attribute", name, values, path, OWN)
 
 
 def _variable(name: str, dataset: Any, from_matlab: bool, h5py: Any) -> Variable:
     shape = dataset.shape[::-1] if from_matlab else dataset.shape
     if dataset.external or dataset.is_virtual:
-        return unusable(name, shape, "its entries are kept in another file")
+        return Variable.unusable(name, shape, "its entries are kept in another file")
     if {"MATLAB_object_decode", "MATLAB_empty"} & {*dataset.attrs}:
-        return unusable(name, shape, "a MATLAB object, not a plain array")
+        return Variable.unusable(name, shape, "a MATLAB object, not a plain array")
     if (strings := _strings(dataset, h5py)) is not None:
-        return textual(name, strings)
+        return Variable.of_text(name, strings)
     variable = Variable(
         name, shape, partial(_Slices, dataset, from_matlab), stacks_last=from_matlab
     )
@@ -94,7 +84,7 @@ def _variable(name: str, dataset: Any, from_matlab: bool, h5py: Any) -> Variable
         return replace(variable, fault=BOOLEANS)
     numeric = is_numeric(dataset.dtype) or dataset.dtype.names == ("real", "imag")
     if not numeric or "MATLAB_int_decode" in dataset.attrs:
-        return unusable(name, shape, "not a plain array of numbers")
+        return Variable.unusable(name, shape, "not a plain array of numbers")
     return variable
 
 

@@ -13,7 +13,7 @@ from conicgauss.readers.entries import Row, array_variable, list_variable
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.labels import mostly_labels, parse_label
 from conicgauss.readers.table import table_variable
-from conicgauss.readers.variable import BOOLEANS, Content, Statement, Variable, held, unusable
+from conicgauss.readers.variable import BOOLEANS, Content, Statement, Variable
 from conicgauss.runtime.arrays import Json
 
 RowReader = Callable[[str, list], Variable]
@@ -101,9 +101,9 @@ def matrix_rows(name: str, value: list) -> Variable:
     if len(shape) > 2:
         return plain_rows(name, value)
     if all(isinstance(item, list) and item and isinstance(item[0], list) for item in value):
-        return unusable(name, (len(value), len(value[0])), "its matrices differ in shape")
+        return Variable.unusable(name, (len(value), len(value[0])), "its matrices differ in shape")
     if shape and all(isinstance(cell, bool) for row in value for cell in row):
-        return replace(held(name, np.array(value)), fault=BOOLEANS)
+        return replace(Variable.of_array(name, np.array(value)), fault=BOOLEANS)
     rows = [_row(number, row) for number, row in enumerate(value, 1)]
     if any(parse_label(cell) for cell in rows[0].cells):
         lines = (slotted(r.place, ["" if c == "null" else c for c in r.cells]) for r in rows)
@@ -117,7 +117,7 @@ def plain_rows(name: str, value: list) -> Variable:
     """Nested lists as an array of just their shape."""
     shape = _regular_shape(value)
     if not shape:
-        return unusable(name, (len(value),), "its rows differ in length, or are empty")
+        return Variable.unusable(name, (len(value),), "its rows differ in length, or are empty")
     for _ in shape[2:]:
         value = [row for layer in value for row in layer]
     return array_variable(

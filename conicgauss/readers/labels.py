@@ -110,8 +110,14 @@ def letter_pair(letters: Iterable[str]) -> str | None:
     return next((pair for pair in _PAIRS if set(pair) == found), None)
 
 
+def layout_of(labels: Sequence[Label]) -> list[tuple[int, str]]:
+    """Each label as (0 for x or 1 for p, its mode). The one letter of a block counts as x."""
+    pair = letter_pair(label.letter for label in labels)
+    return [(pair.index(label.letter) if pair else 0, label.mode) for label in labels]
+
+
 def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
-    """Each label as (0 for x or 1 for p, its mode)."""
+    """The layout of labels that must name both quadratures of each mode once."""
     letters = {label.letter for label in labels}
     if len(letters) == 1:
         raise InputError(
@@ -131,7 +137,7 @@ def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
                 raise InputError(
                     f"the labels {spelled(labels)} name {needed} {counts[needed]} times, not once"
                 )
-    return [(pair.index(label.letter), label.mode) for label in labels]
+    return layout_of(labels)
 
 
 def listed_modes(labels: Sequence[Label]) -> list[str]:

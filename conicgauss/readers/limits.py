@@ -27,9 +27,9 @@ def check_row(cells: int, place: str) -> None:
         check_side(cells, place)
 
 
-def check_entries(count: int, what: str) -> None:
-    """For an array that is about to be read whole, as doubles."""
-    check_amount(8 * count, MAX_UNPACKED_BYTES, "bytes", what)
+def check_unpacked(size: int, what: str) -> None:
+    """For so many bytes that are about to be read whole."""
+    check_amount(size, MAX_UNPACKED_BYTES, "bytes", what)
 
 
 def check_amount(amount: int, limit: int, unit: str, what: str) -> None:

@@ -15,9 +15,9 @@ from conicgauss.gaussian.masks import MaskLike
 from conicgauss.readers.assembly import Assembly, assembled
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.messages import about
 from conicgauss.readers.record import remembering
 from conicgauss.readers.request import Index, Request
-from conicgauss.readers.variable import about
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import option

@@ -12,15 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_UNPACKED_BYTES, check_amount, check_side
-from conicgauss.readers.variable import (
-    BOOLEANS,
-    Content,
-    Variable,
-    held,
-    is_numeric,
-    textual,
-    unusable,
-)
+from conicgauss.readers.variable import BOOLEANS, Content, Variable, is_numeric
 
 _HEADER_BYTES = 128
 _PREVIEW_BYTES = 4096  # enough to unpack a variable's flags
@@ -53,7 +45,7 @@ def read_matlab(stream: BinaryIO) -> Content:
     content: Content = []
     for preview, unpacked, opaque in list(_previews(stream, endian)):
         if opaque:
-            content.append(unusable(_opaque_name(preview, endian), (), _OBJECT))
+            content.append(Variable.unusable(_opaque_name(preview, endian), (), _OBJECT))
         else:
             content += _variables(stream, whosmat(io.BytesIO(header + preview))[0], unpacked)
     return content
@@ -61,11 +53,12 @@ def read_matlab(stream: BinaryIO) -> Content:
 
 def _variables(stream: BinaryIO, listed: Any, unpacked: int) -> Iterator[Variable]:
     name, shape, kind = listed
-    fetch = partial(_load, stream, name, shape, unpacked)
+    size = max(unpacked, 8 * math.prod(shape))
+    fetch = partial(_load, stream, name, size)
     if kind in ("struct", "cell", "char"):
         limit = MAX_STRING_BYTES if kind == "char" else MAX_UNPACKED_BYTES
-        if max(unpacked, 8 * math.prod(shape)) > limit:
-            yield unusable(name, shape, f"a {kind} too large to unpack")
+        if size > limit:
+            yield Variable.unusable(name, shape, f"a {kind} too large to unpack")
         else:
             yield from _members(name, fetch())
     elif kind not in ("object", "function", "unknown") and not name.startswith("__"):
@@ -97,10 +90,10 @@ def _previews(stream: BinaryIO, endian: str) -> Iterator[tuple[bytes, int, bool]
         yield start, unpacked, flags & 0xFF == _OPAQUE_CLASS
 
 
-def _load(stream: BinaryIO, name: str, shape: tuple[int, ...], unpacked: int) -> Any:
+def _load(stream: BinaryIO, name: str, size: int) -> Any:
     from scipy.io import loadmat
 
-    check_amount(max(unpacked, 8 * math.prod(shape)), MAX_UNPACKED_BYTES, "bytes", repr(name))
+    check_amount(size, MAX_UNPACKED_BYTES, "bytes", repr(name))
     stream.seek(0)
     return _dense(loadmat(stream, variable_names=[name])[name], name)
 
@@ -119,9 +112,9 @@ def _members(name: str, value: Any) -> Iterator[Variable]:
     elif not isinstance(value, np.ndarray) or not value.size:
         return
     elif type(value).__name__ == "MatlabOpaque":
-        yield unusable(name, (), _OBJECT)
+        yield Variable.unusable(name, (), _OBJECT)
     elif value.dtype.kind == "U":
-        yield textual(name, value)
+        yield Variable.of_text(name, value)
     elif value.dtype.names:
         for field in value.dtype.names:
             yield from _members(f"{name}/{field}", value[field])
@@ -133,9 +126,9 @@ def _members(name: str, value: Any) -> Iterator[Variable]:
         if len(cells) == 1:
             yield from _members(name, cells[0])
         elif all(isinstance(cell, np.ndarray) and cell.dtype.kind == "U" for cell in cells):
-            yield textual(name, np.concatenate([cell.ravel() for cell in cells]))
+            yield Variable.of_text(name, np.concatenate([cell.ravel() for cell in cells]))
         elif plain and len({cell.shape for cell in cells}) == 1:
-            yield held(name, np.stack(cells))
+            yield Variable.of_array(name, np.stack(cells))
         else:
             for number, cell in enumerate(cells):
                 yield from _members(f"{name}/{number}", cell)

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import SupportsInt
 
 import numpy as np
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.readers.labels import Labels
 from conicgauss.readers.limits import MAX_SIDE, check_side
+from conicgauss.readers.messages import if_shots, reading, warn
 from conicgauss.readers.stated import Stated, stated_by
-from conicgauss.readers.table import if_shots
 from conicgauss.readers.units import shifted
-from conicgauss.readers.variable import Sliceable, Variable, reading
+from conicgauss.readers.variable import Sliceable, Variable
 from conicgauss.runtime.arrays import Array
 
 _SLICE_ENTRIES = 2**17  # a megabyte of a stack at a time
@@ -124,23 +125,23 @@ def _stack_reader(
     data: Sliceable, name: str, side: int, axes: tuple[int, ...], last: bool, symmetric: bool
 ) -> Callable[[int], Array]:
     length = max(1, _SLICE_ENTRIES // side**2)
-    loaded, matrices, one_sided = (-1, -1), np.empty(0), np.empty(0, bool)
+
+    @lru_cache(maxsize=1)
+    def read_slice(outer: int, piece: int) -> tuple[Array, Array]:
+        where = _one(np.unravel_index(outer, axes[:-1])) if len(axes) > 1 else ()
+        where += (slice(piece * length, (piece + 1) * length),)
+        with reading(repr(name)):
+            if last:
+                block = np.moveaxis(data[(_ALL, _ALL, *where)].reshape(side, side, -1), 2, 0)
+            else:
+                block = data[(*where, _ALL, _ALL)].reshape(-1, side, side)
+            matrices = np.array(block, order="C")
+        return matrices, (_one_sided(matrices) | np.isnan(matrices).any(axis=(1, 2))) & symmetric
 
     def read(number: int) -> Array:
-        nonlocal loaded, matrices, one_sided
         outer, inner = divmod(number, axes[-1])
         piece, offset = divmod(inner, length)
-        if (outer, piece) != loaded:
-            where = _one(np.unravel_index(outer, axes[:-1])) if len(axes) > 1 else ()
-            where += (slice(piece * length, (piece + 1) * length),)
-            with reading(repr(name)):
-                if last:
-                    block = np.moveaxis(data[(_ALL, _ALL, *where)].reshape(side, side, -1), 2, 0)
-                else:
-                    block = data[(*where, _ALL, _ALL)].reshape(-1, side, side)
-                matrices = np.array(block, order="C")
-            loaded = outer, piece
-            one_sided = (_one_sided(matrices) | np.isnan(matrices).any(axis=(1, 2))) & symmetric
+        matrices, one_sided = read_slice(outer, piece)
         return _mirrored(matrices[offset], name) if one_sided[offset] else matrices[offset]
 
     return read
@@ -168,7 +169,6 @@ def _mirrored(matrix: Array, name: str) -> Array:
         return matrix  # a diagonal matrix, to rounding
     warn(
         f"{name!r} is zero {'below' if empty is below else 'above'} its diagonal, and was "
-        "read as one triangle of a symmetric matrix",
-        stacklevel=2,
+        "read as one triangle of a symmetric matrix"
     )
     return np.where(empty, matrix.T, matrix)

@@ -10,22 +10,9 @@ from typing import IO, BinaryIO, Literal
 
 import numpy as np
 
-from conicgauss.readers.limits import (
-    MAX_STRING_BYTES,
-    MAX_TEXT_BYTES,
-    MAX_UNPACKED_BYTES,
-    check_amount,
-)
+from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_TEXT_BYTES, check_unpacked
 from conicgauss.readers.record import split_record
-from conicgauss.readers.variable import (
-    BOOLEANS,
-    Content,
-    Sliceable,
-    Variable,
-    is_numeric,
-    textual,
-    unusable,
-)
+from conicgauss.readers.variable import BOOLEANS, Content, Sliceable, Variable, is_numeric
 from conicgauss.runtime.arrays import Array
 
 
@@ -84,13 +71,15 @@ def _variable(
     if dtype.kind == "b":
         return Variable(name, shape, fetch, fault=BOOLEANS)
     if dtype.kind in "SU" and math.prod(shape) * max(4, dtype.itemsize) <= MAX_STRING_BYTES:
-        return textual(name, Variable(name, shape, fetch).whole())
+        return Variable.of_text(name, Variable(name, shape, fetch).whole())
     if dtype.hasobject:
-        return unusable(name, shape, "pickled objects, which are never loaded; save plain arrays")
-    return unusable(name, shape, f"entries of type {dtype}, not numbers")
+        return Variable.unusable(
+            name, shape, "pickled objects, which are never loaded; save plain arrays"
+        )
+    return Variable.unusable(name, shape, f"entries of type {dtype}, not numbers")
 
 
 def _unpack(archive: zipfile.ZipFile, member: str, size: int) -> Array:
-    check_amount(size, MAX_UNPACKED_BYTES, "bytes", "the unpacked array")
+    check_unpacked(size, "the unpacked array")
     with archive.open(member) as stream:
         return np.lib.format.read_array(stream, allow_pickle=False)

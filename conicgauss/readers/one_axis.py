@@ -11,7 +11,7 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS
-from conicgauss.readers.labels import Label, Labels, in_order, letter_pair, listed_modes, spelled
+from conicgauss.readers.labels import Labels, in_order, layout_of, listed_modes, spelled
 from conicgauss.readers.matrices import Matrices
 from conicgauss.runtime.arrays import Array
 
@@ -27,10 +27,10 @@ def unambiguous(table: Matrices, beside: Sequence[Labels], errors: bool) -> Matr
     labels, read = table.labels, table.read
     if labels is None or labels.assumed is None:
         return table
-    own = _layout(labels.rows)
+    own = layout_of(labels.rows)
     beside = [one for one in beside if {*listed_modes(one.rows)} == {*listed_modes(labels.rows)}]
     usual = [in_order(one.rows, order) for one in beside or [labels] for order in ORDERS]
-    usual += [_layout(one.rows) for one in beside]
+    usual += [layout_of(one.rows) for one in beside]
     usual = [[place for place in layout if place in own] for layout in usual]
     if own in usual:
         return table
@@ -54,12 +54,6 @@ def unlabelled_axis(subject: str, labels: Labels) -> InputError:
         f"the {given} of {subject} are labelled {spelled(labels.rows)}, but the {other} may be in "
         f"another order; label the {other} too"
     )
-
-
-def _layout(axis: Sequence[Label]) -> list[tuple[int, str]]:
-    """Like `quadratures`, but also for a block, whose one letter counts as the first."""
-    pair = letter_pair(label.letter for label in axis)
-    return [(pair.index(label.letter) if pair else 0, label.mode) for label in axis]
 
 
 @np.errstate(all="ignore")  # entries that overflow are refused later

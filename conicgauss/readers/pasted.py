@@ -11,7 +11,7 @@ from conicgauss.readers.grid import read_grid
 from conicgauss.readers.limits import check_row
 from conicgauss.readers.settings import remark
 from conicgauss.readers.table import scaled, table_variable
-from conicgauss.readers.variable import Statement, Variable, unusable
+from conicgauss.readers.variable import Statement, Variable
 
 _COMMENTS = re.compile(r"(?:^|(?<=[\s,;\[\]\\]))(?<![^\\]\\)(?:#|%(?!\])).*|\(\*[^*]*\*\)", re.M)
 _OPENING = re.compile(
@@ -54,8 +54,7 @@ def split_pasted(text: str) -> Iterator[tuple[int, str] | Variable]:
         variable = _latex(body, first) if latex else _bracketed(body, first)
         around = code[start : opening.start()], code[position:end], code[end : end + _LOOK_AHEAD]
         if comment := _TRAILING.match(text, position):
-            said = remark(f"the matrix at line {first}", comment[1])
-            variable = replace(variable, statements=(*variable.statements, said))
+            variable = variable.with_statements(remark(f"the matrix at line {first}", comment[1]))
         yield _in_context(variable, *around)
         line += text.count("\n", done, end)
         done = position = end
@@ -120,7 +119,7 @@ def _in_context(variable: Variable, before: str, after: str, rest: str) -> Varia
         unread = unread or (change[0].strip() if "=" in change[0] else None)
     if unread or not factor or not operand:
         fault = f"{str(unread)[:40]!r} beside the matrix is not evaluated; give its entries alone"
-        return unusable(name, variable.shape, fault)
+        return Variable.unusable(name, variable.shape, fault)
     return scaled(
         variable, factor / operand if operation and operation[1] == "/" else factor * operand
     )
@@ -142,10 +141,9 @@ def _latex(body: str, first: int) -> Variable:
     content = read_grid(lines)
     tables = [table for table in content if isinstance(table, Variable)]
     if len(tables) == 1:
-        said = [statement for statement in content if isinstance(statement, Statement)]
-        return replace(tables[0], statements=(*tables[0].statements, *said))
+        return tables[0].with_statements(*(one for one in content if isinstance(one, Statement)))
     fault = f"the rows of the matrix at line {first} do not make up one table of numbers"
-    return unusable("", (len(rows), len(rows)), fault)
+    return Variable.unusable("", (len(rows), len(rows)), fault)
 
 
 def _bracketed(body: str, first: int) -> Variable:
@@ -166,9 +164,9 @@ def _bracketed(body: str, first: int) -> Variable:
         shape = len(layers), len(layers[0]), len(rows[0].cells)
         if len(set(layers)) == len({len(row.cells) for row in rows}) == 1 and all(shape):
             return array_variable("", rows, shape)
-        return unusable("", shape, "its matrices differ in shape, or are empty")
+        return Variable.unusable("", shape, "its matrices differ in shape, or are empty")
     fault = "was printed with entries left out" if "..." in inner else "is not a list of rows"
-    return unusable("", (2, 2), f"the matrix at line {first} {fault}")
+    return Variable.unusable("", (2, 2), f"the matrix at line {first} {fault}")
 
 
 def _rows(texts: list[str], first: int) -> list[Row]:

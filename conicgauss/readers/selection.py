@@ -12,8 +12,8 @@ from conicgauss.readers import names
 from conicgauss.readers.blocks import Quadrant, joined, labelled_letters
 from conicgauss.readers.labels import Labels, letter_pair, spelled
 from conicgauss.readers.matrices import Matrices, matrices_of
+from conicgauss.readers.messages import if_shots
 from conicgauss.readers.one_axis import unambiguous
-from conicgauss.readers.table import if_shots
 from conicgauss.readers.variable import BOOLEANS, Variable
 from conicgauss.spelling import option
 
@@ -76,7 +76,7 @@ def alone(variable: Variable) -> Contender:
 
 def _errors_of(part: Variable) -> Variable:
     errors = np.zeros(part.shape) if part.errors is None else part.errors
-    return replace(part, fetch=lambda: errors, errors=None, inline=True, percent=False)
+    return replace(part.with_entries(errors), inline=True, percent=False)
 
 
 def contenders(variables: Sequence[Variable]) -> list[Contender]:

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from conicgauss.readers import names
 from conicgauss.readers.cells import Cell, Line, is_gap, is_plain, parse_entry, parse_number
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.labels import are_anonymous, label_unit, mostly_labels, parse_label
 from conicgauss.readers.units import SHOT_NOISE, is_unit
-from conicgauss.readers.variable import OWN, Content, Statement, Variable, unusable
+from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
 _ASSIGNED = re.compile(r"\"?([^\W\d][^=:\"]{0,40}?)\"? ?[=:] ?\"?(.+?)\"?[,;]?")
 _LISTED = re.compile(r"([^\W\d](?:[^\W\d]|[ ()%^]|(?<=\^)2){0,40}?) (±? ?[-+.]?[0-9].*|\S+)")
@@ -92,11 +91,9 @@ def _error_bar(line: Line, name: str, text: str, assigned: bool) -> Variable | N
     if not assigned and (counted or name.endswith(" of") or re.fullmatch(r"(?:68|9.) ?%", text)):
         return None  # a title such as "sigma 2" or "errors 95%"
     if parse_entry(text):
-        return replace(
-            list_variable(name, [text], ()), statements=(remark(line.place, line.remark),)
-        )
+        return list_variable(name, [text], ()).with_statements(remark(line.place, line.remark))
     if assigned and re.match(r"[0-9]*[.,][0-9]|[0-9]+ ?(?:%|dB)", text) and "CI" not in text:
-        return unusable(name, (), f"{line.place} gives {text[:40]!r}, not a plain number")
+        return Variable.unusable(name, (), f"{line.place} gives {text[:40]!r}, not a plain number")
     return None
 
 

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
@@ -16,12 +15,13 @@ from conicgauss.readers.columns import columns_of, read_columns
 from conicgauss.readers.formats import Parsers, opened
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import Label, parse_label, spelled
-from conicgauss.readers.limits import check_entries
+from conicgauss.readers.limits import check_unpacked
+from conicgauss.readers.messages import warn
 from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.selection import alone, by_key
 from conicgauss.readers.settings import label_statements
 from conicgauss.readers.stated import stated_by
-from conicgauss.readers.variable import OWN, Statement, Variable, held
+from conicgauss.readers.variable import OWN, Statement, Variable
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import option
@@ -61,7 +61,7 @@ def load_shots(
         header = _header(variable)
         samples, labels = _quadratures(samples, header)
         units = label_statements((), [name for name in header if parse_label(name)], "")
-        variable = replace(variable, statements=(*variable.statements, *units))
+        variable = variable.with_statements(*units)
         if (unit := checked_unit(variable, "quadratures")).power:
             raise InputError(f"{unit.statement} gives a factor; put that into the samples")
         is_complex = samples.dtype.kind == "c" and bool(samples.imag.any())
@@ -102,11 +102,11 @@ def _chosen(variables: list[Variable], key: str | None) -> Variable:
 def _joined(lists: list[Variable]) -> Variable:
     if len({max(one.shape) for one in lists}) > 1:
         raise InputError(f"the quadratures {spelled(lists)} differ in length")
-    check_entries(len(lists) * max(lists[0].shape), "the table of shots")
-    header = Statement("the variables", "columns", tuple(v.leaf for v in lists))
+    check_unpacked(8 * len(lists) * max(lists[0].shape), "the table of shots")
+    header = Statement("the variables", "columns", tuple(v.leaf for v in lists), rank=OWN)
     said = dict.fromkeys(statement for one in lists for statement in one.statements)
-    table = held("shots", np.column_stack([one.whole().ravel() for one in lists]))
-    return replace(table, statements=(*said, header._replace(rank=OWN)))
+    table = Variable.of_array("shots", np.column_stack([one.whole().ravel() for one in lists]))
+    return table.with_statements(*said, header)
 
 
 def _header(variable: Variable) -> Sequence[str | float]:
@@ -150,7 +150,7 @@ def _quadratures(samples: Array, header: Sequence[str | float]) -> tuple[Array, 
                 f"column {numbers} runs steadily like an index or a time, and is no quadrature "
                 "of independent shots"
             )
-        warn(f"column {numbers} was taken for an index or a time, and left out", stacklevel=3)
+        warn(f"column {numbers} was taken for an index or a time, and left out")
     if labels and len(labels) != len(kept):
         raise InputError(f"the labels {spelled(labels)} do not name the {len(kept)} columns")
     return (samples if len(kept) == width else samples[:, kept]), labels

@@ -4,9 +4,10 @@ import os
 import re
 from typing import NamedTuple
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.readers import names
 from conicgauss.readers.captions import DECIBELS, FACTOR, QUANTITY, captions
+from conicgauss.readers.messages import warn
 from conicgauss.readers.units import SHOT_NOISE, Unit, unit_of
 from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
 from conicgauss.spelling import option
@@ -174,8 +175,7 @@ def _kinds(
     if (special and (not numeric or "unclear" in found)) or (unknown and describes):
         warn(
             f"{statement} has {words}, which was not applied to the error bars. Say what they "
-            f"are with {option('sigma_kind=')} to silence this",
-            stacklevel=6,
+            f"are with {option('sigma_kind=')} to silence this"
         )
     return []
 
@@ -208,6 +208,5 @@ def warn_of_file_name(title: str) -> None:
     if special := [found[kind] for kind in found if kind not in ("std", "absolute")]:
         warn(
             f"the name of {title} has {special[0]!r}, but its entries were read as standard "
-            f"deviations. Say what they are with {option('sigma_kind=')}",
-            stacklevel=6,
+            f"deviations. Say what they are with {option('sigma_kind=')}"
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.readers import names, selection
 from conicgauss.readers.alignment import laid_out_like
 from conicgauss.readers.blocks import joined, labelled_letters
@@ -16,11 +16,12 @@ from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.labels import spelled
 from conicgauss.readers.matrices import Matrices, matrices_of, uniform
+from conicgauss.readers.messages import about, warn
 from conicgauss.readers.request import Request
 from conicgauss.readers.selection import Contender
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
 from conicgauss.readers.units import Unit, shifted
-from conicgauss.readers.variable import FOREIGN, Variable, about, held
+from conicgauss.readers.variable import FOREIGN, Variable
 from conicgauss.runtime.arrays import number_array, positive_number, real_array
 from conicgauss.spelling import option
 
@@ -82,12 +83,11 @@ def _own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool)
         if not replaced and (others := _passed_over(source)):
             warn(
                 f"{spelled(others)} was not read as error bars. If it is, name it with "
-                f"{option('sigma_key=')}; an empty name silences this",
-                stacklevel=5,
+                f"{option('sigma_key=')}; an empty name silences this"
             )
         return None
     if replaced:
-        warn(f"the given sigma replaces the file's own, {spelled(sigmas)}", stacklevel=5)
+        warn(f"the given sigma replaces the file's own, {spelled(sigmas)}")
         return None
     if not certain or not (sigmas[0].is_matrix or sigmas[0].first.is_number):
         raise InputError(
@@ -165,7 +165,7 @@ def _given_bars(request: Request, name: str, owner: Opened, modes: int, files: F
             warn_of_file_name(title)
         return bars
     else:
-        variable = held("sigma", number_array(sigma, "sigma", finite=False))
+        variable = Variable.of_array("sigma", number_array(sigma, "sigma", finite=False))
     source = option(f"{name}=")
     if key and (name == "sigma" or isinstance(sigma, str)):
         raise InputError(f"{option('sigma_key=')} names a variable, but {source} is no file")
@@ -173,7 +173,9 @@ def _given_bars(request: Request, name: str, owner: Opened, modes: int, files: F
     if values.ndim == 0:
         return Bars(_one_number(variable), kind, source)
     if values.shape == (2, modes, modes):
-        xx, pp = (Bars(matrices_of(held("sigma", block)), kind, source) for block in values)
+        xx, pp = (
+            Bars(matrices_of(Variable.of_array("sigma", block)), kind, source) for block in values
+        )
         return _of_blocks(xx, pp, modes)
     return Bars(matrices_of(variable), kind, source)
 

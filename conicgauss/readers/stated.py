@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from conicgauss.errors import ConventionWarning, InputError, warn
+from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.gaussian.conventions import NAMED, Vacuum, declared, vacuum_text
 from conicgauss.readers import names
 from conicgauss.readers.labels import are_anonymous
+from conicgauss.readers.messages import warn
 from conicgauss.readers.scope import listed_labels
 from conicgauss.readers.variable import FOREIGN, Statement
 from conicgauss.spelling import option
@@ -51,7 +52,6 @@ class Stated:
                 f"{hints[0]} may state a convention, which was not read from it. Declare "
                 f"{option('order=')} and {option('vacuum=')}; otherwise xxpp and 0.5 are assumed",
                 ConventionWarning,
-                stacklevel=4,
             )
 
 

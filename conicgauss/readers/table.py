@@ -10,16 +10,12 @@ from conicgauss.readers.cells import Cell, is_gap, resembles_number
 from conicgauss.readers.entries import Row, flat_variable
 from conicgauss.readers.labels import axis_labels, both_axes
 from conicgauss.readers.limits import check_row
+from conicgauss.readers.messages import if_shots
 from conicgauss.readers.settings import label_statements
-from conicgauss.readers.variable import Variable, unusable
+from conicgauss.readers.variable import Variable
 from conicgauss.runtime.arrays import Array
-from conicgauss.spelling import option
 
 _GAPS = "only one triangle may be left out, or entries off the diagonal with their mirror images"
-
-
-def if_shots() -> str:
-    return f"If these are samples, use {option('conicgauss.estimate_covariance')}"
 
 
 def table_variable(name: str, rows: Sequence[Row], header: Sequence[Cell] = ()) -> Variable:
@@ -30,7 +26,7 @@ def table_variable(name: str, rows: Sequence[Row], header: Sequence[Cell] = ()) 
         raise
     except InputError as error:
         width = max((len(row.cells) for row in rows), default=0)
-        return unusable(name, (len(rows), width), str(error))
+        return Variable.unusable(name, (len(rows), width), str(error))
 
 
 def scaled(variable: Variable, factor: float) -> Variable:
@@ -39,7 +35,7 @@ def scaled(variable: Variable, factor: float) -> Variable:
     with np.errstate(all="ignore"):
         values = np.asarray(variable.fetch()) * factor
         errors = None if variable.errors is None else variable.errors * abs(factor)
-    return replace(variable, fetch=lambda: values, errors=errors)
+    return variable.with_entries(values, errors)
 
 
 def form_of(rows: Sequence[Row]) -> str | None:
@@ -174,10 +170,7 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
     values = _filled(variable.whole(), form, side)
     errors = None if variable.errors is None else _filled(variable.errors, form, side)
     return replace(
-        variable,
-        shape=values.shape,
-        fetch=lambda: values,
-        errors=errors,
+        variable.with_entries(values, errors),
         labels=labels,
         from_rows=values.ndim > 2,
         statements=tuple(label_statements(names[:side], [*header, *aside], "beside the table")),

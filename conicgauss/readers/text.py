@@ -3,14 +3,13 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 from conicgauss.errors import InputError
 from conicgauss.readers.cells import Line, is_gap, parse_entry, slotted, words_of
-from conicgauss.readers.grid import SKIPPED_BLANKS, read_grid
+from conicgauss.readers.grid import SKIPPED_BLANKS, read_grid, with_layout_warning
 from conicgauss.readers.limits import MAX_SIDE, check_amount
 from conicgauss.readers.pasted import split_pasted
-from conicgauss.readers.variable import OWN, Content, Statement, Variable
+from conicgauss.readers.variable import Content, Variable
 
 # On a tie the earlier one wins. " " stands for any run of white space.
 _SEPARATORS = ("\t", ";", "|", "&", " ", ",")
@@ -37,8 +36,14 @@ def read_text(text: str) -> Content:
     if marked and all(map(_PERCENT_ERROR.match, marked)):
         items = (_perhaps_percent(item) for item in items)
     content = read_grid(_unwrapped(items))
-    side = _side_with_blanks(lines, mark)
-    return [_doubted(one, side) if side and isinstance(one, Variable) else one for one in content]
+    # Empty rows at a table's edge look like a margin, but may be quadratures not measured.
+    side = _side_with_blanks(lines, mark) or 0
+    return [
+        with_layout_warning(one, f"the table of {side} lines", SKIPPED_BLANKS)
+        if isinstance(one, Variable) and 0 < max(one.sides, default=0) < side
+        else one
+        for one in content
+    ]
 
 
 def _side_with_blanks(lines: list[str], separator: str) -> int | None:
@@ -49,15 +54,6 @@ def _side_with_blanks(lines: list[str], separator: str) -> int | None:
     side = blank.count(separator) + 1
     is_square = side == sum(line.count(separator) + 1 == side for line in lines)
     return side if is_square and side % 2 == 0 else None
-
-
-def _doubted(table: Variable, side: int) -> Variable:
-    """Empty rows at a table's edge look like a margin, but may be quadratures not measured."""
-    is_doubted = any(one.name == "doubt" for one in table.statements)
-    if table.labels or is_doubted or not 0 < max(table.sides, default=0) < side:
-        return table
-    doubt = Statement(f"the table of {side} lines", "doubt", (SKIPPED_BLANKS,), rank=OWN)
-    return replace(table, statements=(*table.statements, doubt))
 
 
 def _perhaps_percent(item: Line | Variable) -> Line | Variable:

@@ -1,21 +1,22 @@
 """What every reader returns: the named arrays of a file, not yet read, and what it says of them."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from conicgauss.errors import ConicGaussError, InputError
+from conicgauss.errors import InputError
 from conicgauss.readers.labels import Labels
-from conicgauss.readers.limits import check_entries
+from conicgauss.readers.limits import check_unpacked
+from conicgauss.readers.messages import reading
 from conicgauss.runtime.arrays import Array
 
 # How closely a statement belongs to a variable. Those of its folders lie between, by depth.
 FOREIGN, OWN = -1, 10_000
 BOOLEANS = "truth values, not numbers"
+LAYOUT_WARNING = "layout warning"  # the name of a statement that a reader adds to a table
 
 
 class Sliceable(Protocol):
@@ -58,6 +59,30 @@ class Variable:
     from_rows: bool = False  # a stack that was cut from one tall table
     record: str | None = None  # of the reconstruction that wrote it
 
+    @classmethod
+    def of_array(cls, name: str, array: Array, errors: Array | None = None) -> Self:
+        return cls(name, array.shape, lambda: array, errors=errors)
+
+    @classmethod
+    def of_text(cls, name: str, array: Array) -> Self:
+        """A string, or a list of them."""
+        decoded = (
+            one.decode(errors="replace") if isinstance(one, bytes) else one for one in array.flat
+        )
+        strings = tuple(str(one).strip() for one in decoded)
+        fault = f"the text {strings[0][:40]!r}" if len(strings) == 1 else "text, not numbers"
+        return replace(cls.unusable(name, array.shape, fault), strings=strings)
+
+    @classmethod
+    def unusable(cls, name: str, shape: tuple[int, ...], fault: str) -> Self:
+        return cls(name, shape, lambda: np.empty(0), fault=fault)
+
+    def with_entries(self, values: Array, errors: Array | None = None) -> Self:
+        return replace(self, shape=values.shape, fetch=lambda: values, errors=errors)
+
+    def with_statements(self, *statements: Statement) -> Self:
+        return replace(self, statements=(*self.statements, *statements))
+
     @property
     def leaf(self) -> str:
         """Its name without the folders."""
@@ -81,7 +106,7 @@ class Variable:
         """All its entries at once."""
         if self.fault:
             raise InputError(f"{self.name!r}: {self.fault}")
-        check_entries(math.prod(self.shape), repr(self.name))
+        check_unpacked(8 * math.prod(self.shape), repr(self.name))
         with reading(repr(self.name)):
             return np.asarray(self.fetch()[(slice(None),) * len(self.shape)])
 
@@ -94,46 +119,5 @@ class Variable:
 Content = list[Variable | Statement]
 
 
-def held(name: str, array: Array, errors: Array | None = None) -> Variable:
-    """A variable that is in memory already."""
-    return Variable(name, array.shape, lambda: array, errors=errors)
-
-
-def unusable(name: str, shape: tuple[int, ...], fault: str) -> Variable:
-    return Variable(name, shape, lambda: np.empty(0), fault=fault)
-
-
-def textual(name: str, array: Array) -> Variable:
-    """A string, or a list of them."""
-    decoded = (
-        one.decode(errors="replace") if isinstance(one, bytes) else one for one in array.flat
-    )
-    strings = tuple(str(one).strip() for one in decoded)
-    fault = f"the text {strings[0][:40]!r}" if len(strings) == 1 else "text, not numbers"
-    return Variable(name, array.shape, lambda: np.empty(0), fault=fault, strings=strings)
-
-
 def is_numeric(dtype: np.dtype) -> bool:
     return dtype.kind in "iufc"
-
-
-@contextmanager
-def reading(what: str) -> Iterator[None]:
-    """Report as bad input whatever another package's reader raises on a damaged file."""
-    try:
-        yield
-    except (ConicGaussError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{what} is damaged or cut short ({type(error).__name__}: {error})"
-        ) from error
-
-
-@contextmanager
-def about(subject: str) -> Iterator[None]:
-    """Begin the message of any input error with `subject`."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{subject}: {error}") from error.__cause__

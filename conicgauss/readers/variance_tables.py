@@ -13,7 +13,7 @@ from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
 from conicgauss.readers.labels import parse_label, spelled
 from conicgauss.readers.settings import noted, settings_of, unit_row
 from conicgauss.readers.text import is_comment, separator_of, split_line
-from conicgauss.readers.variable import OWN, Content, Statement, Variable, textual
+from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
 _QUADRATURE = re.compile(r"(?<![a-df-z])[xqpiy]_?\{?[0-9]+\}?", re.I)
 _TERM = r"(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)? ?\*? ?)?[xqp]_?[0-9]+"
@@ -91,7 +91,7 @@ def variance_table(lines: Iterable[Line], sheet: str) -> Content:
     if rows:
         titles = [noted(line)._replace(rank=OWN) for line in notes if line.place != place][-1:]
         listed, *others = _variables(rows, place, header)
-        content += [replace(listed, statements=(*listed.statements, *titles)), *others]
+        content += [listed.with_statements(*titles), *others]
     return [
         one._replace(folder=sheet)
         if isinstance(one, Statement)
@@ -181,16 +181,19 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
         name = str(header[columns["sigma"][0]]).replace("±", "sigma")
         found.append(_numbers(name.replace("/", " "), cut("sigma"), place, name))
     elif "sigma" in columns and place:
-        found.append(textual("sigma", np.array("")))
+        found.append(Variable.of_text("sigma", np.array("")))
     if "label" not in columns:
-        return [*found, textual("combinations", np.array(_combinations(cut("combinations"))))]
+        return [
+            *found,
+            Variable.of_text("combinations", np.array(_combinations(cut("combinations")))),
+        ]
     weights = [
         row._replace(cells=[0.0 if c == "" else c for c in row.cells]) for row in cut("label")
     ]
     table = flat_variable("combinations", weights)
     values = table.whole().reshape(len(rows), -1)
     labels = Statement(place, "columns", tuple(header[c] for c in columns["label"]), rank=OWN)
-    return [*found, replace(table, shape=values.shape, fetch=lambda: values, statements=(labels,))]
+    return [*found, table.with_entries(values).with_statements(labels)]
 
 
 def _assumed_header(row: Line) -> list[Cell]:
@@ -212,10 +215,10 @@ def _numbers(name: str, rows: list[Row], place: str, title: Cell) -> Variable:
     for row in rows:
         if is_gap(row.cells[0]):
             raise InputError(f"{row.place} has no {title}")
-    said = [Statement(place, "", (title,), rank=OWN)]
+    caption = Statement(place, "", (title,), rank=OWN)
     if unit := re.search(r"[(\[](.+)[)\]]| in (.+)", str(title)) if name == "variances" else None:
-        said = [Statement(place, "unit", (unit[1] or unit[2],), rank=OWN)]
-    return replace(flat_variable(name, rows), statements=tuple(said))
+        caption = Statement(place, "unit", (unit[1] or unit[2],), rank=OWN)
+    return flat_variable(name, rows).with_statements(caption)
 
 
 def _combinations(rows: Sequence[Row]) -> list[str]:

@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
 from conicgauss.readers.captions import captions, checked_unit
 from conicgauss.readers.decoding import plain
-from conicgauss.readers.entries import IN_DECIBELS
 from conicgauss.readers.formats import Parsers, opened, title_of
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import axis_labels, spelled
+from conicgauss.readers.messages import IN_DECIBELS, warn
 from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
 from conicgauss.readers.stated import Stated, stated_by
 from conicgauss.readers.units import Unit, shifted
-from conicgauss.readers.variable import FOREIGN, Variable, held
+from conicgauss.readers.variable import FOREIGN, Variable
 from conicgauss.readers.variance_tables import combination_text, read_variance_text, variance_table
 from conicgauss.runtime.arrays import Array, first_entry, one_of, real_array
 from conicgauss.runtime.atomic import PathLike
@@ -99,8 +99,7 @@ def _variances(variable: Variable) -> Array:
         ):
             warn(
                 f"{statement}: the variances were read as they stand. If each was divided by the "
-                "vacuum variance of its own combination, multiply that back in",
-                stacklevel=3,
+                "vacuum variance of its own combination, multiply that back in"
             )
     values = real_array(variable.whole().ravel(), "the list of variances")
     if (values <= 0).any():
@@ -138,7 +137,7 @@ def _combinations(
 def _error_bars(variables: list[Variable], measured: Variable) -> Variable | None:
     found = []
     if measured.errors is not None:
-        inline = held(measured.name, measured.errors)
+        inline = Variable.of_array(measured.name, measured.errors)
         found.append(replace(inline, inline=True, statements=measured.statements))
     for one in variables:
         words = wording(_words(one), "variances")
@@ -147,7 +146,7 @@ def _error_bars(variables: list[Variable], measured: Variable) -> Variable | Non
         if one.strings is None and (one.shape == measured.shape or not words.unknown):
             found.append(one)
         elif not found and len([v for v in variables if names.says_sigma(_words(v))]) == 1:
-            warn(f"{one} was not read as error bars", stacklevel=3)
+            warn(f"{one} was not read as error bars")
     if len(found) > 1:
         raise InputError(f"{spelled(found)} may each hold the error bars; keep one")
     return found[0] if found else None

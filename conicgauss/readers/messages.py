@@ -1,0 +1,45 @@
+"""What the readers' errors and warnings share."""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from conicgauss import errors
+from conicgauss.errors import ConicGaussError, InputError
+from conicgauss.spelling import option
+
+IN_DECIBELS = "convert it to linear units: a level of L dB is 10^(L/10) times its reference"
+
+
+def if_shots() -> str:
+    return f"If these are samples, use {option('conicgauss.estimate_covariance')}"
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Point at the line that called a reader, from however deep inside it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("conicgauss.readers."):
+        frame, level = frame.f_back, level + 1
+    errors.warn(message, category, level)
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Report as bad input whatever another package's reader raises on a damaged file."""
+    try:
+        yield
+    except (ConicGaussError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{what} is damaged or cut short ({type(error).__name__}: {error})"
+        ) from error
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Begin the message of any input error with `subject`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{subject}: {error}") from error.__cause__
