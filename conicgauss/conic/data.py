@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import scipy.sparse
 
 from conicgauss.conic.svec import packed_size
@@ -41,6 +42,12 @@ class Cones:
     def rows(self) -> int:
         matrices = packed_size(self.psd, False).sum() + packed_size(self.hermitian, True).sum()
         return self.vector_rows + int(matrices)
+
+
+def matrix_starts(cones: Cones) -> Array:
+    """The first row of each matrix cone, and then the end of the last."""
+    lengths = packed_size(cones.psd, False), packed_size(cones.hermitian, True)
+    return np.cumsum(np.concatenate([[cones.vector_rows], *lengths]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

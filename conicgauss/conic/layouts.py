@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from conicgauss.conic.data import Cones
-from conicgauss.conic.svec import packed_size, packing
+from conicgauss.conic.data import Cones, matrix_starts
+from conicgauss.conic.svec import packing
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import require_memory
 
@@ -23,37 +23,29 @@ def real_cones(cones: Cones) -> Cones:
 
 def real_rows(cones: Cones, rows: slice) -> slice:
     """Where the `rows` of some whole cones lie once each Hermitian block is embedded."""
-    lengths = packed_size(cones.hermitian, True)
-    ends = cones.rows - lengths.sum() + np.cumsum(lengths)
-    growth = packed_size(2 * cones.hermitian, False) - lengths
-    return slice(*(row + int(growth[ends <= row].sum()) for row in (rows.start, rows.stop)))
+    starts = matrix_starts(cones)
+    growth = np.append(0, matrix_starts(real_cones(cones)) - starts)
+    start, stop = growth[np.searchsorted(starts, (rows.start, rows.stop), "right")].tolist()
+    return slice(rows.start + start, rows.stop + stop)
 
 
-def require_memory_to_map(cones: Cones, layout: str, nonzeros: int = 0) -> None:
-    """Refuse if `row_map`, and its product with a matrix of so many nonzeros, cannot fit."""
-    copies = 2 if len(cones.hermitian) else 1
-    needed = 60 * real_cones(cones).rows + 16 * copies * nonzeros
+def row_map(cones: Cones, layout: str, nonzeros: int = 0) -> scipy.sparse.csr_matrix:
+    """R such that RA and Rb are the data in a real `layout`, and Rᵀ brings its dual back.
+
+    Refuses if R, and its product with a matrix of so many nonzeros, cannot fit in memory.
+    """
+    real = real_cones(cones)
+    needed = 60 * real.rows + 16 * (2 if len(cones.hermitian) else 1) * nonzeros
     remedy = "The layout 'scs' and `write` need no copy of the program."
     require_memory(needed, f"converting {cones.rows:,} rows to the layout {layout!r}", remedy)
-
-
-def row_map(cones: Cones, layout: str) -> scipy.sparse.csr_matrix:
-    """R such that RA and Rb are the data in a real `layout`, and Rᵀ brings its dual back."""
-    real = real_cones(cones)
     sources, signs = np.arange(real.rows), np.ones(real.rows)
-    source_start = target_start = cones.vector_rows
+    source_starts, target_starts = matrix_starts(cones), matrix_starts(real)
     for orders, hermitian in ((cones.psd, False), (cones.hermitian, True)):
-        source_sizes = packed_size(orders, hermitian)
-        target_sizes = packed_size(orders * (1 + hermitian), False)
-        source_offsets = source_start + np.cumsum(source_sizes) - source_sizes
-        target_offsets = target_start + np.cumsum(target_sizes) - target_sizes
         for order in np.unique(orders):
             source, sign = _block_map(int(order), hermitian, upper=layout == "clarabel")
-            targets = target_offsets[orders == order, None] + np.arange(len(source))
-            sources[targets] = source_offsets[orders == order, None] + source
-            signs[targets] = sign
-        source_start += int(source_sizes.sum())
-        target_start += int(target_sizes.sum())
+            blocks = hermitian * len(cones.psd) + np.flatnonzero(orders == order)
+            targets = target_starts[blocks, None] + np.arange(len(source))
+            sources[targets], signs[targets] = source_starts[blocks, None] + source, sign
     used = signs != 0
     pointers = np.concatenate([[0], np.cumsum(used)])
     return scipy.sparse.csr_matrix((signs[used], sources[used], pointers), (real.rows, cones.rows))

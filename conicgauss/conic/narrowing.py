@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicgauss.conic.data import Cones, ConicData
-from conicgauss.conic.layouts import real_cones, require_memory_to_map, row_map
+from conicgauss.conic.data import Cones, ConicData, matrix_starts
+from conicgauss.conic.layouts import real_cones, row_map
 from conicgauss.conic.svec import packed_size, packing
 from conicgauss.runtime.arrays import EPS, Array
 
@@ -19,16 +19,20 @@ class Narrowed:
     """`P`, `c`, `A`, `b` and `cones` in Clarabel's layout, with each such block cut down."""
 
     def __init__(self, whole: ConicData) -> None:
-        require_memory_to_map(whole.cones, "clarabel", whole.A.nnz)
+        self._rows = row_map(whole.cones, "clarabel", whole.A.nnz)
         self._whole, self._column_of = whole, _free_variables(whole)
-        self._starts = _narrow_blocks(whole.cones, self._column_of)
+        self._starts: dict[int, Array] = {}  # for each order, the first rows of such blocks
         real, self._columns = real_cones(whole.cones), np.ones(len(whole.c), bool)
-        narrow = np.zeros(len(real.psd), bool)
-        for order, starts in self._starts.items():
-            narrow[len(whole.cones.psd) :] |= np.isin(_first_rows(whole.cones), starts)
-            self._columns[self._column_of[starts[:, None] + _in_last_half(order)]] = False
-        self.cones = replace(real, psd=np.where(narrow, 3 * real.psd // 4, real.psd))
-        self._rows = row_map(whole.cones, "clarabel")[_corners(real, self.cones)]
+        starts, orders, cut = matrix_starts(whole.cones), whole.cones.hermitian, real.psd.copy()
+        for order in np.unique(orders[orders % 2 == 0]).tolist():
+            blocks = len(whole.cones.psd) + np.flatnonzero(orders == order)
+            columns = self._column_of[starts[blocks, None] + _in_last_half(order)]
+            if (free := (columns >= 0).all(axis=1)).any():
+                self._starts[order] = starts[blocks[free]]
+                self._columns[columns[free]] = False
+                cut[blocks[free]] = 3 * order // 2
+        self.cones = replace(real, psd=cut)
+        self._rows = self._rows[_corners(real, self.cones)]
         self.A, self.b = (self._rows.tocsc() @ whole.A)[:, self._columns], self._rows @ whole.b
         self.A.sort_indices()
         self.c = whole.c[self._columns]
@@ -50,28 +54,12 @@ class Narrowed:
 
 def _free_variables(program: ConicData) -> Array:
     """For each row, the column that is alone in it and occurs nowhere else, or −1."""
-    A, found = program.A, np.full(len(program.b), -1)
+    A, column_of = program.A, np.full(len(program.b), -1)
     idle = program.c == 0 if program.P is None else (program.c == 0) & (program.P.diagonal() == 0)
     columns = np.flatnonzero(idle & (np.diff(A.indptr) == 1))
     columns = columns[A.data[A.indptr[columns]] != 0]
-    found[A.indices[A.indptr[columns]]] = columns
-    return np.where(np.bincount(A.indices, minlength=len(found)) == 1, found, -1)
-
-
-def _narrow_blocks(cones: Cones, column_of: Array) -> dict[int, Array]:
-    """For each order, the first rows of the Hermitian blocks whose Im D is free."""
-    found, orders = {}, cones.hermitian
-    for order in np.unique(orders[orders % 2 == 0]).tolist():
-        starts = _first_rows(cones)[orders == order]
-        free = (column_of[starts[:, None] + _in_last_half(order)] >= 0).all(axis=1)
-        if free.any():
-            found[order] = starts[free]
-    return found
-
-
-def _first_rows(cones: Cones) -> Array:
-    lengths = packed_size(cones.hermitian, True)
-    return np.asarray(cones.rows - lengths.sum() + np.cumsum(lengths) - lengths)
+    column_of[A.indices[A.indptr[columns]]] = columns
+    return np.where(np.bincount(A.indices, minlength=len(column_of)) == 1, column_of, -1)
 
 
 def _corners(whole: Cones, cut: Cones) -> Array:

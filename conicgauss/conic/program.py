@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from conicgauss.conic import export, mosek_task
 from conicgauss.conic.data import Cones, ConicData, PrimalDual
 from conicgauss.conic.epigraph import epigraph_rows, moved, with_linear_objective
-from conicgauss.conic.layouts import LAYOUTS, real_cones, real_rows, require_memory_to_map, row_map
+from conicgauss.conic.layouts import LAYOUTS, real_cones, real_rows, row_map
 from conicgauss.errors import InputError
 from conicgauss.runtime.arrays import Array, one_of, positive_number, useful
 from conicgauss.runtime.atomic import PathLike, checked_path
@@ -226,8 +226,7 @@ def in_layout(program: ConicData, layout: str) -> tuple[scipy.sparse.csc_matrix,
     program = _stated_for(program, layout)
     if _is_own(program.cones, layout):
         return program.A, program.b, program.cones
-    require_memory_to_map(program.cones, layout, program.A.nnz)
-    mapping = row_map(program.cones, layout)
+    mapping = row_map(program.cones, layout, program.A.nnz)
     matrix = mapping.tocsc() @ program.A
     matrix.sort_indices()
     return matrix, mapping @ program.b, real_cones(program.cones)
@@ -260,7 +259,6 @@ def own_solution(
         dual = np.delete(dual, added)
     if _is_own(program.cones, layout):
         return primal, dual
-    require_memory_to_map(program.cones, layout)
     return primal, row_map(program.cones, layout).T @ dual
 
 

@@ -20,27 +20,15 @@ def write(program: ConicData, stream: BinaryIO) -> None:
     if listed := [f"{kind} {length}" for kind, length in lengths if length]:
         stream.write(words(["", "CON", f"{cones.vector_rows} {len(listed)}", *listed]))
     _section(stream, "OBJACOORD", lambda: nonzeros(terms.c))
-    _section(
-        stream,
-        "ACOORD",
-        lambda: ((s.row, s.variable, s.value) for s in (p.scalars for p in terms.coefficients())),
-    )
-    _section(
-        stream, "BCOORD", lambda: ((p.scalars.row, p.scalars.value) for p in terms.constants())
-    )
-    _section(
-        stream,
-        "HCOORD",
-        lambda: (
-            (e.block, e.variable, e.i, e.j, e.value)
-            for e in (p.entries for p in terms.coefficients())
-        ),
-    )
-    _section(
-        stream,
-        "DCOORD",
-        lambda: ((e.block, e.i, e.j, e.value) for e in (p.entries for p in terms.constants())),
-    )
+    _section(stream, "ACOORD", lambda: (piece.scalars for piece in terms.coefficients()))
+    _section(stream, "BCOORD", lambda: (_constant(piece.scalars) for piece in terms.constants()))
+    _section(stream, "HCOORD", lambda: (piece.entries for piece in terms.coefficients()))
+    _section(stream, "DCOORD", lambda: (_constant(piece.entries) for piece in terms.constants()))
+
+
+def _constant(columns: tuple[Array, ...]) -> tuple[Array, ...]:
+    """Terms are in the format's order of columns. Constant ones lack the second, the variable."""
+    return columns[0], *columns[2:]
 
 
 def _section(

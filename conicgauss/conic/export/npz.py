@@ -31,8 +31,7 @@ def write(program: ConicData, stream: BinaryIO) -> None:
     }
     if program.P is not None:
         members["P_diagonal"] = program.P.diagonal()
-    for kind in ("zero", "nonnegative", "second_order", "psd", "hermitian"):
-        members[kind] = getattr(program.cones, kind)
+    members |= vars(program.cones)
     for axis, named in (("row", program.rows), ("column", program.columns)):
         members[f"{axis}_names"] = list(named)
         members[f"{axis}_ranges"] = [(span.start, span.stop) for span in named.values()]

@@ -47,7 +47,7 @@ def write(program: ConicData, stream: BinaryIO) -> None:
         stream.write(b"\n")
 
     for piece in chain(terms.constants(), terms.coefficients()):
-        variable, row, value = piece.scalars.variable, piece.scalars.row, piece.scalars.value
+        row, variable, value = piece.scalars
         at = row < linear
         put(variable[at], 0, row[at], row[at], value[at])
         at = row >= linear
@@ -59,8 +59,8 @@ def write(program: ConicData, stream: BinaryIO) -> None:
             rest = np.arange(1, cones.second_order[cone[head]])
             same = np.full_like(rest, head)
             put(variable[same], first_arrow + cone[same], rest, rest, value[same])
-        found = piece.entries
-        put(found.variable, first_matrix + found.block, found.i, found.j, found.value)
+        entries = piece.entries
+        put(entries.variable, first_matrix + entries.block, entries.i, entries.j, entries.value)
 
     # Readers reject an empty Fᵢ. The sign is the one in which the objective does not rise.
     places = linear + np.arange(len(unused))

@@ -35,12 +35,12 @@ def write(program: ConicData, stream: BinaryIO) -> None:
 
     def columns(piece: Piece, sign: float) -> Columns:
         """Both triangles of each matrix, by columns."""
-        scalars, found = piece.scalars, piece.entries
-        start, order, off = starts[found.block], cones.psd[found.block], found.i != found.j
-        lower, upper = start + found.j * order + found.i, start + found.i * order + found.j
+        scalars, (block, variable, i, j, value) = piece.scalars, piece.entries
+        start, order, off = starts[block], cones.psd[block], i != j
+        lower, upper = start + j * order + i, start + i * order + j
         row = np.concatenate([scalars.row, lower, upper[off]])
-        value = np.concatenate([scalars.value, found.value, found.value[off]])
-        column = np.concatenate([scalars.variable, found.variable, found.variable[off]])
+        value = np.concatenate([scalars.value, value, value[off]])
+        column = np.concatenate([scalars.variable, variable, variable[off]])
         column -= piece.variables.start
         ordered = np.argsort(column * height + row, kind="stable")
         counts = np.bincount(column, minlength=len(piece.variables))

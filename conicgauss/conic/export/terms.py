@@ -1,16 +1,16 @@
 """A program as the terms of b − Ax, in pieces: real matrices, no √2 and a linear objective."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.conic.data import ConicData
+from conicgauss.conic.data import ConicData, matrix_starts
 from conicgauss.conic.epigraph import with_linear_objective
 from conicgauss.conic.export import value_scale
 from conicgauss.conic.export.equalities import without_equalities
 from conicgauss.conic.layouts import real_cones
-from conicgauss.conic.svec import packed_size, packing
+from conicgauss.conic.svec import packing
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import require_memory
 
@@ -20,28 +20,25 @@ CONSTANT = -1
 _BYTES_PER_ENTRY = 600  # the peak while a piece becomes text
 
 
-@dataclass(frozen=True, eq=False)
-class ScalarTerms:
+class ScalarTerms(NamedTuple):
     """value·x[variable] in a row ahead of the matrix cones."""
 
-    variable: Array
     row: Array
+    variable: Array
     value: Array
 
 
-@dataclass(frozen=True, eq=False)
-class MatrixTerms:
+class MatrixTerms(NamedTuple):
     """value·x[variable] at (i, j) and (j, i) of a matrix cone, with i ≥ j."""
 
-    variable: Array
     block: Array
+    variable: Array
     i: Array
     j: Array
     value: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Piece:
+class Piece(NamedTuple):
     """All the nonzero terms of some variables. Constant terms have the variable `CONSTANT`."""
 
     variables: range
@@ -62,8 +59,7 @@ class Terms:
         self.c, self.cones = self._program.c, real_cones(cones)
         self._orders = np.concatenate([cones.psd, cones.hermitian])
         self._hermitian = np.arange(len(self._orders)) >= len(cones.psd)
-        lengths = np.concatenate([packed_size(cones.psd, False), cones.hermitian**2])
-        self._starts = cones.vector_rows + np.cumsum(lengths) - lengths
+        self._starts = matrix_starts(cones)[:-1]
         kinds, which = np.unique(2 * self._orders + self._hermitian, return_inverse=True)
         packings = [packing(kind // 2, bool(kind % 2)) for kind in kinds.tolist()]
         sizes = np.array([cone.size for cone in packings], np.int64)
@@ -112,16 +108,16 @@ class Terms:
 
     def _piece(self, variables: range, variable: Array, row: Array, value: Array) -> Piece:
         scalar = row < self.cones.vector_rows
-        scalars = ScalarTerms(variable[scalar], row[scalar], value[scalar])
+        scalars = ScalarTerms(row[scalar], variable[scalar], value[scalar])
         variable, row, value = variable[~scalar], row[~scalar], value[~scalar]
         block = np.searchsorted(self._starts, row, "right") - 1
         i, j, imaginary, scale = (column[row + self._shifts[block]] for column in self._table)
         value, order = value / scale, self._orders[block]
         # Re H_ij is at (i, j) and (i + n, j + n); Im H_ij at (i + n, j) and, negated, (j + n, i).
-        first = variable, block, i + order * imaginary, j, value
+        first = block, variable, i + order * imaginary, j, value
         second = (
-            variable,
             block,
+            variable,
             np.where(imaginary, j, i) + order,
             np.where(imaginary, i, j + order),
             np.where(imaginary, -value, value),
