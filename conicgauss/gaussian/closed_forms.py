@@ -27,7 +27,6 @@ def symmetric_witness(modes: int, lam: float = 2.0, mu: float = 0.5) -> Array:
         M, in xxpp order with vacuum ½.
     """
     lam, mu = positive_number(lam, "lam"), positive_number(mu, "mu")
-    # The paper's proof has the roles of X and P exchanged, relative to its own γˢ.
     P = collective(modes, lam**2 / mu, mu)
     return np.asarray(scipy.linalg.block_diag(np.eye(modes) / mu, P))
 

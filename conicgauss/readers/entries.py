@@ -20,7 +20,6 @@ class Row(NamedTuple):
     cells: Sequence[Cell]
     label: str | None = None
     columns: Sequence[int] = ()  # of the cells, where blank ones can be told
-    spare: int = 0  # columns of the table beyond its last entry
 
 
 def entry_at(place: str, cell: Cell) -> Entry:

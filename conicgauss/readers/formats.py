@@ -19,7 +19,7 @@ from conicgauss.readers.hdf5 import read_hdf5
 from conicgauss.readers.json_files import RowReader, matrix_rows, read_json
 from conicgauss.readers.labview import without_headers
 from conicgauss.readers.limits import MAX_CELLS, MAX_LINES, MAX_TEXT_BYTES, check_amount
-from conicgauss.readers.matlab import is_version_4, read_matlab, read_version_4
+from conicgauss.readers.matlab import is_matlab, read_matlab
 from conicgauss.readers.messages import about, reading
 from conicgauss.readers.numpy_files import read_npy, read_npz
 from conicgauss.readers.record import split_record
@@ -117,12 +117,9 @@ def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack, parsers: Parser
     if _HDF5 in (start[:8], start[512:]):
         with reading("the HDF5 file"):
             return read_hdf5(stream, start.startswith(b"MATLAB"), resources)
-    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+    if is_matlab(start):
         with reading("the MATLAB file"):
             return read_matlab(stream)
-    if is_version_4(start):
-        with reading("the MATLAB file"):
-            return read_version_4(stream)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with reading("the .npz or .xlsx file"):
             return _read_archive(stream, resources, parsers)

@@ -232,8 +232,7 @@ def _numbers(table: _Draft, reach: int) -> Variable:
     # Empty columns to the right show a table cut short, unless something else stands in them.
     width = min((len(line.slots) for line in table.lines), default=0)
     spare = max(width - max(reach, end), len(above.cells) - end if end else 0)
-    rows = [row._replace(spare=spare) for row in table.rows] if spare > 1 else table.rows
-    variable = table_variable(name, rows, headers[-1] if headers else ())
+    variable = table_variable(name, table.rows, headers[-1] if headers else (), spare)
     for note in table.notes:
         if factor := _COMMON_FACTOR.fullmatch(note.text):
             variable = scaled(variable, parse_number(factor[1]) or np.nan)

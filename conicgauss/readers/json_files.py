@@ -118,23 +118,15 @@ def plain_rows(name: str, value: list) -> Variable:
     shape = _regular_shape(value)
     if not shape:
         return Variable.unusable(name, (len(value),), "its rows differ in length, or are empty")
-    for _ in shape[2:]:
-        value = [row for layer in value for row in layer]
-    return array_variable(
-        name, [_row(i % shape[-2] + 1, row) for i, row in enumerate(value)], shape
-    )
+    rows = np.array(value, object).reshape(-1, shape[-1]).tolist()
+    return array_variable(name, [_row(i % shape[-2] + 1, row) for i, row in enumerate(rows)], shape)
 
 
-def _regular_shape(level: list) -> tuple[int, ...]:
+def _regular_shape(value: list) -> tuple[int, ...]:
     """The shape of nested lists, or () if they are ragged."""
-    shape = [len(level)]
-    while any(isinstance(item, list) for item in level):
-        lengths = {len(item) if isinstance(item, list) else 0 for item in level}
-        if len(lengths) > 1 or 0 in lengths or len(shape) == _MOST_AXES:
-            return ()
-        shape.append(lengths.pop())
-        level = [inner for item in level for inner in item]
-    return tuple(shape)
+    cells = np.array(value, object)
+    usable = cells.size and cells.ndim <= _MOST_AXES
+    return cells.shape if usable and not any(isinstance(one, list) for one in cells.flat) else ()
 
 
 def _as_records(value: object) -> Variable | None:

@@ -15,32 +15,30 @@ from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_UNPACKED_BYTES, chec
 from conicgauss.readers.variable import BOOLEANS, Content, Variable, is_numeric
 
 _HEADER_BYTES = 128
+_MARKS = (b"\x00\x01IM", b"\x01\x00MI")  # the end of the header, in either byte order
 _PREVIEW_BYTES = 4096  # enough to unpack a variable's flags
 _COMPRESSED = 15
 _OPAQUE_CLASS = 17
 _OBJECT = "a MATLAB object, which cannot be read; save plain arrays, and text in single quotes"
 
 
-def is_version_4(start: bytes) -> bool:
+def is_matlab(start: bytes) -> bool:
     """Version 4 has no mark, but begins with a type, two sizes, a flag and a name."""
     for endian, machine in (("<", 0), (">", 1000)):
         kind, _, _, imaginary, length = struct.unpack(endian + "5I", start[:20].ljust(20, b"\xff"))
         typed = 0 <= kind - machine <= 52 and kind % 10 <= 2 and imaginary <= 1
         if typed and re.fullmatch(rb"\w+\0", start[20 : 20 + length]):
             return True
-    return False
-
-
-def read_version_4(stream: BinaryIO) -> Content:
-    from scipy.io import whosmat
-
-    return [one for listed in whosmat(stream) for one in _variables(stream, listed, 0)]
+    return start[124:_HEADER_BYTES] in _MARKS
 
 
 def read_matlab(stream: BinaryIO) -> Content:
     from scipy.io import whosmat
 
     header = stream.read(_HEADER_BYTES)
+    if header[124:] not in _MARKS:  # version 4
+        stream.seek(0)
+        return [one for listed in whosmat(stream) for one in _variables(stream, listed, 0)]
     endian = "<" if header.endswith(b"IM") else ">"
     content: Content = []
     for preview, unpacked, opaque in list(_previews(stream, endian)):

@@ -49,8 +49,8 @@ class Matrices:
     def permuted(self, rows: Sequence[int], columns: Sequence[int]) -> "Matrices":
         if list(rows) == list(columns) == list(range(self.side)):
             return self
-        read, mesh = self.read, np.ix_(rows, columns)
-        return replace(self, read=lambda number: read(number)[mesh])
+        mesh = np.ix_(rows, columns)
+        return replace(self, read=lambda number: self.read(number)[mesh])
 
     def shifted(self, power: int) -> "Matrices":
         read = self.read

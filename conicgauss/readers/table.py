@@ -18,10 +18,12 @@ from conicgauss.runtime.arrays import Array
 _GAPS = "only one triangle may be left out, or entries off the diagonal with their mirror images"
 
 
-def table_variable(name: str, rows: Sequence[Row], header: Sequence[Cell] = ()) -> Variable:
-    """Read `rows`. What is wrong with them becomes the fault of the variable."""
+def table_variable(
+    name: str, rows: Sequence[Row], header: Sequence[Cell] = (), spare: int = 0
+) -> Variable:
+    """Read `rows`, which `spare` empty columns follow. A fault in them goes into the variable."""
     try:
-        return _read(name, rows, header)
+        return _read(name, rows, header, spare)
     except TooLargeError:
         raise
     except InputError as error:
@@ -132,7 +134,7 @@ def _without_counters(rows: Sequence[Row]) -> Sequence[Row]:
     return next((reading for reading in readings if len(reading) > 1 and _form(reading)), rows)
 
 
-def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
+def _read(name: str, rows: Sequence[Row], header: Sequence[Cell], spare: int) -> Variable:
     for row in rows:
         check_row(len(row.cells), row.place)
     aside = [
@@ -162,7 +164,7 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
     labels = both_axes(axis_labels(names[:side], side), axis_labels(header, side))
     if labels and form != "square" and labels.rows != labels.columns:
         raise InputError("a table with gaps needs the same labels on its rows and its columns")
-    if form == "lower" and not labels and (spare := min(row.spare for row in rows)) > 1:
+    if form == "lower" and not labels and spare > 1:
         raise InputError(
             f"{rows[-1].place}: the triangle ends after {side} rows but has {side + spare} "
             "columns, so it seems cut short. If it is whole, remove the empty columns"
