@@ -57,7 +57,7 @@ class Blocks:
     def orders(self) -> Array:
         return np.asarray(2 * self.sizes[self.sizes > 0])
 
-    def below(
+    def append_to(
         self, head: scipy.sparse.csc_matrix, shared: Array, first_of_groups: int
     ) -> scipy.sparse.csc_matrix:
         """Append the blocks' rows and columns to `head`.
@@ -122,11 +122,11 @@ def _place(
     members = np.empty(2 * width, np.int64)
     for group in range(len(labels)):
         for label in range(sizes.shape[1]):
-            size, found = sizes[group, label], 0
+            size, count = sizes[group, label], 0
             for index in range(width):
                 if labels[group, index] == label:
-                    members[found], members[found + size] = index, index + width
-                    found += 1
+                    members[count], members[count + size] = index, index + width
+                    count += 1
             for entry in range(spans[size], spans[size + 1]):
                 role = integers[entry, 0]
                 column = -1

@@ -58,7 +58,7 @@ class Builder:
         self._quadratic = columns
 
     def blocks(self, blocks: Blocks, shared: Array, first_of_groups: int) -> None:
-        """End the program with `blocks`; see `Blocks.below`."""
+        """End the program with `blocks`; see `Blocks.append_to`."""
         self.rows["blocks"] = slice(self._height, self._height + blocks.rows)
         self.columns["blocks"] = slice(self._width, self._width + blocks.columns)
         self._blocks = blocks, shared, int(first_of_groups)
@@ -73,7 +73,7 @@ class Builder:
             kind = "hermitian" if blocks.hermitian else "psd"
             sizes[kind] = np.concatenate([sizes[kind], blocks.orders])
             if like is None:
-                matrix = blocks.below(matrix, shared, first_of_groups)
+                matrix = blocks.append_to(matrix, shared, first_of_groups)
             else:
                 matrix = _with_head(like.A, matrix)
         zero, nonnegative = int(sizes.pop("zero").sum()), int(sizes.pop("nonnegative").sum())

@@ -19,7 +19,7 @@ def epigraph_rows(program: ConicData) -> slice:
     return slice(start, start + length)
 
 
-def moved(rows: slice, added: slice) -> slice:
+def rows_after_insertion(rows: slice, added: slice) -> slice:
     """Where `rows` lie once the rows `added` are inserted."""
     shift = added.stop - added.start if rows.start >= added.start else 0
     return slice(rows.start + shift, rows.stop + shift)
@@ -44,7 +44,7 @@ def with_linear_objective(program: ConicData) -> ConicData:
         c=np.append(program.c, 1.0),
         P=None,
         cones=replace(cones, second_order=np.append(cones.second_order, length)),
-        rows={name: moved(rows, added) for name, rows in program.rows.items()}
+        rows={name: rows_after_insertion(rows, added) for name, rows in program.rows.items()}
         | {"epigraph": added},
         columns=program.columns | {"epigraph": slice(width, width + 1)},
     )

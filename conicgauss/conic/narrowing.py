@@ -47,7 +47,7 @@ class Narrowed:
             cone, places = packing(order, True), _in_last_half(order)
             blocks = np.array([cone.unpack(slack[at : at + cone.size]) for at in starts])
             rows = starts[:, None] + places
-            columns, wanted = self._column_of[rows], cone.pack(_completed(blocks))[:, places]
+            columns, wanted = self._column_of[rows], cone.pack(_complete_blocks(blocks))[:, places]
             own[columns] = (whole.b[rows] - wanted) / whole.A.data[whole.A.indptr[columns]]
         return own, self._rows.T @ y
 
@@ -76,7 +76,7 @@ def _in_last_half(order: int) -> Array:
     return np.flatnonzero(cone.imaginary & (cone.columns >= order // 2))
 
 
-def _completed(blocks: Array) -> Array:
+def _complete_blocks(blocks: Array) -> Array:
     """With Im D set so that each is as near to semidefinite as its corner."""
     half = blocks.shape[1] // 2
     real = np.block([[blocks.real, -blocks.imag], [blocks.imag, blocks.real]])

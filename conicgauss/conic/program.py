@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from conicgauss.conic import export, mosek_task
 from conicgauss.conic.data import Cones, ConicData, PrimalDual
-from conicgauss.conic.epigraph import epigraph_rows, moved, with_linear_objective
+from conicgauss.conic.epigraph import epigraph_rows, rows_after_insertion, with_linear_objective
 from conicgauss.conic.layouts import LAYOUTS, real_cones, real_rows, row_map
 from conicgauss.errors import InputError
 from conicgauss.runtime.arrays import Array, one_of, positive_number, useful
@@ -83,7 +83,7 @@ class ConicProgram(ConicData, Generic[Decoded]):
         rows, columns : dict of str to slice
         """
         one_of(layout, LAYOUTS, "layout")
-        program = _stated_for(self, layout)
+        program = _program_for(self, layout)
         rows = {name: _rows_in(program, span, layout) for name, span in program.rows.items()}
         return rows, dict(program.columns)
 
@@ -223,7 +223,7 @@ def source_of(program: object) -> object:
 
 def in_layout(program: ConicData, layout: str) -> tuple[scipy.sparse.csc_matrix, Array, Cones]:
     """A, b and the cones in one of `LAYOUTS`."""
-    program = _stated_for(program, layout)
+    program = _program_for(program, layout)
     if _is_own(program.cones, layout):
         return program.A, program.b, program.cones
     mapping = row_map(program.cones, layout, program.A.nnz)
@@ -262,7 +262,7 @@ def own_solution(
     return primal, row_map(program.cones, layout).T @ dual
 
 
-def _stated_for(program: ConicData, layout: str) -> ConicData:
+def _program_for(program: ConicData, layout: str) -> ConicData:
     return with_linear_objective(program) if layout == "mosek" else program
 
 
@@ -275,7 +275,7 @@ def _rows_in(program: ConicData, rows: slice, layout: str) -> slice:
     if layout == "scs":
         return rows
     rows = real_rows(program.cones, rows)
-    return moved(rows, epigraph_rows(program)) if layout == "mosek" else rows
+    return rows_after_insertion(rows, epigraph_rows(program)) if layout == "mosek" else rows
 
 
 def _solution_vector(values: ArrayLike, length: int, name: str, layout: str) -> Array:

@@ -119,7 +119,7 @@ class Named(Family):
     def __init__(self, owner: Array, k: int) -> None:
         self.owner, self.k = owner, k
         self.modes, self.parties = len(owner), int(owner.max()) + 1
-        self._speakers = first_modes(owner)
+        self._first_modes = first_modes(owner)
 
     @abstractmethod
     def _allows(self, sizes: Array) -> Array:
@@ -130,7 +130,7 @@ class Named(Family):
         """Labels of one member with very unequal parts."""
 
     def contains(self, labels: Array) -> Array:
-        of_parties = labels[:, self._speakers]
+        of_parties = labels[:, self._first_modes]
         whole = (of_parties[:, self.owner] == labels).all(axis=1) & (labels >= 0).all(axis=1)
         return np.asarray(whole & self._allows(part_sizes(of_parties)))
 
@@ -139,7 +139,7 @@ class Named(Family):
         return distinct(self._on_modes(canonical(np.array(turns))))
 
     def neighbours(self, labels: Array, swaps: bool = True) -> Array:
-        current = labels[self._speakers]
+        current = labels[self._first_modes]
         party, target = np.nonzero(current[:, None] != np.arange(current.max() + 1))
         moved = np.tile(current, (len(party), 1))
         moved[np.arange(len(party)), party] = target

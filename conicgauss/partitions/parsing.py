@@ -80,8 +80,8 @@ def _named(name: str, owners: tuple[int, ...]) -> Family:
 
 
 def _refuse_split_parties(labels: Array, owner: Array) -> None:
-    speaker = first_modes(owner)[owner]
-    split = (labels != labels[:, speaker]).any(axis=1)
+    first_of_party = first_modes(owner)[owner]
+    split = (labels != labels[:, first_of_party]).any(axis=1)
     if split.any():
         raise InputError(
             f"partition {from_labels(labels[split.argmax()])} splits one of the parties "

@@ -109,7 +109,7 @@ def parse_partition(partition: object, modes: int) -> Partition:
     numbers = [number for part in parts for number in part]
     _refuse_faults(numbers, modes, first, name)
     if missing := sorted(set(range(first, modes + first)) - set(numbers)):
-        raise InputError(f"{name} is missing mode {_listed(missing)} of the {modes} modes")
+        raise InputError(f"{name} is missing mode {_listing(missing)} of the {modes} modes")
     return Partition(tuple(sorted(number - first for number in part)) for part in parts)
 
 
@@ -151,14 +151,14 @@ def _refuse_faults(numbers: list[int], modes: int, first: int, name: str) -> Non
     if outside := sorted({n for n in numbers if not first <= n < modes + first}):
         counting = "text counts" if first else "Python sequences count"
         raise InputError(
-            f"{name} has mode {_listed(outside)} out of range: {counting} the modes "
+            f"{name} has mode {_listing(outside)} out of range: {counting} the modes "
             f"from {first} to {modes + first - 1}"
         )
     if repeated := sorted(n for n, count in Counter(numbers).items() if count > 1):
-        raise InputError(f"{name} has mode {_listed(repeated)} repeated")
+        raise InputError(f"{name} has mode {_listing(repeated)} repeated")
 
 
-def _listed(numbers: list[int]) -> str:
+def _listing(numbers: list[int]) -> str:
     return ", ".join(map(str, numbers[:12])) + (", …" if len(numbers) > 12 else "")
 
 

@@ -114,8 +114,8 @@ def measures(family: str) -> "Figure":
     lines = [(RED, "-"), (BLUE, "--"), (GREEN, "-."), (ORANGE, ":")]
     for axes, (test, edge, name) in zip(figure.subplots(1, 2), panels, strict=True):
         for partitions, (colour, dashes) in zip(families[::-1], lines, strict=False):
-            found = [edge - solve(test(member(x), partitions)).value for x in points]
-            axes.plot(points, found, dashes, color=colour, label=partitions)
+            values = [edge - solve(test(member(x), partitions)).value for x in points]
+            axes.plot(points, values, dashes, color=colour, label=partitions)
         axes.set(xlabel=parameter, ylabel=name, xlim=(points[0], points[-1]), ymargin=0.03)
         bottom, top = axes.get_ylim()
         axes.axhspan(bottom, 0, color="#eeeeee", zorder=0)

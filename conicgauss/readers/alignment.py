@@ -13,13 +13,13 @@ from conicgauss.readers.labels import (
     listed_modes,
     quadratures,
     sorted_modes,
-    spelled,
 )
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.messages import listing
 from conicgauss.readers.stated import Stated, contradiction
 
 
-def aligned(matrix: Matrices, sigma: Matrices | None) -> tuple[Matrices, Matrices | None]:
+def align_by_labels(matrix: Matrices, sigma: Matrices | None) -> tuple[Matrices, Matrices | None]:
     """Both in one order, which the matrix then states if the file or the user declared it."""
     order = matrix.stated.order
     labels = matrix.labels
@@ -39,18 +39,18 @@ def aligned(matrix: Matrices, sigma: Matrices | None) -> tuple[Matrices, Matrice
     if not labels or not order:
         return matrix, sigma
     if sigma is not None:
-        sigma = _sorted(replace(sigma, labels=sigma.labels or labels), labels.rows, order)
-    return _sorted(replace(matrix, labels=labels), labels.rows, order), sigma
+        sigma = _sort_entries(replace(sigma, labels=sigma.labels or labels), labels.rows, order)
+    return _sort_entries(replace(matrix, labels=labels), labels.rows, order), sigma
 
 
-def aligned_mask(mask: Matrices, matrix: Labels | None) -> Matrices:
+def align_mask(mask: Matrices, matrix: Labels | None) -> Matrices:
     """The mask with its modes as a matrix with these labels has them."""
     if not mask.labels:
         return mask
     order, own = _order_of(mask.labels, mask.stated.order), mask.labels.rows
     counted = sorted_modes(own) == [str(mode + 1) for mode in range(mask.side // 2)]
     # The numbers from 1 name the modes of any state.
-    return _sorted(mask, own if counted or matrix is None else matrix.rows, order)
+    return _sort_entries(mask, own if counted or matrix is None else matrix.rows, order)
 
 
 def laid_out_like(blocks: Matrices, matrix: Matrices) -> Matrices:
@@ -72,7 +72,7 @@ def check_levels(labels: Sequence[Label], vacuum: Vacuum | None) -> None:
     listed = listed_modes(labels)
     if isinstance(vacuum, tuple) and listed != sorted_modes(labels):
         raise InputError(
-            f"the modes come as {spelled(listed)}, so it is unclear which has which of the "
+            f"the modes come as {listing(listed)}, so it is unclear which has which of the "
             f"vacuum levels {vacuum_text(vacuum)}; sort them in the file"
         )
 
@@ -81,7 +81,7 @@ def _order_of(labels: Labels, order: str | None) -> str:
     """The order to read labelled data in. Labels that spell an order must agree with `order`."""
     fitting = _orders_spelled(labels)
     if fitting and order and order not in fitting:
-        raise InputError(contradiction(f"the labels {spelled(labels.rows)} are", fitting[0], order))
+        raise InputError(contradiction(f"the labels {listing(labels.rows)} are", fitting[0], order))
     return order or (_orders_spelled(Labels(labels.rows, labels.rows)) or ORDERS)[0]
 
 
@@ -89,8 +89,8 @@ def sorted_columns(labels: Sequence[Label], stated: Stated) -> tuple[list[int], 
     """The columns of a table with these labels, as they come in the order that is then stated."""
     order = _order_of(Labels(tuple(labels), tuple(labels)), stated.order)
     check_levels(labels, stated.vacuum)
-    found = quadratures(labels)
-    places = [found.index(quadrature) for quadrature in in_order(labels, order)]
+    layout = quadratures(labels)
+    places = [layout.index(quadrature) for quadrature in in_order(labels, order)]
     return places, replace(stated, order=order)
 
 
@@ -108,7 +108,7 @@ def _check_sizes(matrix: Matrices, sigma: Matrices) -> None:
 def _borrowed_labels(sigma: Matrices) -> Labels | None:
     if sigma.labels and not _orders_spelled(sigma.labels):
         raise InputError(
-            f"the error bars are labelled {spelled(sigma.labels.rows)}, which is neither xxpp "
+            f"the error bars are labelled {listing(sigma.labels.rows)}, which is neither xxpp "
             "nor xpxp, and the matrix has no labels to match them with; label it too"
         )
     return sigma.labels
@@ -119,7 +119,7 @@ def _orders_spelled(labels: Labels) -> list[str]:
     return [order for order in ORDERS if rows == columns == in_order(labels.rows, order)]
 
 
-def _sorted(matrices: Matrices, rows: Sequence[Label], order: str) -> Matrices:
+def _sort_entries(matrices: Matrices, rows: Sequence[Label], order: str) -> Matrices:
     """In `order`, with the modes of a matrix that has these rows."""
     assert matrices.labels is not None
     target, places = in_order(rows, order), []
@@ -127,8 +127,8 @@ def _sorted(matrices: Matrices, rows: Sequence[Label], order: str) -> Matrices:
         position = {quadrature: number for number, quadrature in enumerate(quadratures(axis))}
         if position.keys() != set(target):
             raise InputError(
-                f"the labels {spelled(axis)} of {matrices.name!r} do not name the modes "
-                f"{spelled(sorted_modes(rows))} of the matrix's rows"
+                f"the labels {listing(axis)} of {matrices.name!r} do not name the modes "
+                f"{listing(sorted_modes(rows))} of the matrix's rows"
             )
         places.append([position[quadrature] for quadrature in target])
     return replace(matrices.permuted(*places), stated=replace(matrices.stated, order=order))

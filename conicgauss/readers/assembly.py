@@ -8,15 +8,15 @@ from functools import cache
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.readers import names, selection
-from conicgauss.readers.alignment import aligned, check_levels
-from conicgauss.readers.blocks import joined
+from conicgauss.readers.alignment import align_by_labels, check_levels
+from conicgauss.readers.blocks import join_blocks
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.formats import open_variables, title_of
 from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.messages import about, warn
 from conicgauss.readers.record import Record, parse_record
 from conicgauss.readers.request import Request
-from conicgauss.readers.sigmas import Bars, Files, Opened, error_bars_of, lacks_xp
+from conicgauss.readers.sigmas import Bars, Files, Source, error_bars_of, lacks_xp
 from conicgauss.readers.subsets import Subset
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import option
@@ -33,10 +33,10 @@ class Assembly:
     subset: Subset
 
 
-def assembled(request: Request, resources: ExitStack) -> Assembly:
+def assemble(request: Request, resources: ExitStack) -> Assembly:
     order, vacuum = declared(request.order, request.vacuum, request.convention)
     # Each file is opened once, since standard input cannot be read twice.
-    files = cache(lambda path: selection.contenders(open_variables(path, resources)))
+    files = cache(lambda path: selection.candidates_in(open_variables(path, resources)))
     title = title_of(request.path)
     sources = [_source(request, files, request.path, None if request.pp is None else "xx")]
     if request.pp is not None:
@@ -44,7 +44,7 @@ def assembled(request: Request, resources: ExitStack) -> Assembly:
     with about(title):
         matrix = sources[0].matrices
         if request.pp is not None:
-            matrix = joined({(0, 0): matrix, (1, 1): sources[1].matrices})
+            matrix = join_blocks({(0, 0): matrix, (1, 1): sources[1].matrices})
         if matrix.side % 2:
             raise InputError(
                 f"{matrix} has odd size, but n modes need 2n×2n. If it is the xx block, give the "
@@ -62,7 +62,7 @@ def assembled(request: Request, resources: ExitStack) -> Assembly:
     bars = error_bars_of(matrix, sources, request, files)
     with about(title):
         sigma = bars.values if bars and isinstance(bars.values, Matrices) else None
-        matrix, sigma = aligned(matrix, sigma)
+        matrix, sigma = align_by_labels(matrix, sigma)
         if bars and sigma:
             bars = bars._replace(values=sigma)
     matrix.stated.warn_of_unread(["order", "vacuum"])
@@ -81,27 +81,29 @@ def assembled(request: Request, resources: ExitStack) -> Assembly:
     return Assembly(matrix, bars, tuple(notes), record, subset)
 
 
-def _source(request: Request, files: Files, path: PathLike, block: str | None) -> Opened:
+def _source(request: Request, files: Files, path: PathLike, block: str | None) -> Source:
     with about(title_of(path)):
-        found = files(os.path.expanduser(path))
-        lone_pp = block == "pp" and sum(contender.is_matrix for contender in found) == 1
-        chosen = selection.choose_matrix(found, None if lone_pp else request.key)
+        candidates = files(os.path.expanduser(path))
+        lone_pp = block == "pp" and sum(candidate.is_matrix for candidate in candidates) == 1
+        chosen = selection.choose_matrix(candidates, None if lone_pp else request.key)
         selection.check_block(chosen, block, named=request.key is not None)
         matrices = chosen.matrices()
         basis = request.basis or matrices.stated.basis
         units = [checked_unit(part, basis) for part in chosen.parts.values()]
         if len({(unit.power, unit.base) for unit in units}) > 1:
             raise InputError(f"the blocks {chosen} differ in their units")
-    for other in found:
+    for other in candidates:
         if other is not chosen and names.says_mask(other.name) and other.first.sides:
             warn(
                 f"{other.name!r} was not applied as a mask; if it marks the entries that were "
                 f"measured, give it with {option('measured=')}"
             )
-    return Opened(title_of(path), found, chosen, units[0], matrices.shifted(units[0].power))
+    return Source(
+        title_of(path), candidates, chosen, units[0], matrices.shift_decimal(units[0].power)
+    )
 
 
-def _record(sources: list[Opened]) -> Record | None:
+def _record(sources: list[Source]) -> Record | None:
     for source in sources:
         if (line := source.chosen.first.record) is not None:
             if len(sources) > 1 or source.matrices.count > 1:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers.labels import Label, Labels, letter_pair, listed_modes, spelled
+from conicgauss.readers.labels import Label, Labels, letter_pair, listed_modes
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.messages import listing
 from conicgauss.readers.one_axis import unlabelled_axis
 from conicgauss.readers.stated import Stated
 from conicgauss.runtime.arrays import Array
@@ -23,7 +24,7 @@ def labelled_letters(labels: Labels | None) -> str | None:
     return letters[0].pop() + letters[1].pop()
 
 
-def joined(blocks: Mapping[Quadrant, Matrices]) -> Matrices:
+def join_blocks(blocks: Mapping[Quadrant, Matrices]) -> Matrices:
     xx, pp = blocks[0, 0], blocks[1, 1]
     for block in blocks.values():
         if (block.side, block.axes) != (xx.side, xx.axes):
@@ -65,7 +66,7 @@ def _check_letters(xx: Matrices, pp: Matrices) -> None:
         and (not first or not second or letter_pair(first + second) == first[0] + second[0])
     )
     if not fitting:
-        seen = [spelled(block.labels.rows) if block.labels else "none" for block in (xx, pp)]
+        seen = [listing(block.labels.rows) if block.labels else "none" for block in (xx, pp)]
         raise InputError(
             f"the xx block has the labels {seen[0]} and the pp block {seen[1]}; the first must "
             "hold only positions, and the second only momenta"
@@ -90,8 +91,8 @@ def _in_mode_order(block: Matrices, modes: list[str]) -> Matrices:
         position = {label.mode: number for number, label in enumerate(axis)}
         if len(position) != len(axis) or position.keys() != set(modes):
             raise InputError(
-                f"the labels {spelled(axis)} of {block.name!r} do not name each of the modes "
-                f"{spelled(modes)} once"
+                f"the labels {listing(axis)} of {block.name!r} do not name each of the modes "
+                f"{listing(modes)} once"
             )
         orders.append([position[mode] for mode in modes])
     return block.permuted(*orders)

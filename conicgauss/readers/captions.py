@@ -55,11 +55,11 @@ def captions(variable: Variable) -> Iterator[tuple[Statement, str]]:
 
 def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
     """Refuse, or warn of, all that says the numbers are not what they will be taken for."""
-    said = set()
+    checked = set()
     for statement, text in sorted(captions(variable), key=lambda pair: -pair[0].rank):
         # A title may give the name, and need not be objected to twice.
-        if statement.rank != FOREIGN and text not in said:
-            said.add(text)
+        if statement.rank != FOREIGN and text not in checked:
+            checked.add(text)
             _check_caption(statement, text, basis)
     leaf = variable.leaf
     if names.says_errors(leaf) and not names.says_matrix(leaf) and variable.errors is None:
@@ -89,7 +89,7 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
     numeric = bool(statement.values) and not isinstance(statement.values[0], str | bool)
     if names.key_of(statement.name) == "scale" and numeric:
         if statement.values != (0 if "offset" in text else 1,):
-            _object(statement, "was not applied to the entries; put it into them", False)
+            _refuse_or_warn(statement, "was not applied to the entries; put it into them", False)
         return
     if numeric:
         return
@@ -103,23 +103,23 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
         or not re.search(r"[a-z]{3}", text)
     )
     if DECIBELS.search(levels) and (on_entries or statement.name in ("", "remark")):
-        _object(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
+        _refuse_or_warn(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
     elif (FACTOR.search(text) or _PERCENT.search(text)) and on_entries:
-        sure = is_title and not statement.name
-        _object(statement, "gives a factor or unit; put that into the entries", sure)
+        certain = is_title and not statement.name
+        _refuse_or_warn(statement, "gives a factor or unit; put that into the entries", certain)
     elif other := _OTHER.search(text) or _PERHAPS_OTHER.search(text):
         complaint = (
             f"says {other[0].strip('/')!r}, but the entries must be the symmetrised "
             "covariances, with the vacuum noise in them"
         )
-        sure = is_title or names.key_of(statement.name) == "order"
-        _object(statement, complaint, sure and other.re is _OTHER)
+        certain = is_title or names.key_of(statement.name) == "order"
+        _refuse_or_warn(statement, complaint, certain and other.re is _OTHER)
     elif basis is None and (_LADDER.search(text) or _OTHER_BASIS.match(text)):
         complaint = f"speaks of another basis; set {option('basis=')} to ladder or quadratures"
-        _object(statement, complaint, is_title or bool(names.key_of(statement.name)))
+        _refuse_or_warn(statement, complaint, is_title or bool(names.key_of(statement.name)))
 
 
-def _object(statement: Statement, complaint: str, sure: bool) -> None:
-    if sure:
+def _refuse_or_warn(statement: Statement, complaint: str, certain: bool) -> None:
+    if certain:
         raise InputError(f"{statement} {complaint}")
     warn(f"{statement} {complaint}. They were read as they stand")

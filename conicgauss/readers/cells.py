@@ -41,7 +41,7 @@ class Line(NamedTuple):
         return " ".join(cell if isinstance(cell, str) else f"{cell:.15g}" for cell in self.cells)
 
 
-def slotted(place: str, slots: Sequence[Cell], remark: str = "") -> Line:
+def line_of(place: str, slots: Sequence[Cell], remark: str = "") -> Line:
     return Line(place, [cell for cell in slots if cell != ""], slots=slots, remark=remark)
 
 

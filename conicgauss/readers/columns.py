@@ -12,7 +12,7 @@ from conicgauss.readers.cells import Cell, Line, is_date, parse_entry, resembles
 from conicgauss.readers.entries import Row, check_decimal_marks, entry_at
 from conicgauss.readers.labels import parse_label
 from conicgauss.readers.limits import MAX_CELLS, check_amount
-from conicgauss.readers.settings import noted, settings_of, unit_row
+from conicgauss.readers.settings import free_text, settings_of, unit_row
 from conicgauss.readers.text import separator_of, split_line
 from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
@@ -91,8 +91,8 @@ def columns_of(lines: Iterable[Line | _Numbers], sheet: str) -> Content:
         settings, is_note = settings_of(line)
         content += [one._replace(folder=sheet) for one in settings if isinstance(one, Statement)]
         is_note = is_note and not (header and header.place == line.place)
-        if said := unit_row(line) or (noted(line) if is_note else None):
-            content.append(said._replace(folder=sheet))
+        if statement := unit_row(line) or (free_text(line) if is_note else None):
+            content.append(statement._replace(folder=sheet))
     if rows:
         table = Variable.of_array(sheet or "table", np.array(rows))
         content.append(table.with_statements(header) if header else table)
@@ -100,7 +100,7 @@ def columns_of(lines: Iterable[Line | _Numbers], sheet: str) -> Content:
 
 
 def _check_notes(notes: list[Line], width: int) -> None:
-    """Spoilt rows at the top must not pass for notes."""
+    """Malformed rows at the top must not pass for notes."""
     for line in notes:
         numbers = sum(resembles_number(cell) and not parse_label(cell) for cell in line.cells)
         like_row = 2 * numbers > len(line.cells) > 1 and width in (0, len(line.cells))
@@ -144,12 +144,12 @@ def _header(notes: list[Line], width: int) -> Statement | None:
     listed = [(note, _names(note)) for note in notes if not unit_row(note)]
     labelled = [pair for pair in listed if sum(map(bool, map(parse_label, pair[1]))) > 1]
     fitting = [
-        (note, found)
-        for note, found in listed[-1:]
-        if len(found) in (width, width - 1) and len(found) > 1 and not settings_of(note)[0]
+        (note, cells)
+        for note, cells in listed[-1:]
+        if len(cells) in (width, width - 1) and len(cells) > 1 and not settings_of(note)[0]
     ]
-    for note, found in (labelled or fitting)[-1:]:
-        return Statement(note.place, "columns", tuple(found), rank=OWN)
+    for note, cells in (labelled or fitting)[-1:]:
+        return Statement(note.place, "columns", tuple(cells), rank=OWN)
     return None
 
 

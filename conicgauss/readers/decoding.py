@@ -40,10 +40,10 @@ def decode(data: bytes) -> str:
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError("it is neither text nor a .npy, .npz, MATLAB, HDF5 or .xlsx file")
-    return plain(text)
+    return normalise(text)
 
 
-def plain(text: str) -> str:
+def normalise(text: str) -> str:
     text = re.sub(r"\r+\n|[\r\f\v]", "\n", text) if any(end in text for end in "\r\f\v") else text
     if text.isascii():
         return text

@@ -57,7 +57,7 @@ def flat_variable(name: str, rows: Sequence[Row]) -> Variable:
 
 
 def array_variable(name: str, rows: Sequence[Row], shape: tuple[int, ...]) -> Variable:
-    """The cells in this shape. A gap spoils one matrix of a stack, and not the rest."""
+    """The cells in this shape. A gap affects one matrix of a stack, and not the rest."""
     try:
         flat = flat_variable(name, rows)
     except InputError as error:

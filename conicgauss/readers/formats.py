@@ -23,7 +23,7 @@ from conicgauss.readers.matlab import is_matlab, read_matlab
 from conicgauss.readers.messages import about, reading
 from conicgauss.readers.numpy_files import read_npy, read_npz
 from conicgauss.readers.record import split_record
-from conicgauss.readers.scope import scoped
+from conicgauss.readers.scope import attach_statements
 from conicgauss.readers.text import read_text
 from conicgauss.readers.variable import Content, Variable
 from conicgauss.readers.xlsx import read_xlsx
@@ -67,7 +67,7 @@ def check_path(value: object, name: str) -> None:
 
 
 @contextmanager
-def opened(path: PathLike, name: str, parsers: Parsers) -> Iterator[list[Variable]]:
+def open_file(path: PathLike, name: str, parsers: Parsers) -> Iterator[list[Variable]]:
     """The variables of the file in the argument `name`. Errors inside the block name that file."""
     check_path(path, name)
     with ExitStack() as resources, about(title_of(path)):
@@ -80,7 +80,7 @@ def open_variables(
     """List the variables of a file. They can be read for as long as `resources` is open."""
     try:
         stream, on_disk = _open(os.path.expanduser(path), resources)
-        variables = scoped(_read(stream, on_disk, resources, parsers))
+        variables = attach_statements(_read(stream, on_disk, resources, parsers))
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}") from error
     seen: Counter[str] = Counter()

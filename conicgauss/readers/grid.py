@@ -12,8 +12,8 @@ from conicgauss.readers.entries import Row
 from conicgauss.readers.labels import Label, both_axes, mostly_labels, parse_label
 from conicgauss.readers.limits import MAX_CELLS, check_amount, check_row
 from conicgauss.readers.panels import panels
-from conicgauss.readers.settings import label_statements, noted, remark, settings_of, unit_row
-from conicgauss.readers.table import form_of, scaled, table_variable
+from conicgauss.readers.settings import free_text, label_statements, remark, settings_of, unit_row
+from conicgauss.readers.table import form_of, scale_entries, table_variable
 from conicgauss.readers.variable import LAYOUT_WARNING, OWN, Content, Statement, Variable
 
 SKIPPED_BLANKS = "its empty rows and columns were skipped, and not taken for unmeasured quadratures"
@@ -37,20 +37,20 @@ class _Draft:
 
 def read_grid(items: Iterable[Line | Variable], sheet: str = "") -> Content:
     """Find the tables among lines. Matrices that are read already only take their titles."""
-    said: Content = []
-    whole, reach = _drafts(items, said)
-    drafts = [part for draft in whole for part in _apart(draft, said)]
-    tables = [_read(draft, reach, said, first=draft is drafts[0]) for draft in drafts]
-    numbers = [one for one in said if isinstance(one, Variable)]
+    page: Content = []
+    whole, reach = _find_tables(items, page)
+    drafts = [part for draft in whole for part in _split_panels(draft, page)]
+    tables = [_read(draft, reach, page, first=draft is drafts[0]) for draft in drafts]
+    numbers = [one for one in page if isinstance(one, Variable)]
     content: Content = [
         replace(variable, name=_full_name(sheet, variable.name, number))
         for number, variable in enumerate([*tables, *numbers], 1)
     ]
-    return content + [one._replace(folder=sheet) for one in said if isinstance(one, Statement)]
+    return content + [one._replace(folder=sheet) for one in page if isinstance(one, Statement)]
 
 
-def _drafts(items: Iterable[Line | Variable], said: Content) -> tuple[list[_Draft], int]:
-    """The tables, and the number of columns in use. What holds for all is added to `said`."""
+def _find_tables(items: Iterable[Line | Variable], page: Content) -> tuple[list[_Draft], int]:
+    """The tables, and the number of columns in use. What holds for all is added to `page`."""
     drafts: list[_Draft] = []
     table: _Draft | None = None
     above, cells, reach = _Draft(), 0, 0
@@ -64,7 +64,7 @@ def _drafts(items: Iterable[Line | Variable], said: Content) -> tuple[list[_Draf
             reach = max([reach, *(column + 1 for column in _columns(item))])
         check_amount(cells, MAX_CELLS, "entries", "it")
         settings, is_note = settings_of(item)
-        said += settings
+        page += settings
         if settings and not is_note:
             continue
         if unit_row(item):
@@ -73,27 +73,27 @@ def _drafts(items: Iterable[Line | Variable], said: Content) -> tuple[list[_Draf
             if table is None or not _continues(table, row, above.notes):
                 drafts.append(table := above)
             else:
-                said += map(noted, above.notes)
+                page += map(free_text, above.notes)
                 table.units += above.units
             table.rows.append(row)
             table.lines.append(item)
             above = _Draft()
         elif re.search(r"[\w%]", item.text):
             above.notes.append(item)
-    said += [*map(noted, above.notes), *filter(None, map(unit_row, above.units))]
+    page += [*map(free_text, above.notes), *filter(None, map(unit_row, above.units))]
     return drafts, reach
 
 
-def _apart(draft: _Draft, said: Content) -> list[_Draft]:
+def _split_panels(draft: _Draft, page: Content) -> list[_Draft]:
     """Tables side by side are read as if they stood beneath each other."""
     columns = panels([*draft.notes, *draft.units], draft.lines)
     if not columns or form_of(draft.rows):
         return [draft]
     further: Content = []
-    parts = _drafts((line for column in columns for line in column), further)[0]
+    parts = _find_tables((line for column in columns for line in column), further)[0]
     if not parts or not all(form_of(part.rows) for part in parts):
         return [draft]
-    said += further
+    page += further
     return parts
 
 
@@ -128,7 +128,7 @@ def _as_row(line: Line, table: _Draft | None) -> Row | None:
     if numbers < 1 or (parse_label(cells[0]) and mostly_labels(line.cells)):
         return None
     row = Row(line.place, cells, label, columns)
-    if table and _awaits(table, len(line.cells)):
+    if table and _lacks_row(table, len(line.cells)):
         return row
     if len(cells) == 1:
         titled = label is not None and parse_label(label) is None
@@ -140,7 +140,7 @@ def _is_lone_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or not re.search(r"[^\W\d]{2}|σ|[0-9]x[0-9]{1,4}$", cell)
 
 
-def _awaits(table: _Draft, width: int) -> bool:
+def _lacks_row(table: _Draft, width: int) -> bool:
     """Whether the table lacks a row of `width` cells, so that such a line cannot be a title."""
     rows = table.rows
     last = len(rows[-1].cells) + (rows[-1].label is not None)
@@ -165,7 +165,7 @@ def _continues(table: _Draft, row: Row, notes: list[Line]) -> bool:
     if not all(note.comment for note in notes):
         return False
     if len(rows) == 1 and (not same_kind or any(names.says_matrix(note.text) for note in notes)):
-        # One cell more or less is a spoilt first entry, which was taken for a label.
+        # One cell more or less is a malformed first entry, which was taken for a label.
         widths = {len(each.cells) + (each.label is not None) for each in (row, rows[0])}
         return not notes and len(widths) == 1 and None in (row.label, rows[0].label)
     return form is None or len(rows) == len(row.cells) - 1 == 1
@@ -181,49 +181,49 @@ def _words(note: Line) -> Sequence[Cell]:
 def _is_header(note: Line) -> bool:
     """Whether the note is a row of labels, rather than a sentence that may list some."""
     words = _words(note)
-    return mostly_labels(words) and len(_mentioned(note)) <= len([*filter(parse_label, words)])
+    return mostly_labels(words) and len(_labels_in(note)) <= len([*filter(parse_label, words)])
 
 
-def _mentioned(note: Line) -> tuple[Label, ...]:
-    found = re.findall(r"(?<!\w)[xpqiy]_?\{?[0-9]+\}?", note.text, re.I)
-    return tuple(filter(None, map(parse_label, found)))
+def _labels_in(note: Line) -> tuple[Label, ...]:
+    words = re.findall(r"(?<!\w)[xpqiy]_?\{?[0-9]+\}?", note.text, re.I)
+    return tuple(filter(None, map(parse_label, words)))
 
 
-def _read(table: _Draft, reach: int, said: Content, first: bool) -> Variable:
+def _read(table: _Draft, reach: int, page: Content, first: bool) -> Variable:
     """Read a table with its title, labels and unit. `reach` is the number of columns in use."""
-    variable = table.ready or _numbers(table, reach)
+    variable = table.ready or _read_numbers(table, reach)
     notes = [n for n in table.notes if not _COMMON_FACTOR.fullmatch(n.text) and not _is_header(n)]
-    telling = [note for note in notes if names.says_something(note.text)]
+    descriptive = [note for note in notes if names.says_something(note.text)]
     # Octave writes "name: g" and then the type and size.
     named = [note for note in notes if note.text.startswith("name: ")]
-    title = (named or telling or notes[:1])[-1:]
+    title = (named or descriptive or notes[:1])[-1:]
     name = variable.name or "".join(n.text.strip(" =:$").removeprefix("name: ") for n in title)
     own = [*title, *notes[-1:]]
     statements = [
         *variable.statements,
-        *(noted(note)._replace(rank=OWN) for note in notes if note in own),
+        *(free_text(note)._replace(rank=OWN) for note in notes if note in own),
     ]
-    said += [noted(note) for note in notes if note not in own]
+    page += [free_text(note) for note in notes if note not in own]
     remarks = {line.remark: line.place for line in (*table.notes, *table.lines) if line.remark}
     statements += [remark(place, text) for text, place in remarks.items()]
     for line in table.units:
         # A unit above the first title holds for the whole page.
         if unit := unit_row(line):
-            general = first and len(title) == 1 and _number(line) < _number(title[0])
-            said.append(unit) if general else statements.append(unit._replace(rank=OWN))
+            general = first and len(title) == 1 and _line_number(line) < _line_number(title[0])
+            page.append(unit) if general else statements.append(unit._replace(rank=OWN))
     labels = variable.labels
     for note in table.notes if not labels else ():
-        listed = _mentioned(note)
+        listed = _labels_in(note)
         if len(set(listed)) == len(listed) in variable.sides:
             labels = both_axes(None if _is_header(note) else listed, listed)
     return replace(variable, name=name[:60], labels=labels, statements=tuple(statements))
 
 
-def _number(line: Line) -> int:
+def _line_number(line: Line) -> int:
     return int(line.place.split()[1])
 
 
-def _numbers(table: _Draft, reach: int) -> Variable:
+def _read_numbers(table: _Draft, reach: int) -> Variable:
     headers = [_words(note) for note in table.notes if _is_header(note)]
     first, last = table.rows[0], table.rows[-1]
     name = str(first.label) if len(table.rows) == 1 and _label_kind(first) == "other" else ""
@@ -235,11 +235,11 @@ def _numbers(table: _Draft, reach: int) -> Variable:
     variable = table_variable(name, table.rows, headers[-1] if headers else (), spare)
     for note in table.notes:
         if factor := _COMMON_FACTOR.fullmatch(note.text):
-            variable = scaled(variable, parse_number(factor[1]) or np.nan)
+            variable = scale_entries(variable, parse_number(factor[1]) or np.nan)
     variable = variable.with_statements(*_other_names(table, variable, bool(headers)))
     # Spreadsheets leave empty cells for other reasons too, so these only warn.
     offsets = [column - first.columns[0] for column in first.columns]
-    spaced = offsets == [_number(line) - _number(table.lines[0]) for line in table.lines]
+    spaced = offsets == [_line_number(line) - _line_number(table.lines[0]) for line in table.lines]
     if variable.sides == {spare}:
         text = f"it has {spare} empty columns, like the top half of a matrix that was cut short"
         return with_layout_warning(variable, last.place, text)

@@ -102,7 +102,9 @@ def _strings(dataset: Any, h5py: Any) -> Array | None:
         return np.array(["".join(map(chr, row)) for row in np.atleast_2d(dataset[()].T)])
     if _matlab_class(dataset) == b"cell" and dataset.size <= MAX_SIDE:
         cells = [dataset.file[reference] for reference in dataset[()].flat]
-        found = [_strings(cell, h5py) if _matlab_class(cell) == b"char" else None for cell in cells]
-        texts = [text for text in found if text is not None]
+        decoded = [
+            _strings(cell, h5py) if _matlab_class(cell) == b"char" else None for cell in cells
+        ]
+        texts = [text for text in decoded if text is not None]
         return np.concatenate(texts) if len(texts) == len(cells) else None
     return None

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import Cell, slotted
+from conicgauss.readers.cells import Cell, line_of
 from conicgauss.readers.entries import Row, array_variable, list_variable
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.labels import mostly_labels, parse_label
@@ -106,7 +106,7 @@ def matrix_rows(name: str, value: list) -> Variable:
         return replace(Variable.of_array(name, np.array(value)), fault=BOOLEANS)
     rows = [_row(number, row) for number, row in enumerate(value, 1)]
     if any(parse_label(cell) for cell in rows[0].cells):
-        lines = (slotted(r.place, ["" if c == "null" else c for c in r.cells]) for r in rows)
+        lines = (line_of(r.place, ["" if c == "null" else c for c in r.cells]) for r in rows)
         tables = [table for table in read_grid(lines) if isinstance(table, Variable)]
         if len(tables) == 1:
             return replace(tables[0], name=name)

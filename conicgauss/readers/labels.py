@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from conicgauss.errors import InputError
+from conicgauss.readers.messages import listing
 from conicgauss.spelling import option
 
 # The two quadratures of a mode. Beside p, q is the position; beside I, Q comes second.
@@ -78,8 +79,8 @@ def are_anonymous(names: Sequence[object]) -> bool:
 
 
 def mostly_labels(cells: Sequence[object]) -> bool:
-    found = sum(parse_label(cell) is not None for cell in cells)
-    return found >= 2 and 2 * found > len(cells)
+    count = sum(parse_label(cell) is not None for cell in cells)
+    return count >= 2 and 2 * count > len(cells)
 
 
 def axis_labels(cells: Sequence[object], side: int) -> tuple[Label, ...] | None:
@@ -90,7 +91,7 @@ def axis_labels(cells: Sequence[object], side: int) -> tuple[Label, ...] | None:
         labels = tuple(label for cell in part if (label := parse_label(cell)))
         if len(labels) == side:
             return labels
-    raise InputError(f"the labels {spelled(cells)} do not name the {side} quadratures of the table")
+    raise InputError(f"the labels {listing(cells)} do not name the {side} quadratures of the table")
 
 
 def both_axes(rows: tuple[Label, ...] | None, columns: tuple[Label, ...] | None) -> Labels | None:
@@ -100,14 +101,10 @@ def both_axes(rows: tuple[Label, ...] | None, columns: tuple[Label, ...] | None)
     return Labels(columns, columns, assumed=0) if columns else None
 
 
-def spelled(labels: Sequence[object]) -> str:
-    return ", ".join(map(str, labels[:12])) + (", …" if len(labels) > 12 else "")
-
-
 def letter_pair(letters: Iterable[str]) -> str | None:
     """The letters of the first and the second quadrature, if `letters` are such a pair."""
-    found = set(letters)
-    return next((pair for pair in _PAIRS if set(pair) == found), None)
+    distinct = set(letters)
+    return next((pair for pair in _PAIRS if set(pair) == distinct), None)
 
 
 def layout_of(labels: Sequence[Label]) -> list[tuple[int, str]]:
@@ -121,13 +118,13 @@ def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
     letters = {label.letter for label in labels}
     if len(letters) == 1:
         raise InputError(
-            f"the labels {spelled(labels)} name one quadrature per mode. If this is the xx "
+            f"the labels {listing(labels)} name one quadrature per mode. If this is the xx "
             f"block, give the pp block with {option('pp=')}; otherwise correct or remove the labels"
         )
     pair = letter_pair(letters)
     if pair is None:
         raise InputError(
-            f"the labels {spelled(labels)} mix their letters: use x and p, q and p, I and Q, "
+            f"the labels {listing(labels)} mix their letters: use x and p, q and p, I and Q, "
             "or X and Y"
         )
     counts = Counter(labels)
@@ -135,7 +132,7 @@ def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
         for needed in (Label(letter, label.mode) for letter in pair):
             if counts[needed] != 1:
                 raise InputError(
-                    f"the labels {spelled(labels)} name {needed} {counts[needed]} times, not once"
+                    f"the labels {listing(labels)} name {needed} {counts[needed]} times, not once"
                 )
     return layout_of(labels)
 

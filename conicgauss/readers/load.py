@@ -12,11 +12,11 @@ from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.covariance import Covariance, ModesLike, annotated
 from conicgauss.gaussian.masks import MaskLike
-from conicgauss.readers.assembly import Assembly, assembled
+from conicgauss.readers.assembly import Assembly, assemble
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.messages import about
-from conicgauss.readers.record import remembering
+from conicgauss.readers.record import reconstructed_state
 from conicgauss.readers.request import Index, Request
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
@@ -117,15 +117,15 @@ def load(
     """
     request = Request(**locals())
     with ExitStack() as resources:
-        found = assembled(request, resources)
+        assembly = assemble(request, resources)
         with about(title_of(path)):
-            matrix = found.matrix
+            matrix = assembly.matrix
             if index is None and matrix.count > 1:
                 raise InputError(
                     f"it holds {matrix}. Choose one with {option('index=')}, {_span(matrix)}"
                     + (_TWO_TABLES if matrix.axes == (2,) else "")
                 )
-            return _state(found, 0 if index is None else _number(matrix, index), request)
+            return _state(assembly, 0 if index is None else _number(matrix, index), request)
 
 
 def load_each(
@@ -139,8 +139,8 @@ def load_each(
     """
     request = Request(path, **cast(Json, options))
     with ExitStack() as resources:
-        found = assembled(request, resources)
-        matrix, index = found.matrix, request.index
+        assembly = assemble(request, resources)
+        matrix, index = assembly.matrix, request.index
         with about(title_of(path)):
             numbers = range(matrix.count) if index is None else [_number(matrix, index)]
         if announce is not None:
@@ -148,7 +148,7 @@ def load_each(
         for number in numbers:
             outcome: Covariance | ConicGaussError
             try:
-                outcome = _state(found, number, request)
+                outcome = _state(assembly, number, request)
             except ConicGaussError as error:
                 outcome = error
             yield _index(matrix, number), outcome
@@ -175,13 +175,13 @@ def _index(matrix: Matrices, number: int) -> Index | None:
     return number if matrix.axes else None
 
 
-def _state(found: Assembly, number: int, request: Request) -> Covariance:
-    symmetrise, shortfall, subset = request.symmetrise, request.shortfall, found.subset
-    matrix, stated, notes = found.matrix.read(number), found.matrix.stated, found.notes
-    given, kind, source = found.bars or (None, request.sigma_kind, None)
+def _state(assembly: Assembly, number: int, request: Request) -> Covariance:
+    symmetrise, shortfall, subset = request.symmetrise, request.shortfall, assembly.subset
+    matrix, stated, notes = assembly.matrix.read(number), assembly.matrix.stated, assembly.notes
+    given, kind, source = assembly.bars or (None, request.sigma_kind, None)
     sigma = given.read(number if given.count > 1 else 0) if isinstance(given, Matrices) else given
-    if found.record is not None:
-        state = remembering(found.record, matrix, sigma, kind, shortfall)
+    if assembly.record is not None:
+        state = reconstructed_state(assembly.record, matrix, sigma, kind, shortfall)
         source = source or "the record of its reconstruction"
     else:
         if (measured := _measured(matrix)) is not None:

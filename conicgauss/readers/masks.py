@@ -8,16 +8,17 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.readers import names
-from conicgauss.readers.alignment import aligned_mask
+from conicgauss.readers.alignment import align_mask
 from conicgauss.readers.captions import captions
-from conicgauss.readers.cells import Line, slotted
-from conicgauss.readers.formats import Parsers, opened
+from conicgauss.readers.cells import Line, line_of
+from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.json_files import matrix_rows
-from conicgauss.readers.labels import Labels, spelled
+from conicgauss.readers.labels import Labels
 from conicgauss.readers.matrices import matrices_of
-from conicgauss.readers.one_axis import unambiguous
-from conicgauss.readers.scope import labelled
+from conicgauss.readers.messages import listing
+from conicgauss.readers.one_axis import guard_axis_order
+from conicgauss.readers.scope import attach_labels
 from conicgauss.readers.text import read_text
 from conicgauss.readers.variable import BOOLEANS, OWN, Content, Variable
 from conicgauss.runtime.arrays import Array, first_entry
@@ -33,23 +34,23 @@ def load_mask(path: PathLike, matrix: Labels | None = None) -> tuple[Array, str 
 
     `matrix` has the labels of the matrix that the mask is for.
     """
-    with opened(path, "measured", Parsers(_text, _sheet, matrix_rows)) as variables:
-        variable = _chosen(variables)
+    with open_file(path, "measured", Parsers(_text, _sheet, matrix_rows)) as variables:
+        variable = _choose_mask(variables)
         for statement, text in captions(variable):
             if statement.rank == OWN and _OPPOSITE.search(_LEGEND.sub("", text)):
                 raise InputError(f"{statement} marks what is missing, but 1 must mean measured")
         # A triangle of zeros is no way to write a mask, whose zeros mean something.
-        found = matrices_of(variable, symmetric=False)
-        if found.count > 1 or found.side % 2:
-            raise InputError(f"a mask is one table of 2n×2n, not {found}")
-        found = unambiguous(found, [matrix] if matrix else [], errors=False)
-        found = aligned_mask(found, matrix)
-        values = found.read(0)
+        mask = matrices_of(variable, symmetric=False)
+        if mask.count > 1 or mask.side % 2:
+            raise InputError(f"a mask is one table of 2n×2n, not {mask}")
+        mask = guard_axis_order(mask, [matrix] if matrix else [], errors=False)
+        mask = align_mask(mask, matrix)
+        values = mask.read(0)
         if (other := ~np.isin(values, (0, 1))).any():
             where = first_entry(values, other).replace(" is nan", " is blank")
             raise InputError(f"a mask holds 1 for measured and 0 for not, but {where}")
-    found.stated.warn_of_unread(["order"])
-    return np.asarray(values != 0), found.stated.order
+    mask.stated.warn_of_unread(["order"])
+    return np.asarray(values != 0), mask.stated.order
 
 
 def _digits(text: str) -> str:
@@ -61,20 +62,21 @@ def _text(text: str) -> Content:
 
 
 def _sheet(lines: Iterator[Line], sheet: str) -> Content:
-    def converted(line: Line) -> Line:
+    def with_digits(line: Line) -> Line:
         slots = [_digits(cell) if isinstance(cell, str) else cell for cell in line.slots]
-        return slotted(line.place, slots) if slots else line
+        return line_of(line.place, slots) if slots else line
 
-    return read_grid(map(converted, lines), sheet)
+    return read_grid(map(with_digits, lines), sheet)
 
 
-def _chosen(variables: list[Variable]) -> Variable:
+def _choose_mask(variables: list[Variable]) -> Variable:
     tables = [
-        labelled(replace(one, fault=None)) if one.fault == BOOLEANS else one for one in variables
+        attach_labels(replace(one, fault=None)) if one.fault == BOOLEANS else one
+        for one in variables
     ]
     tables = [one for one in tables if not one.is_list] or tables
     masks = [one for one in tables if names.says_mask(one.name)] or tables
     if len(masks) != 1:
-        advice = f'{spelled(masks)}; call the mask "measured"' if masks else "no table"
+        advice = f'{listing(masks)}; call the mask "measured"' if masks else "no table"
         raise InputError(f"it holds {advice}")
     return masks[0]

@@ -13,7 +13,7 @@ from conicgauss.readers.labels import Labels
 from conicgauss.readers.limits import MAX_SIDE, check_side
 from conicgauss.readers.messages import if_shots, reading, warn
 from conicgauss.readers.stated import Stated, stated_by
-from conicgauss.readers.units import shifted
+from conicgauss.readers.units import shift_decimal
 from conicgauss.readers.variable import Sliceable, Variable
 from conicgauss.runtime.arrays import Array
 
@@ -52,9 +52,11 @@ class Matrices:
         mesh = np.ix_(rows, columns)
         return replace(self, read=lambda number: self.read(number)[mesh])
 
-    def shifted(self, power: int) -> "Matrices":
+    def shift_decimal(self, power: int) -> "Matrices":
         read = self.read
-        return replace(self, read=lambda number: shifted(read(number), power)) if power else self
+        return (
+            replace(self, read=lambda number: shift_decimal(read(number), power)) if power else self
+        )
 
 
 def uniform(value: float, side: int) -> Matrices:
@@ -83,7 +85,7 @@ def matrices_of(variable: Variable, symmetric: bool = True) -> Matrices:
             read = _stack_reader(data, name, side, axes, last, symmetric)
         else:
             matrix = np.array(data[_ALL, _ALL])
-            matrix = _mirrored(matrix, name) if symmetric else matrix
+            matrix = _mirror_triangle(matrix, name) if symmetric else matrix
             read = lambda _: matrix  # noqa: E731
     return Matrices(
         name, side, axes, read, variable.labels, stated_by(variable.statements, side, axes)
@@ -98,13 +100,13 @@ def _stacks_last(variable: Variable, data: Sliceable) -> bool:
         return leading
     votes = 0
     for number in range(min(math.prod(shape[2:]), math.prod(shape[:-2]), _PROBES)):
-        at = [_one(np.unravel_index(number, axes)) for axes in (shape[2:], shape[:-2])]
+        at = [_unit_slices(np.unravel_index(number, axes)) for axes in (shape[2:], shape[:-2])]
         votes += _is_symmetric(data[(_ALL, _ALL, *at[0])].reshape(shape[:2]))
         votes -= _is_symmetric(data[(*at[1], _ALL, _ALL)].reshape(shape[-2:]))
     return votes > 0 if votes else variable.stacks_last
 
 
-def _one(index: Iterable[SupportsInt]) -> tuple[slice, ...]:
+def _unit_slices(index: Iterable[SupportsInt]) -> tuple[slice, ...]:
     return tuple(slice(int(i), int(i) + 1) for i in index)
 
 
@@ -128,7 +130,7 @@ def _stack_reader(
 
     @lru_cache(maxsize=1)
     def read_slice(outer: int, piece: int) -> tuple[Array, Array]:
-        where = _one(np.unravel_index(outer, axes[:-1])) if len(axes) > 1 else ()
+        where = _unit_slices(np.unravel_index(outer, axes[:-1])) if len(axes) > 1 else ()
         where += (slice(piece * length, (piece + 1) * length),)
         with reading(repr(name)):
             if last:
@@ -142,7 +144,7 @@ def _stack_reader(
         outer, inner = divmod(number, axes[-1])
         piece, offset = divmod(inner, length)
         matrices, one_sided = read_slice(outer, piece)
-        return _mirrored(matrices[offset], name) if one_sided[offset] else matrices[offset]
+        return _mirror_triangle(matrices[offset], name) if one_sided[offset] else matrices[offset]
 
     return read
 
@@ -154,7 +156,7 @@ def _one_sided(matrices: Array) -> Array:
     return np.asarray(upper != lower)
 
 
-def _mirrored(matrix: Array, name: str) -> Array:
+def _mirror_triangle(matrix: Array, name: str) -> Array:
     """Complete a matrix of which only one triangle was filled in."""
     if np.nan_to_num(matrix.imag).any():
         return matrix  # its other triangle could be the same, or the conjugate

@@ -2,7 +2,7 @@
 
 import re
 
-from conicgauss.readers.decoding import plain
+from conicgauss.readers.decoding import normalise
 
 _MATRIX_WORDS = {
     *("gamma", "γ", "g", "v", "c", "cm", "cms", "cov", "covs", "covmat", "covariance"),
@@ -43,7 +43,7 @@ _KEY = re.compile("|".join(f"(?P<{key}>{form})" for key, form in _KEYS.items()))
 
 def spaced(text: str) -> str:
     """The text in lower case, with spaces between the words of names such as covErr_dB."""
-    text = re.sub(r"(?<![A-Z])dB[mcV]?(?![a-z])", " db ", plain(text))
+    text = re.sub(r"(?<![A-Z])dB[mcV]?(?![a-z])", " db ", normalise(text))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_\s]+", " ", text)
     return " ".join(text.lower().split())
 
@@ -60,9 +60,9 @@ def key_of(name: str) -> str | None:
 
 
 def words(name: str) -> list[str]:
-    found = [word.lower() for word in _WORD.findall(_ASIDE.sub("", name))]
+    unsplit = [word.lower() for word in _WORD.findall(_ASIDE.sub("", name))]
     split = []
-    for word in found:  # Vxx is two words
+    for word in unsplit:  # Vxx is two words
         block = _BLOCK.fullmatch(word)
         split += [word[:-2], word[-2:]] if block and len(word) > 2 else [word]
     return split
@@ -94,9 +94,9 @@ def says_matrix(name: str) -> bool:
 
 def block_letters(name: str) -> str | None:
     """The block that the name mentions, such as "xx" or "qp"."""
-    found = {word for word in words(name) if _BLOCK.fullmatch(word)}
-    found = found or {_BLOCK_WORDS[word] for word in words(name) if word in _BLOCK_WORDS}
-    return found.pop() if len(found) == 1 else None
+    blocks = {word for word in words(name) if _BLOCK.fullmatch(word)}
+    blocks = blocks or {_BLOCK_WORDS[word] for word in words(name) if word in _BLOCK_WORDS}
+    return blocks.pop() if len(blocks) == 1 else None
 
 
 def says_something(name: str) -> bool:

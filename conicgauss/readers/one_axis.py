@@ -11,14 +11,15 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS
-from conicgauss.readers.labels import Labels, in_order, layout_of, listed_modes, spelled
+from conicgauss.readers.labels import Labels, in_order, layout_of, listed_modes
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.messages import listing
 from conicgauss.runtime.arrays import Array
 
 _ROUNDING = 1e-9  # of the largest entry
 
 
-def unambiguous(table: Matrices, beside: Sequence[Labels], errors: bool) -> Matrices:
+def guard_axis_order(table: Matrices, beside: Sequence[Labels], errors: bool) -> Matrices:
     """`table`, which refuses a matrix that fits as well with its other axis in a usual order.
 
     Usual are xxpp, xpxp and the rows of the tables `beside`, to which this one belongs. `errors`
@@ -40,8 +41,8 @@ def unambiguous(table: Matrices, beside: Sequence[Labels], errors: bool) -> Matr
     def checked(number: int) -> Array:
         matrix = read(number)
         known = np.nan_to_num(matrix.real.astype(float))
-        rivals = (known.take(move, labels.assumed) for move in moves)
-        if any(_fits_as_well(rival, known, errors) for rival in rivals):
+        reorderings = (known.take(move, labels.assumed) for move in moves)
+        if any(_fits_as_well(reordered, known, errors) for reordered in reorderings):
             raise unlabelled_axis(subject, labels)
         return matrix
 
@@ -51,15 +52,17 @@ def unambiguous(table: Matrices, beside: Sequence[Labels], errors: bool) -> Matr
 def unlabelled_axis(subject: str, labels: Labels) -> InputError:
     given, other = ("rows", "columns") if labels.assumed else ("columns", "rows")
     return InputError(
-        f"the {given} of {subject} are labelled {spelled(labels.rows)}, but the {other} may be in "
+        f"the {given} of {subject} are labelled {listing(labels.rows)}, but the {other} may be in "
         f"another order; label the {other} too"
     )
 
 
 @np.errstate(all="ignore")  # entries that overflow are refused later
-def _fits_as_well(rival: Array, matrix: Array, errors: bool) -> bool:
+def _fits_as_well(reordered: Array, matrix: Array, errors: bool) -> bool:
     """Moving the rows of a covariance matrix or of a mask cannot raise its trace."""
     slack = _ROUNDING * np.abs(matrix).max()
-    differs = np.abs(rival - matrix).max() > slack
-    as_symmetric = np.abs(rival - rival.T).max() <= np.abs(matrix - matrix.T).max() + slack
-    return bool(differs and as_symmetric and (errors or rival.trace() >= matrix.trace() - slack))
+    differs = np.abs(reordered - matrix).max() > slack
+    as_symmetric = np.abs(reordered - reordered.T).max() <= np.abs(matrix - matrix.T).max() + slack
+    return bool(
+        differs and as_symmetric and (errors or reordered.trace() >= matrix.trace() - slack)
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from conicgauss.readers.cells import Line, slotted
+from conicgauss.readers.cells import Line, line_of
 
 
 def panels(above: Sequence[Line], rows: Sequence[Line]) -> list[list[Line]]:
@@ -17,12 +17,12 @@ def panels(above: Sequence[Line], rows: Sequence[Line]) -> list[list[Line]]:
     cuts = [left + 1 for left, right in pairwise(used) if right > left + 1]
     # A column of labels may stand apart from its table, and is no panel.
     cuts = [cut for cut in cuts if cut - 2 in used]
-    found = []
+    parts = []
     for start, end in pairwise([0, *cuts, None]) if cuts else ():
         lines = [
-            slotted(line.place, line.slots[start:end]) if line.slots else line
+            line_of(line.place, line.slots[start:end]) if line.slots else line
             for line in (*above, *rows)
             if line.slots or start == 0
         ]
-        found.append([line for line in lines if line.cells])
-    return found
+        parts.append([line for line in lines if line.cells])
+    return parts

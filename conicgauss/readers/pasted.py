@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import parse_number, slotted, words_of
+from conicgauss.readers.cells import line_of, parse_number, words_of
 from conicgauss.readers.entries import Row, array_variable
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.limits import check_row
 from conicgauss.readers.settings import remark
-from conicgauss.readers.table import scaled, table_variable
+from conicgauss.readers.table import scale_entries, table_variable
 from conicgauss.readers.variable import Statement, Variable
 
 _COMMENTS = re.compile(r"(?:^|(?<=[\s,;\[\]\\]))(?<![^\\]\\)(?:#|%(?!\])).*|\(\*[^*]*\*\)", re.M)
@@ -120,7 +120,7 @@ def _in_context(variable: Variable, before: str, after: str, rest: str) -> Varia
     if unread or not factor or not operand:
         fault = f"{str(unread)[:40]!r} beside the matrix is not evaluated; give its entries alone"
         return Variable.unusable(name, variable.shape, fault)
-    return scaled(
+    return scale_entries(
         variable, factor / operand if operation and operation[1] == "/" else factor * operand
     )
 
@@ -137,7 +137,7 @@ def _latex(body: str, first: int) -> Variable:
     for number, row in enumerate(rows, 1):
         cells = _LATEX_SPACING.sub(" ", row).replace("{,}", ",").replace("{-}", "-").split("&")
         place = f"row {number} of the matrix at line {first}"
-        lines.append(slotted(place, [" ".join(cell.split()) for cell in cells]))
+        lines.append(line_of(place, [" ".join(cell.split()) for cell in cells]))
     content = read_grid(lines)
     tables = [table for table in content if isinstance(table, Variable)]
     if len(tables) == 1:

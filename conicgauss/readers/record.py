@@ -83,7 +83,7 @@ def parse_record(line: str, matrix: Array) -> Record:
     return Record(written, raw, sigma, measured)
 
 
-def remembering(
+def reconstructed_state(
     record: Record,
     matrix: Array,
     sigma: Array | float | None,

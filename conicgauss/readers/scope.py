@@ -8,8 +8,9 @@ from dataclasses import replace
 
 from conicgauss.errors import InputError
 from conicgauss.readers import names
-from conicgauss.readers.labels import Label, axis_labels, both_axes, mostly_labels, spelled
+from conicgauss.readers.labels import Label, axis_labels, both_axes, mostly_labels
 from conicgauss.readers.limits import MAX_SIDE
+from conicgauss.readers.messages import listing
 from conicgauss.readers.settings import values_of
 from conicgauss.readers.variable import BOOLEANS, FOREIGN, OWN, Content, Statement, Variable
 
@@ -19,32 +20,34 @@ _META = re.compile(
     r"|param(?:eter)?s|config"
 )
 # Beside the keys, the names of numbers that may bear on a matrix or its errors.
-_TELLING = re.compile(r"vac|hbar|shot ?noise|snl|sigma|confidence|coverage|relative|percent|order")
+_RELEVANT = re.compile(r"vac|hbar|shot ?noise|snl|sigma|confidence|coverage|relative|percent|order")
 _MOST_FOREIGN = 20
 
 
-def scoped(content: Content) -> list[Variable]:
+def attach_statements(content: Content) -> list[Variable]:
     """The variables, each with the statements of its own, of its folders and of the file."""
     variables = [one for one in content if isinstance(one, Variable)]
     statements = [one for one in content if isinstance(one, Statement)]
     statements += filter(None, map(_as_statement, variables))
     numeric = [one for one in variables if one.strings is None]
     arrays = {one.name for one in numeric if not one.is_list or names.says_sigma(one.name)}
-    homes = {folder for name in ("", *arrays) for folder in _folders(name)}
+    data_folders = {folder for name in ("", *arrays) for folder in _folders(name)}
     by_folder = defaultdict(list)
     foreign = []
     for statement in statements:
-        statement = _addressed(statement, arrays, homes)
+        statement = _find_owner(statement, arrays, data_folders)
         by_folder[statement.folder].append(statement)
-        if statement.folder not in homes and _may_matter(statement):
+        if statement.folder not in data_folders and _may_matter(statement):
             foreign.append(statement._replace(rank=FOREIGN))
     for position, variable in enumerate(variables):
-        found = foreign[:_MOST_FOREIGN]
+        in_scope = foreign[:_MOST_FOREIGN]
         for depth, folder in enumerate(_folders(variable.name)):
             for one in by_folder.get(folder, ()):
                 own = one.rank == OWN and folder == variable.name
-                found.append(one._replace(rank=OWN if own else depth))
-        variables[position] = labelled(replace(variable, statements=(*found, *variable.statements)))
+                in_scope.append(one._replace(rank=OWN if own else depth))
+        variables[position] = attach_labels(
+            replace(variable, statements=(*in_scope, *variable.statements))
+        )
     return variables
 
 
@@ -67,8 +70,8 @@ def _as_statement(variable: Variable) -> Statement | None:
     if variable.strings is not None:
         return Statement("the variable", name, variable.strings[: MAX_SIDE + 1], folder, OWN)
     words = names.spaced(name)
-    telling = names.key_of(name) or _TELLING.search(words) or variable.fault == BOOLEANS
-    if not variable.is_list or not (telling or names.key_of(words.rpartition(" ")[2])):
+    relevant = names.key_of(name) or _RELEVANT.search(words) or variable.fault == BOOLEANS
+    if not variable.is_list or not (relevant or names.key_of(words.rpartition(" ")[2])):
         return None
     values: list[float] = []
     if variable.fault in (None, BOOLEANS) and math.prod(variable.shape) <= MAX_SIDE:
@@ -76,16 +79,16 @@ def _as_statement(variable: Variable) -> Statement | None:
     return Statement("the variable", name, tuple(values), folder, OWN)
 
 
-def _addressed(statement: Statement, arrays: set[str], homes: set[str]) -> Statement:
+def _find_owner(statement: Statement, arrays: set[str], data_folders: set[str]) -> Statement:
     """Find what a statement such as cov_units, units/cov or meta/order is about."""
     folder, name = statement.folder, statement.name
     parent, _, last = folder.rpartition("/")
-    if folder not in homes and not name and names.key_of(last):  # a sheet called "order"
+    if folder not in data_folders and not name and names.key_of(last):  # a sheet called "order"
         folder, name = parent, last
         statement = statement._replace(values=values_of(statement.text))
-    elif folder not in homes and (owner := f"{parent}/{name}".lstrip("/")) in arrays:
+    elif folder not in data_folders and (owner := f"{parent}/{name}".lstrip("/")) in arrays:
         folder, name = (owner, last) if names.key_of(last) else (folder, name)
-    while folder not in homes and _META.fullmatch(names.spaced(folder.rpartition("/")[2])):
+    while folder not in data_folders and _META.fullmatch(names.spaced(folder.rpartition("/")[2])):
         folder = folder.rpartition("/")[0]
     path = f"{folder}/{name}".lstrip("/")
     for cut in reversed([match.start() for match in re.finditer(r"[_. ]", path)]):
@@ -96,23 +99,23 @@ def _addressed(statement: Statement, arrays: set[str], homes: set[str]) -> State
 
 def nearest_first(statements: Iterable[Statement]) -> list[Statement]:
     """Those that hold for their variable. Of equally near ones, the later comes first."""
-    held = [one for one in statements if one.rank != FOREIGN]
-    return sorted(held, key=lambda one: one.rank)[::-1]
+    in_scope = [one for one in statements if one.rank != FOREIGN]
+    return sorted(in_scope, key=lambda one: one.rank)[::-1]
 
 
-def labelled(variable: Variable) -> Variable:
+def attach_labels(variable: Variable) -> Variable:
     """Take the nearest lists of labels, unless the table has its own."""
     if variable.labels or variable.fault or not variable.sides:
         return variable
     lists: dict[str, list[Statement]] = {"rows": [], "columns": []}
     for one in filter(listed_labels, nearest_first(variable.statements)):
         lists["rows" if names.key_of(one.name) == "rows" else "columns"].append(one)
-    axes = [listed_labels(found[0]) if found else () for found in lists.values()]
+    axes = [listed_labels(of_axis[0]) if of_axis else () for of_axis in lists.values()]
     side = max(variable.sides, key=lambda side: side in map(len, axes))
     if names.block_letters(variable.name) and 2 * side in map(len, axes):
         return variable  # the labels of the whole matrix, beside its blocks
     try:
-        rows, columns = (_nearest_labels(found, side) for found in lists.values())
+        rows, columns = (_nearest_labels(of_axis, side) for of_axis in lists.values())
     except InputError as error:
         return replace(variable, fault=str(error))
     if columns and not re.search("col|header", lists["columns"][0].name, re.I):
@@ -127,11 +130,11 @@ def _nearest_labels(lists: list[Statement], side: int) -> tuple[Label, ...] | No
     nearest = listed_labels(lists[0])
     labels = axis_labels(nearest, side)
     for other in lists[1:]:
-        rival = listed_labels(other)
-        competes = other.rank == lists[0].rank and len(rival) == len(nearest)
-        if competes and axis_labels(rival, side) != labels:
+        cells = listed_labels(other)
+        competes = other.rank == lists[0].rank and len(cells) == len(nearest)
+        if competes and axis_labels(cells, side) != labels:
             raise InputError(
-                f"two lists of labels disagree, {spelled(rival)} and {spelled(nearest)}; keep one"
+                f"two lists of labels disagree, {listing(cells)} and {listing(nearest)}; keep one"
             )
     return labels
 

@@ -19,7 +19,7 @@ _CONVENTIONS = ("order", "vacuum", "hbar", "convention", "basis")
 _LONGEST = 20_000  # characters: enough for a number or a label for each of the most modes
 
 
-def noted(line: Line) -> Statement:
+def free_text(line: Line) -> Statement:
     """A line as free text, without the settings in it."""
     pieces = [piece for piece in _pieces(line) if not _setting(line, piece)]
     return Statement(line.place, "", (" ".join(pieces),))
@@ -35,11 +35,11 @@ def settings_of(line: Line) -> tuple[Content, bool]:
     """Read "order = xpxp, vacuum: 1" or "sigma, 0.01", and tell whether the line says more."""
     if not line.cells or is_plain(line.cells[0]):
         return [], True
-    found = [_setting(line, piece) for piece in _pieces(line)]
-    content: Content = [one for one in found if one]
+    settings = [_setting(line, piece) for piece in _pieces(line)]
+    content: Content = [one for one in settings if one]
     if listed := _listed_labels(line):
         return [*content, listed], True
-    return content, not all(found)
+    return content, not all(settings)
 
 
 def _pieces(line: Line) -> list[str]:
@@ -63,8 +63,8 @@ def _setting(line: Line, piece: str) -> Statement | Variable | None:
     if names.key_of(name) in _CONVENTIONS:
         gloss = _GLOSS if names.key_of(name) in ("vacuum", "hbar") else r" \(.*\)$"
         values = values_of(text := re.sub(gloss, "", text))
-        telling = assigned or not isinstance(values[0], str) or len(line.slots) > 1
-        if mostly_labels(values) or not (telling or re.fullmatch("[xpqXPQ]{4}", text)):
+        explicit = assigned or not isinstance(values[0], str) or len(line.slots) > 1
+        if mostly_labels(values) or not (explicit or re.fullmatch("[xpqXPQ]{4}", text)):
             return None
         return Statement(line.place, name, values)
     if names.key_of(name) == "scale" and (factor := parse_number(text)) is not None:

@@ -12,13 +12,13 @@ from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.columns import columns_of, read_columns
-from conicgauss.readers.formats import Parsers, opened
+from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.json_files import plain_rows
-from conicgauss.readers.labels import Label, parse_label, spelled
+from conicgauss.readers.labels import Label, parse_label
 from conicgauss.readers.limits import check_unpacked
-from conicgauss.readers.messages import warn
+from conicgauss.readers.messages import listing, warn
 from conicgauss.readers.scope import listed_labels, nearest_first
-from conicgauss.readers.selection import alone, by_key
+from conicgauss.readers.selection import as_candidate, by_key
 from conicgauss.readers.settings import label_statements
 from conicgauss.readers.stated import stated_by
 from conicgauss.readers.variable import OWN, Statement, Variable
@@ -53,8 +53,8 @@ def load_shots(
 ) -> Shots:
     """Read shots. Labels set the order, and columns that count or tell the time are left out."""
     order, vacuum = declared(order, vacuum, convention)
-    with opened(path, "path", _SHOTS) as variables:
-        variable = _chosen(variables, key)
+    with open_file(path, "path", _SHOTS) as variables:
+        variable = _choose_shots(variables, key)
         samples = variable.whole()
         if samples.ndim == 1 or samples.shape[1] > 10 * len(samples):
             samples = np.atleast_2d(samples).T
@@ -69,7 +69,7 @@ def load_shots(
         stated = stated_by(variable.statements, side).agreed(order, vacuum)
         if is_complex and labels:
             raise InputError(
-                f"the columns {spelled(labels)} are quadratures, but hold complex numbers"
+                f"the columns {listing(labels)} are quadratures, but hold complex numbers"
             )
         if labels:
             places, stated = sorted_columns(labels, stated)
@@ -79,34 +79,34 @@ def load_shots(
     return Shots(samples, stated.order, stated.vacuum)
 
 
-def _chosen(variables: list[Variable], key: str | None) -> Variable:
+def _choose_shots(variables: list[Variable], key: str | None) -> Variable:
     """The table of shots, or the lists x1, p1, … that make one."""
     if key is not None:
         if not isinstance(key, str):
             raise InputError(f"key must be a name, not {key!r}")
-        found = [by_key([*map(alone, variables)], key).first]
+        choices = [by_key([*map(as_candidate, variables)], key).first]
     else:
         lists = [v for v in variables if v.is_list and not v.is_number and not v.fault]
         if len(lists := [v for v in lists if parse_label(v.leaf)]) > 1:
-            return _joined(lists)
+            return _join_columns(lists)
         tables = [v for v in variables if len(v.shape) == 2 and not v.is_list and not v.sides]
-        found = [v for v in tables if v.strings is None] or variables
-    if len(found) != 1:
-        choice = f"{spelled(found)}. Choose the shots with {option('key=')}"
-        raise InputError(f"it holds {choice if found else 'no shots'}")
-    if not found[0].fault and (len(found[0].shape) not in (1, 2) or 0 in found[0].shape):
-        raise InputError(f"{found[0]} is not a table with one shot in each row")
-    return found[0]
+        choices = [v for v in tables if v.strings is None] or variables
+    if len(choices) != 1:
+        choice = f"{listing(choices)}. Choose the shots with {option('key=')}"
+        raise InputError(f"it holds {choice if choices else 'no shots'}")
+    if not choices[0].fault and (len(choices[0].shape) not in (1, 2) or 0 in choices[0].shape):
+        raise InputError(f"{choices[0]} is not a table with one shot in each row")
+    return choices[0]
 
 
-def _joined(lists: list[Variable]) -> Variable:
+def _join_columns(lists: list[Variable]) -> Variable:
     if len({max(one.shape) for one in lists}) > 1:
-        raise InputError(f"the quadratures {spelled(lists)} differ in length")
+        raise InputError(f"the quadratures {listing(lists)} differ in length")
     check_unpacked(8 * len(lists) * max(lists[0].shape), "the table of shots")
     header = Statement("the variables", "columns", tuple(v.leaf for v in lists), rank=OWN)
-    said = dict.fromkeys(statement for one in lists for statement in one.statements)
+    statements = dict.fromkeys(statement for one in lists for statement in one.statements)
     table = Variable.of_array("shots", np.column_stack([one.whole().ravel() for one in lists]))
-    return table.with_statements(*said, header)
+    return table.with_statements(*statements, header)
 
 
 def _header(variable: Variable) -> Sequence[str | float]:
@@ -142,7 +142,7 @@ def _quadratures(samples: Array, header: Sequence[str | float]) -> tuple[Array, 
     else:
         kept = list(range(width))
     if drifting := [column for column in kept if steady[column]]:
-        numbers = spelled([column + 1 for column in drifting])
+        numbers = listing([column + 1 for column in drifting])
         kept = [column for column in kept if not steady[column]]
         unpaired = len(kept) % 2 and samples.dtype.kind != "c"
         if not kept or unpaired or (labels and len(header) == width):
@@ -152,7 +152,7 @@ def _quadratures(samples: Array, header: Sequence[str | float]) -> tuple[Array, 
             )
         warn(f"column {numbers} was taken for an index or a time, and left out")
     if labels and len(labels) != len(kept):
-        raise InputError(f"the labels {spelled(labels)} do not name the {len(kept)} columns")
+        raise InputError(f"the labels {listing(labels)} do not name the {len(kept)} columns")
     return (samples if len(kept) == width else samples[:, kept]), labels
 
 

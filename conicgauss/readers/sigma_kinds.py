@@ -36,7 +36,7 @@ _PHRASES = {
     "absolute": r"\b(?:abs|absolute)\b",
     "std": rf"\bstandard (?:dev|err|unc)\w*|\b(?:1|one)[- ]?{_SIGMA}\b|\b(?:std\w*|sd|sem|rmse?)\b",
 }
-_DOUBTFUL = re.compile(
+_SUSPECT = re.compile(
     r"errors? covariance|covariance of (?:the )?errors|\be-[0-9]|/ ?100|\bx ?[0-9]+\)?$"
     r"|(?<![0-9])(?<![0-9] )[×*] ?[0-9]|[0-9] ?[×*](?! ?[0-9])"
 )
@@ -54,14 +54,14 @@ _PLAIN_WORDS = re.compile(
 class Wording(NamedTuple):
     """The kinds that a text names, the phrases that did, and its words that are not known."""
 
-    found: dict[str, str]
+    phrases: dict[str, str]
     unknown: list[str]
 
 
 def wording(text: str, owner: str = "") -> Wording:
     """`owner` is the name of what the errors belong to; its words say nothing about them."""
     owner = names.spaced(owner)
-    doubtful = [match[0] for match in _DOUBTFUL.finditer(text)]
+    suspect = [match[0] for match in _SUSPECT.finditer(text)]
     *folders, last = owner.split("/")
     for folder in folders:
         text = text.removeprefix(f"{folder}/")
@@ -70,13 +70,13 @@ def wording(text: str, owner: str = "") -> Wording:
         text = re.sub(rf"(?:^|(?<=of )|(?<=of the )|(?<=in )){re.escape(last)}(?!\w)", " ", text)
     text = _HARMLESS.sub(" ", text)
     unknown = [match[0] for match in QUANTITY.finditer(text) if match[0] not in owner]
-    text, found = QUANTITY.sub(" ", text), {}
+    text, phrases = QUANTITY.sub(" ", text), {}
     for kind, form in _FORMS.items():
-        phrases = [match[0].strip("([ ") for match in form.finditer(text)]
+        matches = [match[0].strip("([ ") for match in form.finditer(text)]
         # The matrix may have the same unit, or the same number in its name.
-        own = kind == "unclear" and all(_is_shared(phrase, owner) for phrase in phrases)
-        if phrases and not own:
-            found[kind] = phrases[0]
+        own = kind == "unclear" and all(_is_shared(phrase, owner) for phrase in matches)
+        if matches and not own:
+            phrases[kind] = matches[0]
         text = form.sub(" ", text)
     known = set(re.findall(r"[^\W\d_]+", owner))
     unknown += [
@@ -84,7 +84,7 @@ def wording(text: str, owner: str = "") -> Wording:
         for word in re.findall(r"[^\W\d_]+|[0-9.]+ ?%", text)
         if word not in known and not names.is_role(word) and not _PLAIN_WORDS.fullmatch(word)
     ]
-    return Wording(found, unknown + doubtful * (not found.keys() - {"std"}))
+    return Wording(phrases, unknown + suspect * (not phrases.keys() - {"std"}))
 
 
 def _is_shared(phrase: str, owner: str) -> bool:
@@ -101,7 +101,7 @@ def sigma_meaning(
     `unit` is that of the owner, and `given` the kind that the user declared.
     """
     own = unit_of(bars.statements)
-    said: dict[str, Statement] = {}
+    stated_kinds: dict[str, Statement] = {}
     _check_base(own, unit, given)
     texts = {text: statement for statement, text in reversed([*captions(bars)])}
     if own.statement and own.base not in ("", unit.base):
@@ -109,10 +109,10 @@ def sigma_meaning(
     for text, statement in texts.items():
         titled = statement.rank == OWN and not bars.inline
         for named in _kinds(statement, text, owner, titled, given):
-            said.setdefault(named, statement)
+            stated_kinds.setdefault(named, statement)
     if bars.percent:
-        said["percent"] = Statement("the entries", "", ("%",))
-    kind = _settled(said, given, bars.percent)
+        stated_kinds["percent"] = Statement("the entries", "", ("%",))
+    kind = _resolve_kind(stated_kinds, given, bars.percent)
     if kind in ("relative", "percent") and own.power in (0, unit.power):
         return kind, 0
     if own.power and kind in ("relative", "percent", "variance"):
@@ -130,7 +130,7 @@ def sigma_meaning(
 def _check_base(own: Unit, unit: Unit, given: str | None) -> None:
     """Error bars need the unit of their entries, or one that is a kind."""
     same = own.base in ("", unit.base) or (own.is_quantum and unit.is_understood)
-    named = wording(own.base).found.keys() - {"unclear"}
+    named = wording(own.base).phrases.keys() - {"unclear"}
     if not same and not named and given is None:
         raise InputError(
             f"{own.statement} is not the unit of the entries. Convert the error bars to that, or "
@@ -142,37 +142,37 @@ def _kinds(
     statement: Statement, text: str, owner: str, titled: bool, given: str | None
 ) -> list[str]:
     """The kinds that one statement clearly names. What is unclear is refused or warned about."""
-    speaks = names.mentions_errors(text) or names.mentions_errors(statement.folder)
-    if not (speaks or titled or wording(names.spaced(statement.name)).found):
+    about_errors = names.mentions_errors(text) or names.mentions_errors(statement.folder)
+    if not (about_errors or titled or wording(names.spaced(statement.name)).phrases):
         return []
     if statement.values == (1,) and re.search("sigma|coverage", text):
         return []
-    found, unknown = wording(text, owner)
+    phrases, unknown = wording(text, owner)
     numeric = bool(statement.name) and not isinstance((*statement.values, "")[0], str | bool)
     # Elsewhere on the page, "relative error 1e-9" is a result and no description.
-    quoted = numeric or ("unclear" not in found and re.search(r"(?<![\^*])[0-9]", text))
-    clear = not unknown and (titled or (speaks and not quoted and statement.rank != FOREIGN))
-    firm = clear or (titled and names.mentions_errors(text))
-    if "db" in found and firm:
+    quoted = numeric or ("unclear" not in phrases and re.search(r"(?<![\^*])[0-9]", text))
+    clear = not unknown and (titled or (about_errors and not quoted and statement.rank != FOREIGN))
+    binding = clear or (titled and names.mentions_errors(text))
+    if "db" in phrases and binding:
         raise InputError(
             f"{statement} puts the error bars in dB. Convert them: ±d dB on a variance V is "
             "σ = 0.23·d·V, and a covariance takes its σ from the variances that it came from"
         )
-    kinds = [kind for kind in found if kind not in ("db", "unclear")]
-    special = {kind: found[kind] for kind in found if kind not in ("std", "absolute")}
-    if clear and "unclear" not in found:
+    kinds = [kind for kind in phrases if kind not in ("db", "unclear")]
+    special = {kind: phrases[kind] for kind in phrases if kind not in ("std", "absolute")}
+    if clear and "unclear" not in phrases:
         return kinds
     if given is not None:
-        return kinds if firm and not unknown else []
+        return kinds if binding and not unknown else []
     words = ", ".join(map(repr, [*special.values(), *unknown][:4]))
-    if special and firm:
+    if special and binding:
         raise InputError(
             f"{statement} describes the error bars with {words}, which is not understood. Convert "
             f"them to standard deviations in the entries' unit, or say what they are with "
             f"{option('sigma_kind=')}"
         )
     describes = names.mentions_errors(text if titled else statement.name) and not numeric
-    if (special and (not numeric or "unclear" in found)) or (unknown and describes):
+    if (special and (not numeric or "unclear" in phrases)) or (unknown and describes):
         warn(
             f"{statement} has {words}, which was not applied to the error bars. Say what they "
             f"are with {option('sigma_kind=')} to silence this"
@@ -180,22 +180,27 @@ def _kinds(
     return []
 
 
-def _settled(said: dict[str, Statement], given: str | None, fractions: bool) -> str | None:
+def _resolve_kind(
+    stated_kinds: dict[str, Statement], given: str | None, fractions: bool
+) -> str | None:
     """One kind from all that was said. "Relative standard deviation (%)" is in percent."""
-    kinds = said.keys() & {"percent", "relative"}
-    if kinds and (rivals := said.keys() & {"variance", "absolute"}):
-        places = " and ".join(dict.fromkeys(str(said[kind]) for kind in sorted(kinds | rivals)))
+    kinds = stated_kinds.keys() & {"percent", "relative"}
+    if kinds and (conflicting := stated_kinds.keys() & {"variance", "absolute"}):
+        places = " and ".join(
+            dict.fromkeys(str(stated_kinds[kind]) for kind in sorted(kinds | conflicting))
+        )
         raise InputError(
-            f"{places}: the error bars cannot be both {min(kinds)} and {min(rivals)}; "
+            f"{places}: the error bars cannot be both {min(kinds)} and {min(conflicting)}; "
             "convert them to standard deviations"
         )
     stated = next(
-        (k for k in ("variance", "percent", "relative", "std", "absolute") if k in said), None
+        (k for k in ("variance", "percent", "relative", "std", "absolute") if k in stated_kinds),
+        None,
     )
     kind = "std" if stated == "absolute" else stated
     if stated and given not in (None, kind) and not (fractions and given == "relative"):
         raise InputError(
-            f"{said[stated]} makes the error bars {kind!r}, "
+            f"{stated_kinds[stated]} makes the error bars {kind!r}, "
             f"but {option('sigma_kind=')} is {given!r}"
         )
     return "relative" if fractions else kind or given
@@ -204,8 +209,8 @@ def _settled(said: dict[str, Statement], given: str | None, fractions: bool) -> 
 def warn_of_file_name(title: str) -> None:
     """For a file of error bars whose content names no kind."""
     name = os.path.splitext(os.path.basename(title))[0]
-    found = wording(names.spaced(name.replace("-", " "))).found
-    if special := [found[kind] for kind in found if kind not in ("std", "absolute")]:
+    phrases = wording(names.spaced(name.replace("-", " "))).phrases
+    if special := [phrases[kind] for kind in phrases if kind not in ("std", "absolute")]:
         warn(
             f"the name of {title} has {special[0]!r}, but its entries were read as standard "
             f"deviations. Say what they are with {option('sigma_kind=')}"

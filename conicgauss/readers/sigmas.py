@@ -9,23 +9,22 @@ from typing import NamedTuple
 from conicgauss.errors import InputError
 from conicgauss.readers import names, selection
 from conicgauss.readers.alignment import laid_out_like
-from conicgauss.readers.blocks import joined, labelled_letters
+from conicgauss.readers.blocks import join_blocks, labelled_letters
 from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import parse_entry
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
-from conicgauss.readers.labels import spelled
 from conicgauss.readers.matrices import Matrices, matrices_of, uniform
-from conicgauss.readers.messages import about, warn
+from conicgauss.readers.messages import about, listing, warn
 from conicgauss.readers.request import Request
-from conicgauss.readers.selection import Contender
+from conicgauss.readers.selection import Candidate
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
-from conicgauss.readers.units import Unit, shifted
+from conicgauss.readers.units import Unit, shift_decimal
 from conicgauss.readers.variable import FOREIGN, Variable
 from conicgauss.runtime.arrays import number_array, positive_number, real_array
 from conicgauss.spelling import option
 
-Files = Callable[[str], list[Contender]]  # what the file at a path holds
+Files = Callable[[str], list[Candidate]]  # what the file at a path holds
 
 
 class Bars(NamedTuple):
@@ -35,23 +34,23 @@ class Bars(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Opened:
+class Source:
     """The matrix, or block, that was chosen in one file."""
 
     title: str
-    found: list[Contender]
-    chosen: Contender
+    candidates: list[Candidate]
+    chosen: Candidate
     unit: Unit
     matrices: Matrices
 
 
-def lacks_xp(sources: list[Opened]) -> bool:
+def lacks_xp(sources: list[Source]) -> bool:
     """Whether they hold just the xx and pp blocks."""
     return sum(len(source.chosen.parts) for source in sources) == 2
 
 
 def error_bars_of(
-    matrix: Matrices, sources: list[Opened], request: Request, files: Files
+    matrix: Matrices, sources: list[Source], request: Request, files: Files
 ) -> Bars | None:
     """Those of each source, unless an argument replaces them."""
     has_sigma, has_pp = request.sigma is not None, request.sigma_pp is not None
@@ -68,47 +67,47 @@ def error_bars_of(
         return _whole_bars(parts, sources, matrix, has_pp)
 
 
-def _own_bars(source: Opened, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
+def _own_bars(source: Source, key: str | None, kind: str | None, replaced: bool) -> Bars | None:
     """The error bars in the matrix's own file."""
-    found, matrix = source.found, source.chosen
+    candidates, matrix = source.candidates, source.chosen
     if key == "":
         return None
     if key and not replaced:
-        chosen = selection.choose_sigma(found, key, matrix.name)
+        chosen = selection.choose_sigma(candidates, key, matrix.name)
         if chosen is matrix:
             raise InputError(f"{matrix} cannot be both the matrix and its error bars")
         return _read(chosen, source, kind, source.title)
-    sigmas, certain = selection.own_sigmas(found, matrix)
+    sigmas, certain = selection.own_sigmas(candidates, matrix)
     if not sigmas:
-        if not replaced and (others := _passed_over(source)):
+        if not replaced and (others := _unread_errors(source)):
             warn(
-                f"{spelled(others)} was not read as error bars. If it is, name it with "
+                f"{listing(others)} was not read as error bars. If it is, name it with "
                 f"{option('sigma_key=')}; an empty name silences this"
             )
         return None
     if replaced:
-        warn(f"the given sigma replaces the file's own, {spelled(sigmas)}")
+        warn(f"the given sigma replaces the file's own, {listing(sigmas)}")
         return None
     if not certain or not (sigmas[0].is_matrix or sigmas[0].first.is_number):
         raise InputError(
-            f"{spelled(sigmas)} may hold the error bars of {matrix.name!r}. Name them with "
+            f"{listing(sigmas)} may hold the error bars of {matrix.name!r}. Name them with "
             f"{option('sigma_key=')}, or give that an empty name to read none"
         )
     return _read(sigmas[0], source, kind, source.title)
 
 
-def _passed_over(source: Opened) -> list[object]:
+def _unread_errors(source: Source) -> list[object]:
     """What speaks of errors in a file in which none were found."""
     matrix = source.chosen
     others: list[object] = [
         one
-        for one in source.found
+        for one in source.candidates
         if not one.is_matrix and names.says_sigma(one.name) and _is_near(one, matrix)
     ]
-    for other in source.found:
+    for other in source.candidates:
         if other is not matrix and other.first.shape == matrix.first.shape:
             words = wording(names.spaced(other.name), matrix.name)
-            others += [other] if words.found and not words.unknown else []
+            others += [other] if words.phrases and not words.unknown else []
     for statement, text in captions(matrix.first):
         if not statement.name and statement.rank != FOREIGN and names.says_sigma(text):
             heading = text.partition("=")[0].partition(":")[0]
@@ -118,7 +117,7 @@ def _passed_over(source: Opened) -> list[object]:
     return others
 
 
-def _is_title(text: str, matrix: Contender) -> bool:
+def _is_title(text: str, matrix: Candidate) -> bool:
     """Whether it names the matrix, as "sigma =" does, unlike "sigma = n/a" in the same place."""
     value = text.partition("=")[2].strip()
     return text.strip(" =:") == names.spaced(matrix.name) and (
@@ -126,13 +125,13 @@ def _is_title(text: str, matrix: Contender) -> bool:
     )
 
 
-def _is_near(other: Contender, matrix: Contender) -> bool:
+def _is_near(other: Candidate, matrix: Candidate) -> bool:
     """Not in the folder of another run."""
     folder = other.name.rpartition("/")[0]
     return matrix.name.startswith(folder) or not re.search("[0-9]", folder)
 
 
-def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bars:
+def _read(chosen: Candidate, owner: Source, kind: str | None, title: str) -> Bars:
     meanings = {
         sigma_meaning(part, owner.chosen.name, owner.unit, kind) for part in chosen.parts.values()
     }
@@ -142,14 +141,14 @@ def _read(chosen: Contender, owner: Opened, kind: str | None, title: str) -> Bar
     if chosen.first.is_number:
         values: Matrices | float = _one_number(chosen.first, power)
     else:
-        values = chosen.matrices(errors_of=owner.chosen).shifted(power)
+        values = chosen.matrices(errors_of=owner.chosen).shift_decimal(power)
     if chosen.first.inline:
         return Bars(values, kind, f"the entries of {title}")
     unnamed = chosen.name in ("table", "matrix") and title != owner.title
     return Bars(values, kind, f"the file {title}" if unnamed else f"{chosen.name!r} in {title}")
 
 
-def _given_bars(request: Request, name: str, owner: Opened, modes: int, files: Files) -> Bars:
+def _given_bars(request: Request, name: str, owner: Source, modes: int, files: Files) -> Bars:
     """The error bars in the argument `name`."""
     sigma, key, kind = getattr(request, name), request.sigma_key, request.sigma_kind
     if isinstance(sigma, str) and not os.path.exists(sigma) and parse_entry(sigma.strip()):
@@ -181,14 +180,14 @@ def _given_bars(request: Request, name: str, owner: Opened, modes: int, files: F
 
 
 def _one_number(sigma: Variable, power: int = 0) -> float:
-    return positive_number(shifted(real_array(sigma.whole(), "sigma"), power).item(), "sigma")
+    return positive_number(shift_decimal(real_array(sigma.whole(), "sigma"), power).item(), "sigma")
 
 
 def _whole_bars(
-    found: list[Bars | None], sources: list[Opened], matrix: Matrices, pp_given: bool
+    parts: list[Bars | None], sources: list[Source], matrix: Matrices, pp_given: bool
 ) -> Bars | None:
-    """The error bars of `matrix`. `found` has them whole, or for both blocks, or for each."""
-    xx, pp, modes = found[0], found[-1], matrix.side // 2
+    """The error bars of `matrix`. `parts` has them whole, or for both blocks, or for each."""
+    xx, pp, modes = parts[0], parts[-1], matrix.side // 2
     if xx is None and pp is None:
         return None
     if xx is None or pp is None:
@@ -197,7 +196,7 @@ def _whole_bars(
             f"{option('sigma=')} and {option('sigma_pp=')}, or an empty name as "
             f"{option('sigma_key=')} to read none"
         )
-    if len(found) == 1:
+    if len(parts) == 1:
         if not isinstance(xx.values, Matrices) or xx.values.side != modes:
             return xx
         _check_shared(xx, sources)
@@ -213,7 +212,7 @@ def _whole_bars(
     return both._replace(values=laid_out_like(both.values, matrix))
 
 
-def _check_shared(bars: Bars, sources: list[Opened]) -> None:
+def _check_shared(bars: Bars, sources: list[Source]) -> None:
     """One n×n table serves both blocks only if nothing ties it to one of them."""
     labels = [one for source in sources for one in source.chosen.labels]
     modes = {tuple(label.mode for label in one.rows) for one in labels}
@@ -253,7 +252,7 @@ def _of_blocks(xx: Bars, pp: Bars, modes: int) -> Bars:
             block = replace(block, axes=other.axes)
         blocks.append(block)
     source = xx.source if xx.source == pp.source else f"{xx.source} for xx and {pp.source} for pp"
-    return Bars(joined({(0, 0): blocks[0], (1, 1): blocks[1]}), xx.kind or pp.kind, source)
+    return Bars(join_blocks({(0, 0): blocks[0], (1, 1): blocks[1]}), xx.kind or pp.kind, source)
 
 
 def _block_named(bars: Bars) -> str | None:

@@ -41,7 +41,10 @@ class Stated:
         """Add what the user declared, which must not contradict the file."""
         if self.order and order not in (None, self.order):
             raise InputError(contradiction("it is", self.order, order))
-        vacuum, basis = _same("vacuum", self.vacuum, vacuum), _same("basis", self.basis, basis)
+        vacuum, basis = (
+            _agreed_value("vacuum", self.vacuum, vacuum),
+            _agreed_value("basis", self.basis, basis),
+        )
         return replace(self, order=order or self.order, vacuum=vacuum, basis=basis)
 
     def warn_of_unread(self, topics: Sequence[str]) -> None:
@@ -55,44 +58,46 @@ class Stated:
             )
 
 
-def contradiction(subject: str, found: str, order: str | None) -> str:
+def contradiction(subject: str, stated: str, order: str | None) -> str:
     return (
-        f"{subject} in {found} order, but {order} was declared. Leave out {option('order=')}, "
+        f"{subject} in {stated} order, but {order} was declared. Leave out {option('order=')}, "
         f"and give {option('vacuum=')} in place of a named convention"
     )
 
 
-def _same(topic: str, stated: _Value | None, given: _Value | None) -> _Value | None:
+def _agreed_value(topic: str, stated: _Value | None, given: _Value | None) -> _Value | None:
     if stated and given and stated != given:
-        raise InputError(f"it states {topic} {_shown(stated)}, but {_shown(given)} was declared")
+        raise InputError(
+            f"it states {topic} {_as_text(stated)}, but {_as_text(given)} was declared"
+        )
     return given or stated
 
 
-def _shown(value: str | Vacuum) -> str:
+def _as_text(value: str | Vacuum) -> str:
     return value if isinstance(value, str) else vacuum_text(value)
 
 
 def stated_by(statements: Sequence[Statement], side: int, axes: tuple[int, ...] = ()) -> Stated:
     """For a table of `side` columns. The nearest statement holds; equally near ones must agree."""
-    found = Stated()
+    stated = Stated()
     ranks: dict[str, int] = {}
     unread: list[tuple[str, str]] = []
     for statement in sorted(statements, key=lambda one: -one.rank):
-        said = None if statement.rank == FOREIGN else _understood(statement, side, axes)
-        if said is None:
-            unread += [(topic, str(statement)) for topic in _doubted(statement, side)]
+        parsed = None if statement.rank == FOREIGN else _parse_statement(statement, side, axes)
+        if parsed is None:
+            unread += [(topic, str(statement)) for topic in _possible_topics(statement, side)]
             continue
         for topic in ("order", "vacuum", "basis"):
-            known, value = getattr(found, topic), getattr(said, topic)
+            known, value = getattr(stated, topic), getattr(parsed, topic)
             if value is not None and ranks.setdefault(topic, statement.rank) == statement.rank:
                 if known not in (None, value):
-                    both = f"{_shown(known)} and {_shown(value)}"
+                    both = f"{_as_text(known)} and {_as_text(value)}"
                     raise InputError(f"{statement}: {topic} is given as both {both}")
-                found = replace(found, **{topic: value})
-    return replace(found, unread=tuple(unread))
+                stated = replace(stated, **{topic: value})
+    return replace(stated, unread=tuple(unread))
 
 
-def _understood(statement: Statement, side: int, axes: tuple[int, ...]) -> Stated | None:
+def _parse_statement(statement: Statement, side: int, axes: tuple[int, ...]) -> Stated | None:
     key, word = names.key_of(statement.name), re.sub(r"[\W_]", "", statement.text.lower())
     if listed_labels(statement):
         return Stated()
@@ -124,7 +129,7 @@ def _vacuum(statement: Statement, divisor: int, side: int, axes: tuple[int, ...]
     return Stated(vacuum=vacuum)
 
 
-def _doubted(statement: Statement, side: int) -> Iterator[str]:
+def _possible_topics(statement: Statement, side: int) -> Iterator[str]:
     key, values = names.key_of(statement.name), statement.values
     yield from _TOPICS.get(key or "", ())
     if key in ("rows", "columns"):

@@ -31,7 +31,7 @@ def table_variable(
         return Variable.unusable(name, (len(rows), width), str(error))
 
 
-def scaled(variable: Variable, factor: float) -> Variable:
+def scale_entries(variable: Variable, factor: float) -> Variable:
     if variable.fault or factor == 1:
         return variable
     with np.errstate(all="ignore"):
@@ -42,20 +42,20 @@ def scaled(variable: Variable, factor: float) -> Variable:
 
 def form_of(rows: Sequence[Row]) -> str | None:
     """Whether the rows make up a "square" or a "gapped" one (or several), "lower" or "upper"."""
-    return _laid_out(rows)[0]
+    return _find_layout(rows)[0]
 
 
-def _laid_out(rows: Sequence[Row]) -> tuple[str | None, Sequence[Row]]:
+def _find_layout(rows: Sequence[Row]) -> tuple[str | None, Sequence[Row]]:
     """The form of the table, and its rows without what stands around the entries."""
     packed = _without_counters(_without_remarks(rows))
     form = _form(packed)
     if form in ("lower", "upper"):
         return form, packed
-    numbered = len(rows) > 2 and _counts(rows[0].cells) and len(rows[0].cells) == len(rows) - 1
-    if (spread := _spread(rows[numbered:])) is None:
+    numbered = len(rows) > 2 and _is_counter(rows[0].cells) and len(rows[0].cells) == len(rows) - 1
+    if (spread := _with_blanks(rows[numbered:])) is None:
         return form, packed
     bodies = [spread]
-    if _counts([row.cells[0] for row in spread]):
+    if _is_counter([row.cells[0] for row in spread]):
         bodies.append([row._replace(cells=row.cells[1:]) for row in spread])
     for body in bodies:
         given = np.array([[not is_gap(cell) for cell in row.cells] for row in body])
@@ -73,7 +73,7 @@ def _laid_out(rows: Sequence[Row]) -> tuple[str | None, Sequence[Row]]:
     return (None, spread) if shifted else (form, packed)
 
 
-def _spread(rows: Sequence[Row]) -> list[Row] | None:
+def _with_blanks(rows: Sequence[Row]) -> list[Row] | None:
     """The rows with their blank cells, if they have any gaps and so make a rectangle."""
     if len({tuple(row.columns) for row in rows}) > 1 and all(row.columns for row in rows):
         used = sorted({column for row in rows for column in row.columns})
@@ -102,7 +102,7 @@ def _form(rows: Sequence[Row]) -> str | None:
     return "lower" if widths == rising else "upper" if widths == rising[::-1] else None
 
 
-def _counts(cells: Sequence[Cell]) -> bool:
+def _is_counter(cells: Sequence[Cell]) -> bool:
     """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
     texts = [cell if isinstance(cell, str) else f"{cell:g}" for cell in cells]
     return any(texts == [str(i + first) for i in range(len(texts))] for first in (0, 1))
@@ -123,11 +123,11 @@ def _without_counters(rows: Sequence[Row]) -> Sequence[Row]:
     """Drop row and column numbers, where the table is a matrix only without them."""
     if len(rows) < 2 or not all(row.cells for row in rows):
         return rows
-    bodies = [rows, rows[1:]] if _counts(rows[0].cells) else [rows]
+    bodies = [rows, rows[1:]] if _is_counter(rows[0].cells) else [rows]
     readings = bodies + [
         [row._replace(cells=row.cells[1:]) for row in body]
         for body in bodies
-        if _counts([row.cells[0] for row in body])
+        if _is_counter([row.cells[0] for row in body])
     ]
     if len(readings) == 1:
         return rows
@@ -143,7 +143,7 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell], spare: int) ->
         for cell in row.cells[-1:]
         if not resembles_number(cell) and not is_gap(cell)
     ]
-    form, rows = _laid_out(rows)
+    form, rows = _find_layout(rows)
     given = rows
     if form != "gapped":
         given = [row._replace(cells=[c for c in row.cells if not is_gap(c)]) for row in rows]
@@ -169,8 +169,8 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell], spare: int) ->
             f"{rows[-1].place}: the triangle ends after {side} rows but has {side + spare} "
             "columns, so it seems cut short. If it is whole, remove the empty columns"
         )
-    values = _filled(variable.whole(), form, side)
-    errors = None if variable.errors is None else _filled(variable.errors, form, side)
+    values = _fill_matrix(variable.whole(), form, side)
+    errors = None if variable.errors is None else _fill_matrix(variable.errors, form, side)
     return replace(
         variable.with_entries(values, errors),
         labels=labels,
@@ -216,7 +216,7 @@ def _check_gaps(rows: Sequence[Row], form: str, side: int) -> None:
                     raise InputError(f"{row.place}: {cell!r} is not a number")
 
 
-def _filled(entries: Array, form: str, side: int) -> Array:
+def _fill_matrix(entries: Array, form: str, side: int) -> Array:
     if form not in ("lower", "upper"):
         return entries.reshape((side, side) if entries.size == side**2 else (-1, side, side))
     if entries.imag.any():

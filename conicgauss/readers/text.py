@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import Line, is_gap, parse_entry, slotted, words_of
+from conicgauss.readers.cells import Line, is_gap, line_of, parse_entry, words_of
 from conicgauss.readers.grid import SKIPPED_BLANKS, read_grid, with_layout_warning
 from conicgauss.readers.limits import MAX_SIDE, check_amount
 from conicgauss.readers.pasted import split_pasted
@@ -35,7 +35,7 @@ def read_text(text: str) -> Content:
     marked = [line for line in lines if line.lstrip(' "').startswith("%")]
     if marked and all(map(_PERCENT_ERROR.match, marked)):
         items = (_perhaps_percent(item) for item in items)
-    content = read_grid(_unwrapped(items))
+    content = read_grid(_join_column_groups(items))
     # Empty rows at a table's edge look like a margin, but may be quadratures not measured.
     side = _side_with_blanks(lines, mark) or 0
     return [
@@ -76,7 +76,7 @@ def split_line(number: int, text: str, separator: str) -> Line:
     remark = ""
     if trailing := _TRAILING_COMMENT.search(text):
         text, remark = text[: trailing.start()], trailing[0].strip()
-    line = slotted(place, _split(text, separator), remark)
+    line = line_of(place, _split(text, separator), remark)
     return line._replace(slots=()) if separator == " " else line
 
 
@@ -124,7 +124,7 @@ def separator_of(lines: list[str]) -> str:
     return max(present, key=score)
 
 
-def _unwrapped(items: Iterator[Line | Variable]) -> Iterator[Line | Variable]:
+def _join_column_groups(items: Iterator[Line | Variable]) -> Iterator[Line | Variable]:
     """Join the rows that MATLAB and Octave print in groups, under "Columns 1 through 6"."""
     rows: list[Line] = []
     position: int | None = None

@@ -34,7 +34,7 @@ class Unit(NamedTuple):
         return not self.base or self.is_quantum
 
 
-def _parsed(text: str) -> Unit:
+def _parse_unit(text: str) -> Unit:
     base, power = names.spaced(text).strip("()[] ").removeprefix("in "), 0
     if (match := _POWER.match(base)) and not base[match.end() :].startswith("/"):
         factor = parse_number(match[0].replace("10^", "1e")) or math.inf
@@ -45,14 +45,14 @@ def _parsed(text: str) -> Unit:
     return Unit(power, "" if _NEUTRAL.fullmatch(base) else base)
 
 
-def shifted(values: Array, power: int) -> Array:
+def shift_decimal(values: Array, power: int) -> Array:
     """Times 10^power, by one operation with an exact factor, so that decimals stay decimals."""
     return values * 10.0**power if power > 0 else values / 10.0**-power
 
 
 def is_unit(text: str) -> bool:
     """Whether `text` can hardly be anything else."""
-    unit = _parsed(text.lstrip("×x* "))
+    unit = _parse_unit(text.lstrip("×x* "))
     return bool(unit.power or unit.is_quantum or _PHYSICAL.fullmatch(unit.base))
 
 
@@ -60,7 +60,7 @@ def unit_of(statements: Sequence[Statement]) -> Unit:
     """The unit that stands nearest to a variable."""
     given = [one for one in statements if one.rank >= 0 and names.key_of(one.name) == "unit"]
     nearest = [one for one in given if one.rank == max(other.rank for other in given)]
-    units = {_parsed(str(value)): one for one in nearest for value in one.values}
+    units = {_parse_unit(str(value)): one for one in nearest for value in one.values}
     if len(units) > 1:
         listed = " and ".join(dict.fromkeys(map(str, units.values())))
         raise InputError(f"{listed}: the units differ; write all entries in one linear unit")

@@ -37,8 +37,8 @@ class Statement(NamedTuple):
         return " ".join(one if isinstance(one, str) else f"{one:.15g}" for one in self.values)
 
     def __str__(self) -> str:
-        said = " = ".join(filter(None, (self.name, self.text)))[:60]
-        return f"{self.place} ({said!r})" if self.place else repr(said)
+        content = " = ".join(filter(None, (self.name, self.text)))[:60]
+        return f"{self.place} ({content!r})" if self.place else repr(content)
 
 
 @dataclass(frozen=True)

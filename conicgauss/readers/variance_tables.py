@@ -8,10 +8,11 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.readers import names
-from conicgauss.readers.cells import Cell, Line, is_gap, parse_entry, resembles_number, slotted
+from conicgauss.readers.cells import Cell, Line, is_gap, line_of, parse_entry, resembles_number
 from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
-from conicgauss.readers.labels import parse_label, spelled
-from conicgauss.readers.settings import noted, settings_of, unit_row
+from conicgauss.readers.labels import parse_label
+from conicgauss.readers.messages import listing
+from conicgauss.readers.settings import free_text, settings_of, unit_row
 from conicgauss.readers.text import is_comment, separator_of, split_line
 from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
@@ -66,7 +67,7 @@ def _line(number: int, text: str, mark: str) -> Line:
     cells = [*rest.cells]
     if str(cells[-1]).lower() in ("db", "%"):
         cells[-2:] = [" ".join(map(str, cells[-2:]))]
-    return slotted(rest.place, [" ".join(text[:cut].split()), *cells])
+    return line_of(rest.place, [" ".join(text[:cut].split()), *cells])
 
 
 def variance_table(lines: Iterable[Line], sheet: str) -> Content:
@@ -87,9 +88,9 @@ def variance_table(lines: Iterable[Line], sheet: str) -> Content:
         elif re.search(r"\w", line.text):
             (below if rows else notes).append(line)
     place, header = ("", []) if not rows else _header(notes, rows) or ("", _assumed_header(rows[0]))
-    content += [noted(line) for line in (*notes, *below) if line.place != place]
+    content += [free_text(line) for line in (*notes, *below) if line.place != place]
     if rows:
-        titles = [noted(line)._replace(rank=OWN) for line in notes if line.place != place][-1:]
+        titles = [free_text(line)._replace(rank=OWN) for line in notes if line.place != place][-1:]
         listed, *others = _variables(rows, place, header)
         content += [listed.with_statements(*titles), *others]
     return [
@@ -105,7 +106,7 @@ def _is_row(line: Line) -> bool:
         return False
     numbers = sum(resembles_number(cell) and not _has_quadrature(cell) for cell in line.cells)
     combinations = sum(map(_has_quadrature, line.cells))
-    # A row that is spoilt must not pass for a note.
+    # A malformed row must not pass for a note.
     start = _SUM.match(re.sub(r"^\D{1,8}\(|^\(", "", line.text))
     alone = any(_SUM.fullmatch(str(cell)) for cell in line.cells)
     if combinations == 1 and (alone or (start and re.search(r"[0-9][.,][0-9]", line.text))):
@@ -163,7 +164,7 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
         "label" not in columns
     ):
         raise InputError(
-            f"{place}: the columns {spelled(header)} must name one combination (or x1, …, pn) "
+            f"{place}: the columns {listing(header)} must name one combination (or x1, …, pn) "
             "and one variance"
         )
 
@@ -172,19 +173,19 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
         return [Row(row.place, cells) for row, cells in zip(rows, picked, strict=True)]
 
     check_decimal_marks(cut("variances") + (cut("label") if "label" in columns else []))
-    found = [_numbers("variances", cut("variances"), place, header[columns["variances"][0]])]
+    variables = [_numbers("variances", cut("variances"), place, header[columns["variances"][0]])]
     if len(columns.get("sigma", ())) > 1:
         raise InputError(
-            f"{place}: {spelled([header[c] for c in columns['sigma']])} are all errors; keep one"
+            f"{place}: {listing([header[c] for c in columns['sigma']])} are all errors; keep one"
         )
     if "sigma" in columns and any(row.cells[0] != "" for row in cut("sigma")):
         name = str(header[columns["sigma"][0]]).replace("±", "sigma")
-        found.append(_numbers(name.replace("/", " "), cut("sigma"), place, name))
+        variables.append(_numbers(name.replace("/", " "), cut("sigma"), place, name))
     elif "sigma" in columns and place:
-        found.append(Variable.of_text("sigma", np.array("")))
+        variables.append(Variable.of_text("sigma", np.array("")))
     if "label" not in columns:
         return [
-            *found,
+            *variables,
             Variable.of_text("combinations", np.array(_combinations(cut("combinations")))),
         ]
     weights = [
@@ -193,7 +194,7 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
     table = flat_variable("combinations", weights)
     values = table.whole().reshape(len(rows), -1)
     labels = Statement(place, "columns", tuple(header[c] for c in columns["label"]), rank=OWN)
-    return [*found, table.with_entries(values).with_statements(labels)]
+    return [*variables, table.with_entries(values).with_statements(labels)]
 
 
 def _assumed_header(row: Line) -> list[Cell]:

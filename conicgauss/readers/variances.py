@@ -12,15 +12,15 @@ from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
 from conicgauss.readers.captions import captions, checked_unit
-from conicgauss.readers.decoding import plain
-from conicgauss.readers.formats import Parsers, opened, title_of
+from conicgauss.readers.decoding import normalise
+from conicgauss.readers.formats import Parsers, open_file, title_of
 from conicgauss.readers.json_files import plain_rows
-from conicgauss.readers.labels import axis_labels, spelled
-from conicgauss.readers.messages import IN_DECIBELS, warn
+from conicgauss.readers.labels import axis_labels
+from conicgauss.readers.messages import IN_DECIBELS, listing, warn
 from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
 from conicgauss.readers.stated import Stated, stated_by
-from conicgauss.readers.units import Unit, shifted
+from conicgauss.readers.units import Unit, shift_decimal
 from conicgauss.readers.variable import FOREIGN, Variable
 from conicgauss.readers.variance_tables import combination_text, read_variance_text, variance_table
 from conicgauss.runtime.arrays import Array, first_entry, one_of, real_array
@@ -54,12 +54,12 @@ def load_variances(
     order, vacuum = declared(order, vacuum, convention)
     if sigma_kind is not None:
         one_of(sigma_kind, SIGMA_KINDS, "sigma_kind")
-    with opened(path, "path", _LISTS) as variables:
+    with open_file(path, "path", _LISTS) as variables:
         title = title_of(path)
         listed = _only(variables, "combinations", r"combinations?|nullifiers?")
         measured = _only(variables, "variances", r"variances?|vars?")
         unit = checked_unit(measured, "quadratures")
-        variances = shifted(_variances(measured), unit.power)
+        variances = shift_decimal(_variances(measured), unit.power)
         combinations, stated = _combinations(listed, measured, len(variances), order, vacuum)
         bars = _error_bars(variables, measured)
         sigma = source = None
@@ -77,15 +77,15 @@ def _words(variable: Variable) -> str:
 
 
 def _only(variables: list[Variable], what: str, form: str) -> Variable:
-    found = [one for one in variables if re.fullmatch(form, _words(one))]
-    if len(found) > 1:
-        raise InputError(f"it holds several lists: {spelled(found)}. Keep one in a file")
-    if not found:
-        others = f", only {spelled(variables)}" if variables else ""
+    matches = [one for one in variables if re.fullmatch(form, _words(one))]
+    if len(matches) > 1:
+        raise InputError(f"it holds several lists: {listing(matches)}. Keep one in a file")
+    if not matches:
+        others = f", only {listing(variables)}" if variables else ""
         decibels = any("db" in _words(one).split() for one in variables)
         advice = IN_DECIBELS if decibels else "write rows such as 'p1 - x2, 0.086, 0.002'"
         raise InputError(f"it holds no {what}{others}; {advice}")
-    return found[0]
+    return matches[0]
 
 
 def _variances(variable: Variable) -> Array:
@@ -114,42 +114,44 @@ def _combinations(
     listed: Variable, measured: Variable, count: int, order: str | None, vacuum: Vacuum | None
 ) -> tuple[list[str] | Array, Stated]:
     statements = list(dict.fromkeys((*measured.statements, *listed.statements)))
-    found: list[str] | Array
+    combinations: list[str] | Array
     if listed.strings is not None:
-        found = [combination_text(plain(text), repr(listed.name)) for text in listed.strings]
-        numbers = (re.findall(r"[xqp]_?([0-9]{1,9})", text, re.I) for text in found)
+        combinations = [
+            combination_text(normalise(text), repr(listed.name)) for text in listed.strings
+        ]
+        numbers = (re.findall(r"[xqp]_?([0-9]{1,9})", text, re.I) for text in combinations)
         side = 2 * max(int(number) for row in numbers for number in row)
     else:
-        found = real_array(np.atleast_2d(listed.whole()), "the table of combinations")
-        side = found.shape[-1]
-        if found.ndim > 2 or side % 2:
+        combinations = real_array(np.atleast_2d(listed.whole()), "the table of combinations")
+        side = combinations.shape[-1]
+        if combinations.ndim > 2 or side % 2:
             raise InputError(f"{listed} needs a row of 2n weights for each combination")
-    if len(found) != count:
-        raise InputError(f"it has {len(found)} combinations but {count} variances")
+    if len(combinations) != count:
+        raise InputError(f"it has {len(combinations)} combinations but {count} variances")
     stated = stated_by(statements, side).agreed(order, vacuum)
     header = next(filter(None, map(listed_labels, nearest_first(statements))), None)
-    if header and not isinstance(found, list):
+    if header and not isinstance(combinations, list):
         places, stated = sorted_columns(axis_labels(header, side) or (), stated)
-        found = found[:, places]
-    return found, stated
+        combinations = combinations[:, places]
+    return combinations, stated
 
 
 def _error_bars(variables: list[Variable], measured: Variable) -> Variable | None:
-    found = []
+    candidates = []
     if measured.errors is not None:
         inline = Variable.of_array(measured.name, measured.errors)
-        found.append(replace(inline, inline=True, statements=measured.statements))
+        candidates.append(replace(inline, inline=True, statements=measured.statements))
     for one in variables:
         words = wording(_words(one), "variances")
-        if one is measured or not (names.says_sigma(_words(one)) or "unclear" in words.found):
+        if one is measured or not (names.says_sigma(_words(one)) or "unclear" in words.phrases):
             continue
         if one.strings is None and (one.shape == measured.shape or not words.unknown):
-            found.append(one)
-        elif not found and len([v for v in variables if names.says_sigma(_words(v))]) == 1:
+            candidates.append(one)
+        elif not candidates and len([v for v in variables if names.says_sigma(_words(v))]) == 1:
             warn(f"{one} was not read as error bars")
-    if len(found) > 1:
-        raise InputError(f"{spelled(found)} may each hold the error bars; keep one")
-    return found[0] if found else None
+    if len(candidates) > 1:
+        raise InputError(f"{listing(candidates)} may each hold the error bars; keep one")
+    return candidates[0] if candidates else None
 
 
 def _sigma(bars: Variable, count: int, unit: Unit, given: str | None) -> tuple[Array, str | None]:
@@ -159,4 +161,4 @@ def _sigma(bars: Variable, count: int, unit: Unit, given: str | None) -> tuple[A
     # In "variance_err", the first word names what the errors belong to.
     owner = next(iter(re.findall(r"^var(?:iances?)?\b(?= (?!of))", _words(bars))), "")
     kind, power = sigma_meaning(bars, bars.name.removesuffix(bars.leaf) + owner, unit, given)
-    return np.broadcast_to(shifted(values, power), count).copy(), kind
+    return np.broadcast_to(shift_decimal(values, power), count).copy(), kind

@@ -8,8 +8,8 @@ from contextlib import closing
 from decimal import Decimal
 from typing import Any, BinaryIO
 
-from conicgauss.readers.cells import Cell, Line, slotted
-from conicgauss.readers.decoding import plain
+from conicgauss.readers.cells import Cell, Line, line_of
+from conicgauss.readers.decoding import normalise
 from conicgauss.readers.limits import MAX_LINES, MAX_TEXT_BYTES, check_amount
 from conicgauss.readers.variable import Content
 from conicgauss.runtime.optional import require
@@ -42,7 +42,7 @@ def _lines(values: Any, formulas: Any) -> Iterator[Line]:
         slots = [_cell(cell, formula) for cell, formula in zip(*rows, strict=True)]
         while slots and slots[-1] == "":  # cells that are only formatted
             slots.pop()
-        line = slotted(f"row {number}", slots)
+        line = line_of(f"row {number}", slots)
         if line.cells and str(line.cells[0]).startswith(("# ", "% ", "//")):
             yield Line(line.place, [str(line.cells[0])[2:].strip(), *line.cells[1:]], comment=True)
         elif line.cells:
@@ -52,7 +52,7 @@ def _lines(values: Any, formulas: Any) -> Iterator[Line]:
 def _cell(cell: Any, formula: Any) -> Cell:
     value = formula if cell.value is None else cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else " ".join(plain(str(value)).split())
+        return "" if value is None else " ".join(normalise(str(value)).split())
     # The cell's format may show a unit that the value does not hold.
     shown = cell.number_format or ""
     if "db" in shown.lower().replace("dbnum", "").replace("\\", ""):

@@ -38,7 +38,7 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
     data, dual = _smaller_side(program)
 
     def run(**changes: float) -> Solution:
-        answer = _answer(data, _settings(tol, changes), stop)
+        answer = _solve_on_thread(data, _settings(tol, changes), stop)
         x, y = data.back(useful(np.array(answer.x)), useful(np.array(answer.z)))
         x, y = (x, y) if dual is None else dual.back(x, y)
         return Solution(useful(x), useful(y), _status(str(answer.status), dual is not None))
@@ -77,7 +77,7 @@ def _settings(tol: float, changes: dict[str, float]) -> Any:
     return settings
 
 
-def _answer(data: Narrowed, settings: Any, stop: Stop) -> Any:
+def _solve_on_thread(data: Narrowed, settings: Any, stop: Stop) -> Any:
     """Solve on another thread, since Clarabel prints and drops what its callback raises.
 
     Signal handlers run on the main thread alone. What they raise then comes out of the wait here,
@@ -94,14 +94,14 @@ def _answer(data: Narrowed, settings: Any, stop: Stop) -> Any:
 
     def work() -> None:
         try:
-            outcomes.put(_solved(data, settings, ends))
+            outcomes.put(_call_solver(data, settings, ends))
         except BaseException as error:
             outcomes.put(error)
 
     worker = threading.Thread(target=work)
     try:
         worker.start()
-        outcome = _first(outcomes)
+        outcome = _wait_for_first(outcomes)
     finally:
         abandoned.set()
         if worker.is_alive():
@@ -111,13 +111,13 @@ def _answer(data: Narrowed, settings: Any, stop: Stop) -> Any:
     return outcome
 
 
-def _first(outcomes: SimpleQueue[Any]) -> Any:
+def _wait_for_first(outcomes: SimpleQueue[Any]) -> Any:
     while True:
         with suppress(Empty):  # a signal does not end an endless wait on every system
             return outcomes.get(timeout=0.02)
 
 
-def _solved(data: Narrowed, settings: Any, ends: Callable[[object], bool]) -> Any:
+def _call_solver(data: Narrowed, settings: Any, ends: Callable[[object], bool]) -> Any:
     arguments = clarabel_arguments(data.P, data.c, data.A, data.b, data.cones)
     try:
         solver = clarabel.DefaultSolver(*arguments, settings)

@@ -30,7 +30,7 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
             _configure(task, tol, stop)
             solution = _solution(program, task, task.optimize())
     except mosek.Error as error:
-        raise _translated(error) from error
+        raise _translate_error(error) from error
     accept(solution)
 
 
@@ -56,7 +56,7 @@ def _solution(program: ConicProgram, task: Any, ending: Any) -> Solution:
     return Solution(*own_solution(program, x, y, "mosek"), status)
 
 
-def _translated(error: Any) -> ConicGaussError:
+def _translate_error(error: Any) -> ConicGaussError:
     code = _name(error.errno)
     if "licens" in code or "flexlm" in code:
         return MissingDependencyError(

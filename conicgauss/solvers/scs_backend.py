@@ -16,7 +16,7 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Accept, Solution
 
 _SOLVED, _INTERRUPTED = 1, -5  # SCS's statuses
-_FIRST_LEG, _MOST_ITERATIONS = 2_000, 126_000  # six legs, each twice as long as the last
+_FIRST_RUN, _MOST_ITERATIONS = 2_000, 126_000  # six runs, each twice as long as the last
 _FINEST = 1e-12  # SCS cannot meet a finer tolerance in double precision
 
 
@@ -27,29 +27,29 @@ def memory(program: ConicProgram) -> float:
 def _set_up(*data: Any, **settings: Any) -> Any:
     """SCS takes over Ctrl-C during its set-up and then forgets it, so the handler is taken back."""
     handler = signal.getsignal(signal.SIGINT)
-    in_charge = handler is not None and threading.current_thread() is threading.main_thread()
+    owns_handler = handler is not None and threading.current_thread() is threading.main_thread()
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(scs.SCS, *data, verbose=False, **settings)
-        while in_charge and not wait([future], timeout=0.02).done:
+        while owns_handler and not wait([future], timeout=0.02).done:
             signal.signal(signal.SIGINT, handler)
     return future.result()
 
 
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
-    """Run in warm-started legs, tightening SCS's tolerance until `accept` is satisfied.
+    """Solve in warm-started runs, tightening SCS's tolerance until `accept` is satisfied.
 
-    SCS answers Ctrl-C with NaN, so the legs are kept short enough to lose little. Its fixed
-    and its adaptive scale each stall on some programs, so a leg that runs out switches over.
+    SCS answers Ctrl-C with NaN, so the runs are kept short enough to lose little. Its fixed
+    and its adaptive scale each stall on some programs, so an unfinished run switches over.
     """
     data, cone = program.to_scs()
     accuracy, left = min(tol, 1e-3), _MOST_ITERATIONS
-    leg, adaptive = _FIRST_LEG, False
+    run_length, adaptive = _FIRST_RUN, False
     start: dict[str, Array] = {}
     began = time.monotonic()
     while True:
         seconds = min(stop.remaining, max(10.0, time.monotonic() - began))
         try:
-            limits = {"max_iters": min(left, leg), "time_limit_secs": max(seconds, 1e-6)}
+            limits = {"max_iters": min(left, run_length), "time_limit_secs": max(seconds, 1e-6)}
             scaling = {"scale": 1.0, "adaptive_scale": adaptive}
             solver = _set_up(data, cone, eps_abs=accuracy, eps_rel=accuracy, **limits, **scaling)
             if stop.due() and stop.reason == "interrupted":
@@ -66,8 +66,8 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
         usable = all(np.isfinite(vector).all() for vector in start.values())
         if accept(solution) or stop.due() or left <= 0 or not usable:
             return
-        if info["iter"] >= leg:
-            leg, adaptive = 2 * leg, not adaptive
+        if info["iter"] >= run_length:
+            run_length, adaptive = 2 * run_length, not adaptive
         elif info["status_val"] == _SOLVED:
             accuracy /= 10
             if accuracy < _FINEST:

@@ -60,9 +60,9 @@ def check_duality(
     x, y = solver(program)
     result = program.decode(x, y, layout, tol)
     reference = solve(problem, progress=False)
-    found, known = (f"[{one.lower:.10g}, {one.upper:.10g}]" for one in (result, reference))
+    bounds, our_bounds = (f"[{one.lower:.10g}, {one.upper:.10g}]" for one in (result, reference))
     if not max(result.lower, reference.lower) <= min(result.upper, reference.upper):
-        raise AssertionError(f"weak duality fails: the bounds are {found}, and ours {known}")
+        raise AssertionError(f"weak duality fails: the bounds are {bounds}, and ours {our_bounds}")
     if strong:
         residuals = {"the gap of the bounds": result.gap}
         residuals |= _residuals(program, *own_solution(program, x, y, layout), reference.value)
@@ -71,7 +71,7 @@ def check_duality(
         ]:
             raise AssertionError(
                 f"strong duality fails at tol = {tol:g}: {'; '.join(misses)}. "
-                f"The bounds are {found}, and ours {known}"
+                f"The bounds are {bounds}, and ours {our_bounds}"
             )
     return result
 

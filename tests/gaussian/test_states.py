@@ -22,7 +22,7 @@ def test_a_wrong_argument_of_a_random_state_is_named(name, value):
 
 
 def test_a_loss_may_be_an_array_of_one_number():
-    found = cg.states.random_state(2, 0, loss=np.array(0.1))
-    assert np.array_equal(found.matrix, cg.states.random_state(2, 0, loss=0.1).matrix)
+    state = cg.states.random_state(2, 0, loss=np.array(0.1))
+    assert np.array_equal(state.matrix, cg.states.random_state(2, 0, loss=0.1).matrix)
     with pytest.raises(cg.InputError, match="loss must be"):
         cg.states.random_state(2, 0, loss=np.array([0.1, 0.2]))

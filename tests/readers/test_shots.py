@@ -144,8 +144,8 @@ def test_masks_in_text(file):
         (table(MASK, ";", XXPP, XPXP), "xpxp", XPXP),
         (table(MASK, ",", XXPP, [3, 0, 2, 1]), "xxpp", range(4)),
     ]:
-        mask, found = load_mask(file(content))
-        assert (mask == MASK[np.ix_(rows, rows)]).all() and found == order
+        mask, stated = load_mask(file(content))
+        assert (mask == MASK[np.ix_(rows, rows)]).all() and stated == order
 
 
 def test_faults_of_masks(file, path):

@@ -19,10 +19,10 @@ def rows(form):
     return "".join(form.format(*row, n=n) + "\n" for n, row in enumerate(listed, 1))
 
 
-def assert_list(found, combinations=TEXTS, sigma=SIGMA):
-    np.testing.assert_array_equal(found.combinations, combinations)
-    np.testing.assert_array_equal(found.variances, VARIANCES)
-    np.testing.assert_array_equal(found.sigma, sigma)
+def assert_list(measured, combinations=TEXTS, sigma=SIGMA):
+    np.testing.assert_array_equal(measured.combinations, combinations)
+    np.testing.assert_array_equal(measured.variances, VARIANCES)
+    np.testing.assert_array_equal(measured.sigma, sigma)
 
 
 @pytest.mark.parametrize(
@@ -44,16 +44,16 @@ def assert_list(found, combinations=TEXTS, sigma=SIGMA):
     ],
 )
 def test_rows(file, content):
-    found = load_variances(file(content))
-    assert_list(found)
-    assert found.sigma_kind in (None, "std") and "cm.txt" in found.sigma_source
+    measured = load_variances(file(content))
+    assert_list(measured)
+    assert measured.sigma_kind in (None, "std") and "cm.txt" in measured.sigma_source
 
 
 def test_without_error_bars(file):
     for form in ("{}, {}", "{} {}", "{},{},"):
-        found = load_variances(file("vacuum = 1\n" + rows(form)))
-        assert_list(found, sigma=None)
-        assert (found.vacuum, found.sigma_source) == (1, None)
+        measured = load_variances(file("vacuum = 1\n" + rows(form)))
+        assert_list(measured, sigma=None)
+        assert (measured.vacuum, measured.sigma_source) == (1, None)
     assert_list(load_variances(file(rows("{}, {}") + "sigma = 0.01\n")), sigma=[0.01, 0.01])
 
 
@@ -74,9 +74,9 @@ def test_without_error_bars(file):
     ],
 )
 def test_tables_of_weights(file, content, order, columns):
-    found = load_variances(file(content))
-    assert_list(found, WEIGHTS[:, columns])
-    assert found.order == order
+    measured = load_variances(file(content))
+    assert_list(measured, WEIGHTS[:, columns])
+    assert measured.order == order
 
 
 @pytest.mark.parametrize("save", STACKING)
@@ -84,9 +84,9 @@ def test_tables_of_weights(file, content, order, columns):
 def test_containers(path, save, combinations):
     others = {"name": "nullifiers of a 2-mode cluster", "value": 0.18, "convention": "thewalrus"}
     save(path, {"combinations": combinations, "variances": VARIANCES, "sigma": SIGMA, **others})
-    found = load_variances(path)
-    assert_list(found, combinations)
-    assert (found.order, found.vacuum) == ("xxpp", 1)
+    measured = load_variances(path)
+    assert_list(measured, combinations)
+    assert (measured.order, measured.vacuum) == ("xxpp", 1)
 
 
 def test_an_empty_column_of_errors_is_pointed_out(file):
@@ -117,8 +117,8 @@ def test_kinds(file, title, kind):
 
 
 def test_percent_signs_and_units(file):
-    found = load_variances(file("combination,variance (1e-3)\nx1-x2,86\nsigma = 5%\n"))
-    assert (found.variances, found.sigma, found.sigma_kind) == (0.086, 0.05, "relative")
+    measured = load_variances(file("combination,variance (1e-3)\nx1-x2,86\nsigma = 5%\n"))
+    assert (measured.variances, measured.sigma, measured.sigma_kind) == (0.086, 0.05, "relative")
 
 
 @pytest.mark.parametrize(

@@ -29,12 +29,12 @@ def runs(monkeypatch):
 
 def least_eigenvalue(cones, vector):
     """Over the matrix cones."""
-    found, vector = [], vector[cones.vector_rows :]
+    eigenvalues, vector = [], vector[cones.vector_rows :]
     for orders, hermitian in ((cones.psd, False), (cones.hermitian, True)):
         for form in (packing(order, hermitian) for order in orders.tolist()):
             here, vector = np.split(vector, [form.size])
-            found.append(np.linalg.eigvalsh(form.unpack(here))[0])
-    return min(found)
+            eigenvalues.append(np.linalg.eigvalsh(form.unpack(here))[0])
+    return min(eigenvalues)
 
 
 def assert_optimal(program, x, y):
@@ -78,9 +78,9 @@ def test_the_status_is_that_of_the_program_when_its_dual_was_solved(runs):
 @pytest.mark.parametrize(("accepted", "count"), [(False, 2), (True, 1)])
 def test_a_stall_called_almost_solved_is_tried_again(runs, monkeypatch, accepted, count):
     monkeypatch.setattr(clarabel_backend, "interior_point_accuracy", lambda _: 1e-30)
-    found, program = [], THEOREMS["scaling-full"][0].compile()
-    clarabel_backend.solve(program, 1e-7, Stop(), lambda one: found.append(one) or accepted)
-    assert found[0].status == "AlmostSolved" and len(found) == count
+    offered, program = [], THEOREMS["scaling-full"][0].compile()
+    clarabel_backend.solve(program, 1e-7, Stop(), lambda one: offered.append(one) or accepted)
+    assert offered[0].status == "AlmostSolved" and len(offered) == count
     assert [run[5].equilibrate_enable for run in runs] == [True, False][:count]
 
 

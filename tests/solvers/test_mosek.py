@@ -98,8 +98,8 @@ def test_a_task_of_each_theorem_is_measured_and_decoded(task, case):
     primal, dual, *violations = measured(task)
     assert max(violations) < 1e-6
     result = program.decode(task.getxx(INTERIOR), task.getaccdotys(INTERIOR), layout="mosek")
-    for found in (program.value_scale * primal, program.value_scale * dual):
-        assert_value(found, value)
+    for objective in (program.value_scale * primal, program.value_scale * dual):
+        assert_value(objective, value)
     assert_value(result.lower, value)
     assert_value(result.upper, value)
 

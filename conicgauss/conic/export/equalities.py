@@ -24,10 +24,10 @@ def without_equalities(program: ConicData) -> ConicData:
     if not count:
         return program
     E = program.A[:count]
-    moves = _moves(program, E)
+    inverse = _right_inverse(program, E)
     # AR, without the rows of the equalities themselves.
     others = scipy.sparse.diags((np.arange(len(program.b)) >= count).astype(float), format="csc")
-    change = others @ (program.A @ moves)
+    change = others @ (program.A @ inverse)
     entries = program.A.nnz + int(np.diff(change.indptr) @ E.getnnz(axis=1))
     job = f"rewriting the equalities of {program!r}"
     require_memory(_BYTES_PER_ENTRY * entries, job, "The formats 'cbf' and 'npz' keep them.")
@@ -41,7 +41,7 @@ def without_equalities(program: ConicData) -> ConicData:
     )
 
 
-def _moves(program: ConicData, E: scipy.sparse.csc_matrix) -> scipy.sparse.csc_matrix:
+def _right_inverse(program: ConicData, E: scipy.sparse.csc_matrix) -> scipy.sparse.csc_matrix:
     """R, on as few variables as possible."""
     count = E.shape[0]
     used = np.flatnonzero((np.diff(E.indptr) > 0) | (program.c != 0))
@@ -55,6 +55,6 @@ def _moves(program: ConicData, E: scipy.sparse.csc_matrix) -> scipy.sparse.csc_m
             "so it has no SDPA file with an interior; use the format 'cbf'"
         )
     wanted = np.vstack([np.eye(count), -np.ones(count)]) / sizes[:count]
-    moves = scipy.sparse.coo_matrix(np.linalg.solve(rows[:, pivots], wanted))
-    places = used[pivots][moves.row], moves.col
-    return scipy.sparse.csc_matrix((moves.data, places), (len(program.c), count))
+    inverse = scipy.sparse.coo_matrix(np.linalg.solve(rows[:, pivots], wanted))
+    places = used[pivots][inverse.row], inverse.col
+    return scipy.sparse.csc_matrix((inverse.data, places), (len(program.c), count))

@@ -41,7 +41,7 @@ def _integers(numbers: Array) -> Array:
 
 
 def _floats(numbers: Array) -> Array:
-    """A program has few distinct coefficients, so each is spelled once."""
+    """A program has few distinct coefficients, so each is formatted once."""
     distinct = np.unique(numbers)
-    spelled = np.array([repr(number) for number in distinct.tolist()], "S")
-    return spelled[np.searchsorted(distinct, numbers)].view(np.uint8).reshape(len(numbers), -1)
+    texts = np.array([repr(number) for number in distinct.tolist()], "S")
+    return texts[np.searchsorted(distinct, numbers)].view(np.uint8).reshape(len(numbers), -1)
