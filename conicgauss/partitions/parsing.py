@@ -54,7 +54,7 @@ def _members(partitions: object) -> list[object]:
     else:
         raise InputError(f"partitions must be text or a sequence, not {partitions!r}")
     if not members:
-        raise InputError(f"the family of partitions is empty: {partitions!r}")
+        raise InputError(f"the family of partitions is empty: {partitions!r}; give at least one")
     return members
 
 

@@ -109,7 +109,9 @@ def parse_partition(partition: object, modes: int) -> Partition:
     numbers = [number for part in parts for number in part]
     _refuse_faults(numbers, modes, first, name)
     if missing := sorted(set(range(first, modes + first)) - set(numbers)):
-        raise InputError(f"{name} is missing mode {_listing(missing)} of the {modes} modes")
+        raise InputError(
+            f"{name} is missing mode {_listing(missing)} of the {modes} modes; list them all"
+        )
     return Partition(tuple(sorted(number - first for number in part)) for part in parts)
 
 
@@ -124,7 +126,7 @@ def _numbers(part: object, modes: int) -> list[int]:
     if len(numbers) < len(given):
         raise InputError(f"modes must be integers, but a part is {part!r}")
     if not numbers:
-        raise InputError("a part of a partition is empty")
+        raise InputError("a part of a partition is empty; each part needs at least one mode")
     return numbers
 
 
@@ -134,7 +136,9 @@ def _numbers_in_text(text: str, modes: int) -> list[int]:
     for token in tokens:
         if span := re.fullmatch(r"([0-9]{1,4})-([0-9]{1,4})", token):
             if int(span[1]) > int(span[2]):
-                raise InputError(f"the range {token!r} of modes runs backwards")
+                raise InputError(
+                    f"the range {token!r} of modes runs backwards; put the lower first"
+                )
             numbers += range(int(span[1]), int(span[2]) + 1)
         elif not re.fullmatch(r"[0-9]{1,30}", token):
             raise InputError(
@@ -155,7 +159,7 @@ def _refuse_faults(numbers: list[int], modes: int, first: int, name: str) -> Non
             f"from {first} to {modes + first - 1}"
         )
     if repeated := sorted(n for n, count in Counter(numbers).items() if count > 1):
-        raise InputError(f"{name} has mode {_listing(repeated)} repeated")
+        raise InputError(f"{name} has mode {_listing(repeated)} repeated; list each mode once")
 
 
 def _listing(numbers: list[int]) -> str:

@@ -96,12 +96,14 @@ def sorted_columns(labels: Sequence[Label], stated: Stated) -> tuple[list[int], 
 
 def _check_sizes(matrix: Matrices, sigma: Matrices) -> None:
     if sigma.side != matrix.side or (sigma.count > 1 and sigma.axes != matrix.axes):
-        raise InputError(f"the error bars {sigma} do not fit the matrix {matrix}")
+        raise InputError(
+            f"the error bars {sigma} do not fit the matrix {matrix}; give one for each entry"
+        )
     ours, theirs = matrix.stated.vacuum, sigma.stated.vacuum
     if ours and theirs and ours != theirs:
         raise InputError(
             f"the matrix states vacuum {vacuum_text(ours)}, but its error bars "
-            f"{vacuum_text(theirs)}"
+            f"{vacuum_text(theirs)}; write both in the same units"
         )
 
 
@@ -128,7 +130,7 @@ def _sort_entries(matrices: Matrices, rows: Sequence[Label], order: str) -> Matr
         if position.keys() != set(target):
             raise InputError(
                 f"the labels {listing(axis)} of {matrices.name!r} do not name the modes "
-                f"{listing(sorted_modes(rows))} of the matrix's rows"
+                f"{listing(sorted_modes(rows))} of the matrix's rows; correct the labels"
             )
         places.append([position[quadrature] for quadrature in target])
     return replace(matrices.permuted(*places), stated=replace(matrices.stated, order=order))

@@ -54,7 +54,10 @@ def assemble(request: Request, resources: ExitStack) -> Assembly:
             written = record.convention
             if order not in (None, written.order) or vacuum not in (None, written.vacuum):
                 given = Convention(order or written.order, vacuum or written.vacuum)
-                raise InputError(f"it was reconstructed in {written}, but {given} was declared")
+                raise InputError(
+                    f"it was reconstructed in {written}, but {given} was declared; "
+                    "leave out the declaration"
+                )
             order, vacuum = written.order, written.vacuum
         if matrix.labels:
             check_levels(matrix.labels.rows, matrix.stated.vacuum or vacuum)
@@ -91,7 +94,7 @@ def _source(request: Request, files: Files, path: PathLike, block: str | None) -
         basis = request.basis or matrices.stated.basis
         units = [checked_unit(part, basis) for part in chosen.parts.values()]
         if len({(unit.power, unit.base) for unit in units}) > 1:
-            raise InputError(f"the blocks {chosen} differ in their units")
+            raise InputError(f"the blocks {chosen} differ in their units; write them in one")
     for other in candidates:
         if other is not chosen and names.says_mask(other.name) and other.first.sides:
             warn(
@@ -108,7 +111,7 @@ def _record(sources: list[Source]) -> Record | None:
         if (line := source.chosen.first.record) is not None:
             if len(sources) > 1 or source.matrices.count > 1:
                 raise InputError(
-                    "it was written by a reconstruction, and must be read whole and alone"
+                    "it is a reconstruction, so it must be read alone, not as a block or in a stack"
                 )
             return parse_record(line, source.matrices.read(0))
     return None

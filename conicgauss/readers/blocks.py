@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.conventions import vacuum_text
 from conicgauss.readers.labels import Label, Labels, letter_pair, listed_modes
 from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.messages import listing
@@ -28,10 +29,13 @@ def join_blocks(blocks: Mapping[Quadrant, Matrices]) -> Matrices:
     xx, pp = blocks[0, 0], blocks[1, 1]
     for block in blocks.values():
         if (block.side, block.axes) != (xx.side, xx.axes):
-            raise InputError(f"the blocks {xx} and {block} differ in size")
-    vacua = {block.stated.vacuum for block in blocks.values()} - {None}
+            raise InputError(f"the blocks {xx} and {block} differ in size; each must be n×n")
+    vacua = {block.stated.vacuum for block in blocks.values() if block.stated.vacuum is not None}
     if len(vacua) > 1:
-        raise InputError(f"the blocks {xx} and {pp} state different vacuum variances")
+        raise InputError(
+            f"the blocks {xx} and {pp} state different vacuum variances, "
+            f"{' and '.join(sorted(map(vacuum_text, vacua)))}; write them in the same units"
+        )
     _check_letters(xx, pp)
     # Blocks without labels are laid out like the first one that has them.
     first = next((block.labels for block in blocks.values() if block.labels), None)
@@ -92,7 +96,7 @@ def _in_mode_order(block: Matrices, modes: list[str]) -> Matrices:
         if len(position) != len(axis) or position.keys() != set(modes):
             raise InputError(
                 f"the labels {listing(axis)} of {block.name!r} do not name each of the modes "
-                f"{listing(modes)} once"
+                f"{listing(modes)} once; correct the labels"
             )
         orders.append([position[mode] for mode in modes])
     return block.permuted(*orders)

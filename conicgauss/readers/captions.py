@@ -63,14 +63,17 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
             _check_caption(statement, text, basis)
     leaf = variable.leaf
     if names.says_errors(leaf) and not names.says_matrix(leaf) and variable.errors is None:
-        warn(f"{variable.name!r} is named like error bars, but was read as the data")
+        warn(
+            f"{variable.name!r} is named like error bars, but was read as the data; "
+            "rename it if that is right"
+        )
     if variable.percent:
         warn(f"{variable.name!r} is written in percent; 100% was read as 1")
     unit = unit_of(variable.statements)
     if DECIBELS.search(unit.base):
         raise InputError(f"{unit.statement} puts the entries in dB; {IN_DECIBELS}")
     if re.search(r"%|percent|(?<![\^a-z])[0-9]", unit.base) and not unit.is_quantum:
-        raise InputError(f"{unit.statement} gives a factor; put that into the entries")
+        raise InputError(f"{unit.statement} gives a factor; multiply the entries by it instead")
     if not unit.is_understood:
         warn(
             f"{unit.statement} is not a unit that is converted; the vacuum variance and the "
@@ -81,7 +84,7 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
 
 def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
     if statement.name == LAYOUT_WARNING:
-        warn(f"{statement.place}: {statement.text}")
+        warn(f"{statement.place}: {statement.text}. Label the rows and columns to be sure")
         return
     is_title = statement.rank == OWN and names.spaced(statement.name) in _TITLES
     if not is_title and names.mentions_errors(text):
@@ -89,7 +92,7 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
     numeric = bool(statement.values) and not isinstance(statement.values[0], str | bool)
     if names.key_of(statement.name) == "scale" and numeric:
         if statement.values != (0 if "offset" in text else 1,):
-            _refuse_or_warn(statement, "was not applied to the entries; put it into them", False)
+            _refuse_or_warn(statement, "is a scale or offset; apply it to the entries", False)
         return
     if numeric:
         return
@@ -106,7 +109,9 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
         _refuse_or_warn(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
     elif (FACTOR.search(text) or _PERCENT.search(text)) and on_entries:
         certain = is_title and not statement.name
-        _refuse_or_warn(statement, "gives a factor or unit; put that into the entries", certain)
+        _refuse_or_warn(
+            statement, "gives a factor or unit; convert the entries, and remove it", certain
+        )
     elif other := _OTHER.search(text) or _PERHAPS_OTHER.search(text):
         complaint = (
             f"says {other[0].strip('/')!r}, but the entries must be the symmetrised "
@@ -122,4 +127,4 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
 def _refuse_or_warn(statement: Statement, complaint: str, certain: bool) -> None:
     if certain:
         raise InputError(f"{statement} {complaint}")
-    warn(f"{statement} {complaint}. They were read as they stand")
+    warn(f"{statement} {complaint}. The entries were read unchanged")

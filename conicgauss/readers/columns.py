@@ -73,7 +73,9 @@ def columns_of(lines: Iterable[Line | _Numbers], sheet: str) -> Content:
         if not rows and _counts_columns(line.values):
             continue
         if below and (stray := next((one for one in below if not one.comment), None)):
-            raise InputError(f"{stray.place}: {stray.text[:40]!r} stands between rows of numbers")
+            raise InputError(
+                f"{stray.place}: {stray.text[:40]!r} stands between rows of numbers; remove it"
+            )
         between += below
         below = []
         first = first if rows else line
@@ -135,7 +137,7 @@ def _value(line: Line, cell: Cell, row: int) -> complex:
         return row
     entry = entry_at(line.place, cell)
     if entry.error is not None or entry.percent:
-        raise InputError(f"{line.place}: {cell!r} is not a plain number")
+        raise InputError(f"{line.place}: {cell!r} is not a plain number; shots take no ± or %")
     return entry.value
 
 

@@ -34,12 +34,14 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise InputError(f"it begins as {encoding} text, but is damaged: {error}") from error
+            raise InputError(f"its {encoding} text is damaged ({error}); save it again") from error
         # Code pages agree on digits and signs, so a wrong guess can only garble a title.
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError("it is neither text nor a .npy, .npz, MATLAB, HDF5 or .xlsx file")
+        raise InputError(
+            "it is neither text nor a .npy, .npz, MATLAB, HDF5 or .xlsx file; export CSV"
+        )
     return normalise(text)
 
 

@@ -48,7 +48,9 @@ def flat_variable(name: str, rows: Sequence[Row]) -> Variable:
         cells = ((row.place, cell) for row in rows for cell in row.cells)
         for (place, cell), entry in zip(cells, entries, strict=True):
             if entry is not gap and entry.value and not entry.percent:
-                raise InputError(f"{place}: {cell!r} has no % sign, but other entries have one")
+                raise InputError(
+                    f"{place}: {cell!r} has no % sign, but other entries do; write all alike"
+                )
     errors = None
     if any(entry.error is not None for entry in entries):
         errors = np.array([entry.error or 0.0 for entry in entries])

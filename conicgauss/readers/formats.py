@@ -95,9 +95,9 @@ def _open(path: str, resources: ExitStack) -> tuple[BinaryIO, bool]:
     if path == _STANDARD_INPUT:
         source = getattr(sys.stdin, "buffer", sys.stdin)
         if source is None:
-            raise InputError("it is closed")
+            raise InputError("it is closed; give the name of a file")
     elif "\0" in path or "\n" in path:
-        raise InputError("this is not the name of a file")
+        raise InputError("this is not the name of a file; save the text, and give its path")
     else:
         source = resources.enter_context(open(path, "rb"))  # noqa: SIM115
         if stat.S_ISREG(os.fstat(source.fileno()).st_mode):

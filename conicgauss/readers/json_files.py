@@ -42,7 +42,7 @@ def read_json(text: str, read_rows: RowReader) -> Content | None:
         hint = "" if text.isascii() else "; if it is in another encoding, save it as UTF-8"
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}{hint}") from error
     except RecursionError as error:
-        raise InputError("its JSON is nested too deeply") from error
+        raise InputError("its JSON is nested too deeply; save the matrix alone") from error
 
 
 def _parse(text: str) -> object:
@@ -59,7 +59,7 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> Json:
     members: Json = {}
     for key, value in pairs:
         if members.setdefault(key.strip(), value) != value:
-            raise InputError(f"the JSON key {key!r} appears twice in one object")
+            raise InputError(f"the JSON key {key!r} appears twice in one object; keep one")
     return members
 
 

@@ -91,7 +91,10 @@ def axis_labels(cells: Sequence[object], side: int) -> tuple[Label, ...] | None:
         labels = tuple(label for cell in part if (label := parse_label(cell)))
         if len(labels) == side:
             return labels
-    raise InputError(f"the labels {listing(cells)} do not name the {side} quadratures of the table")
+    raise InputError(
+        f"the labels {listing(cells)} do not name the {side} quadratures of the table; "
+        "give one label for each"
+    )
 
 
 def both_axes(rows: tuple[Label, ...] | None, columns: tuple[Label, ...] | None) -> Labels | None:
@@ -132,7 +135,8 @@ def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
         for needed in (Label(letter, label.mode) for letter in pair):
             if counts[needed] != 1:
                 raise InputError(
-                    f"the labels {listing(labels)} name {needed} {counts[needed]} times, not once"
+                    f"the labels {listing(labels)} name {needed} {counts[needed]} times; "
+                    "each quadrature must appear once"
                 )
     return layout_of(labels)
 

@@ -18,7 +18,8 @@ _STREAMED = "Long stacks belong in .npy or HDF5 files, which are read in slices"
 def check_side(side: int, what: str) -> None:
     if side > MAX_SIDE:
         raise TooLargeError(
-            f"{what} is {side:,} entries wide; the limit is {MAX_SIDE:,}, or {MAX_MODES:,} modes"
+            f"{what} is {side:,} entries wide; the limit is {MAX_SIDE:,}, or {MAX_MODES:,} modes. "
+            "Save fewer modes"
         )
 
 

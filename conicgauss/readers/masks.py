@@ -38,7 +38,9 @@ def load_mask(path: PathLike, matrix: Labels | None = None) -> tuple[Array, str 
         variable = _choose_mask(variables)
         for statement, text in captions(variable):
             if statement.rank == OWN and _OPPOSITE.search(_LEGEND.sub("", text)):
-                raise InputError(f"{statement} marks what is missing, but 1 must mean measured")
+                raise InputError(
+                    f"{statement} marks what is missing, but 1 must mean measured; invert the mask"
+                )
         # A triangle of zeros is no way to write a mask, whose zeros mean something.
         mask = matrices_of(variable, symmetric=False)
         if mask.count > 1 or mask.side % 2:

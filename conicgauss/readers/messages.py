@@ -36,7 +36,8 @@ def reading(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(
-            f"{what} is damaged or cut short ({type(error).__name__}: {error})"
+            f"{what} is damaged or cut short ({type(error).__name__}: {error}); "
+            "save or copy it again"
         ) from error
 
 

@@ -166,7 +166,10 @@ def choose_matrix(candidates: Sequence[Candidate], key: str | None) -> Candidate
             f"it holds several matrices: {listing(states)}. Choose one with {option('key=')}"
         )
     if states and len(candidates) > 1 and names.says_errors(states[0].name):
-        raise InputError(f"it holds error bars but no matrix: {listing(candidates)}")
+        raise InputError(
+            f"it holds error bars but no matrix: {listing(candidates)}. If one is the matrix, "
+            f"name it with {option('key=')}"
+        )
     if states or len(candidates) == 1:
         return (states or candidates)[0]
     tall = any(len(c.first.shape) == 2 and not c.first.is_list for c in candidates)
@@ -231,7 +234,7 @@ def choose_sigma(candidates: Sequence[Candidate], key: str | None, matrix_name: 
         sigmas = _sigmas(usable) or _sigmas([c for c in candidates if c.first.is_number]) or usable
         sigmas = [c for c in sigmas if names.stem(c.name) == names.stem(matrix_name)] or sigmas
         if not sigmas:
-            raise InputError("it holds no error bars")
+            raise InputError("it holds no error bars; write one number, or one for each entry")
         if len(sigmas) > 1:
             raise InputError(
                 f"it holds {listing(sigmas)}. Choose the error bars with {option('sigma_key=')}"

@@ -63,13 +63,14 @@ def load_shots(
         units = label_statements((), [name for name in header if parse_label(name)], "")
         variable = variable.with_statements(*units)
         if (unit := checked_unit(variable, "quadratures")).power:
-            raise InputError(f"{unit.statement} gives a factor; put that into the samples")
+            raise InputError(f"{unit.statement} gives a factor; multiply the samples by it instead")
         is_complex = samples.dtype.kind == "c" and bool(samples.imag.any())
         side = samples.shape[1] * (2 if is_complex else 1)
         stated = stated_by(variable.statements, side).agreed(order, vacuum)
         if is_complex and labels:
             raise InputError(
-                f"the columns {listing(labels)} are quadratures, but hold complex numbers"
+                f"the columns {listing(labels)} are quadratures, but hold complex numbers; "
+                "write real ones, or I + iQ without these labels"
             )
         if labels:
             places, stated = sorted_columns(labels, stated)
@@ -101,7 +102,9 @@ def _choose_shots(variables: list[Variable], key: str | None) -> Variable:
 
 def _join_columns(lists: list[Variable]) -> Variable:
     if len({max(one.shape) for one in lists}) > 1:
-        raise InputError(f"the quadratures {listing(lists)} differ in length")
+        raise InputError(
+            f"the quadratures {listing(lists)} differ in length; each needs every shot"
+        )
     check_unpacked(8 * len(lists) * max(lists[0].shape), "the table of shots")
     header = Statement("the variables", "columns", tuple(v.leaf for v in lists), rank=OWN)
     statements = dict.fromkeys(statement for one in lists for statement in one.statements)
@@ -148,11 +151,13 @@ def _quadratures(samples: Array, header: Sequence[str | float]) -> tuple[Array, 
         if not kept or unpaired or (labels and len(header) == width):
             raise InputError(
                 f"column {numbers} runs steadily like an index or a time, and is no quadrature "
-                "of independent shots"
+                "of independent shots; remove it, or name it index or time"
             )
         warn(f"column {numbers} was taken for an index or a time, and left out")
     if labels and len(labels) != len(kept):
-        raise InputError(f"the labels {listing(labels)} do not name the {len(kept)} columns")
+        raise InputError(
+            f"the labels {listing(labels)} do not name the {len(kept)} columns; label each once"
+        )
     return (samples if len(kept) == width else samples[:, kept]), labels
 
 

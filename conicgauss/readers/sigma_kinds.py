@@ -117,7 +117,8 @@ def sigma_meaning(
         return kind, 0
     if own.power and kind in ("relative", "percent", "variance"):
         raise InputError(
-            f"{own.statement} is unclear for errors of the kind {kind!r}; put it into them"
+            f"{own.statement} is ambiguous for error bars of the kind {kind!r}; "
+            "convert them to standard deviations"
         )
     if unit.power and own.statement is None:
         raise InputError(
@@ -201,7 +202,7 @@ def _resolve_kind(
     if stated and given not in (None, kind) and not (fractions and given == "relative"):
         raise InputError(
             f"{stated_kinds[stated]} makes the error bars {kind!r}, "
-            f"but {option('sigma_kind=')} is {given!r}"
+            f"but {option('sigma_kind=')} is {given!r}; leave that out, or correct the file"
         )
     return "relative" if fractions else kind or given
 

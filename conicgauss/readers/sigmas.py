@@ -75,7 +75,7 @@ def _own_bars(source: Source, key: str | None, kind: str | None, replaced: bool)
     if key and not replaced:
         chosen = selection.choose_sigma(candidates, key, matrix.name)
         if chosen is matrix:
-            raise InputError(f"{matrix} cannot be both the matrix and its error bars")
+            raise InputError(f"{matrix} cannot be both the matrix and its error bars; name another")
         return _read(chosen, source, kind, source.title)
     sigmas, certain = selection.own_sigmas(candidates, matrix)
     if not sigmas:
@@ -136,7 +136,7 @@ def _read(chosen: Candidate, owner: Source, kind: str | None, title: str) -> Bar
         sigma_meaning(part, owner.chosen.name, owner.unit, kind) for part in chosen.parts.values()
     }
     if len(meanings) > 1:
-        raise InputError(f"the blocks of the error bars {chosen} differ in kind or unit")
+        raise InputError(f"the error bars {chosen} differ in kind or unit; write the blocks alike")
     kind, power = meanings.pop()
     if chosen.first.is_number:
         values: Matrices | float = _one_number(chosen.first, power)
@@ -167,7 +167,9 @@ def _given_bars(request: Request, name: str, owner: Source, modes: int, files: F
         variable = Variable.of_array("sigma", number_array(sigma, "sigma", finite=False))
     source = option(f"{name}=")
     if key and (name == "sigma" or isinstance(sigma, str)):
-        raise InputError(f"{option('sigma_key=')} names a variable, but {source} is no file")
+        raise InputError(
+            f"{option('sigma_key=')} names a variable, but {source} is no file; omit it"
+        )
     kind, values = sigma_meaning(variable, "", Unit(), kind)[0], variable.whole()
     if values.ndim == 0:
         return Bars(_one_number(variable), kind, source)
@@ -204,7 +206,10 @@ def _whole_bars(
         return xx  # the same number in both files
     for bars, block, other in ((xx, "xx", "pp"), (pp, "pp", "xx")):
         if _block_named(bars) == other:
-            raise InputError(f"the error bars from {bars.source} are not for the {block} block")
+            raise InputError(
+                f"the error bars from {bars.source} are not for the {block} block: "
+                f"their name or labels say {other}. Exchange or rename them"
+            )
     if len(sources) > 1:
         xx, pp = _labelled_like(xx, sources[0].matrices), _labelled_like(pp, sources[1].matrices)
     both = _of_blocks(xx, pp, modes)

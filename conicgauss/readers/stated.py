@@ -68,7 +68,8 @@ def contradiction(subject: str, stated: str, order: str | None) -> str:
 def _agreed_value(topic: str, stated: _Value | None, given: _Value | None) -> _Value | None:
     if stated and given and stated != given:
         raise InputError(
-            f"it states {topic} {_as_text(stated)}, but {_as_text(given)} was declared"
+            f"it states {topic} {_as_text(stated)}, but {_as_text(given)} was declared; "
+            "leave out the declaration, or correct the file"
         )
     return given or stated
 
@@ -92,7 +93,7 @@ def stated_by(statements: Sequence[Statement], side: int, axes: tuple[int, ...] 
             if value is not None and ranks.setdefault(topic, statement.rank) == statement.rank:
                 if known not in (None, value):
                     both = f"{_as_text(known)} and {_as_text(value)}"
-                    raise InputError(f"{statement}: {topic} is given as both {both}")
+                    raise InputError(f"{statement}: {topic} is given as both {both}; keep one")
                 stated = replace(stated, **{topic: value})
     return replace(stated, unread=tuple(unread))
 
@@ -125,7 +126,10 @@ def _vacuum(statement: Statement, divisor: int, side: int, axes: tuple[int, ...]
     except InputError as error:
         raise InputError(f"{statement}: {error}") from None
     if isinstance(vacuum, tuple) and len(vacuum) in axes:
-        raise InputError(f"{statement} may hold one level for each mode, or for each matrix")
+        raise InputError(
+            f"{statement} may hold one level for each mode, or for each matrix; "
+            "remove it, and declare the vacuum"
+        )
     return Stated(vacuum=vacuum)
 
 

@@ -160,7 +160,7 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell], spare: int) ->
         _check_gaps(rows, form, side)
     names = [row.label for row in rows]
     if names != names[:side] * (len(rows) // side):
-        raise InputError(f"the row labels change after {rows[side - 1].place}")
+        raise InputError(f"the row labels change after {rows[side - 1].place}; use one order")
     labels = both_axes(axis_labels(names[:side], side), axis_labels(header, side))
     if labels and form != "square" and labels.rows != labels.columns:
         raise InputError("a table with gaps needs the same labels on its rows and its columns")

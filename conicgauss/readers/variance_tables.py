@@ -145,7 +145,9 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
     grid = [list(row.slots or row.cells) for row in rows]
     for row, cells in zip(rows, grid, strict=True):
         if extra := [cell for cell in cells[len(header) :] if cell != ""]:
-            raise InputError(f"{row.place}: {extra[0]!r} stands in a column without a name")
+            raise InputError(
+                f"{row.place}: {extra[0]!r} stands in a column without a name; name or remove it"
+            )
         cells += [""] * (len(header) - len(cells))
     columns: dict[str | None, list[int]] = {}
     for column, name in enumerate(header):
@@ -215,7 +217,7 @@ def _assumed_header(row: Line) -> list[Cell]:
 def _numbers(name: str, rows: list[Row], place: str, title: Cell) -> Variable:
     for row in rows:
         if is_gap(row.cells[0]):
-            raise InputError(f"{row.place} has no {title}")
+            raise InputError(f"{row.place} has no {title}; fill it in, or remove the row")
     caption = Statement(place, "", (title,), rank=OWN)
     if unit := re.search(r"[(\[](.+)[)\]]| in (.+)", str(title)) if name == "variances" else None:
         caption = Statement(place, "unit", (unit[1] or unit[2],), rank=OWN)

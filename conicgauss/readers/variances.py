@@ -98,7 +98,7 @@ def _variances(variable: Variable) -> Array:
             and not names.mentions_errors(text)
         ):
             warn(
-                f"{statement}: the variances were read as they stand. If each was divided by the "
+                f"{statement}: the variances were read unchanged. If each was divided by the "
                 "vacuum variance of its own combination, multiply that back in"
             )
     values = real_array(variable.whole().ravel(), "the list of variances")
@@ -127,7 +127,9 @@ def _combinations(
         if combinations.ndim > 2 or side % 2:
             raise InputError(f"{listed} needs a row of 2n weights for each combination")
     if len(combinations) != count:
-        raise InputError(f"it has {len(combinations)} combinations but {count} variances")
+        raise InputError(
+            f"it has {len(combinations)} combinations but {count} variances; each needs one"
+        )
     stated = stated_by(statements, side).agreed(order, vacuum)
     header = next(filter(None, map(listed_labels, nearest_first(statements))), None)
     if header and not isinstance(combinations, list):
@@ -148,7 +150,7 @@ def _error_bars(variables: list[Variable], measured: Variable) -> Variable | Non
         if one.strings is None and (one.shape == measured.shape or not words.unknown):
             candidates.append(one)
         elif not candidates and len([v for v in variables if names.says_sigma(_words(v))]) == 1:
-            warn(f"{one} was not read as error bars")
+            warn(f"{one} was not read as error bars; if it is, call it sigma and write numbers")
     if len(candidates) > 1:
         raise InputError(f"{listing(candidates)} may each hold the error bars; keep one")
     return candidates[0] if candidates else None
@@ -157,7 +159,9 @@ def _error_bars(variables: list[Variable], measured: Variable) -> Variable | Non
 def _sigma(bars: Variable, count: int, unit: Unit, given: str | None) -> tuple[Array, str | None]:
     values = real_array(bars.whole().ravel(), "sigma")
     if not bars.is_list or len(values) not in (1, count):
-        raise InputError(f"the error bars {bars} do not fit the {count} variances")
+        raise InputError(
+            f"the error bars {bars} do not fit the {count} variances; give 1 or {count}"
+        )
     # In "variance_err", the first word names what the errors belong to.
     owner = next(iter(re.findall(r"^var(?:iances?)?\b(?= (?!of))", _words(bars))), "")
     kind, power = sigma_meaning(bars, bars.name.removesuffix(bars.leaf) + owner, unit, given)

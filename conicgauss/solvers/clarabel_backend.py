@@ -23,6 +23,7 @@ from conicgauss.runtime.arrays import useful
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores
 from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
+from conicgauss.spelling import option
 
 # Clarabel gives a stall the last name if its reduced tolerances hold.
 _STALLED = ("InsufficientProgress", "NumericalError", "AlmostSolved")
@@ -126,4 +127,6 @@ def _call_solver(data: Narrowed, settings: Any, ends: Callable[[object], bool]) 
     except MemoryError:
         raise
     except BaseException as error:  # A Rust panic is no Exception.
-        raise SolverError(f"Clarabel failed: {type(error).__name__}: {error}") from error
+        raise SolverError(
+            f"Clarabel failed: {type(error).__name__}: {error}; try another {option('solver=')}"
+        ) from error

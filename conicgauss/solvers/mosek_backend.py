@@ -13,8 +13,9 @@ from conicgauss.runtime.optional import require
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores
 from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
+from conicgauss.spelling import option
 
-mosek = require("mosek", "mosek", "solver='mosek'")
+mosek = require("mosek", "mosek", "solving with MOSEK")
 
 
 def memory(program: ConicProgram) -> float:
@@ -59,11 +60,13 @@ def _solution(program: ConicProgram, task: Any, ending: Any) -> Solution:
 def _translate_error(error: Any) -> ConicGaussError:
     code = _name(error.errno)
     if "licens" in code or "flexlm" in code:
+        chosen, other = option("solver='mosek'"), option("solver='auto'")
         return MissingDependencyError(
-            f"solver='mosek' needs a valid licence ({code}): save one as ~/mosek/mosek.lic or "
-            "name it in MOSEKLM_LICENSE_FILE, or use solver='auto'"
+            f"{chosen} needs a valid licence ({code}): save one as ~/mosek/mosek.lic or "
+            f"name it in MOSEKLM_LICENSE_FILE, or use {other}"
         )
-    return SolverError(f"MOSEK failed: {code}: {' '.join(str(error.msg).split())}")
+    reason = " ".join(str(error.msg).split())
+    return SolverError(f"MOSEK failed: {code}: {reason}; try another {option('solver=')}")
 
 
 def _name(member: Any) -> str:

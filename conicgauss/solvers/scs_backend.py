@@ -14,6 +14,7 @@ from conicgauss.errors import SolverError
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Accept, Solution
+from conicgauss.spelling import option
 
 _SOLVED, _INTERRUPTED = 1, -5  # SCS's statuses
 _FIRST_RUN, _MOST_ITERATIONS = 2_000, 126_000  # six runs, each twice as long as the last
@@ -56,7 +57,7 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
                 return
             answer = solver.solve(warm_start=bool(start), **start)
         except (ValueError, TypeError) as error:
-            raise SolverError(f"SCS failed: {error}") from error
+            raise SolverError(f"SCS failed: {error}; try another {option('solver=')}") from error
         info = answer["info"]
         if info["status_val"] == _INTERRUPTED:
             stop.interrupt()
