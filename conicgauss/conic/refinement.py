@@ -89,9 +89,8 @@ def _newton_step(
     factor = scipy.linalg.cho_factor(normal.T, overwrite_a=True, check_finite=False)
     change = scipy.linalg.cho_solve(factor, right, check_finite=False)
     residual += program.A @ change
-    return x + change, v + np.concatenate(
-        [jacobian.times(jacobian.gains, residual) for jacobian in jacobians]
-    )
+    v_step = np.concatenate([jacobian.times(jacobian.gains, residual) for jacobian in jacobians])
+    return x + change, v + v_step
 
 
 def _place_cones(cones: Cones) -> Iterator[_PlacedCone]:

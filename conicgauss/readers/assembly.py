@@ -85,7 +85,7 @@ def assemble(request: Request, resources: ExitStack) -> Assembly:
 
 
 def _source(request: Request, files: Files, path: PathLike, block: str | None) -> Source:
-    with about(title_of(path)):
+    with about(title := title_of(path)):
         candidates = files(os.path.expanduser(path))
         lone_pp = block == "pp" and sum(candidate.is_matrix for candidate in candidates) == 1
         chosen = selection.choose_matrix(candidates, None if lone_pp else request.key)
@@ -101,9 +101,7 @@ def _source(request: Request, files: Files, path: PathLike, block: str | None) -
                 f"{other.name!r} was not applied as a mask; if it marks the entries that were "
                 f"measured, give it with {option('measured=')}"
             )
-    return Source(
-        title_of(path), candidates, chosen, units[0], matrices.shift_decimal(units[0].power)
-    )
+    return Source(title, candidates, chosen, units[0], matrices.shift_decimal(units[0].power))
 
 
 def _record(sources: list[Source]) -> Record | None:

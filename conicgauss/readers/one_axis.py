@@ -63,6 +63,5 @@ def _fits_as_well(reordered: Array, matrix: Array, errors: bool) -> bool:
     slack = _ROUNDING * np.abs(matrix).max()
     differs = np.abs(reordered - matrix).max() > slack
     as_symmetric = np.abs(reordered - reordered.T).max() <= np.abs(matrix - matrix.T).max() + slack
-    return bool(
-        differs and as_symmetric and (errors or reordered.trace() >= matrix.trace() - slack)
-    )
+    keeps_trace = errors or reordered.trace() >= matrix.trace() - slack
+    return bool(differs and as_symmetric and keeps_trace)

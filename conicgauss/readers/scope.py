@@ -45,9 +45,8 @@ def attach_statements(content: Content) -> list[Variable]:
             for one in by_folder.get(folder, ()):
                 own = one.rank == OWN and folder == variable.name
                 in_scope.append(one._replace(rank=OWN if own else depth))
-        variables[position] = attach_labels(
-            replace(variable, statements=(*in_scope, *variable.statements))
-        )
+        in_scope += variable.statements
+        variables[position] = attach_labels(replace(variable, statements=tuple(in_scope)))
     return variables
 
 

@@ -158,9 +158,8 @@ def choose_matrix(candidates: Sequence[Candidate], key: str | None) -> Candidate
         return by_key(candidates, key)
     states = _states([c for c in candidates if c.is_matrix])
     if not states or names.says_errors(states[0].name):
-        states = _states(
-            [c for c in candidates if c.is_matrix or (c.first.sides and not c.first.fault)]
-        )
+        squares = [c for c in candidates if c.is_matrix or (c.first.sides and not c.first.fault)]
+        states = _states(squares)
     if len(states) > 1:
         raise InputError(
             f"it holds several matrices: {listing(states)}. Choose one with {option('key=')}"
@@ -219,10 +218,8 @@ def _is_bare(candidate: Candidate, matrix: Candidate) -> bool:
     further = set(names.stem(candidate.name)) - set(names.stem(matrix.name))
     # A fit has a relative error too, but seldom in percent.
     is_error_bar = first.percent or "err" not in candidate.name.lower()
-    own = further <= (
-        {"rel", "relative", "percent", "pct", "abs", "absolute"} if is_error_bar else set()
-    )
-    return own and {"delta", "δ"}.isdisjoint(names.words(candidate.name))
+    qualifiers = {"rel", "relative", "percent", "pct", "abs", "absolute"} if is_error_bar else set()
+    return further <= qualifiers and {"delta", "δ"}.isdisjoint(names.words(candidate.name))
 
 
 def choose_sigma(candidates: Sequence[Candidate], key: str | None, matrix_name: str) -> Candidate:

@@ -181,27 +181,24 @@ def _kinds(
     return []
 
 
-def _resolve_kind(
-    stated_kinds: dict[str, Statement], given: str | None, fractions: bool
-) -> str | None:
-    """One kind from all that was said. "Relative standard deviation (%)" is in percent."""
-    kinds = stated_kinds.keys() & {"percent", "relative"}
-    if kinds and (conflicting := stated_kinds.keys() & {"variance", "absolute"}):
+def _resolve_kind(named: dict[str, Statement], given: str | None, fractions: bool) -> str | None:
+    """One kind from all that are named. "Relative standard deviation (%)" is in percent."""
+    kinds = named.keys() & {"percent", "relative"}
+    if kinds and (conflicting := named.keys() & {"variance", "absolute"}):
         places = " and ".join(
-            dict.fromkeys(str(stated_kinds[kind]) for kind in sorted(kinds | conflicting))
+            dict.fromkeys(str(named[kind]) for kind in sorted(kinds | conflicting))
         )
         raise InputError(
             f"{places}: the error bars cannot be both {min(kinds)} and {min(conflicting)}; "
             "convert them to standard deviations"
         )
     stated = next(
-        (k for k in ("variance", "percent", "relative", "std", "absolute") if k in stated_kinds),
-        None,
+        (k for k in ("variance", "percent", "relative", "std", "absolute") if k in named), None
     )
     kind = "std" if stated == "absolute" else stated
     if stated and given not in (None, kind) and not (fractions and given == "relative"):
         raise InputError(
-            f"{stated_kinds[stated]} makes the error bars {kind!r}, "
+            f"{named[stated]} makes the error bars {kind!r}, "
             f"but {option('sigma_kind=')} is {given!r}; leave that out, or correct the file"
         )
     return "relative" if fractions else kind or given

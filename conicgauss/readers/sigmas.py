@@ -156,9 +156,8 @@ def _given_bars(request: Request, name: str, owner: Source, modes: int, files: F
     elif isinstance(sigma, str | os.PathLike):
         title = title_of(sigma)
         with about(title):
-            chosen = selection.choose_sigma(
-                files(os.path.expanduser(sigma)), key, owner.chosen.name
-            )
+            candidates = files(os.path.expanduser(sigma))
+            chosen = selection.choose_sigma(candidates, key, owner.chosen.name)
             bars = _read(chosen, owner, kind, title)
         if bars.kind is None and title != owner.title:
             warn_of_file_name(title)
@@ -174,9 +173,8 @@ def _given_bars(request: Request, name: str, owner: Source, modes: int, files: F
     if values.ndim == 0:
         return Bars(_one_number(variable), kind, source)
     if values.shape == (2, modes, modes):
-        xx, pp = (
-            Bars(matrices_of(Variable.of_array("sigma", block)), kind, source) for block in values
-        )
+        blocks = (matrices_of(Variable.of_array("sigma", block)) for block in values)
+        xx, pp = (Bars(block, kind, source) for block in blocks)
         return _of_blocks(xx, pp, modes)
     return Bars(matrices_of(variable), kind, source)
 
@@ -194,7 +192,7 @@ def _whole_bars(
         return None
     if xx is None or pp is None:
         raise InputError(
-            f"the xx and pp blocks need error bars of the same kind, or none; give "
+            "the xx and pp blocks need error bars of the same kind, or none; give "
             f"{option('sigma=')} and {option('sigma_pp=')}, or an empty name as "
             f"{option('sigma_key=')} to read none"
         )

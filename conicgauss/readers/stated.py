@@ -41,10 +41,8 @@ class Stated:
         """Add what the user declared, which must not contradict the file."""
         if self.order and order not in (None, self.order):
             raise InputError(contradiction("it is", self.order, order))
-        vacuum, basis = (
-            _agreed_value("vacuum", self.vacuum, vacuum),
-            _agreed_value("basis", self.basis, basis),
-        )
+        vacuum = _agreed_value("vacuum", self.vacuum, vacuum)
+        basis = _agreed_value("basis", self.basis, basis)
         return replace(self, order=order or self.order, vacuum=vacuum, basis=basis)
 
     def warn_of_unread(self, topics: Sequence[str]) -> None:
