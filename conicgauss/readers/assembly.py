@@ -109,7 +109,7 @@ def _record(sources: list[Source]) -> Record | None:
         if (line := source.chosen.first.record) is not None:
             if len(sources) > 1 or source.matrices.count > 1:
                 raise InputError(
-                    "it is a reconstruction, so it must be read alone, not as a block or in a stack"
+                    "a reconstruction must be read whole and alone, not as a block or in a stack"
                 )
             return parse_record(line, source.matrices.read(0))
     return None

@@ -55,7 +55,7 @@ def test_the_report_says_where_sigma_came_from(run):
     np.savetxt("bars.txt", np.full((4, 4), 1e-4))
     report = flat(run("test cm.txt --vacuum 0.5 --sigma bars.txt --sigma-kind variance"))
     assert "σ = 0.01 on 10 entries, from" in report and "bars.txt, as variances" in report
-    assert "(--sigma), as relative errors" in flat(run("test cm.txt --vacuum 0.5 --sigma 2%"))
+    assert "from --sigma, as relative errors" in flat(run("test cm.txt --vacuum 0.5 --sigma 2%"))
 
 
 def test_variances(run, answer):
