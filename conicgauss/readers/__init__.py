@@ -9,7 +9,7 @@ Every file takes the first three steps. A name in brackets is a module.
    what stands around them (grid, panels, settings), and become arrays (table, entries).
 3. Each variable gets the statements that hold for it, and so its labels (scope, labels).
 
-For a covariance matrix, `load` goes on through `assembly`:
+For a covariance matrix, `load` goes on with its arguments (request) through `assembly`:
 
 4. The matrix and its error bars are chosen by their names (selection, names, sigmas).
 5. Their statements give the convention (stated), the unit (units) and the kind of the error bars
@@ -20,7 +20,7 @@ For a covariance matrix, `load` goes on through `assembly`:
 
 `masks`, `shots` and `variances` choose their own variables, and share the parts of steps 5 and 6.
 The last two find their tables in their own way (columns, variance_tables). Sizes are checked
-throughout (limits).
+throughout (limits), and errors and warnings are worded alike (messages).
 
 A misread file can give a false "entangled". So what can be read in two ways is refused, and what
 may matter but is not understood gives a warning.

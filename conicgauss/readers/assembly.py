@@ -3,67 +3,23 @@
 import os
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache
 
-from numpy.typing import ArrayLike
-
-from conicgauss.errors import InputError, warn
-from conicgauss.gaussian.bases import BASES
-from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
-from conicgauss.gaussian.error_bars import SIGMA_KINDS
+from conicgauss.errors import InputError
+from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.readers import names, selection
-from conicgauss.readers.alignment import aligned, check_levels
-from conicgauss.readers.blocks import joined
+from conicgauss.readers.alignment import align_by_labels, check_levels
+from conicgauss.readers.blocks import join_blocks
 from conicgauss.readers.captions import checked_unit
-from conicgauss.readers.formats import check_path, open_variables, title_of
+from conicgauss.readers.formats import open_variables, title_of
 from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.messages import about, warn
 from conicgauss.readers.record import Record, parse_record
-from conicgauss.readers.selection import Contender
-from conicgauss.readers.sigmas import (
-    SIGMA,
-    SIGMA_PP,
-    Bars,
-    Opened,
-    given_bars,
-    lacks_xp,
-    own_bars,
-    whole_bars,
-)
-from conicgauss.readers.variable import about
-from conicgauss.runtime.arrays import one_of
+from conicgauss.readers.request import Request
+from conicgauss.readers.sigmas import Bars, Files, Source, error_bars_of, lacks_xp
+from conicgauss.readers.subsets import Subset
 from conicgauss.runtime.atomic import PathLike
-
-_NO_XP = (
-    "The x-p block was not given, and was taken as zero; "
-    'measured="xx,pp" (--measured xx,pp) declares it unmeasured.'
-)
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `load` that say what to read."""
-
-    path: PathLike
-    sigma: ArrayLike | PathLike | None
-    order: str | None
-    vacuum: VacuumLike | None
-    key: str | None
-    convention: str | None
-    pp: PathLike | None
-    sigma_key: str | None
-    sigma_kind: str | None
-    sigma_pp: ArrayLike | PathLike | None
-    basis: str | None
-
-    def __post_init__(self) -> None:
-        check_path(self.path, "path")
-        check_path(self.path if self.pp is None else self.pp, "pp")
-        for name, value in (("key", self.key), ("sigma_key", self.sigma_key)):
-            if not isinstance(value, str | None):
-                raise InputError(f"{name} must be a name, not {value!r}; stacks take index=")
-        if self.sigma_kind is not None:
-            one_of(self.sigma_kind, SIGMA_KINDS, "sigma_kind")
-        if self.basis is not None:
-            one_of(self.basis, BASES, "basis")
+from conicgauss.spelling import option
 
 
 @dataclass(frozen=True)
@@ -74,51 +30,42 @@ class Assembly:
     bars: Bars | None
     notes: tuple[str, ...]
     record: Record | None
+    subset: Subset
 
 
-class _Files:
-    """The files of one call. Each is opened once, since standard input cannot be read twice."""
-
-    def __init__(self, resources: ExitStack) -> None:
-        self._resources = resources
-        self._opened: dict[str, list[Contender]] = {}
-
-    def contenders(self, path: PathLike) -> list[Contender]:
-        name = os.path.expanduser(path)
-        if name not in self._opened:
-            self._opened[name] = selection.contenders(open_variables(name, self._resources))
-        return self._opened[name]
-
-
-def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
-    """`masked` tells that the user says which entries were measured."""
+def assemble(request: Request, resources: ExitStack) -> Assembly:
     order, vacuum = declared(request.order, request.vacuum, request.convention)
-    files, title = _Files(resources), title_of(request.path)
+    # Each file is opened once, since standard input cannot be read twice.
+    files = cache(lambda path: selection.candidates_in(open_variables(path, resources)))
+    title = title_of(request.path)
     sources = [_source(request, files, request.path, None if request.pp is None else "xx")]
     if request.pp is not None:
         sources.append(_source(request, files, request.pp, "pp"))
     with about(title):
         matrix = sources[0].matrices
         if request.pp is not None:
-            matrix = joined({(0, 0): matrix, (1, 1): sources[1].matrices})
+            matrix = join_blocks({(0, 0): matrix, (1, 1): sources[1].matrices})
         if matrix.side % 2:
             raise InputError(
                 f"{matrix} has odd size, but n modes need 2n×2n. If it is the xx block, give the "
-                "pp block with pp= (--pp)"
+                f"pp block with {option('pp=')}"
             )
         if record := _record(sources):
             written = record.convention
             if order not in (None, written.order) or vacuum not in (None, written.vacuum):
                 given = Convention(order or written.order, vacuum or written.vacuum)
-                raise InputError(f"it was reconstructed in {written}, but {given} was declared")
+                raise InputError(
+                    f"it was reconstructed in {written}, but {given} was declared; "
+                    "leave out the declaration"
+                )
             order, vacuum = written.order, written.vacuum
         if matrix.labels:
             check_levels(matrix.labels.rows, matrix.stated.vacuum or vacuum)
         matrix = replace(matrix, stated=matrix.stated.agreed(order, vacuum, request.basis))
-    bars = _bars(request, files, sources, matrix)
+    bars = error_bars_of(matrix, sources, request, files)
     with about(title):
         sigma = bars.values if bars and isinstance(bars.values, Matrices) else None
-        matrix, sigma = aligned(matrix, sigma)
+        matrix, sigma = align_by_labels(matrix, sigma)
         if bars and sigma:
             bars = bars._replace(values=sigma)
     matrix.stated.warn_of_unread(["order", "vacuum"])
@@ -128,56 +75,41 @@ def assembled(request: Request, resources: ExitStack, masked: bool) -> Assembly:
         for source in sources
         if source.unit.power
     ]
-    notes += [_NO_XP] if lacks_xp(sources) and not masked else []
-    return Assembly(matrix, bars, tuple(notes), record)
+    if lacks_xp(sources) and request.measured is None:
+        mask = option('measured="xx,pp"')
+        notes.append(
+            f"The x-p block was not given, and was taken as zero; {mask} declares it unmeasured."
+        )
+    subset = Subset(request.measured, request.modes, matrix.labels)
+    return Assembly(matrix, bars, tuple(notes), record, subset)
 
 
-def _source(request: Request, files: _Files, path: PathLike, block: str | None) -> Opened:
-    with about(title_of(path)):
-        found = files.contenders(path)
-        lone_pp = block == "pp" and sum(contender.is_matrix for contender in found) == 1
-        chosen = selection.choose_matrix(found, None if lone_pp else request.key)
+def _source(request: Request, files: Files, path: PathLike, block: str | None) -> Source:
+    with about(title := title_of(path)):
+        candidates = files(os.path.expanduser(path))
+        lone_pp = block == "pp" and sum(candidate.is_matrix for candidate in candidates) == 1
+        chosen = selection.choose_matrix(candidates, None if lone_pp else request.key)
         selection.check_block(chosen, block, named=request.key is not None)
         matrices = chosen.matrices()
         basis = request.basis or matrices.stated.basis
         units = [checked_unit(part, basis) for part in chosen.parts.values()]
         if len({(unit.power, unit.base) for unit in units}) > 1:
-            raise InputError(f"the blocks {chosen} differ in their units")
-    for other in found:
+            raise InputError(f"the blocks {chosen} differ in their units; write them in one")
+    for other in candidates:
         if other is not chosen and names.says_mask(other.name) and other.first.sides:
             warn(
                 f"{other.name!r} was not applied as a mask; if it marks the entries that were "
-                "measured, give it with measured= (--measured)",
-                stacklevel=4,
+                f"measured, give it with {option('measured=')}"
             )
-    return Opened(title_of(path), found, chosen, units[0], matrices.shifted(units[0].power))
+    return Source(title, candidates, chosen, units[0], matrices.shift_decimal(units[0].power))
 
 
-def _record(sources: list[Opened]) -> Record | None:
+def _record(sources: list[Source]) -> Record | None:
     for source in sources:
         if (line := source.chosen.first.record) is not None:
             if len(sources) > 1 or source.matrices.count > 1:
                 raise InputError(
-                    "it was written by a reconstruction, and must be read whole and alone"
+                    "a reconstruction must be read whole and alone, not as a block or in a stack"
                 )
             return parse_record(line, source.matrices.read(0))
     return None
-
-
-def _bars(request: Request, files: _Files, sources: list[Opened], matrix: Matrices) -> Bars | None:
-    """The error bars of each source, unless an argument replaces them."""
-    key, kind = request.sigma_key, request.sigma_kind
-    given = request.sigma is not None, request.sigma is not None or request.sigma_pp is not None
-    found: list[Bars | None] = []
-    for source, replaced in zip(sources, given, strict=False):
-        with about(source.title):
-            found.append(own_bars(source, key, kind, replaced))
-    if request.sigma is not None:
-        owner = replace(max(sources, key=lambda source: bool(source.unit.power)), matrices=matrix)
-        found = [given_bars(request.sigma, SIGMA, owner, key, kind, files.contenders)]
-    if request.sigma_pp is not None:
-        named = key if isinstance(request.sigma_pp, str | os.PathLike) else None
-        owner = replace(sources[-1], matrices=matrix)
-        found[1:] = [given_bars(request.sigma_pp, SIGMA_PP, owner, named, kind, files.contenders)]
-    with about(sources[0].title):
-        return whole_bars(found, sources, matrix, pp_given=request.sigma_pp is not None)

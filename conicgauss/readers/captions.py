@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.readers import names
-from conicgauss.readers.entries import IN_DECIBELS
+from conicgauss.readers.messages import IN_DECIBELS, warn
 from conicgauss.readers.units import Unit, unit_of
-from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
+from conicgauss.readers.variable import FOREIGN, LAYOUT_WARNING, OWN, Statement, Variable
+from conicgauss.spelling import option
 
 # "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.
 QUANTITY = re.compile(r"(?<![a-z0-9.^])[0-9]+(?:[.,p][0-9]+)?[- ]?(?:db|[nuµμmk]?[vw])\b")
@@ -54,34 +55,36 @@ def captions(variable: Variable) -> Iterator[tuple[Statement, str]]:
 
 def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
     """Refuse, or warn of, all that says the numbers are not what they will be taken for."""
-    said = set()
+    checked = set()
     for statement, text in sorted(captions(variable), key=lambda pair: -pair[0].rank):
         # A title may give the name, and need not be objected to twice.
-        if statement.rank != FOREIGN and text not in said:
-            said.add(text)
+        if statement.rank != FOREIGN and text not in checked:
+            checked.add(text)
             _check_caption(statement, text, basis)
     leaf = variable.leaf
     if names.says_errors(leaf) and not names.says_matrix(leaf) and variable.errors is None:
-        warn(f"{variable.name!r} is named like error bars, but was read as the data", stacklevel=4)
+        warn(
+            f"{variable.name!r} is named like error bars, but was read as the data; "
+            "rename it if that is right"
+        )
     if variable.percent:
-        warn(f"{variable.name!r} is written in percent; 100% was read as 1", stacklevel=4)
+        warn(f"{variable.name!r} is written in percent; 100% was read as 1")
     unit = unit_of(variable.statements)
     if DECIBELS.search(unit.base):
         raise InputError(f"{unit.statement} puts the entries in dB; {IN_DECIBELS}")
     if re.search(r"%|percent|(?<![\^a-z])[0-9]", unit.base) and not unit.is_quantum:
-        raise InputError(f"{unit.statement} gives a factor; put that into the entries")
+        raise InputError(f"{unit.statement} gives a factor; multiply the entries by it instead")
     if not unit.is_understood:
         warn(
             f"{unit.statement} is not a unit that is converted; the vacuum variance and the "
-            "error bars must be in that unit too",
-            stacklevel=4,
+            "error bars must be in that unit too"
         )
     return unit
 
 
 def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
-    if statement.name == "doubt":
-        warn(f"{statement.place}: {statement.text}", stacklevel=5)
+    if statement.name == LAYOUT_WARNING:
+        warn(f"{statement.place}: {statement.text}. Label the rows and columns to be sure")
         return
     is_title = statement.rank == OWN and names.spaced(statement.name) in _TITLES
     if not is_title and names.mentions_errors(text):
@@ -89,7 +92,7 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
     numeric = bool(statement.values) and not isinstance(statement.values[0], str | bool)
     if names.key_of(statement.name) == "scale" and numeric:
         if statement.values != (0 if "offset" in text else 1,):
-            _object(statement, "was not applied to the entries; put it into them", False)
+            _refuse_or_warn(statement, "is a scale or offset; apply it to the entries", False)
         return
     if numeric:
         return
@@ -103,23 +106,25 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
         or not re.search(r"[a-z]{3}", text)
     )
     if DECIBELS.search(levels) and (on_entries or statement.name in ("", "remark")):
-        _object(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
+        _refuse_or_warn(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
     elif (FACTOR.search(text) or _PERCENT.search(text)) and on_entries:
-        sure = is_title and not statement.name
-        _object(statement, "gives a factor or unit; put that into the entries", sure)
+        certain = is_title and not statement.name
+        _refuse_or_warn(
+            statement, "gives a factor or unit; convert the entries, and remove it", certain
+        )
     elif other := _OTHER.search(text) or _PERHAPS_OTHER.search(text):
         complaint = (
             f"says {other[0].strip('/')!r}, but the entries must be the symmetrised "
             "covariances, with the vacuum noise in them"
         )
-        sure = is_title or names.key_of(statement.name) == "order"
-        _object(statement, complaint, sure and other.re is _OTHER)
+        certain = is_title or names.key_of(statement.name) == "order"
+        _refuse_or_warn(statement, complaint, certain and other.re is _OTHER)
     elif basis is None and (_LADDER.search(text) or _OTHER_BASIS.match(text)):
-        complaint = 'speaks of another basis; declare basis= (--basis) "ladder" or "quadratures"'
-        _object(statement, complaint, is_title or bool(names.key_of(statement.name)))
+        complaint = f"speaks of another basis; set {option('basis=')} to ladder or quadratures"
+        _refuse_or_warn(statement, complaint, is_title or bool(names.key_of(statement.name)))
 
 
-def _object(statement: Statement, complaint: str, sure: bool) -> None:
-    if sure:
+def _refuse_or_warn(statement: Statement, complaint: str, certain: bool) -> None:
+    if certain:
         raise InputError(f"{statement} {complaint}")
-    warn(f"{statement} {complaint}. They were read as they stand", stacklevel=6)
+    warn(f"{statement} {complaint}. The entries were read unchanged")

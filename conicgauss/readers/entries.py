@@ -11,9 +11,8 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.readers.cells import Cell, Entry, is_gap, parse_entry
-from conicgauss.readers.variable import Variable, held, textual, unusable
-
-IN_DECIBELS = "convert it to linear units: a level of L dB is 10^(L/10) times its reference"
+from conicgauss.readers.messages import IN_DECIBELS
+from conicgauss.readers.variable import Variable
 
 
 class Row(NamedTuple):
@@ -21,7 +20,6 @@ class Row(NamedTuple):
     cells: Sequence[Cell]
     label: str | None = None
     columns: Sequence[int] = ()  # of the cells, where blank ones can be told
-    spare: int = 0  # columns of the table beyond its last entry
 
 
 def entry_at(place: str, cell: Cell) -> Entry:
@@ -50,30 +48,31 @@ def flat_variable(name: str, rows: Sequence[Row]) -> Variable:
         cells = ((row.place, cell) for row in rows for cell in row.cells)
         for (place, cell), entry in zip(cells, entries, strict=True):
             if entry is not gap and entry.value and not entry.percent:
-                raise InputError(f"{place}: {cell!r} has no % sign, but other entries have one")
+                raise InputError(
+                    f"{place}: {cell!r} has no % sign, but other entries do; write all alike"
+                )
     errors = None
     if any(entry.error is not None for entry in entries):
         errors = np.array([entry.error or 0.0 for entry in entries])
     values = np.array([entry.value for entry in entries])
-    return replace(held(name, values, errors), percent=percent)
+    return replace(Variable.of_array(name, values, errors), percent=percent)
 
 
 def array_variable(name: str, rows: Sequence[Row], shape: tuple[int, ...]) -> Variable:
-    """The cells in this shape. A gap spoils one matrix of a stack, and not the rest."""
+    """The cells in this shape. A gap affects one matrix of a stack, and not the rest."""
     try:
         flat = flat_variable(name, rows)
     except InputError as error:
-        return unusable(name, shape, str(error))
-    values = flat.whole().reshape(shape)
+        return Variable.unusable(name, shape, str(error))
     errors = None if flat.errors is None else flat.errors.reshape(shape)
-    return replace(held(name, values, errors), percent=flat.percent)
+    return flat.with_entries(flat.whole().reshape(shape), errors)
 
 
 def list_variable(name: str, cells: Sequence[Cell], shape: tuple[int, ...]) -> Variable:
     """One value or a list of them, as numbers if they are all that, and otherwise as text."""
     if all(map(parse_entry, cells)):
         return array_variable(name, [Row("its value", cells)], shape)
-    return textual(name, np.array(cells, object).reshape(shape))
+    return Variable.of_text(name, np.array(cells, object).reshape(shape))
 
 
 def check_decimal_marks(rows: Sequence[Row]) -> None:

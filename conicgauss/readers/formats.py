@@ -19,12 +19,13 @@ from conicgauss.readers.hdf5 import read_hdf5
 from conicgauss.readers.json_files import RowReader, matrix_rows, read_json
 from conicgauss.readers.labview import without_headers
 from conicgauss.readers.limits import MAX_CELLS, MAX_LINES, MAX_TEXT_BYTES, check_amount
-from conicgauss.readers.matlab import is_version_4, read_matlab, read_version_4
+from conicgauss.readers.matlab import is_matlab, read_matlab
+from conicgauss.readers.messages import about, reading
 from conicgauss.readers.numpy_files import read_npy, read_npz
 from conicgauss.readers.record import split_record
-from conicgauss.readers.scope import scoped
+from conicgauss.readers.scope import attach_statements
 from conicgauss.readers.text import read_text
-from conicgauss.readers.variable import Content, Variable, about, reading
+from conicgauss.readers.variable import Content, Variable
 from conicgauss.readers.xlsx import read_xlsx
 from conicgauss.runtime.atomic import PathLike
 
@@ -66,9 +67,9 @@ def check_path(value: object, name: str) -> None:
 
 
 @contextmanager
-def opened(path: PathLike, option: str, parsers: Parsers) -> Iterator[list[Variable]]:
-    """The variables of the file that `option` gave. Errors inside the block name that file."""
-    check_path(path, option)
+def open_file(path: PathLike, name: str, parsers: Parsers) -> Iterator[list[Variable]]:
+    """The variables of the file in the argument `name`. Errors inside the block name that file."""
+    check_path(path, name)
     with ExitStack() as resources, about(title_of(path)):
         yield open_variables(path, resources, parsers)
 
@@ -79,7 +80,7 @@ def open_variables(
     """List the variables of a file. They can be read for as long as `resources` is open."""
     try:
         stream, on_disk = _open(os.path.expanduser(path), resources)
-        variables = scoped(_read(stream, on_disk, resources, parsers))
+        variables = attach_statements(_read(stream, on_disk, resources, parsers))
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}") from error
     seen: Counter[str] = Counter()
@@ -94,9 +95,9 @@ def _open(path: str, resources: ExitStack) -> tuple[BinaryIO, bool]:
     if path == _STANDARD_INPUT:
         source = getattr(sys.stdin, "buffer", sys.stdin)
         if source is None:
-            raise InputError("it is closed")
+            raise InputError("it is closed; give the name of a file")
     elif "\0" in path or "\n" in path:
-        raise InputError("this is not the name of a file")
+        raise InputError("this is not the name of a file; save the text, and give its path")
     else:
         source = resources.enter_context(open(path, "rb"))  # noqa: SIM115
         if stat.S_ISREG(os.fstat(source.fileno()).st_mode):
@@ -116,12 +117,9 @@ def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack, parsers: Parser
     if _HDF5 in (start[:8], start[512:]):
         with reading("the HDF5 file"):
             return read_hdf5(stream, start.startswith(b"MATLAB"), resources)
-    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+    if is_matlab(start):
         with reading("the MATLAB file"):
             return read_matlab(stream)
-    if is_version_4(start):
-        with reading("the MATLAB file"):
-            return read_version_4(stream)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with reading("the .npz or .xlsx file"):
             return _read_archive(stream, resources, parsers)

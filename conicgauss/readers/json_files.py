@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import Cell, slotted
+from conicgauss.readers.cells import Cell, line_of
 from conicgauss.readers.entries import Row, array_variable, list_variable
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.labels import mostly_labels, parse_label
 from conicgauss.readers.table import table_variable
-from conicgauss.readers.variable import BOOLEANS, Content, Statement, Variable, held, unusable
+from conicgauss.readers.variable import BOOLEANS, Content, Statement, Variable
 from conicgauss.runtime.arrays import Json
 
 RowReader = Callable[[str, list], Variable]
@@ -42,7 +42,7 @@ def read_json(text: str, read_rows: RowReader) -> Content | None:
         hint = "" if text.isascii() else "; if it is in another encoding, save it as UTF-8"
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}{hint}") from error
     except RecursionError as error:
-        raise InputError("its JSON is nested too deeply") from error
+        raise InputError("its JSON is nested too deeply; save the matrix alone") from error
 
 
 def _parse(text: str) -> object:
@@ -59,7 +59,7 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> Json:
     members: Json = {}
     for key, value in pairs:
         if members.setdefault(key.strip(), value) != value:
-            raise InputError(f"the JSON key {key!r} appears twice in one object")
+            raise InputError(f"the JSON key {key!r} appears twice in one object; keep one")
     return members
 
 
@@ -101,12 +101,12 @@ def matrix_rows(name: str, value: list) -> Variable:
     if len(shape) > 2:
         return plain_rows(name, value)
     if all(isinstance(item, list) and item and isinstance(item[0], list) for item in value):
-        return unusable(name, (len(value), len(value[0])), "its matrices differ in shape")
+        return Variable.unusable(name, (len(value), len(value[0])), "its matrices differ in shape")
     if shape and all(isinstance(cell, bool) for row in value for cell in row):
-        return replace(held(name, np.array(value)), fault=BOOLEANS)
+        return replace(Variable.of_array(name, np.array(value)), fault=BOOLEANS)
     rows = [_row(number, row) for number, row in enumerate(value, 1)]
     if any(parse_label(cell) for cell in rows[0].cells):
-        lines = (slotted(r.place, ["" if c == "null" else c for c in r.cells]) for r in rows)
+        lines = (line_of(r.place, ["" if c == "null" else c for c in r.cells]) for r in rows)
         tables = [table for table in read_grid(lines) if isinstance(table, Variable)]
         if len(tables) == 1:
             return replace(tables[0], name=name)
@@ -117,24 +117,16 @@ def plain_rows(name: str, value: list) -> Variable:
     """Nested lists as an array of just their shape."""
     shape = _regular_shape(value)
     if not shape:
-        return unusable(name, (len(value),), "its rows differ in length, or are empty")
-    for _ in shape[2:]:
-        value = [row for layer in value for row in layer]
-    return array_variable(
-        name, [_row(i % shape[-2] + 1, row) for i, row in enumerate(value)], shape
-    )
+        return Variable.unusable(name, (len(value),), "its rows differ in length, or are empty")
+    rows = np.array(value, object).reshape(-1, shape[-1]).tolist()
+    return array_variable(name, [_row(i % shape[-2] + 1, row) for i, row in enumerate(rows)], shape)
 
 
-def _regular_shape(level: list) -> tuple[int, ...]:
+def _regular_shape(value: list) -> tuple[int, ...]:
     """The shape of nested lists, or () if they are ragged."""
-    shape = [len(level)]
-    while any(isinstance(item, list) for item in level):
-        lengths = {len(item) if isinstance(item, list) else 0 for item in level}
-        if len(lengths) > 1 or 0 in lengths or len(shape) == _MOST_AXES:
-            return ()
-        shape.append(lengths.pop())
-        level = [inner for item in level for inner in item]
-    return tuple(shape)
+    cells = np.array(value, object)
+    usable = cells.size and cells.ndim <= _MOST_AXES
+    return cells.shape if usable and not any(isinstance(one, list) for one in cells.flat) else ()
 
 
 def _as_records(value: object) -> Variable | None:

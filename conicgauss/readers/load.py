@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from numbers import Integral
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +12,16 @@ from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.covariance import Covariance, ModesLike, annotated
 from conicgauss.gaussian.masks import MaskLike
-from conicgauss.readers.assembly import Assembly, Request, assembled
+from conicgauss.readers.assembly import Assembly, assemble
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import Matrices
-from conicgauss.readers.record import remembering
-from conicgauss.readers.subsets import Subset
-from conicgauss.readers.variable import about
-from conicgauss.runtime.arrays import Array
+from conicgauss.readers.messages import about
+from conicgauss.readers.record import reconstructed_state
+from conicgauss.readers.request import Index, Request
+from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.spelling import option
 
-Index = int | tuple[int, ...]
 _TWO_TABLES = "; if they are a matrix and its errors, or xx and pp, give each its own name or title"
 
 
@@ -53,7 +54,7 @@ def load(
     ----------
     path : str or path
         Text, CSV, a pasted matrix, JSON, LabVIEW .lvm, .npy, .npz, MATLAB, HDF5 or .xlsx; ``"-"``
-        is standard input. A file from ``conicgauss reconstruct --output`` brings its raw data,
+        is standard input. A file that ``conicgauss reconstruct`` wrote brings its raw data,
         error bars and convention.
     sigma : float, str, array or path, optional
         Error bars, in the units of the matrix: one number for all entries, a share such as
@@ -114,42 +115,21 @@ def load(
     >>> cg.load("lab.csv", sigma=0.01, vacuum=1)
     <Covariance of 2 modes with error bars, read in xpxp order, vacuum 1>
     """
-    request = Request(
-        path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
-    )
+    request = Request(**locals())
     with ExitStack() as resources:
-        found = assembled(request, resources, measured is not None)
-        subset = Subset(measured, modes, found.matrix.labels)
+        assembly = assemble(request, resources)
         with about(title_of(path)):
-            matrix = found.matrix
+            matrix = assembly.matrix
             if index is None and matrix.count > 1:
                 raise InputError(
-                    f"it holds {matrix}. Choose one with index= (--index), {_span(matrix)}"
+                    f"it holds {matrix}. Choose one with {option('index=')}, {_span(matrix)}"
                     + (_TWO_TABLES if matrix.axes == (2,) else "")
                 )
-            number = 0 if index is None else _number(matrix, index)
-            return _state(found, number, sigma_kind, symmetrise, shortfall, subset)
+            return _state(assembly, 0 if index is None else _number(matrix, index), request)
 
 
 def load_each(
-    path: PathLike,
-    sigma: ArrayLike | PathLike | None = None,
-    order: str | None = None,
-    vacuum: VacuumLike | None = None,
-    key: str | None = None,
-    index: Index | None = None,
-    *,
-    convention: str | None = None,
-    pp: PathLike | None = None,
-    sigma_key: str | None = None,
-    sigma_kind: str | None = None,
-    sigma_pp: ArrayLike | PathLike | None = None,
-    basis: str | None = None,
-    symmetrise: bool = False,
-    shortfall: float | None = None,
-    measured: MaskLike | PathLike | None = None,
-    modes: ModesLike | None = None,
-    announce: Callable[[int], object] | None = None,
+    path: PathLike, *, announce: Callable[[int], object] | None = None, **options: object
 ) -> Iterator[tuple[Index | None, Covariance | ConicGaussError]]:
     """Yield (index, state) for each matrix of a stack; the options are those of `load`.
 
@@ -157,13 +137,10 @@ def load_each(
     cannot be used yields its error in place of a state. Only a fault of the whole file raises, when
     the first item is asked for. Before that item, `announce` is told how many there will be.
     """
-    request = Request(
-        path, sigma, order, vacuum, key, convention, pp, sigma_key, sigma_kind, sigma_pp, basis
-    )
+    request = Request(path, **cast(Json, options))
     with ExitStack() as resources:
-        found = assembled(request, resources, measured is not None)
-        subset = Subset(measured, modes, found.matrix.labels)
-        matrix = found.matrix
+        assembly = assemble(request, resources)
+        matrix, index = assembly.matrix, request.index
         with about(title_of(path)):
             numbers = range(matrix.count) if index is None else [_number(matrix, index)]
         if announce is not None:
@@ -171,7 +148,7 @@ def load_each(
         for number in numbers:
             outcome: Covariance | ConicGaussError
             try:
-                outcome = _state(found, number, sigma_kind, symmetrise, shortfall, subset)
+                outcome = _state(assembly, number, request)
             except ConicGaussError as error:
                 outcome = error
             yield _index(matrix, number), outcome
@@ -188,7 +165,7 @@ def _number(matrix: Matrices, index: object) -> int:
     whole = [int(one) for one in parts if isinstance(one, Integral) and not isinstance(one, bool)]
     fitting = len(whole) == len(parts) == len(axes)
     if not fitting or not all(0 <= one < length for one, length in zip(whole, axes, strict=True)):
-        raise InputError(f"index= (--index) must be {_span(matrix)} for {matrix}, not {index!r}")
+        raise InputError(f"{option('index=')} must be {_span(matrix)} for {matrix}, not {index!r}")
     return int(np.ravel_multi_index(whole, axes))
 
 
@@ -198,19 +175,13 @@ def _index(matrix: Matrices, number: int) -> Index | None:
     return number if matrix.axes else None
 
 
-def _state(
-    found: Assembly,
-    number: int,
-    kind: str | None,
-    symmetrise: bool,
-    shortfall: float | None,
-    subset: Subset,
-) -> Covariance:
-    matrix, stated, notes = found.matrix.read(number), found.matrix.stated, found.notes
-    given, kind, source = found.bars or (None, kind, None)
+def _state(assembly: Assembly, number: int, request: Request) -> Covariance:
+    symmetrise, shortfall, subset = request.symmetrise, request.shortfall, assembly.subset
+    matrix, stated, notes = assembly.matrix.read(number), assembly.matrix.stated, assembly.notes
+    given, kind, source = assembly.bars or (None, request.sigma_kind, None)
     sigma = given.read(number if given.count > 1 else 0) if isinstance(given, Matrices) else given
-    if found.record is not None:
-        state = remembering(found.record, matrix, sigma, kind, shortfall)
+    if assembly.record is not None:
+        state = reconstructed_state(assembly.record, matrix, sigma, kind, shortfall)
         source = source or "the record of its reconstruction"
     else:
         if (measured := _measured(matrix)) is not None:

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import SupportsInt
 
 import numpy as np
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.readers.labels import Labels
 from conicgauss.readers.limits import MAX_SIDE, check_side
+from conicgauss.readers.messages import if_shots, reading, warn
 from conicgauss.readers.stated import Stated, stated_by
-from conicgauss.readers.table import IF_SHOTS
-from conicgauss.readers.units import shifted
-from conicgauss.readers.variable import Sliceable, Variable, reading
+from conicgauss.readers.units import shift_decimal
+from conicgauss.readers.variable import Sliceable, Variable
 from conicgauss.runtime.arrays import Array
 
 _SLICE_ENTRIES = 2**17  # a megabyte of a stack at a time
@@ -48,12 +49,14 @@ class Matrices:
     def permuted(self, rows: Sequence[int], columns: Sequence[int]) -> "Matrices":
         if list(rows) == list(columns) == list(range(self.side)):
             return self
-        read, mesh = self.read, np.ix_(rows, columns)
-        return replace(self, read=lambda number: read(number)[mesh])
+        mesh = np.ix_(rows, columns)
+        return replace(self, read=lambda number: self.read(number)[mesh])
 
-    def shifted(self, power: int) -> "Matrices":
+    def shift_decimal(self, power: int) -> "Matrices":
         read = self.read
-        return replace(self, read=lambda number: shifted(read(number), power)) if power else self
+        return (
+            replace(self, read=lambda number: shift_decimal(read(number), power)) if power else self
+        )
 
 
 def uniform(value: float, side: int) -> Matrices:
@@ -68,7 +71,7 @@ def matrices_of(variable: Variable, symmetric: bool = True) -> Matrices:
             variable.fault if name in ("table", "matrix") else f"{name!r}: {variable.fault}"
         )
     if not variable.sides or 0 in shape:
-        hint = f". {IF_SHOTS}" if len(shape) == 2 and max(shape) > 10 * min(shape) else ""
+        hint = f". {if_shots()}" if len(shape) == 2 and max(shape) > 10 * min(shape) else ""
         raise InputError(f"{variable} is not a square matrix or a stack of them{hint}")
     check_side(min(variable.sides), repr(name))
     with reading(repr(name)):
@@ -77,12 +80,12 @@ def matrices_of(variable: Variable, symmetric: bool = True) -> Matrices:
         side, axes = (shape[0], shape[2:]) if last else (shape[-1], shape[:-2])
         if variable.from_rows and symmetric and _are_shots(data, axes[0]):
             rows = f"{axes[0] * side} rows of {side} numbers"
-            raise InputError(f"{rows} are not symmetric matrices beneath each other. {IF_SHOTS}")
+            raise InputError(f"{rows} are not symmetric matrices beneath each other. {if_shots()}")
         if axes:
             read = _stack_reader(data, name, side, axes, last, symmetric)
         else:
             matrix = np.array(data[_ALL, _ALL])
-            matrix = _mirrored(matrix, name) if symmetric else matrix
+            matrix = _mirror_triangle(matrix, name) if symmetric else matrix
             read = lambda _: matrix  # noqa: E731
     return Matrices(
         name, side, axes, read, variable.labels, stated_by(variable.statements, side, axes)
@@ -97,13 +100,13 @@ def _stacks_last(variable: Variable, data: Sliceable) -> bool:
         return leading
     votes = 0
     for number in range(min(math.prod(shape[2:]), math.prod(shape[:-2]), _PROBES)):
-        at = [_one(np.unravel_index(number, axes)) for axes in (shape[2:], shape[:-2])]
+        at = [_unit_slices(np.unravel_index(number, axes)) for axes in (shape[2:], shape[:-2])]
         votes += _is_symmetric(data[(_ALL, _ALL, *at[0])].reshape(shape[:2]))
         votes -= _is_symmetric(data[(*at[1], _ALL, _ALL)].reshape(shape[-2:]))
     return votes > 0 if votes else variable.stacks_last
 
 
-def _one(index: Iterable[SupportsInt]) -> tuple[slice, ...]:
+def _unit_slices(index: Iterable[SupportsInt]) -> tuple[slice, ...]:
     return tuple(slice(int(i), int(i) + 1) for i in index)
 
 
@@ -124,24 +127,24 @@ def _stack_reader(
     data: Sliceable, name: str, side: int, axes: tuple[int, ...], last: bool, symmetric: bool
 ) -> Callable[[int], Array]:
     length = max(1, _SLICE_ENTRIES // side**2)
-    loaded, matrices, one_sided = (-1, -1), np.empty(0), np.empty(0, bool)
+
+    @lru_cache(maxsize=1)
+    def read_slice(outer: int, piece: int) -> tuple[Array, Array]:
+        where = _unit_slices(np.unravel_index(outer, axes[:-1])) if len(axes) > 1 else ()
+        where += (slice(piece * length, (piece + 1) * length),)
+        with reading(repr(name)):
+            if last:
+                block = np.moveaxis(data[(_ALL, _ALL, *where)].reshape(side, side, -1), 2, 0)
+            else:
+                block = data[(*where, _ALL, _ALL)].reshape(-1, side, side)
+            matrices = np.array(block, order="C")
+        return matrices, (_one_sided(matrices) | np.isnan(matrices).any(axis=(1, 2))) & symmetric
 
     def read(number: int) -> Array:
-        nonlocal loaded, matrices, one_sided
         outer, inner = divmod(number, axes[-1])
         piece, offset = divmod(inner, length)
-        if (outer, piece) != loaded:
-            where = _one(np.unravel_index(outer, axes[:-1])) if len(axes) > 1 else ()
-            where += (slice(piece * length, (piece + 1) * length),)
-            with reading(repr(name)):
-                if last:
-                    block = np.moveaxis(data[(_ALL, _ALL, *where)].reshape(side, side, -1), 2, 0)
-                else:
-                    block = data[(*where, _ALL, _ALL)].reshape(-1, side, side)
-                matrices = np.array(block, order="C")
-            loaded = outer, piece
-            one_sided = (_one_sided(matrices) | np.isnan(matrices).any(axis=(1, 2))) & symmetric
-        return _mirrored(matrices[offset], name) if one_sided[offset] else matrices[offset]
+        matrices, one_sided = read_slice(outer, piece)
+        return _mirror_triangle(matrices[offset], name) if one_sided[offset] else matrices[offset]
 
     return read
 
@@ -153,7 +156,7 @@ def _one_sided(matrices: Array) -> Array:
     return np.asarray(upper != lower)
 
 
-def _mirrored(matrix: Array, name: str) -> Array:
+def _mirror_triangle(matrix: Array, name: str) -> Array:
     """Complete a matrix of which only one triangle was filled in."""
     if np.nan_to_num(matrix.imag).any():
         return matrix  # its other triangle could be the same, or the conjugate
@@ -168,7 +171,6 @@ def _mirrored(matrix: Array, name: str) -> Array:
         return matrix  # a diagonal matrix, to rounding
     warn(
         f"{name!r} is zero {'below' if empty is below else 'above'} its diagonal, and was "
-        "read as one triangle of a symmetric matrix",
-        stacklevel=2,
+        "read as one triangle of a symmetric matrix"
     )
     return np.where(empty, matrix.T, matrix)

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from conicgauss.readers import names
 from conicgauss.readers.cells import Cell, Line, is_gap, is_plain, parse_entry, parse_number
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.labels import are_anonymous, label_unit, mostly_labels, parse_label
 from conicgauss.readers.units import SHOT_NOISE, is_unit
-from conicgauss.readers.variable import OWN, Content, Statement, Variable, unusable
+from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
 _ASSIGNED = re.compile(r"\"?([^\W\d][^=:\"]{0,40}?)\"? ?[=:] ?\"?(.+?)\"?[,;]?")
 _LISTED = re.compile(r"([^\W\d](?:[^\W\d]|[ ()%^]|(?<=\^)2){0,40}?) (±? ?[-+.]?[0-9].*|\S+)")
@@ -20,7 +19,7 @@ _CONVENTIONS = ("order", "vacuum", "hbar", "convention", "basis")
 _LONGEST = 20_000  # characters: enough for a number or a label for each of the most modes
 
 
-def noted(line: Line) -> Statement:
+def free_text(line: Line) -> Statement:
     """A line as free text, without the settings in it."""
     pieces = [piece for piece in _pieces(line) if not _setting(line, piece)]
     return Statement(line.place, "", (" ".join(pieces),))
@@ -36,11 +35,11 @@ def settings_of(line: Line) -> tuple[Content, bool]:
     """Read "order = xpxp, vacuum: 1" or "sigma, 0.01", and tell whether the line says more."""
     if not line.cells or is_plain(line.cells[0]):
         return [], True
-    found = [_setting(line, piece) for piece in _pieces(line)]
-    content: Content = [one for one in found if one]
+    settings = [_setting(line, piece) for piece in _pieces(line)]
+    content: Content = [one for one in settings if one]
     if listed := _listed_labels(line):
         return [*content, listed], True
-    return content, not all(found)
+    return content, not all(settings)
 
 
 def _pieces(line: Line) -> list[str]:
@@ -64,8 +63,8 @@ def _setting(line: Line, piece: str) -> Statement | Variable | None:
     if names.key_of(name) in _CONVENTIONS:
         gloss = _GLOSS if names.key_of(name) in ("vacuum", "hbar") else r" \(.*\)$"
         values = values_of(text := re.sub(gloss, "", text))
-        telling = assigned or not isinstance(values[0], str) or len(line.slots) > 1
-        if mostly_labels(values) or not (telling or re.fullmatch("[xpqXPQ]{4}", text)):
+        explicit = assigned or not isinstance(values[0], str) or len(line.slots) > 1
+        if mostly_labels(values) or not (explicit or re.fullmatch("[xpqXPQ]{4}", text)):
             return None
         return Statement(line.place, name, values)
     if names.key_of(name) == "scale" and (factor := parse_number(text)) is not None:
@@ -92,11 +91,9 @@ def _error_bar(line: Line, name: str, text: str, assigned: bool) -> Variable | N
     if not assigned and (counted or name.endswith(" of") or re.fullmatch(r"(?:68|9.) ?%", text)):
         return None  # a title such as "sigma 2" or "errors 95%"
     if parse_entry(text):
-        return replace(
-            list_variable(name, [text], ()), statements=(remark(line.place, line.remark),)
-        )
+        return list_variable(name, [text], ()).with_statements(remark(line.place, line.remark))
     if assigned and re.match(r"[0-9]*[.,][0-9]|[0-9]+ ?(?:%|dB)", text) and "CI" not in text:
-        return unusable(name, (), f"{line.place} gives {text[:40]!r}, not a plain number")
+        return Variable.unusable(name, (), f"{line.place} gives {text[:40]!r}, not a plain number")
     return None
 
 

@@ -2,28 +2,29 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.columns import columns_of, read_columns
-from conicgauss.readers.formats import Parsers, opened
+from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.json_files import plain_rows
-from conicgauss.readers.labels import Label, parse_label, spelled
-from conicgauss.readers.limits import check_entries
+from conicgauss.readers.labels import Label, parse_label
+from conicgauss.readers.limits import check_unpacked
+from conicgauss.readers.messages import listing, warn
 from conicgauss.readers.scope import listed_labels, nearest_first
-from conicgauss.readers.selection import KEY, alone, by_key
+from conicgauss.readers.selection import as_candidate, by_key
 from conicgauss.readers.settings import label_statements
 from conicgauss.readers.stated import stated_by
-from conicgauss.readers.variable import OWN, Statement, Variable, held
+from conicgauss.readers.variable import OWN, Statement, Variable
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.spelling import option
 
 _SHOTS = Parsers(read_columns, columns_of, plain_rows)
 _COUNTER = re.compile(
@@ -52,23 +53,24 @@ def load_shots(
 ) -> Shots:
     """Read shots. Labels set the order, and columns that count or tell the time are left out."""
     order, vacuum = declared(order, vacuum, convention)
-    with opened(path, "path", _SHOTS) as variables:
-        variable = _chosen(variables, key)
+    with open_file(path, "path", _SHOTS) as variables:
+        variable = _choose_shots(variables, key)
         samples = variable.whole()
         if samples.ndim == 1 or samples.shape[1] > 10 * len(samples):
             samples = np.atleast_2d(samples).T
         header = _header(variable)
         samples, labels = _quadratures(samples, header)
         units = label_statements((), [name for name in header if parse_label(name)], "")
-        variable = replace(variable, statements=(*variable.statements, *units))
+        variable = variable.with_statements(*units)
         if (unit := checked_unit(variable, "quadratures")).power:
-            raise InputError(f"{unit.statement} gives a factor; put that into the samples")
+            raise InputError(f"{unit.statement} gives a factor; multiply the samples by it instead")
         is_complex = samples.dtype.kind == "c" and bool(samples.imag.any())
         side = samples.shape[1] * (2 if is_complex else 1)
         stated = stated_by(variable.statements, side).agreed(order, vacuum)
         if is_complex and labels:
             raise InputError(
-                f"the columns {spelled(labels)} are quadratures, but hold complex numbers"
+                f"the columns {listing(labels)} are quadratures, but hold complex numbers; "
+                "write real ones, or I + iQ without these labels"
             )
         if labels:
             places, stated = sorted_columns(labels, stated)
@@ -78,34 +80,36 @@ def load_shots(
     return Shots(samples, stated.order, stated.vacuum)
 
 
-def _chosen(variables: list[Variable], key: str | None) -> Variable:
+def _choose_shots(variables: list[Variable], key: str | None) -> Variable:
     """The table of shots, or the lists x1, p1, … that make one."""
     if key is not None:
         if not isinstance(key, str):
             raise InputError(f"key must be a name, not {key!r}")
-        found = [by_key([*map(alone, variables)], key, KEY).first]
+        choices = [by_key([*map(as_candidate, variables)], key).first]
     else:
         lists = [v for v in variables if v.is_list and not v.is_number and not v.fault]
         if len(lists := [v for v in lists if parse_label(v.leaf)]) > 1:
-            return _joined(lists)
+            return _join_columns(lists)
         tables = [v for v in variables if len(v.shape) == 2 and not v.is_list and not v.sides]
-        found = [v for v in tables if v.strings is None] or variables
-    if len(found) != 1:
-        choice = f"{spelled(found)}. Choose the shots with {KEY}" if found else "no shots"
-        raise InputError(f"it holds {choice}")
-    if not found[0].fault and (len(found[0].shape) not in (1, 2) or 0 in found[0].shape):
-        raise InputError(f"{found[0]} is not a table with one shot in each row")
-    return found[0]
+        choices = [v for v in tables if v.strings is None] or variables
+    if len(choices) != 1:
+        choice = f"{listing(choices)}. Choose the shots with {option('key=')}"
+        raise InputError(f"it holds {choice if choices else 'no shots'}")
+    if not choices[0].fault and (len(choices[0].shape) not in (1, 2) or 0 in choices[0].shape):
+        raise InputError(f"{choices[0]} is not a table with one shot in each row")
+    return choices[0]
 
 
-def _joined(lists: list[Variable]) -> Variable:
+def _join_columns(lists: list[Variable]) -> Variable:
     if len({max(one.shape) for one in lists}) > 1:
-        raise InputError(f"the quadratures {spelled(lists)} differ in length")
-    check_entries(len(lists) * max(lists[0].shape), "the table of shots")
-    header = Statement("the variables", "columns", tuple(v.leaf for v in lists))
-    said = dict.fromkeys(statement for one in lists for statement in one.statements)
-    table = held("shots", np.column_stack([one.whole().ravel() for one in lists]))
-    return replace(table, statements=(*said, header._replace(rank=OWN)))
+        raise InputError(
+            f"the quadratures {listing(lists)} differ in length; each needs every shot"
+        )
+    check_unpacked(8 * len(lists) * max(lists[0].shape), "the table of shots")
+    header = Statement("the variables", "columns", tuple(v.leaf for v in lists), rank=OWN)
+    statements = dict.fromkeys(statement for one in lists for statement in one.statements)
+    table = Variable.of_array("shots", np.column_stack([one.whole().ravel() for one in lists]))
+    return table.with_statements(*statements, header)
 
 
 def _header(variable: Variable) -> Sequence[str | float]:
@@ -141,17 +145,19 @@ def _quadratures(samples: Array, header: Sequence[str | float]) -> tuple[Array, 
     else:
         kept = list(range(width))
     if drifting := [column for column in kept if steady[column]]:
-        numbers = spelled([column + 1 for column in drifting])
+        numbers = listing([column + 1 for column in drifting])
         kept = [column for column in kept if not steady[column]]
         unpaired = len(kept) % 2 and samples.dtype.kind != "c"
         if not kept or unpaired or (labels and len(header) == width):
             raise InputError(
                 f"column {numbers} runs steadily like an index or a time, and is no quadrature "
-                "of independent shots"
+                "of independent shots; remove it, or name it index or time"
             )
-        warn(f"column {numbers} was taken for an index or a time, and left out", stacklevel=3)
+        warn(f"column {numbers} was taken for an index or a time, and left out")
     if labels and len(labels) != len(kept):
-        raise InputError(f"the labels {spelled(labels)} do not name the {len(kept)} columns")
+        raise InputError(
+            f"the labels {listing(labels)} do not name the {len(kept)} columns; label each once"
+        )
     return (samples if len(kept) == width else samples[:, kept]), labels
 
 

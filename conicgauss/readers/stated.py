@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from conicgauss.errors import ConventionWarning, InputError, warn
+from conicgauss.errors import ConventionWarning, InputError
 from conicgauss.gaussian.conventions import NAMED, Vacuum, declared, vacuum_text
 from conicgauss.readers import names
 from conicgauss.readers.labels import are_anonymous
+from conicgauss.readers.messages import warn
 from conicgauss.readers.scope import listed_labels
 from conicgauss.readers.variable import FOREIGN, Statement
+from conicgauss.spelling import option
 
 _ORDERS = {
     **dict.fromkeys(("xxpp", "qqpp", "iiqq", "xxyy"), "xxpp"),
@@ -39,7 +41,8 @@ class Stated:
         """Add what the user declared, which must not contradict the file."""
         if self.order and order not in (None, self.order):
             raise InputError(contradiction("it is", self.order, order))
-        vacuum, basis = _same("vacuum", self.vacuum, vacuum), _same("basis", self.basis, basis)
+        vacuum = _agreed_value("vacuum", self.vacuum, vacuum)
+        basis = _agreed_value("basis", self.basis, basis)
         return replace(self, order=order or self.order, vacuum=vacuum, basis=basis)
 
     def warn_of_unread(self, topics: Sequence[str]) -> None:
@@ -47,51 +50,53 @@ class Stated:
         still_open = [topic for topic in topics if getattr(self, topic) is None]
         if hints := [place for topic, place in self.unread if topic in still_open]:
             warn(
-                f"{hints[0]} may state a convention, which was not read from it. Declare order= "
-                "and vacuum= (--order, --vacuum); otherwise xxpp and 0.5 are assumed",
+                f"{hints[0]} may state a convention, which was not read from it. Declare "
+                f"{option('order=')} and {option('vacuum=')}; otherwise xxpp and 0.5 are assumed",
                 ConventionWarning,
-                stacklevel=4,
             )
 
 
-def contradiction(subject: str, found: str, order: str | None) -> str:
+def contradiction(subject: str, stated: str, order: str | None) -> str:
     return (
-        f"{subject} in {found} order, but {order} was declared. Leave out order= (--order), "
-        "and give vacuum= (--vacuum) in place of a named convention"
+        f"{subject} in {stated} order, but {order} was declared. Leave out {option('order=')}, "
+        f"and give {option('vacuum=')} in place of a named convention"
     )
 
 
-def _same(topic: str, stated: _Value | None, given: _Value | None) -> _Value | None:
+def _agreed_value(topic: str, stated: _Value | None, given: _Value | None) -> _Value | None:
     if stated and given and stated != given:
-        raise InputError(f"it states {topic} {_shown(stated)}, but {_shown(given)} was declared")
+        raise InputError(
+            f"it states {topic} {_as_text(stated)}, but {_as_text(given)} was declared; "
+            "leave out the declaration, or correct the file"
+        )
     return given or stated
 
 
-def _shown(value: str | Vacuum) -> str:
+def _as_text(value: str | Vacuum) -> str:
     return value if isinstance(value, str) else vacuum_text(value)
 
 
 def stated_by(statements: Sequence[Statement], side: int, axes: tuple[int, ...] = ()) -> Stated:
     """For a table of `side` columns. The nearest statement holds; equally near ones must agree."""
-    found = Stated()
+    stated = Stated()
     ranks: dict[str, int] = {}
     unread: list[tuple[str, str]] = []
     for statement in sorted(statements, key=lambda one: -one.rank):
-        said = None if statement.rank == FOREIGN else _understood(statement, side, axes)
-        if said is None:
-            unread += [(topic, str(statement)) for topic in _doubted(statement, side)]
+        parsed = None if statement.rank == FOREIGN else _parse_statement(statement, side, axes)
+        if parsed is None:
+            unread += [(topic, str(statement)) for topic in _possible_topics(statement, side)]
             continue
         for topic in ("order", "vacuum", "basis"):
-            known, value = getattr(found, topic), getattr(said, topic)
+            known, value = getattr(stated, topic), getattr(parsed, topic)
             if value is not None and ranks.setdefault(topic, statement.rank) == statement.rank:
                 if known not in (None, value):
-                    both = f"{_shown(known)} and {_shown(value)}"
-                    raise InputError(f"{statement}: {topic} is given as both {both}")
-                found = replace(found, **{topic: value})
-    return replace(found, unread=tuple(unread))
+                    both = f"{_as_text(known)} and {_as_text(value)}"
+                    raise InputError(f"{statement}: {topic} is given as both {both}; keep one")
+                stated = replace(stated, **{topic: value})
+    return replace(stated, unread=tuple(unread))
 
 
-def _understood(statement: Statement, side: int, axes: tuple[int, ...]) -> Stated | None:
+def _parse_statement(statement: Statement, side: int, axes: tuple[int, ...]) -> Stated | None:
     key, word = names.key_of(statement.name), re.sub(r"[\W_]", "", statement.text.lower())
     if listed_labels(statement):
         return Stated()
@@ -119,11 +124,14 @@ def _vacuum(statement: Statement, divisor: int, side: int, axes: tuple[int, ...]
     except InputError as error:
         raise InputError(f"{statement}: {error}") from None
     if isinstance(vacuum, tuple) and len(vacuum) in axes:
-        raise InputError(f"{statement} may hold one level for each mode, or for each matrix")
+        raise InputError(
+            f"{statement} may hold one level for each mode, or for each matrix; "
+            "remove it, and declare the vacuum"
+        )
     return Stated(vacuum=vacuum)
 
 
-def _doubted(statement: Statement, side: int) -> Iterator[str]:
+def _possible_topics(statement: Statement, side: int) -> Iterator[str]:
     key, values = names.key_of(statement.name), statement.values
     yield from _TOPICS.get(key or "", ())
     if key in ("rows", "columns"):

@@ -10,50 +10,52 @@ from conicgauss.readers.cells import Cell, is_gap, resembles_number
 from conicgauss.readers.entries import Row, flat_variable
 from conicgauss.readers.labels import axis_labels, both_axes
 from conicgauss.readers.limits import check_row
+from conicgauss.readers.messages import if_shots
 from conicgauss.readers.settings import label_statements
-from conicgauss.readers.variable import Variable, unusable
+from conicgauss.readers.variable import Variable
 from conicgauss.runtime.arrays import Array
 
 _GAPS = "only one triangle may be left out, or entries off the diagonal with their mirror images"
-IF_SHOTS = "If these are samples, give them with --shots, or to conicgauss.estimate_covariance"
 
 
-def table_variable(name: str, rows: Sequence[Row], header: Sequence[Cell] = ()) -> Variable:
-    """Read `rows`. What is wrong with them becomes the fault of the variable."""
+def table_variable(
+    name: str, rows: Sequence[Row], header: Sequence[Cell] = (), spare: int = 0
+) -> Variable:
+    """Read `rows`, which `spare` empty columns follow. A fault in them goes into the variable."""
     try:
-        return _read(name, rows, header)
+        return _read(name, rows, header, spare)
     except TooLargeError:
         raise
     except InputError as error:
         width = max((len(row.cells) for row in rows), default=0)
-        return unusable(name, (len(rows), width), str(error))
+        return Variable.unusable(name, (len(rows), width), str(error))
 
 
-def scaled(variable: Variable, factor: float) -> Variable:
+def scale_entries(variable: Variable, factor: float) -> Variable:
     if variable.fault or factor == 1:
         return variable
     with np.errstate(all="ignore"):
         values = np.asarray(variable.fetch()) * factor
         errors = None if variable.errors is None else variable.errors * abs(factor)
-    return replace(variable, fetch=lambda: values, errors=errors)
+    return variable.with_entries(values, errors)
 
 
 def form_of(rows: Sequence[Row]) -> str | None:
     """Whether the rows make up a "square" or a "gapped" one (or several), "lower" or "upper"."""
-    return _laid_out(rows)[0]
+    return _find_layout(rows)[0]
 
 
-def _laid_out(rows: Sequence[Row]) -> tuple[str | None, Sequence[Row]]:
+def _find_layout(rows: Sequence[Row]) -> tuple[str | None, Sequence[Row]]:
     """The form of the table, and its rows without what stands around the entries."""
     packed = _without_counters(_without_remarks(rows))
     form = _form(packed)
     if form in ("lower", "upper"):
         return form, packed
-    numbered = len(rows) > 2 and _counts(rows[0].cells) and len(rows[0].cells) == len(rows) - 1
-    if (spread := _spread(rows[numbered:])) is None:
+    numbered = len(rows) > 2 and _is_counter(rows[0].cells) and len(rows[0].cells) == len(rows) - 1
+    if (spread := _with_blanks(rows[numbered:])) is None:
         return form, packed
     bodies = [spread]
-    if _counts([row.cells[0] for row in spread]):
+    if _is_counter([row.cells[0] for row in spread]):
         bodies.append([row._replace(cells=row.cells[1:]) for row in spread])
     for body in bodies:
         given = np.array([[not is_gap(cell) for cell in row.cells] for row in body])
@@ -71,7 +73,7 @@ def _laid_out(rows: Sequence[Row]) -> tuple[str | None, Sequence[Row]]:
     return (None, spread) if shifted else (form, packed)
 
 
-def _spread(rows: Sequence[Row]) -> list[Row] | None:
+def _with_blanks(rows: Sequence[Row]) -> list[Row] | None:
     """The rows with their blank cells, if they have any gaps and so make a rectangle."""
     if len({tuple(row.columns) for row in rows}) > 1 and all(row.columns for row in rows):
         used = sorted({column for row in rows for column in row.columns})
@@ -100,7 +102,7 @@ def _form(rows: Sequence[Row]) -> str | None:
     return "lower" if widths == rising else "upper" if widths == rising[::-1] else None
 
 
-def _counts(cells: Sequence[Cell]) -> bool:
+def _is_counter(cells: Sequence[Cell]) -> bool:
     """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
     texts = [cell if isinstance(cell, str) else f"{cell:g}" for cell in cells]
     return any(texts == [str(i + first) for i in range(len(texts))] for first in (0, 1))
@@ -121,18 +123,18 @@ def _without_counters(rows: Sequence[Row]) -> Sequence[Row]:
     """Drop row and column numbers, where the table is a matrix only without them."""
     if len(rows) < 2 or not all(row.cells for row in rows):
         return rows
-    bodies = [rows, rows[1:]] if _counts(rows[0].cells) else [rows]
+    bodies = [rows, rows[1:]] if _is_counter(rows[0].cells) else [rows]
     readings = bodies + [
         [row._replace(cells=row.cells[1:]) for row in body]
         for body in bodies
-        if _counts([row.cells[0] for row in body])
+        if _is_counter([row.cells[0] for row in body])
     ]
     if len(readings) == 1:
         return rows
     return next((reading for reading in readings if len(reading) > 1 and _form(reading)), rows)
 
 
-def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
+def _read(name: str, rows: Sequence[Row], header: Sequence[Cell], spare: int) -> Variable:
     for row in rows:
         check_row(len(row.cells), row.place)
     aside = [
@@ -141,7 +143,7 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
         for cell in row.cells[-1:]
         if not resembles_number(cell) and not is_gap(cell)
     ]
-    form, rows = _laid_out(rows)
+    form, rows = _find_layout(rows)
     given = rows
     if form != "gapped":
         given = [row._replace(cells=[c for c in row.cells if not is_gap(c)]) for row in rows]
@@ -158,22 +160,19 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell]) -> Variable:
         _check_gaps(rows, form, side)
     names = [row.label for row in rows]
     if names != names[:side] * (len(rows) // side):
-        raise InputError(f"the row labels change after {rows[side - 1].place}")
+        raise InputError(f"the row labels change after {rows[side - 1].place}; use one order")
     labels = both_axes(axis_labels(names[:side], side), axis_labels(header, side))
     if labels and form != "square" and labels.rows != labels.columns:
         raise InputError("a table with gaps needs the same labels on its rows and its columns")
-    if form == "lower" and not labels and (spare := min(row.spare for row in rows)) > 1:
+    if form == "lower" and not labels and spare > 1:
         raise InputError(
             f"{rows[-1].place}: the triangle ends after {side} rows but has {side + spare} "
             "columns, so it seems cut short. If it is whole, remove the empty columns"
         )
-    values = _filled(variable.whole(), form, side)
-    errors = None if variable.errors is None else _filled(variable.errors, form, side)
+    values = _fill_matrix(variable.whole(), form, side)
+    errors = None if variable.errors is None else _fill_matrix(variable.errors, form, side)
     return replace(
-        variable,
-        shape=values.shape,
-        fetch=lambda: values,
-        errors=errors,
+        variable.with_entries(values, errors),
         labels=labels,
         from_rows=values.ndim > 2,
         statements=tuple(label_statements(names[:side], [*header, *aside], "beside the table")),
@@ -203,7 +202,7 @@ def _shape_fault(rows: Sequence[Row]) -> str:
             "an empty column between them"
         )
     if len(rows) > 10 * usual:
-        return f"{fault}. {IF_SHOTS}"
+        return f"{fault}. {if_shots()}"
     return fault
 
 
@@ -217,7 +216,7 @@ def _check_gaps(rows: Sequence[Row], form: str, side: int) -> None:
                     raise InputError(f"{row.place}: {cell!r} is not a number")
 
 
-def _filled(entries: Array, form: str, side: int) -> Array:
+def _fill_matrix(entries: Array, form: str, side: int) -> Array:
     if form not in ("lower", "upper"):
         return entries.reshape((side, side) if entries.size == side**2 else (-1, side, side))
     if entries.imag.any():

@@ -8,12 +8,13 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.readers import names
-from conicgauss.readers.cells import Cell, Line, is_gap, parse_entry, resembles_number, slotted
+from conicgauss.readers.cells import Cell, Line, is_gap, line_of, parse_entry, resembles_number
 from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
-from conicgauss.readers.labels import parse_label, spelled
-from conicgauss.readers.settings import noted, settings_of, unit_row
+from conicgauss.readers.labels import parse_label
+from conicgauss.readers.messages import listing
+from conicgauss.readers.settings import free_text, settings_of, unit_row
 from conicgauss.readers.text import is_comment, separator_of, split_line
-from conicgauss.readers.variable import OWN, Content, Statement, Variable, textual
+from conicgauss.readers.variable import OWN, Content, Statement, Variable
 
 _QUADRATURE = re.compile(r"(?<![a-df-z])[xqpiy]_?\{?[0-9]+\}?", re.I)
 _TERM = r"(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)? ?\*? ?)?[xqp]_?[0-9]+"
@@ -66,7 +67,7 @@ def _line(number: int, text: str, mark: str) -> Line:
     cells = [*rest.cells]
     if str(cells[-1]).lower() in ("db", "%"):
         cells[-2:] = [" ".join(map(str, cells[-2:]))]
-    return slotted(rest.place, [" ".join(text[:cut].split()), *cells])
+    return line_of(rest.place, [" ".join(text[:cut].split()), *cells])
 
 
 def variance_table(lines: Iterable[Line], sheet: str) -> Content:
@@ -87,11 +88,11 @@ def variance_table(lines: Iterable[Line], sheet: str) -> Content:
         elif re.search(r"\w", line.text):
             (below if rows else notes).append(line)
     place, header = ("", []) if not rows else _header(notes, rows) or ("", _assumed_header(rows[0]))
-    content += [noted(line) for line in (*notes, *below) if line.place != place]
+    content += [free_text(line) for line in (*notes, *below) if line.place != place]
     if rows:
-        titles = [noted(line)._replace(rank=OWN) for line in notes if line.place != place][-1:]
+        titles = [free_text(line)._replace(rank=OWN) for line in notes if line.place != place][-1:]
         listed, *others = _variables(rows, place, header)
-        content += [replace(listed, statements=(*listed.statements, *titles)), *others]
+        content += [listed.with_statements(*titles), *others]
     return [
         one._replace(folder=sheet)
         if isinstance(one, Statement)
@@ -105,7 +106,7 @@ def _is_row(line: Line) -> bool:
         return False
     numbers = sum(resembles_number(cell) and not _has_quadrature(cell) for cell in line.cells)
     combinations = sum(map(_has_quadrature, line.cells))
-    # A row that is spoilt must not pass for a note.
+    # A malformed row must not pass for a note.
     start = _SUM.match(re.sub(r"^\D{1,8}\(|^\(", "", line.text))
     alone = any(_SUM.fullmatch(str(cell)) for cell in line.cells)
     if combinations == 1 and (alone or (start and re.search(r"[0-9][.,][0-9]", line.text))):
@@ -144,7 +145,9 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
     grid = [list(row.slots or row.cells) for row in rows]
     for row, cells in zip(rows, grid, strict=True):
         if extra := [cell for cell in cells[len(header) :] if cell != ""]:
-            raise InputError(f"{row.place}: {extra[0]!r} stands in a column without a name")
+            raise InputError(
+                f"{row.place}: {extra[0]!r} stands in a column without a name; name or remove it"
+            )
         cells += [""] * (len(header) - len(cells))
     columns: dict[str | None, list[int]] = {}
     for column, name in enumerate(header):
@@ -163,7 +166,7 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
         "label" not in columns
     ):
         raise InputError(
-            f"{place}: the columns {spelled(header)} must name one combination (or x1, …, pn) "
+            f"{place}: the columns {listing(header)} must name one combination (or x1, …, pn) "
             "and one variance"
         )
 
@@ -172,25 +175,28 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
         return [Row(row.place, cells) for row, cells in zip(rows, picked, strict=True)]
 
     check_decimal_marks(cut("variances") + (cut("label") if "label" in columns else []))
-    found = [_numbers("variances", cut("variances"), place, header[columns["variances"][0]])]
+    variables = [_numbers("variances", cut("variances"), place, header[columns["variances"][0]])]
     if len(columns.get("sigma", ())) > 1:
         raise InputError(
-            f"{place}: {spelled([header[c] for c in columns['sigma']])} are all errors; keep one"
+            f"{place}: {listing([header[c] for c in columns['sigma']])} are all errors; keep one"
         )
     if "sigma" in columns and any(row.cells[0] != "" for row in cut("sigma")):
         name = str(header[columns["sigma"][0]]).replace("±", "sigma")
-        found.append(_numbers(name.replace("/", " "), cut("sigma"), place, name))
+        variables.append(_numbers(name.replace("/", " "), cut("sigma"), place, name))
     elif "sigma" in columns and place:
-        found.append(textual("sigma", np.array("")))
+        variables.append(Variable.of_text("sigma", np.array("")))
     if "label" not in columns:
-        return [*found, textual("combinations", np.array(_combinations(cut("combinations"))))]
+        return [
+            *variables,
+            Variable.of_text("combinations", np.array(_combinations(cut("combinations")))),
+        ]
     weights = [
         row._replace(cells=[0.0 if c == "" else c for c in row.cells]) for row in cut("label")
     ]
     table = flat_variable("combinations", weights)
     values = table.whole().reshape(len(rows), -1)
     labels = Statement(place, "columns", tuple(header[c] for c in columns["label"]), rank=OWN)
-    return [*found, replace(table, shape=values.shape, fetch=lambda: values, statements=(labels,))]
+    return [*variables, table.with_entries(values).with_statements(labels)]
 
 
 def _assumed_header(row: Line) -> list[Cell]:
@@ -211,11 +217,11 @@ def _assumed_header(row: Line) -> list[Cell]:
 def _numbers(name: str, rows: list[Row], place: str, title: Cell) -> Variable:
     for row in rows:
         if is_gap(row.cells[0]):
-            raise InputError(f"{row.place} has no {title}")
-    said = [Statement(place, "", (title,), rank=OWN)]
+            raise InputError(f"{row.place} has no {title}; fill it in, or remove the row")
+    caption = Statement(place, "", (title,), rank=OWN)
     if unit := re.search(r"[(\[](.+)[)\]]| in (.+)", str(title)) if name == "variances" else None:
-        said = [Statement(place, "unit", (unit[1] or unit[2],), rank=OWN)]
-    return replace(flat_variable(name, rows), statements=tuple(said))
+        caption = Statement(place, "unit", (unit[1] or unit[2],), rank=OWN)
+    return flat_variable(name, rows).with_statements(caption)
 
 
 def _combinations(rows: Sequence[Row]) -> list[str]:

@@ -60,7 +60,7 @@ def test_containers(path, save):
     with pytest.raises(InputError, match="xpxp order, but xxpp was declared"):
         load_shots(path, convention="thewalrus")
     save(path, {"signal": SHOTS, "blocked": 2 * SHOTS})
-    with pytest.raises(InputError, match="--key"):
+    with pytest.raises(InputError, match="key="):
         load_shots(path)
     np.testing.assert_array_equal(load_shots(path, "signal").samples, SHOTS)
 
@@ -144,8 +144,8 @@ def test_masks_in_text(file):
         (table(MASK, ";", XXPP, XPXP), "xpxp", XPXP),
         (table(MASK, ",", XXPP, [3, 0, 2, 1]), "xxpp", range(4)),
     ]:
-        mask, found = load_mask(file(content))
-        assert (mask == MASK[np.ix_(rows, rows)]).all() and found == order
+        mask, stated = load_mask(file(content))
+        assert (mask == MASK[np.ix_(rows, rows)]).all() and stated == order
 
 
 def test_faults_of_masks(file, path):
