@@ -1,6 +1,7 @@
 """The package's boundaries. Imports for annotations and inside functions count like any other."""
 
 import ast
+import re
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.api.catalogue import PROBLEMS, parameters, restored_problem
+from tests.test_interface import flags
 
 LAYERS = [
     *("exact", "version", "spelling", "errors", "runtime", "gaussian", "partitions", "plan"),
@@ -142,6 +144,34 @@ def test_no_imports_form_a_circle(package):
 
 def test_private_members_stay_in_their_module(package):
     assert sorted(trespasses(package)) == EXCUSED
+
+
+def strings(module):
+    nodes = (node for node in ast.walk(module) if isinstance(node, ast.Constant))
+    return [node.value for node in nodes if isinstance(node.value, str)]
+
+
+def test_only_the_command_names_its_flags(package):
+    ours = {flag for _, listed in flags() for flag in listed}
+    named = {
+        (name, word)
+        for name, module in package.items()
+        for word in re.findall(r"--[a-z][a-z0-9-]*", " ".join(strings(module)))
+        if word in ours and not name.startswith("cli.")
+    }
+    assert "--sigma" in ours and named == set()
+
+
+def test_only_their_own_folder_asks_for_the_kind_of_data(package):
+    kinds = {"Entries", "Variances", "VarianceSums", "PreparedMatrix", "PreparedSums"}
+    asking = {
+        name
+        for name, module in package.items()
+        for node in ast.walk(module)
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance"
+        if kinds & set(re.findall(r"\w+", ast.unparse(node.args[1])))
+    }
+    assert asking == {"observations.kinds"}
 
 
 def test_the_checks_see_what_hides_behind_type_checking():

@@ -28,7 +28,7 @@ INTERNAL = {
     "cones": {"rows", "vector_rows"},
     "mixture": {"labels", "products"},
     "conicgauss.Result": {"checked"},
-    "exact": {"rounded_value", "rows"},
+    "exact": {"rounded_value"},
 }
 # Results are made by the library alone, so these arguments of the class are no promise.
 UNPROMISED = {"theorem", "checked", *vars(Duals())}
@@ -83,7 +83,7 @@ def flags():
         kinds = [action.choices for action in parser._actions if isinstance(action.choices, dict)]
         for kind, one in ({"": parser} | (kinds[0] if command == "plot" else {})).items():
             listed = [flag for action in one._actions for flag in action.option_strings]
-            yield f"conicgauss {command} {kind}".strip(), listed
+            yield f"conicgauss {command} {kind}".strip(), sorted(listed)
 
 
 def public_interface():
@@ -98,7 +98,10 @@ def public_interface():
 
 
 def test_the_public_interface_is_the_promised_one():
-    assert public_interface() == json.loads((DATA / "interface.json").read_text())
+    promised = json.loads((DATA / "interface.json").read_text())
+    # The order of parameters is a promise, and that of flags is none.
+    promised |= {name: sorted(promised[name]) for name, _ in flags()}
+    assert public_interface() == promised
     assert (Path(cg.__file__).parent / "py.typed").exists()
 
 

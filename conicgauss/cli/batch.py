@@ -29,7 +29,8 @@ from conicgauss.errors import (
 )
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.readers.load import Index, load_each
+from conicgauss.readers.load import load_each
+from conicgauss.readers.request import Index
 from conicgauss.reports.result import remarks
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import Bar, counting_bar, shows_bar

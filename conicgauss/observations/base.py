@@ -102,6 +102,10 @@ class Observations(ABC):
         """The part of a witness that the values can judge."""
 
     @abstractmethod
+    def unmeasured(self, witness: Array) -> Array:
+        """Booleans on the entries of a witness that need more than was measured."""
+
+    @abstractmethod
     def expectation(self, witness: Array) -> float:
         """tr Mγ°, rounded upward."""
 

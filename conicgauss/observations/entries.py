@@ -97,12 +97,15 @@ class Entries(Observations):
     def project(self, witness: Array) -> Array:
         return self.space.project(witness)
 
+    def unmeasured(self, witness: Array) -> Array:
+        return np.asarray((witness != 0) & (False if self.known is None else ~self.known))
+
     def expectation(self, witness: Array) -> float:
         return expectation(self.weights(witness), self.values)
 
     def deviation(self, witness: Array) -> float:
         """A witness that keeps its xp block also pays for the error bars there."""
-        terms = (witness * self.sigma) ** 2
+        terms = (witness * self.required_sigma(self.space.measured.mask)) ** 2
         return float(np.sqrt(2 * terms.sum() - terms.trace()))
 
     def last_digits(self, witness: Array) -> float:
@@ -112,7 +115,9 @@ class Entries(Observations):
     def residuals(self, other: Observations, witness: Array) -> tuple[Array, int]:
         weights = np.abs(other.weights(witness))
         used = weights > 1e-14 * weights.max()
-        return ((other.read(self.matrix) - other.values) / other.errors.sigma)[used], used.sum()
+        return ((other.read(self.matrix) - other.values) / other.errors.sigma)[used], int(
+            used.sum()
+        )
 
     def replayed(self, rows: Array, widths: Array) -> Iterator[Prepared]:
         entries = self.space.measured
@@ -238,9 +243,9 @@ class PreparedMatrix(Prepared):
         return definite_values(witness)
 
     def fixed_values(self, witness: Array) -> tuple[Array, PartitionValues]:
-        if (known := self.space.known) is not None and (stray := (witness != 0) & ~known).any():
+        if (stray := self.observed.unmeasured(witness)).any():
             what = f"entry {entry_name(stray)}"
-            if listed_pairs(known) is not None:
+            if listed_pairs(self.space.known) is not None:
                 what = "pair " + "-".join(map(str, np.argwhere(stray)[0] % self.space.modes + 1))
             raise InputError(f"the witness uses the {what}, which was not measured")
         return witness, definite_values(witness)

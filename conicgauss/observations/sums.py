@@ -22,6 +22,7 @@ from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
 from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.error_bars import optional_deviations
+from conicgauss.gaussian.masks import entry_name
 from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.repair import Repair
 from conicgauss.gaussian.symplectic import quadratures
@@ -120,6 +121,10 @@ class VarianceSums(Observations):
     def expectation(self, witness: Array) -> float:
         return self.span.expectation(witness)
 
+    def unmeasured(self, witness: Array) -> Array:
+        apart = np.abs(self.project(witness) - witness)
+        return np.asarray(apart > _SAME_WITNESS * np.abs(witness).max())
+
     def last_digits(self, witness: Array) -> float:
         error = rounding_error(self.values)
         return 0.0 if error is None else float(np.abs(self.weights(witness)) @ error)
@@ -128,7 +133,7 @@ class VarianceSums(Observations):
         effects, apart = [], []
         for rows in np.split(self.span.combinations, len(self.values)):
             form = rows.T @ rows / np.sum(rows**2)
-            if np.abs(other.project(form) - form).max() <= _SAME_WITNESS:
+            if not other.unmeasured(form).any():
                 effects.append((weights := other.weights(form)) * other.errors.sigma)
                 apart.append(np.vdot(form, self.span.gamma) - weights @ other.values)
         if not effects:
@@ -222,12 +227,10 @@ class PreparedSums(Prepared):
         return SingularValues(self.span.witness(weights), factor)
 
     def fixed_values(self, witness: Array) -> tuple[Array, PartitionValues]:
-        stray = np.abs(self.observed.project(witness) - witness).max() / np.abs(witness).max()
-        if stray > _SAME_WITNESS:
+        if (stray := self.observed.unmeasured(witness)).any():
             raise InputError(
-                f"the witness is no weighted sum of the measured {self.observed.nouns.numbers}: "
-                f"the nearest differs from it by {stray:.2g} of its largest entry. Use the "
-                "combinations that were measured"
+                f"the witness is no weighted sum of the measured {self.observed.nouns.numbers}: it "
+                f"differs from the nearest at {entry_name(stray)}. Use their own combinations"
             )
         return (values := self.values(witness)).witness, values
 

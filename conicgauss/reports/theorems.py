@@ -5,7 +5,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from conicgauss.observations.error_model import ERRONEOUS
-from conicgauss.reports import certainty, claims, data as about
+from conicgauss.reports import certainty, claims
+from conicgauss.reports import data as about
 from conicgauss.reports.layout import Rows
 from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.checked import Checked

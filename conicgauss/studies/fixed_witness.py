@@ -100,7 +100,8 @@ def _same_data(source: Observations, observed: Observations, M: Array) -> bool:
     if not observed.has_errors:
         return False
     noise, dimension = source.residuals(observed, M)
-    return -math.expm1(log_chi2_tail(float(np.linalg.norm(noise)), dimension)) < _TOO_CLOSE
+    closer = -math.expm1(log_chi2_tail(float(np.linalg.norm(noise)), dimension))
+    return dimension > 0 and closer < _TOO_CLOSE
 
 
 def _is_reconstruction(source: Prepared, data: Prepared) -> bool:

@@ -1,8 +1,9 @@
-"""What the readers advise is a keyword in Python, and a flag on the command line."""
+"""What the library advises is a keyword in Python, and a flag on the command line."""
 
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import conicgauss as cg
@@ -46,3 +47,18 @@ def test_the_advice_names_a_flag(run, arguments, status, advice):
         Path(name).write_text(content, "utf-8")
     output = " ".join("".join(run(f"test {arguments}", status)).split())
     assert re.search(advice, output) and not re.search("[a-z]=", output)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "further", "advice"),
+    [
+        (cg.states.ghz().matrix + np.eye(6, k=1) / 10, "", "--symmetrise does"),
+        (cg.states.ghz().matrix / 2, "", "physical with --order xxpp --vacuum 0.25"),
+        (cg.states.ghz().matrix + 1j * np.eye(6), "", "declare --basis ladder"),
+        (cg.states.random_state(8, 0).matrix, "--test distance --scan", "them with --sigma,"),
+    ],
+)
+def test_so_does_that_of_the_rest_of_the_library(run, matrix, further, advice):
+    np.save("cm.npy", matrix)
+    refusal = run(f"test cm.npy --convention paper {further}", 2).err
+    assert advice in refusal and not re.search("[a-z]=", refusal)
