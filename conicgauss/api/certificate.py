@@ -163,7 +163,7 @@ def _tree(arrays: Arrays, theorem: Theorem) -> TreeEvidence | None:
     options = theorem.options()
     tree = TreeEvidence(arrays["order"], arrays["twins"], arrays["leaves"])
     if options.get("partitions") != "genuine":
-        raise Refusal("its family has none")
+        raise Refusal(f"only the genuine test has one, not {options.get('partitions')!r:.80}")
     row = tree.order.shape
     shapes = len(row), tree.twins.shape, tree.leaves.shape[1:]
     if shapes != (1, row, row) or any(array.dtype.kind != "i" for array in arrays.values()):

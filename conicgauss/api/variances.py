@@ -80,8 +80,8 @@ class VarianceTest(EntanglementTest):
             data = Variances(cast(ArrayLike, combinations), **further).prepared()
         elif given := [name for name, value in further.items() if value is not None]:
             raise InputError(
-                f"these data were read already, and take no {' or '.join(given)}; give the family "
-                "by name, as in VarianceTest(data, partitions=...)"
+                f"data that were already read take no {' or '.join(given)}. If that was meant as "
+                "the family, name it: VarianceTest(data, partitions=...)"
             )
         family = parse_family(partitions, data.space.modes, parties)
         rule = truth_value(calibrate, "calibrate"), positive_number(threshold, "threshold")

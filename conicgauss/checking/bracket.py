@@ -1,4 +1,4 @@
-"""The best bounds best so far for an entanglement test, and the verdict that they support."""
+"""The best bounds found so far for an entanglement test, and the verdict that they support."""
 
 import math
 from dataclasses import dataclass

@@ -331,9 +331,9 @@ def prove(
         return Fraction(integers.sum(), ONE**2)
 
     expectation = total(summands := terms(data))
-    doubt = total(abs(terms(lifted) - summands)) + INPUT_ROUNDING * total(abs(summands))
-    doubt += total(abs(terms(file.get("input.blur", 0 * data))))
-    entangled, value = f - expectation > doubt, None
+    margin = total(abs(terms(lifted) - summands)) + INPUT_ROUNDING * total(abs(summands))
+    margin += total(abs(terms(file.get("input.blur", 0 * data))))
+    entangled, value = f - expectation > margin, None
     if test in ("scaling", "refined"):
         value = expectation / f if f > 0 else None
     elif test == "eigenvalue":

@@ -40,7 +40,7 @@ def symmetric_matrix(values: ArrayLike, name: str) -> Array:
     matrix = square_matrix(real_array(values, name), name)
     size = np.abs(matrix)
     if size.max() > _LARGEST_ENTRY:
-        raise InputError(f"{name} is too large: {first_entry(matrix, size > _LARGEST_ENTRY)}")
+        raise InputError(f"{name} is too large: {first_entry(matrix, size > _LARGEST_ENTRY)}. Check its units")
     if (difference := asymmetry(matrix)).any():
         row, column = np.unravel_index(difference.argmax(), matrix.shape)
         raise InputError(
@@ -76,5 +76,5 @@ def error_bars(values: ArrayLike, matrix: Array) -> Array:
     sigma, scale = np.broadcast_to(sigma, matrix.shape), diagonal_scale(matrix)
     tiny = (sigma > 0) & (sigma * _LARGEST_ENTRY < np.outer(scale, scale))
     if tiny.any():
-        raise InputError(f"sigma is too small beside its entry: {first_entry(sigma, tiny)}")
+        raise InputError(f"sigma is too small beside its entry: {first_entry(sigma, tiny)}. Check its units")
     return symmetric_matrix(sigma, "sigma")

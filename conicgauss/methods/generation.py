@@ -47,7 +47,7 @@ _SHUFFLED_CUTS, _SHUFFLES = 4, 16
 def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> CheckedTest:
     choice = chosen_route(job.problem, test, solver, method)
     keep_temporaries_mapped()
-    # Overflow in a lost iterate is negligible_fall: every result is checked.
+    # Overflow in a lost iterate is harmless: every result is checked.
     with np.errstate(all="ignore"):
         if not test.data.physical:  # it was time to stop before they were completed
             job.history.route = Route(choice.solver, "direct" if choice.direct else "generate")

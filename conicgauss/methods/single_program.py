@@ -69,7 +69,7 @@ def solve_single(theorem: SingleProgram, solver: str, method: str, job: Job) -> 
     if best.checked is None and job.stop.reason == "interrupted":
         raise KeyboardInterrupt
     if best.checked is None:
-        raise SolverError(f"no solution of {job.problem!r} was found that could be checked")
+        raise SolverError(f"no solution of {job.problem!r} was found that could be checked; try another solver")
     return best.checked
 
 

@@ -68,11 +68,11 @@ def mixture(result: Result | PathLike) -> "Figure":
     >>> figure = plots.mixture(cg.solve(cg.ScalingTest(cg.states.ghz())))
     """
     result = tested(result)
-    found = result.mixture
-    assert found is not None
-    visible = visible_count(found)
+    closest = result.mixture
+    assert closest is not None
+    visible = visible_count(closest)
     count = max(1, min(visible, _MOST_ROWS))
-    weights, partitions = found.weights[:count], found.partitions[:count]
+    weights, partitions = closest.weights[:count], closest.partitions[:count]
     figure = new_figure(_WIDTH, 1.9 + _ROW * min(count, PAGE), caption(result))
     if count <= PAGE:
         axes = _rows_of_partitions(figure, partitions, result.problem.partitions)
@@ -80,11 +80,11 @@ def mixture(result: Result | PathLike) -> "Figure":
         axes.set_xlim(0, 1.15 * weights[0])
     else:
         # Cuts of single modes then form a diagonal, and those along a chain a staircase.
-        order = np.lexsort(canonical(undropped(found.labels[:count])).T[::-1])[::-1]
+        order = np.lexsort(canonical(undropped(closest.labels[:count])).T[::-1])[::-1]
         axes = _many_weights(figure, [partitions[row] for row in order], weights[order])
     rest = ""
     if count < visible:
-        rest = f"\n{len(found) - count:,} more partitions carry {found.weights[count:].sum():.3g}"
+        rest = f"\n{len(closest) - count:,} more partitions carry {closest.weights[count:].sum():.3g}"
     axes.set_xlabel(f"weight in the mixture{rest}")
     return figure
 
@@ -149,8 +149,8 @@ def significance(scan: Scan) -> "Figure":
 
 
 def _sigmas(result: Result) -> float:
-    found = result.checked.calibration
-    return max(0.0, result.lower) if found is None else found.sigmas
+    calibration = result.checked.calibration
+    return max(0.0, result.lower) if calibration is None else calibration.sigmas
 
 
 def _colour(result: Result) -> str:

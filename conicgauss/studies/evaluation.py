@@ -175,7 +175,7 @@ def evaluate(
     deviation = observed.deviation(fixed.M) if observed.has_errors else None
     data = data.plausible(Preparation(limits.stop))
     if deviation is not None and not deviation > 0:
-        raise InputError(f"the witness is too small to have an error bar: {fixed.M.max():.3g}")
+        raise InputError(f"the witness's error bar is zero, at a largest entry of {fixed.M.max():.3g}; scale it up")
     if deviation is None:
         return judged_exactly(fixed, data, family, limits)
     assumed = assumed_noise(data, fixed.M != 0, UNSEEN * (not fixed.fitted_to))

@@ -41,7 +41,7 @@ def exact_value(
     Returns
     -------
     ~conicgauss.reports.exact_values.ExactValue
-        The digits, their proved bounds, and the polynomial if one was identified.
+        The digits, their proved bounds, and the polynomial if one was found.
 
     Raises
     ------
@@ -56,8 +56,8 @@ def exact_value(
 
     Examples
     --------
-    >>> identified = cg.exact_value(cg.SymplecticTrace([[2, 1], [1, 3]]), digits=30)
-    >>> identified.digits, identified.polynomial
+    >>> root = cg.exact_value(cg.SymplecticTrace([[2, 1], [1, 3]]), digits=30)
+    >>> root.digits, root.polynomial
     ('2.23606797749978969640917366873', (1, 0, -5))
     """
     check_request(problem, digits)

@@ -188,8 +188,8 @@ def reconstruct(
     --------
     These variances are one error bar below the vacuum's.
 
-    >>> found = cg.reconstruct(cg.Covariance(0.49 * np.eye(2), sigma=0.01, convention="paper"))
-    >>> found.reading, round(found.moved, 2), found.state.is_physical
+    >>> fit = cg.reconstruct(cg.Covariance(0.49 * np.eye(2), sigma=0.01, convention="paper"))
+    >>> fit.reading, round(fit.moved, 2), fit.state.is_physical
     ('consistent', 1.0, True)
     """
     check_options(solver, "auto", tol, time_limit)

@@ -36,7 +36,7 @@ def test_a_test_takes_them_in_place_of_their_numbers(sigma, tmp_path):
 @pytest.mark.parametrize(
     ("use", "message"),
     [
-        (lambda data: cg.VarianceTest(data, "1|2"), r"take no variances; .*partitions="),
+        (lambda data: cg.VarianceTest(data, "1|2"), r"take no variances. .*partitions="),
         (lambda data: cg.VarianceTest(data, vacuum=1), "take no vacuum"),
         (lambda data: cg.VarianceTest(DUAN), "combinations and their variances"),
         (cg.ScalingTest, "needs a covariance matrix, not variances; use VarianceTest"),
