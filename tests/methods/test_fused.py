@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
-from conicgauss.methods.newton import fused, method
+from conicgauss.methods.newton import fused, iteration
 from conicgauss.methods.routes import newton_for
 from conicgauss.runtime.jit import interpreted
 from conicgauss.runtime.stopping import Stop
@@ -27,7 +27,7 @@ def iterated(test, goal):
 def test_the_kernel_takes_the_same_steps(name, seed, reduced, loss):
     test = TESTS[name](with_error_bars(cg.states.random_state(4, seed, reduced, loss))).theorem
     with pytest.MonkeyPatch.context() as patch:
-        patch.delattr(method.Newton, "_one_step")
+        patch.delattr(iteration.Iteration, "step")
         together = iterated(test, 1e-3)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fused, "follow", lambda *_: (0, False))

@@ -1,7 +1,7 @@
-"""Many ordinary steps of `method` with a dense Hessian, in one call that frees the interpreter.
+"""Many ordinary steps on M with a dense Hessian, in one call that frees the interpreter.
 
 A small problem would otherwise spend most of its time between the kernels. Anything unusual ends
-the run, and is left to `method`, which takes the same steps.
+the run, and is left to `iteration`, which takes the same steps.
 """
 
 from typing import NamedTuple
@@ -32,7 +32,7 @@ from conicgauss.runtime.lapack import (
 
 
 class Track(NamedTuple):
-    """Iterates as `method` keeps them; the first is given. `numbers` are τ, y and the gap."""
+    """Iterates, the first given: `matrices` as `steps.move` writes them, and τ, y and the gap."""
 
     matrices: Array
     scalars: Array
@@ -61,7 +61,7 @@ def follow(
             return here, False
         matrices, numbers = path.matrices[here + 1], path.numbers[here + 1]
         numbers[0], least, total = steps.settle(
-            spectra[0], matrices[2], numbers[0], path.scalars[here + 1]
+            spectra[0], np.trace(matrices[2]), numbers[0], path.scalars[here + 1]
         )
         if not (total > 0 and least > 0):
             return here, False
@@ -107,7 +107,9 @@ def _step(
     steps.packed_gradients(vectors, position, border[:count])
     steps.add_congruence(quadric[0], matrices[0], position, cost)
     steps.add_congruence(changes[0], matrices[0], position, border[count])
-    steps.centre(border[:count], scalars, cost, border[count:], numbers[1:2], forces, targets)
+    steps.centre(border[:count], scalars, cost, border[count:], numbers[1:2], forces)
+    for j in range(pairs):
+        targets[j] = -scalars[0, j] * scalars[1, j]
     for i in range(unknowns):
         border[count, i] = -border[count, i]
     blocks, bending = (sizes, scalars[1], values, vectors), curvature[: order * (pairs - count)]
@@ -139,11 +141,11 @@ def _step(
             moves[1, i] = solution[count]
         rise = solution[count + 1]
         rise += steps.matrix_steps(step, mean, position, matrices[2], target, changes)
-        share = steps.boldness(length) if is_final else 1.0
+        share = steps.adaptive_fraction(length) if is_final else 1.0
         length = share * steps.longest_step(matrices[1:3], changes, scalars, moves, 1 / share)
         if not length > 0:
             return False
-    total = steps.settle(traces, matrices[2], numbers[0], scalars)[2]
+    total = steps.settle(traces, np.trace(matrices[2]), numbers[0], scalars)[2]
     moved, after, ahead = path.matrices[here + 1], path.scalars[here + 1], path.numbers[here + 1]
     for _ in range(MOST_ATTEMPTS):
         if not steps.move(matrices[0], matrices[1:3], changes, length, moved):

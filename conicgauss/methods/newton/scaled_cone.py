@@ -49,13 +49,6 @@ class ScaledCone:
         self._passive = 1 / (1 + np.outer(1 - lack, 1 - lack))
         self._room = np.outer(*[lack * (2 - lack)] * 2)
 
-    def aim(self, mu: float, guess: Array | None = None) -> Array:
-        """The scaled Z that would bring ZΛ to μE, with Mehrotra's term for a `guess`."""
-        wanted = mu * np.eye(len(self.point))
-        if guess is not None:
-            wanted = wanted - guess[0] @ guess[1]
-        return np.asarray((wanted + wanted.conj().T) / np.add.outer(self.point, self.point))
-
     def unscaled_dual(self, scaled: Array) -> Array:
         return np.asarray(self._G_inverse.conj().T @ scaled @ self._G_inverse)
 
@@ -70,13 +63,9 @@ class ScaledCone:
             raise Breakdown
         return float(-np.linalg.eigvalsh(steps / np.sqrt(np.outer(self.point, self.point))).min())
 
-    def product_after(self, steps: Array) -> float:
-        return float(np.vdot(*(np.diag(self.point) + steps)).real)
-
-    def moved(self, steps: Array) -> tuple[Array, Array]:
-        """The new Λ and Z."""
-        primal, dual = np.diag(self.point) + steps
-        return self._G @ primal @ self._G.conj().T, self.unscaled_dual(dual)
+    def unscaled(self, scaled: Array) -> Array:
+        """Λ and Z."""
+        return np.array([self._G @ scaled[0] @ self._G.conj().T, self.unscaled_dual(scaled[1])])
 
     def add_stiffness(self, hessian: Array) -> None:
         """Add to a lower triangle the barrier's curvature in M, with K free to follow."""

@@ -10,15 +10,13 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.cholesky import cholesky
 from conicgauss.runtime.jit import kernel
 
-# The share of the way to the boundary for a step, for one after a retreat, and for centring.
-BOLD, WARY, CAUTIOUS = 0.92, 0.75, 0.6
-SAFE_GAP = 1e-2  # iterates with a wider gap are still well centred
+STEP_FRACTION = 0.92  # of the way to the boundary
 SETTLING_STEPS = 5  # before these, a value of 0 says nothing about the optimum
 # How often, and by how much, a step is shortened if it would widen the gap.
 MOST_ATTEMPTS, SHORTENING = 4, 0.6
 # A predictor that is stopped short of this length overstates the terms of second order.
 TRUSTED_LENGTH = 0.7
-LEAST_CENTRING = 0.01  # a step aims at no less than this share of the present μ
+_LEAST_CENTRING = 0.01  # a step aims at no less than this share of the present μ
 _ROOT_TWO = np.sqrt(2.0)
 # NumPy scalars, since numba compiles a callee once for each literal that it is given.
 _PLAIN, _TRANSPOSED = np.uint8(0), np.uint8(1)
@@ -55,21 +53,14 @@ def add_congruence(matrix: Array, root: Array, position: Array, out: Array) -> N
 
 @kernel
 def centre(
-    gradients: Array,
-    scalars: Array,
-    gradient: Array,
-    rows: Array,
-    multipliers: Array,
-    forces: Array,
-    targets: Array,
+    gradients: Array, scalars: Array, gradient: Array, rows: Array, multipliers: Array, out: Array
 ) -> None:
-    """Take their weighted mean off the `gradients`, and set up the predictor.
+    """Take their weighted mean off the `gradients`. `out` gets it, and the right-hand side.
 
     They can be so alike that their common part would drown their differences in rounding. It goes
-    to τ instead, whose change then comes out less that of the mean. `forces` gets the mean and
-    the force, and `targets` what takes each product to zero.
+    to τ instead, whose change then comes out less that of the mean.
     """
-    total, mean, force = 0.0, forces[0], forces[1]
+    total, mean, force = 0.0, out[0], out[1]
     for j in range(len(gradients)):
         total += scalars[1, j]
     for i in range(len(mean)):
@@ -84,8 +75,6 @@ def centre(
         force[i] = mean[i] - gradient[i]
         for j in range(len(rows)):
             force[i] -= multipliers[j] * rows[j, i]
-    for j in range(len(targets)):
-        targets[j] = -scalars[0, j] * scalars[1, j]
 
 
 @kernel
@@ -135,9 +124,9 @@ def longest_step(
 
 
 @kernel
-def boldness(predicted: float) -> float:
+def adaptive_fraction(predicted: float) -> float:
     """The share of the way to the boundary for a small problem whose predictor got so far."""
-    return min(0.97, max(BOLD, 1 - (1 - predicted) / 5))
+    return min(0.97, max(STEP_FRACTION, 1 - (1 - predicted) / 5))
 
 
 @kernel
@@ -150,24 +139,28 @@ def corrector(
     target: Array,
     targets: Array,
 ) -> None:
-    """Mehrotra's aims for ZM and for the change of each product, after a predictor step."""
+    """Mehrotra's aims for ZM and for the change of each product, after a predictor step.
+
+    The matrices may be Hermitian, but the first must be diagonal.
+    """
     order, count = matrices.shape[1], scalars.shape[1]
     before = after = 0.0
     for a in range(order):
-        before += matrices[1, a, a]
+        before += (matrices[0, a, a] * matrices[1, a, a]).real
         for b in range(order):
             moved = matrices[0, a, b] + length * changes[0, a, b]
-            after += moved * (matrices[1, a, b] + length * changes[1, a, b])
+            after += (moved * (matrices[1, a, b] + length * changes[1, a, b]).conjugate()).real
     for i in range(count):
         before += scalars[0, i] * scalars[1, i]
         after += (scalars[0, i] + length * steps[0, i]) * (scalars[1, i] + length * steps[1, i])
-    mu = max((after / before) ** 2, LEAST_CENTRING) * before / (order + count)
+    mu = max((after / before) ** 2, _LEAST_CENTRING) * before / (order + count)
     for i in range(count):
         targets[i] = mu - scalars[0, i] * scalars[1, i] - steps[0, i] * steps[1, i]
     _multiply(changes[0], _PLAIN, changes[1], target, order, order, order)
     for a in range(order):
         for b in range(a + 1):
-            target[a, b] = target[b, a] = mu * (a == b) - (target[a, b] + target[b, a]) / 2
+            target[a, b] = mu * (a == b) - (target[a, b] + target[b, a].conjugate()) / 2
+            target[b, a] = target[a, b].conjugate()
 
 
 @kernel
@@ -250,11 +243,13 @@ def highest_level(traces: Array, scalars: Array) -> float:
 
 
 @kernel
-def settle(traces: Array, dual: Array, level: float, scalars: Array) -> tuple[float, float, float]:
+def settle(
+    traces: Array, matrix_gap: float, level: float, scalars: Array
+) -> tuple[float, float, float]:
     """Replace the predicted slacks in `scalars` by the true ones, f_j − τ.
 
     Curvature eats slack, so τ gives way from `level` until each keeps half of its prediction.
-    Returns τ, the least f_j, and the sum of all products, which is NaN if one is not positive.
+    Returns τ, the least f_j, and `matrix_gap` plus all products, or NaN if one is not positive.
     """
     least, total, level = np.inf, 0.0, min(level, highest_level(traces, scalars))
     for j in range(len(traces)):
@@ -263,9 +258,7 @@ def settle(traces: Array, dual: Array, level: float, scalars: Array) -> tuple[fl
         if j < len(traces):
             scalars[0, j] = traces[j] - level
         total += scalars[0, j] * scalars[1, j] if min(scalars[0, j], scalars[1, j]) > 0 else np.nan
-    for a in range(len(dual)):
-        total += dual[a, a]
-    return level, least, total
+    return level, least, total + matrix_gap
 
 
 @kernel

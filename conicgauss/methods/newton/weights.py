@@ -1,4 +1,4 @@
-"""The primal-dual iteration of `method`, with the weights of measured variances as unknowns.
+"""The weights of measured variances as the unknowns of `iteration`.
 
 There are only as many of those as variances, and each part enters through the conjugate pairs that
 the combinations have within it. The notation is that of `evidence.variances`; w·size is
@@ -16,13 +16,11 @@ from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.methods.newton import steps
-from conicgauss.methods.newton.iteration import Iteration, first_scalars
+from conicgauss.methods.newton.iteration import Direction, Iterate, Iteration, Linearisation
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.variance_program import evidence_of, parts_of
 
-_BOLD, _WARY = 0.9, 0.6  # the share of the way to the boundary, before and after a retreat
-_MOST_ATTEMPTS = 6
 _ACCURACY = 1e-6  # of the Hessian
 
 
@@ -36,29 +34,19 @@ class _Block(NamedTuple):
 
 
 @dataclass
-class _Point:
-    """`scalars` has the slacks f_j − τ over their weights, and with σ the ball's room over s."""
-
-    y: Array
-    root: Array
+class _Values:
     blocks: list[_Block]
     traces: Array
-    dual: Array
-    scalars: Array
-    level: float
-    multiplier: float
 
 
-class _Change(NamedTuple):
-    y: Array
-    matrices: Array  # of X and Z
-    scalars: Array
-    level: float
-    multiplier: float
+class WeightNewton(Iteration[_Values, "_System"]):
+    """Maximises τ with w·v = 1, or with error bars τ − w·v with ‖σ∘w‖ ≤ 1.
 
+    Its unknowns are y, and its basis is the root of X. With σ, the last pair of scalars is the
+    ball's room over s.
+    """
 
-class WeightNewton(Iteration):
-    """Maximises τ with w·v = 1, or with error bars τ − w·v with ‖σ∘w‖ ≤ 1."""
+    most_attempts, trusted_length, step_fractions = 6, 0.0, (0.9, 0.6)
 
     def __init__(self, data: Variances, labels: Array) -> None:
         super().__init__(labels[:0])
@@ -69,30 +57,57 @@ class WeightNewton(Iteration):
 
     @property
     def witness(self) -> Array:
-        return self._data.witness(self._data.directions @ self._at.y / self._data.sizes)
-
-    @property
-    def gap(self) -> float:
-        least = max(float(self._at.traces.min()), 1e-100)
-        if self._in_sigmas:
-            return self._total / max(1.0, least - float(self._cost @ self._at.y))
-        return self._total / least / max(least, 1.0)
+        return self._data.witness(self._data.directions @ self.at.unknowns / self._data.sizes)
 
     @property
     def maybe_separable(self) -> bool:
-        violated = self._at.traces.min() > self._cost @ self._at.y
+        violated = self.values.traces.min() > self._cost @ self.at.unknowns
         return self._in_sigmas and not violated and self.steps >= steps.SETTLING_STEPS
 
     def evidence(self) -> PartitionEvidence:
-        at, data = self._at, self._data
-        back = scipy.linalg.solve_triangular(at.root, np.eye(len(at.root)), lower=True).T
+        at, data = self.at, self._data
+        back = scipy.linalg.solve_triangular(at.basis, np.eye(len(at.basis)), lower=True).T
         shares = []
-        for block in at.blocks:
+        for block in self.values.blocks:
             columns = back @ block.vectors * np.sqrt(block.values)
             shares.append((block.row, block.part, (columns @ columns.conj().T).real))
-        unit = 1.0 if self._in_sigmas else at.multiplier
-        weights, slack = at.scalars[1, : len(self.labels)] / unit, back @ at.dual @ back.T / unit
-        return evidence_of(data, data.directions @ at.y, self.labels, weights, shares, slack)
+        unit = 1.0 if self._in_sigmas else at.multipliers[0]
+        weights = at.scalars[1, : len(self.labels)] / unit
+        slack = back @ at.matrices[1] @ back.T / unit
+        return evidence_of(data, data.directions @ at.unknowns, self.labels, weights, shares, slack)
+
+    def evaluate(self, unknowns: Array, basis: Array) -> _Values:
+        blocks, traces = [], np.zeros(len(self.labels))
+        for row, part, T in self._pairs:
+            (columns, small), size = np.linalg.qr(basis.T @ T), T.shape[1] // 2
+            values, vectors = np.linalg.eigh(1j * small @ omega(size) @ small.T)
+            values = np.maximum(values[size:], 1e-17 * values[-1])
+            blocks.append(_Block(row, part, values, columns @ vectors[:, size:]))
+            traces[row] += values.sum()
+        return _Values(blocks, traces)
+
+    def linearise(self) -> "_System":
+        return _System(self._data, self.at, self.values.blocks, self._cost, len(self.labels))
+
+    def moved(
+        self, system: "_System", step: Direction, length: float
+    ) -> tuple[Array, Array, Array]:
+        y, (identity, dual) = self.at.unknowns + length * step.unknowns, self.at.matrices
+        turn = scipy.linalg.solve_triangular(self.at.basis, root := self._root_at(y), lower=True)
+        dual = turn.T @ (dual + length * step.matrices[1]) @ turn
+        return y, root, np.array([identity, (dual + dual.T) / 2])
+
+    def relative_gap(self, iterate: Iterate, total: float, least: float) -> float:
+        if self._in_sigmas:
+            return total / max(1.0, least - float(self._cost @ iterate.unknowns))
+        return super().relative_gap(iterate, total, least)
+
+    def may_centre(self, tol: float) -> bool:
+        return self.gap <= tol / 4
+
+    def centring_length(self, system: "_System", step: Direction) -> float:
+        fraction = self.step_fractions[self.safeguarded]
+        return fraction * system.longest(step, 1 / fraction)
 
     def add(self, labels: Array, violation: float) -> None:
         """Take in more partitions, and start again: steps are cheap."""
@@ -102,95 +117,51 @@ class WeightNewton(Iteration):
         self.labels = np.concatenate([self.labels, labels])
         self.go_back()
 
-    def step(self, tol: float, goal: float) -> None:
-        at, self.steps = self._at, self.steps + 1
-        system = _WeightSystem(self._data, at, self._cost, len(self.labels))
-        target, targets = np.zeros(at.dual.shape), -at.scalars.prod(axis=0)
-        before = np.array([np.eye(len(target)), at.dual])
-        if self.gap <= tol / 4:
-            # What is left to do is to bring the mixture into line with the witness.
-            mu = self._total / (len(targets) + len(target))
-            target, targets = mu * before[0], mu + targets
-        else:
-            guess = system.solve(target, targets)
-            arrays = before, guess.matrices, at.scalars, guess.scalars
-            steps.corrector(*arrays, steps.longest_step(*arrays, 1.0), target, targets)
-            targets[: len(self.labels)] += at.scalars[1, : len(self.labels)] * system.sag(guess.y)
-        change, share = system.solve(target, targets), _WARY if self.wary else _BOLD
-        arrays = before, change.matrices, at.scalars, change.scalars
-        self._advance(change, share * steps.longest_step(*arrays, 1 / share))
-
     def go_back(self) -> None:
         """To the start."""
         data = self._data
         y = np.linalg.lstsq(data.directions, data.uniform)[0]
         y /= 2 * np.linalg.norm(y) if self._in_sigmas else self._cost @ y
-        root, blocks, traces = self._blocks_at(y)
-        size = max(float(np.abs(self._cost) @ np.abs(y)), float(traces.min()) / 2)
-        mu, multiplier = size / len(root), 2 * size
-        level, scalars = first_scalars(traces, mu)
-        if self._in_sigmas:
-            scalars = np.append(scalars, [[0.375], [multiplier]], axis=1)
-        dual = mu * np.eye(len(root))
-        self._move_to(_Point(y, root, blocks, traces, dual, scalars, level, multiplier))
+        values = self.evaluate(y, root := self._root_at(y))
+        size = max(float(np.abs(self._cost) @ np.abs(y)), float(values.traces.min()) / 2)
+        multipliers = np.array([2 * size])
+        pairs = np.array([[0.375], multipliers]) if self._in_sigmas else np.empty((2, 0))
+        self.start(y, root, values, size / len(root), multipliers, pairs)
 
-    def _advance(self, change: _Change, length: float) -> None:
-        at = self._at
-        for _ in range(_MOST_ATTEMPTS):
-            y, scalars = at.y + length * change.y, at.scalars + length * change.scalars
-            level, (root, blocks, traces) = at.level + length * change.level, self._blocks_at(y)
-            turn = scipy.linalg.solve_triangular(at.root, root, lower=True)
-            dual = turn.T @ (at.dual + length * change.matrices[1]) @ turn
-            multiplier = at.multiplier + length * change.multiplier
-            if not level - steps.highest_level(traces, scalars) > self._total:
-                break
-            length *= steps.SHORTENING
-        dual = (dual + dual.T) / 2
-        self._move_to(_Point(y, root, blocks, traces, dual, scalars, level, multiplier))
-
-    def _move_to(self, point: _Point) -> None:
-        point.level, _, total = steps.settle(point.traces, point.dual, point.level, point.scalars)
-        if not total > 0:
-            raise Breakdown
-        self._at, self._total = point, float(total)
-
-    def _blocks_at(self, y: Array) -> tuple[Array, list[_Block], Array]:
+    def _root_at(self, y: Array) -> Array:
         form = self._data.form(self._data.directions @ y)
         root, failed = lapack.dpotrf(form, lower=1)
         if failed or not np.isfinite(root).all():
             raise Breakdown
-        blocks, traces = [], np.zeros(len(self.labels))
-        for row, part, T in self._pairs:
-            (basis, small), size = np.linalg.qr(root.T @ T), T.shape[1] // 2
-            values, vectors = np.linalg.eigh(1j * small @ omega(size) @ small.T)
-            values = np.maximum(values[size:], 1e-17 * values[-1])
-            blocks.append(_Block(row, part, values, basis @ vectors[:, size:]))
-            traces[row] += values.sum()
-        return root, blocks, traces
+        return np.asarray(root)
 
 
-class _WeightSystem:
+class _System(Linearisation):
     """The equations of `Expansion` in Δy, Δq, the multiplier's change and Δτ, factored."""
 
-    def __init__(self, data: Variances, at: _Point, cost: Array, count: int) -> None:
-        self._at, self._count, self._directions = at, count, data.directions
-        self._a = a = scipy.linalg.solve_triangular(at.root, data.coordinates.T, lower=True).T
-        self._overlaps = [a @ block.vectors for block in at.blocks]
+    def __init__(
+        self, data: Variances, at: Iterate, blocks: list[_Block], cost: Array, count: int
+    ) -> None:
+        super().__init__(at, at.matrices)
+        self._count, self._directions = count, data.directions
+        self._a = a = scipy.linalg.solve_triangular(at.basis, data.coordinates.T, lower=True).T
+        self._blocks = [(block, a @ block.vectors) for block in blocks]
+        y, multiplier = at.unknowns, at.multipliers[0]
         weights, gradients = at.scalars[1], np.zeros((count, len(a)))
-        hessian = (a @ at.dual @ a.T) * (a @ a.T)
-        for block, overlaps in zip(at.blocks, self._overlaps, strict=True):
+        hessian = (a @ at.matrices[1] @ a.T) * (a @ a.T)
+        for block, overlaps in self._blocks:
             gradients[block.row] += np.abs(overlaps) ** 2 @ block.values
             hessian += weights[block.row] * _curvature(block.values, overlaps)
         hessian = data.directions.T @ hessian @ data.directions
         gradients = gradients @ data.directions
         self._in_sigmas = len(weights) > count
-        row, softness, self._residual = cost, 0.0, 1 - cost @ at.y
-        self._force = weights[:count] @ gradients - at.multiplier * cost
+        row, softness, self._residual = cost, 0.0, 1 - cost @ y
+        self._force = weights[:count] @ gradients - multiplier * cost
         if self._in_sigmas:
             room = at.scalars[0, -1]
-            row, softness, self._residual = at.y, room / at.multiplier, (1 - at.y @ at.y) / 2 - room
-            self._force = weights[:count] @ gradients - cost - at.multiplier * at.y
-            hessian += at.multiplier * np.eye(len(cost))
+            row, softness, self._residual = y, room / multiplier, (1 - y @ y) / 2 - room
+            self._force = weights[:count] @ gradients - cost - multiplier * y
+            hessian += multiplier * np.eye(len(cost))
         border = np.vstack([-gradients, row, 0 * row])
         corner = -np.diag([*(at.scalars[0] / weights)[:count], softness, 0.0])
         corner[:count, -1] = corner[-1, :count] = 1
@@ -201,28 +172,27 @@ class _WeightSystem:
         if failed or not np.isfinite(self._factors).all():
             raise Breakdown
 
-    def solve(self, target: Array, targets: Array) -> _Change:
-        """Aim ZX at `target`, and change the products of the scalars by `targets`."""
-        at, a, count = self._at, self._a, self._count
-        slacks, weights = at.scalars
+    def solve(self, target: Array, targets: Array, rough: bool = False) -> Direction:
+        a, count, dual = self._a, self._count, self.matrices[1]
+        (slacks, weights), multiplier = self.at.scalars, self.at.multipliers[0]
         force = self._force + ((a @ target) * a).sum(axis=1) @ self._directions
-        residual = self._residual - (targets[-1] / at.multiplier if self._in_sigmas else 0.0)
+        residual = self._residual - (targets[-1] / multiplier if self._in_sigmas else 0.0)
         ends = [residual, 1 - weights[:count].sum()]
         right = np.concatenate([force, -(targets / weights)[:count], ends]) * self._scale
         solved = lapack.dgetrs(self._factors, self._pivots, right)[0] * self._scale
         y, moves = solved[: len(force)], solved[len(force) :][: len(weights)]
         form = a.T * (self._directions @ y) @ a
-        dual = target - at.dual - (at.dual @ form + form @ at.dual) / 2
+        matrices = np.array([form, target - dual - (dual @ form + form @ dual) / 2])
         scalars = np.array([(targets - slacks * moves) / weights, moves])
-        return _Change(y, np.array([form, dual]), scalars, solved[-1], solved[-2])
+        return Direction(y, matrices, scalars, solved[-1], solved[-2:-1])
 
-    def sag(self, y: Array) -> Array:
-        """By how much each f_j falls below its tangent along a step."""
-        sags, scaled = np.zeros(self._count), self._directions @ y
-        for block, overlaps in zip(self._at.blocks, self._overlaps, strict=True):
+    def add_curvature(self, predictor: Direction, targets: Array) -> None:
+        """Only by how much each f_j falls below its tangent. The right-hand side stays."""
+        terms, scaled = np.zeros(self._count), self._directions @ predictor.unknowns
+        for block, overlaps in self._blocks:
             harmonic = np.outer(block.values, block.values) / np.add.outer(*[block.values] * 2)
-            sags[block.row] += np.vdot(harmonic, np.abs(overlaps.T * scaled @ overlaps) ** 2)
-        return sags
+            terms[block.row] += np.vdot(harmonic, np.abs(overlaps.T * scaled @ overlaps) ** 2)
+        targets[: self._count] += self.at.scalars[1, : self._count] * terms
 
 
 def _curvature(values: Array, overlaps: Array) -> Array:
