@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from conicgauss.runtime.jit import Deferred
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.jit import Deferred, kernel
 
 PLAIN, TRANSPOSED, UPPER, LOWER, COMPUTE, LEFT, NOT_UNIT = map(np.uint8, b"NTULILN")
 _name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
@@ -43,8 +44,22 @@ def _in_memory(argument: object) -> np.ndarray:
     return np.array(argument, None if isinstance(argument, float | np.uint8) else np.int32)
 
 
-dgemm, dtrsm = (_routine(cython_blas, name) for name in ("dgemm", "dtrsm"))
-dpotrf, zpotrf, dpotrs, dgetrf, dgehrd, dorghr, dbdsdc, dbdsqr = (
-    _routine(cython_lapack, name)
-    for name in ("dpotrf", "zpotrf", "dpotrs", "dgetrf", "dgehrd", "dorghr", "dbdsdc", "dbdsqr")
+dgemm, dgemv, dsyrk, dtrsm, dtrsv = (
+    _routine(cython_blas, name) for name in ("dgemm", "dgemv", "dsyrk", "dtrsm", "dtrsv")
 )
+dpotrf, zpotrf, dpotrs, dgetrf, dgetrs = (
+    _routine(cython_lapack, name) for name in ("dpotrf", "zpotrf", "dpotrs", "dgetrf", "dgetrs")
+)
+dgehrd, dorghr, dbdsdc, dbdsqr = (
+    _routine(cython_lapack, name) for name in ("dgehrd", "dorghr", "dbdsdc", "dbdsqr")
+)
+
+
+@kernel
+def multiply(a: Array, turn_a: np.uint8, b: Array, turn_b: np.uint8, out: Array) -> None:
+    """The product of two square C arrays, each plain or transposed.
+
+    numba's `@` allocates and checks, which slows a small solve or a tree by 5 to 10%.
+    """
+    order, lead = len(out), max(1, len(out))
+    dgemm((turn_b, turn_a, order, order, order, 1.0, b, lead, a, lead, 0.0, out, lead))

@@ -1,7 +1,8 @@
 """Worker processes on this machine.
 
-`ProcessPoolExecutor` will not do for a run of days: one dead worker breaks it for good, it cannot
-stop a running task, and its workers outlive a parent that was killed.
+Neither `ProcessPoolExecutor` nor loky 3.7 will do for a run of days: one dead worker fails every
+task, so that none can be blamed, and their workers outlive a parent that was killed. The first
+cannot stop a running task either.
 """
 
 import gc

@@ -16,7 +16,7 @@ from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.rounding import repaired_witness
 from conicgauss.evidence.space import whole_space
 from conicgauss.gaussian.symplectic import minimising_state, omega, quadratures, submatrix
-from conicgauss.methods.newton.hessian import hessian_of
+from conicgauss.methods.newton.hessian import hessian_of, layout_of
 from conicgauss.partitions.parsing import parse_family
 from conicgauss.partitions.partition import canonical, from_labels, part_sizes
 from tests.support import local_symplectic, proved, slow_value, squeezed_path
@@ -106,7 +106,7 @@ def test_the_hessian_matches_second_differences(reduced):
     spectra = spectra_of(root, family.labels())
     dual = form.unpack(random.normal(size=form.size)) / 100
     blocks = part_sizes(family.labels()).copy(), weights, *spectra[1:]
-    lower = np.tril(hessian_of(form, blocks, root, dual, np.empty((0, 0))))
+    lower = np.tril(hessian_of(layout_of(form), blocks, root, dual, np.empty((0, 0))))
     for vector in random.normal(size=(5, form.size)):
         change = form.unpack(vector)
         moved = [root @ (np.eye(10) + h * change) @ root.T for h in (-1e-4, 0, 1e-4)]

@@ -10,7 +10,7 @@ import numpy as np
 from conicgauss.cuts.tree.shares import least_sum
 from conicgauss.runtime.arrays import EPS, Array
 from conicgauss.runtime.jit import kernel
-from conicgauss.runtime.lapack import LOWER, PLAIN, TRANSPOSED, dgemm, dpotrf
+from conicgauss.runtime.lapack import LOWER, PLAIN, TRANSPOSED, dpotrf, multiply
 
 # M's halves, the place of each mode's party, and about M's least symplectic eigenvalue.
 PlacedWitness = tuple[Array, Array, float]
@@ -73,8 +73,8 @@ def side_at(
         heavy[i] = weights[position[modes[start // width + i]]]
     steps = _aim(roots, heavy, least, accuracy, contraction) if start < order else 0
     half, matrix = np.empty((order, order)), np.empty((order, order))
-    _multiply(roots[0], TRANSPOSED, contraction, PLAIN, half)
-    _multiply(half, PLAIN, roots[-1], PLAIN, matrix)
+    multiply(roots[0], TRANSPOSED, contraction, PLAIN, half)
+    multiply(half, PLAIN, roots[-1], PLAIN, matrix)
     for i in range(order * (width - 1)):
         for j in range(i + 1, order):
             matrix[i, j] = (matrix[i, j] - matrix[j, i]) / 2
@@ -120,7 +120,7 @@ def _aim(roots: Array, weights: Array, least: float, accuracy: float, out: Array
         for j in range(order):
             work[1, i, j] = roots[0, start + j, start + i]
             work[2, i, j] = signed * roots[-1, start + j, start + partner]
-    _multiply(work[1], TRANSPOSED, work[2], PLAIN, work[0])
+    multiply(work[1], TRANSPOSED, work[2], PLAIN, work[0])
     for entry in work[0].ravel():
         largest = max(largest, abs(entry))
     for i in range(order):
@@ -143,7 +143,7 @@ def _polar_factor(work: Array, least: float, ignored: float, accuracy: float) ->
     """
     polar, spare, gram = work[0], work[1], work[2]
     order = len(polar)
-    _multiply(polar, TRANSPOSED, polar, PLAIN, gram)
+    multiply(polar, TRANSPOSED, polar, PLAIN, gram)
     squares = widest = 0.0
     for i in range(order):
         row = 0.0
@@ -166,7 +166,7 @@ def _polar_factor(work: Array, least: float, ignored: float, accuracy: float) ->
             for j in range(order):
                 gram[i, j] *= cubic
             gram[i, i] += linear
-        _multiply(polar, PLAIN, gram, PLAIN, spare)
+        multiply(polar, PLAIN, gram, PLAIN, spare)
         polar, spare, steps = spare, polar, steps + 1
         if low > 1 - tolerance:
             defect = 1.0 * order
@@ -177,11 +177,4 @@ def _polar_factor(work: Array, least: float, ignored: float, accuracy: float) ->
                 return steps, polar
             low = np.sqrt(max(1 - defect, 1e-3))
             reached *= min(low, 0.1)
-        _multiply(polar, TRANSPOSED, polar, PLAIN, gram)
-
-
-@kernel
-def _multiply(a: Array, turn_a: np.uint8, b: Array, turn_b: np.uint8, out: Array) -> None:
-    """The product of two square matrices, each plain or transposed."""
-    order, lead = len(out), max(1, len(out))
-    dgemm((turn_b, turn_a, order, order, order, 1.0, b, lead, a, lead, 0.0, out, lead))
+        multiply(polar, TRANSPOSED, polar, PLAIN, gram)

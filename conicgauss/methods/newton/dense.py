@@ -7,7 +7,7 @@ import numpy as np
 from conicgauss.conic.svec import Packing
 from conicgauss.cuts.spectra import Spectra, spectra_of
 from conicgauss.methods.newton import steps as kernels
-from conicgauss.methods.newton.hessian import hessian_of
+from conicgauss.methods.newton.hessian import hessian_of, layout_of
 from conicgauss.methods.newton.linear import FactoredSystem
 from conicgauss.methods.newton.model import Derivatives, Expansion, System
 from conicgauss.partitions.partition import part_sizes
@@ -58,7 +58,7 @@ class Dense(Derivatives):
 
     def hessian(self, weights: Array, dual: Array, curvature: Array = _NO_CURVATURE) -> Array:
         blocks = self.sizes, weights, self.values, self.vectors
-        return hessian_of(self.form, blocks, self.root, dual, curvature)
+        return hessian_of(layout_of(self.form), blocks, self.root, dual, curvature)
 
     def rebase(self, turn: Array) -> None:
         """From now on, take derivatives in the basis root·turn."""

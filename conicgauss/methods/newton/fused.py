@@ -18,17 +18,6 @@ from conicgauss.methods.newton.steps import (
 )
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import inlined, kernel
-from conicgauss.runtime.lapack import (
-    LEFT,
-    NOT_UNIT,
-    PLAIN,
-    TRANSPOSED,
-    UPPER,
-    dgemm,
-    dgetrf,
-    dpotrf,
-    dtrsm,
-)
 
 
 class Track(NamedTuple):
@@ -113,11 +102,11 @@ def _step(
     for i in range(unknowns):
         border[count, i] = -border[count, i]
     blocks, bending = (sizes, scalars[1], values, vectors), curvature[: order * (pairs - count)]
-    lower = _hessian(layout, blocks, matrices[0], matrices[2], bending)
-    small, pivots = np.empty((count + 2, count + 2)), np.empty(count + 2, np.int32)
-    if not _factor(lower, border, scalars, ends[1:], small, pivots):
+    lower = hessian.hessian_of(layout, blocks, matrices[0], matrices[2], bending)
+    factors, failed = linear.factorise(lower, border, scalars, ends[1:])
+    if failed:
         return False
-    solution, residual, length, rise = np.empty(count + 2), np.empty(1), 1.0, 0.0
+    residual, length = np.empty(1), 1.0
     for is_final in range(2):
         if is_final:
             share = min(1.0, length / TRUSTED_LENGTH) ** 0.5
@@ -133,9 +122,7 @@ def _step(
             step[i] = force[i]
         steps.add_packed(1.0, target, position, step)
         residual[0] = ends[0] - (targets[count] / scalars[1, count] if pairs > count else 0.0)
-        linear.substitute(
-            lower, border, small, pivots, count, scalars, targets, residual, step, solution, moves
-        )
+        solution = linear.substitute(factors, scalars, targets, residual, step, moves)
         for i in range(count, pairs):
             moves[0, i] = (targets[i] - scalars[0, i] * solution[count]) / scalars[1, i]
             moves[1, i] = solution[count]
@@ -158,44 +145,3 @@ def _step(
             break
         length *= SHORTENING
     return True
-
-
-@inlined
-def _hessian(
-    layout: hessian.Layout, blocks: hessian.Blocks, root: Array, dual: Array, curvature: Array
-) -> Array:
-    size, skews, spare = len(layout.rows) + 1, layout.skew_size + 1, len(curvature) + 2
-    rows = spare + blocks[2].size
-    left, right, skew = np.empty((rows, size)), np.empty((rows, size)), np.empty((rows, skews))
-    hessian.fill_factors(layout, root, dual, curvature, left, right)
-    count = hessian.fill_columns(layout, blocks, np.intp(0), len(blocks[0]), left[spare:], skew)
-    for i in range(spare, spare + count):
-        for j in range(size):
-            right[i, j] = left[i, j]
-    plain, crossed = np.empty((size, size)), np.empty((skews, skews))
-    rows = spare + count
-    dgemm((PLAIN, TRANSPOSED, size, size, rows, 1.0, left, size, right, size, 0.0, plain, size))
-    dgemm(
-        (PLAIN, TRANSPOSED, skews, skews, count, 1.0, skew, skews, skew, skews, 0.0, crossed, skews)
-    )
-    lower = np.empty((size - 1, size - 1))
-    hessian.gather(layout, plain, crossed, lower)
-    return lower
-
-
-@inlined
-def _factor(
-    lower: Array, border: Array, scalars: Array, softness: Array, small: Array, pivots: Array
-) -> bool:
-    """As `linear.FactoredSystem` does, in place."""
-    size, rows = len(lower), len(border)
-    if dpotrf((UPPER, size, lower, size)):
-        return False
-    dtrsm((LEFT, UPPER, TRANSPOSED, NOT_UNIT, size, rows, 1.0, lower, size, border, size))
-    gram = np.empty((rows, rows))
-    dgemm((TRANSPOSED, PLAIN, rows, rows, size, 1.0, border, size, border, size, 0.0, gram, rows))
-    linear.fill_complement(gram, scalars, softness, small)
-    failed = dgetrf((rows + 1, rows + 1, small, rows + 1, pivots))
-    for i in range(rows + 1):
-        pivots[i] -= 1
-    return failed == 0

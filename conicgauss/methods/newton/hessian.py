@@ -14,9 +14,8 @@ import numpy as np
 
 from conicgauss.conic.svec import Packing
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.jit import kernel
-from conicgauss.runtime.lapack import PLAIN, dgemm
-from conicgauss.runtime.threads import slices
+from conicgauss.runtime.jit import inlined, kernel
+from conicgauss.runtime.lapack import PLAIN, TRANSPOSED, UPPER, dgemm, dsyrk
 
 # The relative error of the Hessian, and with that the worst rate of convergence.
 _ACCURACY = 1e-4
@@ -51,47 +50,56 @@ def layout_of(form: Packing) -> Layout:
     return Layout(form.position, form.rows, form.columns, form.scale, S_at, A_at, signs, skew.size)
 
 
-def hessian_of(form: Packing, blocks: Blocks, root: Array, dual: Array, curvature: Array) -> Array:
+@kernel
+def hessian_of(layout: Layout, blocks: Blocks, root: Array, dual: Array, curvature: Array) -> Array:
     """The lower triangle, with the forms tr Δ·dual·Δ and Σ curvature∘(root·Δ·rootᵀ)² added.
 
     `curvature` may have no rows.
     """
-    layout, (count, modes) = layout_of(form), blocks[2].shape
-    left, right = np.empty((2, len(curvature) + 2, form.size + 1))
-    fill_factors(layout, root, dual, curvature, left, right)
-    plain, crossed = left.T @ right, np.zeros((layout.skew_size + 1,) * 2)
-    for run in slices(count, _MOST_COLUMNS_AT_ONCE // modes):
-        S = np.empty(((run.stop - run.start) * modes, form.size + 1))
-        A = np.empty((len(S), layout.skew_size + 1))
-        used = fill_columns(layout, blocks, run.start, run.stop, S, A)
-        plain += S[:used].T @ S[:used]
-        crossed += A[:used].T @ A[:used]
-    hessian = np.empty((form.size, form.size))
-    gather(layout, plain, crossed, hessian)
+    (count, modes), size, skews = blocks[2].shape, len(layout.rows) + 1, layout.skew_size + 1
+    plain, crossed = _barrier_products(layout, root, dual, curvature), np.zeros((skews, skews))
+    run = max(1, min(count, _MOST_COLUMNS_AT_ONCE // modes))
+    S, A = np.empty((run * modes, size)), np.empty((run * modes, skews))
+    for start in range(0, count, run):
+        used = _fill_columns(layout, blocks, start, min(start + run, count), S, A)
+        dsyrk((UPPER, PLAIN, size, used, 1.0, S, size, 1.0, plain, size))
+        dsyrk((UPPER, PLAIN, skews, used, 1.0, A, skews, 1.0, crossed, skews))
+    mirror(plain)
+    mirror(crossed)
+    hessian = np.empty((size - 1, size - 1))
+    _gather(layout, plain, crossed, hessian)
     return hessian
 
 
 @kernel
-def fill_factors(
-    layout: Layout, root: Array, dual: Array, curvature: Array, left: Array, right: Array
-) -> None:
-    """Fill the first rows with the S and S′ of the barrier, and then of the `curvature`."""
+def mirror(matrix: Array) -> None:
+    """Copy the lower triangle to the upper one."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
+
+
+@inlined
+def _barrier_products(layout: Layout, root: Array, dual: Array, curvature: Array) -> Array:
+    """Σ svec(S)·svec(S′)ᵀ over the terms of the barrier, and then of the `curvature`."""
     size, count = len(layout.rows), len(curvature)
+    left, right = np.zeros((count + 2, size + 1)), np.zeros((count + 2, size + 1))
     for entry in range(size):
         a, b = layout.rows[entry], layout.columns[entry]
         left[0, entry] = right[1, entry] = dual[a, b]
         left[1, entry] = right[0, entry] = 0.5 * (a == b)
         for i in range(count):
             left[2 + i, entry] = root[i, a] * root[i, b]
-    for i in range(count + 2):
-        left[i, size] = right[i, size] = 0.0
     if count:
         shape, own, other = (PLAIN, PLAIN, size, count, count), left[2:], right[2:]
         dgemm((*shape, 1.0, own, size + 1, curvature, count, 0.0, other, size + 1))
+    out, n = np.empty((size + 1, size + 1)), size + 1
+    dgemm((PLAIN, TRANSPOSED, n, n, count + 2, 1.0, left, n, right, n, 0.0, out, n))
+    return out
 
 
-@kernel
-def fill_columns(
+@inlined
+def _fill_columns(
     layout: Layout, blocks: Blocks, start: int, end: int, plain: Array, skew: Array
 ) -> int:
     """Fill rows of `plain` and `skew` with the S and A of a range of rows; count them."""
@@ -140,8 +148,8 @@ def fill_columns(
     return count
 
 
-@kernel
-def gather(layout: Layout, plain: Array, skew: Array, hessian: Array) -> None:
+@inlined
+def _gather(layout: Layout, plain: Array, skew: Array, hessian: Array) -> None:
     """Entry (ab, cd) is Σ S_ac·S_bd − A_ac·A_bd, plus the same with a and b exchanged."""
     rows, columns, scale, signs = layout.rows, layout.columns, layout.scale, layout.signs
     plain_at, skew_at, ends = layout.plain_at, layout.skew_at, np.empty(len(signs), np.uintp)

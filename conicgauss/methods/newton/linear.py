@@ -1,11 +1,16 @@
 """The linear system of one step, solved by factorisation."""
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
+from conicgauss.methods.newton.hessian import mirror
 from conicgauss.methods.newton.model import Breakdown, Expansion, Solved
+from conicgauss.runtime import lapack
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import kernel
+from conicgauss.runtime.lapack import LEFT, NOT_UNIT, PLAIN, TRANSPOSED, UPPER
+
+# H's Cholesky factor L, the border times L⁻ᵀ, and LAPACK's LU factors and pivots of the complement.
+Factors = tuple[Array, Array, Array, Array]
 
 
 class FactoredSystem:
@@ -20,8 +25,7 @@ class FactoredSystem:
     def __init__(
         self, hessian: Array, model: Expansion, stiff: Array, gradients: Array, scalars: Array
     ) -> None:
-        # LAPACK takes the transpose of a C array without a copy.
-        upper, rows, softness = hessian.T, model.rows, model.softness
+        rows, softness = model.rows, model.softness
         self._scalars, self._count, self._own = scalars, len(gradients), len(rows)
         self._stiff, self._soft = stiff, None
         if model.entries is not None:
@@ -30,27 +34,19 @@ class FactoredSystem:
             self._scale = (held.compliance + exact) ** -0.5
             rows = np.concatenate([rows, held.rows() * self._scale[:, None]])
             softness = np.concatenate([softness, ~exact])
-        factor, failed = lapack.dpotrf(upper, 0, 0, 1)
-        if failed:
-            raise Breakdown
-        border = np.concatenate([gradients, -rows])
-        self._lower, self._border = factor.T, blas.dtrsm(1.0, factor, border.T, 0, 0, 1, 0, 1).T
-        small = np.empty((len(border) + 1,) * 2)
-        fill_complement(self._border @ self._border.T, scalars, softness, small)
-        small, self._pivots, failed = lapack.dgetrf(small.T, 1)
-        self._small = small.T
+        border = np.ascontiguousarray(np.concatenate([gradients, -rows]))
+        self._factors, failed = factorise(hessian, border, scalars, softness)
         if failed:
             raise Breakdown
 
     def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
         """`force` is overwritten."""
-        changes, scalars = np.empty(len(self._small)), np.empty(self._scalars.shape)
+        scalars = np.empty(self._scalars.shape)
         own, soft, stiff, wanted = self._own, self._soft, self._stiff, residual[self._own :]
         if soft is not None:
             force += soft.force(wanted[~stiff] / soft.compliance)
             residual = np.concatenate([residual[:own], wanted[stiff] * self._scale])
-        factors = self._lower, self._border, self._small, self._pivots, self._count
-        substitute(*factors, self._scalars, targets, residual, force, changes, scalars)
+        changes = substitute(self._factors, self._scalars, targets, residual, force, scalars)
         multipliers = changes[self._count : -1]
         if soft is not None:
             pulls = np.empty(len(wanted))
@@ -61,66 +57,43 @@ class FactoredSystem:
 
 
 @kernel
-def fill_complement(gram: Array, scalars: Array, softness: Array, out: Array) -> None:
-    """The Schur complement in Δq and Δy, with a last row and column for Δτ."""
-    size = len(gram)
-    count = size - len(softness)
-    for i in range(size):
-        for j in range(size):
-            out[i, j] = gram[i, j]
-        out[i, i] += scalars[0, i] / scalars[1, i] if i < count else softness[i - count]
-        out[i, size] = out[size, i] = -1.0 * (i < count)
-    out[size, size] = 0.0
+def factorise(lower: Array, border: Array, scalars: Array, softness: Array) -> tuple[Factors, bool]:
+    """Overwrites H's `lower` triangle, and the rows G and −R. Also returns whether it failed."""
+    n, rows = len(lower), len(border)
+    size, count = rows + 1, rows - len(softness)
+    # The Schur complement in Δq and Δy, with a last row and column for Δτ.
+    small, pivots = np.zeros((size, size)), np.empty(size, np.int32)
+    if lapack.dpotrf((UPPER, n, lower, n)):
+        return (lower, border, small, pivots), True
+    lapack.dtrsm((LEFT, UPPER, TRANSPOSED, NOT_UNIT, n, rows, 1.0, lower, n, border, n))
+    lapack.dsyrk((UPPER, TRANSPOSED, rows, n, 1.0, border, n, 0.0, small, size))
+    for i in range(rows):
+        small[i, i] += scalars[0, i] / scalars[1, i] if i < count else softness[i - count]
+        small[rows, i] = -1.0 * (i < count)
+    mirror(small)
+    return (lower, border, small, pivots), lapack.dgetrf((size, size, small, size, pivots)) != 0
 
 
 @kernel
 def substitute(
-    lower: Array,
-    border: Array,
-    small: Array,
-    pivots: Array,
-    count: int,
-    scalars: Array,
-    targets: Array,
-    residual: Array,
-    step: Array,
-    changes: Array,
-    scalar_steps: Array,
-) -> None:
-    """Turn the force in `step` into Δ. `small` is the transpose of LAPACK's LU factors."""
-    unknowns, size = len(step), len(border)
-    for i in range(unknowns):
-        rest = step[i]
-        for j in range(i):
-            rest -= lower[i, j] * step[j]
-        step[i] = rest / lower[i, i]
-    changes[size] = -1.0
-    for i in range(size):
-        rest = 0.0
-        if i < count:
-            rest = targets[i] / scalars[1, i]
-            changes[size] += scalars[1, i]
-        else:
-            rest = -residual[i - count]
-        for j in range(unknowns):
-            rest -= border[i, j] * step[j]
-        changes[i] = rest
-    for i in range(size + 1):
-        changes[i], changes[pivots[i]] = changes[pivots[i]], changes[i]
-    for i in range(size + 1):
-        for j in range(i + 1, size + 1):
-            changes[j] -= small[i, j] * changes[i]
-    for i in range(size, -1, -1):
-        changes[i] /= small[i, i]
-        for j in range(i):
-            changes[j] -= small[i, j] * changes[i]
-    for i in range(size):
-        for j in range(unknowns):
-            step[j] += border[i, j] * changes[i]
-    for i in range(unknowns - 1, -1, -1):
-        known = step[i] = step[i] / lower[i, i]
-        for j in range(i):
-            step[j] -= lower[i, j] * known
+    factors: Factors, scalars: Array, targets: Array, residual: Array, step: Array, moves: Array
+) -> Array:
+    """Turn the force in `step` into Δ, and fill the partitions' `moves`. Returns Δq, Δy and Δτ."""
+    lower, border, small, pivots = factors
+    n, rows = len(step), len(border)
+    count, changes = rows - len(residual), np.empty(rows + 1)
+    changes[rows] = -1.0
     for i in range(count):
-        scalar_steps[0, i] = (targets[i] - scalars[0, i] * changes[i]) / scalars[1, i]
-        scalar_steps[1, i] = changes[i]
+        changes[i] = targets[i] / scalars[1, i]
+        changes[rows] += scalars[1, i]
+    for i in range(count, rows):
+        changes[i] = -residual[i - count]
+    lapack.dtrsv((UPPER, TRANSPOSED, NOT_UNIT, n, lower, n, step, 1))
+    lapack.dgemv((TRANSPOSED, n, rows, -1.0, border, n, step, 1, 1.0, changes, 1))
+    lapack.dgetrs((PLAIN, rows + 1, 1, small, rows + 1, pivots, changes, rows + 1))
+    lapack.dgemv((PLAIN, n, rows, 1.0, border, n, changes, 1, 1.0, step, 1))
+    lapack.dtrsv((UPPER, PLAIN, NOT_UNIT, n, lower, n, step, 1))
+    for i in range(count):
+        moves[0, i] = (targets[i] - scalars[0, i] * changes[i]) / scalars[1, i]
+        moves[1, i] = changes[i]
+    return changes

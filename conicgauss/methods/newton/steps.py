@@ -9,6 +9,7 @@ import numpy as np
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.cholesky import cholesky
 from conicgauss.runtime.jit import kernel
+from conicgauss.runtime.lapack import PLAIN, TRANSPOSED, dgemm, multiply
 
 STEP_FRACTION = 0.92  # of the way to the boundary
 SETTLING_STEPS = 5  # before these, a value of 0 says nothing about the optimum
@@ -18,17 +19,14 @@ MOST_ATTEMPTS, SHORTENING = 4, 0.6
 TRUSTED_LENGTH = 0.7
 _LEAST_CENTRING = 0.01  # a step aims at no less than this share of the present μ
 _ROOT_TWO = np.sqrt(2.0)
-# NumPy scalars, since numba compiles a callee once for each literal that it is given.
-_PLAIN, _TRANSPOSED = np.uint8(0), np.uint8(1)
 
 
 @kernel
 def packed_gradients(vectors: Array, position: Array, out: Array) -> None:
     """Add to each row of `out` the svec of ½·Σ vvᵀ over that partition's `vectors`."""
-    order = vectors.shape[1]
-    total = np.empty((order, order))
+    total = np.empty(position.shape)
     for index in range(len(vectors)):
-        _multiply(vectors[index], _TRANSPOSED, vectors[index], total, order, order, order)
+        multiply(vectors[index], TRANSPOSED, vectors[index], PLAIN, total)
         add_packed(0.5, total, position, out[index])
 
 
@@ -44,10 +42,9 @@ def add_packed(factor: float, matrix: Array, position: Array, out: Array) -> Non
 @kernel
 def add_congruence(matrix: Array, root: Array, position: Array, out: Array) -> None:
     """Add svec(rootᵀ·matrix·root) to `out`."""
-    order = len(root)
-    work = np.empty((2, order, order))
-    _multiply(matrix, _PLAIN, root, work[0], order, order, order)
-    _multiply(root, _TRANSPOSED, work[0], work[1], order, order, order)
+    work = np.empty((2, len(root), len(root)))
+    multiply(matrix, PLAIN, root, PLAIN, work[0])
+    multiply(root, TRANSPOSED, work[0], PLAIN, work[1])
     add_packed(1.0, work[1], position, out)
 
 
@@ -91,7 +88,7 @@ def matrix_steps(
             scale = 1.0 if a == b else 1 / _ROOT_TWO
             out[0, a, b] = step[position[a, b]] * scale if position[a, b] >= 0 else 0.0
     crossed = np.empty((order, order))
-    _multiply(dual, _PLAIN, out[0], crossed, order, order, order)
+    multiply(dual, PLAIN, out[0], PLAIN, crossed)
     for a in range(order):
         for b in range(order):
             out[1, a, b] = target[a, b] - dual[a, b] - (crossed[a, b] + crossed[b, a]) / 2
@@ -156,10 +153,13 @@ def corrector(
     mu = max((after / before) ** 2, _LEAST_CENTRING) * before / (order + count)
     for i in range(count):
         targets[i] = mu - scalars[0, i] * scalars[1, i] - steps[0, i] * steps[1, i]
-    _multiply(changes[0], _PLAIN, changes[1], target, order, order, order)
     for a in range(order):
         for b in range(a + 1):
-            target[a, b] = mu * (a == b) - (target[a, b] + target[b, a].conjugate()) / 2
+            crossed = 0.0
+            for t in range(order):
+                crossed += changes[0, a, t] * changes[1, b, t].conjugate()
+                crossed += changes[1, a, t] * changes[0, b, t].conjugate()
+            target[a, b] = mu * (a == b) - crossed / 2
             target[b, a] = target[a, b].conjugate()
 
 
@@ -181,33 +181,32 @@ def add_curvature(
     Ωᵀ(ν + D)Ω. The orders of Γ = E + Γ₁ + Γ₂ follow from two Lyapunov equations.
     """
     order = len(change)
-    work = np.empty((6, order, order))
-    basis, wide, local, first, second, spare = work[0], work[1], work[2], work[3], work[4], work[5]
+    work = np.empty((4, order, order))
+    wide, local, first, second = work[0], work[1], work[2], work[3]
     for index in range(len(vectors)):
         weight, start = scalars[1, index], 0
         for part in range(sizes.shape[1]):
-            size = 2 * sizes[index, part]
+            size, nu, basis = (
+                2 * sizes[index, part],
+                values[index, start:],
+                vectors[index, 2 * start :],
+            )
+            _multiply_blocks(basis, PLAIN, change, PLAIN, wide, (size, order, order))
+            _multiply_blocks(wide, PLAIN, basis, TRANSPOSED, local, (size, order, size))
             for i in range(size):
-                for a in range(order):
-                    basis[i, a] = spare[a, i] = vectors[index, 2 * start + i, a]
-            _multiply(basis, _PLAIN, change, wide, size, order, order)
-            _multiply(wide, _PLAIN, spare, local, size, order, size)
-            for i in range(size):
-                nu = values[index, start + i // 2]
                 for j in range(size):
                     turned = local[i ^ 1, j ^ 1] * (1 - 2 * ((i + j) & 1))
-                    first[i, j] = (turned - local[i, j]) / (nu + values[index, start + j // 2])
+                    first[i, j] = (turned - local[i, j]) / (nu[i // 2] + nu[j // 2])
                     targets[index] -= weight * local[i, j] * first[i, j] / 4
-                    spare[i, j] = local[i, j] + nu * first[i, j] / 2
-            _multiply(first, _PLAIN, spare, wide, size, size, size)
+                    second[i, j] = local[i, j] + nu[i // 2] * first[i, j] / 2
+            _multiply_blocks(first, PLAIN, second, PLAIN, wide, (size, size, size))
             for i in range(size):
                 for j in range(size):
-                    pair = values[index, start + i // 2] + values[index, start + j // 2]
                     second[i, j] = steps[1, index] * first[i, j]
-                    second[i, j] -= weight * (wide[i, j] + wide[j, i]) / pair
-            _multiply(second, _PLAIN, basis, wide, size, size, order)
-            _multiply(basis, _TRANSPOSED, wide, spare, order, size, order)
-            add_packed(0.5, spare, position, force)
+                    second[i, j] -= weight * (wide[i, j] + wide[j, i]) / (nu[i // 2] + nu[j // 2])
+            _multiply_blocks(second, PLAIN, basis, PLAIN, wide, (size, size, order))
+            _multiply_blocks(basis, TRANSPOSED, wide, PLAIN, local, (order, size, order))
+            add_packed(0.5, local, position, force)
             start += size // 2
 
 
@@ -223,13 +222,10 @@ def move(root: Array, matrices: Array, changes: Array, length: float, out: Array
         for b in range(order):
             dual[a, b] = matrices[1, a, b] + length * changes[1, a, b]
             out[1, a, b] = a == b
-    _multiply(root, _PLAIN, factor, out[0], order, order, order)
-    _multiply(dual, _PLAIN, factor, half, order, order, order)
-    _multiply(factor, _TRANSPOSED, half, out[2], order, order, order)
-    for a in range(order):
-        for b in range(order):
-            half[a, b] = out[0, b, a]
-    _multiply(out[0], _PLAIN, half, out[3], order, order, order)
+    multiply(root, PLAIN, factor, PLAIN, out[0])
+    multiply(dual, PLAIN, factor, PLAIN, half)
+    multiply(factor, TRANSPOSED, half, PLAIN, out[2])
+    multiply(out[0], PLAIN, out[0], TRANSPOSED, out[3])
     return True
 
 
@@ -262,18 +258,12 @@ def settle(
 
 
 @kernel
-def _multiply(
-    a: Array, transposed: np.uint8, b: Array, out: Array, rows: int, inner: int, columns: int
+def _multiply_blocks(
+    a: Array, turn_a: np.uint8, b: Array, turn_b: np.uint8, out: Array, shape: tuple[int, int, int]
 ) -> None:
-    """The product of the leading blocks of a, or of its transpose, and b."""
-    for i in range(rows):
-        for j in range(columns):
-            out[i, j] = 0.0
-        for t in range(inner):
-            factor = a[t, i] if transposed else a[i, t]
-            if factor != 0:
-                for j in range(columns):
-                    out[i, j] += factor * b[t, j]
+    """As `multiply`, for leading blocks. All three arrays are equally wide."""
+    (rows, inner, columns), lead = shape, len(out)
+    dgemm((turn_b, turn_a, columns, rows, inner, 1.0, b, lead, a, lead, 0.0, out, lead))
 
 
 @kernel
