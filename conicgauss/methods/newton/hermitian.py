@@ -10,8 +10,8 @@ from scipy.linalg import blas, lapack
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.iteration import Direction, Iterate, Iteration, Linearisation
-from conicgauss.methods.newton.model import Breakdown
-from conicgauss.methods.newton.scaled_cone import ScaledCone, factor_of
+from conicgauss.methods.newton.model import Breakdown, cholesky_of, lu_of
+from conicgauss.methods.newton.scaled_cone import ScaledCone
 from conicgauss.partitions.partition import DROPPED
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import blas_threads_for
@@ -22,7 +22,7 @@ class _Values:
     """The partitions at one Λ: their kept `blocks`, and their values `traces`."""
 
     def __init__(self, test: PartitionTest, Lambda: Array, basis: Array, labels: Array) -> None:
-        self.factor = factor_of(Lambda.real)
+        self.factor = cholesky_of(Lambda.real)
         self.blocks = Dense(test.space.form, basis @ self.factor, labels)
         x, p = np.split(basis, 2)
         self.dropped = 1.0 * (labels == DROPPED)
@@ -35,7 +35,7 @@ class HermitianNewton(Iteration[_Values, "_System"]):
     def __init__(self, test: PartitionTest, labels: Array) -> None:
         super().__init__(labels)
         self._test, order = test, len(test.gamma)
-        basis = np.linalg.inv(factor_of(test.gamma)).T / np.sqrt(order)
+        basis = np.linalg.inv(cholesky_of(test.gamma)).T / np.sqrt(order)
         values = self.evaluate(Lambda := np.eye(order, dtype=complex), basis)
         excess = max(1.0, float(values.traces.max()) / 2)
         self.start(Lambda, basis, values, excess / order, np.array([2 * excess]), np.empty((2, 0)))
@@ -94,9 +94,7 @@ class _System(Linearisation):
         small = np.diag(np.append(at.scalars[0] / weights, [0.0, 0.0]))
         small[:-1, :-1] += self._border.T @ self._border + self._dropped @ own @ self._dropped.T
         small[:count, -1] = small[-1, :count] = -1
-        self._small, self._pivots, failed = lapack.dgetrf(small)
-        if failed:
-            raise Breakdown
+        self._lu = lu_of(small)
 
     def solve(self, target: Array, targets: Array, rough: bool = False) -> Direction:
         at, cone, (slacks, weights) = self.at, self.cone, self.at.scalars
@@ -107,7 +105,7 @@ class _System(Linearisation):
         excess = np.vdot(self._gamma, cone.Lambda.real) - 1
         right = np.append(targets / weights, [excess, weights.sum() - 1])
         right[:-1] -= half @ self._border + self._dropped @ (self._yielding @ force.imag.ravel())
-        changes = lapack.dgetrs(self._small, self._pivots, right)[0]
+        changes = lapack.dgetrs(*self._lu, right)[0]
         step = blas.dtrsv(self._upper, half + self._border @ changes[:-1])
         on_K = force.imag + np.tensordot(changes[:-1] @ self._dropped, self._shares, 1)
         Lambda = cone.whole_step(self._form.unpack(step), on_K)

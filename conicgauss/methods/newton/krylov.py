@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from conicgauss.methods.newton.model import Breakdown, Expansion, Solved
+from conicgauss.methods.newton.model import Breakdown, Expansion, Solved, lu_of
 from conicgauss.methods.newton.preconditioner import Preconditioner
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -61,9 +61,7 @@ class IteratedSystem:
         small = np.diag(self._softness)
         small[:size, :size] += self._bent @ self._border.T
         small[:count, size] = small[size, :count] = -1
-        self._small, self._pivots, failed = lapack.dgetrf(small)
-        if failed:
-            raise Breakdown
+        self._lu = lu_of(small)
         self._stiff = self._soft = None
         if model.entries is not None:
             self._stiff = model.entries.among(preconditioner.stiff)
@@ -119,7 +117,7 @@ class IteratedSystem:
         size = len(self._border)
         (step,), (pulls,) = self._preconditioner.solve(force[None], right[size + 1 :])
         unmet = right[: size + 1] - np.append(self._border @ step, 0)
-        changes = lapack.dgetrs(self._small, self._pivots, unmet)[0]
+        changes = lapack.dgetrs(*self._lu, unmet)[0]
         pulls, exerted = pulls + changes[:-1] @ self._bent_pulls, changes[:-1] @ self._border
         if self._stiff is not None and len(pulls):
             exerted -= self._stiff.force(pulls)

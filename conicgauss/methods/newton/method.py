@@ -23,7 +23,7 @@ from conicgauss.methods.newton.iteration import (
     Iteration,
     Linearisation,
 )
-from conicgauss.methods.newton.model import Breakdown, Derivatives
+from conicgauss.methods.newton.model import Breakdown, Derivatives, cholesky_of
 from conicgauss.methods.newton.objectives import Objective, objective_of
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -52,10 +52,7 @@ class Newton(Iteration[Derivatives, "_System"]):
         if not test.space.complete:
             local = np.tile(np.eye(form.order // 2), (2, 2)) * test.space.measured.mask
             known = known * np.maximum(local, np.eye(form.order))
-        factor, failed = lapack.dpotrf(known, lower=1)
-        if failed:
-            raise Breakdown
-        root = np.ascontiguousarray(lapack.dtrtri(factor, lower=1)[0].T)
+        root = np.ascontiguousarray(lapack.dtrtri(cholesky_of(known), lower=1)[0].T)
         root *= np.sqrt(objective.start(root @ root.T))
         witness = root @ root.T
         blocks = self.evaluate(witness, root)

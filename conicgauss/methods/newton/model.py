@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.linalg import lapack
 
 from conicgauss.conic.svec import Packing
 from conicgauss.runtime.arrays import Array
@@ -14,6 +15,22 @@ from conicgauss.runtime.stopping import Stop
 
 class Breakdown(ArithmeticError):
     """Rounding, or an iteration that does not converge, has made a further step impossible."""
+
+
+def cholesky_of(matrix: Array) -> Array:
+    """The lower factor."""
+    factor, failed = (lapack.zpotrf if np.iscomplexobj(matrix) else lapack.dpotrf)(matrix, lower=1)
+    if failed or not np.isfinite(factor).all():
+        raise Breakdown
+    return np.ascontiguousarray(factor)
+
+
+def lu_of(matrix: Array) -> tuple[Array, Array]:
+    """The factors and pivots for `lapack.dgetrs`."""
+    factors, pivots, failed = lapack.dgetrf(matrix)
+    if failed or not np.isfinite(factors).all():
+        raise Breakdown
+    return factors, pivots
 
 
 @lru_cache(maxsize=16)

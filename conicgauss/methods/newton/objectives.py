@@ -27,18 +27,17 @@ def _places(space: WitnessSpace) -> tuple[Array, Array, Array]:
 
 
 class Objective(ABC):
-    """The base handles unmeasured entries, which are the last equations: M is zero there.
+    """Each has one equation. The base adds those of the unmeasured entries, where M is zero.
 
     `pairs` holds further variables, then as many multipliers, that stay positive with products μ.
     """
 
-    equations = 0
     may_vanish = False
 
     def __init__(self, test: PartitionTest) -> None:
         self.gamma, self.form = test.gamma.copy(), test.space.form
         self._free, self._measured, self._chosen = _places(test.space)
-        self.multipliers = np.zeros(self.equations + len(self._free))
+        self.multipliers = np.zeros(1 + len(self._free))
         self.pairs = np.empty((2, 0))
 
     @cached_property
@@ -63,7 +62,7 @@ class Objective(ABC):
 
     def _unmeasured_shift(self) -> Array:
         vector = np.zeros(self.form.size)
-        vector[self._free] = self.multipliers[self.equations :]
+        vector[self._free] = self.multipliers[1:]
         return self.form.unpack(vector)
 
     def model(self, root: Array, witness: Array) -> Expansion:
@@ -103,8 +102,6 @@ class Objective(ABC):
 class _Scaling(Objective):
     """Maximise τ with tr Mγ = 1, so that t = 1/τ."""
 
-    equations = 1
-
     def start(self, witness: Array) -> float:
         self.multipliers[0] = 2.0
         return 1 / float(np.vdot(witness, self.gamma))
@@ -127,8 +124,6 @@ class _Scaling(Objective):
 class _Eigenvalue(Objective):
     """Minimise tr Mγ − τ with tr M = 1."""
 
-    equations = 1
-
     def start(self, witness: Array) -> float:
         self.multipliers[0] = np.vdot(witness, self.gamma) / witness.trace()
         return 1 / float(witness.trace())
@@ -147,7 +142,6 @@ class _Eigenvalue(Objective):
 class _WithErrorBars(Objective):
     """Minimise tr Mγ − τ with a norm of σ∘M at most 1. That constraint's multiplier is s."""
 
-    equations = 1
     may_vanish = True
 
     def __init__(self, test: PartitionTest) -> None:

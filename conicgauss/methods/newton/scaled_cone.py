@@ -6,32 +6,24 @@ its partner in ΩᵀXΩ, so every inverse is explicit.
 """
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from conicgauss.conic.svec import Packing
 from conicgauss.gaussian.symplectic import omega
-from conicgauss.methods.newton.model import Breakdown, partners
+from conicgauss.methods.newton.model import Breakdown, cholesky_of, partners
 from conicgauss.methods.newton.normal_modes import skew_pairs
 from conicgauss.runtime.arrays import EPS, Array
-
-
-def factor_of(matrix: Array) -> Array:
-    """The lower Cholesky factor."""
-    factor, failed = (lapack.zpotrf if np.iscomplexobj(matrix) else lapack.dpotrf)(matrix, lower=1)
-    if failed or not np.isfinite(factor).all():
-        raise Breakdown
-    return np.ascontiguousarray(factor)
 
 
 class ScaledCone:
     """The new basis is the old one times `turn`. All other matrices are in the new one."""
 
     def __init__(self, Lambda: Array, dual: Array, form: Packing) -> None:
-        primal_root, dual_root = factor_of(Lambda), factor_of(dual)
+        primal_root, dual_root = cholesky_of(Lambda), cholesky_of(dual)
         try:
             left, self.point, right = np.linalg.svd(dual_root.conj().T @ primal_root)
             G = primal_root @ right.conj().T / np.sqrt(self.point)
-            root = factor_of((G @ G.conj().T).real)
+            root = cholesky_of((G @ G.conj().T).real)
             G = blas.ztrsm(1.0, root, G, lower=1)
             kappa, pairs = skew_pairs((G @ G.conj().T).imag / 2)
         except np.linalg.LinAlgError as error:

@@ -17,7 +17,7 @@ from conicgauss.evidence.variances import Variances
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.methods.newton import steps
 from conicgauss.methods.newton.iteration import Direction, Iterate, Iteration, Linearisation
-from conicgauss.methods.newton.model import Breakdown
+from conicgauss.methods.newton.model import cholesky_of, lu_of
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.variance_program import evidence_of, parts_of
 
@@ -129,11 +129,7 @@ class WeightNewton(Iteration[_Values, "_System"]):
         self.start(y, root, values, size / len(root), multipliers, pairs)
 
     def _root_at(self, y: Array) -> Array:
-        form = self._data.form(self._data.directions @ y)
-        root, failed = lapack.dpotrf(form, lower=1)
-        if failed or not np.isfinite(root).all():
-            raise Breakdown
-        return np.asarray(root)
+        return cholesky_of(self._data.form(self._data.directions @ y))
 
 
 class _System(Linearisation):
@@ -167,10 +163,7 @@ class _System(Linearisation):
         corner[:count, -1] = corner[-1, :count] = 1
         self._scale = np.append(hessian.diagonal() ** -0.5, np.ones(count + 2))
         matrix = np.block([[hessian, border.T], [border, corner]])
-        matrix *= np.outer(self._scale, self._scale)
-        self._factors, self._pivots, failed = lapack.dgetrf(matrix)
-        if failed or not np.isfinite(self._factors).all():
-            raise Breakdown
+        self._lu = lu_of(matrix * np.outer(self._scale, self._scale))
 
     def solve(self, target: Array, targets: Array, rough: bool = False) -> Direction:
         a, count, dual = self._a, self._count, self.matrices[1]
@@ -179,7 +172,7 @@ class _System(Linearisation):
         residual = self._residual - (targets[-1] / multiplier if self._in_sigmas else 0.0)
         ends = [residual, 1 - weights[:count].sum()]
         right = np.concatenate([force, -(targets / weights)[:count], ends]) * self._scale
-        solved = lapack.dgetrs(self._factors, self._pivots, right)[0] * self._scale
+        solved = lapack.dgetrs(*self._lu, right)[0] * self._scale
         y, moves = solved[: len(force)], solved[len(force) :][: len(weights)]
         form = a.T * (self._directions @ y) @ a
         matrices = np.array([form, target - dual - (dual @ form + form @ dual) / 2])
