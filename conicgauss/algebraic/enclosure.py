@@ -31,11 +31,11 @@ class Enclosure:
         if self._path is None:
             return self._pencils.constant_cost, self._pencils.constant_cost
         self._path.advance(places + 1, stop)
-        if (found := self._pencils.bounds(*self._path.point())) is None:
+        if (bounds := self._pencils.bounds(*self._path.point())) is None:
             why = f"stopped early ({stop.reason})" if stop.reason else "ended"
             raise SolverError(f"the high-precision solver {why} at a point that proves no bounds")
         scale = 10 ** (places + 2)
-        lower, upper = math.floor(found[0] * scale), math.ceil(found[1] * scale)
+        lower, upper = math.floor(bounds[0] * scale), math.ceil(bounds[1] * scale)
         if upper - lower > 100 and not stop.reason:
             raise SolverError(f"the exact bounds are not within the {places} places asked for")
         return Fraction(lower, scale), Fraction(upper, scale)

@@ -47,8 +47,8 @@ def identify(lower: Fraction, upper: Fraction, places: int, stop: Stop) -> Ident
         rows = [list(map(int, row)) for row in basis.tolist()]
         shortest = rows[0][:0:-1] if mirrored else rows[0][1:]
         for factor, _ in fmpz_poly(shortest).factor()[1]:
-            if has_root(found := tuple(map(int, factor.coeffs()[::-1])), lower, upper):
-                return Identification(found, used)
+            if has_root(polynomial := tuple(map(int, factor.coeffs()[::-1])), lower, upper):
+                return Identification(polynomial, used)
         bases[degree] = basis
     reported = [d for d in bases if d in _REPORTED_DEGREES or d == len(bases)]
     excluded = ((degree, _excluded_height(bases[degree])) for degree in reported)

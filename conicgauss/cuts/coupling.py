@@ -46,9 +46,9 @@ def cauchy_factors(rates: Array) -> Array:
 
 def coupled_order(model: Array, first: int) -> Array:
     """From `first` on, always the party that is most strongly coupled to those before it."""
-    order, pull = [first], np.zeros(len(model))
+    order, coupling = [first], np.zeros(len(model))
     while len(order) < len(model):
-        pull += np.abs(model[order[-1]])
-        pull[order[-1]] = -np.inf
-        order.append(int(pull.argmax()))
+        coupling += np.abs(model[order[-1]])
+        coupling[order[-1]] = -np.inf
+        order.append(int(coupling.argmax()))
     return np.array(order)

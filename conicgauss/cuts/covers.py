@@ -2,8 +2,8 @@
 
 Give each party a price y, and each part a fee φ ≥ 0, such that no part is worth less than its
 prices and its fee. Whatever is still uncovered then costs at least its prices, and a fee for each
-part that it needs. Parts are added in the order of their first parties. A beginning is dropped once
-it cannot stay below the level, or if another covers the same parties for less.
+part that it needs. Parts are added in the order of their first parties. A partial partition is
+dropped once it cannot stay below the level, or if another covers the same parties for less.
 """
 
 from collections.abc import Generator
@@ -15,29 +15,29 @@ from conicgauss.partitions.partition import DROPPED, LABEL
 from conicgauss.runtime.arrays import EPS, Array
 from conicgauss.runtime.threads import slices
 
-_MOST_BEGINNINGS = 2**21  # some hundreds of MB
+_MOST_PARTIALS = 2**21  # some hundreds of MB
 _PAIRS_AT_ONCE = 2**21  # some milliseconds of work
 _MOST_PRICINGS, _PARTS_FOR_A_PARTY = 40, 20  # rounds of the linear program, and its new rows
 
 
-class TooManyBeginnings(Exception):
+class TooManyPartials(Exception):
     """The search at this level does not fit in memory."""
 
 
-class _Beginnings(NamedTuple):
-    """For each: a bit mask of the parties `covered`, and the `labels` of the parts so far.
+class _Partials(NamedTuple):
+    """Partial partitions: a bit mask of the parties `covered`, and the `labels` of the parts.
 
-    `least` is their value plus the prices of the `left` parties, which must `owe` more parts.
+    `least` is their value plus the prices of the `left` parties, which make `needed` more parts.
     """
 
     covered: Array
     least: Array
     left: Array
-    owe: Array
+    needed: Array
     labels: Array
 
-    def among(self, places: Array | slice) -> "_Beginnings":
-        return _Beginnings(*(column[places] for column in self))
+    def among(self, places: Array | slice) -> "_Partials":
+        return _Partials(*(column[places] for column in self))
 
 
 class Covers:
@@ -68,8 +68,8 @@ class Covers:
     def below(self, level: float) -> Generator[float, None, tuple[Array, float]]:
         """Yields the share done. Returns some lowest partitions, and what holds for all."""
         limit, labels = level + self._allowance, np.full((1, self._parties), DROPPED, LABEL)
-        left, owe = np.array([[self._parties], [self._fewest]])
-        held = _Beginnings(0 * self._bits[:1], np.array([self._total]), left, owe, labels)
+        left, needed = np.array([[self._parties], [self._fewest]])
+        held = _Partials(0 * self._bits[:1], np.array([self._total]), left, needed, labels)
         whole = held.among(slice(0))
         for party in range(self._parties):
             is_next = held.labels[:, party] == DROPPED
@@ -85,44 +85,44 @@ class Covers:
                 whole = _joined([whole, grown.among(grown.left == 0)])
                 whole = whole.among(np.argsort(whole.least)[: 4 * self._parties])
                 fresh.append(grown.among(grown.left > 0))
-                if sum(len(one.least) for one in fresh) > _MOST_BEGINNINGS:
+                if sum(len(one.least) for one in fresh) > _MOST_PARTIALS:
                     held, fresh = _best_of([held, *fresh]), []
                 yield party / self._parties
             held = _best_of([held, *fresh])
         return whole.labels, min(level, float(whole.least.min(initial=np.inf)) - self._allowance)
 
-    def _bound(self, some: _Beginnings) -> Array:
-        return self._with_fees(some.least, some.left, some.owe)
+    def _bound(self, some: _Partials) -> Array:
+        return self._with_fees(some.least, some.left, some.needed)
 
-    def _with_fees(self, least: Array, left: Array, owe: Array) -> Array:
-        return np.asarray(least + self._fee * np.maximum(owe, -(-left // self._largest)))
+    def _with_fees(self, least: Array, left: Array, needed: Array) -> Array:
+        return np.asarray(least + self._fee * np.maximum(needed, -(-left // self._largest)))
 
-    def _grown(self, some: _Beginnings, parts: Array, limit: float) -> _Beginnings:
+    def _grown(self, some: _Partials, parts: Array, limit: float) -> _Partials:
         """Each with each of the `parts` that fits, if it can then still end below `limit`."""
         old, new = np.nonzero((some.covered[:, None] & self._masks[parts]) == 0)
         new = parts[new]
         least, left = some.least[old] + self._surplus[new], some.left[old] - self._sizes[new]
-        owe = np.maximum(some.owe[old] - 1, 0)
-        viable = (self._with_fees(least, left, owe) < limit) & (owe <= left)
+        needed = np.maximum(some.needed[old] - 1, 0)
+        viable = (self._with_fees(least, left, needed) < limit) & (needed <= left)
         old, new = old[viable], new[viable]
         names = some.labels.max(axis=1, keepdims=True) + 1
         labels = np.where(self._members[new], names[old], some.labels[old])
         covered = some.covered[old] | self._masks[new]
-        return _Beginnings(covered, least[viable], left[viable], owe[viable], labels)
+        return _Partials(covered, least[viable], left[viable], needed[viable], labels)
 
 
-def _joined(pieces: list[_Beginnings]) -> _Beginnings:
-    return _Beginnings(*map(np.concatenate, zip(*pieces, strict=True)))
+def _joined(pieces: list[_Partials]) -> _Partials:
+    return _Partials(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def _best_of(pieces: list[_Beginnings]) -> _Beginnings:
-    """The lowest of those that cover the same parties and owe the same."""
+def _best_of(pieces: list[_Partials]) -> _Partials:
+    """The lowest of those that cover the same parties and need as many more parts."""
     every = _joined(pieces)
-    order = np.lexsort((every.least, every.owe, every.covered))
-    covered, owe, is_first = every.covered[order], every.owe[order], np.ones(len(order), bool)
-    is_first[1:] = (covered[1:] != covered[:-1]) | (owe[1:] != owe[:-1])
-    if is_first.sum() > _MOST_BEGINNINGS:
-        raise TooManyBeginnings
+    order = np.lexsort((every.least, every.needed, every.covered))
+    covered, needed, is_first = every.covered[order], every.needed[order], np.ones(len(order), bool)
+    is_first[1:] = (covered[1:] != covered[:-1]) | (needed[1:] != needed[:-1])
+    if is_first.sum() > _MOST_PARTIALS:
+        raise TooManyPartials
     return every.among(order[is_first])
 
 
@@ -143,10 +143,10 @@ def _prices(members: Array, worth: Array, needed: int, ceiling: float) -> tuple[
         rows = np.union1d(rows, np.argsort(-excess)[: _PARTS_FOR_A_PARTY * parties])
         matrix = np.column_stack([members[rows], np.ones(len(rows))])
         box = [(-2, 2)] * parties + [(0, 2)]
-        found = linprog(-gains, matrix, worth[rows] / unit, bounds=box).x
-        if found is None:
+        solution = linprog(-gains, matrix, worth[rows] / unit, bounds=box).x
+        if solution is None:
             break
-        prices, fee = unit * found[:-1], max(0.0, unit * float(found[-1]))
+        prices, fee = unit * solution[:-1], max(0.0, unit * float(solution[-1]))
         excess = _sums(members, prices) + fee - worth
         if excess.max() <= max(excess[rows].max(), 0):
             break

@@ -47,10 +47,10 @@ def descend(
     `scores` are those of the `starts`, if they are known.
     """
     scores = scores_of(values, starts, stop) if scores is None else scores
-    found = Proof.below(ceiling, family.modes)
-    found.add(starts, scores, keep)
+    low = Proof.below(ceiling, family.modes)
+    low.add(starts, scores, keep)
     if stop.due():
-        return found
+        return low
     frontier = starts[np.argsort(scores)[: 2 * family.modes]]
     if is_modelled(family):
         unseen: Callable[[Array], Array] = _LikelyCuts(values, family, starts)
@@ -59,10 +59,10 @@ def descend(
     for _ in range(2 * family.modes):
         if stop.due() or not len(fresh := unseen(frontier)):
             break
-        found.add(fresh, scores := scores_of(values, fresh, stop), keep)
-        worst_kept = np.nextafter(found.threshold(keep), np.inf)
+        low.add(fresh, scores := scores_of(values, fresh, stop), keep)
+        worst_kept = np.nextafter(low.threshold(keep), np.inf)
         frontier = lowest(fresh, scores, worst_kept, max(2, keep // 3))[0]
-    return found
+    return low
 
 
 def is_modelled(family: Family) -> TypeGuard[Bipartitions]:
@@ -107,7 +107,7 @@ class _LikelyCuts:
 
     def __init__(self, values: PartitionValues, family: Bipartitions, seen: Array) -> None:
         self._owner, self._most = family.owner, family.modes
-        self._speakers = first_modes(family.owner)
+        self._representatives = first_modes(family.owner)
         self._model = model = quadratic_model(values.lowered, family.owner)[0]
         self._seen = {row.tobytes() for row in self._of_parties(seen)}
         orders = [coupled_order(model, int(model.diagonal().argmax()))]
@@ -120,10 +120,10 @@ class _LikelyCuts:
         starts = np.concatenate([self._of_parties(frontier), self._further])
         self._further = self._further[:0]
         signs = 1 - 2.0 * starts
-        pulls = signs * (signs @ self._model)
-        own = pulls.sum(axis=1, keepdims=True) / 4
+        couplings = signs * (signs @ self._model)
+        own = couplings.sum(axis=1, keepdims=True) / 4
         # The last column stands for no move at all.
-        modelled = np.hstack([own - pulls + self._model.diagonal(), own])
+        modelled = np.hstack([own - couplings + self._model.diagonal(), own])
         chosen: list[Array] = []
         for index in np.argsort(modelled, axis=None, kind="stable").tolist():
             start, party = divmod(index, modelled.shape[1])
@@ -137,7 +137,7 @@ class _LikelyCuts:
         return np.array(chosen, LABEL).reshape(-1, len(self._owner))
 
     def _of_parties(self, labels: Array) -> Array:
-        return np.asarray(labels[:, self._speakers] != labels[:, self._speakers[:1]])
+        return np.asarray(labels[:, self._representatives] != labels[:, self._representatives[:1]])
 
 
 def orbit_mates(labels: Array, classes: Array, copies: int) -> Array:

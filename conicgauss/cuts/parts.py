@@ -12,7 +12,7 @@ from itertools import chain, combinations, islice, product
 
 import numpy as np
 
-from conicgauss.cuts.covers import Covers, TooManyBeginnings
+from conicgauss.cuts.covers import Covers, TooManyPartials
 from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
 from conicgauss.cuts.symmetry import twin_parties
 from conicgauss.cuts.values import PartitionValues
@@ -21,7 +21,7 @@ from conicgauss.partitions.partition import DROPPED, distinct, first_modes
 from conicgauss.runtime.arrays import Array
 
 _MOST_PARTS, _MOST_LOW_CUTS = 2**22, 2**16  # each a few minutes of work at most
-_HAIR = 1e-8  # of the target: the slack that a tree needs for a tie
+_TIE_SLACK = 1e-8  # of the target: the slack that a tree needs for a tie
 _PARTS_FOR_A_LOW_CUT = 30  # that can be valued while a sweep finds one
 # Shares of the way from the floor to the target. Each is far dearer than the one before.
 _LEVELS = (1e-4, 1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1.0)
@@ -49,8 +49,8 @@ class ByParts:
             return
         if self._takes_all_parts():
             members, reach = self._all_parts(), target
-        elif (found := (yield from self._low_sides(proof, limits))) is not None:
-            members, reach = found
+        elif (low_sides := (yield from self._low_sides(proof, limits))) is not None:
+            members, reach = low_sides
         else:
             return
         worth = np.empty(len(members))
@@ -66,9 +66,11 @@ class ByParts:
         for done, share in enumerate(_LEVELS):
             level = reach - (1 - share) * (reach - floor)
             try:
-                if (lowest := (yield from _paced(covers.below(level), done, limits))) is None:
+                if (
+                    lowest := (yield from _with_progress(covers.below(level), done, limits))
+                ) is None:
                     return
-            except TooManyBeginnings:
+            except TooManyPartials:
                 return
             labels = distinct(np.ascontiguousarray(lowest[0][:, family.owner]), proof.labels)
             proof.add(labels, self._values(labels), limits.keep)
@@ -101,24 +103,24 @@ class ByParts:
         """The sides of some cuts, and a value that all other cuts reach."""
         family, values = self._family, self._values
         # A wide slack would be taken off a second time if the list fills up.
-        hair = min(proof.slack, _HAIR * abs(proof.least))
+        tie_slack = min(proof.slack, _TIE_SLACK * abs(proof.least))
         cuts = Bipartitions(family.owner)
-        low = Proof.below(proof.least - (proof.slack - hair), family.modes, hair)
+        low = Proof.below(proof.least - (proof.slack - tie_slack), family.modes, tie_slack)
         suspects = cuts_of(family.seeds() if limits.suspects is None else limits.suspects)
         listing = replace(limits, keep=_MOST_LOW_CUTS, suspects=suspects, give_up_below=-math.inf)
-        with closing(self._cut_prover(cuts, values, low).prove(low, listing)) as paces:
-            yield from paces
+        with closing(self._cut_prover(cuts, values, low).prove(low, listing)) as progress:
+            yield from progress
         if low.bound is not None:
             self._raise_bound(proof, low.bound)
         if not low.complete:
             return None
         reach = proof.least - proof.slack
         if len(low.values) >= _MOST_LOW_CUTS:
-            reach = min(reach, float(low.values[-1]) - hair)
+            reach = min(reach, float(low.values[-1]) - tie_slack)
         names = twin_parties(values.lowered, family.owner)
-        speakers = first_modes(family.owner)
+        representatives = first_modes(family.owner)
         sides: list[Array] = []
-        for cut, value in zip(low.labels[:, speakers] != 0, low.values, strict=True):
+        for cut, value in zip(low.labels[:, representatives] != 0, low.values, strict=True):
             sides += islice(_orbit(cut, names), _MOST_LOW_CUTS + 1)
             if len(sides) > _MOST_LOW_CUTS:
                 reach = min(reach, float(value))
@@ -160,7 +162,7 @@ def _orbit(side: Array, names: Array) -> Generator[Array, None, None]:
         yield mate
 
 
-def _paced(
+def _with_progress(
     search: Generator[float, None, tuple[Array, float]], levels_done: int, limits: Limits
 ) -> Generator[Pace, None, tuple[Array, float] | None]:
     """What the search returns, or None if it is time to stop."""

@@ -37,7 +37,7 @@ class Frontier:
     @classmethod
     def of(cls, tree: TreeEvidence) -> "Frontier":
         """The leaves of a finished tree, which must cover all cuts, opened again."""
-        # A walk takes the last node first, and each leaf teaches most about the next one closed.
+        # A walk takes the last node first, and each leaf is the best warm start for the next.
         nodes = dict.fromkeys(nodes_of(tree.leaves[::-1]), SAVED_LEAF)
         return cls(tree.order, tree.twins, nodes, [])
 

@@ -164,7 +164,7 @@ def surviving_cuts(
     weight = _load(weights, 0)
     far, wanted = np.empty(modes + 1, np.int64), np.empty(modes + 1)
     side[0], final[0], far[0], wanted[0] = prefix[0] - 1, prefix[0], 0, threshold
-    depth = found = 0
+    depth = survivors = 0
     while depth >= 0:
         if side[depth] == final[depth]:
             depth -= 1
@@ -189,8 +189,8 @@ def surviving_cuts(
         if rest == 0:
             if not _weighted_logs(product, weight) >= wanted[modes]:
                 for mode in range(modes):
-                    out[found, mode] = side[mode]
-                found += 1
+                    out[survivors, mode] = side[mode]
+                survivors += 1
             continue
         target = level[depth + 1]
         _store(work, target + rest * rest, product)
@@ -217,4 +217,4 @@ def surviving_cuts(
         else:
             side[depth] = -1 if links[depth] == FREE else taker - 1
             final[depth] = taker if links[depth] == SAME_SIDE else 1
-    return found
+    return survivors

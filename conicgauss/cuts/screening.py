@@ -96,8 +96,8 @@ class Screen(Pieces[int]):
         out = np.empty((self._cuts_per_piece, modes), LABEL)
         level = (threshold + self.values.allowance) / self._scale - self._constant
         walk = work, self._links, self._prefix(piece), MINORANT.weights, level
-        found = screen.surviving_cuts(*walk, self._dropped, self._far_counts, out)
-        sides = np.ascontiguousarray(out[:found, np.argsort(self._order)])
+        count = screen.surviving_cuts(*walk, self._dropped, self._far_counts, out)
+        sides = np.ascontiguousarray(out[:count, np.argsort(self._order)])
         return sides if self._dropping is None else self._dropping.keeping(sides)
 
     def _prefix(self, piece: int) -> Array:

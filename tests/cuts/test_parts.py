@@ -33,7 +33,7 @@ def by_parts(values, family, ceiling, cut_prover):
     return proof
 
 
-def blur(values):
+def rounding_error(values):
     return 1e-9 * np.sqrt(np.prod(np.split(values.witness.diagonal(), 2), axis=0)).sum()
 
 
@@ -45,8 +45,8 @@ def test_the_least_value_is_that_of_enumeration(cut_prover, matrix, name, partie
     with patch.object(parts, "_PARTS_FOR_A_LOW_CUT", 10**6):
         proof = by_parts(values, family, np.quantile(exact, quantile), cut_prover)
     assert proof.complete and family.contains(proof.labels).all()
-    assert proof.bound == pytest.approx(exact.min(), abs=blur(values), rel=0)
-    assert proof.least == pytest.approx(exact.min(), abs=blur(values), rel=0)
+    assert proof.bound == pytest.approx(exact.min(), abs=rounding_error(values), rel=0)
+    assert proof.least == pytest.approx(exact.min(), abs=rounding_error(values), rel=0)
 
 
 @given(awkward_witnesses(9), FAMILIES, seeds)
@@ -55,22 +55,22 @@ def test_wrong_prices_prove_nothing_false(matrix, name, seed):
     least, random = values(family.labels()).min(), np.random.default_rng(seed)
     prices = least * random.normal(size=9), least * random.random()
     with patch.object(covers, "_prices", lambda *_: prices):
-        assert by_parts(values, family, np.inf, Enumeration).bound <= least + blur(values)
+        assert by_parts(values, family, np.inf, Enumeration).bound <= least + rounding_error(values)
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [(covers, "_MOST_BEGINNINGS"), (parts, "_MOST_LOW_CUTS")]
+    ("module", "name"), [(covers, "_MOST_PARTIALS"), (parts, "_MOST_LOW_CUTS")]
 )
 @given(awkward_witnesses(9), FAMILIES, st.integers(1, 12))
 def test_a_search_that_outgrows_its_room_keeps_a_true_bound(module, name, matrix, family, room):
     values, family = values_of(matrix), parse_family(family, 9, None)
     with patch.object(module, name, room):
         proof = by_parts(values, family, np.inf, Screen)
-    assert values.floor() <= proof.bound <= values(family.labels()).min() + blur(values)
+    assert values.floor() <= proof.bound <= values(family.labels()).min() + rounding_error(values)
 
 
 def test_a_solve_says_when_the_search_has_no_room(monkeypatch):
-    monkeypatch.setattr(covers, "_MOST_BEGINNINGS", 1)
+    monkeypatch.setattr(covers, "_MOST_PARTIALS", 1)
     result = cg.solve(cg.ScalingTest(cg.states.random_state(11, 0, True), "3-producible"))
     assert result.verdict == "entangled" and not result.converged
     assert "Too many partitions" in str(result)

@@ -107,8 +107,8 @@ def test_the_tree_finds_exactly_the_cuts_that_enumeration_finds(
     exact = values(labels)
     # The ceiling goes into a gap that rounding cannot bridge, or else above all cuts.
     steps = np.append(np.sort(exact), 2 * exact.max() + np.trace(values.witness))
-    blur = 1e-6 * np.sqrt(np.prod(np.split(values.witness.diagonal(), 2), axis=0)).sum()
-    gaps = np.flatnonzero(np.diff(steps) > blur)
+    rounding_error = 1e-6 * np.sqrt(np.prod(np.split(values.witness.diagonal(), 2), axis=0)).sum()
+    gaps = np.flatnonzero(np.diff(steps) > rounding_error)
     place = gaps[int(quantile * len(gaps))]
     ceiling = (steps[place] + steps[place + 1]) / 2
     found = grown(values, family, ceiling, keep=len(labels) + 1, smoothed=smoothed)
@@ -119,16 +119,16 @@ def test_the_tree_finds_exactly_the_cuts_that_enumeration_finds(
 
     assert orbits(found.labels) == orbits(labels[exact < ceiling])
     assert as_set(found.labels) <= as_set(labels) and len(as_set(found.labels)) == len(found.labels)
-    assert found.bound == pytest.approx(exact.min(), abs=blur)
+    assert found.bound == pytest.approx(exact.min(), abs=rounding_error)
 
 
 @given(awkward_witnesses(10), st.sampled_from([0, 1e-8, 1e-3]))
 def test_the_bound_is_the_least_value_less_the_slack(matrix, share):
     values, family = values_of(matrix), parse_family("genuine", 10, None)
     least, ceiling = values(family.labels()).min(), values(family.seeds()).min()
-    blur = 1e-6 * np.sqrt(np.prod(np.split(values.witness.diagonal(), 2), axis=0)).sum()
+    rounding_error = 1e-6 * np.sqrt(np.prod(np.split(values.witness.diagonal(), 2), axis=0)).sum()
     found = grown(values, family, ceiling, keep=1, slack=share * abs(ceiling))
-    assert least - found.slack - blur <= found.bound <= least + blur
+    assert least - found.slack - rounding_error <= found.bound <= least + rounding_error
 
 
 @pytest.mark.slow

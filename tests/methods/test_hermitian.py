@@ -25,14 +25,14 @@ STATES = {
 def test_the_elimination_of_K_solves_the_whole_system(seed):
     random, form = np.random.default_rng(seed), packing(6)
     factors = random.normal(size=(3, 6, 6)) + 1j * random.normal(size=(3, 6, 6))
-    Lambda, dual, force = factors @ factors.conj().mT
+    Lambda, dual, rhs = factors @ factors.conj().mT
     cone = ScaledCone(Lambda, dual, form)
     assert np.allclose(cone.turn @ cone.Lambda @ cone.turn.T, Lambda)
     assert np.allclose(cone.unscaled_dual(np.diag(cone.point)), cone.turn.T @ dual @ cone.turn)
-    cone.add_stiffness(stiffness := np.zeros((form.size, form.size)))
-    step = np.linalg.solve(stiffness, form.pack(force.real) + cone.pull_on_M(force.imag))
-    change = cone.whole_step(form.unpack(step), force.imag)
-    assert np.allclose(cone.unscaled_dual(cone.scaled_steps(change, 0 * change)[0]), force)
+    cone.add_barrier(hessian := np.zeros((form.size, form.size)))
+    step = np.linalg.solve(hessian, form.pack(rhs.real) + cone.condensed(rhs.imag))
+    change = cone.whole_step(form.unpack(step), rhs.imag)
+    assert np.allclose(cone.unscaled_dual(cone.scaled_steps(change, 0 * change)[0]), rhs)
 
 
 @pytest.mark.parametrize("name", STATES)

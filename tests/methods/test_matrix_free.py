@@ -54,13 +54,13 @@ def test_both_systems_give_the_same_step(seed, reduced, with_entries):
     )
     chosen = random.permutation(form.size)[: 30 * with_entries]
     if with_entries:
-        compliance = random.choice([0, 1e-6, 1, 100], len(chosen))
-        model.entries = Entries(form, free.root, chosen, compliance)
+        inverse_curvature = random.choice([0, 1e-6, 1, 100], len(chosen))
+        model.entries = Entries(form, free.root, chosen, inverse_curvature)
     scalars, dual = random.uniform(0.1, 1, (2, len(LABELS))), 0.1 * np.eye(14)
     systems = [one.system(model, one.gradients(), scalars, dual, Stop()) for one in (free, dense)]
     for _ in range(2):
-        force, targets, residual = (random.normal(size=n) for n in (form.size, 4, 1 + len(chosen)))
-        mine, theirs = (one.solve(force.copy(), targets, residual, 1e-8) for one in systems)
+        rhs, targets, residual = (random.normal(size=n) for n in (form.size, 4, 1 + len(chosen)))
+        mine, theirs = (one.solve(rhs.copy(), targets, residual, 1e-8) for one in systems)
         for one, other in zip(mine, theirs, strict=True):
             assert np.abs(one - other).max() < 2e-3 * max(1, np.abs(other).max())
 

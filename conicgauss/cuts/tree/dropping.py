@@ -87,21 +87,21 @@ class _KeptSide:
         start = quota.inside(smoothed.inherited(self._split_at, sides, len(tree.order)))
         terms = smoothed.Fixed(tree.dropped_shares), smoothed.Term(tree.witness, fixed, 1)
         try:
-            found = smoothed.search(terms, fixed, start, goal + allowance, quota)
+            outcome = smoothed.search(terms, fixed, start, goal + allowance, quota)
         except np.linalg.LinAlgError:
             return -np.inf
-        self.work += found.evaluations * smoothed.flops(tree.witness) / 2
-        if found.width is None:
-            self._split_at[sides] = found.z
+        self.work += outcome.evaluations * smoothed.flops(tree.witness) / 2
+        if outcome.width is None:
+            self._split_at[sides] = outcome.z
             return -np.inf
-        kept = tree.checker.shares(terms[1].proposal(found.width))
+        kept = tree.checker.shares(terms[1].proposal(outcome.width))
         if kept is None:
             return -np.inf
         return quota.least_sum(fixed, np.array([tree.dropped_shares, kept])) - allowance
 
 
 def _branching_order(model: Array) -> Array:
-    pulls = np.abs(model - np.diag(model.diagonal()))
-    if pulls.max(axis=1).sum() < _DENSELY_COUPLED * pulls.sum():
+    couplings = np.abs(model - np.diag(model.diagonal()))
+    if couplings.max(axis=1).sum() < _DENSELY_COUPLED * couplings.sum():
         return np.argsort(-model.diagonal(), kind="stable")
     return coupled_order(model, int(model.diagonal().argmax()))

@@ -175,9 +175,9 @@ class _Growth:
     def _review(self) -> bool:
         """Estimate what remains, and say so if it is hopeless. Returns whether it is affordable."""
         nodes, stop = list(self._open.items()), self._limits.stop
-        pace = (time.monotonic() - self._began) / self._visited
+        seconds_a_node = (time.monotonic() - self._began) / self._visited
         left = self._tree.estimate(nodes, self._target, _SAMPLED_NODES, stop)
-        self._began = time.monotonic() - pace * self._visited
+        self._began = time.monotonic() - seconds_a_node * self._visited
         self._expected, self._swept = self._visited + left, 0.0
         self._review_at = _GROWTH_BETWEEN_ESTIMATES * self._visited
         if self._seconds_left > self._limits.affordable:

@@ -17,7 +17,7 @@ PlacedWitness = tuple[Array, Array, float]
 # Its modes, K, Y, and the flops spent.
 Side = tuple[Array, Array, Array, float]
 # Tuning a step to smaller singular values than this would fold the largest ones onto zero.
-_BOLDEST = 0.1
+_LEAST_TUNED = 0.1
 
 
 @kernel
@@ -158,7 +158,7 @@ def _polar_factor(work: Array, least: float, ignored: float, accuracy: float) ->
     low = reached = min(max(least / norm, ignored), 0.5)
     steps = 0
     while True:
-        tuned = max(low, _BOLDEST)
+        tuned = max(low, _LEAST_TUNED)
         gain = np.sqrt(3 / (1 + tuned + tuned * tuned))
         low = gain * low * (1.5 - 0.5 * (gain * low) ** 2)
         linear, cubic, norm = 1.5 * gain / norm, -0.5 * (gain / norm) ** 3, 1.0

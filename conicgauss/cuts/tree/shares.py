@@ -45,11 +45,13 @@ class Quota(NamedTuple):
         return corner + (weights - corner) * min(1.0, 0.95 * (self.room - self.least) / used)
 
     def least_sum(self, sides: Array, shares: Array) -> float:
-        """Like `least_sum`, for the cuts within the quota: any toll on the costs gives a bound."""
-        tolls = np.append(0.0, np.maximum((shares[0] - shares[1])[len(sides) :] / self.costs, 0))
+        """A bound like `least_sum` within the quota: any price of the costs gives one."""
+        prices = np.append(0.0, np.maximum((shares[0] - shares[1])[len(sides) :] / self.costs, 0))
         own, other = shares[:, len(sides) :]
-        free = np.minimum(own, other + tolls[:, None] * self.costs).sum(axis=1) - tolls * self.room
-        free -= tolls * (4 * len(own) * EPS) * (np.abs(self.costs).sum() + abs(self.room))
+        free = (
+            np.minimum(own, other + prices[:, None] * self.costs).sum(axis=1) - prices * self.room
+        )
+        free -= prices * (4 * len(own) * EPS) * (np.abs(self.costs).sum() + abs(self.room))
         return float(shares[sides, np.arange(len(sides))].sum() + free.max())
 
 

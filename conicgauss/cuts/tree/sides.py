@@ -9,7 +9,7 @@ import numpy as np
 
 from conicgauss.cuts.coupling import coupled_order, quadratic_model
 from conicgauss.cuts.symmetry import twin_parties
-from conicgauss.cuts.tree.relaxation import Landscape, Lessons, Relaxation
+from conicgauss.cuts.tree.relaxation import Relaxation, WarmStarts, WitnessModel
 from conicgauss.cuts.tree.walk import Nodes, Walk
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions
@@ -53,11 +53,11 @@ class Tree(Walk):
         scores = np.tile(values(suspects != 0), 2).tolist()
         known = {bytes(leaf): score for leaf, score in zip(leaves.tolist(), scores, strict=True)}
         model = model[np.ix_(order, order)]
-        self._landscape = Landscape(values, position, model, float(nu[0]), known)
-        self._lessons = Lessons()
+        self._known = WitnessModel(values, position, model, float(nu[0]), known)
+        self._starts = WarmStarts()
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_lessons": Lessons()}
+        return vars(self) | {"_starts": WarmStarts()}
 
     @property
     def leaves(self) -> int:
@@ -77,7 +77,7 @@ class Tree(Walk):
         return 1 in sides and not (sides[-1] and self._ends[len(sides) - 1] > len(sides))
 
     def searcher(self, seasoned: bool) -> Relaxation:
-        return Relaxation(self._landscape, self._lessons if seasoned else Lessons())
+        return Relaxation(self._known, self._starts if seasoned else WarmStarts())
 
     def children(self, sides: bytes) -> tuple[bytes, bytes]:
         return sides + b"\0", sides + b"\1" * (self._ends[len(sides)] - len(sides))

@@ -22,7 +22,7 @@ _INHERITED = 0.9  # a node starts this far on the way from ½ to its parent's we
 _TOWARD_BOUNDARY, _ENOUGH_DECREASE = 0.95, 0.1  # customary for a barrier and for Armijo
 
 
-class Finding(NamedTuple):
+class Outcome(NamedTuple):
     """The smoothing with which the terms seem to reach the goal, or None; and the last weights."""
 
     width: float | None
@@ -48,7 +48,7 @@ def search(
     start: Array,
     goal: float,
     quota: Quota | None = None,
-) -> Finding:
+) -> Outcome:
     """Lower f over the weights of the parties after `fixed`, until the node is decided."""
     (near, far), depth, z, evaluations = terms, len(fixed), np.append(fixed, start), 1
     costs, limit = (0 * start, 1) if quota is None else quota
@@ -61,21 +61,21 @@ def search(
     least = near.move_to(1 - z) + far.move_to(z)
     for _ in range(_MOST_STEPS):
         if not (room := least - goal) > 0:
-            return Finding(None, z, False, evaluations)
+            return Outcome(None, z, False, evaluations)
         width = _SPENT_ON_SMOOTHING * room / far.modes
         barrier, free = _SPENT_ON_BARRIER * room / len(start), z[depth:]
         shares = np.array([near.shares(width), far.shares(width)])
         if proved(fixed, shares) >= goal:
-            return Finding(width, z, False, evaluations)
-        strain = costs / (limit - costs @ free)
-        slope = (shares[1] - shares[0])[depth:] + barrier * strain
+            return Outcome(width, z, False, evaluations)
+        quota_slope = costs / (limit - costs @ free)
+        slope = (shares[1] - shares[0])[depth:] + barrier * quota_slope
         gradient = slope - barrier / free + barrier / (1 - free)
-        # A slope that presses a weight against its bound is the better guess at the multiplier.
-        walls = np.maximum(barrier / free, slope) / free
-        walls += np.maximum(barrier / (1 - free), -slope) / (1 - free)
-        curvature = near.curvature(width) + far.curvature(width) + np.diag(walls)
-        step = -np.linalg.solve(curvature + barrier * np.outer(strain, strain), gradient)
-        longest = max(*(-step / free), *(step / (1 - free)), strain @ step)
+        # A slope that points at a weight's bound is the better guess at the multiplier.
+        barrier_curvature = np.maximum(barrier / free, slope) / free
+        barrier_curvature += np.maximum(barrier / (1 - free), -slope) / (1 - free)
+        curvature = near.curvature(width) + far.curvature(width) + np.diag(barrier_curvature)
+        step = -np.linalg.solve(curvature + barrier * np.outer(quota_slope, quota_slope), gradient)
+        longest = max(*(-step / free), *(step / (1 - free)), quota_slope @ step)
         length, before = _TOWARD_BOUNDARY / max(_TOWARD_BOUNDARY, longest), merit(free)
         for _ in range(_MOST_SHORTENINGS):
             z, evaluations = np.append(fixed, free + length * step), evaluations + 1
@@ -85,7 +85,7 @@ def search(
                 break
             # To the lowest point of the parabola through what is known.
             length *= min(max(promised / (promised - fall) / 2, 0.1), 0.6)
-    return Finding(None, z, True, evaluations)
+    return Outcome(None, z, True, evaluations)
 
 
 class Fixed:

@@ -41,7 +41,7 @@ def iterates(model: FitModel) -> Iterator[FitIterate]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _Direction:
     """Changes of x, of the scaled S and Λ, and of the slacks and multipliers of the bounds."""
 
     x: Array
@@ -100,7 +100,7 @@ class _Path:
         step = self._step(factor, aim, (centre - affine.room * affine.prices) / self.room)
         self._take(step, min(1.0, _TO_BOUNDARY * self._reach(step)))
 
-    def _step(self, factor: tuple[Array, bool], aim: Array, aimed_prices: Array) -> _Step:
+    def _step(self, factor: tuple[Array, bool], aim: Array, aimed_prices: Array) -> _Direction:
         """The Newton step; `aim` and `aimed_prices` are the duals if no slack were to change."""
         basis, change = self.basis, np.zeros(len(self.x))
         adjoint = basis.conj().T
@@ -114,7 +114,7 @@ class _Path:
             slack = slack + adjoint @ self.moves(correction) @ basis
         room = self._room_change(change)
         prices = aimed_prices - self.prices / self.room * room - self.prices
-        return _Step(change, slack, aim - slack - np.diag(self.values), room, prices)
+        return _Direction(change, slack, aim - slack - np.diag(self.values), room, prices)
 
     def _room_change(self, change: Array) -> Array:
         both = np.array([-change[: self.size], change[: self.size]])
@@ -127,11 +127,11 @@ class _Path:
         return np.append(gradient, 1 - prices.sum()) if self.model.minimax else gradient + x
 
     def _factorised(self) -> tuple[Array, bool]:
-        system, stiffness = self._cone_system(), self.prices / self.room
+        system, curvature = self._cone_system(), self.prices / self.room
         places = np.arange(self.size)
-        system[places, places] += stiffness.sum(axis=0) + (not self.model.minimax)
+        system[places, places] += curvature.sum(axis=0) + (not self.model.minimax)
         if self.model.minimax:
-            system[:, -1] = np.append(stiffness[1] - stiffness[0], stiffness.sum())
+            system[:, -1] = np.append(curvature[1] - curvature[0], curvature.sum())
         diagonal = system.diagonal().copy()
         for ridge in _RIDGES:
             np.fill_diagonal(system, diagonal * (1 + ridge))
@@ -155,7 +155,7 @@ class _Path:
             system[own, later] = block.real * (self.weights[own, None] / 2)
         return system
 
-    def _reach(self, step: _Step) -> float:
+    def _reach(self, step: _Direction) -> float:
         """The longest multiple of `step` that stays in the cones."""
         changes = np.array([step.slack, step.dual])
         rates = [
@@ -165,7 +165,7 @@ class _Path:
         ]
         return 1 / max(-float(min(rates)), 1e-9)
 
-    def _take(self, step: _Step, length: float) -> None:
+    def _take(self, step: _Direction, length: float) -> None:
         matrices = np.diag(self.values) + length * np.array([step.slack, step.dual])
         slack, dual = np.linalg.cholesky(matrices)
         left, self.values, _ = np.linalg.svd(dual.conj().T @ slack)

@@ -69,12 +69,12 @@ class _Split:
     def __call__(self, point: Array) -> FitIterate:
         negative = _negative_part(self.constant + point)
         wanted = (point.real + 2 * negative.real) * self.inverse
-        stiffness = self.penalty * self.sigma**2
+        curvature = self.penalty * self.sigma**2
         if self.model.minimax:
-            limit = _clipping_level(np.abs(wanted).ravel(), stiffness.ravel())
+            limit = _clipping_level(np.abs(wanted).ravel(), curvature.ravel())
         else:
             limit = self.model.limit
-            wanted *= 1 - 1 / (1 + self.copies * stiffness)
+            wanted *= 1 - 1 / (1 + self.copies * curvature)
         return np.clip(wanted, -limit, limit) * self.sigma, negative
 
 

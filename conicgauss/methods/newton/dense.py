@@ -15,7 +15,8 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import blas_threads_for
 
-_STIFF = 300.0  # an entry that outweighs the blocks by more would drown them, so it gets a row
+# An entry that outweighs the blocks by more would drown them, so it gets a row.
+_BORDERED_FROM = 300.0
 _NO_CURVATURE = np.empty((0, 0))
 
 
@@ -45,16 +46,18 @@ class Dense(Derivatives):
     def system(
         self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
     ) -> System:
-        weights, stiff, curvature = scalars[1, : len(gradients)], np.empty(0, bool), _NO_CURVATURE
+        weights = scalars[1, : len(gradients)]
+        bordered, curvature = np.empty(0, bool), _NO_CURVATURE
         if (entries := model.entries) is not None:
             reach = self.form.entries(np.outer(*[(self.root**2).sum(axis=1)] * 2))[entries.chosen]
             largest = weights @ self.values.max(axis=1) / 2 + dual.diagonal().max()
-            stiff, vector = reach > _STIFF * largest * entries.compliance, np.zeros(self.form.size)
-            vector[entries.chosen[~stiff]] = 1 / entries.compliance[~stiff]
+            bordered = reach > _BORDERED_FROM * largest * entries.inverse_curvature
+            vector = np.zeros(self.form.size)
+            vector[entries.chosen[~bordered]] = 1 / entries.inverse_curvature[~bordered]
             curvature = self.form.unpack(vector * self.form.scale)
         with blas_threads_for(self.form.size):
             hessian = self.hessian(weights, dual, curvature)
-            return FactoredSystem(hessian, model, stiff, gradients, scalars)
+            return FactoredSystem(hessian, model, bordered, gradients, scalars)
 
     def hessian(self, weights: Array, dual: Array, curvature: Array = _NO_CURVATURE) -> Array:
         blocks = self.sizes, weights, self.values, self.vectors
@@ -65,7 +68,7 @@ class Dense(Derivatives):
         self.vectors = self.vectors @ turn
 
     def add_curvature(
-        self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array
+        self, change: Array, scalars: Array, steps: Array, rhs: Array, targets: Array
     ) -> None:
         blocks = self.sizes, self.values, self.vectors
-        kernels.add_curvature(*blocks, change, scalars, steps, self.form.position, force, targets)
+        kernels.add_curvature(*blocks, change, scalars, steps, self.form.position, rhs, targets)

@@ -80,8 +80,8 @@ def _step(
     (traces, values, vectors), position = spectra, layout.position
     count, order, unknowns, pairs = len(labels), len(position), len(layout.rows), scalars.shape[1]
     # The equation's row lies below the gradients, where it gets its sign for the border.
-    border, forces = np.zeros((count + 1, unknowns)), np.zeros((5, unknowns))
-    mean, force, step, cost = forces[0], forces[1], forces[2], forces[3]
+    border, lines = np.zeros((count + 1, unknowns)), np.zeros((4, unknowns))
+    mean, rhs, step, cost = lines[0], lines[1], lines[2], lines[3]
     work, lists = np.zeros((4, order, order)), np.zeros((3, pairs))
     target, curvature, changes = work[0], work[1], work[2:]
     targets, moves, ends = lists[0], lists[1:], np.zeros(2)
@@ -89,20 +89,20 @@ def _step(
     ends[1] = 0.0 if pairs == count else scalars[0, count] / scalars[1, count]
     for a in range(order):
         for b in range(order):
-            bent = quadric[2, a, b] * matrices[3, a, b]
-            changes[0, a, b] = quadric[1, a, b] + bent
-            ends[0] -= (quadric[1, a, b] + bent / 2) * matrices[3, a, b]
+            weighted = quadric[2, a, b] * matrices[3, a, b]
+            changes[0, a, b] = quadric[1, a, b] + weighted
+            ends[0] -= (quadric[1, a, b] + weighted / 2) * matrices[3, a, b]
             curvature[a, b] = quadric[2, a, b] * scalars[1, pairs - 1]
     steps.packed_gradients(vectors, position, border[:count])
     steps.add_congruence(quadric[0], matrices[0], position, cost)
     steps.add_congruence(changes[0], matrices[0], position, border[count])
-    steps.centre(border[:count], scalars, cost, border[count:], numbers[1:2], forces)
+    steps.centre(border[:count], scalars, cost, border[count:], numbers[1:2], lines)
     for j in range(pairs):
         targets[j] = -scalars[0, j] * scalars[1, j]
     for i in range(unknowns):
         border[count, i] = -border[count, i]
-    blocks, bending = (sizes, scalars[1], values, vectors), curvature[: order * (pairs - count)]
-    lower = hessian.hessian_of(layout, blocks, matrices[0], matrices[2], bending)
+    blocks, curvature = (sizes, scalars[1], values, vectors), curvature[: order * (pairs - count)]
+    lower = hessian.hessian_of(layout, blocks, matrices[0], matrices[2], curvature)
     factors, failed = linear.factorise(lower, border, scalars, ends[1:])
     if failed:
         return False
@@ -116,10 +116,10 @@ def _step(
                 moves.flat[i] *= share
             steps.corrector(matrices[1:3], changes, scalars, moves, length / share, target, targets)
             steps.add_curvature(
-                sizes, values, vectors, changes[0], scalars, moves, position, force, targets
+                sizes, values, vectors, changes[0], scalars, moves, position, rhs, targets
             )
         for i in range(unknowns):
-            step[i] = force[i]
+            step[i] = rhs[i]
         steps.add_packed(1.0, target, position, step)
         residual[0] = ends[0] - (targets[count] / scalars[1, count] if pairs > count else 0.0)
         solution = linear.substitute(factors, scalars, targets, residual, step, moves)

@@ -82,15 +82,15 @@ class _System(Linearisation):
         self._mean = self._form.unpack(real) + 1j * np.tensordot(dropped, shares, 1)
         self._dropped = np.vstack([values.dropped - dropped, 0 * dropped])
         border = np.vstack([gradients - real, -self._form.pack(self._gamma)])
-        border += self._dropped @ cone.pull_on_M(shares)
+        border += self._dropped @ cone.condensed(shares)
         hessian = values.blocks.hessian(weights, 0 * self._gamma)
-        cone.add_stiffness(hessian)
+        cone.add_barrier(hessian)
         self._upper, failed = lapack.dpotrf(hessian.T, 0, 0, 1)
         if failed:
             raise Breakdown
         self._border = blas.dtrsm(1.0, self._upper, border.T, 0, 0, 1, 0, 1)
-        self._yielding = cone.yield_of_K(shares).reshape(len(x), -1)
-        count, own = len(weights), self._yielding @ shares.reshape(len(x), -1).T
+        self._K_steps = cone.step_of_K(shares).reshape(len(x), -1)
+        count, own = len(weights), self._K_steps @ shares.reshape(len(x), -1).T
         small = np.diag(np.append(at.scalars[0] / weights, [0.0, 0.0]))
         small[:-1, :-1] += self._border.T @ self._border + self._dropped @ own @ self._dropped.T
         small[:count, -1] = small[-1, :count] = -1
@@ -99,16 +99,16 @@ class _System(Linearisation):
     def solve(self, target: Array, targets: Array, rough: bool = False) -> Direction:
         at, cone, (slacks, weights) = self.at, self.cone, self.at.scalars
         aim = 2 * target / np.add.outer(cone.point, cone.point)
-        force = self._mean - at.multipliers[0] * self._gamma + cone.unscaled_dual(aim)
-        pull = self._form.pack(force.real) + cone.pull_on_M(force.imag) + self._curvature
-        half = blas.dtrsv(self._upper, pull, trans=1)
+        rhs = self._mean - at.multipliers[0] * self._gamma + cone.unscaled_dual(aim)
+        rhs_of_M = self._form.pack(rhs.real) + cone.condensed(rhs.imag) + self._curvature
+        half = blas.dtrsv(self._upper, rhs_of_M, trans=1)
         excess = np.vdot(self._gamma, cone.Lambda.real) - 1
         right = np.append(targets / weights, [excess, weights.sum() - 1])
-        right[:-1] -= half @ self._border + self._dropped @ (self._yielding @ force.imag.ravel())
+        right[:-1] -= half @ self._border + self._dropped @ (self._K_steps @ rhs.imag.ravel())
         changes = lapack.dgetrs(*self._lu, right)[0]
         step = blas.dtrsv(self._upper, half + self._border @ changes[:-1])
-        on_K = force.imag + np.tensordot(changes[:-1] @ self._dropped, self._shares, 1)
-        Lambda = cone.whole_step(self._form.unpack(step), on_K)
+        rhs_of_K = rhs.imag + np.tensordot(changes[:-1] @ self._dropped, self._shares, 1)
+        Lambda = cone.whole_step(self._form.unpack(step), rhs_of_K)
         scalars = np.array([(targets - slacks * changes[:-2]) / weights, changes[:-2]])
         level = changes[-1] + np.vdot(self._mean, Lambda).real
         return Direction(Lambda, cone.scaled_steps(Lambda, aim), scalars, level, changes[-2:-1])

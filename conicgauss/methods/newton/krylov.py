@@ -1,6 +1,6 @@
 """The linear system of one step, solved by conjugate gradients.
 
-The equations of the partitions, of the objective and of stiff entries hold exactly at every
+The equations of the partitions, of the objective and of bordered entries hold exactly at every
 iterate, because the preconditioner solves the whole system with only H replaced.
 """
 
@@ -17,16 +17,16 @@ from conicgauss.runtime.stopping import Stop
 
 # Most steps take under 20, but degenerate states need hundreds near the end.
 _MOST_PRODUCTS = 2000
-# The force must be right in each entry, and in the norm of P⁻¹, for which this scales the limit.
+# The residual must be small in each entry, and in the norm of P⁻¹, for which this scales the limit.
 _IN_ENERGY = 0.03
 
 
 class _Trial(NamedTuple):
-    """Δ; the changes of q, of y, of τ and of the stiff pulls; and a force that goes with them."""
+    """Δ; the changes of q, y, τ and the bordered η; and what they leave of the first equation."""
 
     step: Array
     changes: Array
-    force: Array
+    residual: Array
 
     def plus(self, length: float, other: "_Trial") -> "_Trial":
         return _Trial(*(mine + length * its for mine, its in zip(self, other, strict=True)))
@@ -35,13 +35,13 @@ class _Trial(NamedTuple):
 class IteratedSystem:
     """Solves the system that `Expansion` states. `mu` is Z's size.
 
-    H is `product` plus BᵀB for the rows `stiffeners`. Each solution starts from the one before.
+    H is `product` plus BᵀB for the rows `low_rank`. Each solution starts from the one before.
     """
 
     def __init__(
         self,
         product: Callable[[Array], Array],
-        stiffeners: Array,
+        low_rank: Array,
         preconditioner: Preconditioner,
         model: Expansion,
         gradients: Array,
@@ -52,81 +52,81 @@ class IteratedSystem:
         self._hessian, self._preconditioner, self._mu = product, preconditioner, mu
         self._count, self._own, self._scalars = len(gradients), len(model.rows), scalars
         self._stop, self.products = stop, 0
-        self._border = np.concatenate([gradients, -model.rows, stiffeners])
-        self._bent, self._bent_pulls = preconditioner.solve(self._border)
+        self._border = np.concatenate([gradients, -model.rows, low_rank])
+        self._border_steps, self._border_eta = preconditioner.solve(self._border)
         count, size = self._count, len(self._border)
-        self._softness = np.concatenate(
-            [scalars[0, :count] / scalars[1, :count], model.softness, np.ones(len(stiffeners)), [0]]
+        self._damping = np.concatenate(
+            [scalars[0, :count] / scalars[1, :count], model.damping, np.ones(len(low_rank)), [0]]
         )
-        small = np.diag(self._softness)
-        small[:size, :size] += self._bent @ self._border.T
+        small = np.diag(self._damping)
+        small[:size, :size] += self._border_steps @ self._border.T
         small[:count, size] = small[size, :count] = -1
         self._lu = lu_of(small)
-        self._stiff = self._soft = None
+        self._bordered = self._condensed = None
         if model.entries is not None:
-            self._stiff = model.entries.among(preconditioner.stiff)
-            self._soft = model.entries.among(preconditioner.soft)
-            self._softness = np.append(self._softness, self._stiff.compliance)
+            self._bordered = model.entries.among(preconditioner.bordered)
+            self._condensed = model.entries.among(preconditioner.condensed)
+            self._damping = np.append(self._damping, self._bordered.inverse_curvature)
         nothing = np.zeros(gradients.shape[1])
-        self._at = _Trial(nothing, np.zeros(len(self._softness)), nothing)
-        self._given = nothing, np.zeros(len(self._softness))
+        self._at = _Trial(nothing, np.zeros(len(self._damping)), nothing)
+        self._given = nothing, np.zeros(len(self._damping))
 
-    def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
+    def solve(self, rhs: Array, targets: Array, residual: Array, error: float) -> Solved:
         count, own, (slacks, weights) = self._count, self._own, self._scalars[:, : self._count]
-        stiff, soft, wanted = self._preconditioner.stiff, self._preconditioner.soft, residual[own:]
-        size = len(self._border)
+        bordered, condensed = self._preconditioner.bordered, self._preconditioner.condensed
+        size, wanted = len(self._border), residual[own:]
         right = [targets[:count] / weights, -residual[:own], np.zeros(size - count - own)]
-        right += [np.array([weights.sum() - 1]), wanted[stiff]]
-        if self._soft is not None:
-            force = force + self._soft.force(wanted[soft] / self._soft.compliance)
-        (old_force, old_right), self._given = self._given, (force, np.concatenate(right))
-        at = self._at._replace(force=self._at.force + force - old_force)
-        first = self._preconditioned(at.force, self._given[1] - old_right)
+        right += [np.array([weights.sum() - 1]), wanted[bordered]]
+        if self._condensed is not None:
+            rhs = rhs + self._condensed.rhs(wanted[condensed])
+        (old_rhs, old_right), self._given = self._given, (rhs, np.concatenate(right))
+        at = self._at._replace(residual=self._at.residual + rhs - old_rhs)
+        first = self._preconditioned(at.residual, self._given[1] - old_right)
         self._at = at = self._converged(at.plus(1.0, self._applied(first)), error * self._mu)
         scalars = np.empty(self._scalars.shape)
         scalars[:, :count] = (
             (targets[:count] - slacks * at.changes[:count]) / weights,
             at.changes[:count],
         )
-        pulls = np.empty(len(wanted))
-        pulls[stiff] = at.changes[size + 1 :]
-        if self._soft is not None:
-            pulls[soft] = (self._soft.read(at.step) - wanted[soft]) / self._soft.compliance
-        multipliers = np.append(at.changes[count : count + own], pulls)
+        eta = np.empty(len(wanted))
+        eta[bordered] = at.changes[size + 1 :]
+        if self._condensed is not None:
+            eta[condensed] = self._condensed.multipliers(at.step, wanted[condensed])
+        multipliers = np.append(at.changes[count : count + own], eta)
         return Solved(at.step, scalars, multipliers, at.changes[size])
 
     def _converged(self, at: _Trial, limit: float) -> _Trial:
-        """Iterate until the force that `at` leaves is within `limit`."""
+        """Iterate until the residual of `at` is within `limit`."""
         direction, energy, held = at, np.inf, np.zeros(len(at.changes))
         for _ in range(_MOST_PRODUCTS):
-            guess = self._preconditioned(at.force, held)
-            left = at.force + guess.force
-            energy, before = left @ guess.step + guess.changes**2 @ self._softness, energy
+            guess = self._preconditioned(at.residual, held)
+            left = at.residual + guess.residual
+            energy, before = left @ guess.step + guess.changes**2 @ self._damping, energy
             small = np.abs(left).max() < limit and energy < _IN_ENERGY * limit * len(left) ** 0.5
             if small or energy <= 0:
                 return at
             direction = guess.plus(energy / before, direction)
             move = self._applied(direction)
-            if self._stop.due() or not (length := -energy / (move.step @ move.force)) > 0:
+            if self._stop.due() or not (length := -energy / (move.step @ move.residual)) > 0:
                 break
             at = at.plus(length, move)
         raise Breakdown
 
-    def _preconditioned(self, force: Array, right: Array) -> _Trial:
-        """The solution with P for H. Its force is what its multipliers exert."""
+    def _preconditioned(self, rhs: Array, right: Array) -> _Trial:
+        """The solution with P for H. Its residual is the term of its multipliers alone."""
         size = len(self._border)
-        (step,), (pulls,) = self._preconditioner.solve(force[None], right[size + 1 :])
+        (step,), (eta,) = self._preconditioner.solve(rhs[None], right[size + 1 :])
         unmet = right[: size + 1] - np.append(self._border @ step, 0)
         changes = lapack.dgetrs(*self._lu, unmet)[0]
-        pulls, exerted = pulls + changes[:-1] @ self._bent_pulls, changes[:-1] @ self._border
-        if self._stiff is not None and len(pulls):
-            exerted -= self._stiff.force(pulls)
-        return _Trial(step + changes[:-1] @ self._bent, np.append(changes, pulls), exerted)
+        eta, term = eta + changes[:-1] @ self._border_eta, changes[:-1] @ self._border
+        if self._bordered is not None and len(eta):
+            term -= self._bordered.adjoint(eta)
+        return _Trial(step + changes[:-1] @ self._border_steps, np.append(changes, eta), term)
 
     def _applied(self, move: _Trial) -> _Trial:
-        """The same move, with the force of its step taken off that of its multipliers."""
+        """The same move, with H·Δ taken off its residual."""
         self.products += 1
-        force = move.force - self._hessian(move.step)
-        if self._soft is not None and len(self._soft.chosen):
-            force -= self._soft.force(self._soft.read(move.step) / self._soft.compliance)
-        return move._replace(force=force)
+        left = move.residual - self._hessian(move.step)
+        if self._condensed is not None and len(self._condensed.chosen):
+            left -= self._condensed.adjoint(self._condensed.multipliers(move.step))
+        return move._replace(residual=left)

@@ -17,50 +17,50 @@ class FactoredSystem:
     """Solves the system that `Expansion` states, given the lower triangle of H.
 
     The rows G stay out of H, whose condition number they would square, and so do the rows of the
-    entries marked as `stiff`. H already holds the curvature of the other entries.
+    entries marked as `bordered`. H already holds the curvature of the other entries.
     """
 
     products = 0
 
     def __init__(
-        self, hessian: Array, model: Expansion, stiff: Array, gradients: Array, scalars: Array
+        self, hessian: Array, model: Expansion, bordered: Array, gradients: Array, scalars: Array
     ) -> None:
-        rows, softness = model.rows, model.softness
+        rows, damping = model.rows, model.damping
         self._scalars, self._count, self._own = scalars, len(gradients), len(rows)
-        self._stiff, self._soft = stiff, None
+        self._bordered, self._condensed = bordered, None
         if model.entries is not None:
-            self._soft, held = model.entries.among(~stiff), model.entries.among(stiff)
-            exact = held.compliance == 0
-            self._scale = (held.compliance + exact) ** -0.5
+            self._condensed, held = model.entries.among(~bordered), model.entries.among(bordered)
+            exact = held.inverse_curvature == 0
+            self._scale = (held.inverse_curvature + exact) ** -0.5
             rows = np.concatenate([rows, held.rows() * self._scale[:, None]])
-            softness = np.concatenate([softness, ~exact])
+            damping = np.concatenate([damping, ~exact])
         border = np.ascontiguousarray(np.concatenate([gradients, -rows]))
-        self._factors, failed = factorise(hessian, border, scalars, softness)
+        self._factors, failed = factorise(hessian, border, scalars, damping)
         if failed:
             raise Breakdown
 
-    def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
-        """`force` is overwritten."""
-        scalars = np.empty(self._scalars.shape)
-        own, soft, stiff, wanted = self._own, self._soft, self._stiff, residual[self._own :]
-        if soft is not None:
-            force += soft.force(wanted[~stiff] / soft.compliance)
-            residual = np.concatenate([residual[:own], wanted[stiff] * self._scale])
-        changes = substitute(self._factors, self._scalars, targets, residual, force, scalars)
+    def solve(self, rhs: Array, targets: Array, residual: Array, error: float) -> Solved:
+        """`rhs` is overwritten."""
+        scalars, wanted = np.empty(self._scalars.shape), residual[self._own :]
+        own, condensed, bordered = self._own, self._condensed, self._bordered
+        if condensed is not None:
+            rhs += condensed.rhs(wanted[~bordered])
+            residual = np.concatenate([residual[:own], wanted[bordered] * self._scale])
+        changes = substitute(self._factors, self._scalars, targets, residual, rhs, scalars)
         multipliers = changes[self._count : -1]
-        if soft is not None:
-            pulls = np.empty(len(wanted))
-            pulls[~stiff] = (soft.read(force) - wanted[~stiff]) / soft.compliance
-            pulls[stiff] = multipliers[own:] * self._scale
-            multipliers = np.concatenate([multipliers[:own], pulls])
-        return Solved(force, scalars, multipliers, changes[-1])
+        if condensed is not None:
+            eta = np.empty(len(wanted))
+            eta[~bordered] = condensed.multipliers(rhs, wanted[~bordered])
+            eta[bordered] = multipliers[own:] * self._scale
+            multipliers = np.concatenate([multipliers[:own], eta])
+        return Solved(rhs, scalars, multipliers, changes[-1])
 
 
 @kernel
-def factorise(lower: Array, border: Array, scalars: Array, softness: Array) -> tuple[Factors, bool]:
+def factorise(lower: Array, border: Array, scalars: Array, damping: Array) -> tuple[Factors, bool]:
     """Overwrites H's `lower` triangle, and the rows G and −R. Also returns whether it failed."""
     n, rows = len(lower), len(border)
-    size, count = rows + 1, rows - len(softness)
+    size, count = rows + 1, rows - len(damping)
     # The Schur complement in Δq and Δy, with a last row and column for Δτ.
     small, pivots = np.zeros((size, size)), np.empty(size, np.int32)
     if lapack.dpotrf((UPPER, n, lower, n)):
@@ -68,7 +68,7 @@ def factorise(lower: Array, border: Array, scalars: Array, softness: Array) -> t
     lapack.dtrsm((LEFT, UPPER, TRANSPOSED, NOT_UNIT, n, rows, 1.0, lower, n, border, n))
     lapack.dsyrk((UPPER, TRANSPOSED, rows, n, 1.0, border, n, 0.0, small, size))
     for i in range(rows):
-        small[i, i] += scalars[0, i] / scalars[1, i] if i < count else softness[i - count]
+        small[i, i] += scalars[0, i] / scalars[1, i] if i < count else damping[i - count]
         small[rows, i] = -1.0 * (i < count)
     mirror(small)
     return (lower, border, small, pivots), lapack.dgetrf((size, size, small, size, pivots)) != 0
@@ -78,7 +78,7 @@ def factorise(lower: Array, border: Array, scalars: Array, softness: Array) -> t
 def substitute(
     factors: Factors, scalars: Array, targets: Array, residual: Array, step: Array, moves: Array
 ) -> Array:
-    """Turn the force in `step` into Δ, and fill the partitions' `moves`. Returns Δq, Δy and Δτ."""
+    """Turn the rhs in `step` into Δ, and fill the partitions' `moves`. Returns Δq, Δy and Δτ."""
     lower, border, small, pivots = factors
     n, rows = len(step), len(border)
     count, changes = rows - len(residual), np.empty(rows + 1)

@@ -56,8 +56,8 @@ class MatrixFree(Derivatives):
         def fill(index: int) -> None:
             for label in range(self.parts[index, -1] + 1):
                 part, slots = self.labels[index] == label, self.parts[index] == label
-                found = normal_modes(x[part], p[part], self.reduced)
-                values[index, slots], pairs[index][:, slots] = found
+                modes = normal_modes(x[part], p[part], self.reduced)
+                values[index, slots], pairs[index][:, slots] = modes
 
         self._each_partition(fill)
         return np.maximum(values, 1e-17 * values.max()), pairs
@@ -110,11 +110,11 @@ class MatrixFree(Derivatives):
             size = np.abs(vector).max() + 1e-300
             stack = halves(change / size, self.reduced).astype(_SINGLE)
 
-            def bend(run: slice) -> Array:
+            def on_run(run: slice) -> Array:
                 local = self._local(stack, run)
                 return self._summed(_weighted(local - _turned(local), weights[run]), run)
 
-            total = from_halves(np.sum(self._each_run(bend), axis=0, dtype=float)) * (size * unit)
+            total = from_halves(np.sum(self._each_run(on_run), axis=0, dtype=float)) * (size * unit)
             total += dual @ change
             return form.pack(total + total.T) / 2
 
@@ -125,12 +125,12 @@ class MatrixFree(Derivatives):
         return IteratedSystem(product, rows, preconditioner, model, gradients, scalars, mu, stop)
 
     def add_curvature(
-        self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array
+        self, change: Array, scalars: Array, steps: Array, rhs: Array, targets: Array
     ) -> None:
         """The formulas are those of `steps.add_curvature`."""
         stack, unit = halves(change, self.reduced).astype(_SINGLE), self.values.max()
 
-        def bend(run: slice) -> Array:
+        def on_run(run: slice) -> Array:
             weights, moves = (
                 one[1, run, None, None, None].astype(_SINGLE) for one in (scalars, steps)
             )
@@ -144,8 +144,8 @@ class MatrixFree(Derivatives):
             second = moves * first - weights * _weighted(wide + wide.swapaxes(2, 3), coupling)
             return self._summed(_weighted(second, scale), run)
 
-        total = from_halves(np.sum(self._each_run(bend), axis=0, dtype=float))
-        force += self.form.pack(total) * unit / 2
+        total = from_halves(np.sum(self._each_run(on_run), axis=0, dtype=float))
+        rhs += self.form.pack(total) * unit / 2
 
     @cached_property
     def _single(self) -> Array:

@@ -179,15 +179,15 @@ class _System(Linearisation):
         self._model = model = objective.model(at.basis, at.unknowns)
         gradients, out = blocks.gradients(), np.empty((2, blocks.form.size))
         steps.centre(gradients, at.scalars, model.gradient, model.rows, at.multipliers, out)
-        self._mean, self._force = out[0], out[1]
+        self._mean, self._rhs = out[0], out[1]
         self.linear = blocks.system(model, gradients, at.scalars, at.matrices[1], stop)
 
     def solve(self, target: Array, targets: Array, rough: bool = False) -> Direction:
         at, position, count = self.at, self._blocks.form.position, len(self._blocks.labels)
-        force, residual = self._force.copy(), self._objective.residual(self._model, targets[count:])
-        steps.add_packed(1.0, target, position, force)
+        rhs, residual = self._rhs.copy(), self._objective.residual(self._model, targets[count:])
+        steps.add_packed(1.0, target, position, rhs)
         error = _PREDICTOR_ERROR if rough else _STEP_ERROR
-        solved = self.linear.solve(force, targets, residual, error)
+        solved = self.linear.solve(rhs, targets, residual, error)
         if len(targets) > count:
             solved.scalars[:, count:] = self._objective.pair_steps(solved, targets[count:])
         matrices = np.empty(at.matrices.shape)
@@ -198,7 +198,7 @@ class _System(Linearisation):
 
     def add_curvature(self, predictor: Direction, targets: Array) -> None:
         along = predictor.matrices[0], self.at.scalars, predictor.scalars
-        self._blocks.add_curvature(*along, self._force, targets)
+        self._blocks.add_curvature(*along, self._rhs, targets)
 
     def longest(self, direction: Direction, most: float) -> float:
         if not (length := super().longest(direction, most)) > 0:
@@ -206,7 +206,7 @@ class _System(Linearisation):
         return length
 
     def mixture_fits(self, total: float) -> bool:
-        slack, root = -self._blocks.form.unpack(self._force), self.at.basis
+        slack, root = -self._blocks.form.unpack(self._rhs), self.at.basis
         if not self._vanishing:
             gamma = root.T @ self._objective.gamma @ root
             slack += gamma * (total / gamma.trace())

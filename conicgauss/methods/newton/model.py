@@ -44,16 +44,16 @@ def partners(form: Packing) -> tuple[Array, Array]:
 class Entries(NamedTuple):
     """The map E from a step Δ to the `chosen` entries of svec(root·Δ·rootᵀ).
 
-    `compliance` is the inverse of the objective's curvature in each, and 0 where it is held fixed.
+    `inverse_curvature` is that of the objective in each, and 0 where the entry is held fixed.
     """
 
     form: Packing
     root: Array
     chosen: Array
-    compliance: Array
+    inverse_curvature: Array
 
     def among(self, places: Array) -> "Entries":
-        return self._replace(chosen=self.chosen[places], compliance=self.compliance[places])
+        return Entries(self.form, self.root, self.chosen[places], self.inverse_curvature[places])
 
     def read(self, step: Array) -> Array:
         """E·Δ"""
@@ -61,11 +61,19 @@ class Entries(NamedTuple):
             self.form.pack(self.root @ self.form.unpack(step) @ self.root.T)[self.chosen]
         )
 
-    def force(self, pulls: Array) -> Array:
+    def adjoint(self, eta: Array) -> Array:
         """Eᵀ·η"""
         vector = np.zeros(self.form.size)
-        vector[self.chosen] = pulls
+        vector[self.chosen] = eta
         return self.form.pack(self.root.T @ self.form.unpack(vector) @ self.root)
+
+    def rhs(self, wanted: Array) -> Array:
+        """What the equations E·Δ − η/curvature = `wanted` add to the rhs once η is eliminated."""
+        return self.adjoint(wanted / self.inverse_curvature)
+
+    def multipliers(self, step: Array, wanted: Array | float = 0.0) -> Array:
+        """The η of those equations."""
+        return np.asarray((self.read(step) - wanted) / self.inverse_curvature)
 
     def rows(self) -> Array:
         form, root = self.form, self.root
@@ -81,17 +89,17 @@ class Entries(NamedTuple):
 class Expansion:
     """An objective to second order. A step solves, for Δ, Δq, Δy and Δτ,
 
-        H·Δ − Gᵀ·Δq + Rᵀ·Δy = force        q·(G·Δ − Δτ) + slack·Δq = targets
-        Σ (q + Δq) = 1                     R·Δ − softness·Δy = residual,
+        H·Δ − Gᵀ·Δq + Rᵀ·Δy = rhs          q·(G·Δ − Δτ) + slack·Δq = targets
+        Σ (q + Δq) = 1                     R·Δ − damping·Δy = residual,
 
     where G and H are the partitions' gradients and curvature. R is `rows`, followed by those of
-    `entries`, whose softness is their compliance. `gradient` includes what the latter pull.
+    `entries`, whose damping is their inverse curvature. `gradient` includes their multipliers.
     """
 
     gradient: Array
     rows: Array
     residual: Array
-    softness: Array
+    damping: Array
     entries: Entries | None = None
 
 
@@ -109,8 +117,8 @@ class System(Protocol):
 
     products: int
 
-    def solve(self, force: Array, targets: Array, residual: Array, error: float) -> Solved:
-        """An iteration may stop once no entry of the force is off by `error` times μ."""
+    def solve(self, rhs: Array, targets: Array, residual: Array, error: float) -> Solved:
+        """An iteration may stop once no entry of the first equation is off by `error` times μ."""
 
 
 class Derivatives(ABC):
@@ -142,6 +150,6 @@ class Derivatives(ABC):
 
     @abstractmethod
     def add_curvature(
-        self, change: Array, scalars: Array, steps: Array, force: Array, targets: Array
+        self, change: Array, scalars: Array, steps: Array, rhs: Array, targets: Array
     ) -> None:
-        """Add to `force` and `targets` the quadratic terms of Σ q_j·∇f_j and of f_j."""
+        """Add to `rhs` and `targets` the quadratic terms of Σ q_j·∇f_j and of f_j."""

@@ -68,18 +68,18 @@ class Objective(ABC):
     def model(self, root: Array, witness: Array) -> Expansion:
         model = self._own_model(root, witness)
         if self.may_vanish or len(self._free):
-            compliance = self._compliance()
-            wanted = np.zeros(len(compliance))
+            inverse_curvature = self._inverse_curvature()
+            wanted = np.zeros(len(inverse_curvature))
             if len(self._free):
-                compliance = np.append(np.zeros(len(self._free)), compliance)
+                inverse_curvature = np.append(np.zeros(len(self._free)), inverse_curvature)
                 wanted = np.append(-self.form.pack(witness)[self._free], wanted)
-            model.entries = Entries(self.form, root, self._chosen[: len(wanted)], compliance)
+            model.entries = Entries(self.form, root, self._chosen[: len(wanted)], inverse_curvature)
             model.residual = np.concatenate([model.residual, wanted])
         if len(self._free):
             model.gradient += self._scaled(self._unmeasured_shift(), root)
         return model
 
-    def _compliance(self) -> Array:
+    def _inverse_curvature(self) -> Array:
         """The inverse curvature of the objective in each measured entry, if it has any."""
         return np.empty(0)
 
@@ -180,7 +180,7 @@ class _Significance(_WithErrorBars):
         residual = (1 - np.sum((self._sigma * witness) ** 2)) / 2 - room
         return Expansion(self._scaled(self.gamma, root), row[None], residual, room / size)
 
-    def _compliance(self) -> Array:
+    def _inverse_curvature(self) -> Array:
         return np.asarray(1 / (self.pairs[1] * self.form.entries(self._sigma)[self._measured] ** 2))
 
     def residual(self, model: Expansion, targets: Array) -> Array:
@@ -222,18 +222,18 @@ class _Distance(_WithErrorBars):
 
     def _own_model(self, root: Array, witness: Array) -> Expansion:
         a, b = (self.pairs[0] / self.pairs[1]).reshape(2, -1)
-        self._stiffness, self._tilt = 1 / (a + b), (a - b) / (a + b)
+        self._curvature, self._tilt = 1 / (a + b), (a - b) / (a + b)
         plus, minus = self.pairs[0].reshape(2, -1)
         self._mismatch = self._weights * self.form.pack(witness)[self._measured] - plus + minus
         row = self._scaled(self._on_measured(self._tilt), root)
         # The gradient holds all of Y, so the share that the method adds as row·s is taken out.
         gradient = self._scaled(self.gamma + self._measured_shift(witness), root)
         gradient -= self.multipliers[0] * row
-        softness = np.array([4 * (a * b * self._stiffness).sum()])
-        return Expansion(gradient, row[None], np.array([1 - self.pairs[0].sum()]), softness)
+        damping = np.array([4 * (a * b * self._curvature).sum()])
+        return Expansion(gradient, row[None], np.array([1 - self.pairs[0].sum()]), damping)
 
-    def _compliance(self) -> Array:
-        return np.asarray(1 / (self._stiffness * self._weights**2))
+    def _inverse_curvature(self) -> Array:
+        return np.asarray(1 / (self._curvature * self._weights**2))
 
     def _offset(self, targets: Array) -> Array:
         plus, minus = (targets / self.pairs[1]).reshape(2, -1)

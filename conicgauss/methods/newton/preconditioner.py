@@ -10,7 +10,7 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import blas_threads_for, on_all_cores
 
 # An entry is held exactly once its own curvature is this many times that of the rest.
-_STIFF = 30.0
+_BORDERED_FROM = 30.0
 # Held entries of a nearly singular witness can depend on each other to rounding.
 _RIDGE = 1e-13
 
@@ -18,8 +18,8 @@ _RIDGE = 1e-13
 class Preconditioner:
     """P is diagonal on the `squeezing` and on the `passive` part of each pair of M's modes.
 
-    `stiff` numbers those of `entries` whose equations are solved with P. The others are `soft`:
-    they count as part of the Hessian, and add their diagonal to P.
+    `bordered` numbers those of `entries` whose equations are solved with P. The others are
+    `condensed`: they count as part of the Hessian, and add their diagonal to P.
     """
 
     def __init__(
@@ -30,29 +30,29 @@ class Preconditioner:
         pairs = form.rows % modes, form.columns % modes
         self._squeezing, self._passive = squeezing[pairs], passive[pairs]
         self._invert_with(np.zeros(form.size))
-        self.stiff = self.soft = np.empty(0, np.intp)
+        self.bordered = self.condensed = np.empty(0, np.intp)
         if entries is None:
             return
         squares = entries.root**2
         reach = form.entries(squares @ self._spread(self._own) @ squares.T)[entries.chosen]
-        is_stiff = reach >= _STIFF * entries.compliance
-        self.stiff, self.soft = np.flatnonzero(is_stiff), np.flatnonzero(~is_stiff)
-        self.stiff = self.stiff[np.argsort(entries.chosen[self.stiff])]
+        is_bordered = reach >= _BORDERED_FROM * entries.inverse_curvature
+        self.bordered, self.condensed = np.flatnonzero(is_bordered), np.flatnonzero(~is_bordered)
+        self.bordered = self.bordered[np.argsort(entries.chosen[self.bordered])]
         curvature = np.zeros(form.size)
-        curvature[entries.chosen[self.soft]] = 1 / entries.compliance[self.soft]
+        curvature[entries.chosen[self.condensed]] = 1 / entries.inverse_curvature[self.condensed]
         self._invert_with(form.entries(squares.T @ self._spread(curvature) @ squares))
-        self._held = entries.among(self.stiff)
-        if len(self.stiff):
+        self._held = entries.among(self.bordered)
+        if len(self.bordered):
             self._factor = self._factored(self._held)
 
-    def solve(self, forces: Array, wanted: Array | float = 0.0) -> tuple[Array, Array]:
-        """For each row, Δ and η with P·Δ + Eᵀ·η = force and E·Δ − compliance·η = `wanted`."""
-        steps = self._inverse(forces)
-        if not len(self.stiff):
+    def solve(self, rhs: Array, wanted: Array | float = 0.0) -> tuple[Array, Array]:
+        """For each row, Δ and η with P·Δ + Eᵀ·η = rhs and E·Δ − η/curvature = `wanted`."""
+        steps = self._inverse(rhs)
+        if not len(self.bordered):
             return steps, steps[:, :0]
         misfits = np.array([self._held.read(step) for step in steps]) - wanted
-        pulls = lapack.dpotrs(self._factor, misfits.T, lower=1)[0].T
-        return steps - self._inverse(np.array([self._held.force(row) for row in pulls])), pulls
+        eta = lapack.dpotrs(self._factor, misfits.T, lower=1)[0].T
+        return steps - self._inverse(np.array([self._held.adjoint(row) for row in eta])), eta
 
     def _invert_with(self, extra: Array) -> None:
         """Prepare the inverse of P plus the diagonal `extra`; it couples entries only in pairs."""
@@ -70,7 +70,7 @@ class Preconditioner:
         return np.asarray(vector.take(self._form.position) * self._form.mask)
 
     def _factored(self, held: Entries) -> Array:
-        """The Cholesky factor of E·P⁻¹·Eᵀ + compliance, for entries in the order of svec."""
+        """The Cholesky factor of E·P⁻¹·Eᵀ + 1/curvature, for entries in the order of svec."""
         form, root = self._form, held.root
         rows, columns, scale = (one[held.chosen] for one in (form.rows, form.columns, form.scale))
         roots = np.hstack([root, root @ omega(len(root) // 2)])
@@ -91,7 +91,7 @@ class Preconditioner:
                 )
 
         on_all_cores(fill, np.unique(columns).tolist())
-        gram[np.diag_indices(len(gram))] = gram.diagonal() * (1 + _RIDGE) + held.compliance
+        gram[np.diag_indices(len(gram))] = gram.diagonal() * (1 + _RIDGE) + held.inverse_curvature
         with blas_threads_for(len(gram)):
             factor, failed = lapack.dpotrf(gram.T, lower=1, clean=0, overwrite_a=1)
         if failed:

@@ -1,8 +1,8 @@
 """The cone Λ = M + iK ⪰ 0 in Nesterov and Todd's scaling, and the elimination of K from a step.
 
 The scaling W = GG† has WZW = Λ, and takes both to one diagonal `point`. In the real basis where
-W = E + iκΩ, with κ diagonal, a force X + iA moves Λ by W(X + iA)W. That couples each entry only to
-its partner in ΩᵀXΩ, so every inverse is explicit.
+W = E + iκΩ, with κ diagonal, a right-hand side X + iA moves Λ by W(X + iA)W. That couples each
+entry only to its partner in ΩᵀXΩ, so every inverse is explicit.
 """
 
 import numpy as np
@@ -59,7 +59,7 @@ class ScaledCone:
         """Λ and Z."""
         return np.array([self._G @ scaled[0] @ self._G.conj().T, self.unscaled_dual(scaled[1])])
 
-    def add_stiffness(self, hessian: Array) -> None:
+    def add_barrier(self, hessian: Array) -> None:
         """Add to a lower triangle the barrier's curvature in M, with K free to follow."""
         form, (partner, sign) = self._form, partners(self._form)
         squeezing, passive = form.entries(self._squeezing), form.entries(self._passive)
@@ -67,19 +67,19 @@ class ScaledCone:
         hessian[places, places] += (passive + squeezing) / 2
         hessian[places, partner] += sign * (passive - squeezing) / 2
 
-    def pull_on_M(self, forces: Array) -> Array:
-        """As svec, what each force on K amounts to once K follows M."""
-        return -self._form.pack(self._stiffened(self._J @ forces + forces @ self._J))
+    def condensed(self, rhs: Array) -> Array:
+        """As svec, what each right-hand side of K adds to that of M once K is eliminated."""
+        return -self._form.pack(self._barrier_times(self._J @ rhs + rhs @ self._J))
 
-    def yield_of_K(self, forces: Array) -> Array:
-        """How far each force moves K while M is held."""
-        return np.asarray(self._room * self._stiffened(forces))
+    def step_of_K(self, rhs: Array) -> Array:
+        """The change of K for each of its right-hand sides, while M is held."""
+        return np.asarray(self._room * self._barrier_times(rhs))
 
-    def whole_step(self, change: Array, force: Array) -> Array:
-        """The change of Λ, given that of M and the force on K."""
-        held = self._stiffened(change)
-        return np.asarray(change + 1j * (self.yield_of_K(force) + self._J @ held + held @ self._J))
+    def whole_step(self, change: Array, rhs: Array) -> Array:
+        """The change of Λ, given that of M and K's right-hand side."""
+        held = self._barrier_times(change)
+        return np.asarray(change + 1j * (self.step_of_K(rhs) + self._J @ held + held @ self._J))
 
-    def _stiffened(self, matrices: Array) -> Array:
+    def _barrier_times(self, matrices: Array) -> Array:
         turned = self._Omega.T @ matrices @ self._Omega
         return (self._passive * (matrices + turned) + self._squeezing * (matrices - turned)) / 2

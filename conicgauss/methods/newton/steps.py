@@ -57,7 +57,7 @@ def centre(
     They can be so alike that their common part would drown their differences in rounding. It goes
     to τ instead, whose change then comes out less that of the mean.
     """
-    total, mean, force = 0.0, out[0], out[1]
+    total, mean, rhs = 0.0, out[0], out[1]
     for j in range(len(gradients)):
         total += scalars[1, j]
     for i in range(len(mean)):
@@ -69,9 +69,9 @@ def centre(
         for i in range(len(mean)):
             gradients[j, i] -= mean[i]
     for i in range(len(mean)):
-        force[i] = mean[i] - gradient[i]
+        rhs[i] = mean[i] - gradient[i]
         for j in range(len(rows)):
-            force[i] -= multipliers[j] * rows[j, i]
+            rhs[i] -= multipliers[j] * rows[j, i]
 
 
 @kernel
@@ -172,10 +172,10 @@ def add_curvature(
     scalars: Array,
     steps: Array,
     position: Array,
-    force: Array,
+    rhs: Array,
     targets: Array,
 ) -> None:
-    """Add to `force` and `targets` the quadratic terms of Σ q_j·∇f_j and of f_j along a step.
+    """Add to `rhs` and `targets` the quadratic terms of Σ q_j·∇f_j and of f_j along a step.
 
     In a block's own basis V, M + Δ is ν + D, and the gradient is ½·VᵀΓV with Γ(ν + D)Γ =
     Ωᵀ(ν + D)Ω. The orders of Γ = E + Γ₁ + Γ₂ follow from two Lyapunov equations.
@@ -206,7 +206,7 @@ def add_curvature(
                     second[i, j] -= weight * (wide[i, j] + wide[j, i]) / (nu[i // 2] + nu[j // 2])
             _multiply_blocks(second, PLAIN, basis, PLAIN, wide, (size, size, order))
             _multiply_blocks(basis, TRANSPOSED, wide, PLAIN, local, (order, size, order))
-            add_packed(0.5, local, position, force)
+            add_packed(0.5, local, position, rhs)
             start += size // 2
 
 

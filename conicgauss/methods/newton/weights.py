@@ -151,15 +151,15 @@ class _System(Linearisation):
         hessian = data.directions.T @ hessian @ data.directions
         gradients = gradients @ data.directions
         self._in_sigmas = len(weights) > count
-        row, softness, self._residual = cost, 0.0, 1 - cost @ y
-        self._force = weights[:count] @ gradients - multiplier * cost
+        row, damping, self._residual = cost, 0.0, 1 - cost @ y
+        self._rhs = weights[:count] @ gradients - multiplier * cost
         if self._in_sigmas:
             room = at.scalars[0, -1]
-            row, softness, self._residual = y, room / multiplier, (1 - y @ y) / 2 - room
-            self._force = weights[:count] @ gradients - cost - multiplier * y
+            row, damping, self._residual = y, room / multiplier, (1 - y @ y) / 2 - room
+            self._rhs = weights[:count] @ gradients - cost - multiplier * y
             hessian += multiplier * np.eye(len(cost))
         border = np.vstack([-gradients, row, 0 * row])
-        corner = -np.diag([*(at.scalars[0] / weights)[:count], softness, 0.0])
+        corner = -np.diag([*(at.scalars[0] / weights)[:count], damping, 0.0])
         corner[:count, -1] = corner[-1, :count] = 1
         self._scale = np.append(hessian.diagonal() ** -0.5, np.ones(count + 2))
         matrix = np.block([[hessian, border.T], [border, corner]])
@@ -168,12 +168,12 @@ class _System(Linearisation):
     def solve(self, target: Array, targets: Array, rough: bool = False) -> Direction:
         a, count, dual = self._a, self._count, self.matrices[1]
         (slacks, weights), multiplier = self.at.scalars, self.at.multipliers[0]
-        force = self._force + ((a @ target) * a).sum(axis=1) @ self._directions
+        rhs = self._rhs + ((a @ target) * a).sum(axis=1) @ self._directions
         residual = self._residual - (targets[-1] / multiplier if self._in_sigmas else 0.0)
         ends = [residual, 1 - weights[:count].sum()]
-        right = np.concatenate([force, -(targets / weights)[:count], ends]) * self._scale
+        right = np.concatenate([rhs, -(targets / weights)[:count], ends]) * self._scale
         solved = lapack.dgetrs(*self._lu, right)[0] * self._scale
-        y, moves = solved[: len(force)], solved[len(force) :][: len(weights)]
+        y, moves = solved[: len(rhs)], solved[len(rhs) :][: len(weights)]
         form = a.T * (self._directions @ y) @ a
         matrices = np.array([form, target - dual - (dual @ form + form @ dual) / 2])
         scalars = np.array([(targets - slacks * moves) / weights, moves])
