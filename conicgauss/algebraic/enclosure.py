@@ -12,6 +12,7 @@ from conicgauss.algebraic.traces import best_state
 from conicgauss.algebraic.witnesses import witness_program
 from conicgauss.errors import InputError, SolverError
 from conicgauss.runtime.stopping import Stop
+from conicgauss.spelling import option
 from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.closest import Theorem1
 from conicgauss.theorems.most_probable import Theorem2
@@ -19,6 +20,7 @@ from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.symplectic_trace import Theorem3
 
 _PLACES_OF_LIMIT = 30  # to which s* is compared with s0
+_USE_SOLVE = "Solve it in floating point instead, which also gives checked bounds"
 
 
 class Enclosure:
@@ -33,11 +35,18 @@ class Enclosure:
         self._path.advance(places + 1, stop)
         if (bounds := self._pencils.bounds(*self._path.point())) is None:
             why = f"stopped early ({stop.reason})" if stop.reason else "ended"
-            raise SolverError(f"the high-precision solver {why} at a point that proves no bounds")
+            remedy = f"Allow a longer {option('time_limit=')}" if stop.reason else _USE_SOLVE
+            raise SolverError(
+                f"the high-precision solver {why} at a point that proves no bounds. {remedy}"
+            )
         scale = 10 ** (places + 2)
         lower, upper = math.floor(bounds[0] * scale), math.ceil(bounds[1] * scale)
         if upper - lower > 100 and not stop.reason:
-            raise SolverError(f"the exact bounds are not within the {places} places asked for")
+            reached = max(0, places + 2 - math.ceil(math.log10(upper - lower)))
+            raise SolverError(
+                f"the exact bounds agree to only about {reached} places, "
+                f"not to the {places} that are needed. {_USE_SOLVE}"
+            )
         return Fraction(lower, scale), Fraction(upper, scale)
 
 
@@ -49,13 +58,13 @@ def enclosure_of(theorem: Theorem, rationals: Rationals, stop: Stop) -> Enclosur
     if isinstance(theorem, Theorem1):
         return Enclosure(fits.closest(theorem, rationals))
     if not isinstance(theorem, Theorem2):
-        raise InputError(f"the problem {theorem.name} has no rational statement")
+        raise InputError(f"the problem {theorem.name} has no exact value here. {_USE_SOLVE}")
     s0 = None if theorem.s0 is None else rationals.number(theorem.s0)
     if s0 is not None:
         _, least = Enclosure(fits.closest(theorem, rationals)).narrowed(_PLACES_OF_LIMIT, stop)
         if s0 <= least and not stop.reason:
             raise InputError(
                 f"s0 = {theorem.s0:.10g} must exceed s* = {float(least):.10g}, the distance to the "
-                "closest physical matrix"
+                f"closest physical matrix. Raise {option('s0=')}, or leave it out"
             )
     return Enclosure(fits.most_probable(theorem, rationals, s0))

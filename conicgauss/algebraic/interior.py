@@ -108,7 +108,8 @@ class CentralPath:
             elif (idle := idle + 1) > _PATIENCE:
                 raise SolverError(
                     f"the high-precision solver stalled at a gap of {self._mu.str(2, radius=False)}"
-                    "; the problem or its dual may have no strictly feasible point"
+                    "; the problem or its dual may have no strictly feasible point. Solve it in "
+                    "floating point instead"
                 )
 
     def _step(self, goal: arb) -> None:

@@ -23,7 +23,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Write to a temporary neighbour of `path`, which replaces it on success."""
     target = Path(os.path.realpath(checked_path(path)))
     if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file")
+        raise InputError(f"cannot write {path}: it is not a regular file; choose another name")
     temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         with open(temporary, "xb") as stream:

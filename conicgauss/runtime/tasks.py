@@ -102,7 +102,10 @@ class Tasks(Generic[Answer]):
     def _kept(self, calls: list[partial[Answer]], cause: str) -> _Chunk[Answer]:
         if not self._quiet:
             self._quiet = True
-            message = f"work that the executor fails to do is done in this process: {cause:.200}"
+            message = (
+                f"work that the executor fails to do is done in this process: {cause:.200}. That "
+                "is slower; check that its workers are running and can import conicgauss"
+            )
             warn(message, stacklevel=2)
         return _Chunk(calls)
 
@@ -130,7 +133,8 @@ class Tasks(Generic[Answer]):
         if self._on_fatal is None or type(error).__name__ not in _DEATHS:
             return [self._kept(chunk.calls, "it was cancelled" if error is None else repr(error))]
         fatal = SolverError(
-            f"its worker died in each of {_MOST_LOSSES} attempts; it may need more memory"
+            f"its worker died in each of {_MOST_LOSSES} attempts, perhaps for lack of memory; "
+            "run it alone, or with fewer workers"
         )
         return [_Chunk(chunk.calls, answers=[self._on_fatal(call, fatal) for call in chunk.calls])]
 
