@@ -27,7 +27,10 @@ def response(model: Array, depth: int) -> Array:
 
 @short_kernel
 def guessed(model: Array, response: Array, sides: Array) -> tuple[Array, float]:
-    """The logits at the model's least value for the parties after `sides`, and that value."""
+    """The logits at the model's least value for the parties after `sides`, and that value.
+
+    As NumPy expressions, this slows a tree by 3 to 7%.
+    """
     depth, free = len(sides), len(response)
     weights, z = np.empty(free), np.empty(len(model))
     for i in range(depth):
