@@ -172,7 +172,7 @@ class Iteration(ABC, Generic[ValuesT, SystemT]):
         fraction = self.step_fraction(length)
         if length < self.trusted_length:
             share = (length / self.trusted_length) ** 0.5
-            predictor, length = Direction._make(share * one for one in predictor), length / share
+            predictor, length = Direction(*(share * one for one in predictor)), length / share
         arrays = system.matrices, predictor.matrices, scalars, predictor.scalars
         steps.corrector(*arrays, length, target, targets)
         system.add_curvature(predictor, targets)
