@@ -151,7 +151,9 @@ class Iteration(ABC, Generic[ValuesT, SystemT]):
         """At the identity in `basis`, with the multipliers `y`, equal weights and products ≥ μ."""
         count, identity = len(self.labels), np.eye(len(basis), dtype=unknowns.dtype)
         level = float(values.traces.min()) - mu * count
-        scalars = np.concatenate([[values.traces - level, np.full(count, 1 / count)], pairs], 1)
+        scalars = np.empty((2, count + pairs.shape[1]))
+        scalars[0, :count], scalars[1, :count] = values.traces - level, 1 / count
+        scalars[:, count:] = pairs
         self.history.clear()
         matrices = np.array([identity, mu * identity])
         self.move_to(Iterate(unknowns, basis, matrices, scalars, level, y), values)

@@ -93,7 +93,7 @@ class Newton(Iteration[Derivatives, "_System"]):
         stack = np.empty((4, *self.witness.shape))
         if not steps.move(self.at.basis, self.at.matrices, step.matrices, length, stack):
             raise Breakdown
-        return _unstacked(stack)
+        return stack[3], stack[0], stack[1:3]
 
     def move_to(self, iterate: Iterate, values: Derivatives) -> None:
         if values.turn is not None:
@@ -143,29 +143,25 @@ class Newton(Iteration[Derivatives, "_System"]):
         at, blocks, quadric = self.at, self.values, self._objective.quadric
         if not (self._is_small and isinstance(blocks, Dense) and quadric is not None):
             return False
-        stack = np.array([at.basis, *at.matrices, at.unknowns])
-        first = stack, at.scalars, np.array([at.level, at.multipliers[0], at.gap])
-        path = fused.Track(*(np.empty((_FUSED_STEPS + 1, *one.shape)) for one in first))
-        path.matrices[0], path.scalars[0], path.numbers[0] = first
+        shapes = (4, *at.basis.shape), at.scalars.shape, (3,)
+        stacks, scalars, numbers = path = fused.Track(
+            *[np.empty((_FUSED_STEPS + 1, *shape)) for shape in shapes]
+        )
+        stacks[0, 3], stacks[0, 0], stacks[0, 1:3] = at.unknowns, at.basis, at.matrices
+        scalars[0], numbers[0] = at.scalars, (at.level, at.multipliers[0], at.gap)
         spectra = blocks.traces.copy(), blocks.values.copy(), blocks.vectors.copy()
         problem = layout_of(self._form), quadric, self.labels, blocks.sizes
         taken, ended_well = fused.follow(*problem, spectra, path, self.steps, goal)
         if not taken:
             return False
-        *passed, last = (
-            Iterate(*_unstacked(path.matrices[i]), path.scalars[i], tau, path.numbers[i, 1:2], gap)
-            for i, (tau, _, gap) in enumerate(path.numbers[1 : taken + 1].tolist(), 1)
-        )
+        levels, _, gaps = numbers[: taken + 1].T.tolist()
+        fields = stacks[:, 3], stacks[:, 0], stacks[:, 1:3], scalars, levels, numbers[:, 1:2], gaps
+        _, *passed, last = map(Iterate, *fields)
         self.history += passed
         self.steps += taken
         known = Spectra(*spectra) if ended_well else None
         self.move_to(last, Dense(self._form, last.basis, self.labels, known))
         return True
-
-
-def _unstacked(stack: Array) -> tuple[Array, Array, Array]:
-    """An iterate's unknowns, basis and matrices, from what `steps.move` writes."""
-    return stack[3], stack[0], stack[1:3]
 
 
 class _System(Linearisation):
