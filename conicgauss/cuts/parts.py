@@ -13,7 +13,7 @@ from itertools import chain, combinations, islice, product
 import numpy as np
 
 from conicgauss.cuts.covers import Covers, TooManyPartials
-from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
+from conicgauss.cuts.proof import CutProver, Limits, Proof, SweepProgress
 from conicgauss.cuts.symmetry import twin_parties
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import CHUNK, Bipartitions, Named, Separable
@@ -40,7 +40,7 @@ class ByParts:
         self._fewest = family.k if isinstance(family, Separable) else 0
         self._largest = _largest_part(family)
 
-    def prove(self, proof: Proof, limits: Limits) -> Generator[Pace, None, None]:
+    def prove(self, proof: Proof, limits: Limits) -> Generator[SweepProgress, None, None]:
         family, seeds = self._family, self._family.seeds()
         proof.done, proof.pieces = 0, 1
         proof.labels, proof.values = proof.labels[:0], proof.values[:0]
@@ -59,7 +59,7 @@ class ByParts:
                 return
             alone = np.where(members[start : start + CHUNK, family.owner], 0, DROPPED)
             worth[start : start + CHUNK] = self._values(alone)
-            yield Pace(0.0, None)
+            yield SweepProgress(0.0, None)
         covers = Covers(members, worth, self._fewest, reach)
         floor = min(covers.floor, reach)
         self._raise_bound(proof, floor)
@@ -99,7 +99,7 @@ class ByParts:
 
     def _low_sides(
         self, proof: Proof, limits: Limits
-    ) -> Generator[Pace, None, tuple[Array, float] | None]:
+    ) -> Generator[SweepProgress, None, tuple[Array, float] | None]:
         """The sides of some cuts, and a value that all other cuts reach."""
         family, values = self._family, self._values
         # A wide slack would be taken off a second time if the list fills up.
@@ -164,11 +164,11 @@ def _orbit(side: Array, names: Array) -> Generator[Array, None, None]:
 
 def _with_progress(
     search: Generator[float, None, tuple[Array, float]], levels_done: int, limits: Limits
-) -> Generator[Pace, None, tuple[Array, float] | None]:
+) -> Generator[SweepProgress, None, tuple[Array, float] | None]:
     """What the search returns, or None if it is time to stop."""
     while not limits.stop.due():
         try:
-            yield Pace((levels_done + next(search)) / len(_LEVELS), None)
+            yield SweepProgress((levels_done + next(search)) / len(_LEVELS), None)
         except StopIteration as end:
             return end.value
     return None

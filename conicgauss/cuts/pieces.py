@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from conicgauss.cuts.proof import Limits, Pace, Proof, announce, lowest
+from conicgauss.cuts.proof import Limits, Proof, SweepProgress, announce, lowest
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import CHUNK, Family
 from conicgauss.runtime.arrays import Array
@@ -39,7 +39,7 @@ class Pieces(ABC, Generic[Task]):
     def run(self, task: Task, threshold: float, keep: int) -> tuple[Array, Array]:
         """The labels and values of the task's `keep` lowest partitions below `threshold`."""
 
-    def prove(self, proof: Proof, limits: Limits) -> Generator[Pace, None, None]:
+    def prove(self, proof: Proof, limits: Limits) -> Generator[SweepProgress, None, None]:
         """Sweep piece after piece, with no gaps."""
         proof.pieces, first, keep = self.count, proof.done, limits.keep
         if is_long := self.count - first >= _TIMED_FROM_PIECES:
@@ -47,7 +47,7 @@ class Pieces(ABC, Generic[Task]):
             if seconds > limits.affordable:
                 return
             announce(self._family, seconds)
-            yield Pace(first / self.count, seconds)
+            yield SweepProgress(first / self.count, seconds)
         began, waiting = time.monotonic(), self.tasks(first)
         window = 4 * cores() if limits.executor is None else _TASKS_ON_AN_EXECUTOR
         with Tasks[tuple[Array, Array]](limits.executor, alone=self.count - first <= 1) as tasks:
@@ -59,7 +59,7 @@ class Pieces(ABC, Generic[Task]):
                 proof.add(*answered[1], keep)
                 proof.done += 1
                 each = (time.monotonic() - began) / (proof.done - first)
-                yield Pace(proof.done / self.count, each * (self.count - proof.done))
+                yield SweepProgress(proof.done / self.count, each * (self.count - proof.done))
                 if is_long and proof.least < limits.give_up_below and not proof.complete:
                     return
         proof.bound = proof.least

@@ -124,7 +124,7 @@ class Limits:
     affordable: float = math.inf
 
 
-class Pace(NamedTuple):
+class SweepProgress(NamedTuple):
     swept: float
     seconds_left: float | None
 
@@ -132,7 +132,7 @@ class Pace(NamedTuple):
 class CutProver(Protocol):
     """A way to find the least value of one witness over one family."""
 
-    def prove(self, proof: Proof, limits: Limits) -> Generator[Pace, None, None]:
+    def prove(self, proof: Proof, limits: Limits) -> Generator[SweepProgress, None, None]:
         """Carry `proof` on. At each yield, it can be saved, and its `bound`, if any, holds."""
 
 

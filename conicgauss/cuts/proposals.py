@@ -114,7 +114,7 @@ class Proposals:
             return None
         self._waiting.discard(sides)
         if not hasattr(self._local, "relaxation"):
-            self._local.relaxation = cuts.searcher(seasoned=True)
+            self._local.relaxation = cuts.searcher(warm=True)
         with np.errstate(all="ignore"):
             found = self._local.relaxation.closing_pair(sides, self._goal, sides in self._saved)
         if found[1] < self._goal:

@@ -9,7 +9,7 @@ from contextlib import closing
 
 from conicgauss.cuts.parts import ByParts, parts_in
 from conicgauss.cuts.pieces import Enumeration
-from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
+from conicgauss.cuts.proof import CutProver, Limits, Proof, SweepProgress
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.gaussian.symplectic import symplectic_eigenvalues
@@ -29,10 +29,10 @@ _QUICK_CUTS, _QUICK_VALUES = 2**20, 2**14
 
 def prove(
     values: PartitionValues, family: Family, proof: Proof, limits: Limits
-) -> closing[Generator[Pace, None, None]]:
+) -> closing[Generator[SweepProgress, None, None]]:
     """Carry `proof` on by the fastest prover, for as long as the caller takes its paces."""
 
-    def paces() -> Generator[Pace, None, None]:
+    def paces() -> Generator[SweepProgress, None, None]:
         if not limits.stop.due():
             yield from prover_for(family, values, proof).prove(proof, limits)
 

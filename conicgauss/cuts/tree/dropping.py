@@ -62,7 +62,7 @@ class DroppingTree(Walk):
     def labels_of(self, leaves: Array) -> Array:
         return self._family.keeping(leaves)
 
-    def searcher(self, seasoned: bool) -> "_KeptSide":
+    def searcher(self, warm: bool) -> "_KeptSide":
         return _KeptSide(self)
 
     def quota(self, fixed: Array) -> Quota:

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from conicgauss.cuts.proof import SAVED_LEAF, Frontier, Limits, Pace, Proof, announce
+from conicgauss.cuts.proof import SAVED_LEAF, Frontier, Limits, Proof, SweepProgress, announce
 from conicgauss.cuts.tree.dropping import DroppingTree
 from conicgauss.cuts.tree.sides import Tree
 from conicgauss.cuts.tree.walk import Explored, Goals, Nodes, Walk
@@ -44,7 +44,7 @@ class BranchAndBound:
     family: Bipartitions | WithDroppedPart
     values: PartitionValues
 
-    def prove(self, proof: Proof, limits: Limits) -> Generator[Pace, None, None]:
+    def prove(self, proof: Proof, limits: Limits) -> Generator[SweepProgress, None, None]:
         with one_blas_thread, np.errstate(all="ignore"):
             yield from _Growth(self._tree(proof.frontier, limits), self.family, proof, limits).run()
 
@@ -93,7 +93,7 @@ class _Growth:
         below = (1.0 if self._saved else 3.0) * len(self._open)
         return max(self._expected - self._visited, below) if self._open else 0.0
 
-    def run(self) -> Generator[Pace, None, None]:
+    def run(self) -> Generator[SweepProgress, None, None]:
         with Tasks[Explored](self._limits.executor) as tasks:
             while self._settle() and (yield from self._stage(tasks, self._level())):
                 if self._visited >= self._review_at and self._open and not self._review():
@@ -131,7 +131,7 @@ class _Growth:
         proved, crowded = min(self._open.values()), len(self._open) > _MOST_OPEN_NODES
         return next((level for level in levels if level > proved and not crowded), np.inf)
 
-    def _stage(self, tasks: Tasks[Explored], level: float) -> Generator[Pace, None, bool]:
+    def _stage(self, tasks: Tasks[Explored], level: float) -> Generator[SweepProgress, None, bool]:
         """Work until `level` is proved or a review is due. Returns whether to go on after that."""
         waiting = [node for node in self._open.items() if node[1] < level]
         while True:
@@ -142,8 +142,8 @@ class _Growth:
             while waiting and len(tasks) < window and not pausing:
                 count, target = -(-len(waiting) // (2 * window)), self._target
                 goals, nodes = Goals(min(level, target), target), waiting[-count:]
-                seasoned = self._saved or self._answers > _YOUNG_TASKS
-                tasks.submit(partial(self._tree.explore, nodes, goals, self._budget, seasoned))
+                warm = self._saved or self._answers > _YOUNG_TASKS
+                tasks.submit(partial(self._tree.explore, nodes, goals, self._budget, warm))
                 del waiting[-count:]
             if not len(tasks):
                 return True
@@ -151,7 +151,7 @@ class _Growth:
                 return False
             call, explored = answered
             self._take(call.args[0], explored)
-            yield Pace(self._swept, self._seconds_left)
+            yield SweepProgress(self._swept, self._seconds_left)
             waiting += [node for node in explored.nodes if node[1] < level]
             if self._visited >= self._give_up_at:
                 return False

@@ -76,8 +76,8 @@ class Tree(Walk):
         """Whether this is a node. The first twin on side 1 takes the later ones along."""
         return 1 in sides and not (sides[-1] and self._ends[len(sides) - 1] > len(sides))
 
-    def searcher(self, seasoned: bool) -> Relaxation:
-        return Relaxation(self._known, self._starts if seasoned else WarmStarts())
+    def searcher(self, warm: bool) -> Relaxation:
+        return Relaxation(self._known, self._starts if warm else WarmStarts())
 
     def children(self, sides: bytes) -> tuple[bytes, bytes]:
         return sides + b"\0", sides + b"\1" * (self._ends[len(sides)] - len(sides))

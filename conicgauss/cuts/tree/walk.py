@@ -71,8 +71,8 @@ class Walk(ABC):
     def children(self, sides: bytes) -> tuple[bytes, bytes]: ...
 
     @abstractmethod
-    def searcher(self, seasoned: bool) -> Searcher:
-        """A `seasoned` one learns from earlier ones, and so depends on their timing."""
+    def searcher(self, warm: bool) -> Searcher:
+        """A `warm` one learns from earlier ones, and so depends on their timing."""
 
     def labels_of(self, leaves: Array) -> Array:
         """The family's members among these rows, which have the side of each mode."""
@@ -85,9 +85,9 @@ class Walk(ABC):
         return sum(map(self.size, nodes)) == self.leaves
 
     @np.errstate(all="ignore")
-    def explore(self, nodes: Nodes, goals: Goals, budget: float, seasoned: bool) -> Explored:
+    def explore(self, nodes: Nodes, goals: Goals, budget: float, warm: bool) -> Explored:
         """Walk depth-first, from the last of `nodes`, for about `budget` flops."""
-        searcher = self.searcher(seasoned)
+        searcher = self.searcher(warm)
         waiting, parked, closed, visited = list(nodes), [], [], 0
         leaves = []
         while waiting and (not visited or searcher.work < budget):
