@@ -37,10 +37,10 @@ def check_test(
     else:
         slack = ceiling - goal_for(test, test.family, values, ceiling, claimed, tol)
     proof = Proof.below(ceiling, test.modes, min(slack, ceiling), tree)
-    with prove(values, test.family, proof, replace(limits, suspects=suspects)) as paces:
-        for pace in paces:
+    with prove(values, test.family, proof, replace(limits, suspects=suspects)) as sweep:
+        for progress in sweep:
             if report is not None:
-                report(1, (-math.inf, math.inf), *pace)
+                report(1, (-math.inf, math.inf), *progress)
     bracket.offer_witness(values, proof.bound, evidence.solver_K, proof.frontier)
     return bracket.checked(estimate, claims)
 

@@ -112,7 +112,7 @@ class Proposals:
             return None
         self._waiting.discard(sides)
         if not hasattr(self._local, "relaxation"):
-            self._local.relaxation = cuts.searcher(seasoned=True)
+            self._local.relaxation = cuts.searcher(warm=True)
         with np.errstate(all="ignore"):
             pair, bound = self._local.relaxation.closing_pair(
                 sides, self._goal, sides in self._saved

@@ -6,7 +6,7 @@ from contextlib import closing
 
 from conicgauss.cuts.parts import ByParts, parts_in
 from conicgauss.cuts.pieces import Enumeration
-from conicgauss.cuts.proof import CutProver, Limits, Pace, Proof
+from conicgauss.cuts.proof import CutProver, Limits, Proof, SweepProgress
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.gaussian.symplectic import symplectic_eigenvalues
@@ -19,20 +19,20 @@ _QUICK_CUTS, _QUICK_VALUES = 2**20, 2**14
 
 def prove(
     values: PartitionValues, family: Family, proof: Proof, limits: Limits
-) -> closing[Generator[Pace, None, None]]:
-    """Carry `proof` on by the fastest prover, for as long as the caller takes its paces."""
+) -> closing[Generator[SweepProgress, None, None]]:
+    """Carry `proof` on by the fastest prover, for as long as the caller follows its progress."""
 
-    def paces() -> Generator[Pace, None, None]:
+    def steps() -> Generator[SweepProgress, None, None]:
         if not limits.stop.due():
             yield from prover_for(family, values, proof).prove(proof, limits)
 
-    return closing(paces())
+    return closing(steps())
 
 
 def least_value(values: PartitionValues, family: Family, proof: Proof, limits: Limits) -> float:
     """Carry `proof` to its end or the stop, and return what then holds for the whole family."""
-    with prove(values, family, proof, limits) as paces:
-        deque(paces, maxlen=0)
+    with prove(values, family, proof, limits) as sweep:
+        deque(sweep, maxlen=0)
     return values.floor() if proof.bound is None else proof.bound
 
 

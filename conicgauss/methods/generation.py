@@ -141,8 +141,8 @@ class _Generation:
         stop = self._job.stop.within(_QUICK_SWEEP_SECONDS)
         limits = Limits(stop, None, self._family.modes, self._restricted.labels)
         limits = replace(limits, affordable=_QUICK_SWEEP_SECONDS)
-        with prove(values, self._family, proof, limits) as paces:
-            list(paces)
+        with prove(values, self._family, proof, limits) as sweep:
+            list(sweep)
         return proof
 
     def _examine(self, candidate: Candidate) -> bool:
@@ -187,14 +187,14 @@ class _Generation:
             affordable = _SWEEP_SECONDS_WHEN_SEPARABLE
         suspects = self._restricted.labels
         limits = Limits(job.stop, job.executor, family.modes, suspects, give_up_below, affordable)
-        with prove(values, family, proof, limits) as paces:
-            for pace in paces:
+        with prove(values, family, proof, limits) as sweep:
+            for progress in sweep:
                 if self._checkpoint is not None and self._checkpoint.due():
                     self._save(values, proof)
                 if proof.bound != offered:
                     offered = proof.bound
                     self._bracket.offer_witness(values, offered, solver_K, proof.frontier)
-                self._tick(*pace)
+                self._tick(*progress)
         self._save(values, proof)
         if proof.bound != offered:
             self._bracket.offer_witness(values, proof.bound, solver_K, proof.frontier)

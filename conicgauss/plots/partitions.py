@@ -84,7 +84,9 @@ def mixture(result: Result | PathLike) -> "Figure":
         axes = _many_weights(figure, [partitions[row] for row in order], weights[order])
     rest = ""
     if count < visible:
-        rest = f"\n{len(closest) - count:,} more partitions carry {closest.weights[count:].sum():.3g}"
+        rest = (
+            f"\n{len(closest) - count:,} more partitions carry {closest.weights[count:].sum():.3g}"
+        )
     axes.set_xlabel(f"weight in the mixture{rest}")
     return figure
 
