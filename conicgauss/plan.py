@@ -43,10 +43,16 @@ class Plan:
     # Fewer partitions of another named family are enumerated sooner; then, in the exact check.
     by_parts_from: int = 2**14
     exact_nodes_from: int = 2**20
+    # A search by parts values them all up to so many, and else lists up to so many low cuts. Each
+    # is a few minutes of work at most.
+    most_parts: int = 2**22
+    most_low_cuts: int = 2**16
 
     # The unknowns from which matrix-free steps are faster, for all cuts of a whole matrix and for
     # the other tests, which need more products.
     matrix_free_from: tuple[int, int] = 400, 1400
+    # Steps are taken in one kernel up to so many unknowns, and entries of all gradients.
+    fused_up_to: tuple[int, int] = 320, 2**13
     dense_rescue_up_to: int = 5500  # unknowns; dense steps that take over then need 1.7 GB
     # Low-rank steps are dense in their rows, which may be this share of the unknowns. They are
     # fastest from so many unknowns on, with at most so many rows for each mode.

@@ -19,6 +19,7 @@ from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.tails import normal_equivalent
 from conicgauss.exact.checker import Refusal
+from conicgauss.reports.notes import STAGES_ON_TRUST
 from conicgauss.reports.result import History, Result, Route, result_of
 from conicgauss.runtime.arrays import LARGEST_USEFUL, truth_value
 from conicgauss.runtime.atomic import PathLike
@@ -32,10 +33,6 @@ from conicgauss.theorems.partition_test import PartitionTest
 # A second check rounds differently, so a claimed bound may be tighter than the new one by this
 # much, and by a share of the gap, which on ill-conditioned states is all rounding.
 _AGREEMENT = 1e-7
-_UNSEEN = (
-    "p takes on trust that each stage's witness was fitted without the later data. Solving the "
-    "stored problem again confirms that."
-)
 
 
 def verify(
@@ -127,7 +124,7 @@ def verify_certificate(
     if exact and history.exact is None:
         checked = replace(checked, verdict="inconclusive")
     history.stopped = stop.reason
-    history.notes += [_UNSEEN] * (saved.stages is not None)
+    history.notes += [STAGES_ON_TRUST] * (saved.stages is not None)
     return uninterrupted(result_of(saved.problem, checked, saved.claim.tol, history))
 
 

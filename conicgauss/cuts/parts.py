@@ -18,9 +18,9 @@ from conicgauss.cuts.symmetry import twin_parties
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import CHUNK, Bipartitions, Named, Separable
 from conicgauss.partitions.partition import DROPPED, distinct, first_modes
+from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 
-_MOST_PARTS, _MOST_LOW_CUTS = 2**22, 2**16  # each a few minutes of work at most
 _TIE_SLACK = 1e-8  # of the target: the slack that a tree needs for a tie
 _PARTS_FOR_A_LOW_CUT = 30  # that can be valued while a sweep finds one
 # Shares of the way from the floor to the target. Each is far dearer than the one before.
@@ -86,8 +86,9 @@ class ByParts:
         """A low cut seldom has more than one party more on its small side than the family needs."""
         parties = self._family.parties
         low_cuts = _subsets(parties, min(parties - self._largest + 1, parties // 2))
-        affordable = _PARTS_FOR_A_LOW_CUT * low_cuts if low_cuts < _MOST_LOW_CUTS else math.inf
-        return parts_in(self._family) <= min(_MOST_PARTS, affordable)
+        listable = low_cuts < plan().most_low_cuts
+        affordable = _PARTS_FOR_A_LOW_CUT * low_cuts if listable else math.inf
+        return parts_in(self._family) <= min(plan().most_parts, affordable)
 
     def _all_parts(self) -> Array:
         parties, tables = self._family.parties, []
@@ -101,13 +102,13 @@ class ByParts:
         self, proof: Proof, limits: Limits
     ) -> Generator[SweepProgress, None, tuple[Array, float] | None]:
         """The sides of some cuts, and a value that all other cuts reach."""
-        family, values = self._family, self._values
+        family, values, most = self._family, self._values, plan().most_low_cuts
         # A wide slack would be taken off a second time if the list fills up.
         tie_slack = min(proof.slack, _TIE_SLACK * abs(proof.least))
         cuts = Bipartitions(family.owner)
         low = Proof.below(proof.least - (proof.slack - tie_slack), family.modes, tie_slack)
         suspects = cuts_of(family.seeds() if limits.suspects is None else limits.suspects)
-        listing = replace(limits, keep=_MOST_LOW_CUTS, suspects=suspects, give_up_below=-math.inf)
+        listing = replace(limits, keep=most, suspects=suspects, give_up_below=-math.inf)
         with closing(self._cut_prover(cuts, values, low).prove(low, listing)) as progress:
             yield from progress
         if low.bound is not None:
@@ -115,14 +116,14 @@ class ByParts:
         if not low.complete:
             return None
         reach = proof.least - proof.slack
-        if len(low.values) >= _MOST_LOW_CUTS:
+        if len(low.values) >= most:
             reach = min(reach, float(low.values[-1]) - tie_slack)
         names = twin_parties(values.lowered, family.owner)
         representatives = first_modes(family.owner)
         sides: list[Array] = []
         for cut, value in zip(low.labels[:, representatives] != 0, low.values, strict=True):
-            sides += islice(_orbit(cut, names), _MOST_LOW_CUTS + 1)
-            if len(sides) > _MOST_LOW_CUTS:
+            sides += islice(_orbit(cut, names), most + 1)
+            if len(sides) > most:
                 reach = min(reach, float(value))
                 break
         members = np.array(sides, np.bool_).reshape(-1, family.parties)
@@ -154,7 +155,8 @@ def _orbit(side: Array, names: Array) -> Generator[Array, None, None]:
     """A side, and all that parties of the same name make of it by changing places."""
     classes = [np.flatnonzero(names == name) for name in np.flatnonzero(np.bincount(names) > 1)]
     choices = (
-        islice(combinations(twins, side[twins].sum()), _MOST_LOW_CUTS + 1) for twins in classes
+        islice(combinations(twins, side[twins].sum()), plan().most_low_cuts + 1)
+        for twins in classes
     )
     for chosen in product(*choices):
         mate = side & (np.bincount(names)[names] == 1)

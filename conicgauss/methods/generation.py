@@ -25,6 +25,7 @@ from conicgauss.methods.starts import first_partitions
 from conicgauss.partitions.families import Bipartitions, Producible, is_all_cuts
 from conicgauss.partitions.partition import distinct
 from conicgauss.plan import plan
+from conicgauss.reports.notes import SWEEP_NOT_NEEDED, SWEEP_TOO_FULL
 from conicgauss.reports.result import Route
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import keep_temporaries_mapped
@@ -46,11 +47,11 @@ _SHUFFLED_CUTS, _SHUFFLES = 4, 16
 
 def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> CheckedTest:
     choice = chosen_route(job.problem, test, solver, method)
+    job.history.route = Route(choice.solver, "direct" if choice.direct else "generate")
     keep_temporaries_mapped()
     # Overflow in a lost iterate is harmless: every result is checked.
     with np.errstate(all="ignore"):
         if not test.data.physical:  # it was time to stop before they were completed
-            job.history.route = Route(choice.solver, "direct" if choice.direct else "generate")
             return Bracket(test, job.tol).checked(claims=job.claims)
         return with_noise_split(test, _Generation(test, choice, job).run(), job)
 
@@ -59,8 +60,7 @@ class _Generation:
     def __init__(self, test: PartitionTest, choice: Choice, job: Job) -> None:
         self._test, self._choice, self._job, self._family = test, choice, job, test.family
         self._bracket = Bracket(test, job.tol)
-        job.history.route = Route(choice.solver, "direct" if choice.direct else "generate")
-        self._route, self._notes = job.history.route, job.history.notes
+        self._route = job.history.route
         self._checkpoint = None if job.checkpoint is None else Checkpoint(job.checkpoint, test)
         self._estimate, self._abandoned, self._cannot_sweep = math.nan, 0, False
 
@@ -204,10 +204,7 @@ class _Generation:
             self._abandoned += 1
             return
         self._cannot_sweep = True
-        if self._bracket.separable:
-            self._notes.append("The verdict needs no sweep, so a long one was left out.")
-        else:
-            self._notes.append("Too many partitions are nearly as low for a sweep to hold them.")
+        job.history.notes.append(SWEEP_NOT_NEEDED if self._bracket.separable else SWEEP_TOO_FULL)
 
     def _negligible_down_to(self, values: PartitionValues, ceiling: float) -> float:
         return ceiling - negligible_fall(self._test, values, ceiling, self._job.tol)

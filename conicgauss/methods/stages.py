@@ -22,6 +22,7 @@ from conicgauss.methods.routes import newton_fits, newton_for
 from conicgauss.methods.starts import first_partitions, lower_partitions
 from conicgauss.partitions.partition import distinct
 from conicgauss.plan import plan
+from conicgauss.reports.notes import SPLIT_TOO_LARGE
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.over_weights import WeightSignificance
@@ -55,7 +56,7 @@ def with_noise_split(test: PartitionTest, checked: CheckedTest, job: Job) -> Che
         stages = _stages(test, stop)
     if stages is None:
         if not stop.due():
-            job.history.notes.append("Splitting the noise needs more memory, so p is loose.")
+            job.history.notes.append(SPLIT_TOO_LARGE)
         return checked
     with job.timing("check"):
         return with_stages(test, checked, stages, Limits(stop, job.executor))

@@ -69,8 +69,8 @@ def load(
         paths such as ``"run2/cov"``, and a part that fits one variable is enough.
     index : int or tuple of int, optional
         The matrix of a stack, counted from 0; one number for each of the stack's axes.
-    convention : str, optional
-        A name that sets `order` and `vacuum`, as for `~conicgauss.Covariance`.
+    convention, basis, symmetrise, shortfall
+        As in `~conicgauss.Covariance`.
     pp : str or path, optional
         A file with the pp block; `path` then holds the xx block. The x-p block is taken as zero,
         unless ``measured="xx,pp"`` declares it unmeasured.
@@ -81,12 +81,6 @@ def load(
         What the error bars are. By default what the file says, or else standard deviations.
     sigma_pp : float, str, array or path, optional
         The error bars of the pp block; `sigma` then has those of the xx block.
-    basis : {"quadratures", "ladder"}, optional
-        Whether the entries are moments of x and p or of a and a†, as for `~conicgauss.Covariance`.
-    symmetrise : bool, default False
-        Average the two triangles, even if they differ by more than their digits and σ explain.
-    shortfall : float, optional
-        The share that a symplectic eigenvalue may lack and a test repairs; by default 10⁻⁶.
     measured : array of bool, "xx,pp" or path, optional
         The entries of the whole matrix that were measured; by default all that are not blank in
         the file. A mask with labels is matched by them. Any other is in the order of the state

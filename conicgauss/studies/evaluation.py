@@ -131,12 +131,8 @@ def evaluate(
         The family of partitions, as in `ScalingTest`. That of a certificate is not taken over.
     weights : array, optional
         A factor, not negative, for the variance of each combination. By default all are 1.
-    parties : str or sequence, optional
-        Groups of modes that are never split, as in `ScalingTest`.
-    pairs : sequence of pairs of int, or str, optional
-        The pairs of modes whose correlations were measured, as in `ScalingTest`.
-    measured : array of bool or "xx,pp", optional
-        The entries that were measured, in the state's declared order.
+    parties, pairs, measured
+        As in `ScalingTest`.
     threshold : float, default 3
         "Entangled" needs a p-value at or below the one-sided normal tail at so many σ.
     claims : int, default 1
@@ -175,9 +171,7 @@ def evaluate(
     deviation = observed.deviation(fixed.M) if observed.has_errors else None
     data = data.plausible(Preparation(limits.stop))
     if deviation is not None and not deviation > 0:
-        raise InputError(
-            f"the witness's error bar is zero, at a largest entry of {fixed.M.max():.3g}; scale it up"
-        )
+        raise InputError(f"a witness of size {fixed.M.max():.3g} has no error bar; scale it up")
     if deviation is None:
         return judged_exactly(fixed, data, family, limits)
     assumed = assumed_noise(data, fixed.M != 0, UNSEEN * (not fixed.fitted_to))

@@ -156,23 +156,16 @@ def reconstruct(
         No entry may move by more than `s0` error bars, and the procedure stops if s* ≥ `s0`.
         By default no entry is limited, and it stops at s* ≥ 3, where the data count as erroneous.
         ``math.inf`` limits nothing and never stops.
-    reduced : bool, optional
-        Whether to keep the x-p block at zero. By default that is done where it vanishes.
-    pairs : sequence of pairs of int, or str, optional
-        The pairs of modes whose correlations were measured, as in `ClosestPhysical`.
-    measured : array of bool or "xx,pp", optional
-        The entries that were measured, in the state's declared order. With this or `pairs`, only
-        those are fitted, and the rest are filled in.
-    solver : {"auto", "clarabel", "scs", "mosek"}, default "auto"
-        As in `solve`.
+    reduced, pairs, measured
+        As in `ClosestPhysical`. Only the measured entries are fitted, and the rest are filled in.
+    solver, progress
+        As in `solve`, but not "newton".
     tol : float, default 1e-7
         The wanted gap between the bounds of each step, as in `solve`. Above 31 modes, or 44 in the
         reduced form, s* is found only to 1e-3, unless the decision to stop needs more.
     time_limit : float, optional
         Seconds for both steps together, of which the first may take half. The procedure also
         stops if that leaves the upper bound on s* at or above the mark.
-    progress : callable or bool, optional
-        As in `solve`. By default a bar is drawn on a terminal.
 
     Returns
     -------

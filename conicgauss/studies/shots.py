@@ -51,31 +51,16 @@ def evaluate_samples(
 
     Parameters
     ----------
-    samples : array
-        One shot in each row: N × 2n quadratures, or N × n complex numbers I + iQ.
-    order : {"xxpp", "xpxp"}, optional
-        The order of the columns; by default xxpp.
-    vacuum : float, or one for each mode, optional
-        The variance of a vacuum quadrature; by default ½.
-    partitions : str or sequence, default "genuine"
-        The family of partitions, as in `ScalingTest`.
-    heterodyne : bool, default False
-        Subtract the unit of vacuum noise that measuring x and p at once adds. With the signal
-        blocked, each column must have the variance 2·`vacuum`; see `estimate_covariance`.
-    convention : str, optional
-        A name that sets `order` and `vacuum`, as for `Covariance`.
+    samples, order, vacuum, heterodyne, convention
+        As in `estimate_covariance`, which says how heterodyne shots must be scaled.
+    partitions, parties
+        As in `ScalingTest`.
     witness : list of str, array, Witness, Measurement or path, optional
         One that was chosen without these shots, as in `evaluate`. All shots then judge it.
-    weights : array, optional
-        Those of the combinations in `witness`, as in `evaluate`.
+    weights, threshold, claims
+        As in `evaluate`.
     fit_share : float, default 0.5
         The share of the shots that the witness is fitted on, if none is given.
-    parties : str or sequence, optional
-        Groups of modes that are never split, as in `ScalingTest`.
-    threshold : float, default 3
-        "Entangled" needs a p-value at or below the one-sided normal tail at so many σ.
-    claims : int, default 1
-        The number of tests, this among them, that share that error rate. It multiplies the p-value.
 
     Returns
     -------

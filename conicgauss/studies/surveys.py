@@ -121,16 +121,8 @@ def entanglement_depth(
 
     Parameters
     ----------
-    state : Covariance, array or Variances
-        The data. An array is a covariance matrix in xxpp order with vacuum ½.
-    test : class, optional
-        Such as `~conicgauss.EigenvalueTest`. By default `~conicgauss.SignificanceTest` for a
-        matrix with error bars and `~conicgauss.ScalingTest` without; for variances, their own.
-    parties : str or sequence, optional
-        Modes that stay together, such as ``"12|3|4"``. By default each mode is a party.
-    options : keyword arguments
-        Those of the test, such as ``threshold``, or of `~conicgauss.solve`. A ``time_limit``
-        holds for each solve, and ``claims`` multiplies the number of claims.
+    state, test, parties, options
+        As in `scan`.
 
     Returns
     -------

@@ -63,5 +63,5 @@ def test_every_public_name_is_found_on_first_use():
     code = "import conicgauss as cg; print(*dir(cg)); from conicgauss import *; print(solve)"
     ended = ran(code)
     assert ended.returncode == 0 and set(cg.__all__) <= set(ended.stdout.split())
-    with pytest.raises(AttributeError, match="no attribute 'Solve'"):
+    with pytest.raises(AttributeError, match="attribute Solve"):
         _ = cg.Solve

@@ -1,5 +1,6 @@
 """k-separability and depth: the search by parts against enumeration."""
 
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -14,6 +15,7 @@ from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.partitions.parsing import parse_family
+from conicgauss.plan import Plan, following, plan
 from tests.cuts.test_screen import seeds, values_of
 from tests.cuts.test_tree import awkward_witnesses
 from tests.support import side_by_side, squeezed_path
@@ -28,7 +30,7 @@ def by_parts(values, family, ceiling, cut_prover):
     """Over all parts, or over the sides of the low cuts that this prover finds."""
     proof = Proof.below(ceiling, family.modes)
     prover = parts.ByParts(family, values, lambda cuts, values, _: cut_prover(cuts, values))
-    with patch.object(parts, "_MOST_PARTS", 0 if cut_prover else parts._MOST_PARTS):
+    with following(replace(plan(), most_parts=0) if cut_prover else plan()):
         list(prover.prove(proof, Limits(keep=3)))
     return proof
 
@@ -58,13 +60,12 @@ def test_wrong_prices_prove_nothing_false(matrix, name, seed):
         assert by_parts(values, family, np.inf, Enumeration).bound <= least + rounding_error(values)
 
 
-@pytest.mark.parametrize(
-    ("module", "name"), [(covers, "_MOST_PARTIALS"), (parts, "_MOST_LOW_CUTS")]
-)
+@pytest.mark.parametrize("of_cuts", [False, True])
 @given(awkward_witnesses(9), FAMILIES, st.integers(1, 12))
-def test_a_search_that_outgrows_its_room_keeps_a_true_bound(module, name, matrix, family, room):
+def test_a_search_that_outgrows_its_room_keeps_a_true_bound(of_cuts, matrix, family, room):
     values, family = values_of(matrix), parse_family(family, 9, None)
-    with patch.object(module, name, room):
+    few_cuts = following(Plan(most_low_cuts=room))
+    with few_cuts if of_cuts else patch.object(covers, "_MOST_PARTIALS", room):
         proof = by_parts(values, family, np.inf, Screen)
     assert values.floor() <= proof.bound <= values(family.labels()).min() + rounding_error(values)
 
@@ -132,9 +133,8 @@ def test_depth_has_its_verdict_long_before_its_value():
     assert result.verdict == "entangled" and result.gap > 0.01
 
 
-def test_a_bound_from_a_full_list_of_low_cuts_is_verified(tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "_MOST_LOW_CUTS", 100)
-    monkeypatch.setattr(parts, "_MOST_PARTS", 0)
+def test_a_bound_from_a_full_list_of_low_cuts_is_verified(tmp_path, follow):
+    follow(most_low_cuts=100, most_parts=0)
     result = cg.solve(cg.ScalingTest(cg.states.random_state(12, 1, True), "5-separable"))
     assert result.verdict == "entangled" and not result.converged
     result.save(tmp_path / "proof.npz")

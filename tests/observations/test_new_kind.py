@@ -51,7 +51,7 @@ def test_random_sums_agree_with_the_literal_statement(PairSums, seed, sigma, sol
     assert result.value == pytest.approx(literal.optimum(stated), rel=2e-5, abs=1e-5)
 
 
-@pytest.mark.parametrize(("sigma", "splits"), [(0.01, False), (0.2, True)])
+@pytest.mark.parametrize(("sigma", "splits"), [(0.01, False), (0.35, True)])
 def test_a_verdict_a_p_value_and_a_certificate(PairSums, sigma, splits, tmp_path):
     data, path = PairSums(TRIPLE.reshape(6, 6), [0.9, 0.95, 0.85], sigma), tmp_path / "proof.npz"
     (result := cg.solve(cg.VarianceTest(data))).save(path)

@@ -25,6 +25,7 @@ from conicgauss.methods.newton.iteration import (
 )
 from conicgauss.methods.newton.model import Breakdown, Derivatives, cholesky_of
 from conicgauss.methods.newton.objectives import Objective, objective_of
+from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.partition_test import PartitionTest
@@ -34,7 +35,7 @@ _PREDICTOR_ERROR, _STEP_ERROR = 3.0, 0.3
 # A dense step costs about as much as one product for every so many unknowns.
 _UNKNOWNS_FOR_A_PRODUCT = 12
 # So many steps are taken at once, where a step costs no more than a few milliseconds.
-_FUSED_STEPS, _MOST_SMALL_UNKNOWNS, _MOST_SMALL_ENTRIES = 12, 320, 2**13
+_FUSED_STEPS = 12
 
 
 class Newton(Iteration[Derivatives, "_System"]):
@@ -134,10 +135,8 @@ class Newton(Iteration[Derivatives, "_System"]):
 
     @property
     def _is_small(self) -> bool:
-        unknowns = self._form.size
-        return (
-            unknowns <= _MOST_SMALL_UNKNOWNS and len(self.labels) * unknowns <= _MOST_SMALL_ENTRIES
-        )
+        unknowns, (most_unknowns, most_entries) = self._form.size, plan().fused_up_to
+        return unknowns <= most_unknowns and len(self.labels) * unknowns <= most_entries
 
     def _fused_steps(self, goal: float) -> bool:
         at, blocks, quadric = self.at, self.values, self._objective.quadric
