@@ -88,7 +88,6 @@ class VarianceSums(Observations):
 
     @property
     def modes(self) -> int:
-        """The number of modes, n."""
         return self.span.modes
 
     @property

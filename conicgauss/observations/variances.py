@@ -42,6 +42,12 @@ class Variances(VarianceSums):
 
     Attributes
     ----------
+    variances : ndarray
+        The measured values, read-only.
+    sigma : ndarray or None
+        The standard deviation of each.
+    modes : int
+        The number of modes, n.
     convention : ~conicgauss.gaussian.conventions.Convention
         How the input was read.
 
@@ -87,10 +93,8 @@ class Variances(VarianceSums):
 
     @property
     def variances(self) -> Array:
-        """The measured values, read-only."""
         return self.span.values
 
     @property
     def sigma(self) -> Array | None:
-        """The standard deviation of each, or None."""
         return self.span.sigma
