@@ -165,7 +165,12 @@ def _exactly(
     test, evidence = saved.problem.theorem, saved.evidence
     assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
     claimed, tree = _witness_side(test, checked), saved.tree or checked.tree
-    proof = prove_exactly(saved.path, test, evidence, tree, claimed, stop, report)
+    try:
+        proof = prove_exactly(saved.path, test, evidence, tree, claimed, stop, report)
+    except Refusal:
+        if test.data.physical:
+            raise
+        return None  # the solve was stopped before its data were complete, and claims nothing
     if proof is None:
         return None
     proved = proof.rounded_value(test)

@@ -9,7 +9,11 @@ from conicgauss.spelling import OPTION_NAMES
 _NEGATING = {"calibrate": "--no-calibrate", "reduced": "--full"}
 _KEYWORD = re.compile(r"""(\w+)=(?:True|False|["'[]?(.*?)["'\]]?)(?:, |$)""")
 # What is no keyword in Python, but has a flag.
-_OTHERS = {"conicgauss.estimate_covariance": "--shots", "witness.measurement()": "--witness"}
+_OTHERS = {
+    "conicgauss.estimate_covariance": "--shots",
+    "conicgauss.reconstruct": "conicgauss reconstruct --sigma ...",
+    "witness.measurement": "--witness",
+}
 
 
 def flag(name: str) -> str:
@@ -19,7 +23,7 @@ def flag(name: str) -> str:
 
 def as_flags(python: str) -> str:
     words = (f"{flag(name)} {value}".strip() for name, value in _KEYWORD.findall(python))
-    return _OTHERS.get(python) or " ".join(words)
+    return _OTHERS.get(python.partition("(")[0]) or " ".join(words)
 
 
 @contextmanager

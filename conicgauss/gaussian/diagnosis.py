@@ -129,10 +129,10 @@ def other_readings(raw: Array, read: Convention, open_order: bool, open_vacuum: 
 
 def refusal(gamma: Array, read: Convention, lead: str = "") -> UnphysicalError:
     """Says why γ is unphysical as read, and what to do about it."""
+    call = f"conicgauss.reconstruct(Covariance(matrix, sigma=..., {_keywords(read)})).state"
     error = UnphysicalError(
         f"{lead}{violation(gamma, read)[0]} {if_computed(gamma)}If it was measured, reconstruct it "
-        "with the experiment's error bars: "
-        f"conicgauss.reconstruct(Covariance(matrix, sigma=..., {_keywords(read)})).state"
+        f"with the experiment's error bars: {option(call)}"
     )
     error.shortfall = advised_shortfall(gamma)
     return error

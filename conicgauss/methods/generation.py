@@ -25,7 +25,7 @@ from conicgauss.methods.starts import first_partitions
 from conicgauss.partitions.families import Bipartitions, Producible, is_all_cuts
 from conicgauss.partitions.partition import distinct
 from conicgauss.plan import plan
-from conicgauss.reports.notes import SWEEP_NOT_NEEDED, SWEEP_TOO_FULL
+from conicgauss.reports.notes import NOT_COMPLETED, SWEEP_NOT_NEEDED, SWEEP_TOO_FULL
 from conicgauss.reports.result import Route
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import keep_temporaries_mapped
@@ -52,6 +52,7 @@ def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> Check
     # Overflow in a lost iterate is harmless: every result is checked.
     with np.errstate(all="ignore"):
         if not test.data.physical:  # it was time to stop before they were completed
+            job.history.notes.append(NOT_COMPLETED)
             return Bracket(test, job.tol).checked(claims=job.claims)
         return with_noise_split(test, _Generation(test, choice, job).run(), job)
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.svec import Packing, packing
-from conicgauss.errors import UnphysicalError
 from conicgauss.evidence.physical_cone import physical_cone
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian import diagnosis
@@ -29,18 +28,24 @@ def is_complete(state: Covariance) -> bool:
 def refuse_unphysical_groups(state: Covariance, space: WitnessSpace) -> None:
     """No completion can mend a group of modes that was measured whole, and is far from physical."""
     lacking = space.unmeasured.mask.reshape(2, state.modes, 2, -1).any(axis=(0, 2))
-    waiting = ~np.diag(lacking)
+    waiting, groups = ~np.diag(lacking), np.arange(state.modes)
     linked = ~lacking & waiting & ~np.eye(state.modes, dtype=bool)
+    faults = []
     while waiting.any():
         group = [int(waiting.argmax())]
         for mode in np.flatnonzero(linked[group[0]]).tolist():
             group += [mode] * bool(linked[mode, group].all())
-        waiting[group] = False
+        waiting[group], groups[group] = False, group[0]
         part = state.marginal(sorted(group))
         if diagnosis.advised_shortfall(part.matrix) is None and not _may_be_rounding(part, state):
-            modes = ", ".join(str(mode + 1) for mode in sorted(group))
-            fault = diagnosis.violation(part.matrix, part.convention)[0]
-            raise UnphysicalError(f"{_NO_STATE} On the modes {modes} alone, {fault}")
+            faults.append((diagnosis.deficit(part.matrix), sorted(group)))
+    if faults:
+        worst = max(faults)[1]
+        groups[worst], modes = -1, ", ".join(str(mode + 1) for mode in worst)
+        # Another convention is worth naming only if it mends the other groups too.
+        within = state.matrix * np.tile(groups[:, None] == groups, (2, 2))
+        lead = f"{_NO_STATE} Those of the modes {modes} alone show that "
+        raise diagnosis.refusal(within, state.convention, lead)
 
 
 def _may_be_rounding(part: Covariance, whole: Covariance) -> bool:
@@ -57,10 +62,11 @@ def completed(state: Covariance, space: WitnessSpace, solvers: Solvers) -> Covar
         if solvers.stop.due():
             return None
         state = _best_filling(state, space, ~space.unbounded / scale, solvers)
+        # An early iterate may be physical too, but a checkpoint knows its problem by the matrix.
+        if solvers.stop.due():
+            return None
         if is_complete(state):
             return state
-    if solvers.stop.due():
-        return None
     if (accepted := repaired(state)) is None:
         lead = f"{_NO_STATE} With the best choice of the rest, "
         raise diagnosis.refusal(state.matrix, state.convention, lead)

@@ -1,7 +1,7 @@
 """Entries of the covariance matrix, as they were measured."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -208,7 +208,7 @@ class PreparedMatrix(Prepared):
         if state.sigma is None and (state.measured is not None or repaired(state) is not None):
             return super().plausible(solvers)
         if state.is_physical:
-            return self
+            return replace(self, physical=True)
         fault = diagnosis.violation(state.matrix, state.convention)[0]
         if state.sigma is None:
             raise UnphysicalError(
@@ -220,7 +220,7 @@ class PreparedMatrix(Prepared):
                 f"no physical matrix lies within {ERRONEOUS:g}σ of the data, and the closest is at "
                 f"least {distance:.3g}σ away. As read, {fault}"
             )
-        return self
+        return replace(self, physical=not solvers.stop.due())
 
     def expectation(self, witness: Array) -> float:
         return expectation(witness, self.gamma)

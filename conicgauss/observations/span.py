@@ -19,6 +19,7 @@ from conicgauss.runtime.arrays import EPS, Array, frozen, useful
 # Relative singular values: below the first is rounding, and up to the second it is unclear.
 _DEPENDENT, _INDEPENDENT = 1e-13, 1e-6
 _SAME_FORM = 1e-9  # a smaller relative singular value among the aaᵀ makes one of them redundant
+_SAME_WITNESS = 1e-9  # of its largest term; a user's sum of the combinations differs by less
 _MOST_SIGMAS = 6  # no true variance is further from its measured value
 
 
@@ -110,6 +111,14 @@ class Span:
         if self.independent:
             return np.asarray(on_span.diagonal() / self.sizes)
         return self._least_noisy(self._left @ (self._right @ self._svec.pack(on_span))) / self.sizes
+
+    def tolerance(self, witness: Array) -> Array:
+        """How far each entry of a Σ w·ccᵀ may lie from that of its `weights_of`, in any units."""
+        inverse, lengths = np.abs(self._inverse), np.linalg.norm(self.basis, axis=1)
+        noise = rounding(len(witness) + len(self.combinations)) * self.condition
+        share = noise * (inverse @ np.abs(witness) @ inverse.T).sum()
+        share += _SAME_WITNESS * np.abs(self.weights_of(witness) * self.sizes).max()
+        return np.asarray(share * np.outer(lengths, lengths))
 
     def expectation(self, witness: Array) -> float:
         """tr Mγ for any state with these variances, rounded upward.

@@ -38,7 +38,6 @@ from conicgauss.runtime.memory import require_memory
 
 _RANGE = 1e60  # no units are beyond it, and products of two numbers stay finite
 _MOST_LISTED = 240  # coefficients that a person might still read
-_SAME_WITNESS = 1e-9  # of its largest entry; a user's sum of the combinations differs by less
 # A share of the weights that is harmless to a bound, and outweighs the rounding of a new basis.
 _SPARE_WEIGHT = 1e-10
 
@@ -121,8 +120,7 @@ class VarianceSums(Observations):
         return self.span.expectation(witness)
 
     def unmeasured(self, witness: Array) -> Array:
-        apart = np.abs(self.project(witness) - witness)
-        return np.asarray(apart > _SAME_WITNESS * np.abs(witness).max())
+        return np.asarray(np.abs(self.project(witness) - witness) > self.span.tolerance(witness))
 
     def last_digits(self, witness: Array) -> float:
         error = rounding_error(self.values)

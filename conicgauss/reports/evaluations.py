@@ -8,6 +8,7 @@ from conicgauss.partitions.families import Family
 from conicgauss.reports import certainty, claims
 from conicgauss.reports.data import assumed_exact, origin_notes, read_row
 from conicgauss.reports.layout import Rows
+from conicgauss.reports.notes import NOT_COMPLETED
 from conicgauss.runtime.arrays import Array
 
 UNSEEN = "a witness chosen without these data; "
@@ -62,6 +63,7 @@ class Report:
 
     def _framed(self, rows: Rows, error: str = "", *notes: str) -> Rows:
         notes = (*origin_notes(self.data), *self.notes, *notes)
+        notes += () if self.data.physical else (NOT_COMPLETED,)
         if self.stopped:
             notes += (f"Stopped early ({self.stopped}); the bound so far holds.",)
             rows = certainty.cut_short(rows)

@@ -3,6 +3,10 @@
 SWEEP_NOT_NEEDED = "The verdict needs no sweep, so a long one was left out."
 SWEEP_TOO_FULL = "Too many partitions are nearly as low for a sweep to hold them."
 SPLIT_TOO_LARGE = "Splitting the noise needs more memory, so p is loose."
+NOT_COMPLETED = (
+    "Whether any state has these data was not settled, so they show nothing. That step starts "
+    "afresh in each run, and needs more time."
+)
 STAGES_ON_TRUST = (
     "p takes on trust that each stage's witness was fitted without the later data. Solving the "
     "stored problem again confirms that."

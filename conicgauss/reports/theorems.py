@@ -154,8 +154,6 @@ class _Test(Wording[PartitionTest]):
     def remarks(self) -> list[str]:
         test, verdict = self.theorem, self.checked.verdict
         notes = about.origin_notes(test.data) + self._limits()
-        if not test.data.physical:
-            notes.append("Whether any state has these data was not settled, so they show nothing.")
         if verdict == "entangled" and test.data.observed.has_errors and test.errors is None:
             notes.append(certainty.CAUTIONS[test.is_noisy])
         return notes + [certainty.LAST_DIGIT] * self._rests_on_last_digit()

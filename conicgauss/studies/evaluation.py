@@ -209,7 +209,7 @@ def judged(
     )
     z = (bound - expectation) / deviation
     calibration = replace(below_all, passes_rule=not below_all.significant, plain=z)
-    verdict = verdict_of(calibration.passes_rule, calibration)
+    verdict = verdict_of(data.physical and calibration.passes_rule, calibration)
     report = Report(data, family, verdict, expectation, bound, fixed.notes, limits.stop.reason)
     words = report.noisy(calibration, deviation, assumed)
     return Evaluation(fixed.M, bound, expectation, z, calibration.p_value, verdict, *words)

@@ -11,6 +11,7 @@ from conicgauss.runtime import stopping
 from tests.support import altered, variances_of
 
 BAND = np.tile(np.abs(np.subtract.outer(range(3), range(3))) <= 1, (2, 2))
+DUAN = ["x1 - x2", "p1 + p2"]
 ROWS = np.random.default_rng(0).normal(size=(5, 4))
 
 
@@ -53,8 +54,38 @@ def test_the_state_and_the_program_are_those_of_the_completion():
 
 def test_a_wrong_vacuum_needs_no_solver_to_be_refused():
     halved = cg.Covariance(banded().matrix / 2, convention="paper", measured=BAND)
-    with pytest.raises(cg.UnphysicalError, match=r"On the modes 1, 2 alone, .* vacuum=0\.25"):
+    with pytest.raises(cg.UnphysicalError, match=r"\d, \d alone .* vacuum=0\.25.*reconstruct"):
         cg.ScalingTest(halved)
+
+
+@pytest.mark.parametrize(("vacuum", "read"), [(0.5, "0.5:"), ([0.5, 0.5, 1], "0.5,0.5,1:")])
+def test_a_convention_that_mends_only_one_group_is_not_suggested(vacuum, read):
+    state = cg.Covariance(np.diag([0.25, 0.25, 0.1] * 2), order="xxpp", vacuum=vacuum)
+    with pytest.raises(cg.UnphysicalError, match=f"modes 2, 3 .* vacuum {read}") as refusal:
+        cg.ScalingTest(state, pairs="1-2,2-3")
+    assert "It is" not in str(refusal.value)
+
+
+def test_a_completion_that_was_cut_short_is_not_kept_even_if_physical(monkeypatch):
+    honest, problem = Preparation.solve, PROBLEMS["scaling"]()
+
+    def late(self, *arguments):
+        honest(self, *arguments)
+        self.stop.reason = "time limit"
+
+    monkeypatch.setattr(Preparation, "solve", late)
+    assert cg.solve(problem).stopped and not problem.theorem.data.physical
+
+
+def test_a_fixed_witness_shows_nothing_until_noisy_data_are_known_to_be_near_a_state(monkeypatch):
+    state = cg.Covariance(0.99 * cg.states.symmetric(2).matrix, 0.01, vacuum=0.5)
+    assert cg.evaluate(DUAN, state).verdict == "entangled"
+    # Only the search for a state is stopped, and the bound is proved in full.
+    monkeypatch.setattr(
+        "conicgauss.studies.evaluation.Preparation", lambda _: Preparation(stopping.Stop(0))
+    )
+    stopped = cg.evaluate(DUAN, state)
+    assert stopped.verdict == "inconclusive" and "was not settled" in str(stopped)
 
 
 @pytest.mark.parametrize("name", [*PROBLEMS, "impossible"])
@@ -62,11 +93,11 @@ def test_a_time_limit_ends_the_completion_and_proves_nothing(name, tmp_path):
     problem = PROBLEMS.get(name, lambda: cg.ScalingTest(promiscuous(), pairs="1-2,2-3"))()
     result, path = cg.solve(problem, time_limit=0), tmp_path / "proof.npz"
     assert (result.verdict, result.stopped) == ("inconclusive", "time limit")
-    assert "Whether any state has these data was not settled" in str(result)
+    assert "these data was not settled" in str(result) and "not settled" in result.notes[0]
     if name in PROBLEMS:
         assert result.lower <= cg.solve(problem).value <= result.upper
     result.save(path)
-    assert cg.verify(path).verdict == "inconclusive"
+    assert cg.verify(path).verdict == cg.verify(path, exact=True).verdict == "inconclusive"
 
 
 def test_incomplete_data_cannot_be_passed_off_as_entangled(tmp_path):

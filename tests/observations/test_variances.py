@@ -105,3 +105,17 @@ def test_a_witness_of_a_matrix_notices_that_matrix_among_variances():
     data = cg.Variances(rows, variances_of(rows, state), 0.01, vacuum=0.5)
     notes = cg.evaluate(cg.solve(cg.SignificanceTest(state)).witness, data).to_dict()["notes"]
     assert any("too close to the witness's own" in note for note in notes)
+
+
+def test_a_small_unmeasured_term_is_refused_in_any_units():
+    data = cg.Variances(DUAN, [3e-6, 3e4], vacuum=0.5)
+    assert cg.evaluate(DUAN, data, weights=[1e5, 1e-5]).expectation == pytest.approx(0.6)
+    with pytest.raises(cg.InputError, match="no weighted sum"):
+        cg.evaluate([*DUAN, "p1"], data, weights=[1e5, 1e-5, 1e-5])
+
+
+def test_nearly_dependent_combinations_take_their_own_witness():
+    data = cg.Variances([*DUAN, "x1 - 0.99999 x2"], [0.65, 0.65, 0.6499935], vacuum=0.5)
+    witness = cg.solve(cg.VarianceTest(data)).witness
+    assert cg.evaluate(witness, data).verdict == "entangled"
+    assert cg.evaluate(DUAN, data).expectation == pytest.approx(1.3, rel=1e-3)
