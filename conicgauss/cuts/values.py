@@ -30,7 +30,7 @@ class PartitionValues:
         self.dropped_shares = witness.imag.diagonal(-self.modes) if is_refined else None
 
     def __call__(self, labels: Array, memo: Array = _NO_MEMO) -> Array:
-        values, labels = np.empty(len(labels)), np.require(labels, LABEL, ["C", "W"])
+        values, labels = np.empty(len(labels)), np.array(labels, LABEL, order="C")
         runs = slices(len(labels), _WORK_AT_ONCE // self.modes**3)
         on_all_cores(
             lambda run: partition_traces(self.lowered, labels[run], memo, values[run]), runs

@@ -138,6 +138,8 @@ def partial_transpose(gamma: Array, part: Sequence[int] | Array) -> Array:
 def is_reduced(matrix: Array) -> bool:
     """Whether the xp block vanishes, to rounding."""
     modes = len(matrix) // 2
+    if not matrix[:modes, modes:].any():
+        return True
     scale = diagonal_scale(matrix)
     limit = 1e-13 * np.outer(scale[:modes], scale[modes:])
     return bool((np.abs(matrix[:modes, modes:]) <= limit).all())

@@ -27,7 +27,7 @@ class ErrorModel:
         t·values plus this is distributed as what a lab has summed up after a share t of its run.
         The data seed it, so it repeats, and nobody can choose it. Certificates rest on that rule.
         """
-        spans = np.diff(times, prepend=0.0, append=1.0)
+        spans = np.diff(np.concatenate([[0.0], times, [1.0]]))
         seed = np.rint(values / self.sigma / _SEED_STEP) + 0.0
         normals = _normals(seed.astype("<f8").tobytes(), (len(spans), len(seed)))
         walk = (normals * np.sqrt(spans)[:, None]).cumsum(axis=0)

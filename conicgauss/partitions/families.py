@@ -23,6 +23,7 @@ from conicgauss.partitions.partition import (
 from conicgauss.runtime.arrays import Array
 
 CHUNK = 4096  # rows that repay a call of a kernel; checkpoints count in these
+_FEW = 128  # partitions; listing so few anew would show in the time of a solve
 
 
 class Family(ABC):
@@ -75,6 +76,10 @@ class Family(ABC):
 
     def labels(self) -> Array:
         """Every partition in one array."""
+        return self._few.copy() if self.count <= _FEW else np.concatenate(list(self.chunks()))
+
+    @cached_property
+    def _few(self) -> Array:
         return np.concatenate(list(self.chunks()))
 
     def __iter__(self) -> Iterator[Partition]:
@@ -135,8 +140,8 @@ class Named(Family):
         return np.asarray(whole & self._allows(part_sizes(of_parties)))
 
     def seeds(self) -> Array:
-        turns = [np.roll(self._pattern(), turn) for turn in range(self.parties)]
-        return distinct(self._on_modes(canonical(np.array(turns))))
+        places = np.arange(self.parties)
+        return distinct(self._on_modes(canonical(self._pattern()[places - places[:, None]])))
 
     def neighbours(self, labels: Array, swaps: bool = True) -> Array:
         current = labels[self._first_modes]

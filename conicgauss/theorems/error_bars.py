@@ -58,7 +58,7 @@ class ErrorBarTest(InSigmas):
     @property
     def typical_sigma(self) -> float:
         """The programs' variables are scaled by this, so that they stay near 1."""
-        return float(self.space.measured.entries(self.sigma).mean())
+        return float(self.space.measured.entries(self.sigma).sum() / self.space.measured.size)
 
     @abstractmethod
     def dual_norm(self, deviations: Array) -> float: ...
