@@ -4,7 +4,7 @@ import codecs
 import re
 import sys
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 
 # A front end that has other names than Python's for the options sets their translation here.
@@ -21,6 +21,10 @@ _SYMBOLS = {
 def option(python: str) -> str:
     """Keywords such as `sigma=` or `order="xpxp", vacuum=1`, as the user would type them."""
     return OPTION_NAMES.get()(python)
+
+
+def listing(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:12])) + (", …" if len(items) > 12 else "")
 
 
 def legible(text: str) -> str:

@@ -92,10 +92,8 @@ def _averaged(
 ) -> tuple[Array, Array | None]:
     """The mean of the two triangles, if that was asked for or they agree. σ is not narrowed."""
     wider = None if sigma is None else np.maximum(sigma, sigma.T)
-    apart, allowed = (
-        asymmetry(matrix),
-        0.0 if rounding is None else 3 * np.maximum(rounding, rounding.T),
-    )
+    apart = asymmetry(matrix)
+    allowed = 0.0 if rounding is None else 3 * np.maximum(rounding, rounding.T)
     if not asked and (apart > allowed + (0.0 if wider is None else _AGREEING * wider)).any():
         return matrix, sigma
     if apart.any():

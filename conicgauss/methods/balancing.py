@@ -13,7 +13,8 @@ from conicgauss.evidence.kinds import PartitionEvidence, SolverK
 from conicgauss.gaussian.symplectic import omega, submatrix
 from conicgauss.partitions.partition import Part
 from conicgauss.runtime.arrays import Array
-from conicgauss.theorems.partition_test import PartitionTest, Unknowns
+from conicgauss.theorems.over_weights import OverWeights
+from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.scaling import Theorem7
 
 
@@ -22,11 +23,7 @@ class Balanced:
 
     def __init__(self, test: PartitionTest) -> None:
         self.test, self._S = test, None
-        if (
-            isinstance(test, Theorem7)
-            and test.space.complete
-            and test.unknowns is not Unknowns.WEIGHTS
-        ):
+        if isinstance(test, Theorem7) and test.space.complete and not isinstance(test, OverWeights):
             gamma = test.gamma * test.space.form.mask
             self.test, self._S = copy(test), (S := _unsqueezer(gamma))
             self.test.gamma = S @ gamma @ S.T

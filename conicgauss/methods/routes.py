@@ -22,7 +22,7 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import backend
 from conicgauss.spelling import option
 from conicgauss.theorems.over_weights import OverWeights
-from conicgauss.theorems.partition_test import Normalisation, PartitionTest, Unknowns
+from conicgauss.theorems.partition_test import Normalisation, PartitionTest
 
 _FALLBACKS = {"newton": "clarabel", "clarabel": "scs"}
 _STEPS: dict[str, type[Derivatives]] = {
@@ -68,7 +68,7 @@ def chosen_route(problem: HasTheorem, test: PartitionTest, solver: str, method: 
 def _seconds_for_scs(test: PartitionTest) -> float:
     """On one partition SCS is often many times faster than dense steps, and sometimes stalls."""
     unknowns, family = test.space.form.size, test.family
-    if family.count > 1 or test.unknowns is Unknowns.WEIGHTS or unknowns < plan().scs_first_from:
+    if family.count > 1 or isinstance(test, OverWeights) or unknowns < plan().scs_first_from:
         return 0.0
     most = plan().scs_largest_part[unknowns >= plan().matrix_free_from[1]]
     largest = part_sizes(family.labels()).max() / test.modes

@@ -25,12 +25,11 @@ from conicgauss.plan import plan
 from conicgauss.reports.notes import SPLIT_TOO_LARGE
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
-from conicgauss.theorems.over_weights import WeightSignificance
+from conicgauss.theorems.over_weights import OverWeights, WeightSignificance
 from conicgauss.theorems.partition_test import (
     CheckedTest,
     Normalisation,
     PartitionTest,
-    Unknowns,
     decisive_family,
 )
 from conicgauss.theorems.significance import Theorem8
@@ -39,11 +38,6 @@ from conicgauss.theorems.significance import Theorem8
 _TIMES = (np.arange(1, 9) / 9) ** 1.1
 _WEIGHTS = _TIMES**0.35
 _GAP, _MOST_STEPS = 0.03, 80  # a finer fit only follows the noise
-# Each stage is the significance test of what had been seen by then.
-_SIGNIFICANCE: dict[Unknowns, Callable[..., PartitionTest]] = {
-    **dict.fromkeys(Unknowns, partial(Theorem8, model="symmetric")),
-    Unknowns.WEIGHTS: WeightSignificance,
-}
 _HOPELESS_P = 0.3  # if even the fitted witness does no better, the split is not worth its cost
 
 
@@ -74,8 +68,14 @@ def _stages(whole: PartitionTest, stop: Stop) -> StageEvidence | None:
     observed, witnesses, labels = whole.data.observed, [], None
     family, errors = decisive_family(whole.partitions, observed.space), observed.errors
     seen = observed.values + errors.bridge(observed.values, _TIMES) / _TIMES[:, None]
+    # Each stage is the significance test of what had been seen by then.
+    significance: Callable[..., PartitionTest] = (
+        WeightSignificance
+        if isinstance(whole, OverWeights)
+        else partial(Theorem8, model="symmetric")
+    )
     for early, weight in zip(observed.replayed(seen, _TIMES**-0.5), _WEIGHTS, strict=True):
-        test = _SIGNIFICANCE[whole.unknowns](early, family, False, 1.0)
+        test = significance(early, family, False, 1.0)
         if stop.due() or not newton_fits(test):
             return None
         witness, labels = _fitted(test, labels, stop)

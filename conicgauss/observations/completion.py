@@ -7,7 +7,7 @@ from conicgauss.conic.svec import Packing, packing
 from conicgauss.evidence.physical_cone import physical_cone
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian import diagnosis
-from conicgauss.gaussian.covariance import Covariance, repaired, with_matrix
+from conicgauss.gaussian.covariance import Covariance, deficit_of, repaired, with_matrix
 from conicgauss.gaussian.masks import widened
 from conicgauss.gaussian.symplectic import diagonal_scale
 from conicgauss.observations.base import Solvers
@@ -38,7 +38,7 @@ def refuse_unphysical_groups(state: Covariance, space: WitnessSpace) -> None:
         waiting[group], groups[group] = False, group[0]
         part = state.marginal(sorted(group))
         if diagnosis.advised_shortfall(part.matrix) is None and not _may_be_rounding(part, state):
-            faults.append((diagnosis.deficit(part.matrix), sorted(group)))
+            faults.append((deficit_of(part), sorted(group)))
     if faults:
         worst = max(faults)[1]
         groups[worst], modes = -1, ", ".join(str(mode + 1) for mode in worst)
@@ -52,7 +52,7 @@ def _may_be_rounding(part: Covariance, whole: Covariance) -> bool:
     """Whether `repaired` might accept a completion of the `whole`."""
     scale, rounding = diagonal_scale(whole.matrix), whole.origin.rounding
     most = 0.0 if rounding is None else (rounding / np.outer(scale, scale)).sum(axis=1).max()
-    return repaired(part) is not None or diagnosis.deficit(part.matrix) <= most
+    return repaired(part) is not None or deficit_of(part) <= most
 
 
 def completed(state: Covariance, space: WitnessSpace, solvers: Solvers) -> Covariance | None:

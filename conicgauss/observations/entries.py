@@ -115,9 +115,8 @@ class Entries(Observations):
     def residuals(self, other: Observations, witness: Array) -> tuple[Array, int]:
         weights = np.abs(other.weights(witness))
         used = weights > 1e-14 * weights.max()
-        return ((other.read(self.matrix) - other.values) / other.errors.sigma)[used], int(
-            used.sum()
-        )
+        noise = (other.read(self.matrix) - other.values) / other.errors.sigma
+        return noise[used], int(used.sum())
 
     def replayed(self, rows: Array, widths: Array) -> Iterator[Prepared]:
         entries = self.space.measured

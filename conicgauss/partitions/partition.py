@@ -15,6 +15,7 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.runtime.arrays import Array
+from conicgauss.spelling import listing
 
 Part = tuple[int, ...]
 PartLike = str | int | Iterable[int]
@@ -110,7 +111,7 @@ def parse_partition(partition: object, modes: int) -> Partition:
     _refuse_faults(numbers, modes, first, name)
     if missing := sorted(set(range(first, modes + first)) - set(numbers)):
         raise InputError(
-            f"{name} is missing mode {_listing(missing)} of the {modes} modes; list them all"
+            f"{name} is missing mode {listing(missing)} of the {modes} modes; list them all"
         )
     return Partition(tuple(sorted(number - first for number in part)) for part in parts)
 
@@ -155,15 +156,11 @@ def _refuse_faults(numbers: list[int], modes: int, first: int, name: str) -> Non
     if outside := sorted({n for n in numbers if not first <= n < modes + first}):
         counting = "text counts" if first else "Python sequences count"
         raise InputError(
-            f"{name} has mode {_listing(outside)} out of range: {counting} the modes "
+            f"{name} has mode {listing(outside)} out of range: {counting} the modes "
             f"from {first} to {modes + first - 1}"
         )
     if repeated := sorted(n for n, count in Counter(numbers).items() if count > 1):
-        raise InputError(f"{name} has mode {_listing(repeated)} repeated; list each mode once")
-
-
-def _listing(numbers: list[int]) -> str:
-    return ", ".join(map(str, numbers[:12])) + (", …" if len(numbers) > 12 else "")
+        raise InputError(f"{name} has mode {listing(repeated)} repeated; list each mode once")
 
 
 def first_modes(owner: Array) -> Array:

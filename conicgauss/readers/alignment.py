@@ -15,8 +15,8 @@ from conicgauss.readers.labels import (
     sorted_modes,
 )
 from conicgauss.readers.matrices import Matrices
-from conicgauss.readers.messages import listing
 from conicgauss.readers.stated import Stated, contradiction
+from conicgauss.spelling import listing
 
 
 def align_by_labels(matrix: Matrices, sigma: Matrices | None) -> tuple[Matrices, Matrices | None]:

@@ -8,10 +8,10 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import vacuum_text
 from conicgauss.readers.labels import Label, Labels, letter_pair, listed_modes
 from conicgauss.readers.matrices import Matrices
-from conicgauss.readers.messages import listing
 from conicgauss.readers.one_axis import unlabelled_axis
 from conicgauss.readers.stated import Stated
 from conicgauss.runtime.arrays import Array
+from conicgauss.spelling import listing
 
 # The row and the column of a block: (0, 0) is xx, (0, 1) is xp and (1, 1) is pp.
 Quadrant = tuple[int, int]

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from conicgauss.errors import InputError
-from conicgauss.readers.messages import listing
-from conicgauss.spelling import option
+from conicgauss.spelling import listing, option
 
 # The two quadratures of a mode. Beside p, q is the position; beside I, Q comes second.
 _PAIRS = ("xp", "qp", "iq", "xy")

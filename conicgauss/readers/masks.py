@@ -16,13 +16,13 @@ from conicgauss.readers.grid import read_grid
 from conicgauss.readers.json_files import matrix_rows
 from conicgauss.readers.labels import Labels
 from conicgauss.readers.matrices import matrices_of
-from conicgauss.readers.messages import listing
 from conicgauss.readers.one_axis import guard_axis_order
 from conicgauss.readers.scope import attach_labels
 from conicgauss.readers.text import read_text
 from conicgauss.readers.variable import BOOLEANS, OWN, Content, Variable
 from conicgauss.runtime.arrays import Array, first_entry
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.spelling import listing
 
 _TRUTH = re.compile(r"\b(?:(true)|false)\b", re.I)
 _OPPOSITE = re.compile(r"unmeasured|not measured|missing|excluded?|masked|\b0 ?[=:] ?measured")

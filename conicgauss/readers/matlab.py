@@ -11,7 +11,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_UNPACKED_BYTES, check_amount, check_side
+from conicgauss.readers.limits import (
+    MAX_STRING_BYTES,
+    MAX_UNPACKED_BYTES,
+    check_side,
+    check_unpacked,
+)
 from conicgauss.readers.variable import BOOLEANS, Content, Variable, is_numeric
 
 _HEADER_BYTES = 128
@@ -91,7 +96,7 @@ def _previews(stream: BinaryIO, endian: str) -> Iterator[tuple[bytes, int, bool]
 def _load(stream: BinaryIO, name: str, size: int) -> Any:
     from scipy.io import loadmat
 
-    check_amount(size, MAX_UNPACKED_BYTES, "bytes", repr(name))
+    check_unpacked(size, repr(name))
     stream.seek(0)
     return _dense(loadmat(stream, variable_names=[name])[name], name)
 

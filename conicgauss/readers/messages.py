@@ -1,7 +1,7 @@
 """What the readers' errors and warnings share."""
 
 import inspect
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from conicgauss import errors
@@ -9,10 +9,6 @@ from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.spelling import option
 
 IN_DECIBELS = "convert it to linear units: a level of L dB is 10^(L/10) times its reference"
-
-
-def listing(items: Sequence[object]) -> str:
-    return ", ".join(map(str, items[:12])) + (", …" if len(items) > 12 else "")
 
 
 def if_shots() -> str:

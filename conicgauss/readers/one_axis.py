@@ -13,8 +13,8 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS
 from conicgauss.readers.labels import Labels, in_order, layout_of, listed_modes
 from conicgauss.readers.matrices import Matrices
-from conicgauss.readers.messages import listing
 from conicgauss.runtime.arrays import Array
+from conicgauss.spelling import listing
 
 _ROUNDING = 1e-9  # of the largest entry
 

@@ -10,9 +10,9 @@ from conicgauss.errors import InputError
 from conicgauss.readers import names
 from conicgauss.readers.labels import Label, axis_labels, both_axes, mostly_labels
 from conicgauss.readers.limits import MAX_SIDE
-from conicgauss.readers.messages import listing
 from conicgauss.readers.settings import values_of
 from conicgauss.readers.variable import BOOLEANS, FOREIGN, OWN, Content, Statement, Variable
+from conicgauss.spelling import listing
 
 # Folders and sheets that describe their neighbours.
 _META = re.compile(

@@ -12,10 +12,10 @@ from conicgauss.readers import names
 from conicgauss.readers.blocks import Quadrant, join_blocks, labelled_letters
 from conicgauss.readers.labels import Labels, letter_pair
 from conicgauss.readers.matrices import Matrices, matrices_of
-from conicgauss.readers.messages import if_shots, listing
+from conicgauss.readers.messages import if_shots
 from conicgauss.readers.one_axis import guard_axis_order
 from conicgauss.readers.variable import BOOLEANS, Variable
-from conicgauss.spelling import option
+from conicgauss.spelling import listing, option
 
 _WHOLE = (0, 0)
 

@@ -16,7 +16,7 @@ from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import Label, parse_label
 from conicgauss.readers.limits import check_unpacked
-from conicgauss.readers.messages import listing, warn
+from conicgauss.readers.messages import warn
 from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.selection import as_candidate, by_key
 from conicgauss.readers.settings import label_statements
@@ -24,7 +24,7 @@ from conicgauss.readers.stated import stated_by
 from conicgauss.readers.variable import OWN, Statement, Variable
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
-from conicgauss.spelling import option
+from conicgauss.spelling import listing, option
 
 _SHOTS = Parsers(read_columns, columns_of, plain_rows)
 _COUNTER = re.compile(

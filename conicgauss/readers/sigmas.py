@@ -15,14 +15,14 @@ from conicgauss.readers.cells import parse_entry
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import Matrices, matrices_of, uniform
-from conicgauss.readers.messages import about, listing, warn
+from conicgauss.readers.messages import about, warn
 from conicgauss.readers.request import Request
 from conicgauss.readers.selection import Candidate
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
 from conicgauss.readers.units import Unit, shift_decimal
 from conicgauss.readers.variable import FOREIGN, Variable
 from conicgauss.runtime.arrays import number_array, positive_number, real_array
-from conicgauss.spelling import option
+from conicgauss.spelling import listing, option
 
 Files = Callable[[str], list[Candidate]]  # what the file at a path holds
 

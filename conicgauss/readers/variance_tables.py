@@ -11,10 +11,10 @@ from conicgauss.readers import names
 from conicgauss.readers.cells import Cell, Line, is_gap, line_of, parse_entry, resembles_number
 from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
 from conicgauss.readers.labels import parse_label
-from conicgauss.readers.messages import listing
 from conicgauss.readers.settings import free_text, settings_of, unit_row
 from conicgauss.readers.text import is_comment, separator_of, split_line
 from conicgauss.readers.variable import OWN, Content, Statement, Variable
+from conicgauss.spelling import listing
 
 _QUADRATURE = re.compile(r"(?<![a-df-z])[xqpiy]_?\{?[0-9]+\}?", re.I)
 _TERM = r"(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)? ?\*? ?)?[xqp]_?[0-9]+"

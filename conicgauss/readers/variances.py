@@ -16,7 +16,7 @@ from conicgauss.readers.decoding import normalise
 from conicgauss.readers.formats import Parsers, open_file, title_of
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import axis_labels
-from conicgauss.readers.messages import IN_DECIBELS, listing, warn
+from conicgauss.readers.messages import IN_DECIBELS, warn
 from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
 from conicgauss.readers.stated import Stated, stated_by
@@ -25,6 +25,7 @@ from conicgauss.readers.variable import FOREIGN, Variable
 from conicgauss.readers.variance_tables import combination_text, read_variance_text, variance_table
 from conicgauss.runtime.arrays import Array, first_entry, one_of, real_array
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.spelling import listing
 
 _LISTS = Parsers(read_variance_text, variance_table, plain_rows)
 # Each variance is then divided by its own combination's, which no one vacuum level describes.

@@ -52,10 +52,8 @@ class Report:
             strength = certainty.in_sigmas(noise.sigmas)
             headline = f"{claims.headline(self.verdict, self.family)}, at {strength}"
         else:
-            headline, fresh = (
-                certainty.below_threshold(noise),
-                None if noise.fitted_to else noise.plain,
-            )
+            headline = certainty.below_threshold(noise)
+            fresh = None if noise.fitted_to else noise.plain
             more = certainty.more_data(fresh, noise.threshold, noise.claims)
             rows.append(("next", more if noise.plain > 0 else _FIT_ONE))
         notes = [_SAME_DATA] * bool(noise.fitted_to)

@@ -18,7 +18,8 @@ from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import legible
 from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.checked import Checked, Duals, Verdict
-from conicgauss.theorems.partition_test import PartitionTest, Unknowns
+from conicgauss.theorems.over_weights import OverWeights
+from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.witness import Witness
 
 
@@ -353,7 +354,7 @@ def _exact_rows(result: Result) -> Rows:
         proved.append(f"{test.symbol} {sign} {proof.rounded_value(test):.12g}{of}")
     rest = ["both ends of the value"] if test.space.hermitian else ["the value's other end"]
     rest += ["the p-value"] * (test.errors is not None)
-    rest += ["that some state has these variances"] * (test.unknowns is Unknowns.WEIGHTS)
+    rest += ["that some state has these variances"] * isinstance(test, OverWeights)
     rest += ['any verdict but "entangled"'] * (not proof.entangled)
     return [
         ("exact", f"with no unproved rounding: {'; '.join(proved)}"),

@@ -170,10 +170,10 @@ def evaluate(
     fixed, observed = fixed_witness(M, weights, data), data.observed
     deviation = observed.deviation(fixed.M) if observed.has_errors else None
     data = data.plausible(Preparation(limits.stop))
-    if deviation is not None and not deviation > 0:
-        raise InputError(f"a witness of size {fixed.M.max():.3g} has no error bar; scale it up")
     if deviation is None:
-        return judged_exactly(fixed, data, family, limits)
+        return _judged_exactly(fixed, data, family, limits)
+    if not deviation > 0:
+        raise InputError(f"a witness of size {fixed.M.max():.3g} has no error bar; scale it up")
     assumed = assumed_noise(data, fixed.M != 0, UNSEEN * (not fixed.fitted_to))
     return judged(fixed, data, family, limits, standard, lambda _: deviation, assumed)
 
@@ -182,7 +182,7 @@ def checked_standard(threshold: float, claims: int) -> tuple[float, int]:
     return positive_number(threshold, "threshold"), whole_number(claims, "claims", 1)
 
 
-def judged_exactly(
+def _judged_exactly(
     fixed: FixedWitness, data: Prepared, family: Family, limits: Limits
 ) -> Evaluation:
     bound, expectation = _proved(fixed, data, family, limits).least, data.expectation(fixed.M)

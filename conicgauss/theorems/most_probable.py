@@ -66,9 +66,8 @@ class Theorem2(Fit):
         """They take up whatever would move an entry beyond s0."""
         measured, slopes = self.measured, self._slopes(multiplier)
         unit = (2 - np.eye(len(slopes))) * np.where(measured.mask, measured.sigma, 1.0)
-        return np.maximum(slopes - measured.s0, 0) / unit, np.maximum(
-            -slopes - measured.s0, 0
-        ) / unit
+        above, below = np.maximum(slopes - measured.s0, 0), np.maximum(-slopes - measured.s0, 0)
+        return above / unit, below / unit
 
     def _slopes(self, multiplier: Array) -> Array:
         """M″·σ: how much tr Λ𝒫(γ) gains when an entry and its mirror image rise by one σ."""

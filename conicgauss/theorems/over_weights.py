@@ -23,14 +23,12 @@ from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array, Json, useful
 from conicgauss.theorems import kkt, weight_program
 from conicgauss.theorems.error_bars import InSigmas
-from conicgauss.theorems.partition_test import CheckedTest, Normalisation, PartitionTest, Unknowns
+from conicgauss.theorems.partition_test import CheckedTest, Normalisation, PartitionTest
 from conicgauss.theorems.scaling import Theorem7
 
 
 class OverWeights(PartitionTest):
     """Files know it by the kind of its data."""
-
-    unknowns = Unknowns.WEIGHTS
 
     def __init__(
         self, data: PreparedSums, partitions: Family, calibrate: bool, threshold: float

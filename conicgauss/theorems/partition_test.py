@@ -40,20 +40,12 @@ CheckedTest = Checked[PartitionEvidence]
 
 
 class Normalisation(Enum):
-    """What is 1 for a theorem's witness. With `Unknowns`, Newton's method needs to know no more."""
+    """What is 1 for a theorem's witness, which sets the objective of Newton's method."""
 
     BOUND = "f(M)"
     TRACE = "tr M"
     DEVIATION = "‖σ∘M‖₂"
     SPREAD = "‖σ∘M‖₁"
-
-
-class Unknowns(Enum):
-    """What a theorem's witness is written in."""
-
-    SYMMETRIC = "M"
-    HERMITIAN = "M + iK"
-    WEIGHTS = "M = Σ w·ccᵀ"
 
 
 class PartitionTest(Theorem[PartitionEvidence]):
@@ -64,7 +56,6 @@ class PartitionTest(Theorem[PartitionEvidence]):
     """
 
     normalisation: ClassVar[Normalisation]
-    unknowns: ClassVar[Unknowns] = Unknowns.SYMMETRIC
     witness_gives_upper: ClassVar[bool] = True
     uses_error_bars: ClassVar[bool] = False
     threshold = DEFAULT_THRESHOLD

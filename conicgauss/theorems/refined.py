@@ -22,13 +22,12 @@ from conicgauss.partitions.partition import DROPPED
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.theorems import forms
 from conicgauss.theorems.checked import Duals
-from conicgauss.theorems.partition_test import CheckedTest, Unknowns
+from conicgauss.theorems.partition_test import CheckedTest
 from conicgauss.theorems.scaling import Theorem7
 
 
 class Theorem10(Theorem7):
     name, title = "refined", "refined (Theorem 10); entangled if t < 1"
-    unknowns = Unknowns.HERMITIAN
 
     def __init__(self, data: Prepared, partitions: Family, calibrate: bool, drop: str) -> None:
         space = whole_space(data.space.modes, False, hermitian=True)

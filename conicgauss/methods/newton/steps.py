@@ -186,11 +186,8 @@ def add_curvature(
     for index in range(len(vectors)):
         weight, start = scalars[1, index], 0
         for part in range(sizes.shape[1]):
-            size, nu, basis = (
-                2 * sizes[index, part],
-                values[index, start:],
-                vectors[index, 2 * start :],
-            )
+            size, nu = 2 * sizes[index, part], values[index, start:]
+            basis = vectors[index, 2 * start :]
             _multiply_blocks(basis, PLAIN, change, PLAIN, wide, (size, order, order))
             _multiply_blocks(wide, PLAIN, basis, TRANSPOSED, local, (size, order, size))
             for i in range(size):
