@@ -1,5 +1,6 @@
 """Every error and warning that the library raises."""
 
+import inspect
 import warnings
 
 from conicgauss.spelling import legible
@@ -13,9 +14,12 @@ def printable(text: object) -> str:
     )
 
 
-def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 1) -> None:
-    """`warnings.warn`, for a message that may quote a file."""
-    warnings.warn(printable(message), category, stacklevel + 1)  # noqa: TID251
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Point at the line that called the library, with a message that may quote a file."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("conicgauss."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(printable(message), category, level)  # noqa: TID251
 
 
 class ConicGaussError(Exception):

@@ -229,7 +229,6 @@ def resumed(path: str, run: str) -> Iterator[Table]:
             warn(
                 f"{path} keeps format version 1, which has no p_value. Its earlier verdicts with "
                 "error bars are uncalibrated; use a new output to judge them again",
-                stacklevel=3,
             )
         yield table
         with _writing(path):
@@ -261,4 +260,4 @@ def _lock(descriptor: int, path: str) -> None:
         raise InputError(f"another batch is writing to {path}; wait for it, or stop it") from None
     except OSError as error:  # some network file systems have no locks
         message = f"cannot lock {path} ({error.strerror}); make sure that no other batch writes it"
-        warn(message, stacklevel=2)
+        warn(message)

@@ -79,11 +79,11 @@ def build(arguments: Namespace) -> VarianceTest:
     kind, source = listed.sigma_kind, listed.sigma_source
     if arguments.sigma is not None:
         if sigma is not None:
-            warn("the given sigma replaces the file's own", stacklevel=2)
+            warn("the given sigma replaces the file's own")
         (sigma, kind), source = _given_sigma(arguments.sigma, arguments.sigma_kind), "--sigma"
     if listed.vacuum is None:
         message = "no vacuum was declared, so 0.5 is assumed; declare it with --vacuum or --hbar"
-        warn(message, ConventionWarning, stacklevel=2)
+        warn(message, ConventionWarning)
     given = reading.given(arguments, ("partitions", "parties", "threshold", "calibrate"))
     numbers = listed.combinations, listed.variances, sigma
     data = Variances(*numbers, order=listed.order, vacuum=listed.vacuum, sigma_kind=kind)

@@ -150,6 +150,5 @@ def announce(family: Family, seconds: float, condition: str = "") -> bool:
             f"{duration(seconds)} on {cores()} cores of this machine. A time limit or Ctrl-C gives "
             "the bounds so far; parties, measured pairs or a cluster make it shorter",
             LongRunWarning,
-            stacklevel=2,
         )
     return seconds > _ANNOUNCED_FROM_SECONDS

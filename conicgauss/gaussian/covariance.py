@@ -136,7 +136,7 @@ class Covariance:
         )
         undeclared = intake.order is None, intake.vacuum is None
         if message := diagnosis.other_readings(intake.matrix, read, *undeclared):
-            warn(message, ConventionWarning, stacklevel=2)
+            warn(message, ConventionWarning)
 
     @classmethod
     def from_blocks(

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.readers import names, selection
 from conicgauss.readers.alignment import align_by_labels, check_levels
@@ -13,7 +13,7 @@ from conicgauss.readers.blocks import join_blocks
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.formats import open_variables, title_of
 from conicgauss.readers.matrices import Matrices
-from conicgauss.readers.messages import about, warn
+from conicgauss.readers.messages import about
 from conicgauss.readers.record import Record, parse_record
 from conicgauss.readers.request import Request
 from conicgauss.readers.sigmas import Bars, Files, Source, error_bars_of, lacks_xp

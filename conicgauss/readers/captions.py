@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.readers import names
-from conicgauss.readers.messages import IN_DECIBELS, warn
+from conicgauss.readers.messages import IN_DECIBELS
 from conicgauss.readers.units import Unit, unit_of
 from conicgauss.readers.variable import FOREIGN, LAYOUT_WARNING, OWN, Statement, Variable
 from conicgauss.spelling import option

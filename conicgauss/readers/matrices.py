@@ -8,10 +8,10 @@ from typing import SupportsInt
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.readers.labels import Labels
 from conicgauss.readers.limits import MAX_SIDE, check_side
-from conicgauss.readers.messages import if_shots, reading, warn
+from conicgauss.readers.messages import if_shots, reading
 from conicgauss.readers.stated import Stated, stated_by
 from conicgauss.readers.units import shift_decimal
 from conicgauss.readers.variable import Sliceable, Variable

@@ -1,10 +1,8 @@
 """What the readers' errors and warnings share."""
 
-import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from conicgauss import errors
 from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.spelling import option
 
@@ -13,14 +11,6 @@ IN_DECIBELS = "convert it to linear units: a level of L dB is 10^(L/10) times it
 
 def if_shots() -> str:
     return f"If these are samples, use {option('conicgauss.estimate_covariance')}"
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Point at the line that called a reader, from however deep inside it."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("conicgauss.readers."):
-        frame, level = frame.f_back, level + 1
-    errors.warn(message, category, level)
 
 
 @contextmanager

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Convention, declared
 from conicgauss.gaussian.covariance import Covariance, reconstructed_from
 from conicgauss.gaussian.error_bars import standard_deviations
 from conicgauss.gaussian.masks import checked_mask, of_pairs
 from conicgauss.gaussian.validation import error_bars, mode_matrix
-from conicgauss.readers.messages import warn
 from conicgauss.runtime.arrays import Array, Json, first_entry
 
 # Version 2 adds a mask, and is written only where the zeros of σ do not spell it.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
@@ -16,7 +16,6 @@ from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import Label, parse_label
 from conicgauss.readers.limits import check_unpacked
-from conicgauss.readers.messages import warn
 from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.selection import as_candidate, by_key
 from conicgauss.readers.settings import label_statements

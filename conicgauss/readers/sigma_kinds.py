@@ -4,10 +4,9 @@ import os
 import re
 from typing import NamedTuple
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.readers import names
 from conicgauss.readers.captions import DECIBELS, FACTOR, QUANTITY, captions
-from conicgauss.readers.messages import warn
 from conicgauss.readers.units import SHOT_NOISE, Unit, unit_of
 from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
 from conicgauss.spelling import option

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.readers import names, selection
 from conicgauss.readers.alignment import laid_out_like
 from conicgauss.readers.blocks import join_blocks, labelled_letters
@@ -15,7 +15,7 @@ from conicgauss.readers.cells import parse_entry
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import Matrices, matrices_of, uniform
-from conicgauss.readers.messages import about, warn
+from conicgauss.readers.messages import about
 from conicgauss.readers.request import Request
 from conicgauss.readers.selection import Candidate
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording

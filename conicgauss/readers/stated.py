@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from conicgauss.errors import ConventionWarning, InputError
+from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian.conventions import NAMED, Vacuum, declared, vacuum_text
 from conicgauss.readers import names
 from conicgauss.readers.labels import are_anonymous
-from conicgauss.readers.messages import warn
 from conicgauss.readers.scope import listed_labels
 from conicgauss.readers.variable import FOREIGN, Statement
 from conicgauss.spelling import option

@@ -54,5 +54,5 @@ class Subset:
         if state.sigma is None and state.measured is None and repaired(state) is None:
             fault = diagnosis.violation(state.matrix, state.convention)[0]
             notes.append(f"Do not trust this without a look at the other modes: {fault}")
-            warn(notes[-1], ConventionWarning, stacklevel=3)
+            warn(notes[-1], ConventionWarning)
         return annotated(state.marginal(part), notes=notes)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.readers import names
@@ -16,7 +16,7 @@ from conicgauss.readers.decoding import normalise
 from conicgauss.readers.formats import Parsers, open_file, title_of
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import axis_labels
-from conicgauss.readers.messages import IN_DECIBELS, warn
+from conicgauss.readers.messages import IN_DECIBELS
 from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
 from conicgauss.readers.stated import Stated, stated_by

@@ -106,7 +106,7 @@ class Tasks(Generic[Answer]):
                 f"work that the executor fails to do is done in this process: {cause:.200}. That "
                 "is slower; check that its workers are running and can import conicgauss"
             )
-            warn(message, stacklevel=2)
+            warn(message)
         return _Chunk(calls)
 
     def _settled(self, chunk: _Chunk[Answer]) -> list[_Chunk[Answer]]:

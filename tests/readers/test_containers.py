@@ -280,3 +280,10 @@ def test_readers_are_imported_only_when_needed():
         "print([name for name in ('scipy.io', 'h5py', 'openpyxl') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_warning_from_deep_in_the_library_points_at_the_call_of_load(tmp_path):
+    np.savetxt(tmp_path / "cm.txt", np.eye(2))
+    with pytest.warns(UserWarning, match="also fits vacuum 1") as caught:
+        load(tmp_path / "cm.txt")
+    assert [warning.filename for warning in caught] == [__file__]
