@@ -15,6 +15,8 @@ SUITES = {
     "crowding": "solves beside as many busy processes as there are cores",
     "hard": "the kinds of state that stay hard",
     "variances": "cluster states from their nullifier variances alone",
+    "inseparability": "full inseparability of lossy states, and its certificates",
+    "links": "its false claims from noise, and its power beside a scan",
     "exact": "the exact check of a certificate, beside the solve",
     "algebraic": "exact values and their minimal polynomials",
     "growth": "time against the number of modes, beside CVXPY, for the README's picture",

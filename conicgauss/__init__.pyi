@@ -8,6 +8,7 @@ from .api.entanglement import (
     ScalingTest as ScalingTest,
     SignificanceTest as SignificanceTest,
 )
+from .api.inseparability import inseparability as inseparability
 from .api.physicality import ClosestPhysical as ClosestPhysical, MostProbable as MostProbable
 from .api.solve import solve as solve
 from .api.traces import (

@@ -75,6 +75,15 @@ class Plan:
     fallback_program_up_to: float = 1e7
     interior_up_to: int = 12_000  # unknowns of a fit; a step then factors a matrix of a gigabyte
 
+    # For links. The most rows in a window's program, in the full and in the reduced form.
+    window_rows: tuple[int, int] = 16, 32
+    always_full_up_to: int = 12  # modes; with more, the transpose settles a one-mode cut
+    noisy_full_work: int = 2**25  # the cuts of noisy data that get the full test, times n⁴
+    stages_up_to: int = 2**19  # all cuts times n³; beyond it, the noise is split in halves
+    branches_before_split: int = 8
+    branches_in_split: int = 256
+    polish_work: tuple[int, int] = 10**4, 10**6  # leaves times n², without and with error bars
+
     def conic_solver(self, modes: int) -> str:
         return "clarabel" if modes <= self.clarabel_up_to else "scs"
 

@@ -1,22 +1,21 @@
 """Reading a certificate. It is a stranger's input, and nothing in it passes unexamined."""
 
-import json
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
 import numpy as np
 
+from conicgauss.api import headers
 from conicgauss.api.catalogue import restored_problem
+from conicgauss.api.link_certificate import LinkCertificate, link_certificate
 from conicgauss.api.problem import EntanglementTest, Problem
-from conicgauss.checking.p_values import saved_stages
-from conicgauss.errors import CertificateError, InputError
+from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays, prefixed, read_archive, with_prefix
 from conicgauss.evidence.kinds import Evidence, StageEvidence, TreeEvidence
 from conicgauss.exact.checker import Branching, Refusal
 from conicgauss.observations.base import Prepared
+from conicgauss.reports.inseparability import PROBLEM
 from conicgauss.runtime.arrays import (
     Array,
     Json,
@@ -29,7 +28,6 @@ from conicgauss.runtime.atomic import PathLike
 from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.checked import Verdict
 
-_FIELDS = {"format", "version", "problem", "options", "claim"}
 _CLAIMS = {"value", "lower", "upper", "verdict", "tol", "swept", "p_value", "claims"}
 
 
@@ -60,24 +58,29 @@ class Certificate:
     stage_tree: TreeEvidence | None
 
 
-def read_certificate(path: PathLike) -> Certificate:
+def read_certificate(path: PathLike) -> Certificate | LinkCertificate:
     header, arrays = read_archive(path, "certificate")
-    with _well_formed(path), np.errstate(all="ignore"):
-        _refuse_unknown(header, _FIELDS, "its header")
-        claim, options = _claim(header["claim"]), _table(header["options"], "options")
+    with headers.well_formed(path):
+        headers.refuse_unknown(header, headers.FIELDS, "its header")
+        if header["problem"] == PROBLEM:
+            return link_certificate(path, header, arrays)
+        claim, options = _claim(header["claim"]), headers.table(header["options"], "options")
         inputs = with_prefix("input", arrays)
         problem = restored_problem(header["problem"], dict(options), inputs, claim.swept)
         theorem = problem.theorem
-        _refuse_other_options(options, theorem)
+        expected = theorem.options()
+        if "calibrate" not in options:  # version 1 never has it
+            expected.pop("calibrate", None)
+        headers.refuse_other_options(options, expected)
         evidence = theorem.saved_evidence(with_prefix("evidence", arrays))
         split = with_prefix("stages", arrays)
-        stages = saved_stages(split, theorem.modes) if split else None
+        stages = StageEvidence.from_file(split, theorem.modes) if split else None
         trees = [_tree(with_prefix(name, arrays), theorem) for name in ("tree", "stage_tree")]
         known = set(prefixed("input", theorem.inputs()))
         pieces = {"evidence": evidence, "stages": stages, "tree": trees[0], "stage_tree": trees[1]}
         for name, piece in pieces.items():
             known |= set(prefixed(name, piece.to_arrays() if piece else {}))
-        _refuse_unknown(arrays, known, "it")
+        headers.refuse_unknown(arrays, known, "it")
     return Certificate(
         path, header["version"], problem, claim, evidence, trees[0], stages, trees[1]
     )
@@ -86,57 +89,19 @@ def read_certificate(path: PathLike) -> Certificate:
 def stored_witness(path: PathLike) -> tuple[Array, Prepared, int]:
     """A certificate's unchecked witness, the data that it was fitted to, and its version."""
     saved = read_certificate(path)
+    if isinstance(saved, LinkCertificate):
+        raise InputError(f"{path} holds no single witness: it has one for each leaf of its links")
     if not isinstance(test := saved.problem, EntanglementTest):
         raise InputError(f"{path} holds no witness: it certifies the {test.theorem.title}")
     witness = saved.evidence.to_arrays()["witness"].real
     return (witness + witness.T) / 2, test.theorem.data, saved.version
 
 
-@contextmanager
-def _well_formed(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise CertificateError(f"{path} does not hold a valid problem: {error}") from error
-    except Refusal as error:
-        raise CertificateError(f"{path} does not hold a valid tree: {error}") from error
-    except KeyError as error:
-        raise CertificateError(f"{path} is incomplete: it lacks {error}") from error
-    except (IndexError, TypeError, ValueError, ArithmeticError, RecursionError) as error:
-        raise CertificateError(f"{path} is malformed: {error}") from error
-
-
-def _table(value: object, name: str) -> Json:
-    if not isinstance(value, dict):
-        raise InputError(f"its {name} must be named values, not {value!r:.80}")
-    return value
-
-
-def _refuse_unknown(given: Json, known: set[str], owner: str) -> None:
-    if unknown := sorted(set(given) - known):
-        raise InputError(f"{owner} has {unknown[0]!r:.80}, which means nothing here")
-
-
-def _refuse_other_options(options: Json, theorem: Theorem) -> None:
-    """Only the very text that `save` writes is sure to mean the same to every reader."""
-    expected = theorem.options()
-    if "calibrate" not in options:  # version 1 never has it
-        expected.pop("calibrate", None)
-    for name in sorted({*options, *expected}):
-        stated, wanted = (
-            json.dumps(one[name]) if name in one else "absent" for one in (options, expected)
-        )
-        if stated != wanted:
-            raise InputError(f"its option {name!r:.80} is {stated:.80}, and should be {wanted:.80}")
-
-
 def _claim(given: object) -> Claim:
-    claim = _table(given, "claim")
-    _refuse_unknown(claim, _CLAIMS, "its claim")
+    claim = headers.table(given, "claim")
+    headers.refuse_unknown(claim, _CLAIMS, "its claim")
     value = _number(claim, "value", math.inf)
-    p_value, claims = claim.get("p_value"), claim.get("claims")
-    if p_value is not None and positive_number(p_value, "p_value") > 1:
-        raise InputError(f"p_value must be at most 1, not {p_value!r}")
+    p_value, claims = headers.stated_p(claim.get("p_value")), claim.get("claims")
     return Claim(
         _number(claim, "lower", math.inf if value == math.inf else -math.inf),
         value,

@@ -9,6 +9,7 @@ from conicgauss.observations.base import Prepared
 from conicgauss.observations.kinds import DataLike, prepared
 from conicgauss.observations.matching import SAME, Match, mismatch
 from conicgauss.reports.data import agreement_note
+from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.checked import Checked
@@ -17,25 +18,28 @@ from conicgauss.theorems.partition_test import PartitionTest
 Published = DataLike | VarianceTest
 
 
-def checked_publication(against: Published, theorem: Theorem) -> Prepared:
-    if theorem.data is None:
-        raise InputError(f"a certificate of the {theorem.title} has no data to compare")
+def checked_publication(against: Published, stored: Prepared) -> Prepared:
     data = against.theorem.data if isinstance(against, VarianceTest) else prepared(against)
-    if data.observed.kind != (stored := theorem.data.observed).kind:
+    if data.observed.kind != stored.observed.kind:
         raise InputError(
-            f"this certificate can only be compared with {stored.nouns.numbers}, not with "
-            f"{data.observed.nouns.numbers}"
+            f"this certificate can only be compared with {stored.observed.nouns.numbers}, not "
+            f"with {data.observed.nouns.numbers}"
         )
     return data
+
+
+def matched(published: Prepared, stored: Prepared, M: Array | None) -> Match:
+    """Raises `CertificateError` unless the numbers agree."""
+    if published.space.modes != stored.space.modes:
+        raise mismatch(f"it has {stored.space.modes} modes, and they have {published.space.modes}")
+    return stored.matched(published, M, Preparation(Stop()))
 
 
 def agreement(published: Prepared, theorem: Theorem, checked: Checked) -> str:
     """A sentence on how the data agree. Raises `CertificateError` if they do not."""
     assert theorem.data is not None
-    if published.space.modes != theorem.modes:
-        raise mismatch(f"it has {theorem.modes} modes, and they have {published.space.modes}")
     M = None if checked.witness is None else checked.witness.M
-    match = theorem.data.matched(published, M, Preparation(Stop()))
+    match = matched(published, theorem.data, M)
     if isinstance(theorem, PartitionTest) and checked.verdict == "entangled":
         _refuse_other_verdict(match, theorem, checked)
     return agreement_note(match, not isinstance(theorem, PartitionTest) or theorem.is_noisy)

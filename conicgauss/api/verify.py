@@ -8,17 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.api.certificate import Certificate, Claim, read_certificate
+from conicgauss.api.link_certificate import LinkCertificate, verify_links
 from conicgauss.api.published import Published, agreement, checked_publication
 from conicgauss.api.solve import checked_limits, uninterrupted
 from conicgauss.checking.check import check_test
 from conicgauss.checking.exactly import ExactProof, prove_exactly
-from conicgauss.checking.p_values import SPLIT_SLACK, with_stages
+from conicgauss.checking.p_values import overstates, with_stages
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.tails import normal_equivalent
 from conicgauss.exact.checker import Refusal
+from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.notes import STAGES_ON_TRUST
 from conicgauss.reports.result import History, Result, Route, result_of
 from conicgauss.runtime.arrays import LARGEST_USEFUL, truth_value
@@ -43,13 +44,13 @@ def verify(
     time_limit: float | None = None,
     executor: Executor | None = None,
     progress: ProgressOption = None,
-) -> Result:
+) -> Result | Inseparability:
     """Check a certificate: recompute its bounds and its verdict, with no solver.
 
     Parameters
     ----------
     path : path
-        A file that `Result.save` wrote.
+        A file that `Result.save` wrote, or the outcome of `inseparability`.
     exact : bool, default False
         Also prove the witness's bound, and "entangled", with no unproved rounding; see
         ``result.exact``. Only entanglement tests have this check. It runs on this machine's
@@ -66,8 +67,9 @@ def verify(
 
     Returns
     -------
-    Result
-        The recomputed result. Its report lists all that the claim rests on.
+    Result or ~conicgauss.reports.inseparability.Inseparability
+        The recomputed result, of the kind that was saved. Its report lists all that the claim
+        rests on.
 
     Raises
     ------
@@ -88,13 +90,15 @@ def verify(
 
 
 def verify_certificate(
-    saved: Certificate,
+    saved: Certificate | LinkCertificate,
     limits: Limits,
     exact: bool,
     against: Published | None,
     progress: ProgressOption = None,
-) -> Result:
+) -> Result | Inseparability:
     """`verify`, for a file that has been read."""
+    if isinstance(saved, LinkCertificate):
+        return verify_links(saved, limits.stop, exact, against, progress)
     path, theorem, stop = saved.path, saved.problem.theorem, limits.stop
     history = History(Route("none", "certificate"))
     if exact and not isinstance(theorem, PartitionTest):
@@ -103,7 +107,11 @@ def verify_certificate(
         )
     if exact and theorem.data is not None and not theorem.data.observed.checked_exactly:
         raise InputError(f"the exact check does not know the {theorem.name} that {path} holds")
-    published = None if against is None else checked_publication(against, theorem)
+    published = None
+    if against is not None:
+        if theorem.data is None:
+            raise InputError(f"a certificate of the {theorem.title} has no data to compare")
+        published = checked_publication(against, theorem.data)
     try:
         report, blas = Reporter(progress, stop), quiet_blas(theorem.modes)
         with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):
@@ -186,10 +194,7 @@ def _compare_p(calibration: Calibration | None, claimed: float | None) -> None:
         return
     if calibration is None:
         raise _Unsupported(f"claims p = {claimed:.3g} for an uncalibrated test")
-    if (
-        normal_equivalent(math.log(claimed))
-        > calibration.sigmas * (1 + _AGREEMENT) + 2 * SPLIT_SLACK
-    ):
+    if overstates(claimed, calibration.log_p):
         raise _Unsupported(
             f"claims p = {claimed:.3g}, but its matrices give only {calibration.p_value:.3g}"
         )

@@ -1,6 +1,7 @@
 """Putting a certificate before the trusted checker."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -89,8 +90,19 @@ def _decimal(number: Fraction, direction: str) -> str:
     return str(Context(12, direction).divide(number.numerator, number.denominator))
 
 
-class _Unfinished(Exception):
+class Unfinished(Exception):
     """It is time to stop."""
+
+
+def ticking(stop: Stop, report: Reporter) -> Callable[[float], None]:
+    """A function that reports the share that is done, and raises `Unfinished`."""
+
+    def tick(share: float) -> None:
+        report(1, (-math.inf, math.inf), share, None)
+        if stop.due():
+            raise Unfinished
+
+    return tick
 
 
 def prove_exactly(
@@ -107,14 +119,9 @@ def prove_exactly(
     used = undropped(evidence.labels[: 4 * test.modes]).astype(LABEL)
     suspects = np.concatenate([used, family.seeds()])
     goal = goal_for(test, family, values, float(values(suspects).min()), claimed, DEFAULT_TOL)
-
-    def tick(share: float) -> None:
-        report(1, (-math.inf, math.inf), share, None)
-        if stop.due():
-            raise _Unfinished
-
+    tick = ticking(stop, report)
     threads = cores() if test.modes >= _THREADS_FROM else 1
-    with suppress(_Unfinished), one_blas_thread:
+    with suppress(Unfinished), one_blas_thread:
         proposals = Proposals(values, form, family, suspects, tree, goal, tick)
         return ExactProof(*checker.prove(path, proposals, proposals.tree, threads))
     return None

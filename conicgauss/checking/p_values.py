@@ -16,18 +16,18 @@ import numpy as np
 
 from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.provers import least_value
-from conicgauss.errors import InputError
-from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.calibration import FREE_SHARE, Calibration
-from conicgauss.evidence.kinds import StageEvidence, TreeEvidence, require_shapes
+from conicgauss.evidence.kinds import StageEvidence, TreeEvidence
 from conicgauss.evidence.rounding import expectation
+from conicgauss.evidence.tails import normal_equivalent
+from conicgauss.observations.base import Observations
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.checked import Verdict
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest, decisive_family
 
 SPLIT_SLACK = 0.01  # in σ, what a tree may give away on the mean witness
-_HARMLESS_REPAIR = 1e-6
+HARMLESS_REPAIR = 1e-6
 
 
 def verdict_of(violated: bool, calibration: Calibration | None, separable: bool = False) -> Verdict:
@@ -35,6 +35,12 @@ def verdict_of(violated: bool, calibration: Calibration | None, separable: bool 
     if violated:
         return "entangled" if calibration is None or calibration.significant else "inconclusive"
     return "separable" if separable else "inconclusive"
+
+
+def overstates(claimed: float, log_p: float) -> bool:
+    """Whether a file's p is lower than a second check, which rounds differently, can explain."""
+    sigmas = normal_equivalent(log_p) * (1 + 1e-7) + 2 * SPLIT_SLACK
+    return normal_equivalent(math.log(claimed)) > sigmas
 
 
 def free_bound(
@@ -59,35 +65,33 @@ def with_stages(
     observed, errors, calibration = test.data.observed, test.errors, checked.calibration
     if errors is None or calibration is None:
         return checked
-    times, witnesses = stages.times, np.array([*map(observed.project, stages.witnesses)])
-    spans, mean = np.diff(times, append=1.0), mean_witness(times, witnesses)
-    values, weights = test.data.mean_values(mean), np.array([*map(observed.weights, witnesses)])
-    spread = math.sqrt(spans @ np.array([errors.deviation(one) ** 2 for one in weights]))
+    mean, drift, spread = replayed_stages(observed, stages)
+    values = test.data.mean_values(mean)
     # The mean of witnesses needs no repair beyond rounding.
-    if not errors.deviation(observed.weights(values.witness - mean)) < _HARMLESS_REPAIR * spread:
+    if not errors.deviation(observed.weights(values.witness - mean)) < HARMLESS_REPAIR * spread:
         return checked
     family = decisive_family(test.partitions, observed.space)
     slack = SPLIT_SLACK * spread * plan().may_branch(family)
     proof = Proof.below(float(stages.ceiling[0]), test.modes, slack, tree)
     least = least_value(values, family, proof, limits)
-    # ΔB_k is Δt_k·γ° and the step of the bridge, which ends at zero.
-    steps = np.diff(errors.bridge(observed.values, times), axis=0, append=0.0)
-    seen = observed.expectation(values.witness) + expectation(weights, steps)
+    seen = observed.expectation(values.witness) + drift
     tree = proof.frontier.evidence() if proof.frontier else None
     calibration = replace(calibration, split=(least - seen) / spread, stages=stages, tree=tree)
     verdict = verdict_of(calibration.passes_rule, calibration, checked.verdict == "separable")
     return replace(checked, verdict=verdict, calibration=calibration)
 
 
+def replayed_stages(observed: Observations, stages: StageEvidence) -> tuple[Array, float, float]:
+    """M̄, what Σ tr M_k·ΔB_k has beyond tr M̄γ°, and the standard deviation of that sum."""
+    times, witnesses = stages.times, np.array([*map(observed.project, stages.witnesses)])
+    errors, weights = observed.errors, np.array([*map(observed.weights, witnesses)])
+    variances = np.array([errors.deviation(one) ** 2 for one in weights])
+    spread = math.sqrt(np.diff(times, append=1.0) @ variances)
+    # ΔB_k is Δt_k·γ° and the step of the bridge, which ends at zero.
+    steps = np.diff(errors.bridge(observed.values, times), axis=0, append=0.0)
+    return mean_witness(times, witnesses), expectation(weights, steps), spread
+
+
 def mean_witness(times: Array, witnesses: Array) -> Array:
     """M̄"""
     return np.tensordot(np.diff(times, append=1.0), witnesses, 1)
-
-
-def saved_stages(arrays: Arrays, modes: int) -> StageEvidence:
-    count = max(1, len(arrays["times"]))
-    shapes = {"times": (count,), "witnesses": (count, 2 * modes, 2 * modes), "ceiling": (1,)}
-    times, witnesses, ceiling = (array.real for array in require_shapes(arrays, **shapes))
-    if not (np.diff(times, prepend=0.0, append=1.0) > 0).all():
-        raise InputError(f"the times of its stages must ascend within (0, 1), not as {times[:9]}")
-    return StageEvidence(times, (witnesses + witnesses.mT) / 2, ceiling)

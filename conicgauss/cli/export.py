@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 from conicgauss.api.catalogue import PROBLEMS, TESTS, parameters
 from conicgauss.api.problem import Problem, completed_test
-from conicgauss.cli import options, reading, variances
+from conicgauss.cli import listed, options, reading, variances
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.flags import flag
 from conicgauss.cli.help import add_group, explain, value
@@ -47,6 +47,7 @@ examples:
 def declare(parser: ArgumentParser) -> None:
     explain(parser, "FILE --output FILE [options]", _ABOUT, _CLOSING)
     reading.add_state(parser)
+    add_group(parser, "for --test variances", listed.DB)
     options.add_test(parser, [*PROBLEMS, "variances"])
     s0 = value("--s0", "SIGMAS", "for most_probable: move no entry by more error bars", type=float)
     about = 'for best_state: the parts with a positive partial transpose, like "12;13"'
@@ -91,7 +92,7 @@ def _problem(arguments: Namespace) -> Problem:
 
 
 def _variances(arguments: Namespace) -> Problem:
-    reading.refuse_all_but(arguments, variances.READING, "--test variances")
+    reading.refuse_all_but(arguments, listed.READING, "--test variances")
     idle = "example", "shots", "heterodyne", "pairs", "error_model", "drop", *_OWN_FLAGS
     if arguments.file is None or any(getattr(arguments, name) for name in idle):
         flags = ", ".join(map(flag, idle))

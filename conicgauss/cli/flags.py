@@ -12,6 +12,7 @@ _KEYWORD = re.compile(r"""(\w+)=(?:True|False|["'[]?(.*?)["'\]]?)(?:, |$)""")
 _OTHERS = {
     "conicgauss.estimate_covariance": "--shots",
     "conicgauss.reconstruct": "conicgauss reconstruct --sigma ...",
+    "inseparability": "`conicgauss inseparability`",
     "witness.measurement": "--witness",
 }
 

@@ -12,7 +12,7 @@ _WIDTH = 79
 class _Formatter(RawDescriptionHelpFormatter):
     def __init__(self, prog: str) -> None:
         super().__init__(prog, width=min(_WIDTH, shutil.get_terminal_size().columns - 1))
-        self._action_max_length = 16  # argparse forgets the indent of a subcommand's name
+        self._action_max_length = 18  # argparse forgets the indent of a subcommand's name
 
 
 def explain(parser: ArgumentParser, usage: str, about: str, closing: str) -> None:

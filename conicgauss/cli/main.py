@@ -28,6 +28,7 @@ from conicgauss.version import __version__
 COMMANDS = {
     "test": "test a covariance matrix for entanglement",
     "variances": "test measured variances, such as a cluster's nullifiers",
+    "inseparability": "prove that every cut is entangled, on many lossy modes",
     "evaluate": "judge new data by a witness that was fixed beforehand",
     "reconstruct": "find the physical matrix behind measured data",
     "verify": "check a saved certificate, with no solver",

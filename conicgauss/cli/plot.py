@@ -8,7 +8,7 @@ from conicgauss import plots
 from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS
 from conicgauss.api.solve import solve
 from conicgauss.api.verify import verify
-from conicgauss.cli import options, reading
+from conicgauss.cli import inseparability, options, reading
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.flags import flag
 from conicgauss.cli.help import explain
@@ -18,6 +18,7 @@ from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence.archive import is_certificate
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
 from conicgauss.plots.style import require_matplotlib
+from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.result import Result
 from conicgauss.reports.surveys import Scan
 from conicgauss.runtime.atomic import atomic_write
@@ -33,7 +34,7 @@ class _Kind(NamedTuple):
 
 _ABOUT = """\
 Draw a picture as .png, .pdf or .svg; this needs the extra `plot`. The first
-four kinds take a matrix, with the flags of `conicgauss test`, or a
+five kinds take data, with the flags of the command that tests them, or a
 certificate. The last two draw families of states from the paper.
 """
 _CLOSING = """\
@@ -95,6 +96,18 @@ faulty quadrature. A certificate must be of reconstructed data.
   conicgauss plot residuals lab.txt --hbar 2 --sigma errors.txt --output a.svg
 """,
     ),
+    "blocks": _Kind(
+        "the blocks and links of full inseparability",
+        """\
+Run `conicgauss inseparability`, and draw the modes in the colours of their
+blocks, each link as an arc, and the margins that were proved. The weakest link
+is marked, and so is a cut that was not ruled out.
+""",
+        """\
+  conicgauss plot blocks --example swapping --output blocks.png
+  conicgauss plot blocks nullifiers.csv --vacuum 0.5 --output blocks.pdf
+""",
+    ),
     "regions": _Kind(
         "the kinds of separability in a family of states",
         """\
@@ -127,7 +140,7 @@ _KEPT_IN_A_SCAN = ("reduced", "threshold", "error_model", "calibrate")
 _FIXED_BY_A_CERTIFICATE = sorted(
     {*reading.READING, *TEST_KEYWORDS, "example", "test", "claims", "s0"}
 )
-_SWITCHES = ("shots", "heterodyne", "reconstruct")  # fixed by a certificate too
+_SWITCHES = ("shots", "heterodyne", "reconstruct", "variances", "db")  # fixed by a certificate too
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -152,6 +165,9 @@ def _declare_kind(parser: ArgumentParser, name: str) -> None:
         add("family", choices=_FAMILIES[name], metavar="FAMILY", help=" or ".join(_FAMILIES[name]))
         return
     explain(parser, "FILE --output FILE [options]", about + _CERTIFICATE, closing)
+    if name == "blocks":
+        inseparability.add_question(parser, "a certificate, a matrix or a list of variances")
+        return
     reading.add_state(parser, "a certificate, or the covariance matrix")
     if name == "residuals":
         add_fit(parser)
@@ -182,6 +198,8 @@ def _subject(arguments: Namespace) -> object:
         return arguments.family
     if arguments.file is not None and is_certificate(arguments.file):
         return _certified(arguments)
+    if arguments.kind == "blocks":
+        return _finished(inseparability.answer(arguments))
     if arguments.kind == "significance":
         arguments.test = arguments.test or "significance"
     state, solving = reading.read_state(arguments), options.solving_options(arguments)
@@ -199,7 +217,7 @@ def _subject(arguments: Namespace) -> object:
         return _finished(solve(options.build_test(arguments, state), **solving))
 
 
-def _certified(arguments: Namespace) -> Scan | Result:
+def _certified(arguments: Namespace) -> Scan | Result | Inseparability:
     """A certificate fixes the data and the test. A scan of its family is solved afresh."""
     given = [*reading.given(arguments, _FIXED_BY_A_CERTIFICATE)]
     given += [name for name in _SWITCHES if getattr(arguments, name, False)]
@@ -209,6 +227,8 @@ def _certified(arguments: Namespace) -> Scan | Result:
     result = verify(arguments.file, time_limit=arguments.time_limit)
     if arguments.kind != "significance":
         return result
+    if isinstance(result, Inseparability):
+        raise InputError("this picture needs a test's certificate, not one of full inseparability")
     test, noise = result.theorem, result.checked.calibration
     if not isinstance(test, ErrorBarTest):
         raise InputError(f"this picture needs error bars on a matrix, not a {test.name} test")
@@ -217,7 +237,7 @@ def _certified(arguments: Namespace) -> Scan | Result:
     return _finished(scan(result.problem.state, test.partitions, TESTS[test.name], **keywords))
 
 
-def _finished(outcome: Scan | Result) -> Scan | Result:
+def _finished(outcome: Scan | Result | Inseparability) -> Scan | Result | Inseparability:
     if outcome.stopped == "interrupted":
         raise KeyboardInterrupt
     return outcome

@@ -6,7 +6,7 @@ from functools import partial
 
 from conicgauss.api.catalogue import TESTS
 from conicgauss.api.solve import solve
-from conicgauss.cli import options, reading, values
+from conicgauss.cli import inseparability, options, reading, values
 from conicgauss.cli.advice import advising_on_unphysical
 from conicgauss.cli.flags import flag
 from conicgauss.cli.help import add_group, explain, switch
@@ -17,7 +17,7 @@ from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError, TooLargeError, warn
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.reports.layout import Rows
-from conicgauss.reports.result import Result, distance_row, report_text
+from conicgauss.reports.result import Result, distance_row
 from conicgauss.reports.surveys import deciding_result, depth_report, scan_report
 from conicgauss.runtime.arrays import Json
 from conicgauss.studies import surveys
@@ -68,7 +68,8 @@ the verdicts:
 
 the families of partitions (--partitions), and what "entangled" then means:
   genuine          All cuts in two, mixed: all modes are entangled together.
-                   This is the default, and the strongest claim.
+                   This is the default, and the strongest claim. If it fails,
+                   the command goes on to `conicgauss inseparability`.
   fully-separable  Each mode on its own: there is some entanglement.
   3-separable      All splits into 3 parts, or any other number: the state is
                    no mixture of products of so many factors.
@@ -87,8 +88,8 @@ of --test, --scan, --depth, --reconstruct, --witness, --save, --checkpoint,
 
 The JSON has value, lower, upper, verdict, p_value and more; an infinite bound
 is null. Further steps add the keys reconstruction, significance, distance,
-scan, depth, exact_value, witness and short_witness. The distance's line has a
-checkpoint of its own, whose name ends in .distance.
+inseparability, scan, depth, exact_value, witness and short_witness. The
+distance's line has a checkpoint of its own, whose name ends in .distance.
 
 examples:
   # A computed matrix, with x1 p1 x2 p2 ... and vacuum variance 1
@@ -115,7 +116,7 @@ def declare(parser: ArgumentParser) -> None:
     options.add_reconstruction(parser)
     scan = switch("--scan", "also test each partition on its own, and mark the weakest")
     depth = switch("--depth", "find how many modes at least are entangled together")
-    add_group(parser, "finer questions", [scan, depth])
+    add_group(parser, "finer questions", [scan, depth], inseparability.SKIP)
     options.add_outputs(parser)
     values.declare(parser)
 
@@ -157,7 +158,12 @@ def _tested(arguments: Namespace, state: Covariance) -> int:
             else:
                 further.insert(0, distance_row(distance))
                 extras["distance"] = distance.to_dict()
-        text, summary = values.added(arguments, result, report(further), summary | extras)
+        if report is None:
+            text, each_cut = inseparability.strongest_claim(arguments, state, result, further)
+            extras |= each_cut
+        else:
+            text = report(further)
+        text, summary = values.added(arguments, result, text, summary | extras)
         return options.conclude(arguments, result, text, summary, executor)
 
 
@@ -181,8 +187,10 @@ def _refuse_idle_flags(arguments: Namespace) -> None:
         raise InputError("--depth chooses its own families, and takes no --partitions")
 
 
-def _answer(arguments: Namespace, state: Covariance, solving: Json) -> tuple[Result, _Report, Json]:
-    """The result that --save and --witness refer to, the text, and the JSON summary."""
+def _answer(
+    arguments: Namespace, state: Covariance, solving: Json
+) -> tuple[Result, _Report | None, Json]:
+    """The result that --save and --witness refer to, any text but its own, and the JSON."""
     name = options.chosen_test(arguments, state)
     keywords = options.problem_options(arguments, name) | solving
     if arguments.scan:
@@ -197,7 +205,7 @@ def _answer(arguments: Namespace, state: Covariance, solving: Json) -> tuple[Res
     problem = options.build_test(arguments, state)
     values.check(arguments, problem)
     result = solve(problem, checkpoint=arguments.checkpoint, **solving)
-    return result, partial(report_text, result), result.to_dict()
+    return result, None, result.to_dict()
 
 
 def _distance(arguments: Namespace, state: Covariance, solving: Json) -> Result:

@@ -4,16 +4,16 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import suppress
 
-from conicgauss.api.certificate import read_certificate
-from conicgauss.api.problem import Problem
+from conicgauss.api.certificate import Certificate, read_certificate
+from conicgauss.api.link_certificate import LinkCertificate
 from conicgauss.api.published import Published
 from conicgauss.api.solve import checked_limits
-from conicgauss.api.variances import VarianceTest
 from conicgauss.api.verify import verify_certificate
-from conicgauss.cli import options, reading, variances
+from conicgauss.cli import listed, options, reading
 from conicgauss.cli.help import add_group, explain, switch, value
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError, printable
+from conicgauss.observations.kinds import prepared_sums
 
 _ABOUT = """\
 Check a certificate that --save has written. The bounds and the verdict are
@@ -47,14 +47,14 @@ def declare(parser: ArgumentParser) -> None:
         options.SCHEDULER,
         options.JSON,
     )
-    add_group(parser, "published samples", reading.SHOTS, reading.HETERODYNE)
+    add_group(parser, "published samples or levels", reading.SHOTS, reading.HETERODYNE, listed.DB)
     reading.add_reading(parser)
     parser.set_defaults(example=None)
 
 
 def run(arguments: Namespace) -> int:
     saved = read_certificate(arguments.certificate)
-    published = _published(arguments, saved.problem)
+    published = _published(arguments, saved)
     with options.cluster(arguments) as executor:
         limits = checked_limits(arguments.time_limit, executor)
         result = verify_certificate(saved, limits, arguments.exact, published)
@@ -65,18 +65,25 @@ def run(arguments: Namespace) -> int:
     return FAILURE if result.stopped else ANSWER
 
 
-def _published(arguments: Namespace, problem: Problem) -> Published | None:
+def _published(arguments: Namespace, saved: Certificate | LinkCertificate) -> Published | None:
     """What neither the flags nor the file say of the convention is taken from the certificate."""
     if arguments.file is None:
         reading.refuse_all_but(arguments, (), "verify without --against")
-        if arguments.shots or arguments.heterodyne:
-            raise InputError("--shots and --heterodyne describe the file of --against")
+        if arguments.shots or arguments.heterodyne or arguments.db:
+            raise InputError("--shots, --heterodyne and --db describe the file of --against")
         return None
     read: Callable[[Namespace], Published] = reading.read_state
-    if isinstance(problem, VarianceTest):
-        reading.refuse_all_but(arguments, variances.READING, "a list of variances")
-        read = variances.build
-    stated = {} if arguments.convention else problem.theorem.options()
+    data = (
+        saved.grounds.judge.data
+        if isinstance(saved, LinkCertificate)
+        else saved.problem.theorem.data
+    )
+    if prepared_sums(data) is not None:
+        reading.refuse_all_but(arguments, listed.READING, "a list of variances")
+        read = listed.read_variances
+    elif arguments.db:
+        raise InputError("--db is for a list of variances, but this certificate has none")
+    stated = {} if arguments.convention or data is None else data.options()
     taken = {n: stated.get(n) for n in ("order", "vacuum") if getattr(arguments, n) is None}
     try:
         return read(Namespace(**vars(arguments) | taken))

@@ -15,7 +15,7 @@ from conicgauss.runtime.atomic import PathLike, atomic_write, checked_path
 from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.threads import Item
 
-VERSIONS = {"certificate": 2, "checkpoint": 2}
+VERSIONS = {"certificate": 3, "checkpoint": 2}  # the newest
 # The allowances for rounding hold in double precision only.
 _PLAIN_TYPES = tuple(map(np.dtype, ("i2", "i4", "i8", "f8", "c16")))
 _LARGEST_ENTRY = 1e120  # above all that a repair leaves, and its square is still finite
@@ -32,8 +32,11 @@ def digest(header: Json, arrays: Arrays) -> str:
     return summary.hexdigest()
 
 
-def write_archive(path: PathLike, kind: str, header: Json, arrays: Arrays) -> None:
-    header = header | {"format": f"conicgauss {kind}", "version": VERSIONS[kind]}
+def write_archive(
+    path: PathLike, kind: str, header: Json, arrays: Arrays, version: int = 2
+) -> None:
+    """`version` is the oldest that has this content, so that earlier releases can read the rest."""
+    header = header | {"format": f"conicgauss {kind}", "version": version}
     members: Json = {"header": json.dumps(header | {"sha256": digest(header, arrays)}), **arrays}
     with atomic_write(path) as stream:
         np.savez_compressed(stream, **members)

@@ -59,6 +59,17 @@ class StageEvidence(Evidence):
     witnesses: Array
     ceiling: Array
 
+    @classmethod
+    def from_file(cls, arrays: Arrays, modes: int) -> "StageEvidence":
+        count = max(1, len(arrays["times"]))
+        shapes = {"times": (count,), "witnesses": (count, 2 * modes, 2 * modes), "ceiling": (1,)}
+        times, witnesses, ceiling = (array.real for array in require_shapes(arrays, **shapes))
+        if not (np.diff(times, prepend=0.0, append=1.0) > 0).all():
+            raise InputError(
+                f"the times of its stages must ascend within (0, 1), not as {times[:9]}"
+            )
+        return cls(times, (witnesses + witnesses.mT) / 2, ceiling)
+
 
 @dataclass(frozen=True, eq=False)
 class TreeEvidence(Evidence):

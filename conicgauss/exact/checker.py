@@ -11,6 +11,10 @@ Matrices are in xxpp order with vacuum ½. Every double counts as the rational n
 4. If such nodes cover the family, the least of their bounds is an f with tr Mγ ≥ f for every
    mixture of separable states. Data with tr Mγ < f belong to none.
 
+5. Blocks begin as parties, and a link joins two of them. Its leaves cover each cut between the two
+   that splits no block, and each has a witness that the data violate. So no separable cut splits
+   the new block either.
+
 Whatever comes from a `Proposer`, from the tree or from Cholesky's method is checked. What is
 taken on trust is Python's integers, and that NumPy adds and multiplies whole numbers exactly.
 """
@@ -18,7 +22,7 @@ taken on trust is Python's integers, and that NumPy adds and multiplies whole nu
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from typing import NamedTuple, Protocol
@@ -292,6 +296,20 @@ def lift_to_physical(gamma: np.ndarray) -> np.ndarray:
     raise Refusal("the stored matrix is not physical")
 
 
+def opened(path: str | os.PathLike) -> tuple[dict[str, np.ndarray], dict]:
+    with np.load(path, allow_pickle=False) as members:
+        file = dict(members)
+    return file, json.loads(str(file["header"]))
+
+
+def measured_entries(file: Mapping[str, np.ndarray], options: Mapping) -> np.ndarray:
+    pairs = np.eye(len(file["input.gamma"]) // 2) + ("pairs" not in options)
+    for one, other in options.get("pairs", []):
+        pairs[one, other] = pairs[other, one] = 1
+    measured = np.tile(pairs, (2, 2)) * file.get("input.measured", 1) != 0
+    return measured & np.outer(measured.diagonal(), measured.diagonal())
+
+
 def prove(
     path: str | os.PathLike, proposer: Proposer, tree: Mapping | None = None, threads: int = 1
 ) -> Conclusion:
@@ -299,9 +317,7 @@ def prove(
 
     A `tree` takes the place of the file's own `order`, `twins` and `leaves`.
     """
-    with np.load(path, allow_pickle=False) as members:
-        file = dict(members)
-    header = json.loads(str(file["header"]))
+    file, header = opened(path)
     test, options = header["problem"], header["options"]
     # In both cases, tr Mγ is the sum of factors × data.
     if test == "variances":
@@ -313,11 +329,7 @@ def prove(
         lifted, test = data, "significance" if "input.sigma" in file else "scaling"
     else:
         data = file["input.gamma"]
-        lifted, pairs = lift_to_physical(data), np.eye(len(data) // 2) + ("pairs" not in options)
-        for one, other in options.get("pairs", []):
-            pairs[one, other] = pairs[other, one] = 1
-        measured = np.tile(pairs, (2, 2)) * file.get("input.measured", 1) != 0
-        measured &= np.outer(measured.diagonal(), measured.diagonal())
+        lifted, measured = lift_to_physical(data), measured_entries(file, options)
         M = Quadratic(factors := np.where(measured, file["evidence.witness"].real, 0.0))
     if tree is None:
         tree = {name[5:]: file[name] for name in file if name.startswith("tree.")}
@@ -350,3 +362,179 @@ def prove(
         entangled = entangled and value >= Fraction(options["threshold"])
     require(entangled or header["claim"]["verdict"] != "entangled", "the violation is too small")
     return Conclusion(f, expectation, value, entangled)
+
+
+def linked(blocks: np.ndarray, links: Sequence[Sequence[int]]) -> np.ndarray:
+    """The name of each mode's block, after these links between modes."""
+    for one, other in links:
+        require(min(one, other) >= 0 and max(one, other) < len(blocks), "a link names no mode")
+        require(
+            blocks[one] != blocks[other], f"the modes {one + 1} and {other + 1} are linked twice"
+        )
+        blocks = np.where(blocks == blocks[other], blocks[one], blocks)
+    return blocks
+
+
+def leaves_of(
+    blocks: np.ndarray, links: Sequence[Sequence[int]], nodes: Sequence[int], count: int
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """For each of `count` leaves: its link, the blocks from before that, and each mode's side."""
+    unread = list(reversed(nodes))
+    require(unread.count(0) == count, f"it has {unread.count(0)} leaves but {count} witnesses")
+    for number, (one, other) in enumerate(links):
+        joined = linked(blocks, [(one, other)])
+        waiting = [1 * (blocks == blocks[one]) - (blocks == blocks[other])]
+        while waiting:
+            require(unread, f"no leaf covers some cuts of link {number + 1}")
+            sides, node = waiting.pop(), unread.pop()
+            if node == 0:
+                yield number, blocks, sides
+            else:
+                mode, first = abs(node) - 1, 1 if node > 0 else -1
+                require(mode < len(sides) and not sides[mode], "a tree places no open mode")
+                waiting += [np.where(blocks == blocks[mode], one, sides) for one in (-first, first)]
+        blocks = joined
+    require(not unread, "some nodes belong to no link")
+
+
+def saved_leaves(evidence: Mapping[str, np.ndarray], size: int) -> list[tuple]:
+    """For each leaf its rows, the pairs of its two sides, and its weights; two may be None."""
+    counts, rows, numbers, leaves = evidence["counts"], evidence["rows"], evidence["numbers"], []
+    forms = counts.shape[1:], counts.dtype.kind, rows.ndim, rows.dtype.kind, numbers.ndim
+    require(forms == ((3,), "i", 1, "i", 1) and numbers.dtype == float, "the leaves are misshapen")
+    for width, plus, minus in counts.tolist():
+        own, rows = rows[:width], rows[width:]
+        fits = 0 < width == len(own) and own[0] >= 0 and own[-1] < size and plus >= 0 <= minus + 1
+        require(fits and (own[1:] > own[:-1]).all(), "a leaf's rows must ascend within the data")
+        parts: list[np.ndarray | None] = [None] * 3
+        shapes = (2, plus, width), (2, minus, width), (width, width)
+        for place, shape in enumerate(shapes[: 1 if minus < 0 else 3]):
+            require(math.prod(shape) <= len(numbers), "a leaf lacks some of its numbers")
+            part, numbers = np.split(numbers, [math.prod(shape)])
+            parts[place] = part.reshape(shape)
+        leaves.append((own, *parts))
+    require(not len(rows) + len(numbers), "some numbers belong to no leaf")
+    return leaves
+
+
+def limbs_of(matrix: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """Powers of 2, and whole numbers below 2^20, whose products add up to the matrix exactly."""
+    require(matrix.dtype == float and np.isfinite(matrix).all(), "a number is not real")
+    limbs = []
+    while matrix.any():
+        power = max(-1074, int(np.frexp(abs(matrix).max())[1]) - 20)
+        limbs.append((power, np.trunc(np.ldexp(matrix, -power))))
+        matrix = matrix - np.ldexp(limbs[-1][1], power)
+    return limbs
+
+
+def sum_of_forms(vectors: np.ndarray, limbs: list[tuple[int, np.ndarray]]) -> Fraction:
+    """Σ vᵀAv over the rows v, for the limbs of A. Up to 2^13 products of limbs stay below 2^53."""
+    require(vectors.shape[1] <= 2**13, "the matrix is too large")
+    if not (own := limbs_of(vectors)):
+        return Fraction(0)
+    powers, stack = [power for power, _ in own], np.array([limb for _, limb in own])
+    flat, total = stack.reshape(len(own), -1), 0
+    for power, limb in limbs:
+        for second, third in limbs_of((stack.reshape(-1, len(limb)) @ limb).reshape(flat.shape)):
+            for start in range(0, flat.shape[1], 2**13):
+                sums = flat[:, start : start + 2**13] @ third[:, start : start + 2**13].T
+                for (i, j), whole in np.ndenumerate(sums):
+                    total += int(whole) << (power + second + powers[i] + powers[j] + 3 * 1127)
+    return Fraction(total, ONE**3)
+
+
+def lies_above(W: np.ndarray, pairs: np.ndarray, C: np.ndarray | None) -> bool:
+    """Whether Cᵀ(W − RᵀR)C ⪰ 0 was proved, for the rows R of `pairs`."""
+    R = pairs.reshape(-1, len(W))
+    bordered = np.block([[W, R.T], [R, np.eye(len(R))]])
+    if semidefinite(bordered, 0 * bordered, np.zeros(len(bordered), bool)):
+        return True
+    if C is None:
+        return False
+    whole = exact(C[:, C.any(axis=0)])
+    return semidefinite_by_elimination(whole.T @ (exact(W) * ONE - exact(R).T @ exact(R)) @ whole)
+
+
+def prove_links(path: str | os.PathLike, tick: Callable[[float], object] = id) -> Conclusion:
+    """By step 5, for the leaf with the largest value. Raises `Refusal` unless each of the file's
+    blocks is proved, and its "entangled". `tick` gets the share of the leaves that is done.
+    """
+    file, header = opened(path)
+    require(header["problem"] == "inseparability", "the file holds no links")
+    options, C = header["options"], file.get("input.combinations")
+    if C is None:
+        data, known = file.get("input.raw", file["input.gamma"]), measured_entries(file, options)
+        blur = file.get("input.blur", 0 * data)
+    else:
+        data, known = np.diag(file["input.variances"]), np.eye(len(C), dtype=bool)
+        blur = np.diag(file.get("input.blur", np.zeros(len(C))))
+    require(data.shape == blur.shape == known.shape, "an array has the wrong shape")
+    evidence = {name[9:]: file[name] for name in file if name.startswith("evidence.")}
+    leaves, links = saved_leaves(evidence, len(data)), evidence["links"].tolist()
+    # With error bars, the numbers count as measured, and need not be physical.
+    is_state = C is None and "input.sigma" not in file and leaves
+    lift = exact((lift_to_physical(data) if is_state else data).diagonal()) - exact(data.diagonal())
+    forms = [limbs_of(matrix) for matrix in (data, abs(data), abs(blur))]
+    modes = (data if C is None else C).shape[1] // 2
+    owner = np.arange(modes)
+    for party in parts_in(options["parties"], modes) if "parties" in options else []:
+        owner[list(party)] = party[0]
+
+    def spread(pairs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        whole = np.zeros((2 * pairs.shape[1], len(data)))
+        whole[:, rows] = pairs.reshape(-1, len(rows))
+        return whole
+
+    def shares(pairs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """For M + iK = Σ (a + ib)(a + ib)†, in units of 1/ONE², or with a C of 1/ONE⁴."""
+        a, b = (
+            np.split(exact(spread(pairs, rows)), 2) if C is None else exact(pairs) @ exact(C[rows])
+        )
+        return (a[:, :modes] * b[:, modes:] - b[:, :modes] * a[:, modes:]).sum(axis=0)
+
+    worst = Conclusion(Fraction(0), Fraction(0), None, False)
+    nodes = leaves_of(owner, links, evidence["nodes"].tolist(), len(leaves))
+    for done, ((number, blocks, sides), leaf) in enumerate(zip(nodes, leaves, strict=True)):
+        tick(done / len(leaves))
+        rows, plus, minus, W = leaf
+        k = shares(plus, rows)
+        if W is None:
+            R, other = spread(plus, rows), -k
+            used, diagonal = (R != 0).T * 1.0 @ (R != 0) != 0, (exact(R) ** 2).sum(axis=0)
+            value, size, error = map(sum_of_forms, (R, abs(R), abs(R)), forms)
+        else:
+            window, used, other = (
+                np.ix_(rows, rows),
+                np.zeros(known.shape, bool),
+                shares(minus, rows),
+            )
+            above = (
+                lies_above(W, pairs, None if C is None else C[rows]) for pairs in (plus, minus)
+            )
+            require(
+                (W == W.T).all() and all(above), f"M + iK ⪰ 0 is not proved in link {number + 1}"
+            )
+            used[window], diagonal = W != 0, np.zeros(len(data), object)
+            diagonal[rows] = exact(W.diagonal()) * ONE
+            terms, errors = (exact(W) * exact(matrix[window]) for matrix in (data, blur))
+            value, size, error = (
+                Fraction(t.sum(), ONE**2) for t in (terms, abs(terms), abs(errors))
+            )
+        require(known[used].all(), f"link {number + 1} uses numbers that were not measured")
+        total = sum(k[sides > 0]) + sum(other[sides < 0])
+        for block in set(blocks[sides == 0].tolist()):
+            total += min(sum(k[blocks == block]), sum(other[blocks == block]))
+        f = Fraction(total, ONE ** (2 if C is None else 4))
+        margin = Fraction(diagonal @ lift, ONE**3) + INPUT_ROUNDING * size + error
+        require(f > 0 and f - value > margin, f"the violation is too small in link {number + 1}")
+        if worst.value is None or value / f > worst.value:
+            worst = Conclusion(f, value, value / f, False)
+    blocks, claim = linked(owner, links), header["claim"]
+    for block in parts_in(claim["blocks"], modes):
+        require(
+            len(set(blocks[list(block)])) == 1, f"no links join the block of mode {block[0] + 1}"
+        )
+    entangled = bool(links) and len(set(blocks)) == 1
+    require(entangled or claim["verdict"] != "entangled", "its links leave several blocks")
+    return worst._replace(entangled=entangled)

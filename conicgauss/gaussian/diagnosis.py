@@ -23,11 +23,16 @@ _NEARLY = 0.95
 _COMMON_VACUA = (2.0, 1.0, 0.5, 0.25)
 _ALIKE = 1e-3  # symplectic eigenvalues this close together are those of a pure state
 _LARGEST_ADVISED_SHORTFALL = 0.02  # no computation or rounding is likely to leave more
+_FACTORED_FROM = 100  # rows, from which it pays to try a Cholesky factor before the spectrum
 _FAINT = 0.1  # x-p correlations that are so much weaker in one order speak for it
 
 
 def deficit(gamma: Array) -> float:
     """The least δ ≥ 0 for which γ + δ·diag(γ) is physical."""
+    if len(gamma) >= _FACTORED_FROM:
+        lowered, modes = gamma - ROUNDING_VIOLATION * np.diag(gamma.diagonal()), len(gamma) // 2
+        if is_definite(physicality_matrix(lowered, not gamma[:modes, modes:].any())):
+            return 0.0
     least = scaled_least_eigenvalue(physicality_matrix(gamma), diagonal_scale(gamma))
     return max(0.0, -float(least))
 

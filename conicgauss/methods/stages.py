@@ -5,9 +5,8 @@ may depend on the whole data, not even the choice of partitions, or on the clock
 """
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -20,12 +19,16 @@ from conicgauss.methods.job import Job
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.routes import newton_fits, newton_for
 from conicgauss.methods.starts import first_partitions, lower_partitions
+from conicgauss.observations.base import Observations, Prepared
+from conicgauss.observations.entries import PreparedMatrix
+from conicgauss.observations.kinds import prepared_sums
+from conicgauss.partitions.families import Family
 from conicgauss.partitions.partition import distinct
 from conicgauss.plan import plan
 from conicgauss.reports.notes import SPLIT_TOO_LARGE
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
-from conicgauss.theorems.over_weights import OverWeights, WeightSignificance
+from conicgauss.theorems.over_weights import WeightSignificance
 from conicgauss.theorems.partition_test import (
     CheckedTest,
     Normalisation,
@@ -47,7 +50,7 @@ def with_noise_split(test: PartitionTest, checked: CheckedTest, job: Job) -> Che
     if calibration is None or not _worthwhile(test, checked, calibration) or stop.due():
         return checked
     with job.timing("solve"):
-        stages = _stages(test, stop)
+        stages = fitted_stages(test.data, test.partitions, stop)
     if stages is None:
         if not stop.due():
             job.history.notes.append(SPLIT_TOO_LARGE)
@@ -64,27 +67,35 @@ def _worthwhile(test: PartitionTest, checked: CheckedTest, calibration: Calibrat
     return log_normal_tail(calibration.plain) + math.log(calibration.claims) < math.log(_HOPELESS_P)
 
 
-def _stages(whole: PartitionTest, stop: Stop) -> StageEvidence | None:
-    observed, witnesses, labels = whole.data.observed, [], None
-    family, errors = decisive_family(whole.partitions, observed.space), observed.errors
+def fitted_stages(data: Prepared, partitions: Family, stop: Stop) -> StageEvidence | None:
+    """None if they need too much memory, or it is time to stop."""
+    observed, witnesses, labels = data.observed, [], None
+    family, errors = decisive_family(partitions, observed.space), observed.errors
     seen = observed.values + errors.bridge(observed.values, _TIMES) / _TIMES[:, None]
     # Each stage is the significance test of what had been seen by then.
-    significance: Callable[..., PartitionTest] = (
-        WeightSignificance
-        if isinstance(whole, OverWeights)
-        else partial(Theorem8, model="symmetric")
-    )
     for early, weight in zip(observed.replayed(seen, _TIMES**-0.5), _WEIGHTS, strict=True):
-        test = significance(early, family, False, 1.0)
+        test = _significance(early, family)
         if stop.due() or not newton_fits(test):
             return None
         witness, labels = _fitted(test, labels, stop)
         witnesses.append(witness * (weight / errors.deviation(observed.weights(witness))))
     assert labels is not None
     stack = np.array(witnesses)
-    mean = whole.data.mean_values(mean_witness(_TIMES, stack))
+    mean = data.mean_values(mean_witness(_TIMES, stack))
     ceiling = lower_partitions(mean, family, labels, stop).least
     return StageEvidence(_TIMES, stack, np.array([ceiling]))
+
+
+def rough_witness(observed: Observations, family: Family, stop: Stop) -> Array | None:
+    """One that has seen all the data, which need not be physical. None as for the stages."""
+    test = _significance(next(observed.replayed(observed.values[None], np.ones(1))), family)
+    return _fitted(test, None, stop)[0] if newton_fits(test) and not stop.due() else None
+
+
+def _significance(seen: Prepared, family: Family) -> PartitionTest:
+    if (sums := prepared_sums(seen)) is not None:
+        return WeightSignificance(sums, family, False, 1.0)
+    return Theorem8(cast(PreparedMatrix, seen), family, False, 1.0, "symmetric")
 
 
 def _fitted(test: PartitionTest, earlier: Array | None, stop: Stop) -> tuple[Array, Array]:

@@ -26,6 +26,7 @@ from conicgauss.gaussian.repair import Repair
 from conicgauss.gaussian.symplectic import scaled_least_eigenvalue
 from conicgauss.observations.error_model import ErrorModel
 from conicgauss.observations.matching import Match
+from conicgauss.observations.moments import Moments
 from conicgauss.observations.span import Span, Summands
 from conicgauss.runtime.arrays import EPS, Array, Json
 from conicgauss.runtime.stopping import Stop
@@ -238,6 +239,18 @@ class Prepared(ABC):
     @abstractmethod
     def quadratic(self, witness: Array) -> tuple[PartitionValues, Quadratic]:
         """A stored witness as the trusted checker takes it, and its values."""
+
+    @abstractmethod
+    def moments(self) -> Moments:
+        """The observed numbers if they have error bars, and else the tested ones."""
+
+    @abstractmethod
+    def as_moments(self, numbers: Array) -> Array:
+        """A number for each observed value, at its place in Γ."""
+
+    @abstractmethod
+    def on_moments(self, witness: Array) -> Array:
+        """A new array with the W of this M."""
 
     @abstractmethod
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:

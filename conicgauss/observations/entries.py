@@ -34,6 +34,7 @@ from conicgauss.observations.base import Nouns, Observations, Prepared, Solvers
 from conicgauss.observations.denoising import denoised
 from conicgauss.observations.error_model import ERRONEOUS, ErrorModel
 from conicgauss.observations.matching import Match, largest_move, match_entries
+from conicgauss.observations.moments import Moments
 from conicgauss.observations.saved import saved_state
 from conicgauss.partitions.pairs import listed_pairs
 from conicgauss.runtime.arrays import Array, Json
@@ -265,6 +266,23 @@ class PreparedMatrix(Prepared):
         holds = least_eigenvalue(stored) > PROPOSAL_MARGIN * rounding(len(stored))
         values = PartitionValues(stored) if holds else definite_values(repair)
         return values, Quadratic(values.witness * measured, np.eye(len(stored)), None)
+
+    def moments(self) -> Moments:
+        observed = self.observed
+        if observed.sigma is not None:
+            known = observed.space.measured.mask
+            sigma = observed.required_sigma(known) * known
+            return Moments(observed.matrix * known, known, sigma, np.zeros(len(known)))
+        known, blur = self.space.measured.mask, self.repair.error if self.repair else None
+        spare = SAFETY_FACTOR * deficit_of(self.state) * self.gamma.diagonal()
+        return Moments(self.gamma * known, known, None, spare, blur, observed.origin.rounding)
+
+    def as_moments(self, numbers: Array) -> Array:
+        entries = self.observed.space.measured
+        return np.asarray(numbers[entries.position] * entries.mask)
+
+    def on_moments(self, witness: Array) -> Array:
+        return self.observed.project(witness)
 
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:
         return match_entries(self.state, published.state, self.space.known, witness)

@@ -3,14 +3,16 @@
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
+from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.space import space_for
 from conicgauss.gaussian.covariance import Covariance, as_covariance
 from conicgauss.gaussian.masks import MaskLike
-from conicgauss.observations.base import Observations, Prepared
+from conicgauss.observations.base import Observations, Prepared, Solvers
 from conicgauss.observations.entries import Entries, PreparedMatrix
 from conicgauss.observations.sums import PreparedSums, VarianceSums
 from conicgauss.observations.variances import Variances
 from conicgauss.partitions.pairs import PairsLike, entries_of
+from conicgauss.runtime.arrays import Json
 
 Data = Covariance | VarianceSums
 DataLike = Data | ArrayLike
@@ -20,6 +22,15 @@ KINDS: dict[str, type[Observations]] = {Variances.kind: Variances}
 
 def saved_kind(problem: str) -> type[Observations]:
     return KINDS.get(problem, Entries)
+
+
+def saved_data(options: Json, inputs: Arrays, solvers: Solvers | None) -> Prepared:
+    """Of the kind that the arrays show. With `solvers`, they are `plausible` too."""
+    kind = Variances if "combinations" in inputs else Entries
+    # Only exact data were completed before they were saved.
+    completing = None if "sigma" in inputs else solvers
+    data = kind.restored(options | {"reduced": False}, inputs, completing)
+    return data if solvers is None else data.plausible(solvers)
 
 
 def as_data(given: object) -> Data:

@@ -17,7 +17,7 @@ from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.runtime.arrays import EPS, Array, frozen, useful
 
 # Relative singular values: below the first is rounding, and up to the second it is unclear.
-_DEPENDENT, _INDEPENDENT = 1e-13, 1e-6
+DEPENDENT, _INDEPENDENT = 1e-13, 1e-6
 _SAME_FORM = 1e-9  # a smaller relative singular value among the aaᵀ makes one of them redundant
 _SAME_WITNESS = 1e-9  # of its largest term; a user's sum of the combinations differs by less
 _MOST_SIGMAS = 6  # no true variance is further from its measured value
@@ -192,7 +192,7 @@ class Span:
 def _coordinates(rows: Array) -> Array:
     lengths = np.linalg.norm(rows, axis=1)
     spectrum = np.linalg.svd(rows / lengths[:, None], compute_uv=False)
-    rank = int(np.count_nonzero(spectrum > _DEPENDENT * len(rows) * spectrum[0]))
+    rank = int(np.count_nonzero(spectrum > DEPENDENT * len(rows) * spectrum[0]))
     if spectrum[rank - 1] < _INDEPENDENT * spectrum[0]:
         raise InputError(
             f"some combinations are dependent to {spectrum[rank - 1] / spectrum[0]:.1g}, but not "

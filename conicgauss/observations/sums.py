@@ -29,12 +29,14 @@ from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.observations.base import Observations, Prepared, Solvers
 from conicgauss.observations.error_model import ErrorModel
 from conicgauss.observations.matching import Match, match_variances
+from conicgauss.observations.moments import Moments
 from conicgauss.observations.plausibility import likely_weights, repair_against
 from conicgauss.observations.saved import saved_convention
 from conicgauss.observations.span import Span, Summands
 from conicgauss.partitions.partition import parts_of
 from conicgauss.runtime.arrays import Array, Json, first_entry, real_array, useful
 from conicgauss.runtime.memory import require_memory
+from conicgauss.spelling import option
 
 _RANGE = 1e60  # no units are beyond it, and products of two numbers stay finite
 _MOST_LISTED = 240  # coefficients that a person might still read
@@ -60,7 +62,8 @@ class VarianceSums(Observations):
             raise InputError(f"{count} combinations need {wanted}, not {values.shape}")
         if (values <= 0).any():
             raise InputError(
-                f"variances must be positive, and not in dB: {first_entry(values, values <= 0)}"
+                f"variances must be positive: {first_entry(values, values <= 0)}. Levels in dB "
+                f"need {option('db=True')}"
             )
         if (bars := optional_deviations(sigma, values, sigma_kind)) is not None:
             bars = np.full(values.shape, bars)
@@ -122,9 +125,13 @@ class VarianceSums(Observations):
     def unmeasured(self, witness: Array) -> Array:
         return np.asarray(np.abs(self.project(witness) - witness) > self.span.tolerance(witness))
 
+    @cached_property
+    def digits(self) -> Array | None:
+        """What rounding can have done to each value, if they or their levels in dB look rounded."""
+        return rounding_error(self.values) if self.origin.rounding is None else self.origin.rounding
+
     def last_digits(self, witness: Array) -> float:
-        error = rounding_error(self.values)
-        return 0.0 if error is None else float(np.abs(self.weights(witness)) @ error)
+        return 0.0 if self.digits is None else float(np.abs(self.weights(witness)) @ self.digits)
 
     def residuals(self, other: Observations, witness: Array) -> tuple[Array, int]:
         effects, apart = [], []
@@ -279,6 +286,22 @@ class PreparedSums(Prepared):
         X, block = np.zeros((len(rows), len(rows))), mixing * (weights + spare / 2) @ mixing.T
         X[np.ix_(basis, basis)] = (block + block.T) / 2
         return values, Quadratic(X, B, weights + spare)
+
+    def moments(self) -> Moments:
+        span = self.span
+        if span.terms > 1:
+            raise InputError(f"links need single variances, not {self.observed.nouns.numbers}")
+        digits = self.observed.digits if span.sigma is None else None
+        lists = span.sigma, self.repair.error if self.repair else None, digits
+        sigma, blur, digits = (None if one is None else np.diag(one) for one in lists)
+        known, spare = np.eye(len(span.values), dtype=bool), ROUNDING_VIOLATION * span.values
+        return Moments(np.diag(span.values), known, sigma, spare, blur, digits, span.combinations)
+
+    def as_moments(self, numbers: Array) -> Array:
+        return np.diag(numbers)
+
+    def on_moments(self, witness: Array) -> Array:
+        return np.diag(self.span.weights_of(witness))
 
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:
         assert witness is not None

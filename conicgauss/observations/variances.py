@@ -2,26 +2,35 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from conicgauss.errors import InputError
 from conicgauss.gaussian.combinations import combination_rows, is_text, modes_named
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
+from conicgauss.gaussian.digits import rounding_error
+from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.given import Given, fractions_in, level_fractions
 from conicgauss.gaussian.origin import Origin
 from conicgauss.observations.base import Nouns
 from conicgauss.observations.sums import VarianceSums
-from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.arrays import Array, first_entry, real_array, truth_value
+from conicgauss.spelling import option
 
 _UNDECLARED = (
     "No vacuum was declared. If it is below 0.5, these variances look better than they are."
 )
+_IN_DECIBELS = (
+    "The variances and their errors were read in dB, relative to each combination's own shot noise."
+)
+_MOST_DECIBELS = 100  # no measurement is further from shot noise
 
 
 class Variances(VarianceSums):
     """The measured variances of some combinations of quadratures, such as a cluster's nullifiers.
 
-    `VarianceTest`, `scan`, `entanglement_depth`, `evaluate` and `verify` take them in place of a
-    covariance matrix. They cannot be changed.
+    `VarianceTest`, `inseparability`, `scan`, `entanglement_depth`, `evaluate` and `verify` take
+    them in place of a covariance matrix. They cannot be changed.
 
     Parameters
     ----------
@@ -29,7 +38,7 @@ class Variances(VarianceSums):
         Sums such as ``"p1 - x2"``, on as many modes as the highest that they name; or a row of 2n
         numbers for each, in `order`.
     variances : array_like
-        That of each combination as it is written: not normalised, and not in dB.
+        That of each combination as it is written, not normalised; or its level, with `db`.
     sigma : float or array_like, optional
         The variances' independent error bars, or one for all. By default they count as exact.
     order : {"xxpp", "xpxp"}, optional
@@ -39,11 +48,14 @@ class Variances(VarianceSums):
         wrong level can look like entanglement, and commuting combinations cannot reveal it.
     convention, sigma_kind
         As in `Covariance`.
+    db : bool, default False
+        Whether `variances` and `sigma` are in dB, relative to each combination's own shot noise:
+        its variance in the vacuum. Squeezing is negative. ±d dB on a variance V is σ = 0.23·d·V.
 
     Attributes
     ----------
     variances : ndarray
-        The measured values, read-only.
+        The measured values, read-only, and never in dB.
     sigma : ndarray or None
         The standard deviation of each.
     modes : int
@@ -71,12 +83,21 @@ class Variances(VarianceSums):
         vacuum: VacuumLike | None = None,
         convention: str | None = None,
         sigma_kind: str | None = None,
+        db: bool = False,
     ) -> None:
         order, level = declared(order, vacuum, convention)
         read = Convention(order or "xxpp", level or 0.5)
         names = read.quadrature_names(modes_named(combinations)) if is_text(combinations) else None
         rows = combination_rows(combinations, names)
-        span = self.checked_span(read.combinations_from_user(rows), variances, sigma, sigma_kind)
+        inner, digits, notes = (
+            read.combinations_from_user(rows),
+            None,
+            [_UNDECLARED] * (level is None),
+        )
+        if truth_value(db, "db"):
+            variances, sigma, digits = _from_decibels(inner, variances, sigma, sigma_kind)
+            notes = [_IN_DECIBELS]
+        span = self.checked_span(inner, variances, sigma, sigma_kind)
         exact_rows = fractions_in(combinations, rows.shape)
         given = Given(
             fractions_in(variances, span.values.shape),
@@ -84,7 +105,7 @@ class Variances(VarianceSums):
             level_fractions(vacuum, span.modes),
             None if exact_rows is None else exact_rows[:, read.rows(span.modes).argsort()],
         )
-        origin = Origin(sigma_kind=sigma_kind, notes=(_UNDECLARED,) * (level is None), given=given)
+        origin = Origin(sigma_kind=sigma_kind, notes=(*notes,), rounding=digits, given=given)
         super().__init__(read, origin, span)
 
     def __repr__(self) -> str:
@@ -98,3 +119,27 @@ class Variances(VarianceSums):
     @property
     def sigma(self) -> Array | None:
         return self.span.sigma
+
+
+def _from_decibels(
+    rows: Array, levels: ArrayLike, errors: ArrayLike | None, kind: str | None
+) -> tuple[Array, Array | None, Array | None]:
+    """The variances, their σ, and what the last digit of their levels is worth."""
+    if kind not in (None, "std"):
+        raise InputError(
+            f"errors in dB are standard deviations, but {option('sigma_kind=')} is {kind!r}"
+        )
+    decibels = real_array(levels, "the variances")
+    if decibels.shape != (len(rows),):
+        raise InputError(f"{len(rows)} combinations need as many variances, not {decibels.shape}")
+    if (far := np.abs(decibels) > _MOST_DECIBELS).any():
+        raise InputError(
+            f"levels must lie within ±{_MOST_DECIBELS} dB: {first_entry(decibels, far)}"
+        )
+    values = (rows**2).sum(axis=1) / 2 * 10 ** (decibels / 10)
+    bars, digits = optional_deviations(errors, decibels, kind), rounding_error(decibels)
+    return (
+        values,
+        None if bars is None else values * bars * np.log(10) / 10,
+        None if digits is None else values * (10 ** (digits / 10) - 1),
+    )

@@ -5,7 +5,8 @@ pyplot nor a display.
 """
 
 from conicgauss.plots.families import measures, regions
+from conicgauss.plots.links import blocks
 from conicgauss.plots.matrices import residuals, witness
 from conicgauss.plots.partitions import mixture, significance
 
-__all__ = ["measures", "mixture", "regions", "residuals", "significance", "witness"]
+__all__ = ["blocks", "measures", "mixture", "regions", "residuals", "significance", "witness"]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.verify import verify
 from conicgauss.errors import InputError
+from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.result import Result, value_line, wording
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.optional import require
@@ -49,14 +50,14 @@ def round_numbers(last: int, most: int) -> list[int]:
 
 def tested(result: Result | PathLike) -> Result:
     """That of an entanglement test, or of its certificate once verified; nothing else."""
-    result = verified(result)
-    if not (isinstance(result, Result) and isinstance(result.problem, EntanglementTest)):
-        given = result.problem if isinstance(result, Result) else result
+    found = verified(result)
+    if not (isinstance(found, Result) and isinstance(found.problem, EntanglementTest)):
+        given = found.problem if isinstance(found, Result) else found
         raise InputError(f"this picture needs the result of an entanglement test, not {given!r}")
-    return result
+    return found
 
 
-def verified(subject: Item | PathLike) -> Item | Result:
+def verified(subject: Item | PathLike) -> Item | Result | Inseparability:
     return verify(subject) if isinstance(subject, str | os.PathLike) else subject
 
 

@@ -53,14 +53,14 @@ def captions(variable: Variable) -> Iterator[tuple[Statement, str]]:
             yield one, names.spaced(one.name if first is True else f"{one.name} {one.text[:2000]}")
 
 
-def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
+def checked_unit(variable: Variable, basis: str | None = None, if_db: str = IN_DECIBELS) -> Unit:
     """Refuse, or warn of, all that says the numbers are not what they will be taken for."""
     checked = set()
     for statement, text in sorted(captions(variable), key=lambda pair: -pair[0].rank):
         # A title may give the name, and need not be objected to twice.
         if statement.rank != FOREIGN and text not in checked:
             checked.add(text)
-            _check_caption(statement, text, basis)
+            _check_caption(statement, text, basis, if_db)
     leaf = variable.leaf
     if names.says_errors(leaf) and not names.says_matrix(leaf) and variable.errors is None:
         warn(
@@ -71,7 +71,7 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
         warn(f"{variable.name!r} is written in percent; 100% was read as 1")
     unit = unit_of(variable.statements)
     if DECIBELS.search(unit.base):
-        raise InputError(f"{unit.statement} puts the entries in dB; {IN_DECIBELS}")
+        raise InputError(f"{unit.statement} puts the entries in dB; {if_db}")
     if re.search(r"%|percent|(?<![\^a-z])[0-9]", unit.base) and not unit.is_quantum:
         raise InputError(f"{unit.statement} gives a factor; multiply the entries by it instead")
     if not unit.is_understood:
@@ -82,7 +82,7 @@ def checked_unit(variable: Variable, basis: str | None = None) -> Unit:
     return unit
 
 
-def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
+def _check_caption(statement: Statement, text: str, basis: str | None, if_db: str) -> None:
     if statement.name == LAYOUT_WARNING:
         warn(f"{statement.place}: {statement.text}. Label the rows and columns to be sure")
         return
@@ -106,7 +106,7 @@ def _check_caption(statement: Statement, text: str, basis: str | None) -> None:
         or not re.search(r"[a-z]{3}", text)
     )
     if DECIBELS.search(levels) and (on_entries or statement.name in ("", "remark")):
-        _refuse_or_warn(statement, f"puts the entries in dB; {IN_DECIBELS}", is_title)
+        _refuse_or_warn(statement, f"puts the entries in dB; {if_db}", is_title)
     elif (FACTOR.search(text) or _PERCENT.search(text)) and on_entries:
         certain = is_title and not statement.name
         _refuse_or_warn(

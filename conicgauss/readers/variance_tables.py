@@ -9,6 +9,7 @@ import numpy as np
 from conicgauss.errors import InputError
 from conicgauss.readers import names
 from conicgauss.readers.cells import Cell, Line, is_gap, line_of, parse_entry, resembles_number
+from conicgauss.readers.decibels import without_unit
 from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
 from conicgauss.readers.labels import parse_label
 from conicgauss.readers.settings import free_text, settings_of, unit_row
@@ -221,7 +222,12 @@ def _numbers(name: str, rows: list[Row], place: str, title: Cell) -> Variable:
     caption = Statement(place, "", (title,), rank=OWN)
     if unit := re.search(r"[(\[](.+)[)\]]| in (.+)", str(title)) if name == "variances" else None:
         caption = Statement(place, "unit", (unit[1] or unit[2],), rank=OWN)
-    return flat_variable(name, rows).with_statements(caption)
+    cells = [str(row.cells[0]) for row in rows]
+    if any(without_unit(cell) == cell for cell in cells):
+        return flat_variable(name, rows).with_statements(caption)
+    levels = [row._replace(cells=[without_unit(str(row.cells[0]))]) for row in rows]
+    unit_of_cells = Statement(rows[0].place, "unit", ("dB",), rank=OWN)
+    return flat_variable(name, levels).with_statements(caption, unit_of_cells)
 
 
 def _combinations(rows: Sequence[Row]) -> list[str]:

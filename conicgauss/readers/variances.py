@@ -12,11 +12,11 @@ from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.readers import names
 from conicgauss.readers.alignment import sorted_columns
 from conicgauss.readers.captions import captions, checked_unit
+from conicgauss.readers.decibels import if_decibels, in_plain_units, without_unit
 from conicgauss.readers.decoding import normalise
 from conicgauss.readers.formats import Parsers, open_file, title_of
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.labels import axis_labels
-from conicgauss.readers.messages import IN_DECIBELS
 from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
 from conicgauss.readers.stated import Stated, stated_by
@@ -28,6 +28,7 @@ from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import listing
 
 _LISTS = Parsers(read_variance_text, variance_table, plain_rows)
+_NAMES = {"combinations": r"combinations?|nullifiers?", "variances": r"variances?|vars?"}
 # Each variance is then divided by its own combination's, which no one vacuum level describes.
 _NORMALISED = re.compile(r"(?:normali[sz]ed|relative) (?:to|var)|variances? \(?normali[sz]ed")
 
@@ -42,6 +43,7 @@ class VarianceList(NamedTuple):
     sigma_source: str | None
     order: str | None
     vacuum: Vacuum | None
+    db: bool
 
 
 def load_variances(
@@ -50,6 +52,7 @@ def load_variances(
     vacuum: VacuumLike | None = None,
     convention: str | None = None,
     sigma_kind: str | None = None,
+    db: bool = False,
 ) -> VarianceList:
     """Read a row for each combination, or the variables combinations, variances and sigma."""
     order, vacuum = declared(order, vacuum, convention)
@@ -57,44 +60,65 @@ def load_variances(
         one_of(sigma_kind, SIGMA_KINDS, "sigma_kind")
     with open_file(path, "path", _LISTS) as variables:
         title = title_of(path)
-        listed = _only(variables, "combinations", r"combinations?|nullifiers?")
-        measured = _only(variables, "variances", r"variances?|vars?")
-        unit = checked_unit(measured, "quadratures")
-        variances = shift_decimal(_variances(measured), unit.power)
+        plain = [in_plain_units(one, db) for one in variables]
+        in_db = db or any(s for one, s in plain if re.fullmatch(_NAMES["variances"], _words(one)))
+        # Without levels in dB, error bars that mention them are refused as they stand.
+        variables = [one for one, _ in plain] if in_db else variables
+        listed, measured = _only(variables, "combinations"), _only(variables, "variances")
+        unit = checked_unit(measured, "quadratures", if_decibels())
+        variances = shift_decimal(_variances(measured, in_db), unit.power)
         combinations, stated = _combinations(listed, measured, len(variances), order, vacuum)
         bars = _error_bars(variables, measured)
         sigma = source = None
+        if bars is not None and in_db and not bars.inline:
+            _require_decibels(bars, db, any(stated for one, stated in plain if one is bars))
         if bars is not None:
             sigma, sigma_kind = _sigma(bars, len(variances), unit, sigma_kind)
             source = f"the entries of {title}" if bars.inline else f"{bars.name!r} in {title}"
     stated.warn_of_unread(["vacuum"] if isinstance(combinations, list) else ["order", "vacuum"])
     return VarianceList(
-        combinations, variances, sigma, sigma_kind, source, stated.order, stated.vacuum
+        combinations, variances, sigma, sigma_kind, source, stated.order, stated.vacuum, in_db
     )
+
+
+def holds_variances(path: PathLike) -> bool:
+    """Whether a file has both combinations and variances."""
+    with open_file(path, "path", _LISTS) as variables:
+        leaves = [names.spaced(without_unit(one.leaf)) for one in variables]
+    return all(any(re.fullmatch(form, leaf) for leaf in leaves) for form in _NAMES.values())
+
+
+def _require_decibels(bars: Variable, declared: bool, stated: bool) -> None:
+    """Linear error bars that were read as dB would be far too small."""
+    linear = any(re.search(r"\blin(?:ear)?\b", text) for _, text in captions(bars))
+    if linear or not (declared or stated):
+        raise InputError(
+            f"the variances are in dB, but their error bars {bars.name!r} do not say so. "
+            'Give those in dB too, under the heading "sigma (dB)"'
+        )
 
 
 def _words(variable: Variable) -> str:
     return names.spaced(variable.leaf)
 
 
-def _only(variables: list[Variable], what: str, form: str) -> Variable:
-    matches = [one for one in variables if re.fullmatch(form, _words(one))]
+def _only(variables: list[Variable], what: str) -> Variable:
+    matches = [one for one in variables if re.fullmatch(_NAMES[what], _words(one))]
     if len(matches) > 1:
         raise InputError(f"it holds several lists: {listing(matches)}. Keep one in a file")
     if not matches:
         others = f", only {listing(variables)}" if variables else ""
-        decibels = any("db" in _words(one).split() for one in variables)
-        advice = IN_DECIBELS if decibels else "write rows such as 'p1 - x2, 0.086, 0.002'"
-        raise InputError(f"it holds no {what}{others}; {advice}")
+        raise InputError(f"it holds no {what}{others}; write rows such as 'p1 - x2, 0.086, 0.002'")
     return matches[0]
 
 
-def _variances(variable: Variable) -> Array:
+def _variances(variable: Variable, in_db: bool) -> Array:
     if not variable.is_list:
         raise InputError(f"{variable} is not a list of variances")
     for statement, text in captions(variable):
         if (
             statement.rank != FOREIGN
+            and not in_db
             and _NORMALISED.search(text)
             and not names.mentions_errors(text)
         ):
@@ -103,10 +127,10 @@ def _variances(variable: Variable) -> Array:
                 "vacuum variance of its own combination, multiply that back in"
             )
     values = real_array(variable.whole().ravel(), "the list of variances")
-    if (values <= 0).any():
+    if (values <= 0).any() and not in_db:
         raise InputError(
-            f"variances are positive, but {first_entry(values, values <= 0)}. If the list is in "
-            f"dB, {IN_DECIBELS}"
+            f"variances are positive, but {first_entry(values, values <= 0)}. They may be in dB; "
+            + if_decibels()
         )
     return values
 

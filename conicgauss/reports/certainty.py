@@ -58,15 +58,18 @@ def how_surely(calibration: Calibration) -> tuple[str, str]:
     )
 
 
+def threshold_row(threshold: float) -> tuple[str, str]:
+    below = f", which is BELOW the customary {DEFAULT_THRESHOLD:g}σ"
+    return "threshold", f"{threshold:g}σ{below * (threshold < DEFAULT_THRESHOLD)}"
+
+
 def grounds(model: str, threshold: float, calibration: Calibration | None) -> Rows:
-    level, text = f"{threshold:g}σ", "none: the paper's rule, which noise alone can pass"
-    if threshold < DEFAULT_THRESHOLD:
-        level += f", which is BELOW the customary {DEFAULT_THRESHOLD:g}σ"
+    text = "none: the paper's rule, which noise alone can pass"
     if calibration is not None:
         way = "the size of all the noise" if calibration.split is None else "splitting the noise"
         claims = f"{calibration.claims:,} claim{'s' * (calibration.claims > 1)}"
         text = f"p ≤ {chance(calibration.p_value)}, by {way}, for {claims}"
-    return [("error model", model), ("threshold", level), ("calibration", text)]
+    return [("error model", model), threshold_row(threshold), ("calibration", text)]
 
 
 def more_data(significance: float | None, threshold: float, claims: int) -> str:
@@ -76,6 +79,12 @@ def more_data(significance: float | None, threshold: float, claims: int) -> str:
     gain = (math.hypot(threshold, math.sqrt(2 * math.log(claims))) + _SPARE_SIGMAS) / significance
     factor = max(2.0, np.ceil(gain * gain))
     return f"If the effect is real, about {factor:.3g} times as much data should show it."
+
+
+def no_use(rival: str, numbers: str, noisy: bool) -> str:
+    """Advice for data that a separable state has as they stand."""
+    unless = ", unless it moves them" * noisy
+    return f"More data on these {numbers} cannot help{unless}: {rival} has them as they stand."
 
 
 def cut_short(rows: Rows) -> Rows:

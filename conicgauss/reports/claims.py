@@ -1,10 +1,23 @@
 """How a family and a verdict on it are put into words."""
 
-from conicgauss.partitions.families import Bipartitions, Family, Listed, Named, Producible
+from conicgauss.partitions.families import (
+    Bipartitions,
+    Family,
+    Listed,
+    Named,
+    Producible,
+    is_all_cuts,
+)
 from conicgauss.partitions.partition import from_labels
 from conicgauss.reports.layout import Rows
+from conicgauss.spelling import option
 
 _MOST_LISTED = 4  # more would not fit on the line
+EACH_CUT = "each cut"  # the row on full inseparability, in the report of a genuine test
+BISEPARABLE = {
+    False: "a mixture over different cuts is not ruled out",
+    True: "a mixture over different cuts has this matrix",
+}
 
 
 def headline(verdict: str, family: Family) -> str:
@@ -44,6 +57,12 @@ def shown(verdict: str, family: Family) -> str:
     if verdict == "inconclusive":
         return f"nothing: a {rival} is not ruled out"
     return f"no {rival} fits the data" if verdict == "entangled" else f"a {rival} has this matrix"
+
+
+def weaker_claim(family: Family) -> Rows:
+    """For a test that shows no entanglement."""
+    text = f"may still be entangled on its own; {option('inseparability()')} tests that"
+    return [(EACH_CUT, text)] * (is_all_cuts(family) and family.count > 1)
 
 
 def family_row(family: Family, most_listed: int = _MOST_LISTED) -> tuple[str, str]:

@@ -11,3 +11,9 @@ STAGES_ON_TRUST = (
     "p takes on trust that each stage's witness was fitted without the later data. Solving the "
     "stored problem again confirms that."
 )
+CUT_UNTESTED = (
+    "Some cuts were too large for the full test, or too many. Testing one alone may show more."
+)
+SPLIT_DECIDES = (
+    "The verdict rests on splitting the noise, which error bars that are too small can deceive."
+)

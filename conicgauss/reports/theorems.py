@@ -29,6 +29,7 @@ _ERROR_MODELS = {
     "independent": "independent: s counts γij and γji as two measurements, with independent errors",
     "symmetric": "symmetric: s counts γij and γji as one measurement, with independent errors",
 }
+_NO_SIGNIFICANCE = 1e-6  # in σ, what a solver leaves of zero
 _ROUNDING_GAP = 100  # a gap of up to so many rounding margins, in σ, is put down to rounding
 
 
@@ -135,7 +136,7 @@ class _Test(Wording[PartitionTest]):
             rows.append(about.assumed_exact(test.data))
         if verdict == "inconclusive" and (advice := self._advice()):
             rows.append(("next", advice))
-        return rows
+        return rows + claims.weaker_claim(test.partitions) * (verdict != "entangled")
 
     def rows(self) -> Rows:
         test = self.theorem
@@ -174,6 +175,9 @@ class _Test(Wording[PartitionTest]):
         """What to measure after an inconclusive test."""
         test, mixture = self.theorem, self.checked.mixture
         steps = [certainty.next_step(self.checked.calibration)] if test.is_noisy else []
+        if test.uses_error_bars and self.checked.upper <= _NO_SIGNIFICANCE:
+            rival = "a separable mixture" if test.partitions.count > 1 else "a separable state"
+            steps = [certainty.no_use(rival, test.data.observed.nouns.numbers, True)]
         if mixture is not None and test.data.obvious(mixture.labels[:1]):
             steps = [f"No witness of these combinations can rule out {mixture.partitions[0]}."]
         if isinstance(test, OverWeights) or not test.space.all_known:

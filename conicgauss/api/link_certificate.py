@@ -1,0 +1,154 @@
+"""Reading and checking a certificate of full inseparability."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+
+from conicgauss.api import headers
+from conicgauss.api.inseparability import judge_of, owner_of
+from conicgauss.api.published import Published, checked_publication, matched
+from conicgauss.checking.exactly import ExactProof, Unfinished, ticking
+from conicgauss.checking.leaves import Judge
+from conicgauss.checking.p_values import overstates
+from conicgauss.checking.structure import Offer, OpenCut, Structure, cut_test, structure_of
+from conicgauss.errors import CertificateError, InputError
+from conicgauss.evidence import tails
+from conicgauss.evidence.archive import Arrays, with_prefix
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
+from conicgauss.evidence.kinds import require_shapes
+from conicgauss.evidence.links import LinkProof
+from conicgauss.exact import checker
+from conicgauss.methods.preparation import Preparation
+from conicgauss.observations.kinds import saved_data
+from conicgauss.observations.matching import mismatch
+from conicgauss.reports.blocks import Grounds
+from conicgauss.reports.data import agreement_note
+from conicgauss.reports.inseparability import Inseparability, arrays_of, blocks_text, options_of
+from conicgauss.reports.notes import STAGES_ON_TRUST
+from conicgauss.runtime.arrays import Json, one_of, positive_number, whole_number
+from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.progress import ProgressOption, Reporter
+from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import quiet_blas
+from conicgauss.theorems.checked import Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class LinkCertificate:
+    """Valid data, a proof of the right shapes, and what the header says that it shows."""
+
+    path: PathLike
+    grounds: Grounds
+    verdict: str
+    blocks: object
+    p_value: float | None
+
+
+def link_certificate(path: PathLike, header: Json, arrays: Arrays) -> LinkCertificate:
+    """Call this inside `headers.well_formed`."""
+    claim, options = (headers.table(header[name], name) for name in ("claim", "options"))
+    headers.refuse_unknown(claim, {"verdict", "blocks", "p_value", "claims"}, "its claim")
+    evidence, second, offered = (with_prefix(one, arrays) for one in ("evidence", "attempt", "cut"))
+    # Data that a stopped search had not completed support nothing, and need not be.
+    solvers = Preparation(Stop()) if len(evidence["links"]) or second or offered else None
+    data = saved_data(dict(options), with_prefix("input", arrays), solvers)
+    threshold = positive_number(options.get("threshold", DEFAULT_THRESHOLD), "threshold")
+    judge = judge_of(data, threshold, whole_number(claim["claims"], "claims", 1))
+    modes, cut = data.space.modes, None
+    proof, attempt = (
+        LinkProof.from_file(one, modes, len(judge.moments.values)) if one else None
+        for one in (evidence, second)
+    )
+    assert proof is not None
+    if offered:
+        side = require_shapes(offered, side=(modes,))[0] != 0
+        mixture = cut_test(data, side).saved_evidence(offered) if len(offered) > 1 else None
+        cut = OpenCut(side, mixture)
+    owner = owner_of(options.get("parties"), modes)
+    grounds = Grounds(judge, owner, Offer(proof, attempt, cut), True)
+    headers.refuse_other_options(options, options_of(grounds))
+    headers.refuse_unknown(arrays, set(arrays_of(grounds)), "it")
+    verdict = one_of(claim["verdict"], get_args(Verdict), "verdict")
+    return LinkCertificate(
+        path, grounds, verdict, claim["blocks"], headers.stated_p(claim["p_value"])
+    )
+
+
+def verify_links(
+    saved: LinkCertificate,
+    stop: Stop,
+    exact: bool,
+    against: Published | None,
+    progress: ProgressOption,
+) -> Inseparability:
+    grounds, proof, notes = saved.grounds, None, []
+    published = None if against is None else checked_publication(against, grounds.judge.data)
+    report, blas = Reporter(progress, stop), quiet_blas(len(grounds.owner))
+    with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):
+        structure = _recomputed(saved, grounds.judge, stop)
+        if not stop.reason:
+            _compare(saved, structure)
+        if published is not None:
+            match = matched(published, grounds.judge.data, grounds.judge.data.guess())
+            notes.append(agreement_note(match, grounds.judge.noise is not None))
+            _refuse_other_blocks(saved, grounds.judge.on_published(match), stop)
+        if exact and not stop.reason:
+            proof = _exactly(saved, structure, stop, report)
+    if stop.reason == "interrupted":
+        raise KeyboardInterrupt
+    if stop.reason:
+        structure = replace(structure, verdict="inconclusive")
+    notes += [STAGES_ON_TRUST] * any(one and one.is_split for one in grounds.offer[:2])
+    return Inseparability(grounds, structure, stop.reason, notes, proof)
+
+
+def _recomputed(saved: LinkCertificate, judge: Judge, stop: Stop) -> Structure:
+    try:
+        return structure_of(judge, saved.grounds.owner, saved.grounds.offer, stop)
+    except (InputError, checker.Refusal, np.linalg.LinAlgError, ArithmeticError) as fault:
+        raise CertificateError(f"{saved.path} does not hold a valid proof: {fault}") from fault
+
+
+def _compare(saved: LinkCertificate, structure: Structure) -> None:
+    for name, claimed, proved in (
+        ("verdict", saved.verdict, structure.verdict),
+        ("blocks", saved.blocks, blocks_text(structure)),
+    ):
+        if claimed != proved:
+            raise CertificateError(
+                f"{saved.path} claims the {name} {claimed!r:.200}, but its links give "
+                f"{proved!r:.200}"
+            )
+    if saved.p_value is not None and saved.grounds.judge.noise is None:
+        raise CertificateError(f"{saved.path} claims p = {saved.p_value:.3g} with no error bars")
+    if saved.p_value is not None and overstates(saved.p_value, structure.log_p):
+        raise CertificateError(
+            f"{saved.path} claims p = {saved.p_value:.3g}, but its links give only "
+            f"{tails.as_p_value(structure.log_p):.3g}"
+        )
+
+
+def _refuse_other_blocks(saved: LinkCertificate, judge: Judge, stop: Stop) -> None:
+    """Whatever was not published may have been chosen, so the links must hold without it."""
+    try:
+        structure_of(judge, saved.grounds.owner, Offer(saved.grounds.offer.proof), stop)
+    except InputError as fault:
+        raise mismatch(
+            f"with the published numbers themselves, {fault}. It rests on the digits beyond them, "
+            "or on a repair"
+        ) from None
+
+
+def _exactly(
+    saved: LinkCertificate, structure: Structure, stop: Stop, report: Reporter
+) -> ExactProof | None:
+    try:
+        proof = ExactProof(*checker.prove_links(saved.path, ticking(stop, report)))
+    except Unfinished:
+        return None
+    except checker.Refusal as fault:
+        raise CertificateError(f"{saved.path} fails the exact check: {fault}") from fault
+    # The checker knows no p-value, so it can confirm a verdict but never give one.
+    return replace(proof, entangled=proof.entangled and structure.verdict == "entangled")

@@ -1,0 +1,180 @@
+"""What one witness proves of the cuts at a leaf, with its allowances for rounding and noise.
+
+With shares k on the side +1 and k′ on the side −1, a state that is separable across such a cut has
+
+    tr WΓ ≥ Σ_{+1} k + Σ_{−1} k′ + Σ_{open blocks} min(Σ k, Σ k′).
+"""
+
+import math
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from conicgauss.checking.noise_bounds import Exposure, NoiseBounds
+from conicgauss.checking.p_values import HARMLESS_REPAIR, replayed_stages
+from conicgauss.errors import InputError
+from conicgauss.evidence import tails
+from conicgauss.evidence.calibration import FREE_SHARE, SPLIT_SHARE
+from conicgauss.evidence.links import LeafWitness, Node, squares
+from conicgauss.evidence.rounding import rounding
+from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
+from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenvalue
+from conicgauss.observations.base import Prepared
+from conicgauss.observations.matching import Match
+from conicgauss.observations.moments import Moments, block, deviation
+from conicgauss.runtime.arrays import Array
+
+
+class Leaf(NamedTuple):
+    """Its separable bound, tr WΓ with all allowances, and two logs of p: by the free bounds alone,
+    and with the noise split. Both are −∞ for exact data that violate the bound.
+    """
+
+    bound: float
+    expectation: float
+    log_free: float
+    log_p: float
+    rests_on_digits: bool = False
+    split: float | None = None
+
+    @property
+    def ratio(self) -> float:
+        """A bound on the t of the scaling test, for each of its cuts."""
+        return self.expectation / self.bound if self.bound > 0 else math.inf
+
+    @property
+    def weakness(self) -> tuple[float, float]:
+        return self.log_p, self.ratio
+
+
+class _Weighed(NamedTuple):
+    """All that does not depend on the leaf. `stages` is what they add to tr WΓ, and their sd."""
+
+    expectation: float
+    plus: Array
+    minus: Array
+    digits: float
+    exposure: Exposure | None
+    stages: tuple[float, float] | None
+
+
+class Judge:
+    """A leaf holds if its log of p is at most `level`. `moments` may replace the data's own."""
+
+    def __init__(
+        self, data: Prepared, threshold: float, claims: int, moments: Moments | None = None
+    ) -> None:
+        self.data, self.threshold, self.claims = data, threshold, claims
+        self.moments = moments = moments or data.moments()
+        self.noise = None if moments.sigma is None else NoiseBounds(moments, moments.sigma)
+        self.level = -1.0 if self.noise is None else tails.log_normal_tail(threshold)
+        self.free_cost = math.log(claims / FREE_SHARE)
+        self._weighed: WeakKeyDictionary[LeafWitness, _Weighed] = WeakKeyDictionary()
+        self._bridges: dict[float, Array] = {}
+
+    def __call__(self, witness: LeafWitness, node: Node, fitted_to: float | None = None) -> Leaf:
+        """Raises `InputError` if that is no witness of these data. `fitted_to` is the proof's."""
+        if (weighed := self._weighed.get(witness)) is None:
+            weighed = self._weighed[witness] = self._weigh(witness)
+        plus, minus, is_open = weighed.plus, weighed.minus, node.sides == 0
+        sums = (np.bincount(node.blocks, shares * is_open) for shares in (plus, minus))
+        bound = float(plus @ (node.sides > 0) + minus @ (node.sides < 0) + np.minimum(*sums).sum())
+        violation = bound - weighed.expectation
+        if self.noise is None or weighed.exposure is None or not violation > 0:
+            log_p = -math.inf if violation > 0 else 0.0
+            return Leaf(bound, weighed.expectation, log_p, log_p, violation <= weighed.digits)
+        free = min(0.0, self.noise.log_p(violation, weighed.exposure) + self.free_cost)
+        # Stages belong to one cut: which cuts share a leaf is something that the data have picked.
+        replay = None if is_open.any() else weighed.stages
+        if fitted_to is not None:
+            drift = float(np.vdot(witness.matrix, block(self._bridge(fitted_to), witness.rows)))
+            replay = -drift / (1 - fitted_to), weighed.exposure.deviation / math.sqrt(1 - fitted_to)
+        if replay is None:
+            return Leaf(bound, weighed.expectation, free, free)
+        split = float(violation - replay[0]) / replay[1]
+        log_p = min(free, tails.log_normal_tail(split) + math.log(self.claims / SPLIT_SHARE))
+        return Leaf(bound, weighed.expectation, free, log_p, split=split)
+
+    def _bridge(self, time: float) -> Array:
+        if time not in self._bridges:
+            observed = self.data.observed
+            noise = observed.errors.bridge(observed.values, np.array([time]))[0]
+            self._bridges[time] = self.data.as_moments(noise)
+        return self._bridges[time]
+
+    def on_published(self, match: Match) -> "Judge":
+        return Judge(self.data, self.threshold, self.claims, self.moments.as_published(match))
+
+    def _weigh(self, witness: LeafWitness) -> _Weighed:
+        moments, rows = self.moments, witness.rows
+        plus, size = self._shares(witness.plus, rows)
+        if witness.minus is None:
+            minus, (value, margin) = -plus, self._of_pairs(witness)
+        else:
+            minus, other = self._shares(witness.minus, rows)
+            size, (value, margin) = size + other, self._of_weights(witness, witness.minus)
+        terms = len(rows) + moments.modes + witness.plus.shape[1]
+        margin += 5 * ROUNDING_VIOLATION * abs(value) + 2 * rounding(terms) * size
+        margin += self._worth(witness, moments.blur)
+        if self.noise is None:
+            digits = self._worth(witness, moments.digits)
+            return _Weighed(value + margin, plus, minus, digits, None, None)
+        exposure = self.noise.exposure(rows, witness.matrix)
+        return _Weighed(value + margin, plus, minus, 0.0, exposure, self._of_stages(witness))
+
+    def _worth(self, witness: LeafWitness, errors: Array | None) -> float:
+        """The most that these errors of the numbers can do to tr WΓ."""
+        if errors is None:
+            return 0.0
+        if witness.weights is not None:
+            return float(np.vdot(np.abs(witness.weights), block(errors, witness.rows)))
+        flat = self.moments.spread(np.abs(witness.plus), witness.rows).reshape(-1, len(errors))
+        return float(np.vdot(flat @ errors, flat))
+
+    def _shares(self, pairs: Array, rows: Array) -> tuple[Array, float]:
+        """Each mode's, and the size of the terms behind them."""
+        x, p = self.moments.amplitudes(pairs, rows)
+        sizes = np.abs([x, p])
+        if (C := self.moments.combinations) is not None:
+            sizes = np.array(np.split(np.abs(pairs) @ np.abs(C[rows]), 2, axis=-1))
+        return (x[0] * p[1] - x[1] * p[0]).sum(axis=0), float((sizes[0] * sizes[1, ::-1]).sum())
+
+    def _of_pairs(self, witness: LeafWitness) -> tuple[float, float]:
+        """tr WΓ and its margin, with no W, which for many modes would be the greater cost."""
+        moments = self.moments
+        flat = moments.spread(witness.plus, witness.rows).reshape(-1, len(moments.values))
+        x, p = flat[:, : moments.modes], flat[:, moments.modes :]
+        if not moments.complete or (moments.reduced and (x.any(axis=1) & p.any(axis=1)).any()):
+            raise InputError("a witness uses numbers that were not measured")
+        margin = (flat * flat).sum(axis=0) @ moments.allowance
+        if not moments.reduced:
+            return float(np.vdot(flat @ moments.values, flat)), float(margin)
+        value, n = 0.0, moments.modes
+        for half, matrix in ((x, moments.values[:n, :n]), (p, moments.values[n:, n:])):
+            half = half[half.any(axis=1)]
+            value += np.vdot(half @ matrix, half)
+        return float(value), float(margin)
+
+    def _of_weights(self, witness: LeafWitness, minus: Array) -> tuple[float, float]:
+        moments, rows, W = self.moments, witness.rows, witness.matrix
+        if (W != W.T).any() or W[~block(moments.known, rows)].any():
+            raise InputError("a witness is not symmetric, or uses numbers that were not measured")
+        T = np.eye(len(rows)) if (W.diagonal() > 0).all() else moments.basis(rows)[1]
+        for below in (squares(witness.plus), squares(minus)):
+            scale = diagonal_scale(np.abs(T).T @ (np.abs(W) + np.abs(below)) @ np.abs(T))
+            if not scaled_least_eigenvalue(T.T @ (W - below) @ T, scale) > rounding(2 * len(rows)):
+                raise InputError("the weights of a witness do not lie above its combinations")
+        margin = np.abs(W.diagonal()) @ moments.allowance[rows]
+        return float(np.vdot(W, block(moments.values, rows))), float(margin)
+
+    def _of_stages(self, witness: LeafWitness) -> tuple[float, float] | None:
+        if witness.stages is None or self.moments.sigma is None:
+            return None
+        observed, sigma = self.data.observed, self.moments.sigma
+        mean, drift, spread = replayed_stages(observed, witness.stages)
+        weights, own = self.data.on_moments(mean), observed.errors.deviation(observed.weights(mean))
+        wider = deviation(weights, sigma) / own if own else 1.0  # as published error bars may be
+        weights[np.ix_(witness.rows, witness.rows)] -= witness.matrix
+        is_mean = deviation(weights, sigma) < HARMLESS_REPAIR * spread
+        return (drift, spread * wider) if is_mean else None

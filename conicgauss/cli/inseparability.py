@@ -1,0 +1,141 @@
+"""`conicgauss inseparability`, and the same question after a genuine test that has failed."""
+
+from argparse import ArgumentParser, Namespace
+
+from conicgauss.api.inseparability import inseparability
+from conicgauss.cli import listed, options, reading
+from conicgauss.cli.help import add_group, explain, switch
+from conicgauss.cli.results import is_pipe
+from conicgauss.cli.statuses import ANSWER
+from conicgauss.cli.waiting import kernels_for
+from conicgauss.errors import ConicGaussError, InputError, warn
+from conicgauss.observations.kinds import Data
+from conicgauss.partitions.families import is_all_cuts
+from conicgauss.readers.variances import holds_variances
+from conicgauss.reports.inseparability import Inseparability, after_genuine
+from conicgauss.reports.layout import Rows
+from conicgauss.reports.result import Result, report_text
+from conicgauss.runtime.arrays import Json
+
+VARIANCES = switch("--variances", "FILE is a list of variances; needed only for a pipe")
+SKIP = switch(
+    "--no-inseparability", "if the genuine test fails, do not go on to test each cut on its own"
+)
+_SECONDS_AFTER_GENUINE = 10.0  # unless there is a time limit; the user did not ask for this search
+
+_ABOUT = """\
+Prove that every cut of the modes into two groups is entangled, each by its own
+witness. That is full inseparability, the claim of large experiments. It is
+weaker than the genuine entanglement of `conicgauss test`, and survives far
+more loss. The proof links the modes into blocks, and does not visit the cuts.
+
+FILE is a covariance matrix, whole or in part, as for `conicgauss test`, or a
+list of variances, as for `conicgauss variances`. Error bars are always used,
+and a measured matrix needs no reconstruction.
+
+the answers:
+  fully inseparable      No state that is separable across any cut has these
+                         data. With error bars, noise is ruled out too.
+  not fully inseparable  The matrix is proved separable across the named cut.
+  inconclusive           The data do not rule out the named cut, or the time
+                         ran out.
+Each comes with the blocks of modes that no separable cut splits, and with the
+weakest link among them.
+"""
+_CLOSING = """\
+The JSON has verdict (entangled, separable or inconclusive), fully_inseparable,
+p_value, blocks, cut, weakest and more. It counts modes from 0.
+
+examples:
+  # A mixture of squeezed pairs is fully inseparable, but not genuinely so
+  conicgauss inseparability --example tripartite
+
+  # A measured matrix, with a certificate that anyone can check
+  conicgauss inseparability lab.txt --vacuum 1 --sigma 0.01 --save run.npz
+
+  # A cluster state's nullifiers
+  conicgauss inseparability nullifiers.csv --vacuum 0.5
+"""
+
+
+def declare(parser: ArgumentParser) -> None:
+    explain(parser, "FILE [options]", _ABOUT, _CLOSING)
+    add_question(parser, "the covariance matrix or the list of variances")
+    add_group(parser, "output", options.SAVE, options.JSON)
+
+
+def add_question(parser: ArgumentParser, what: str) -> None:
+    reading.add_state(parser, what)
+    add_group(parser, "a list of variances", VARIANCES, listed.DB)
+    limit = options.time_limit("then give the blocks proved so far")
+    test = options.PARTIES, options.PAIRS, options.THRESHOLD, options.CLAIMS
+    add_group(parser, "the test", *test, limit)
+
+
+def run(arguments: Namespace) -> int:
+    found = answer(arguments)
+    if arguments.save:
+        found.save(arguments.save)
+    options.emit(arguments, str(found), found.to_dict())
+    return ANSWER
+
+
+def answer(arguments: Namespace) -> Inseparability:
+    data = _read(arguments)
+    with kernels_for(arguments, data.modes, _has_errors(data)):
+        return _found(arguments, data, arguments.time_limit, options.claims(arguments))
+
+
+def _has_errors(data: Data) -> bool:
+    return getattr(data, "sigma", None) is not None
+
+
+def _read(arguments: Namespace) -> Data:
+    file, said = arguments.file, arguments.variances or arguments.db
+    if file is None or arguments.example or arguments.shots or arguments.heterodyne:
+        if said:
+            raise InputError("--variances and --db need a FILE, and no --example or --shots")
+        return reading.read_state(arguments)
+    fault = None
+    try:
+        said = said or (not is_pipe(file) and holds_variances(file))
+    except InputError as error:
+        fault = error
+    if said:
+        reading.refuse_all_but(arguments, listed.READING, "a list of variances")
+        return listed.read_variances(arguments)
+    try:
+        return reading.read_state(arguments)
+    except InputError as error:
+        if fault is None or fault.args == error.args:
+            raise
+        lines = f"as a matrix, {error.args[0]}", *error.args[1:], f"As a list of variances, {fault}"
+        raise type(error)(*lines) from error
+
+
+def _found(arguments: Namespace, data: Data, seconds: float | None, claims: int) -> Inseparability:
+    given = reading.given(arguments, ("parties", "pairs", "threshold"))
+    return inseparability(data, claims=claims, time_limit=seconds, **given)
+
+
+def strongest_claim(
+    arguments: Namespace, data: Data, result: Result, further: Rows
+) -> tuple[str, Json]:
+    """The report of a test and further keys for its JSON, with each cut if that shows more."""
+    family, tested, seconds = result.problem.partitions, result.theorem.data, arguments.time_limit
+    failed = result.verdict != "entangled" and result.stopped != "interrupted"
+    if failed and is_all_cuts(family) and family.count > 1 and not arguments.no_inseparability:
+        seconds = _SECONDS_AFTER_GENUINE if seconds is None else seconds
+        try:
+            # This is a second try on the same data, which need not be completed again.
+            found = _found(
+                arguments,
+                (tested and tested.as_state()) or data,
+                seconds,
+                2 * options.claims(arguments),
+            )
+        except ConicGaussError as error:
+            warn(f"full inseparability was not tested: {error}")
+        else:
+            return after_genuine(found, result, further), {"inseparability": found.to_dict()}
+    return report_text(result, further), {}

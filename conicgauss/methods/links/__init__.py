@@ -1,0 +1,1 @@
+"""The search for a proof of full inseparability; `evidence.links` says what that is."""

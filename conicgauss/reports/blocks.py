@@ -1,0 +1,227 @@
+"""The report on full inseparability."""
+
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from typing import NamedTuple
+
+import numpy as np
+
+from conicgauss.checking.exactly import ExactProof, inequality
+from conicgauss.checking.leaves import Judge
+from conicgauss.checking.structure import Offer, Structure
+from conicgauss.evidence import tails
+from conicgauss.partitions.partition import Part, format_part, from_labels
+from conicgauss.reports import certainty
+from conicgauss.reports import data as about
+from conicgauss.reports.claims import EACH_CUT
+from conicgauss.reports.layout import Rows, outward
+from conicgauss.reports.notes import SPLIT_DECIDES
+from conicgauss.runtime.arrays import Array
+from conicgauss.spelling import option
+
+_MOST_BLOCKS, _LONGEST = 8, 160  # blocks that are named, and characters for the modes of one
+
+
+class Grounds(NamedTuple):
+    """A proof, and what it is about."""
+
+    judge: Judge
+    owner: Array
+    offer: Offer
+    from_file: bool = False
+
+
+def blocks_of(names: Array) -> tuple[Part, ...]:
+    return tuple(sorted(from_labels(names), key=lambda block: (-len(block), block)))
+
+
+def smaller_side(side: Array) -> Part:
+    sides = (tuple(np.flatnonzero(one).tolist()) for one in (side, ~side))
+    return min(sides, key=lambda modes: (len(modes), modes))
+
+
+def _counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+@dataclass
+class BlockWording:
+    grounds: Grounds
+    structure: Structure
+    stopped: str | None
+    notes: list[str]
+    exact: ExactProof | None
+
+    def __post_init__(self) -> None:
+        self._judge = self.grounds.judge
+        self._data, self._modes = self._judge.data, len(self.grounds.owner)
+        self._noisy, self._blocks = self._judge.noise is not None, blocks_of(self.structure.blocks)
+        parties = len(np.unique(self.grounds.owner))
+        noun = "modes" if parties == self._modes else "parties"
+        self._all = f"the {parties:,} {noun}"
+
+    def headline(self) -> str:
+        verdict = self.structure.verdict
+        if verdict == "entangled":
+            return f"fully inseparable: every cut of {self._all} is entangled{self.strength()}"
+        if verdict == "separable":
+            return f"not fully inseparable: the matrix is separable across {self._cut()}"
+        if self.structure.cut is None:
+            return f"inconclusive: {len(self._blocks):,} blocks so far"
+        return f"inconclusive: separability across {self._cut()} is not ruled out"
+
+    def strength(self) -> str:
+        if self._noisy:
+            return f", at {_in_sigmas(self.structure.log_p)} or more"
+        return ", but only if the last digits are exact" * self._rests_on_last_digit()
+
+    def rows(self) -> Rows:
+        structure, data = self.structure, self._data
+        rows = [("shown", self._shown()), *self._findings()]
+        if self._noisy:
+            rows += [self._how_surely(), *about.assumed_noise(data, data.space.measured.mask)]
+        elif structure.links:
+            rows += [("how surely", certainty.EXACT), about.assumed_exact(data)]
+        if structure.verdict != "entangled":
+            rows.append(("next", self._advice()))
+        rows += [*self._exact_rows(), ("proof", self._size()), about.read_row(data)]
+        listing = self.listing() if self.grounds.from_file else self._parties()
+        rows = [row for row in rows if row[0] not in dict(listing)]
+        return [*rows, *listing, *(("note", remark) for remark in self.remarks())]
+
+    def brief(self) -> Rows:
+        """For the report of a genuine test that has failed."""
+        if self.structure.verdict == "entangled":
+            # The genuine test's own report says what was read.
+            said = about.origin_notes(self._data)
+            rows = [
+                row for row in self.rows() if row[0] not in ("state", "data") and row[1] not in said
+            ]
+            return [
+                *rows,
+                ("save", f"{option('inseparability()')} gives this proof as a certificate"),
+            ]
+        stopped = f" ({self.stopped}); {option('inseparability()')} searches for longer"
+        rows = [(EACH_CUT, self.headline() + stopped * bool(self.stopped))]
+        return rows + [row for row in self._findings() if row[0] == "blocks"]
+
+    def listing(self) -> Rows:
+        """All that a certificate's claim rests on."""
+        judge, noise = self._judge, certainty.NO_NOISE
+        if self._noisy:
+            split = self.structure.weakest is not None and self.structure.weakest.split is not None
+            way = "splitting the noise" if split else "bounds on all the noise"
+            p = certainty.chance(tails.as_p_value(self.structure.log_p))
+            noise = [
+                ("error model", about.error_model(self._data.observed)),
+                certainty.threshold_row(judge.threshold),
+                ("calibration", f"p ≤ {p}, by {way}, for {_counted(judge.claims, 'claim')}"),
+            ]
+        parties = self._parties() or [("parties", "each mode is a party")]
+        data = about.grounds(self._data, self._noisy)
+        return [*parties, *data, *noise, about.fitted_row(self._data)]
+
+    def remarks(self) -> list[str]:
+        notes = about.origin_notes(self._data) + about.partial_notes(self._partial())
+        notes += [certainty.LAST_DIGIT] * self._rests_on_last_digit() + self.notes
+        if any(link.log_free > self._judge.level for link in self.structure.links):
+            notes.append(SPLIT_DECIDES)
+        if self.stopped:
+            notes.append(f"Stopped early ({self.stopped}); the blocks proved so far hold.")
+        return notes
+
+    def _partial(self) -> Array | None:
+        is_matrix = self._data.as_state() is not None and self.structure.verdict != "entangled"
+        return self._data.space.known if is_matrix else None
+
+    def _shown(self) -> str:
+        if self.structure.verdict == "entangled":
+            return "no state that is separable across any one cut fits the data"
+        if self.structure.links:
+            return "no state that is separable across a cut through one of the blocks fits the data"
+        return "no entanglement"
+
+    def _findings(self) -> Rows:
+        rows, link = [], self.structure.weakest_link
+        if len(self._blocks) > 1 and link is not None:
+            named = [block for block in self._blocks[:_MOST_BLOCKS] if len(block) > 1]
+            listed = [f"{self._named(block)} ({len(block):,} modes)" for block in named]
+            if rest := self._blocks[len(named) :]:
+                alone = all(len(block) == 1 for block in rest)
+                listed.append(_counted(len(rest), "single mode" if alone else "smaller one"))
+            rows.append(("blocks", "; ".join(listed)))
+        if link is not None:
+            one, other = sorted(mode + 1 for mode in link.modes)
+            t, margin = outward(link.ratio, ROUND_CEILING, 6), 100 * (1 - link.ratio)
+            text = f"t ≤ {t}, a margin of {outward(margin, ROUND_FLOOR, 3)}% or more"
+            text += f", at {_in_sigmas(link.weakest.log_p)}" if self._noisy else ""
+            rows.append(("weakest", f"the link of the modes {one} and {other}: {text}"))
+        return rows
+
+    def _how_surely(self) -> tuple[str, str]:
+        structure, judge = self.structure, self._judge
+        level, claims = tails.as_p_value(judge.level), judge.claims
+        allowed = "allowing for witnesses fitted to the data" + f" and for {claims:,} claims" * (
+            claims > 1
+        )
+        if structure.weakest is None:
+            text = f"noise feigns any link with a chance below {level:.3g} ({judge.threshold:g}σ)"
+            return "how surely", f"{text}, {allowed}"
+        return "how surely", (
+            "if some cut is separable, noise gives this much with a chance p ≤ "
+            f"{certainty.chance(tails.as_p_value(structure.log_p))}, {allowed}; "
+            f"{judge.threshold:g}σ asks for {level:.3g}"
+        )
+
+    def _advice(self) -> str:
+        structure, judge, nouns = self.structure, self._judge, self._data.observed.nouns
+        if self.stopped or structure.cut is None:
+            return "Let it run to its end."
+        whole = self._data.as_state() is not None and self._data.space.all_known
+        further = "" if whole else f" Further {nouns.further} may show more."
+        if structure.matched:
+            rival = "a state that is separable across that cut"
+            return certainty.no_use(rival, nouns.numbers, self._noisy) + further
+        if not self._noisy:
+            return f"No witness of these {nouns.numbers} was found for that cut.{further}"
+        split = structure.weakest and structure.weakest.split
+        return certainty.more_data(split, judge.threshold, judge.claims) + further
+
+    def _exact_rows(self) -> Rows:
+        if (proof := self.exact) is None:
+            return []
+        proved = ['"entangled"' if proof.entangled else "the blocks"]
+        if self._noisy:
+            proved = ["each leaf's violation by the measured numbers"]
+        proved += [f"at the weakest leaf, {inequality(proof)}"] * (proof.value is not None)
+        rest = ["the p-value"] * self._noisy
+        rest += ["that some state has these data"] * (self._noisy or self._data.as_state() is None)
+        rest += ["all that is said of the cut"] * (self.structure.cut is not None)
+        rows = [("exact", f"with no unproved rounding: {'; '.join(proved)}")]
+        return rows + [("not exact", f"in floating point: {'; '.join(rest)}")] * bool(rest)
+
+    def _size(self) -> str:
+        links = self.structure.links
+        leaves = sum(link.leaves for link in links)
+        return f"{_counted(len(links), 'link')} with {_counted(leaves, 'witness', 'witnesses')}"
+
+    def _parties(self) -> Rows:
+        parties = from_labels(self.grounds.owner)
+        return [("parties", f"no cut splits any of {parties}")] * (len(parties) < self._modes)
+
+    def _cut(self) -> str:
+        assert self.structure.cut is not None
+        side = smaller_side(self.structure.cut)
+        rest = tuple(sorted(set(range(self._modes)) - set(side)))
+        return f"{self._named(side)}|{self._named(rest)}"
+
+    def _named(self, modes: Part) -> str:
+        text = format_part(modes, self._modes)
+        return text if len(text) <= _LONGEST else text[:_LONGEST].rpartition(",")[0] + ",…"
+
+    def _rests_on_last_digit(self) -> bool:
+        return any(link.rests_on_digits for link in self.structure.links)
+
+
+def _in_sigmas(log_p: float) -> str:
+    return certainty.in_sigmas(tails.normal_equivalent(log_p))
