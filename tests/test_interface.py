@@ -58,6 +58,8 @@ def public_objects():
         "exact": cg.verify(DATA / "formats" / "certificate-1-scaling.npz", exact=True).exact,
         "exact_value": cg.exact_value(problems[-1]),
         "scan": cg.scan(state),
+        "inseparability": (blocks := cg.inseparability(state)),
+        "link": blocks.weakest,
         "depth": cg.entanglement_depth(state),
         "search": cg.alternating_search(2, None, 0, starts=1, rounds=1),
         "ranks": cg.block_ranks(result)[0],

@@ -23,7 +23,7 @@ from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenval
 from conicgauss.observations.base import Prepared
 from conicgauss.observations.matching import Match
 from conicgauss.observations.moments import Moments, block, deviation
-from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.arrays import LARGEST_USEFUL, Array
 
 
 class Leaf(NamedTuple):
@@ -116,7 +116,7 @@ class Judge:
             size, (value, margin) = size + other, self._of_weights(witness, witness.minus)
         terms = len(rows) + moments.modes + witness.plus.shape[1]
         margin += 5 * ROUNDING_VIOLATION * abs(value) + 2 * rounding(terms) * size
-        margin += self._worth(witness, moments.blur)
+        margin += self._worth(witness, moments.blur) + 1 / LARGEST_USEFUL  # which covers underflow
         if self.noise is None:
             digits = self._worth(witness, moments.digits)
             return _Weighed(value + margin, plus, minus, digits, None, None)

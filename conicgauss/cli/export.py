@@ -77,6 +77,8 @@ def _problem(arguments: Namespace) -> Problem:
     name = arguments.test
     if name == "variances":
         return _variances(arguments)
+    if arguments.db:
+        raise InputError("--db is for --test variances")
     if name is None or name in TESTS:
         state = reading.read_state(arguments)
         options.problem_options(arguments, options.chosen_test(arguments, state), _OWN_FLAGS)

@@ -19,6 +19,7 @@ from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.progress import counting_bar, shows_bar
 from conicgauss.runtime.threads import threaded_map
+from conicgauss.spelling import option
 
 TestClass = Callable[..., EntanglementTest]
 _CLASSES: dict[str, TestClass] = TESTS | {"variances": VarianceTest}
@@ -39,7 +40,7 @@ def scan(
     A state that is entangled across every cut is fully inseparable. It is genuinely entangled
     only if mixtures over the cuts are ruled out too. The p-values allow for all the scan's
     claims: half of the error rate goes to the joint test, and half to the partitions in equal
-    shares.
+    shares. `inseparability` proves the first claim without visiting the cuts.
 
     Parameters
     ----------
@@ -79,7 +80,8 @@ def scan(
     data = as_data(state)
     family = parse_family(partitions, data.modes, parties)
     needed = family.count * (300 * data.modes**2 + 10_000)
-    require_memory(needed, "scanning this family", "Choose a smaller family, or parties.")
+    remedy = f"Choose a smaller family, or parties; {option('inseparability()')} needs no scan."
+    require_memory(needed, "scanning this family", remedy)
     results: dict[Partition, Result] = {}
     progress = options.get("progress")
     quiet = options | {"progress": progress if callable(progress) else False}

@@ -203,7 +203,7 @@ def test_the_rounding_of_a_pure_product_is_no_entanglement():
     ("arguments", "message"),
     [
         ((DUAN, [0.3]), "2 combinations need as many variances"),
-        ((DUAN, [0.3, -5.2]), r"not in dB: entry \(2\) is -5.2"),
+        ((DUAN, [0.3, -5.2]), r"entry \(2\) is -5.2. Levels in dB need db=True"),
         ((DUAN, [0.3, 0.3], [0.1, 0]), "sigma must have a size"),
         ((DUAN, [0.3, 0.3], [0.1] * 3), r"shape \(3,\)"),
         (([[1, 0, 0], [0, 1, 0]], [1, 1]), "2n numbers"),

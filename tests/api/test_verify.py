@@ -234,10 +234,8 @@ def test_damaged_files_are_refused_with_the_reason(tmp_path, monkeypatch):
         np.savez(path, **contents)
         with pytest.raises(cg.CertificateError, match=reason):
             cg.verify(path)
-    with monkeypatch.context() as later:
-        later.setitem(archive.VERSIONS, "certificate", 3)
-        result.save(path)
-    with pytest.raises(cg.CertificateError, match=r"version 3.*newer"):
+    archive.write_archive(path, "certificate", {}, {}, 4)
+    with pytest.raises(cg.CertificateError, match=r"version 4.*newer"):
         cg.verify(path)
     with pytest.raises(cg.InputError, match="cannot read"):
         cg.verify(tmp_path / "absent.npz")

@@ -65,7 +65,14 @@ def _weak_middle(modes, share):
 class Boundary:
     """Data in which the cut through the middle has t = 1, and all others are entangled."""
 
-    NAMES = ("matrix, 3", "mask, 4", "variances, 6", "pure product, 8", "comb, 30")
+    NAMES = (
+        "matrix, 3",
+        "mask, 4",
+        "variances, 6",
+        "pure product, 8",
+        "comb, 30",
+        "pure product, 30",
+    )
 
     def __init__(self, name):
         kind, modes = name.split(", ")
@@ -81,7 +88,9 @@ class Boundary:
         elif kind == "variances":
             self.rows = nullifiers(_weak_middle(modes, 0.5))
         elif kind == "pure product":
-            self.gamma = side_by_side(*(states.squeezers(4, 0, seed, True) for seed in (1, 2)))
+            self.gamma = side_by_side(
+                *(states.squeezers(modes // 2, 0, seed, modes < 10) for seed in (1, 2))
+            )
         self.factor = _on_boundary(self.exact, self.side)
 
     def exact(self, factor=None):

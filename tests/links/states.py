@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.stats import ortho_group
 
 import conicgauss as cg
 from tests.support import local_symplectic, path_graph, squeezed_graph
@@ -47,15 +48,22 @@ def uneven_ghz(modes):
     return lossy(cg.states.symmetric(modes, 4, 0.25).matrix, np.tile(losses, 2))
 
 
+def _real_mixing(modes):
+    random = np.random.default_rng(1)
+    stretch = np.exp(random.uniform(0.3, 1.2, modes) * (-1) ** np.arange(modes))
+    mixing = ortho_group.rvs(modes, random_state=random)
+    return block_diag(*(one @ one.T / 2 for one in (mixing * stretch, mixing / stretch)))
+
+
 LAB_STATES = {
-    "lossy_100": lambda: squeezers(100),
+    "lossy_100": lambda: lossy(_real_mixing(100), 0.3),
     "weak_comb_96": lambda: lossy(comb(ladder(96), 0.12), 0.4, 0.02),
     "dual_rail_200": lambda: lossy(rails(100, [1], 8), 0.2),
     "cylinder_240": lambda: lossy(rails(120, [1, 12], 8), 0.2),
-    "lossy_300": lambda: squeezers(300),
+    "lossy_300": lambda: lossy(_real_mixing(300), 0.3),
     "lossy_ghz_100": lambda: lossy(uneven_ghz(100), 0.3),
-    "noisy_60": lambda: lossy(squeezers(60, 0), 0.5, 0.1),
-    "lossy_1000": lambda: squeezers(1000),
+    "noisy_60": lambda: lossy(_real_mixing(60), 0.5, 0.1),
+    "lossy_1000": lambda: lossy(_real_mixing(1000), 0.3),
 }
 
 

@@ -119,3 +119,26 @@ def test_nearly_dependent_combinations_take_their_own_witness():
     witness = cg.solve(cg.VarianceTest(data)).witness
     assert cg.evaluate(witness, data).verdict == "entangled"
     assert cg.evaluate(DUAN, data).expectation == pytest.approx(1.3, rel=1e-3)
+
+
+@pytest.mark.parametrize("vacuum", [None, 0.25, 1, (1.0, 2.0)])
+def test_levels_in_db_are_relative_to_each_combinations_shot_noise(vacuum):
+    data = cg.Variances(["p1 - 2 x2", "x1"], [-10, 0], [0.1, 0.2], vacuum=vacuum, db=True)
+    first, second = np.broadcast_to(vacuum or 0.5, 2)
+    assert data.variances == pytest.approx([(first + 4 * second) / 10, first])
+    assert data.sigma == pytest.approx(data.variances * [0.023026, 0.046052], rel=1e-4)
+    notes = cg.solve(cg.VarianceTest(data)).to_dict()["notes"]
+    assert "read in dB" in notes[0] and not any("No vacuum" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("levels", "options", "message"),
+    [
+        ([-3], {}, "2 combinations need as many"),
+        ([-3, 400], {}, "within ±100 dB"),
+        ([-3, -3], {"sigma": 5, "sigma_kind": "percent"}, "errors in dB are standard deviations"),
+    ],
+)
+def test_bad_levels_are_refused(levels, options, message):
+    with pytest.raises(cg.InputError, match=message):
+        cg.Variances(["x1 - x2", "p1 + p2"], levels, db=True, **options)

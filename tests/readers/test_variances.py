@@ -1,5 +1,7 @@
 """Lists of the variances of combinations."""
 
+import json
+
 import h5py
 import numpy as np
 import pytest
@@ -124,16 +126,18 @@ def test_percent_signs_and_units(file):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("combination,variance (dB)\n" + rows("{},{}"), "in dB"),
+        ("combination,variance (dBm)\n" + rows("{},{}"), "in dB"),
+        ("combination,variance (dB),sigma\n" + rows("{},{},{}"), "do not say so"),
+        ("combination,variance (dB),sigma (linear)\n" + rows("{},{},{}"), "do not say so"),
+        ("combination,variance (dB rel. to the bound)\n" + rows("{},{}"), "db=True"),
+        ("x1-x2, -3 dB\np1+p2, 0.4\n", "not a finite number"),
         ("combination,squeezing\n" + rows("{},{}"), "'squeezing' is not understood"),
         ("combination,variance,shot noise\n" + rows("{},{},{}"), "'shot noise' is not understood"),
         ("combination,variance,error (dB)\n" + rows("{},{},{}"), "in dB"),
         ("combination,variance,2 sigma\n" + rows("{},{},{}"), "sigma_kind="),
         ("combination,std\n" + rows("{},{}"), "one variance"),
-        ("Noise in dB\n" + rows("{},{}"), "in dB"),
+        ("Noise in dB\n" + rows("{},{}"), "in dB.*db=True"),
         (rows("{}, -{}"), "positive.*dB"),
-        (rows("{} {} dB"), "dB"),
-        (rows("Var({}) = {} ± {} dB"), "dB"),
         (rows("{},{},{},1"), "line 1.*without a name"),
         (rows("{},{},{}") + "x1 + x2,0.5\n", "line 3 has no sigma"),
         (rows("{},{}") + "x1 + x2\n", "line 3 has no variance"),
@@ -145,13 +149,36 @@ def test_percent_signs_and_units(file):
         ("x1-x2,1,25\np1+p2,1,50\n", "decimal comma"),
         ("0,-1,1,0,0.086\n", "needs a header"),
         ('{"combinations": ["x1"], "variances": [1, 2]}', "1 combinations but 2 variances"),
-        ('{"combinations": ["x1"], "variances_dB": [3]}', "no variances.*linear"),
         ("", "no combinations"),
     ],
 )
 def test_faults(file, content, message):
     with pytest.raises(InputError, match=message):
         load_variances(file(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "declared"),
+    [
+        ("combination,variance (dB),sigma (dB)\n" + rows("{},-{},{}"), False),
+        ("nullifier;variance in dB;error [dB]\n" + rows("{};-{};{}"), False),
+        ("combination,variance (dB rel. to shot noise),std_dB\n" + rows("{},-{},{}"), False),
+        (rows("Var({}) = -{} ± {} dB"), False),
+        (rows("{}, -{} dB, {} dB"), False),
+        (
+            json.dumps(
+                {"combinations": TEXTS, "variances_dB": [*-VARIANCES], "sigma_dB": [*SIGMA]}
+            ),
+            False,
+        ),
+        (rows("{},-{},{}"), True),
+        ("Noise in dB\ncombination,variance,sigma\n" + rows("{},-{},{}"), True),
+    ],
+)
+def test_levels_in_db(file, content, declared):
+    measured = load_variances(file(content), db=declared)
+    assert measured.db
+    assert_list(measured._replace(variances=-measured.variances))
 
 
 def test_a_huge_list_is_refused_unread(path):

@@ -99,6 +99,9 @@ class LeafFinder:
             if self._stop.due() or (not pays and len(rows) > plan().window_rows[0] // 2):
                 return
             fit = self._fit(rows, node, leaning, level, thorough)
+            # A descent ends as soon as it is content, and the judge may ask for more.
+            if fit.witness and not (thorough or fit.optimum or self.judged(fit.witness, node)):
+                fit = self._fit(rows, node, fit.leaning, level, True)
             pays = fit.optimum < _NO_BOUND or fit.optimum > best * (1 + _NO_BOUND)
             best, leaning = max(best, fit.optimum), fit.leaning
             yield fit

@@ -18,7 +18,7 @@ _VECTORS, _MOST_STEPS = 3, 25
 _FIRST_STEP, _LEAST_SHARPNESS = 0.3, 30.0
 _BARELY = 1e-7  # above 1; a smaller μ would not clear the rounding
 # The share of the best possible margin at which a quick search is content, and a thorough one.
-_CONTENT = {False: 0.05, True: 0.99}
+_CONTENT = {False: 0.3, True: 0.99}
 _LIGHT = 1e-4  # the weight below which an eigenvector is not worth keeping
 # Lanczos gets a step for so many rows, which keeps it cheaper than the dense method. It is done
 # when its residual is this share of μ² − 1.
