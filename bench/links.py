@@ -1,4 +1,4 @@
-"""The p-value of full inseparability: how often noise passes it, and how often a real effect does."""
+"""The p-value of full inseparability: how often noise passes it, and a real effect."""
 
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor

@@ -82,7 +82,11 @@ class Plan:
     stages_up_to: int = 2**19  # all cuts times n³; beyond it, the noise is split in halves
     branches_before_split: int = 8
     branches_in_split: int = 256
-    polish_work: tuple[int, int] = 10**4, 10**6  # leaves times n², without and with error bars
+    polish_work: int = 10**6
+
+    def polished(self, modes: int, noisy: bool, effort: int = 1) -> int:
+        """How many leaves get a thorough search. Noisy data have theirs on small windows."""
+        return effort * self.polish_work // (modes * modes * (1 if noisy else modes))
 
     def conic_solver(self, modes: int) -> str:
         return "clarabel" if modes <= self.clarabel_up_to else "scs"

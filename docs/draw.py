@@ -55,6 +55,15 @@ def comb_mixture() -> Figure:
     return plots.mixture(cg.solve(cg.ScalingTest(cg.Covariance.from_blocks(xx, pp, vacuum=1))))
 
 
+def blocks() -> Figure:
+    """A comb with 30% loss. One pump is weak, one has failed, and the last mode is dark."""
+    pumps = np.full(23, 0.3)
+    pumps[[5, 14, 22]] = 0.1, 0, 0
+    neighbours = np.diag(pumps, 1) + np.diag(pumps, -1)
+    xx, pp = (0.7 * expm(2 * sign * neighbours) + 0.3 * np.eye(24) for sign in (1, -1))
+    return plots.blocks(cg.inseparability(cg.Covariance.from_blocks(xx, pp, vacuum=1)))
+
+
 def growth() -> Figure:
     """From growth.json, which is a copy of what `python -m bench growth` writes."""
     timings = json.loads((DOCS / "pictures" / "growth.json").read_text())
@@ -165,6 +174,7 @@ PICTURES: dict[str, Callable[[], Figure]] = {
     "residuals": lambda: plots.residuals(lab()),
     "regions": lambda: plots.regions("three-mode"),
     "comb-mixture": comb_mixture,
+    "blocks": blocks,
     "geometry": geometry,
     "noise": noise,
     "tree": tree,

@@ -1,5 +1,6 @@
 """Measured variances of combinations of quadratures."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +25,7 @@ _IN_DECIBELS = (
     "The variances and their errors were read in dB, relative to each combination's own shot noise."
 )
 _MOST_DECIBELS = 100  # no measurement is further from shot noise
+_LOPSIDED = 1.1  # the factor on an error bar that is worth a note
 
 
 class Variances(VarianceSums):
@@ -96,7 +98,7 @@ class Variances(VarianceSums):
         )
         if truth_value(db, "db"):
             variances, sigma, digits = _from_decibels(inner, variances, sigma, sigma_kind)
-            notes = [_IN_DECIBELS]
+            notes = [_IN_DECIBELS, *_if_lopsided(variances, sigma)]
         span = self.checked_span(inner, variances, sigma, sigma_kind)
         exact_rows = fractions_in(combinations, rows.shape)
         given = Given(
@@ -143,3 +145,14 @@ def _from_decibels(
         None if bars is None else values * bars * np.log(10) / 10,
         None if digits is None else values * (10 ** (digits / 10) - 1),
     )
+
+
+def _if_lopsided(variances: Array, sigma: Array | None) -> list[str]:
+    """An error in dB reaches further up than down, and up is towards the separable states."""
+    reach = 0.0 if sigma is None else min(3 * float((sigma / variances).max()), 100.0)
+    if not reach or (factor := math.expm1(reach) / reach) < _LOPSIDED:
+        return []
+    return [
+        "Errors of ±d dB count as σ = 0.23·d·V. If they are Gaussian in dB, 3σ reaches up to "
+        f"{factor:.3g} times as far as that, and the significance is overstated."
+    ]

@@ -9,7 +9,6 @@ from conicgauss.plots.style import (
     BLUE,
     GREEN,
     GREY,
-    ORANGE,
     RED,
     new_figure,
     open_frame,
@@ -22,7 +21,7 @@ from conicgauss.runtime.atomic import PathLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLOURS = BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9"  # of blocks, in turn
+_COLOURS = BLUE, GREEN, "#cc79a7", "#56b4e9"  # of blocks, in turn; none is near the weakest's
 
 
 def blocks(found: Inseparability | PathLike) -> "Figure":
@@ -77,11 +76,7 @@ def blocks(found: Inseparability | PathLike) -> "Figure":
         arcs.plot(*curves[at].T, color=RED, linewidth=2.5, label="weakest link")
         margins.scatter(ends[at, 1], percents[at], 50, RED, zorder=3)
     if outcome.cut is not None:
-        label = (
-            "one side of the "
-            + ("separable" if outcome.verdict == "separable" else "open")
-            + " cut"
-        )
+        label = f"one side of the {'separable' if outcome.verdict == 'separable' else 'open'} cut"
         side = np.array(outcome.cut) + 1
         arcs.scatter(
             side, np.full(len(side), -0.12), max(size, 12), "black", marker="^", label=label

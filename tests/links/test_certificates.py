@@ -91,7 +91,7 @@ def test_a_missing_leaf_is_refused(tmp_path):
 
 
 def test_a_circular_argument_is_refused(tmp_path):
-    """Only 12|34 is separable, so any three modes that stay together are entangled with the last."""
+    """Only 12|34 is separable, so any three modes together are entangled with the last."""
     pair = states.comb(path_graph(2), 0.5, 0.1)
     state, path, leaves = exact(side_by_side(pair, pair)), tmp_path / "true.npz", []
     links = {(0, 1): "1|234", (1, 2): "1|234", (2, 3): "123|4"}

@@ -14,7 +14,7 @@ from tests.links.states import exact
 from tests.support import OUTSIDE, needs_outside, nullifiers, path_graph, side_by_side
 
 # With few polished leaves, which only the margin depends on, the programs take half the time.
-QUICK = Plan(polish_work=(0, 0))
+QUICK = Plan(polish_work=0)
 SIZES = [2, 3, 5, *(pytest.param(modes, marks=pytest.mark.slow) for modes in (4, 6, 7, 8, 9))]
 
 

@@ -131,6 +131,13 @@ def test_levels_in_db_are_relative_to_each_combinations_shot_noise(vacuum):
     assert "read in dB" in notes[0] and not any("No vacuum" in note for note in notes)
 
 
+@pytest.mark.parametrize(("error", "noted"), [(0.1, False), (1.0, True)])
+def test_wide_errors_in_db_get_a_note(error, noted):
+    data = cg.Variances(["x1 - x2", "p1 + p2"], [-6, -6], error, db=True)
+    notes = " ".join(cg.inseparability(data).to_dict()["notes"])
+    assert ("1.44 times as far" in notes) == ("overstated" in notes) == noted
+
+
 @pytest.mark.parametrize(
     ("levels", "options", "message"),
     [

@@ -13,7 +13,7 @@ from conicgauss import plots
 from conicgauss.cli.main import main
 from conicgauss.plots import families, partitions
 from conicgauss.reports.scan_table import JOINT
-from tests.support import DATA, with_sigma
+from tests.support import DATA, side_by_side, with_sigma
 
 # A missing glyph or a collapsed layout is only a warning in Matplotlib.
 pytestmark = pytest.mark.filterwarnings("error:.*(Glyph|layout)")
@@ -262,3 +262,18 @@ plots.regions("four-mode")._repr_png_()
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_blocks_shows_each_link_with_its_margin_and_each_mode_in_its_block():
+    pair = cg.states.squeezed_pair_mixture(0.5).matrix
+    found = cg.inseparability(side_by_side(pair, np.eye(2) / 2, cg.states.ghz().matrix))
+    arcs, margins = drawn(plots.blocks(found))
+    curves, dots, marks = arcs.collections
+    ends = [sorted(np.rint(curve[[0, -1], 0]) - 1) for curve in curves.get_segments()]
+    assert ends == [sorted(link.modes) for link in found.links] and len(ends) == 4
+    colours = [tuple(colour) for colour in dots.get_facecolors()]
+    assert [colours.index(colour) for colour in colours] == [0, 0, 0, 3, 4, 4, 4]
+    assert list(marks.get_offsets()[:, 0] - 1) == list(found.cut)
+    shown, weakest = (one.get_offsets()[:, 1] for one in margins.collections)
+    assert list(shown) == [100 * (1 - link.t) for link in found.links] and weakest == min(shown)
+    assert not drawn(plots.blocks(cg.inseparability(np.eye(4) / 2)))[0].lines

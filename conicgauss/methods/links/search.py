@@ -43,7 +43,9 @@ class Search:
                 attempt, weakest = self._by_halves()
         if attempt is None or weakest is not None:
             self._grow(finder, sure)
-            _polish(finder, sure, plan().polish_work[noisy])
+            count = plan().polished(modes, noisy)
+            is_cheap = not noisy and self._judge.moments.complete and count >= len(sure.found)
+            _polish(finder, sure, count, is_cheap)
         if noisy and by_stages and sure.cuts:
             attempt, weakest = self._by_stages(sure)
         if attempt is not None and weakest is None:
@@ -85,7 +87,7 @@ class Search:
         links = self._grow(finder, Links(self._owner), plan().branches_in_split)
         if links.missing:
             return None, next(iter(links.cuts), None)
-        _polish(finder, links, 10 * plan().polish_work[True], everything=True)
+        _polish(finder, links, plan().polished(len(self._owner), True, 10), True)
         if self._stop.due():
             return None, None
         links.found = [
@@ -104,10 +106,10 @@ class Search:
         return links.proof(share) if leaf.log_p < 0 else None, cut
 
 
-def _polish(finder: LeafFinder, links: Links, work: int, everything: bool = False) -> None:
+def _polish(finder: LeafFinder, links: Links, count: int, everything: bool) -> None:
     """A quick witness understates its link, and the weakest is the one that gets quoted."""
     leaves, rough = links.found, set(range(len(links.found)))
-    for _ in range(min(len(leaves), work // len(links.blocks) ** 2)):
+    for _ in range(min(len(leaves), count)):
         among = rough if everything else range(len(leaves))
         weakest = max(among, key=lambda at: leaves[at].leaf.weakness)
         if weakest not in rough:
