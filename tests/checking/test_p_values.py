@@ -118,7 +118,8 @@ def test_no_stage_looks_ahead(modes, monkeypatch):
 
     monkeypatch.setattr(ErrorModel, "bridge", joined)
     tests = (cg.ScalingTest(reconstructed_from(data, truth.matrix)) for data in (one, other))
-    found = [stages._stages(test.theorem, Stop()).witnesses for test in tests]
+    theorems = [test.theorem for test in tests]
+    found = [stages.fitted_stages(one.data, one.partitions, Stop()).witnesses for one in theorems]
     assert np.allclose(found[0][:4], found[1][:4], atol=1e-6)
     assert not np.allclose(found[0][4], found[1][4], atol=1e-2)
 

@@ -131,9 +131,9 @@ def test_a_noisy_comb_needs_the_split_only_near_its_limit(sigma, split, tmp_path
 
 def test_blocks_that_the_data_picked_never_rest_on_the_split():
     pair = states.comb(path_graph(2), 0.03)
-    alone = cg.inseparability(exact(pair, sigma=0.0055))
+    alone = cg.inseparability(exact(pair, sigma=0.007))
     assert alone.fully_inseparable and "rests on splitting" in str(alone)
-    assert len(cg.inseparability(exact(side_by_side(pair, pair), sigma=0.0055)).blocks) == 4
+    assert len(cg.inseparability(exact(side_by_side(pair, pair), sigma=0.007)).blocks) == 4
 
 
 def test_a_reconstructed_state_is_judged_on_its_raw_data():

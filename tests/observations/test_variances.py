@@ -123,9 +123,9 @@ def test_nearly_dependent_combinations_take_their_own_witness():
 
 @pytest.mark.parametrize("vacuum", [None, 0.25, 1, (1.0, 2.0)])
 def test_levels_in_db_are_relative_to_each_combinations_shot_noise(vacuum):
-    data = cg.Variances(["p1 - 2 x2", "x1"], [-10, 0], [0.1, 0.2], vacuum=vacuum, db=True)
+    data = cg.Variances(["p1 - 2 x2", "x2"], [-10, 0], [0.1, 0.2], vacuum=vacuum, db=True)
     first, second = np.broadcast_to(vacuum or 0.5, 2)
-    assert data.variances == pytest.approx([(first + 4 * second) / 10, first])
+    assert data.variances == pytest.approx([(first + 4 * second) / 10, second])
     assert data.sigma == pytest.approx(data.variances * [0.023026, 0.046052], rel=1e-4)
     notes = cg.solve(cg.VarianceTest(data)).to_dict()["notes"]
     assert "read in dB" in notes[0] and not any("No vacuum" in note for note in notes)

@@ -102,11 +102,12 @@ def test_a_witness_does_not_pass_for_fixed_on_the_data_that_it_was_fitted_to(tmp
 
 
 @pytest.mark.parametrize("modes", [3, 4, 8])
-def test_nor_does_that_of_a_certificate_with_no_raw_data(tmp_path, monkeypatch, modes):
+def test_nor_does_that_of_a_certificate_with_no_raw_data(tmp_path, modes):
     data, fresh = (noisy_copy(vacuum(modes, 0.5, 0.01), np.random.default_rng(n)) for n in (0, 1))
     forgotten = with_sigma(cg.reconstruct(data).state, 0.01)
-    monkeypatch.setitem(archive.VERSIONS, "certificate", 1)
     cg.solve(cg.SignificanceTest(forgotten, calibrate=False)).save(path := tmp_path / "old.npz")
+    header, arrays = archive.read_archive(path, "certificate")
+    archive.write_archive(path, "certificate", header, arrays, version=1)
     assert "too close" in str(cg.evaluate(path, data))
     assert "too close" not in str(cg.evaluate(path, fresh))
 
