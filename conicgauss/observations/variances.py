@@ -22,7 +22,7 @@ _UNDECLARED = (
     "No vacuum was declared. If it is below 0.5, these variances look better than they are."
 )
 _IN_DECIBELS = (
-    "The variances and their errors were read in dB, relative to each combination's own shot noise."
+    "The variances and any errors were read in dB, relative to each combination's own shot noise."
 )
 _MOST_DECIBELS = 100  # no measurement is further from shot noise
 _LOPSIDED = 1.1  # the factor on an error bar that is worth a note
