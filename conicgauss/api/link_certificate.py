@@ -22,7 +22,7 @@ from conicgauss.evidence.links import LinkProof
 from conicgauss.exact import checker
 from conicgauss.methods.preparation import Preparation
 from conicgauss.observations.kinds import saved_data
-from conicgauss.observations.matching import mismatch
+from conicgauss.observations.matching import Match, mismatch
 from conicgauss.reports.blocks import Grounds
 from conicgauss.reports.data import agreement_note
 from conicgauss.reports.inseparability import Inseparability, arrays_of, blocks_text, options_of
@@ -93,7 +93,8 @@ def verify_links(
         if published is not None:
             match = matched(published, grounds.judge.data, grounds.judge.data.guess())
             notes.append(agreement_note(match, grounds.judge.noise is not None))
-            _refuse_other_blocks(saved, grounds.judge.on_published(match), stop)
+            notes += published.observed.origin.notes
+            structure = _on_published(saved, structure, match, stop)
         if exact and not stop.reason:
             proof = _exactly(saved, structure, stop, report)
     if stop.reason == "interrupted":
@@ -130,15 +131,23 @@ def _compare(saved: LinkCertificate, structure: Structure) -> None:
         )
 
 
-def _refuse_other_blocks(saved: LinkCertificate, judge: Judge, stop: Stop) -> None:
+def _on_published(
+    saved: LinkCertificate, structure: Structure, match: Match, stop: Stop
+) -> Structure:
     """Whatever was not published may have been chosen, so the links must hold without it."""
+    judge, owner, offer, _ = saved.grounds
+    if match.drops_bars and offer.proof.links:
+        raise mismatch("they have error bars, but it takes the numbers as exact")
     try:
-        structure_of(judge, saved.grounds.owner, Offer(saved.grounds.offer.proof), stop)
+        again = structure_of(judge.on_published(match), owner, Offer(offer.proof), stop)
     except InputError as fault:
         raise mismatch(
             f"with the published numbers themselves, {fault}. It rests on the digits beyond them, "
             "or on a repair"
         ) from None
+    thin = {link.modes for link in again.links + structure.links if link.rests_on_digits}
+    links = [link._replace(rests_on_digits=link.modes in thin) for link in structure.links]
+    return replace(structure, links=links)
 
 
 def _exactly(

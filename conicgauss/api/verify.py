@@ -121,6 +121,7 @@ def verify_certificate(
                 _compare_p(checked.calibration, saved.claim.p_value)
             if published is not None:
                 history.notes.append(agreement(published, theorem, checked))
+                history.notes += published.observed.origin.notes
             if exact and not stop.reason:
                 history.exact = _exactly(saved, checked, stop, report)
     except _Unsupported as fault:

@@ -11,6 +11,7 @@ from conicgauss.errors import InputError
 from conicgauss.evidence.archive import is_certificate
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.readers.load import load
+from conicgauss.readers.shots import Shots
 from conicgauss.runtime.arrays import Json
 from conicgauss.studies.evaluation import Evaluation, evaluate, with_notes
 from conicgauss.studies.fixed_witness import WitnessLike
@@ -61,7 +62,10 @@ def run(arguments: Namespace) -> int:
     if arguments.shots:
         if arguments.pairs or arguments.time_limit is not None or arguments.scheduler:
             raise InputError("--shots takes no --pairs, --time-limit or --scheduler")
-        evaluation = judged_shots(arguments, partial(_witness, arguments), _weights(arguments))
+        shots = reading.read_shots(arguments)
+        evaluation = judged_shots(
+            arguments, shots, partial(_witness, arguments), _weights(arguments)
+        )
     else:
         state, given = reading.read_state(arguments), _given(arguments, "pairs", "time_limit")
         witness, given["weights"] = _witness(arguments, state.convention), _weights(arguments)
@@ -73,10 +77,11 @@ def run(arguments: Namespace) -> int:
 
 def judged_shots(
     arguments: Namespace,
+    shots: Shots,
     witness_in: Callable[[Convention], WitnessLike] | None = None,
     weights: list[float] | None = None,
 ) -> Evaluation:
-    samples, order, vacuum = reading.read_shots(arguments)
+    samples, order, vacuum = shots
     witness = witness_in and witness_in(Convention(order or "xxpp", vacuum or 0.5))
     given = _given(arguments, "heterodyne")
     given |= {"witness": witness, "weights": weights}

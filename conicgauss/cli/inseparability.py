@@ -1,6 +1,7 @@
 """`conicgauss inseparability`, and the same question after a genuine test that has failed."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 
 from conicgauss.api.inseparability import inseparability
 from conicgauss.cli import listed, options, reading
@@ -10,7 +11,7 @@ from conicgauss.cli.statuses import ANSWER
 from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConicGaussError, InputError, warn
 from conicgauss.observations.kinds import Data
-from conicgauss.partitions.families import is_all_cuts
+from conicgauss.partitions.families import Family, is_all_cuts
 from conicgauss.readers.variances import holds_variances
 from conicgauss.reports.inseparability import Inseparability, after_genuine
 from conicgauss.reports.layout import Rows
@@ -122,20 +123,24 @@ def strongest_claim(
     arguments: Namespace, data: Data, result: Result, further: Rows
 ) -> tuple[str, Json]:
     """The report of a test and further keys for its JSON, with each cut if that shows more."""
-    family, tested, seconds = result.problem.partitions, result.theorem.data, arguments.time_limit
+    tested = result.theorem.data
     failed = result.verdict != "entangled" and result.stopped != "interrupted"
-    if failed and is_all_cuts(family) and family.count > 1 and not arguments.no_inseparability:
-        seconds = _SECONDS_AFTER_GENUINE if seconds is None else seconds
-        try:
-            # This is a second try on the same data, which need not be completed again.
-            found = _found(
-                arguments,
-                (tested and tested.as_state()) or data,
-                seconds,
-                2 * options.claims(arguments),
-            )
-        except ConicGaussError as error:
-            warn(f"full inseparability was not tested: {error}")
-        else:
-            return after_genuine(found, result, further), {"inseparability": found.to_dict()}
+    # The data need not be completed again.
+    data = (tested and tested.as_state()) or data
+    if failed and (found := follow_up(arguments, result.problem.partitions, lambda: data)):
+        return after_genuine(found, result, further), {"inseparability": found.to_dict()}
     return report_text(result, further), {}
+
+
+def follow_up(
+    arguments: Namespace, family: Family, data: Callable[[], Data]
+) -> Inseparability | None:
+    """After a test against `family` has failed. As a second try, it counts twice the claims."""
+    if not is_all_cuts(family) or family.count == 1 or arguments.no_inseparability:
+        return None
+    seconds = _SECONDS_AFTER_GENUINE if arguments.time_limit is None else arguments.time_limit
+    try:
+        return _found(arguments, data(), seconds, 2 * options.claims(arguments))
+    except ConicGaussError as error:
+        warn(f"full inseparability was not tested: {error}")
+        return None

@@ -159,8 +159,7 @@ def read_state(arguments: Namespace) -> Covariance:
     if (arguments.file is None) == (arguments.example is None):
         raise InputError(f"give either a matrix file or --example, one of {', '.join(EXAMPLES)}")
     if arguments.shots:
-        state = with_covering_errors(*read_shots(arguments), arguments.heterodyne)
-        return annotated(state, notes=shot_notes(arguments))
+        return state_of_shots(arguments, read_shots(arguments))
     if arguments.heterodyne:
         raise InputError("--heterodyne needs --shots")
     if arguments.file is not None:
@@ -168,6 +167,11 @@ def read_state(arguments: Namespace) -> Covariance:
 
         return load(arguments.file, **given(arguments, READING))
     return _example(arguments)
+
+
+def state_of_shots(arguments: Namespace, shots: "Shots") -> Covariance:
+    state = with_covering_errors(*shots, arguments.heterodyne)
+    return annotated(state, notes=shot_notes(arguments))
 
 
 def read_shots(arguments: Namespace) -> "Shots":

@@ -16,6 +16,8 @@ from conicgauss.cli.waiting import kernels_for
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError, TooLargeError, warn
 from conicgauss.gaussian.covariance import Covariance
+from conicgauss.partitions.parsing import parse_family
+from conicgauss.reports.inseparability import after_held_out
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.result import Result, distance_row
 from conicgauss.reports.surveys import deciding_result, depth_report, scan_report
@@ -175,8 +177,17 @@ def _held_out(arguments: Namespace) -> int:
     usual = dict.fromkeys(idle) | {"solver": "auto", "method": "auto", "tol": DEFAULT_TOL}
     if given := [name for name, value in usual.items() if getattr(arguments, name) != value]:
         raise InputError(f"with --shots, {flag(given[0])} needs a --test of their matrix")
-    evaluation = judged_shots(arguments)
-    options.emit(arguments, str(evaluation), evaluation.to_dict())
+    evaluation = judged_shots(arguments, shots := reading.read_shots(arguments))
+    text, summary = str(evaluation), evaluation.to_dict()
+    family = parse_family(arguments.partitions, shots.samples.shape[1] // 2, arguments.parties)
+    if evaluation.verdict != "entangled" and (
+        found := inseparability.follow_up(
+            arguments, family, partial(reading.state_of_shots, arguments, shots)
+        )
+    ):
+        text = after_held_out(found, text)
+        summary["inseparability"] = found.to_dict()
+    options.emit(arguments, text, summary)
     return ANSWER
 
 

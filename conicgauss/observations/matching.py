@@ -33,7 +33,8 @@ class Match(NamedTuple):
 
     `tested` are the numbers on which the witness was judged. Published numbers that fit a state
     only to their rounding would be tested as `repaired`, and be off by up to `error`.
-    A reconstruction has `moved` an entry by so many of their error bars.
+    A reconstruction has `moved` an entry by so many of their error bars. With `drops_bars`,
+    the publication has error bars and the certificate has none.
     """
 
     what: str
@@ -43,6 +44,7 @@ class Match(NamedTuple):
     tested: Array
     repaired: Array
     error: Array | float
+    drops_bars: bool
     times: Array | float = 1.0
     moved: float | None = None
 
@@ -60,6 +62,7 @@ def match_entries(
     stored: Covariance, published: Covariance, known: Array | None, M: Array | None
 ) -> Match:
     used = np.ones(stored.matrix.shape, bool) if known is None else known
+    used = used & np.outer(used.diagonal(), used.diagonal())  # no witness can use the others
     if published.measured is not None and (used > published.measured).any():
         raise mismatch(
             f"it uses the entry {entry_name(used > published.measured)}, which they lack"
@@ -99,7 +102,8 @@ def match_entries(
         moved = largest_move(stored.matrix, data.matrix, data.sigma * used)
     matrix, error = _as_tested(np.where(used, data.matrix, stored.matrix), digits, shortfall, used)
     tested = stored.matrix * used, matrix * used, error * used
-    return Match(what, entries, bars, M, *tested, 2 - np.eye(len(used)), moved)
+    dropped = stored.sigma is None and data.sigma is not None
+    return Match(what, entries, bars, M, *tested, dropped, 2 - np.eye(len(used)), moved)
 
 
 def _largest_lift(stored: Covariance, digits: Array, shortfall: float) -> float:
@@ -117,7 +121,10 @@ def _as_tested(matrix: Array, digits: Array, shortfall: float, used: Array) -> t
     return (matrix, digits) if raised is None else (raised[0], raised[1].error)
 
 
-def match_variances(stored: Span, published: Span, repair: Repair | None, M: Array) -> Match:
+def match_variances(
+    stored: Span, published: Span, digits: Array | None, repair: Repair | None, M: Array
+) -> Match:
+    """`digits` and `repair` are those of the published values."""
     places: list[int] = []
     ours, others = (one.combinations.reshape(len(one.values), -1) for one in (stored, published))
     for number, row in enumerate(ours):
@@ -128,7 +135,8 @@ def match_variances(stored: Span, published: Span, repair: Repair | None, M: Arr
         places.append(alike[np.abs(published.values[alike] - stored.values[number]).argmin()])
 
     def compared(name: str, mine: Array, theirs: Array, may_be_wider: bool) -> Column:
-        column = Column(mine, theirs[places], _digits(theirs)[places])
+        allowed = _digits(theirs) if may_be_wider or digits is None else SAME * theirs + digits
+        column = Column(mine, theirs[places], allowed[places])
         for at in np.flatnonzero(column.differs & ~(may_be_wider & (mine > column.published))):
             raise mismatch(
                 f"{name} number {at + 1} is {mine[at]:.9g} in it and {column.published[at]:.9g} "
@@ -142,7 +150,10 @@ def match_variances(stored: Span, published: Span, repair: Repair | None, M: Arr
     unused = len(published.values) - len(places)
     what = "the stored variances" + f", which leave out {unused:,} of them" * (unused > 0)
     error = 0.0 if repair is None else repair.error[places]
-    return Match(what, values, bars, stored.weights_of(M), values.stored, values.published, error)
+    dropped = stored.sigma is None and published.sigma is not None
+    return Match(
+        what, values, bars, stored.weights_of(M), values.stored, values.published, error, dropped
+    )
 
 
 def largest_move(fitted: Array, measured: Array, sigma: Array) -> float:

@@ -75,8 +75,9 @@ class Moments:
             return np.asarray((np.diag(whole) if whole.ndim == 1 else whole) * self.known)
 
         if self.sigma is None:
-            blur = placed(match.error) + (0.0 if self.blur is None else self.blur)
-            return replace(self, values=placed(match.repaired), blur=blur)
+            blur = np.maximum(placed(match.error), 0.0 if self.blur is None else self.blur)
+            digits = placed(match.data.allowed)
+            return replace(self, values=placed(match.repaired), blur=blur, digits=digits)
         sigma = np.maximum(self.sigma, placed(match.bars.published if match.bars else 0.0))
         return replace(self, values=placed(match.data.published), sigma=sigma)
 

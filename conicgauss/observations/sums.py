@@ -306,7 +306,9 @@ class PreparedSums(Prepared):
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:
         assert witness is not None
         repair = published.plausible(solvers).repair
-        return match_variances(self.span, published.span, repair, witness)
+        return match_variances(
+            self.span, published.span, published.observed.digits, repair, witness
+        )
 
     def inputs(self) -> Arrays:
         arrays = {"combinations": self.span.combinations, "variances": self.span.values}

@@ -9,10 +9,9 @@ import numpy as np
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
-from conicgauss.readers import names
+from conicgauss.readers import decibels, names
 from conicgauss.readers.alignment import sorted_columns
 from conicgauss.readers.captions import captions, checked_unit
-from conicgauss.readers.decibels import if_decibels, in_plain_units, without_unit
 from conicgauss.readers.decoding import normalise
 from conicgauss.readers.formats import Parsers, open_file, title_of
 from conicgauss.readers.json_files import plain_rows
@@ -60,18 +59,22 @@ def load_variances(
         one_of(sigma_kind, SIGMA_KINDS, "sigma_kind")
     with open_file(path, "path", _LISTS) as variables:
         title = title_of(path)
-        plain = [in_plain_units(one, db) for one in variables]
-        in_db = db or any(s for one, s in plain if re.fullmatch(_NAMES["variances"], _words(one)))
-        # Without levels in dB, error bars that mention them are refused as they stand.
+        plain = [decibels.in_plain_units(one) for one in variables]
+        says_db = [says for one, says in plain if re.fullmatch(_NAMES["variances"], _words(one))]
+        # Linear variances come first. Beside them, error bars in dB are refused as they stand.
+        in_db = db or (any(says_db) and all(says_db))
+        as_written = {id(new): old for (new, _), old in zip(plain, variables, strict=True)}
         variables = [one for one, _ in plain] if in_db else variables
         listed, measured = _only(variables, "combinations"), _only(variables, "variances")
-        unit = checked_unit(measured, "quadratures", if_decibels())
+        unit = checked_unit(measured, "quadratures", decibels.if_decibels())
         variances = shift_decimal(_variances(measured, in_db), unit.power)
         combinations, stated = _combinations(listed, measured, len(variances), order, vacuum)
         bars = _error_bars(variables, measured)
         sigma = source = None
-        if bars is not None and in_db and not bars.inline:
-            _require_decibels(bars, db, any(stated for one, stated in plain if one is bars))
+        if in_db:
+            decibels.warn_of_other_references(as_written[id(measured)])
+        if in_db and bars is not None and not bars.inline:
+            decibels.require_decibels(as_written[id(bars)], db)
         if bars is not None:
             sigma, sigma_kind = _sigma(bars, len(variances), unit, sigma_kind)
             source = f"the entries of {title}" if bars.inline else f"{bars.name!r} in {title}"
@@ -84,18 +87,8 @@ def load_variances(
 def holds_variances(path: PathLike) -> bool:
     """Whether a file has both combinations and variances."""
     with open_file(path, "path", _LISTS) as variables:
-        leaves = [names.spaced(without_unit(one.leaf)) for one in variables]
+        leaves = [names.spaced(decibels.without_unit(one.leaf)) for one in variables]
     return all(any(re.fullmatch(form, leaf) for leaf in leaves) for form in _NAMES.values())
-
-
-def _require_decibels(bars: Variable, declared: bool, stated: bool) -> None:
-    """Linear error bars that were read as dB would be far too small."""
-    linear = any(re.search(r"\blin(?:ear)?\b", text) for _, text in captions(bars))
-    if linear or not (declared or stated):
-        raise InputError(
-            f"the variances are in dB, but their error bars {bars.name!r} do not say so. "
-            'Give those in dB too, under the heading "sigma (dB)"'
-        )
 
 
 def _words(variable: Variable) -> str:
@@ -130,7 +123,7 @@ def _variances(variable: Variable, in_db: bool) -> Array:
     if (values <= 0).any() and not in_db:
         raise InputError(
             f"variances are positive, but {first_entry(values, values <= 0)}. They may be in dB; "
-            + if_decibels()
+            + decibels.if_decibels()
         )
     return values
 

@@ -73,6 +73,9 @@ class BlockWording:
     def strength(self) -> str:
         if self._noisy:
             return f", at {_in_sigmas(self.structure.log_p)} or more"
+        return self._if_digits()
+
+    def _if_digits(self) -> str:
         return ", but only if the last digits are exact" * self._rests_on_last_digit()
 
     def rows(self) -> Rows:
@@ -103,7 +106,8 @@ class BlockWording:
             ]
         stopped = f" ({self.stopped}); {option('inseparability()')} searches for longer"
         rows = [(EACH_CUT, self.headline() + stopped * bool(self.stopped))]
-        return rows + [row for row in self._findings() if row[0] == "blocks"]
+        blocks = [text for name, text in self._findings() if name == "blocks"]
+        return rows + [("blocks", text + self._if_digits()) for text in blocks]
 
     def listing(self) -> Rows:
         """All that a certificate's claim rests on."""

@@ -95,6 +95,8 @@ def agreement_note(match: Match, uses_bars: bool) -> str:
     close = "to the last digit given" if apart > SAME * np.abs(match.data.stored).max() else "fully"
     what = match.what + "".join(f" (in their error bars, {move})" for move in moves(match.moved))
     bars = "; the error bars agree too, or are wider here"
-    if match.bars is None:
+    if match.drops_bars:
+        bars = "; but they have error bars, which the certificate does NOT use"
+    elif match.bars is None:
         bars = "; the error bars could NOT be compared, as none were published" * uses_bars
     return f"The published data agree {close} with {what}{bars}."

@@ -167,6 +167,15 @@ def after_genuine(found: Inseparability, genuine: Result, further: Rows) -> str:
     return f"{layout.as_text(words.headline(), first)}\n\n{layout.as_text(lesser, second)}"
 
 
+def after_held_out(found: Inseparability, genuine: str) -> str:
+    """Likewise, with the report of a genuine test on shots."""
+    words = wording(found)
+    if not found.fully_inseparable:
+        return genuine + layout.as_text("", words.brief())
+    first = layout.as_text(words.headline(), words.brief())
+    return f"{first}\n\nthe genuine test is {genuine}"
+
+
 def blocks_text(structure: Structure) -> str:
     return str(Partition(sorted(from_labels(structure.blocks))))
 
@@ -174,6 +183,8 @@ def blocks_text(structure: Structure) -> str:
 def options_of(grounds: Grounds) -> Json:
     judge, owner = grounds.judge, grounds.owner
     options = judge.data.options()
+    if (known := judge.data.space.known) is not None and known.all():
+        options.pop("pairs", None)  # a reader cannot tell all pairs from no mask
     if len(np.unique(owner)) < len(owner):
         options["parties"] = str(from_labels(owner))
     return options | ({} if judge.noise is None else {"threshold": judge.threshold})

@@ -57,6 +57,23 @@ def test_other_answers_stand_alone(answer, flags):
     assert "inseparability" not in answer(f"test --example {flags}")
 
 
+def test_blocks_that_rest_on_the_last_digit_say_so(run):
+    said = " ".join(run(f"test {INPUTS / 'rounded_product_3.txt'} --vacuum 0.5").out.split())
+    assert "blocks 23 (2 modes); 1 single mode, but only if the last digits are exact" in said
+
+
+def test_shots_go_on_too(run, answer):
+    random, flags = np.random.default_rng(0), "shots.npy --shots --vacuum 0.5"
+    lossy = states.comb(path_graph(5), 0.4, 0.5)
+    np.save("shots.npy", random.multivariate_normal(np.zeros(10), lossy, 40_000))
+    said = run(f"test {flags}").out
+    assert said.startswith("fully inseparable") and "the genuine test is inconclusive" in said
+    assert "inseparability" not in answer(f"test {flags} --no-inseparability")
+    np.save("shots.npy", random.normal(0, 0.8, (2000, 6)))
+    assert "across" in run(f"test {flags}").out.splitlines()[-1]
+    assert not answer(f"test {flags}")["inseparability"]["fully_inseparable"]
+
+
 def test_parties_and_pairs_are_passed_on(answer):
     np.save("comb.npy", states.comb(path_graph(6), 0.3, 0.5))
     flags = "comb.npy --convention paper --parties 12|3|4|56 --pairs 1-2,2-3,3-4,5-6"
@@ -88,7 +105,7 @@ def test_refusals_name_the_cause(run):
     Path("list.csv").write_text("x1 - x2, 0.3\np1 + p2\n")
     assert "line 2 has no variance" in run("inseparability list.csv", 2).err
     Path("levels.csv").write_text("x1 - x2, -3\np1 + p2, -3\n")
-    assert "say so with --db" in run("inseparability levels.csv", 2).err
+    assert "use --db" in run("inseparability levels.csv", 2).err
     assert "need a FILE" in run("inseparability --example ghz --db", 2).err
     assert "takes no --modes" in run(f"inseparability {SU} --modes 1-2", 2).err
 

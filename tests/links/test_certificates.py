@@ -185,6 +185,46 @@ def test_the_data_must_be_the_published_ones(tmp_path):
         cg.verify(path, against=cg.states.ghz())
 
 
+def test_published_error_bars_may_not_be_left_out(tmp_path):
+    bare, published = (
+        cg.Variances(["x1 - x2", "p1 + p2"], [0.981, 0.974], sigma, vacuum=0.5)
+        for sigma in (None, 0.05)
+    )
+    cg.inseparability(bare).save(path := tmp_path / "proof.npz")
+    with pytest.raises(cg.CertificateError, match="they have error bars"):
+        cg.verify(path, against=published)
+    cg.solve(cg.VarianceTest(bare)).save(path)
+    assert "does NOT use" in cg.verify(path, against=published).to_dict()["notes"][0]
+
+
+def test_the_referee_gets_the_cautions_on_levels_in_db(tmp_path):
+    texts, path = ["x1 - 0.72 x2", "p1 + p2", "x1 + x2", "p1 - p2"], tmp_path / "proof.npz"
+    thin = cg.Variances(texts, [-1.23, 1.11, 4.27, 4.35], db=True)
+    cg.inseparability(thin).save(path)
+    assert "only if the last digits" in str(cg.verify(path, against=thin))
+    wide = cg.Variances(["x1 - x2", "p1 + p2"], [-4, -4], 0.8, db=True)
+    for found in (cg.inseparability(wide), cg.solve(cg.VarianceTest(wide))):
+        found.save(path)
+        assert "overstated" in str(cg.verify(path, against=wide))
+
+
+@pytest.mark.parametrize("lacks_a_variance", [False, True])
+def test_any_mask_verifies_against_its_own_data(tmp_path, lacks_a_variance):
+    mask, path = np.ones((6, 6), bool), tmp_path / "proof.npz"
+    mask[2, 2] = not lacks_a_variance
+    data = exact(states.comb(path_graph(3), 0.4, 0.1))
+    (found := cg.inseparability(data, measured=mask)).save(path)
+    assert cg.verify(path, exact=True, against=data).blocks == found.blocks
+    cg.solve(cg.ScalingTest(data, "1|23", measured=mask)).save(path)
+    assert cg.verify(path, against=data).verdict == "entangled"
+
+
+def test_the_rounding_of_a_repaired_matrix_counts_once(tmp_path):
+    data, path = cg.load(DATA / "inputs" / "repaired_4.txt", vacuum=0.5), tmp_path / "proof.npz"
+    cg.inseparability(data, "1|234").save(path)
+    assert cg.verify(path, against=data).fully_inseparable
+
+
 def test_a_check_out_of_time_confirms_nothing():
     found = cg.verify(sample("tree"), exact=True, time_limit=0)
     assert (found.stopped, found.verdict, found.exact) == ("time limit", "inconclusive", None)

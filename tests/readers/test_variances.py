@@ -130,6 +130,9 @@ def test_percent_signs_and_units(file):
         ("combination,variance (dB),sigma\n" + rows("{},{},{}"), "do not say so"),
         ("combination,variance (dB),sigma (linear)\n" + rows("{},{},{}"), "do not say so"),
         ("combination,variance (dB rel. to the bound)\n" + rows("{},{}"), "db=True"),
+        ("combination,variance (-dB)\n" + rows("{},-{}"), "plain dB"),
+        ("combination,variance [−dB]\n" + rows("{},-{}"), "plain dB"),
+        ("combination,variance in -dB\n" + rows("{},-{}"), "plain dB"),
         ("x1-x2, -3 dB\np1+p2, 0.4\n", "not a finite number"),
         ("combination,squeezing\n" + rows("{},{}"), "'squeezing' is not understood"),
         ("combination,variance,shot noise\n" + rows("{},{},{}"), "'shot noise' is not understood"),
@@ -171,6 +174,8 @@ def test_faults(file, content, message):
             ),
             False,
         ),
+        ("# Variances in dB\ncombination,variance (dB),sigma (dB)\n" + rows("{},-{},{}"), False),
+        ("# dB relative to shot noise, at 3.0 dB gain\n" + rows("{},-{},{}"), True),
         (rows("{},-{},{}"), True),
         ("Noise in dB\ncombination,variance,sigma\n" + rows("{},-{},{}"), True),
     ],
@@ -179,6 +184,44 @@ def test_levels_in_db(file, content, declared):
     measured = load_variances(file(content), db=declared)
     assert measured.db
     assert_list(measured._replace(variances=-measured.variances))
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ("variance,sigma (SNU)", "do not say so"),
+        ("variance,sigma_abs", "do not say so"),
+        ("variance,error in shot noise units", "do not say so"),
+        ("variance (dB below shot noise),sigma", "plain dB"),
+        ("variance (dBm),sigma", "plain dB"),
+        ("variance (-dB),sigma (dB)", "plain dB"),
+    ],
+)
+def test_declaring_db_overrules_no_heading(file, columns, message):
+    with pytest.raises(InputError, match=message):
+        load_variances(file(f"combination,{columns}\n" + rows("{},-{},{}")), db=True)
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "relative to the electronic noise",
+        "dB normalised to the vacuum of one mode",
+        "0 dB = variance 1",
+        "dB below the bound",
+    ],
+)
+def test_another_reference_for_the_levels_gets_a_warning(file, comment):
+    with pytest.warns(UserWarning) as caught:
+        load_variances(file(f"# {comment}\ncombination,variance (dB)\n" + rows("{},-{}")))
+    assert any("another reference" in str(one.message) for one in caught)
+
+
+def test_linear_variances_come_before_levels(file):
+    lists = {"variances": [*VARIANCES], "variances_db": [-3, -3], "sigma": [*SIGMA]}
+    measured = load_variances(file(json.dumps({"combinations": TEXTS, **lists})))
+    assert not measured.db
+    assert_list(measured)
 
 
 def test_a_huge_list_is_refused_unread(path):
