@@ -27,8 +27,9 @@ def _proved(gamma):
     return cg.inseparability(exact(gamma), progress=False)
 
 
-def _largest():
+def _largest(path):
     found, seconds = timed(partial(_proved, _matrix("lossy_1000")))
+    found.save(path)
     return found.verdict, seconds
 
 
@@ -61,10 +62,15 @@ def run(record, quick):
             _certificate(record, name, found)
     if quick:
         return
-    (verdict, seconds), gigabytes = isolated(_largest)
-    assert verdict == "entangled"
-    record("lossy_1000", seconds, "s", at_most=30)
-    record("lossy_1000, peak memory", gigabytes, "GB", at_most=2)
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "proof.npz")
+        (verdict, seconds), gigabytes = isolated(partial(_largest, path))
+        assert verdict == "entangled"
+        record("lossy_1000", seconds, "s", at_most=30)
+        record("lossy_1000, peak memory", gigabytes, "GB", at_most=2)
+        record("lossy_1000, certificate", os.path.getsize(path) / 1e6, "MB")
+        _, seconds = timed(partial(cg.verify, path, exact=True, progress=False))
+        record("lossy_1000, exact check", seconds, "s")
     for name, bars in ERROR_BARS.items():
         for sigma in bars:
             data = measured(_matrix(name), sigma, np.random.default_rng(0))
@@ -79,3 +85,6 @@ def run(record, quick):
         data = cg.Variances(rows, np.random.default_rng(0).normal(-5, 0.1, len(rows)), 0.1, db=True)
         found, seconds = timed(partial(cg.inseparability, data, progress=False))
         record(f"nullifiers at −5 dB: {name}", seconds, "s", **_details(found))
+    short = cg.Variances(rows := dual_rail(20), [-2.9] * len(rows), db=True)
+    found, seconds = timed(partial(cg.inseparability, short, progress=False))
+    record("nullifiers at −2.9 dB: dual rail, 40", seconds, "s", **_details(found))
