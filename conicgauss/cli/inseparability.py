@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
-from conicgauss.api.inseparability import inseparability
 from conicgauss.cli import listed, options, reading
 from conicgauss.cli.help import add_group, explain, switch
 from conicgauss.cli.results import is_pipe
@@ -12,7 +11,6 @@ from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConicGaussError, InputError, warn
 from conicgauss.observations.kinds import Data
 from conicgauss.partitions.families import Family, is_all_cuts
-from conicgauss.readers.variances import holds_variances
 from conicgauss.reports.inseparability import Inseparability, after_genuine
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.result import Result, report_text
@@ -92,6 +90,8 @@ def _has_errors(data: Data) -> bool:
 
 
 def _read(arguments: Namespace) -> Data:
+    from conicgauss.readers.variances import holds_variances
+
     file, said = arguments.file, arguments.variances or arguments.db
     if file is None or arguments.example or arguments.shots or arguments.heterodyne:
         if said:
@@ -115,6 +115,8 @@ def _read(arguments: Namespace) -> Data:
 
 
 def _found(arguments: Namespace, data: Data, seconds: float | None, claims: int) -> Inseparability:
+    from conicgauss.api.inseparability import inseparability  # most genuine tests never need it
+
     given = reading.given(arguments, ("parties", "pairs", "threshold"))
     return inseparability(data, claims=claims, time_limit=seconds, **given)
 

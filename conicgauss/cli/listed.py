@@ -6,7 +6,6 @@ from dataclasses import replace
 from conicgauss.cli.help import switch
 from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.observations.variances import Variances
-from conicgauss.readers.variances import load_variances
 from conicgauss.runtime.arrays import Array
 
 READING = ("order", "vacuum", "convention", "sigma", "sigma_kind")  # the flags that apply to a list
@@ -18,6 +17,8 @@ DB = switch(
 
 
 def read_variances(arguments: Namespace) -> Variances:
+    from conicgauss.readers.variances import load_variances
+
     units = arguments.order, arguments.vacuum, arguments.convention
     listed = load_variances(arguments.file, *units, arguments.sigma_kind, arguments.db)
     sigma: Array | float | None = listed.sigma
