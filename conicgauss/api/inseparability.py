@@ -7,7 +7,7 @@ import numpy as np
 from conicgauss.api.solve import check_time_limit
 from conicgauss.checking.leaves import Judge
 from conicgauss.checking.structure import Offer, require_plausible_noise, structure_of
-from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
 from conicgauss.evidence.links import LinkProof
 from conicgauss.gaussian.masks import MaskLike
 from conicgauss.methods.links.search import Search
@@ -21,7 +21,7 @@ from conicgauss.partitions.partition import PartitionLike
 from conicgauss.reports.blocks import Grounds
 from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.notes import NOT_COMPLETED
-from conicgauss.runtime.arrays import Array, positive_number, whole_number
+from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import quiet_blas
@@ -82,10 +82,10 @@ def inseparability(
     check_time_limit(time_limit)
     stop, given = Stop(time_limit), prepared(data, pairs, measured)
     owner = owner_of(parties, given.space.modes)
-    rule = positive_number(threshold, "threshold"), whole_number(claims, "claims", 1)
+    standard = checked_standard(threshold, claims)
     report = Reporter(progress, stop)
     with closing(report), stop.catching_interrupt(), quiet_blas(len(owner)):
-        judge = judge_of(given.plausible(Preparation(stop)), *rule)
+        judge = judge_of(given.plausible(Preparation(stop)), *standard)
         offer, notes = Offer(LinkProof()), [NOT_COMPLETED]
         with np.errstate(all="ignore"):
             if judge.data.physical:

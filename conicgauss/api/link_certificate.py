@@ -16,7 +16,7 @@ from conicgauss.checking.structure import Offer, OpenCut, Structure, cut_test, s
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence import tails
 from conicgauss.evidence.archive import Arrays, with_prefix
-from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
 from conicgauss.evidence.kinds import require_shapes
 from conicgauss.evidence.links import LinkProof
 from conicgauss.exact import checker
@@ -27,7 +27,7 @@ from conicgauss.reports.blocks import Grounds
 from conicgauss.reports.data import agreement_note
 from conicgauss.reports.inseparability import Inseparability, arrays_of, blocks_text, options_of
 from conicgauss.reports.notes import STAGES_ON_TRUST
-from conicgauss.runtime.arrays import Json, one_of, positive_number, whole_number
+from conicgauss.runtime.arrays import Json, one_of
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
@@ -54,8 +54,8 @@ def link_certificate(path: PathLike, header: Json, arrays: Arrays) -> LinkCertif
     # Data that a stopped search had not completed support nothing, and need not be.
     solvers = Preparation(Stop()) if len(evidence["links"]) or second or offered else None
     data = saved_data(dict(options), with_prefix("input", arrays), solvers)
-    threshold = positive_number(options.get("threshold", DEFAULT_THRESHOLD), "threshold")
-    judge = judge_of(data, threshold, whole_number(claim["claims"], "claims", 1))
+    standard = checked_standard(options.get("threshold", DEFAULT_THRESHOLD), claim["claims"])
+    judge = judge_of(data, *standard)
     modes, cut = data.space.modes, None
     proof, attempt = (
         LinkProof.from_file(one, modes, len(judge.moments.values)) if one else None

@@ -106,7 +106,7 @@ def structure_of(judge: Judge, owner: Array, offer: Offer, stop: Stop) -> Struct
     blocks = checker.linked(owner, [link.modes for link in links])
     if cut is None or stop.reason:
         return Structure(links, blocks, weakest, None, False, "inconclusive")
-    if cut.side.all() or not cut.side.any() or np.isin(blocks[cut.side], blocks[~cut.side]).any():
+    if cut.side.all() or not cut.side.any() or splits_a_block(cut.side, blocks):
         raise InputError("its cut has an empty side, or splits a block")
     test, matched = cut_test(judge.data, cut.side), False
     if cut.mixture is not None:
@@ -115,6 +115,10 @@ def structure_of(judge: Judge, owner: Array, offer: Offer, stop: Stop) -> Struct
         matched = bracket.separable
     verdict: Verdict = "separable" if matched and test.can_show_separable else "inconclusive"
     return Structure(links, blocks, weakest, cut.side, matched, verdict)
+
+
+def splits_a_block(side: Array, blocks: Array) -> bool:
+    return bool(np.isin(blocks[side], blocks[~side]).any())
 
 
 def _weakest_if_whole(links: list[CheckedLink], owner: Array) -> Leaf | None:

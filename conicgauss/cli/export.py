@@ -99,7 +99,7 @@ def _variances(arguments: Namespace) -> Problem:
     if arguments.file is None or any(getattr(arguments, name) for name in idle):
         flags = ", ".join(map(flag, idle))
         raise InputError(f"--test variances takes a file of them, and none of {flags}")
-    return variances.build(arguments)
+    return variances.build(arguments, listed.read_variances(arguments))
 
 
 def _witness(arguments: Namespace) -> Array:

@@ -10,7 +10,8 @@ from conicgauss.cli.statuses import ANSWER
 from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConicGaussError, InputError, warn
 from conicgauss.observations.kinds import Data
-from conicgauss.partitions.families import Family, is_all_cuts
+from conicgauss.partitions.families import Family
+from conicgauss.reports.claims import has_weaker_claim
 from conicgauss.reports.inseparability import Inseparability, after_genuine
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.result import Result, report_text
@@ -138,7 +139,7 @@ def follow_up(
     arguments: Namespace, family: Family, data: Callable[[], Data]
 ) -> Inseparability | None:
     """After a test against `family` has failed. As a second try, it counts twice the claims."""
-    if not is_all_cuts(family) or family.count == 1 or arguments.no_inseparability:
+    if not has_weaker_claim(family) or arguments.no_inseparability:
         return None
     seconds = _SECONDS_AFTER_GENUINE if arguments.time_limit is None else arguments.time_limit
     try:

@@ -69,6 +69,6 @@ def run(arguments: Namespace) -> int:
         return options.conclude(arguments, result, text, summary, executor)
 
 
-def build(arguments: Namespace, data: Variances | None = None) -> VarianceTest:
+def build(arguments: Namespace, data: Variances) -> VarianceTest:
     given = reading.given(arguments, ("partitions", "parties", "threshold", "calibrate"))
-    return VarianceTest(data or listed.read_variances(arguments), **given)
+    return VarianceTest(data, **given)

@@ -6,11 +6,16 @@ from functools import cached_property
 
 from conicgauss.evidence import tails
 from conicgauss.evidence.kinds import StageEvidence, TreeEvidence
+from conicgauss.runtime.arrays import positive_number, whole_number
 
 # How the error rate is shared between the two bounds. The free one matters only far beyond any
 # threshold, where a small share costs it little.
 FREE_SHARE, SPLIT_SHARE = 0.05, 0.95
 DEFAULT_THRESHOLD = 3.0  # the number of σ that is commonly asked of evidence
+
+
+def checked_standard(threshold: float, claims: int) -> tuple[float, int]:
+    return positive_number(threshold, "threshold"), whole_number(claims, "claims", 1)
 
 
 @dataclass(frozen=True, eq=False)

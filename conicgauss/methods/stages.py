@@ -71,9 +71,8 @@ def fitted_stages(data: Prepared, partitions: Family, stop: Stop) -> StageEviden
     """None if they need too much memory, or it is time to stop."""
     observed, witnesses, labels = data.observed, [], None
     family, errors = decisive_family(partitions, observed.space), observed.errors
-    seen = observed.values + errors.bridge(observed.values, _TIMES) / _TIMES[:, None]
     # Each stage is the significance test of what had been seen by then.
-    for early, weight in zip(observed.replayed(seen, _TIMES**-0.5), _WEIGHTS, strict=True):
+    for early, weight in zip(observed.seen_by(_TIMES), _WEIGHTS, strict=True):
         test = _significance(early, family)
         if stop.due() or not newton_fits(test):
             return None

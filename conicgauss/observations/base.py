@@ -130,6 +130,11 @@ class Observations(ABC):
     def replayed(self, rows: Array, widths: Array) -> Iterator["Prepared"]:
         """For a rough fit: each row in place of the values, with error bars so many times wider."""
 
+    def seen_by(self, times: Array) -> Iterator["Prepared"]:
+        """The data as they stood after each of these shares of the replayed run."""
+        seen = self.values + self.errors.bridge(self.values, times) / times[:, None]
+        return self.replayed(seen, times**-0.5)
+
     def described(self, modes: str) -> tuple[str, str]:
         """The line of a report that says what was read, given a phrase on the modes."""
         return "data", f"{len(self.values):,} {self.nouns.numbers} of {modes}"

@@ -34,7 +34,7 @@ from conicgauss.observations.base import Nouns, Observations, Prepared, Solvers
 from conicgauss.observations.denoising import denoised
 from conicgauss.observations.error_model import ERRONEOUS, ErrorModel
 from conicgauss.observations.matching import Match, largest_move, match_entries
-from conicgauss.observations.moments import Moments
+from conicgauss.observations.moments import Moments, deviation
 from conicgauss.observations.saved import saved_state
 from conicgauss.partitions.pairs import listed_pairs
 from conicgauss.runtime.arrays import Array, Json
@@ -106,8 +106,7 @@ class Entries(Observations):
 
     def deviation(self, witness: Array) -> float:
         """A witness that keeps its xp block also pays for the error bars there."""
-        terms = (witness * self.required_sigma(self.space.measured.mask)) ** 2
-        return float(np.sqrt(2 * terms.sum() - terms.trace()))
+        return deviation(witness, self.required_sigma(self.space.measured.mask))
 
     def last_digits(self, witness: Array) -> float:
         error = self.origin.rounding

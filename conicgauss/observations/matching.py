@@ -134,8 +134,9 @@ def match_variances(
             raise mismatch(f"they lack its combination number {number + 1}, in these units")
         places.append(alike[np.abs(published.values[alike] - stored.values[number]).argmin()])
 
-    def compared(name: str, mine: Array, theirs: Array, may_be_wider: bool) -> Column:
-        allowed = _digits(theirs) if may_be_wider or digits is None else SAME * theirs + digits
+    def compared(
+        name: str, mine: Array, theirs: Array, allowed: Array, may_be_wider: bool
+    ) -> Column:
         column = Column(mine, theirs[places], allowed[places])
         for at in np.flatnonzero(column.differs & ~(may_be_wider & (mine > column.published))):
             raise mismatch(
@@ -144,9 +145,10 @@ def match_variances(
             )
         return column
 
-    values, bars = compared("variance", stored.values, published.values, False), None
+    allowed = SAME * published.values + (0.0 if digits is None else digits)
+    values, bars = compared("variance", stored.values, published.values, allowed, False), None
     if stored.sigma is not None and published.sigma is not None:
-        bars = compared("σ", stored.sigma, published.sigma, True)
+        bars = compared("σ", stored.sigma, published.sigma, _digits(published.sigma), True)
     unused = len(published.values) - len(places)
     what = "the stored variances" + f", which leave out {unused:,} of them" * (unused > 0)
     error = 0.0 if repair is None else repair.error[places]

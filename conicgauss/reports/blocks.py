@@ -14,7 +14,7 @@ from conicgauss.partitions.partition import Part, format_part, from_labels
 from conicgauss.reports import certainty
 from conicgauss.reports import data as about
 from conicgauss.reports.claims import EACH_CUT
-from conicgauss.reports.layout import Rows, outward
+from conicgauss.reports.layout import Rows, counted, outward
 from conicgauss.reports.notes import SPLIT_DECIDES
 from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import option
@@ -38,10 +38,6 @@ def blocks_of(names: Array) -> tuple[Part, ...]:
 def smaller_side(side: Array) -> Part:
     sides = (tuple(np.flatnonzero(one).tolist()) for one in (side, ~side))
     return min(sides, key=lambda modes: (len(modes), modes))
-
-
-def _counted(count: int, one: str, several: str = "") -> str:
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
 
 
 @dataclass
@@ -76,7 +72,7 @@ class BlockWording:
         return self._if_digits()
 
     def _if_digits(self) -> str:
-        return ", but only if the last digits are exact" * self._rests_on_last_digit()
+        return certainty.IF_DIGITS_EXACT * self._rests_on_last_digit()
 
     def rows(self) -> Rows:
         structure, data = self.structure, self._data
@@ -119,7 +115,7 @@ class BlockWording:
             noise = [
                 ("error model", about.error_model(self._data.observed)),
                 certainty.threshold_row(judge.threshold),
-                ("calibration", f"p ≤ {p}, by {way}, for {_counted(judge.claims, 'claim')}"),
+                ("calibration", f"p ≤ {p}, by {way}, for {counted(judge.claims, 'claim')}"),
             ]
         parties = self._parties() or [("parties", "each mode is a party")]
         data = about.grounds(self._data, self._noisy)
@@ -152,7 +148,7 @@ class BlockWording:
             listed = [f"{self._named(block)} ({len(block):,} modes)" for block in named]
             if rest := self._blocks[len(named) :]:
                 alone = all(len(block) == 1 for block in rest)
-                listed.append(_counted(len(rest), "single mode" if alone else "smaller one"))
+                listed.append(counted(len(rest), "single mode" if alone else "smaller one"))
             rows.append(("blocks", "; ".join(listed)))
         if link is not None:
             one, other = sorted(mode + 1 for mode in link.modes)
@@ -180,7 +176,7 @@ class BlockWording:
     def _advice(self) -> str:
         structure, judge, nouns = self.structure, self._judge, self._data.observed.nouns
         if self.stopped or structure.cut is None:
-            return "Let it run to its end."
+            return certainty.RUN_ON
         whole = self._data.as_state() is not None and self._data.space.all_known
         further = "" if whole else f" Further {nouns.further} may show more."
         if structure.matched:
@@ -207,7 +203,7 @@ class BlockWording:
     def _size(self) -> str:
         links = self.structure.links
         leaves = sum(link.leaves for link in links)
-        return f"{_counted(len(links), 'link')} with {_counted(leaves, 'witness', 'witnesses')}"
+        return f"{counted(len(links), 'link')} with {counted(leaves, 'witness', 'witnesses')}"
 
     def _parties(self) -> Rows:
         parties = from_labels(self.grounds.owner)

@@ -7,7 +7,7 @@ import numpy as np
 
 from conicgauss.evidence import tails
 from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, Calibration
-from conicgauss.reports.layout import Rows
+from conicgauss.reports.layout import Rows, counted
 from conicgauss.spelling import option
 
 EXACT = "proved for this matrix; no error bars were used"
@@ -19,6 +19,8 @@ CAUTIONS = {
     "separable state can give this verdict.",
 }
 LAST_DIGIT = "If the data were rounded, their last digit can explain this violation."
+IF_DIGITS_EXACT = ", but only if the last digits are exact"
+RUN_ON = "Let it run to its end."
 NO_NOISE = [
     ("error model", "none: the data count as exact"),
     ("threshold", "none"),
@@ -67,7 +69,7 @@ def grounds(model: str, threshold: float, calibration: Calibration | None) -> Ro
     text = "none: the paper's rule, which noise alone can pass"
     if calibration is not None:
         way = "the size of all the noise" if calibration.split is None else "splitting the noise"
-        claims = f"{calibration.claims:,} claim{'s' * (calibration.claims > 1)}"
+        claims = counted(calibration.claims, "claim")
         text = f"p ≤ {chance(calibration.p_value)}, by {way}, for {claims}"
     return [("error model", model), threshold_row(threshold), ("calibration", text)]
 
@@ -89,7 +91,7 @@ def no_use(rival: str, numbers: str, noisy: bool) -> str:
 
 def cut_short(rows: Rows) -> Rows:
     """What an unfinished proof lacks is time, and not data."""
-    return [(name, "Let it run to its end." if name == "next" else text) for name, text in rows]
+    return [(name, RUN_ON if name == "next" else text) for name, text in rows]
 
 
 def next_step(calibration: Calibration | None) -> str:

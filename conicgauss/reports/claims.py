@@ -9,7 +9,7 @@ from conicgauss.partitions.families import (
     is_all_cuts,
 )
 from conicgauss.partitions.partition import from_labels
-from conicgauss.reports.layout import Rows
+from conicgauss.reports.layout import Rows, counted
 from conicgauss.spelling import option
 
 _MOST_LISTED = 4  # more would not fit on the line
@@ -59,15 +59,20 @@ def shown(verdict: str, family: Family) -> str:
     return f"no {rival} fits the data" if verdict == "entangled" else f"a {rival} has this matrix"
 
 
+def has_weaker_claim(family: Family) -> bool:
+    """Whether full inseparability is less than what a test against this family asks."""
+    return is_all_cuts(family) and family.count > 1
+
+
 def weaker_claim(family: Family) -> Rows:
     """For a test that shows no entanglement."""
     text = f"may still be entangled on its own; {option('inseparability()')} tests that"
-    return [(EACH_CUT, text)] * (is_all_cuts(family) and family.count > 1)
+    return [(EACH_CUT, text)] * has_weaker_claim(family)
 
 
 def family_row(family: Family, most_listed: int = _MOST_LISTED) -> tuple[str, str]:
     noun = "bipartition" if isinstance(family, Bipartitions) else "partition"
-    tested = f"{family.count:,} {noun}{'s' * (family.count > 1)}"
+    tested = counted(family.count, noun)
     if not isinstance(family, Listed) or family.count <= most_listed:
         tested = f"{family} ({tested})"
     if isinstance(family, Named) and family.parties < family.modes:

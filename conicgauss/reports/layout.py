@@ -59,6 +59,10 @@ def outward(bound: float, direction: str, digits: int = 9) -> str:
     return f"{float(Context(prec=digits, rounding=direction).create_decimal(bound)):.9g}"
 
 
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
 def as_text(headline: str, rows: Rows) -> str:
     """A headline over named, wrapped rows."""
     lines = [legible(headline)]

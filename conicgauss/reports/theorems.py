@@ -118,7 +118,7 @@ class _Test(Wording[PartitionTest]):
         if self.theorem.uses_error_bars:
             return f", at {certainty.in_sigmas(checked.lower)} by the paper's rule, uncalibrated"
         if self._rests_on_last_digit():
-            return ", but only if the last digits are exact"
+            return certainty.IF_DIGITS_EXACT
         return ", if the matrix is exact" * self.theorem.data.observed.has_errors
 
     def findings(self) -> Rows:

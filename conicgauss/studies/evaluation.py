@@ -10,7 +10,7 @@ from conicgauss.api.solve import checked_limits
 from conicgauss.checking.p_values import verdict_of
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
-from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, Calibration
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, Calibration, checked_standard
 from conicgauss.gaussian.masks import MaskLike
 from conicgauss.methods.fixed_bound import Proved, proved_bound
 from conicgauss.methods.preparation import Preparation
@@ -24,7 +24,7 @@ from conicgauss.reports import layout
 from conicgauss.reports.data import assumed_noise
 from conicgauss.reports.evaluations import UNSEEN, Report
 from conicgauss.reports.layout import Rows
-from conicgauss.runtime.arrays import Array, Json, positive_number, whole_number
+from conicgauss.runtime.arrays import Array, Json
 from conicgauss.spelling import legible
 from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
 from conicgauss.theorems.checked import Verdict
@@ -176,10 +176,6 @@ def evaluate(
         raise InputError(f"a witness of size {fixed.M.max():.3g} has no error bar; scale it up")
     assumed = assumed_noise(data, fixed.M != 0, UNSEEN * (not fixed.fitted_to))
     return judged(fixed, data, family, limits, standard, lambda _: deviation, assumed)
-
-
-def checked_standard(threshold: float, claims: int) -> tuple[float, int]:
-    return positive_number(threshold, "threshold"), whole_number(claims, "claims", 1)
 
 
 def _judged_exactly(

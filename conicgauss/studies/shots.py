@@ -9,7 +9,7 @@ from conicgauss.api.entanglement import ScalingTest, SignificanceTest
 from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import InputError
-from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
 from conicgauss.gaussian.conventions import VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.samples import checked_samples, estimate_covariance
@@ -20,7 +20,7 @@ from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.reports.evaluations import assumed_of_shots
 from conicgauss.runtime.arrays import Array, positive_number
-from conicgauss.studies.evaluation import Evaluation, checked_standard, judged
+from conicgauss.studies.evaluation import Evaluation, judged
 from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
 from conicgauss.studies.reconstruction import reconstruct
 

@@ -77,6 +77,21 @@ def changed_array(random, arrays):
         arrays[target] = np.array(changes[random.integers(len(changes))]())
 
 
+def is_refused(path, exact, assert_true, seed):
+    """Else what `verify` says passes `assert_true`. Either answer must be printable."""
+    try:
+        found = cg.verify(path, exact=exact)
+        text = f"{found}\n{json.dumps(found.to_dict(), allow_nan=False)}"
+        assert_true(found, path)
+    except cg.CertificateError as error:
+        found, text = None, str(error)
+    except BaseException as error:
+        error.add_note(f"seed {seed}")
+        raise
+    assert text.replace("\n", "").isprintable()
+    return found is None
+
+
 def assert_true_of_the_stored_data(found, path):
     header, arrays = archive.read_archive(path, "certificate")
     theorem = found.problem.theorem
@@ -113,17 +128,8 @@ def test_any_alteration_gives_our_error_or_a_true_statement(sample, tmp_path):
                 )
 
         path = altered(sample, tmp_path / "forged.npz", change)
-        try:
-            found = cg.verify(path, exact=seed % 2 == 0 and "evidence.witness" in np.load(sample))
-            text = f"{found}\n{json.dumps(found.to_dict(), allow_nan=False)}"
-            assert_true_of_the_stored_data(found, path)
-        except cg.CertificateError as error:
-            found, text = None, str(error)
-        except BaseException as error:
-            error.add_note(f"seed {seed}")
-            raise
-        assert text.replace("\n", "").isprintable()
-        outcomes.append(found is None)
+        exact = seed % 2 == 0 and "evidence.witness" in np.load(sample)
+        outcomes.append(is_refused(path, exact, assert_true_of_the_stored_data, seed))
     assert 0 < sum(outcomes) < ROUNDS
 
 

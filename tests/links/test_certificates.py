@@ -10,7 +10,7 @@ import conicgauss as cg
 from conicgauss.evidence import archive
 from conicgauss.evidence.links import LinkProof
 from conicgauss.exact import checker
-from tests.api.test_forgery import ROUNDS, changed_array, changed_field
+from tests.api.test_forgery import ROUNDS, changed_array, changed_field, is_refused
 from tests.links import states
 from tests.links.states import exact
 from tests.support import DATA, altered, path_graph, side_by_side
@@ -235,6 +235,13 @@ def test_it_is_no_witness_for_evaluate():
         cg.evaluate(str(sample("tree")), cg.states.ghz())
 
 
+def assert_true_blocks(found, path):
+    if found.p_value is None:
+        stored = found._grounds.judge.data.as_state()
+        true = cg.inseparability(stored, found.to_dict().get("parties")).blocks
+        assert all(any({*block} <= {*one} for one in true) for block in found.blocks)
+
+
 @pytest.mark.parametrize("name", SAMPLES)
 def test_any_alteration_gives_our_error_or_true_blocks(name, tmp_path):
     outcomes = []
@@ -252,18 +259,5 @@ def test_any_alteration_gives_our_error_or_true_blocks(name, tmp_path):
                     changed_field(random, header)
 
         path = altered(sample(name), tmp_path / "forged.npz", change)
-        try:
-            found = cg.verify(path, exact=seed % 2 == 0)
-            text = f"{found}\n{json.dumps(found.to_dict(), allow_nan=False)}"
-            if found.p_value is None:
-                stored = found._grounds.judge.data.as_state()
-                true = cg.inseparability(stored, found.to_dict().get("parties")).blocks
-                assert all(any({*block} <= {*one} for one in true) for block in found.blocks)
-        except cg.CertificateError as error:
-            found, text = None, str(error)
-        except BaseException as error:
-            error.add_note(f"seed {seed}")
-            raise
-        assert text.replace("\n", "").isprintable()
-        outcomes.append(found is None)
+        outcomes.append(is_refused(path, seed % 2 == 0, assert_true_blocks, seed))
     assert 0 < sum(outcomes) < ROUNDS

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.checking.leaves import Judge
-from conicgauss.checking.structure import Offer
+from conicgauss.checking.structure import Offer, splits_a_block
 from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
 from conicgauss.evidence.links import LinkProof, Node
 from conicgauss.methods.links.growing import Grower, Links
@@ -54,9 +54,7 @@ class Search:
             return Offer(sure.proof())
         # Only a cut that splits none of the blocks is of interest.
         cuts = [cut for cut in (weakest, *sure.cuts) if cut is not None]
-        cut = next(
-            (one for one in cuts if not np.isin(sure.blocks[one], sure.blocks[~one]).any()), None
-        )
+        cut = next((one for one in cuts if not splits_a_block(one, sure.blocks)), None)
         return Offer(sure.proof(), attempt, None if cut is None else finder.open_cut(cut))
 
     def _grow(self, finder: LeafFinder, links: Links, branches: int | None = None) -> Links:
@@ -75,9 +73,7 @@ class Search:
 
     def _by_halves(self) -> tuple[LinkProof | None, Array | None]:
         """Likewise. Nothing that leads to the proof may have seen the whole data, or the clock."""
-        observed, share = self._judge.data.observed, np.array([_FITTED_SHARE])
-        seen = observed.values + observed.errors.bridge(observed.values, share) / share
-        early = next(observed.replayed(seen, share**-0.5))
+        early = next(self._judge.data.observed.seen_by(np.array([_FITTED_SHARE])))
         moments = early.moments()
         assert moments.sigma is not None
         lenient = Judge(
