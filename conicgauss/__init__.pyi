@@ -31,7 +31,8 @@ from .errors import (
     UnphysicalError as UnphysicalError,
 )
 from .gaussian.covariance import Covariance as Covariance
-from .gaussian.samples import estimate_covariance as estimate_covariance
+from .gaussian.samples import Shots as Shots, estimate_covariance as estimate_covariance
+from .gaussian.systematics import Systematics as Systematics
 from .observations.variances import Variances as Variances
 from .readers.load import load as load
 from .reports.result import Result as Result

@@ -10,6 +10,7 @@ from conicgauss.api.variances import VarianceTest
 from conicgauss.evidence.archive import Arrays
 from conicgauss.methods.preparation import Preparation
 from conicgauss.observations.kinds import KINDS, saved_kind
+from conicgauss.observations.saved import BY_POSITION
 from conicgauss.runtime.arrays import Json, one_of
 from conicgauss.runtime.stopping import Stop
 
@@ -51,6 +52,7 @@ def restored_problem(name: str, options: Json, inputs: Arrays, swept: bool = Tru
     one_of(name, [*PROBLEMS, *KINDS], "the problem")
     problem = PROBLEMS.get(name, VarianceTest)
     if parameters(problem)[0] == "M":
+        options.pop(BY_POSITION, None)
         return problem(inputs["M"], **options)
     if is_test := "calibrate" in parameters(problem):
         # Only a test that could be calibrated says whether it was, and version 1 never does.

@@ -8,14 +8,14 @@ import numpy as np
 
 from conicgauss.api import headers
 from conicgauss.api.catalogue import restored_problem
+from conicgauss.api.held_out import HeldOutCertificate, held_out_certificate
 from conicgauss.api.link_certificate import LinkCertificate, link_certificate
 from conicgauss.api.problem import EntanglementTest, Problem
 from conicgauss.errors import InputError
-from conicgauss.evidence.archive import Arrays, prefixed, read_archive, with_prefix
+from conicgauss.evidence.archive import VERSIONS, Arrays, prefixed, read_archive, with_prefix
 from conicgauss.evidence.kinds import Evidence, StageEvidence, TreeEvidence
-from conicgauss.exact.checker import Branching, Refusal
+from conicgauss.exact.checker import HELD_OUT, LINKS, Branching, Refusal
 from conicgauss.observations.base import Prepared
-from conicgauss.reports.inseparability import PROBLEM
 from conicgauss.runtime.arrays import (
     Array,
     Json,
@@ -57,16 +57,27 @@ class Certificate:
     stages: StageEvidence | None
     stage_tree: TreeEvidence | None
 
+    @property
+    def data(self) -> Prepared | None:
+        return self.problem.theorem.data
 
-def read_certificate(path: PathLike) -> Certificate | LinkCertificate:
+
+AnyCertificate = Certificate | LinkCertificate | HeldOutCertificate
+
+
+def read_certificate(path: PathLike) -> AnyCertificate:
     header, arrays = read_archive(path, "certificate")
     with headers.well_formed(path):
         headers.refuse_unknown(header, headers.FIELDS, "its header")
-        if header["problem"] == PROBLEM:
+        if header["problem"] == LINKS:
             return link_certificate(path, header, arrays)
+        if header["problem"] == HELD_OUT:
+            return held_out_certificate(path, header, arrays)
         claim, options = _claim(header["claim"]), headers.table(header["options"], "options")
         inputs = with_prefix("input", arrays)
-        problem = restored_problem(header["problem"], dict(options), inputs, claim.swept)
+        problem = restored_problem(
+            header["problem"], headers.to_restore(header), inputs, claim.swept
+        )
         theorem = problem.theorem
         expected = theorem.options()
         if "calibrate" not in options:  # version 1 never has it
@@ -91,6 +102,8 @@ def stored_witness(path: PathLike) -> tuple[Array, Prepared, int]:
     saved = read_certificate(path)
     if isinstance(saved, LinkCertificate):
         raise InputError(f"{path} holds no single witness: it has one for each leaf of its links")
+    if isinstance(saved, HeldOutCertificate):
+        return saved.witness, saved.data, VERSIONS["certificate"]
     if not isinstance(test := saved.problem, EntanglementTest):
         raise InputError(f"{path} holds no witness: it certifies the {test.theorem.title}")
     witness = saved.evidence.to_arrays()["witness"].real

@@ -8,6 +8,7 @@ import numpy as np
 
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.exact.checker import Refusal
+from conicgauss.observations.saved import BY_POSITION
 from conicgauss.runtime.arrays import Json, positive_number
 from conicgauss.runtime.atomic import PathLike
 
@@ -33,6 +34,11 @@ def table(value: object, name: str) -> Json:
     if not isinstance(value, dict):
         raise InputError(f"its {name} must be named values, not {value!r:.80}")
     return value
+
+
+def to_restore(header: Json) -> Json:
+    """The options, with what the version says of them."""
+    return table(header["options"], "options") | {BY_POSITION: header["version"] < 4}
 
 
 def refuse_unknown(given: Json, known: set[str], owner: str) -> None:

@@ -1,12 +1,14 @@
 """Full inseparability: is every cut entangled?"""
 
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from conicgauss.api.solve import check_time_limit
 from conicgauss.checking.leaves import Judge
-from conicgauss.checking.structure import Offer, require_plausible_noise, structure_of
+from conicgauss.checking.structure import Offer, Structure, require_plausible_noise, structure_of
+from conicgauss.errors import InputError
 from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
 from conicgauss.evidence.links import LinkProof
 from conicgauss.gaussian.masks import MaskLike
@@ -45,7 +47,7 @@ def inseparability(
 
     Parameters
     ----------
-    data : Covariance, array or Variances
+    data : Covariance, array, Variances or Shots
         An array is a covariance matrix in xxpp order with vacuum ½. Error bars are always used. A
         measured matrix needs no reconstruction, and a reconstructed one is judged on its raw data.
     parties : str or sequence, optional
@@ -93,7 +95,32 @@ def inseparability(
                 offer, notes = search.run(), [*dict.fromkeys(search.notes)]
             structure = structure_of(judge, owner, offer, Stop())
     notes = [] if structure.verdict == "entangled" else notes
-    return Inseparability(Grounds(judge, owner, offer), structure, stop.reason, notes)
+    grounds = Grounds(judge, owner, offer, succeeds=WiderSearch(judge, owner, time_limit))
+    return Inseparability(grounds, structure, stop.reason, notes)
+
+
+def searched_anew(
+    judge: Judge, owner: Array, stop: Stop, thorough: bool
+) -> tuple[Offer, Structure]:
+    offer = Search(judge, owner, stop, Reporter(False, stop)).run(thorough)
+    return offer, structure_of(judge, owner, offer, Stop())
+
+
+@dataclass(frozen=True, eq=False)
+class WiderSearch:
+    """Whether one block is found with error bars so many times as large, within the `seconds`."""
+
+    judge: Judge
+    owner: Array
+    seconds: float | None
+
+    def __call__(self, factor: float) -> bool:
+        stop, judge = Stop(self.seconds), self.judge
+        # Wider error bars are fewer shots, and those may be too few.
+        with suppress(InputError), stop.catching_interrupt():
+            wider = Judge(judge.data.varied(factor), judge.threshold, judge.claims)
+            return searched_anew(wider, self.owner, stop, False)[1].verdict == "entangled"
+        return False
 
 
 def owner_of(parties: PartitionLike | None, modes: int) -> Array:

@@ -7,12 +7,14 @@ from typing import get_args
 import numpy as np
 
 from conicgauss.api import headers
-from conicgauss.api.inseparability import judge_of, owner_of
+from conicgauss.api.inseparability import WiderSearch, judge_of, owner_of, searched_anew
 from conicgauss.api.published import Published, checked_publication, matched
-from conicgauss.checking.exactly import ExactProof, Unfinished, ticking
+from conicgauss.checking.exactly import ExactOptions, ExactProof, Unfinished, ticking
 from conicgauss.checking.leaves import Judge
 from conicgauss.checking.p_values import overstates
+from conicgauss.checking.refit import Refit
 from conicgauss.checking.structure import Offer, OpenCut, Structure, cut_test, structure_of
+from conicgauss.cuts.proof import Limits
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence import tails
 from conicgauss.evidence.archive import Arrays, with_prefix
@@ -21,12 +23,12 @@ from conicgauss.evidence.kinds import require_shapes
 from conicgauss.evidence.links import LinkProof
 from conicgauss.exact import checker
 from conicgauss.methods.preparation import Preparation
+from conicgauss.observations.base import Prepared
 from conicgauss.observations.kinds import saved_data
 from conicgauss.observations.matching import Match, mismatch
 from conicgauss.reports.blocks import Grounds
 from conicgauss.reports.data import agreement_note
 from conicgauss.reports.inseparability import Inseparability, arrays_of, blocks_text, options_of
-from conicgauss.reports.notes import STAGES_ON_TRUST
 from conicgauss.runtime.arrays import Json, one_of
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
@@ -45,6 +47,10 @@ class LinkCertificate:
     blocks: object
     p_value: float | None
 
+    @property
+    def data(self) -> Prepared:
+        return self.grounds.judge.data
+
 
 def link_certificate(path: PathLike, header: Json, arrays: Arrays) -> LinkCertificate:
     """Call this inside `headers.well_formed`."""
@@ -53,7 +59,7 @@ def link_certificate(path: PathLike, header: Json, arrays: Arrays) -> LinkCertif
     evidence, second, offered = (with_prefix(one, arrays) for one in ("evidence", "attempt", "cut"))
     # Data that a stopped search had not completed support nothing, and need not be.
     solvers = Preparation(Stop()) if len(evidence["links"]) or second or offered else None
-    data = saved_data(dict(options), with_prefix("input", arrays), solvers)
+    data = saved_data(headers.to_restore(header), with_prefix("input", arrays), solvers)
     standard = checked_standard(options.get("threshold", DEFAULT_THRESHOLD), claim["claims"])
     judge = judge_of(data, *standard)
     modes, cut = data.space.modes, None
@@ -78,12 +84,15 @@ def link_certificate(path: PathLike, header: Json, arrays: Arrays) -> LinkCertif
 
 def verify_links(
     saved: LinkCertificate,
-    stop: Stop,
-    exact: bool,
+    limits: Limits,
+    exact: ExactOptions | None,
     against: Published | None,
+    seed: int | None,
     progress: ProgressOption,
 ) -> Inseparability:
-    grounds, proof, notes = saved.grounds, None, []
+    grounds, stop, proof, notes = saved.grounds, limits.stop, None, []
+    if exact is not None and exact.export is not None:
+        raise InputError(f"the links in {saved.path} hold their own K; there is nothing to export")
     published = None if against is None else checked_publication(against, grounds.judge.data)
     report, blas = Reporter(progress, stop), quiet_blas(len(grounds.owner))
     with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):
@@ -95,14 +104,43 @@ def verify_links(
             notes.append(agreement_note(match, grounds.judge.noise is not None))
             notes += published.observed.origin.notes
             structure = _on_published(saved, structure, match, stop)
+        if grounds.offer.is_split or saved.data.observed.sampling:
+            grounds, structure = _refitted(saved, structure, seed, stop)
         if exact and not stop.reason:
-            proof = _exactly(saved, structure, stop, report)
+            proof = _exactly(saved, stop, report)
     if stop.reason == "interrupted":
         raise KeyboardInterrupt
     if stop.reason:
         structure = replace(structure, verdict="inconclusive")
-    notes += [STAGES_ON_TRUST] * any(one and one.is_split for one in grounds.offer[:2])
+    judge = grounds.judge
+    if seed is not None:
+        judge = Judge(judge.data.varied(seed=seed), judge.threshold, judge.claims)
+    grounds = grounds._replace(succeeds=WiderSearch(judge, grounds.owner, stop.limit))
+    proof = proof and proof.confirming(structure.verdict)
     return Inseparability(grounds, structure, stop.reason, notes, proof)
+
+
+def _refitted(
+    saved: LinkCertificate, stated: Structure, seed: int | None, stop: Stop
+) -> tuple[Grounds, Structure]:
+    """The stored proof if a new search bears all of it out, and else what that finds."""
+    grounds, old = saved.grounds, saved.grounds.judge
+    judge = Judge(old.data.varied(seed=seed), old.threshold, old.claims)
+    try:
+        offer, found = searched_anew(judge, grounds.owner, stop, True)
+    except (InputError, np.linalg.LinAlgError) as fault:
+        raise CertificateError(f"{saved.path} cannot be fitted again: {fault}") from fault
+    own, new = (tails.normal_equivalent(one.log_p(judge)) for one in (stated, found))
+    # Several blocks rest on the free bounds. Only those of shots need fitted witnesses.
+    is_fitted = stated.verdict == "entangled" or old.data.observed.sampling is not None
+    keeps = not is_fitted or all(
+        len(set(found.blocks[stated.blocks == b])) == 1 for b in stated.blocks
+    )
+    refit = None if stop.reason else Refit(own, new, keeps, seed, old.data.observed.is_replayed)
+    refit = refit and refit.unless_false(saved.path)
+    if keeps and new >= own:
+        return grounds._replace(refit=refit), stated
+    return grounds._replace(judge=judge, offer=offer, refit=refit), found
 
 
 def _recomputed(saved: LinkCertificate, judge: Judge, stop: Stop) -> Structure:
@@ -124,10 +162,11 @@ def _compare(saved: LinkCertificate, structure: Structure) -> None:
             )
     if saved.p_value is not None and saved.grounds.judge.noise is None:
         raise CertificateError(f"{saved.path} claims p = {saved.p_value:.3g} with no error bars")
-    if saved.p_value is not None and overstates(saved.p_value, structure.log_p):
+    log_p = structure.log_p(saved.grounds.judge)
+    if saved.p_value is not None and overstates(saved.p_value, log_p):
         raise CertificateError(
             f"{saved.path} claims p = {saved.p_value:.3g}, but its links give only "
-            f"{tails.as_p_value(structure.log_p):.3g}"
+            f"{tails.as_p_value(log_p):.3g}"
         )
 
 
@@ -135,7 +174,7 @@ def _on_published(
     saved: LinkCertificate, structure: Structure, match: Match, stop: Stop
 ) -> Structure:
     """Whatever was not published may have been chosen, so the links must hold without it."""
-    judge, owner, offer, _ = saved.grounds
+    judge, owner, offer, *_ = saved.grounds
     if match.drops_bars and offer.proof.links:
         raise mismatch("they have error bars, but it takes the numbers as exact")
     try:
@@ -150,14 +189,10 @@ def _on_published(
     return replace(structure, links=links)
 
 
-def _exactly(
-    saved: LinkCertificate, structure: Structure, stop: Stop, report: Reporter
-) -> ExactProof | None:
+def _exactly(saved: LinkCertificate, stop: Stop, report: Reporter) -> ExactProof | None:
     try:
-        proof = ExactProof(*checker.prove_links(saved.path, ticking(stop, report)))
+        return ExactProof(*checker.prove_links(saved.path, ticking(stop, report)))
     except Unfinished:
         return None
     except checker.Refusal as fault:
         raise CertificateError(f"{saved.path} fails the exact check: {fault}") from fault
-    # The checker knows no p-value, so it can confirm a verdict but never give one.
-    return replace(proof, entangled=proof.entangled and structure.verdict == "entangled")

@@ -7,7 +7,7 @@ from conicgauss.errors import InputError
 from conicgauss.methods.preparation import Preparation
 from conicgauss.observations.base import Prepared
 from conicgauss.observations.kinds import DataLike, prepared
-from conicgauss.observations.matching import SAME, Match, mismatch
+from conicgauss.observations.matching import SAME, Match, match_conditions, mismatch
 from conicgauss.reports.data import agreement_note
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -16,22 +16,29 @@ from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.partition_test import PartitionTest
 
 Published = DataLike | VarianceTest
+_OTHER_VERDICT = (
+    '"entangled" does not hold for the published numbers themselves, but rests on the digits '
+    "beyond them, or on a repair or a reconstruction"
+)
 
 
 def checked_publication(against: Published, stored: Prepared) -> Prepared:
+    """Behind the certificate's own allowance, which must cover any that they ask for."""
     data = against.theorem.data if isinstance(against, VarianceTest) else prepared(against)
     if data.observed.kind != stored.observed.kind:
         raise InputError(
             f"this certificate can only be compared with {stored.observed.nouns.numbers}, not "
             f"with {data.observed.nouns.numbers}"
         )
-    return data
+    modes, conditions = stored.space.modes, stored.observed.conditions
+    if data.space.modes != modes:
+        raise mismatch(f"it has {modes} modes, and they have {data.space.modes}")
+    match_conditions(conditions, data.observed.conditions, modes)
+    return data if conditions.given is None else data.under(conditions)
 
 
 def matched(published: Prepared, stored: Prepared, M: Array | None) -> Match:
     """Raises `CertificateError` unless the numbers agree."""
-    if published.space.modes != stored.space.modes:
-        raise mismatch(f"it has {stored.space.modes} modes, and they have {published.space.modes}")
     return stored.matched(published, M, Preparation(Stop()))
 
 
@@ -49,7 +56,12 @@ def _refuse_other_verdict(match: Match, test: PartitionTest, checked: Checked) -
     """Whatever was not published may have been chosen, so "entangled" must hold without it."""
     assert checked.witness is not None and match.weights is not None
     weights, bound = match.weights, checked.witness.bound
-    violation = bound - test.data.expectation(checked.witness.M)
+    violation, noise = bound - test.data.expectation(checked.witness.M), checked.calibration
+    if noise is not None and noise.held_out and noise.judged and noise.split is not None:
+        lost = np.vdot(noise.judged.witness, match.data.published - match.data.stored)
+        if not noise.split - lost / noise.judged.deviation >= noise.split_needed - SAME:
+            raise mismatch(_OTHER_VERDICT)
+        return
     if checked.calibration is not None:  # p rests on the raw data alone
         lost = np.vdot(weights, match.data.published - match.data.stored)
     elif test.uses_error_bars:
@@ -70,7 +82,4 @@ def _refuse_other_verdict(match: Match, test: PartitionTest, checked: Checked) -
     elif test.uses_error_bars:
         needed = test.threshold / checked.lower
     if not share > needed - SAME:
-        raise mismatch(
-            '"entangled" does not hold for the published numbers themselves, but rests on the '
-            "digits beyond them, or on a repair or a reconstruction"
-        )
+        raise mismatch(_OTHER_VERDICT)

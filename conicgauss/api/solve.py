@@ -12,6 +12,7 @@ from conicgauss.errors import InputError
 from conicgauss.methods.generation import solve_test
 from conicgauss.methods.job import Job
 from conicgauss.methods.single_program import solve_single
+from conicgauss.methods.splitting import WiderSplit, with_noise_split
 from conicgauss.reports.result import ProblemT, Result, result_of
 from conicgauss.runtime.arrays import one_of, positive_number, whole_number
 from conicgauss.runtime.atomic import PathLike
@@ -104,7 +105,8 @@ def solve(
         if isinstance(problem, EntanglementTest):
             with job.timing("solve"):
                 test = completed_test(problem, stop)
-            checked = solve_test(test, solver, method, job)
+            checked = with_noise_split(test, solve_test(test, solver, method, job), job)
+            job.history.retry = WiderSplit(test, checked, time_limit)
         else:
             checked = solve_single(problem.theorem, solver, method, job)
     job.history.stopped = stop.reason

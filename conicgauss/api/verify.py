@@ -1,4 +1,4 @@
-"""Checking a saved result with no solver."""
+"""Checking a saved result. Only a p-value that rests on fitted witnesses takes a solver."""
 
 import math
 from concurrent.futures import Executor
@@ -7,27 +7,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicgauss.api.certificate import Certificate, Claim, read_certificate
+from conicgauss.api.certificate import AnyCertificate, Certificate, Claim, read_certificate
+from conicgauss.api.held_out import HeldOutCertificate, verify_held_out
 from conicgauss.api.link_certificate import LinkCertificate, verify_links
 from conicgauss.api.published import Published, agreement, checked_publication
 from conicgauss.api.solve import checked_limits, uninterrupted
 from conicgauss.checking.check import check_test
-from conicgauss.checking.exactly import ExactProof, prove_exactly
-from conicgauss.checking.p_values import overstates, with_stages
+from conicgauss.checking.exactly import ExactOptions, ExactProof, prove_exactly
+from conicgauss.checking.p_values import overstates, with_calibration, with_stages
+from conicgauss.checking.refit import Refit
 from conicgauss.cuts.proof import Limits
 from conicgauss.errors import CertificateError, InputError
 from conicgauss.evidence.calibration import Calibration
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.exact.checker import Refusal
+from conicgauss.methods.splitting import WiderSplit, split_anew
+from conicgauss.reports.evaluations import Evaluation
 from conicgauss.reports.inseparability import Inseparability
-from conicgauss.reports.notes import STAGES_ON_TRUST
 from conicgauss.reports.result import History, Result, Route, result_of
-from conicgauss.runtime.arrays import LARGEST_USEFUL, truth_value
+from conicgauss.runtime.arrays import LARGEST_USEFUL, truth_value, whole_number
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import quiet_blas
-from conicgauss.theorems.base import SingleProgram
+from conicgauss.spelling import option
+from conicgauss.theorems.base import SingleProgram, Theorem
 from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -44,30 +48,42 @@ def verify(
     time_limit: float | None = None,
     executor: Executor | None = None,
     progress: ProgressOption = None,
-) -> Result | Inseparability:
-    """Check a certificate: recompute its bounds and its verdict, with no solver.
+    seed: int | None = None,
+    export: PathLike | None = None,
+) -> Result | Inseparability | Evaluation:
+    """Check a certificate: recompute its bounds and its verdict.
+
+    That takes no solver, unless the p-value rests on witnesses that must not have seen the data
+    that judge them. Those are fitted anew from the raw data, the weaker figure counts, and
+    ``result.reproduced`` says whether the stated one came out again.
 
     Parameters
     ----------
     path : path
-        A file that `Result.save` wrote, or the outcome of `inseparability`.
+        A file that `Result.save` wrote, or the outcome of `inseparability` or `evaluate_samples`.
     exact : bool, default False
         Also prove the witness's bound, and "entangled", with no unproved rounding; see
         ``result.exact``. Only entanglement tests have this check. It runs on this machine's
         cores, not on `executor`.
-    against : Covariance, array_like, Variances or VarianceTest, optional
+    against : Covariance, array_like, Variances, Shots or VarianceTest, optional
         The published data. The stored ones must match them to the last digit published, with
-        error bars no narrower, and "entangled" must hold for the published numbers too. A bare
-        matrix is read in xxpp order with vacuum ½. By default nothing is compared.
+        error bars no narrower, and "entangled" must hold for the published numbers too. The
+        certificate must allow for any systematics and repeats that they declare. A bare matrix is
+        read in xxpp order with vacuum ½. By default nothing is compared.
     time_limit : float, optional
         Seconds after which ``result.stopped`` is set. The claim is then not confirmed, and the
         result has only what was proved so far. By default there is no limit.
     executor, progress
         As in `solve`.
+    seed : int, optional
+        Splits the noise in a way that the author could not try out. By default the data seed it,
+        as they did for the author. A verdict near its threshold may not survive another seed.
+    export : path, optional
+        With `exact`, write the K matrices here, so that the trusted checker can run on its own.
 
     Returns
     -------
-    Result or ~conicgauss.reports.inseparability.Inseparability
+    Result, Inseparability or Evaluation
         The recomputed result, of the kind that was saved. Its report lists all that the claim
         rests on.
 
@@ -75,7 +91,7 @@ def verify(
     ------
     CertificateError
         If the file is damaged, altered or too new, if its matrices do not prove what it claims,
-        or if it is not about the data in `against`.
+        if a new fit with its own seed is far from that, or if it is not about `against`.
     InputError
         If the file cannot be read, or its problem does not take `exact` or `against`.
 
@@ -85,20 +101,43 @@ def verify(
     >>> cg.verify("proof.npz", against=cg.states.ghz()).verdict
     'entangled'
     """
-    limits, exact = checked_limits(time_limit, executor), truth_value(exact, "exact")
-    return verify_certificate(read_certificate(path), limits, exact, against, progress)
+    limits = checked_limits(time_limit, executor)
+    return verify_certificate(
+        read_certificate(path), limits, exact, against, progress, seed, export
+    )
 
 
 def verify_certificate(
-    saved: Certificate | LinkCertificate,
+    saved: AnyCertificate,
     limits: Limits,
     exact: bool,
     against: Published | None,
     progress: ProgressOption = None,
-) -> Result | Inseparability:
+    seed: int | None = None,
+    export: PathLike | None = None,
+) -> Result | Inseparability | Evaluation:
     """`verify`, for a file that has been read."""
+    if not truth_value(exact, "exact") and export is not None:
+        raise InputError(f"{option('export=')} needs {option('exact=True')}")
+    seed = None if seed is None else whole_number(seed, option("seed="), 0)
+    how = limits, ExactOptions(export) if exact else None, against, seed, progress
     if isinstance(saved, LinkCertificate):
-        return verify_links(saved, limits.stop, exact, against, progress)
+        return verify_links(saved, *how)
+    return (
+        verify_held_out(saved, *how)
+        if isinstance(saved, HeldOutCertificate)
+        else _verify(saved, *how)
+    )
+
+
+def _verify(
+    saved: Certificate,
+    limits: Limits,
+    exact: ExactOptions | None,
+    against: Published | None,
+    seed: int | None,
+    progress: ProgressOption,
+) -> Result:
     path, theorem, stop = saved.path, saved.problem.theorem, limits.stop
     history = History(Route("none", "certificate"))
     if exact and not isinstance(theorem, PartitionTest):
@@ -117,13 +156,18 @@ def verify_certificate(
         with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):
             checked = _recomputed(saved, limits, report)
             if not stop.reason:
-                _compare(checked, saved.claim)
+                _compare(checked, saved.claim, _slack(theorem, checked))
                 _compare_p(checked.calibration, saved.claim.p_value)
+            if isinstance(theorem, PartitionTest):
+                replayed = theorem.with_data(theorem.data.varied(seed=seed))
+                if saved.stages is not None:
+                    checked, history.refit = _refitted(path, replayed, checked, seed, limits)
+                history.retry = WiderSplit(replayed, checked, stop.limit)
             if published is not None:
                 history.notes.append(agreement(published, theorem, checked))
                 history.notes += published.observed.origin.notes
             if exact and not stop.reason:
-                history.exact = _exactly(saved, checked, stop, report)
+                history.exact = _exactly(saved, checked, exact, stop, report)
     except _Unsupported as fault:
         raise CertificateError(f"{path} {fault}") from None
     except Refusal as fault:
@@ -133,7 +177,6 @@ def verify_certificate(
     if exact and history.exact is None:
         checked = replace(checked, verdict="inconclusive")
     history.stopped = stop.reason
-    history.notes += [STAGES_ON_TRUST] * (saved.stages is not None)
     return uninterrupted(result_of(saved.problem, checked, saved.claim.tol, history))
 
 
@@ -168,14 +211,30 @@ def _recomputed(saved: Certificate, limits: Limits, report: Reporter) -> Checked
     return with_stages(test, checked, saved.stages, limits, saved.stage_tree)
 
 
+def _refitted(
+    path: PathLike, test: PartitionTest, stated: Checked, seed: int | None, limits: Limits
+) -> tuple[Checked, Refit | None]:
+    """The stored stages stay, with the weaker of the two figures."""
+    found = split_anew(test, stated, limits)
+    own, new = stated.calibration, found.calibration
+    if own is None or new is None:
+        return stated, None
+    keeps = stated.verdict != "entangled" or found.verdict == "entangled"
+    refit = Refit(own.sigmas, new.sigmas, keeps, seed, test.data.observed.is_replayed)
+    if own.split is not None and (new.split is None or new.split < own.split):
+        stated = with_calibration(stated, replace(own, split=new.split, judged=new.judged))
+    return stated, None if limits.stop.reason else refit.unless_false(path)
+
+
 def _exactly(
-    saved: Certificate, checked: Checked, stop: Stop, report: Reporter
+    saved: Certificate, checked: Checked, options: ExactOptions, stop: Stop, report: Reporter
 ) -> ExactProof | None:
     test, evidence = saved.problem.theorem, saved.evidence
     assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
     claimed, tree = _witness_side(test, checked), saved.tree or checked.tree
     try:
-        proof = prove_exactly(saved.path, test, evidence, tree, claimed, stop, report)
+        given = evidence.witness, evidence.labels, tree, claimed
+        proof = prove_exactly(saved.path, test, *given, options, stop, report)
     except Refusal:
         if test.data.physical:
             raise
@@ -184,10 +243,9 @@ def _exactly(
         return None
     proved = proof.rounded_value(test)
     loss = proved - claimed if test.witness_gives_upper else claimed - proved
-    if loss > _slack(checked):
+    if loss > _slack(test, checked):
         raise Refusal(f"it proves the bound {proved:.9g}, and not {claimed:.9g}")
-    # The checker knows no p-value, so it can confirm a verdict but never give one.
-    return replace(proof, entangled=proof.entangled and checked.verdict == "entangled")
+    return proof.confirming(checked.verdict)
 
 
 def _compare_p(calibration: Calibration | None, claimed: float | None) -> None:
@@ -201,16 +259,16 @@ def _compare_p(calibration: Calibration | None, claimed: float | None) -> None:
         )
 
 
-def _slack(proved: Checked) -> float:
+def _slack(theorem: Theorem, proved: Checked) -> float:
     width = proved.upper - proved.lower
     size = max(1.0, min(abs(proved.value), LARGEST_USEFUL))
     return _AGREEMENT * size + (width / 4 if width < math.inf else 0)
 
 
-def _compare(proved: Checked, claim: Claim) -> None:
+def _compare(proved: Checked, claim: Claim, slack: float) -> None:
     if not proved.lower <= proved.upper:
         raise _Unsupported("has matrices that give no valid bounds")
-    lower, value, upper, slack = claim.lower, claim.value, claim.upper, _slack(proved)
+    lower, value, upper = claim.lower, claim.value, claim.upper
     if not (
         lower <= proved.lower + slack
         and upper >= proved.upper - slack

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
+from typing import NamedTuple, Self
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
 from conicgauss.checking.check import goal_for
 from conicgauss.conic.program import DEFAULT_TOL
-from conicgauss.cuts.proposals import Proposals
-from conicgauss.evidence.kinds import PartitionEvidence, TreeEvidence
+from conicgauss.cuts.proposals import Proposals, Recorded
+from conicgauss.evidence.kinds import TreeEvidence
 from conicgauss.exact import checker
 from conicgauss.partitions.partition import LABEL, undropped
-from conicgauss.runtime.arrays import Json
-from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.arrays import Array, Json
+from conicgauss.runtime.atomic import PathLike, atomic_write
 from conicgauss.runtime.progress import Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores, one_blas_thread
@@ -37,13 +39,18 @@ class ExactProof:
     bound : fractions.Fraction
         tr Mγ is at least this for every mixture of states that are separable for the family.
     expectation : fractions.Fraction
-        tr Mγ of the stored data.
+        tr Mγ of the measured numbers, behind the allowance for any systematics; never that of a
+        reconstruction.
     value : fractions.Fraction or None
         The witness's bound on the optimum: an upper one on t* and λ*, and a lower one on s*. For
-        the refined test it bounds the t* of the scaling test. None if the witness gives none.
+        the refined test it bounds the t* of the scaling test. It is that of the tested matrix, and
+        None if the witness gives none.
     entangled : bool
-        Whether that is the verdict, now confirmed: the violation clears the data's rounding and
-        any threshold in σ. A p-value, where the verdict needs one, is still in floating point.
+        Whether that is the verdict, and is proved of the measured numbers: they violate the bound,
+        and either are a state's or lie `beyond_noise`. A reconstruction proves nothing of them.
+    beyond_noise : bool
+        Whether an exact bound on independent Gaussian errors reaches the threshold. It is weaker
+        than the p-value, which is in floating point.
 
     Examples
     --------
@@ -57,6 +64,7 @@ class ExactProof:
     expectation: Fraction
     value: Fraction | None
     entangled: bool
+    beyond_noise: bool = False
 
     def __repr__(self) -> str:
         return legible(f"<ExactProof: {inequality(self)}>")
@@ -73,6 +81,10 @@ class ExactProof:
             name: str(one) if isinstance(one, Fraction) else one for name, one in vars(self).items()
         }
 
+    def confirming(self, verdict: str) -> Self:
+        """The checker knows no p-value, so it can confirm a verdict but never give one."""
+        return replace(self, entangled=self.entangled and verdict == "entangled")
+
     def rounded_value(self, test: PartitionTest) -> float:
         if self.value is None:
             return math.inf
@@ -88,6 +100,12 @@ def inequality(proof: ExactProof) -> str:
 
 def _decimal(number: Fraction, direction: str) -> str:
     return str(Context(12, direction).divide(number.numerator, number.denominator))
+
+
+class ExactOptions(NamedTuple):
+    """Where to write the K matrices, if anywhere."""
+
+    export: PathLike | None = None
 
 
 class Unfinished(Exception):
@@ -108,20 +126,29 @@ def ticking(stop: Stop, report: Reporter) -> Callable[[float], None]:
 def prove_exactly(
     path: PathLike,
     test: PartitionTest,
-    evidence: PartitionEvidence,
+    witness: Array,
+    labels: Array,
     tree: TreeEvidence | None,
     claimed: float,
+    options: ExactOptions,
     stop: Stop,
     report: Reporter,
 ) -> ExactProof | None:
-    """Aim at the `claimed` bound. Returns None if stopped; raises `checker.Refusal`."""
-    (values, form), family = test.data.quadratic(evidence.witness), test.partitions
-    used = undropped(evidence.labels[: 4 * test.modes]).astype(LABEL)
+    """Aim at the `claimed` bound; `labels` are low partitions. Returns None if stopped, and raises
+    `checker.Refusal`.
+    """
+    (values, form), family = test.data.quadratic(witness), test.partitions
+    used = undropped(labels[: 4 * test.modes]).astype(LABEL)
     suspects = np.concatenate([used, family.seeds()])
     goal = goal_for(test, family, values, float(values(suspects).min()), claimed, DEFAULT_TOL)
     tick = ticking(stop, report)
     threads = cores() if test.modes >= _THREADS_FROM else 1
-    with suppress(Unfinished), one_blas_thread:
+    with suppress(Unfinished), one_blas_thread, ExitStack() as files:
         proposals = Proposals(values, form, family, suspects, tree, goal, tick)
-        return ExactProof(*checker.prove(path, proposals, proposals.tree, threads))
+        proposer: checker.Proposer = proposals
+        if options.export is not None:
+            stream = files.enter_context(atomic_write(options.export))
+            archive = files.enter_context(ZipFile(stream, "w", ZIP_DEFLATED, compresslevel=1))
+            proposer = Recorded(proposals, archive)
+        return ExactProof(*checker.prove(path, proposer, proposals.tree, threads))
     return None

@@ -6,6 +6,7 @@ With shares k on the side +1 and k′ on the side −1, a state that is separabl
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -13,9 +14,16 @@ import numpy as np
 
 from conicgauss.checking.noise_bounds import Exposure, NoiseBounds
 from conicgauss.checking.p_values import HARMLESS_REPAIR, replayed_stages
+from conicgauss.checking.tolerance import Margin
 from conicgauss.errors import InputError
 from conicgauss.evidence import tails
-from conicgauss.evidence.calibration import FREE_SHARE, SPLIT_SHARE
+from conicgauss.evidence.calibration import (
+    FREE_SHARE,
+    SPLIT_SHARE,
+    level_of,
+    sigmas_for,
+    stated_log_p,
+)
 from conicgauss.evidence.links import LeafWitness, Node, squares
 from conicgauss.evidence.rounding import rounding
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
@@ -24,6 +32,9 @@ from conicgauss.observations.base import Prepared
 from conicgauss.observations.matching import Match
 from conicgauss.observations.moments import Moments, block, deviation
 from conicgauss.runtime.arrays import LARGEST_USEFUL, Array
+
+# Of shots, the free bound is one for each of at most so many leaves that the first half has fixed.
+LEAVES_FOR_A_MODE = 100
 
 
 class Leaf(NamedTuple):
@@ -37,6 +48,7 @@ class Leaf(NamedTuple):
     log_p: float
     rests_on_digits: bool = False
     split: float | None = None
+    deviation: float = 0.0  # that in which `split` is counted
 
     @property
     def ratio(self) -> float:
@@ -60,7 +72,10 @@ class _Weighed(NamedTuple):
 
 
 class Judge:
-    """A leaf holds if its log of p is at most `level`. `moments` may replace the data's own."""
+    """A leaf holds if its log of p is at most `level`. `moments` may replace the data's own.
+
+    Both take the error bars as known, and `stated` gives what is reported.
+    """
 
     def __init__(
         self, data: Prepared, threshold: float, claims: int, moments: Moments | None = None
@@ -68,8 +83,13 @@ class Judge:
         self.data, self.threshold, self.claims = data, threshold, claims
         self.moments = moments = moments or data.moments()
         self.noise = None if moments.sigma is None else NoiseBounds(moments, moments.sigma)
-        self.level = -1.0 if self.noise is None else tails.log_normal_tail(threshold)
+        self._repeats, sampling = data.observed.conditions.repeats, data.observed.sampling
+        self._rest, self.level = sampling.rest if sampling else None, -1.0
+        if self.noise is not None:
+            self.level = level_of(threshold, claims, self._repeats) + math.log(claims)
         self.free_cost = math.log(claims / FREE_SHARE)
+        self._pool_cost = self.free_cost + math.log(LEAVES_FOR_A_MODE * moments.modes)
+        self._split_cost = math.log(claims / SPLIT_SHARE)
         self._weighed: WeakKeyDictionary[LeafWitness, _Weighed] = WeakKeyDictionary()
         self._bridges: dict[float, Array] = {}
 
@@ -84,6 +104,8 @@ class Judge:
         if self.noise is None or weighed.exposure is None or not violation > 0:
             log_p = -math.inf if violation > 0 else 0.0
             return Leaf(bound, weighed.expectation, log_p, log_p, violation <= weighed.digits)
+        if self._rest is not None:
+            return self._on_shots(witness, weighed, bound, fitted_to is not None)
         free = min(0.0, self.noise.log_p(violation, weighed.exposure) + self.free_cost)
         # Stages belong to one cut: which cuts share a leaf is something that the data have picked.
         replay = None if is_open.any() else weighed.stages
@@ -93,8 +115,54 @@ class Judge:
         if replay is None:
             return Leaf(bound, weighed.expectation, free, free)
         split = float(violation - replay[0]) / replay[1]
-        log_p = min(free, tails.log_normal_tail(split) + math.log(self.claims / SPLIT_SHARE))
-        return Leaf(bound, weighed.expectation, free, log_p, split=split)
+        log_p = min(free, tails.log_normal_tail(split) + self._split_cost)
+        return Leaf(bound, weighed.expectation, free, log_p, False, split, replay[1])
+
+    def _on_shots(self, witness: LeafWitness, weighed: _Weighed, bound: float, alone: bool) -> Leaf:
+        """A proof that is judged `alone` has the share of the split."""
+        assert self._rest is not None
+        value, floor = weighed.expectation, max(weighed.plus.sum(), weighed.minus.sum())
+        spread = self._rest.deviation(witness.matrix, bound - value, witness.rows)
+        # Shots that lie below what any state gives show only that something is wrong.
+        if not (spread > 0 and (floor - value) / spread < sigmas_for(self.level)):
+            return Leaf(bound, value, 0.0, 0.0)
+        tail = tails.log_normal_tail(split := (bound - value) / spread)
+        free, own = (min(0.0, tail + cost) for cost in (self._pool_cost, self._split_cost))
+        return Leaf(bound, value, free, own if alone else free, False, split, spread)
+
+    def stated(self, log_p: float) -> float:
+        if self._repeats is None or log_p == 0:
+            return log_p
+        return stated_log_p(log_p - math.log(self.claims), self.claims, self._repeats)
+
+    def margins(self, witness: LeafWitness, leaf: Leaf, alone: bool) -> tuple[Margin, float, float]:
+        """Of a leaf that holds, and the factors on the error bars that it survives: by the free
+        bounds, and by the split if its witness were fixed.
+        """
+        violation, exposure = leaf.bound - leaf.expectation, self._weighed[witness].exposure
+        free = split = 0.0
+        spare = violation
+        if self.noise is not None and exposure is not None:
+            needed = sigmas_for(self.level - self._pool_cost) * leaf.deviation
+            if self._rest is None:
+                needed = self.noise.least_violation(exposure, self.level - self.free_cost)
+            free, spare = violation / needed, violation - needed
+            if leaf.split is not None and (alone or self._rest is None):
+                sigmas = sigmas_for(self.level - self._split_cost)
+                split, spare = (
+                    leaf.split / sigmas,
+                    max(spare, (leaf.split - sigmas) * leaf.deviation),
+                )
+        return Margin(leaf.bound, spare, self._diagonal(witness)), free, split
+
+    def _diagonal(self, witness: LeafWitness) -> Array:
+        """Each mode's Mxx + Mpp. Weights on combinations are diagonal."""
+        if witness.weights is None:
+            return np.asarray(
+                (self.moments.amplitudes(witness.plus, witness.rows) ** 2).sum((0, 1, 2))
+            )
+        rows = self.moments.amplitudes(np.eye(len(witness.rows)), witness.rows)
+        return np.asarray(witness.weights.diagonal() @ (rows**2).sum(axis=0))
 
     def _bridge(self, time: float) -> Array:
         if time not in self._bridges:
@@ -104,7 +172,11 @@ class Judge:
         return self._bridges[time]
 
     def on_published(self, match: Match) -> "Judge":
-        return Judge(self.data, self.threshold, self.claims, self.moments.as_published(match))
+        moments = self.moments.as_published(match)
+        if self._rest is not None:  # what moves the whole run moves its rest too
+            apart = (match.data.published - match.data.stored) * moments.known
+            moments = replace(moments, values=self.moments.values + apart)
+        return Judge(self.data, self.threshold, self.claims, moments)
 
     def _weigh(self, witness: LeafWitness) -> _Weighed:
         moments, rows = self.moments, witness.rows

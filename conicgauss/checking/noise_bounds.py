@@ -7,6 +7,8 @@ with the Gaussian orthogonal ensemble. This grows as √n, where the first grows
 
 The two share the error rate equally. Half of each share goes to all rows. The other half goes to
 smaller sets of modes, or of variances: 1/s(s + 1) of it to those of size s, in equal parts.
+
+Shots obey the same to first order, with their `scatter` in place of eeᵀ. That only guides a search.
 """
 
 import math
@@ -15,12 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.evidence.tails import log_chi2_tail
+from conicgauss.evidence.tails import chi2_length, log_chi2_tail
 from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.observations.moments import Moments, block, deviation
 from conicgauss.runtime.arrays import Array
-
-_LEAST_LOG = -600  # of a chance that SciPy can still invert
 
 
 class _Support(NamedTuple):
@@ -54,9 +54,18 @@ class NoiseBounds:
         np.fill_diagonal(ratios, 1.0)
         return np.asarray(first * ratios.max(axis=1))
 
+    def unit(self, rows: Array) -> Array:
+        """The matrix of which the noise on these rows is at most a multiple."""
+        scatter = self._moments.scatter
+        return np.diag(self.envelope[rows]) if scatter is None else block(scatter, rows)
+
     def exposure(self, rows: Array, weights: Array) -> Exposure:
-        spread = deviation(weights, block(self._sigma, rows))
-        trace = float(weights.diagonal() @ self.envelope[rows])
+        if (scatter := self._moments.scatter) is None:
+            spread = deviation(weights, block(self._sigma, rows))
+            trace = float(weights.diagonal() @ self.envelope[rows])
+        else:
+            product = weights @ block(scatter, rows)
+            spread, trace = math.sqrt(2 * abs(np.vdot(product, product.T))), float(product.trace())
         return Exposure(spread, trace, (self._support(rows), self._whole))
 
     def log_p(self, violation: float, exposure: Exposure) -> float:
@@ -71,17 +80,19 @@ class NoiseBounds:
                 best = min(best, self._log_blocks - excess * excess / 4 - share)
         return best
 
+    def least_violation(self, exposure: Exposure, log_p: float) -> float:
+        """The inverse of `log_p`."""
+        violations = []
+        for support in set(exposure.supports):
+            length = chi2_length(log_p + support.log_share, support.numbers)
+            violations.append(length * exposure.deviation)
+            if self._of_entries:
+                violations.append(self.largest_eigenvalue(log_p, support) * exposure.trace)
+        return min(violations)
+
     def needed(self, rows: Array, log_p: float) -> float:
         """About the violation, in sd(W), with which a witness on these rows reaches `log_p`."""
-        from scipy.special import chdtri
-
-        lengths = []
-        for support in (self._support(rows), self._whole):
-            depth, d = -(log_p + support.log_share), support.numbers
-            far = d + 2 * math.sqrt(d * depth) + 2 * depth
-            lengths.append(math.sqrt(chdtri(d, math.exp(-depth)) if -depth > _LEAST_LOG else far))
-            lengths += [self.largest_eigenvalue(log_p, support)] * self._of_entries
-        return min(lengths)
+        return self.least_violation(Exposure(1.0, 1.0, (self._support(rows), self._whole)), log_p)
 
     def largest_eigenvalue(self, log_p: float, support: _Support | None = None) -> float:
         """The bound on that of N/eeᵀ, by default on all rows."""

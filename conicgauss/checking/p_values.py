@@ -7,6 +7,8 @@ independent. A witness M_k of fixed sd that has seen only B(t_k) is judged on th
 With M̄ = Σ Δt_k·M_k and tr M̄γ ≥ f(M̄), a standard normal variable then bounds
 
     (f(M̄) − Σ tr M_k·ΔB_k) / √(Σ Δt_k·sd(M_k)²).
+
+Shots have one stage: a witness that has seen their first half is judged on the rest.
 """
 
 import math
@@ -16,7 +18,7 @@ import numpy as np
 
 from conicgauss.cuts.proof import Limits, Proof
 from conicgauss.cuts.provers import least_value
-from conicgauss.evidence.calibration import FREE_SHARE, Calibration
+from conicgauss.evidence.calibration import FREE_SHARE, Calibration, Judged
 from conicgauss.evidence.kinds import StageEvidence, TreeEvidence
 from conicgauss.evidence.rounding import expectation
 from conicgauss.evidence.tails import normal_equivalent
@@ -51,7 +53,8 @@ def free_bound(
         return None
     observed = test.data.observed
     plain = (least - observed.expectation(M)) / test.errors.deviation(observed.weights(M))
-    return Calibration(violated, plain, len(observed.values), FREE_SHARE, test.threshold, claims)
+    standard = test.threshold, claims, observed.conditions.repeats, observed.sampling is not None
+    return Calibration(violated, plain, len(observed.values), FREE_SHARE, *standard)
 
 
 def with_stages(
@@ -65,7 +68,15 @@ def with_stages(
     observed, errors, calibration = test.data.observed, test.errors, checked.calibration
     if errors is None or calibration is None:
         return checked
-    mean, drift, spread = replayed_stages(observed, stages)
+    rest = observed.sampling.rest if observed.sampling else None
+    if rest is None:
+        mean, drift, spread = replayed_stages(observed, stages)
+    else:
+        mean = observed.project(stages.witnesses[-1])
+        drift, spread = (
+            expectation(mean, rest.gamma) - observed.expectation(mean),
+            rest.deviation(mean, 0),
+        )
     values = test.data.mean_values(mean)
     # The mean of witnesses needs no repair beyond rounding.
     if not errors.deviation(observed.weights(values.witness - mean)) < HARMLESS_REPAIR * spread:
@@ -76,7 +87,15 @@ def with_stages(
     least = least_value(values, family, proof, limits)
     seen = observed.expectation(values.witness) + drift
     tree = proof.frontier.evidence() if proof.frontier else None
-    calibration = replace(calibration, split=(least - seen) / spread, stages=stages, tree=tree)
+    spread = spread if rest is None else rest.deviation(mean, least - seen)
+    split, judged = (least - seen) / spread, Judged(values.witness, least, spread)
+    if rest is not None and (values.floor() - seen) / spread >= calibration.split_needed:
+        split = 0.0  # shots that lie below what any state gives show only that something is wrong
+    calibration = replace(calibration, split=split, stages=stages, tree=tree, judged=judged)
+    return with_calibration(checked, calibration)
+
+
+def with_calibration(checked: CheckedTest, calibration: Calibration) -> CheckedTest:
     verdict = verdict_of(calibration.passes_rule, calibration, checked.verdict == "separable")
     return replace(checked, verdict=verdict, calibration=calibration)
 

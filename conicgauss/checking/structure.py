@@ -6,6 +6,7 @@ The noise split holds for one cut, and counts only in a proof that has all links
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby, takewhile
 from typing import NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 
 from conicgauss.checking.bracket import Bracket
 from conicgauss.checking.leaves import Judge, Leaf
+from conicgauss.checking.tolerance import Tolerance, factors_to_try
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence import tails
@@ -50,6 +52,10 @@ class Offer(NamedTuple):
     attempt: LinkProof | None = None
     cut: OpenCut | None = None
 
+    @property
+    def is_split(self) -> bool:
+        return any(one and one.is_split for one in (self.proof, self.attempt))
+
 
 class CheckedLink(NamedTuple):
     """Its two modes, its weakest leaf, and over all leaves the worst ratio and free log of p."""
@@ -77,9 +83,8 @@ class Structure:
     matched: bool
     verdict: Verdict
 
-    @property
-    def log_p(self) -> float:
-        return 0.0 if self.weakest is None else self.weakest.log_p
+    def log_p(self, judge: Judge) -> float:
+        return 0.0 if self.weakest is None else judge.stated(self.weakest.log_p)
 
     @property
     def weakest_link(self) -> CheckedLink | None:
@@ -115,6 +120,27 @@ def structure_of(judge: Judge, owner: Array, offer: Offer, stop: Stop) -> Struct
         matched = bracket.separable
     verdict: Verdict = "separable" if matched and test.can_show_separable else "inconclusive"
     return Structure(links, blocks, weakest, cut.side, matched, verdict)
+
+
+def tolerance_of_links(
+    judge: Judge, owner: Array, proof: LinkProof, succeeds: Callable[[float], bool] | None
+) -> Tolerance:
+    """Of a proof that holds. `succeeds` searches anew with error bars so many times as large."""
+    observed, alone = judge.data.observed, proof.fitted_to is not None
+    nodes = checker.leaves_of(owner, proof.links, proof.nodes, len(proof.witnesses))
+    each = [
+        judge.margins(witness, judge(witness, Node(*node[1:]), proof.fitted_to), alone)
+        for node, witness in zip(nodes, proof.witnesses, strict=True)
+    ]
+    gain = min(margin.gain(observed.conditions) for margin, _, _ in each)
+    if judge.noise is None:
+        return Tolerance(gain, None)
+    factor = fixed = min(max(free, split) for _, free, split in each)
+    if observed.is_replayed:
+        factor = min(free for _, free, _ in each) * (observed.sampling is None)
+        if succeeds is not None:
+            factor = next(filter(succeeds, factors_to_try(factor, fixed)), factor)
+    return Tolerance(gain, float(max(1.0, factor)))
 
 
 def splits_a_block(side: Array, blocks: Array) -> bool:
@@ -161,7 +187,7 @@ def cut_test(data: Prepared, side: Array) -> PartitionTest:
 def require_plausible_noise(judge: Judge) -> None:
     """A whole matrix that is further from physical than noise allows would feign any link."""
     moments, noise = judge.moments, judge.noise
-    if noise is None or not moments.complete:
+    if noise is None or not moments.complete or judge.data.observed.sampling is not None:
         return
     largest = noise.largest_eigenvalue(
         tails.log_normal_tail(DEFAULT_THRESHOLD) + math.log(FREE_SHARE)

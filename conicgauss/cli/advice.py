@@ -101,7 +101,7 @@ def _reconstruction(arguments: Namespace, changes: Json) -> str:
     if hasattr(arguments, "reconstruct"):
         return _command(arguments, changes | {"reconstruct": True})
     words, kept = _words(arguments, changes), {*map(flag, READING), "--pairs", "--hbar"}
-    switches = {"--symmetrise", "--shots", "--heterodyne"}
+    switches = {"--symmetrise", "--shots", "--heterodyne", "--subtracted"}
     reading = [word for pair in pairwise(words) if pair[0] in kept - switches for word in pair]
     reading += [word for word in words if word in switches]
     file = ["--", arguments.file] if arguments.file.startswith("-") else [arguments.file]

@@ -31,6 +31,7 @@ from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.readers.load import load_each
 from conicgauss.readers.request import Index
+from conicgauss.reports.certainty import survival
 from conicgauss.reports.result import remarks
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import Bar, counting_bar, shows_bar
@@ -101,7 +102,7 @@ def run(arguments: Namespace) -> int:
         bar = None
         if shows_bar() and (arguments.output or not arguments.stdout.isatty()):
             bar = resources.enter_context(counting_bar(len(files), table.rows))
-        reader = _Reader(files, reading.given(arguments, reading.READING), bar)
+        reader = _Reader(files, reading.load_options(arguments), bar)
         entries = islice(resources.enter_context(closing(reader.entries())), table.rows, None)
         first = list(islice(entries, 2))
         if arguments.workers == 1:
@@ -125,6 +126,7 @@ def _check_flags(arguments: Namespace) -> None:
     """Refuse at once what would fail for every matrix."""
     check_options(**options.solving_options(arguments))
     declared(arguments.order, arguments.vacuum, arguments.convention)
+    reading.load_options(arguments)
     if arguments.test:
         options.problem_options(arguments, arguments.test)
     options.claims(arguments)
@@ -243,7 +245,12 @@ def _row(settings: Namespace, entry: _Input) -> Json:
     result = outcome_of(build, **options.solving_options(settings), claims=claims)
     if isinstance(result, ConicGaussError):
         return _failed(entry, result)
-    cautions = remarks(result) if result.verdict == "entangled" else result.notes
+    cautions = result.notes
+    if result.verdict == "entangled":
+        cautions = [
+            *remarks(result),
+            *(f"It survives {text}." for _, text in survival(result.tolerance)),
+        ]
     numbers = {name: getattr(result, name) for name in ("value", "lower", "upper", "measure")}
     return {
         "file": entry.file,

@@ -1,8 +1,6 @@
 """`conicgauss evaluate`."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
-from functools import partial
 
 from conicgauss.cli import options, reading
 from conicgauss.cli.help import add_group, explain, value
@@ -11,11 +9,8 @@ from conicgauss.errors import InputError
 from conicgauss.evidence.archive import is_certificate
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.readers.load import load
-from conicgauss.readers.shots import Shots
-from conicgauss.runtime.arrays import Json
-from conicgauss.studies.evaluation import Evaluation, evaluate, with_notes
+from conicgauss.studies.evaluation import evaluate
 from conicgauss.studies.fixed_witness import WitnessLike
-from conicgauss.studies.shots import evaluate_samples
 
 _ABOUT = """\
 Judge data by a witness that was chosen without them: that of an earlier run,
@@ -59,38 +54,14 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.shots:
-        if arguments.pairs or arguments.time_limit is not None or arguments.scheduler:
-            raise InputError("--shots takes no --pairs, --time-limit or --scheduler")
-        shots = reading.read_shots(arguments)
-        evaluation = judged_shots(
-            arguments, shots, partial(_witness, arguments), _weights(arguments)
-        )
-    else:
-        state, given = reading.read_state(arguments), _given(arguments, "pairs", "time_limit")
-        witness, given["weights"] = _witness(arguments, state.convention), _weights(arguments)
-        with options.cluster(arguments) as executor:
-            evaluation = evaluate(witness, state, arguments.partitions, executor=executor, **given)
+    arguments.fit_share = 0
+    state, weights = reading.read_state(arguments), _weights(arguments)
+    given = reading.given(arguments, ("parties", "threshold", "claims", "pairs", "time_limit"))
+    witness, family = _witness(arguments, state.convention), arguments.partitions
+    with options.cluster(arguments) as executor:
+        evaluation = evaluate(witness, state, family, weights=weights, executor=executor, **given)
     options.emit(arguments, str(evaluation), evaluation.to_dict())
     return ANSWER
-
-
-def judged_shots(
-    arguments: Namespace,
-    shots: Shots,
-    witness_in: Callable[[Convention], WitnessLike] | None = None,
-    weights: list[float] | None = None,
-) -> Evaluation:
-    samples, order, vacuum = shots
-    witness = witness_in and witness_in(Convention(order or "xxpp", vacuum or 0.5))
-    given = _given(arguments, "heterodyne")
-    given |= {"witness": witness, "weights": weights}
-    evaluation = evaluate_samples(samples, order, vacuum, arguments.partitions, **given)
-    return with_notes(evaluation, reading.shot_notes(arguments))
-
-
-def _given(arguments: Namespace, *further: str) -> Json:
-    return reading.given(arguments, ("parties", "threshold", "claims", *further))
 
 
 def _witness(arguments: Namespace, convention: Convention) -> WitnessLike:

@@ -95,7 +95,7 @@ def _problem(arguments: Namespace) -> Problem:
 
 def _variances(arguments: Namespace) -> Problem:
     reading.refuse_all_but(arguments, listed.READING, "--test variances")
-    idle = "example", "shots", "heterodyne", "pairs", "error_model", "drop", *_OWN_FLAGS
+    idle = "example", "shots", "pairs", "error_model", "drop", *_OWN_FLAGS
     if arguments.file is None or any(getattr(arguments, name) for name in idle):
         flags = ", ".join(map(flag, idle))
         raise InputError(f"--test variances takes a file of them, and none of {flags}")

@@ -13,6 +13,8 @@ _OTHERS = {
     "conicgauss.estimate_covariance": "--shots",
     "conicgauss.reconstruct": "conicgauss reconstruct --sigma ...",
     "inseparability": "`conicgauss inseparability`",
+    "shots=": "--shot-count",
+    "systematics=": "--gain, --noise or --angle",
     "witness.measurement": "--witness",
 }
 

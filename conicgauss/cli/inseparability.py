@@ -1,7 +1,6 @@
 """`conicgauss inseparability`, and the same question after a genuine test that has failed."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
 
 from conicgauss.cli import listed, options, reading
 from conicgauss.cli.help import add_group, explain, switch
@@ -30,8 +29,8 @@ weaker than the genuine entanglement of `conicgauss test`, and survives far
 more loss. The proof links the modes into blocks, and does not visit the cuts.
 
 FILE is a covariance matrix, whole or in part, as for `conicgauss test`, or a
-list of variances, as for `conicgauss variances`. Error bars are always used,
-and a measured matrix needs no reconstruction.
+list of variances, as for `conicgauss variances`, or with --shots raw samples.
+Error bars are always used, and a measured matrix needs no reconstruction.
 
 the answers:
   fully inseparable      No state that is separable across any cut has these
@@ -94,7 +93,7 @@ def _read(arguments: Namespace) -> Data:
     from conicgauss.readers.variances import holds_variances
 
     file, said = arguments.file, arguments.variances or arguments.db
-    if file is None or arguments.example or arguments.shots or arguments.heterodyne:
+    if file is None or arguments.example or arguments.shots:
         if said:
             raise InputError("--variances and --db need a FILE, and no --example or --shots")
         return reading.read_state(arguments)
@@ -130,20 +129,18 @@ def strongest_claim(
     failed = result.verdict != "entangled" and result.stopped != "interrupted"
     # The data need not be completed again.
     data = (tested and tested.as_state()) or data
-    if failed and (found := follow_up(arguments, result.problem.partitions, lambda: data)):
+    if failed and (found := follow_up(arguments, result.problem.partitions, data)):
         return after_genuine(found, result, further), {"inseparability": found.to_dict()}
     return report_text(result, further), {}
 
 
-def follow_up(
-    arguments: Namespace, family: Family, data: Callable[[], Data]
-) -> Inseparability | None:
+def follow_up(arguments: Namespace, family: Family, data: Data) -> Inseparability | None:
     """After a test against `family` has failed. As a second try, it counts twice the claims."""
     if not has_weaker_claim(family) or arguments.no_inseparability:
         return None
     seconds = _SECONDS_AFTER_GENUINE if arguments.time_limit is None else arguments.time_limit
     try:
-        return _found(arguments, data(), seconds, 2 * options.claims(arguments))
+        return _found(arguments, data, seconds, 2 * options.claims(arguments))
     except ConicGaussError as error:
         warn(f"full inseparability was not tested: {error}")
         return None

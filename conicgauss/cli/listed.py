@@ -3,12 +3,14 @@
 from argparse import Namespace
 from dataclasses import replace
 
+from conicgauss.cli import conditions
 from conicgauss.cli.help import switch
 from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.observations.variances import Variances
-from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.arrays import Array, Json
 
-READING = ("order", "vacuum", "convention", "sigma", "sigma_kind")  # the flags that apply to a list
+# The flags that apply to a list.
+READING = ("order", "vacuum", "convention", "sigma", "sigma_kind", *conditions.OF_A_LIST)
 DB = switch(
     "--db",
     "the variances and their errors are in dB, relative to each combination's own shot noise; "
@@ -31,9 +33,8 @@ def read_variances(arguments: Namespace) -> Variances:
         message = "no vacuum was declared, so 0.5 is assumed; declare it with --vacuum or --hbar"
         warn(message, ConventionWarning)
     numbers = listed.combinations, listed.variances, sigma
-    data = Variances(
-        *numbers, order=listed.order, vacuum=listed.vacuum, sigma_kind=kind, db=listed.db
-    )
+    stated: Json = conditions.keywords(arguments) | {"sigma_kind": kind, "db": listed.db}
+    data = Variances(*numbers, order=listed.order, vacuum=listed.vacuum, **stated)
     return Variances.of(data.span, data.convention, replace(data.origin, sigma_source=source))
 
 

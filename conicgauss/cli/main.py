@@ -31,7 +31,7 @@ COMMANDS = {
     "inseparability": "prove that every cut is entangled, on many lossy modes",
     "evaluate": "judge new data by a witness that was fixed beforehand",
     "reconstruct": "find the physical matrix behind measured data",
-    "verify": "check a saved certificate, with no solver",
+    "verify": "check a saved certificate",
     "export": "write a conic program for another solver",
     "batch": "test many matrices, and resume after an interruption",
     "plot": "draw a result or a family of states",
@@ -48,9 +48,9 @@ Results go to standard output; progress, warnings and errors to standard error.
 exit status:
   0    an answer, whatever the verdict; also the bounds so far after a time
        limit or Ctrl-C
-  1    a failed solve, a certificate that is invalid or was not checked in
-       time, a reconstruction that stopped, a batch with a bad row, or a closed
-       pipe on standard output
+  1    a failed solve, a certificate that is invalid, not reproduced or not
+       checked in time, a reconstruction that stopped, a batch with a bad row,
+       or a closed pipe on standard output
   2    bad input, a job too large for the memory, an output that cannot be
        written, or a missing or broken optional package
   130  Ctrl-C with no bounds to report

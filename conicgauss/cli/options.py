@@ -20,6 +20,7 @@ from conicgauss.errors import InputError
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.observations.kinds import default_test
 from conicgauss.partitions.families import WithDroppedPart
+from conicgauss.reports.evaluations import Evaluation
 from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.stopping import Stop
@@ -142,10 +143,10 @@ def check_outputs(arguments: Namespace) -> None:
     """Refuse at once an output that has no folder, or that would replace a file in use."""
     taken = {
         os.path.realpath(path): f"the input {path}"
-        for name in ("file", *FURTHER_FILES)
+        for name in ("file", "certificate", *FURTHER_FILES)
         if (path := getattr(arguments, name, None))
     }
-    for name in ("output", "save", "checkpoint"):
+    for name in ("output", "save", "checkpoint", "export"):
         if path := getattr(arguments, name, None):
             place, mine = os.path.realpath(path), f"{flag(name)} {path}"
             if place in taken:
@@ -191,14 +192,18 @@ def emit(arguments: Namespace, text: str, summary: Json) -> None:
     print(json.dumps(summary, allow_nan=False) if arguments.json else text, file=arguments.stdout)
 
 
-def save(arguments: Namespace, result: Result) -> None:
+def save(arguments: Namespace, result: Result | Evaluation) -> None:
     """Call this as soon as there is a result: printing can fail, and further steps be slow."""
     if arguments.save:
         result.save(arguments.save)
 
 
 def conclude(
-    arguments: Namespace, result: Result, text: str, summary: Json, executor: Executor | None
+    arguments: Namespace,
+    result: Result | Evaluation,
+    text: str,
+    summary: Json,
+    executor: Executor | None,
 ) -> int:
     """Print the outcome of a test, with its witness if that was asked for."""
     if arguments.witness:
@@ -207,8 +212,7 @@ def conclude(
         stop = Stop(arguments.time_limit)
         with stop.catching_interrupt():
             short = shortened(result, Limits(stop, executor))
-        assert result.witness is not None
-        both = {"witness": result.witness.measurement().to_dict(), "short_witness": short.to_dict()}
+        both = {"witness": short.whole.to_dict(), "short_witness": short.to_dict()}
         text, summary = f"{text}\n\n{short}", summary | both
     emit(arguments, text, summary)
     return ANSWER

@@ -2,10 +2,11 @@
 
 import os
 from argparse import ArgumentParser, Namespace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from conicgauss import plots
 from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS
+from conicgauss.api.entanglement import SignificanceTest
 from conicgauss.api.solve import solve
 from conicgauss.api.verify import verify
 from conicgauss.cli import inseparability, options, reading
@@ -16,8 +17,10 @@ from conicgauss.cli.reconstruct import add_fit, asked_for, reconstructed
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence.archive import is_certificate
+from conicgauss.gaussian.covariance import Covariance
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
 from conicgauss.plots.style import require_matplotlib
+from conicgauss.reports.evaluations import Evaluation, basis_of
 from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.result import Result
 from conicgauss.reports.surveys import Scan
@@ -140,7 +143,7 @@ _KEPT_IN_A_SCAN = ("reduced", "threshold", "error_model", "calibrate")
 _FIXED_BY_A_CERTIFICATE = sorted(
     {*reading.READING, *TEST_KEYWORDS, "example", "test", "claims", "s0"}
 )
-_SWITCHES = ("shots", "heterodyne", "reconstruct", "variances", "db")  # fixed by a certificate too
+_SWITCHES = ("shots", "reconstruct", "variances", "db")  # fixed by a certificate too
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -217,7 +220,7 @@ def _subject(arguments: Namespace) -> object:
         return _finished(solve(options.build_test(arguments, state), **solving))
 
 
-def _certified(arguments: Namespace) -> Scan | Result | Inseparability:
+def _certified(arguments: Namespace) -> object:
     """A certificate fixes the data and the test. A scan of its family is solved afresh."""
     given = [*reading.given(arguments, _FIXED_BY_A_CERTIFICATE)]
     given += [name for name in _SWITCHES if getattr(arguments, name, False)]
@@ -225,9 +228,14 @@ def _certified(arguments: Namespace) -> Scan | Result | Inseparability:
     if given:
         raise InputError(f"a certificate takes no {', '.join(map(flag, given))}")
     result = verify(arguments.file, time_limit=arguments.time_limit)
+    if isinstance(result, Evaluation) and arguments.kind != "blocks":
+        # That holds no mixture, so its shots are tested afresh.
+        basis = basis_of(result)
+        problem = SignificanceTest(cast(Covariance, basis.data.as_state()), basis.family)
+        result = solve(problem, **options.solving_options(arguments))
     if arguments.kind != "significance":
         return result
-    if isinstance(result, Inseparability):
+    if not isinstance(result, Result):
         raise InputError("this picture needs a test's certificate, not one of full inseparability")
     test, noise = result.theorem, result.checked.calibration
     if not isinstance(test, ErrorBarTest):

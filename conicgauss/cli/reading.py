@@ -3,38 +3,38 @@
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
+from conicgauss.cli import conditions
 from conicgauss.cli.flags import flag
 from conicgauss.cli.help import Flag, add_group, switch, value
 from conicgauss.errors import InputError
 from conicgauss.gaussian.bases import BASES
-from conicgauss.gaussian.conventions import NAMED, ORDERS, Convention, Vacuum
+from conicgauss.gaussian.conventions import NAMED, ORDERS, Vacuum
 from conicgauss.gaussian.covariance import Covariance, annotated, checked_modes, subset_note
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.gaussian.masks import BLOCKS
-from conicgauss.gaussian.samples import checked_samples, with_covering_errors
+from conicgauss.gaussian.samples import Shots
 from conicgauss.gaussian.states import EXAMPLES
-from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.readers.limits import MAX_MODES
 from conicgauss.runtime.arrays import Json
-
-if TYPE_CHECKING:
-    from conicgauss.readers.shots import Shots
 
 READING = (
     *("order", "vacuum", "convention", "basis", "sigma", "sigma_kind", "sigma_key", "sigma_pp"),
     *("key", "index", "pp", "measured", "modes", "symmetrise", "shortfall"),
+    *conditions.NAMES,
 )
 FURTHER_FILES = ("sigma", "pp", "sigma_pp", "measured")  # flags that may name a file to read
-_FOR_SHOTS = ("order", "vacuum", "convention", "key", "modes")
+_FOR_SHOTS = (
+    "order",
+    "vacuum",
+    "convention",
+    "key",
+    "modes",
+    "heterodyne",
+    *conditions.SYSTEMATICS,
+)
 SHOTS = switch(
     "--shots", "the file holds samples, one shot a row: 2n quadratures, or n complex numbers I + iQ"
-)
-HETERODYNE = switch(
-    "--heterodyne",
-    "with --shots: x and p were measured at once, so one vacuum is subtracted. A blocked signal "
-    "must have twice the variance --vacuum",
 )
 
 
@@ -43,7 +43,7 @@ def add_state(parser: ArgumentParser, what: str = "the covariance matrix") -> No
     formats = "as text, CSV, JSON, .npy, .npz, .mat, HDF5, .lvm or .xlsx; - is standard input"
     file = value("file", "FILE", f"{what}, {formats}", nargs="?")
     example = value("--example", None, "a state of the paper, in place of FILE", choices=EXAMPLES)
-    add_group(parser, "the data", file, example, SHOTS, HETERODYNE)
+    add_group(parser, "the data", file, example, SHOTS)
     add_reading(parser)
 
 
@@ -57,6 +57,7 @@ def add_reading(parser: ArgumentParser) -> None:
         value(
             "--sigma-pp", "NUMBER|FILE", "those of the pp block; --sigma is then for the xx block"
         ),
+        conditions.SHOT_COUNT,
     )
     add_group(
         parser,
@@ -110,7 +111,8 @@ def add_error_bars(parser: ArgumentParser, metavar: str, *further: Flag) -> None
     sigma = value("--sigma", metavar, "error bars in the units of the data, or a share like 5%%")
     about = "what those numbers are (default: standard deviations)"
     kind = value("--sigma-kind", None, about, choices=SIGMA_KINDS)
-    add_group(parser, "error bars", sigma, kind, *further)
+    add_group(parser, "error bars", sigma, kind, *further, conditions.REPEATS)
+    conditions.declare(parser)
 
 
 def _levels(text: str) -> Vacuum:
@@ -150,6 +152,11 @@ def given(arguments: Namespace, names: Iterable[str]) -> Json:
     return {name: one for name in names if (one := getattr(arguments, name, None)) is not None}
 
 
+def load_options(arguments: Namespace) -> Json:
+    plain = (name for name in READING if name not in conditions.NAMES)
+    return given(arguments, plain) | conditions.keywords(arguments)
+
+
 def refuse_all_but(arguments: Namespace, allowed: tuple[str, ...], subject: str) -> None:
     if foreign := [flag(name) for name in given(arguments, READING) if name not in allowed]:
         raise InputError(f"{subject} takes no {', '.join(foreign)}")
@@ -159,48 +166,36 @@ def read_state(arguments: Namespace) -> Covariance:
     if (arguments.file is None) == (arguments.example is None):
         raise InputError(f"give either a matrix file or --example, one of {', '.join(EXAMPLES)}")
     if arguments.shots:
-        return state_of_shots(arguments, read_shots(arguments))
-    if arguments.heterodyne:
-        raise InputError("--heterodyne needs --shots")
+        return read_shots(arguments)
     if arguments.file is not None:
         from conicgauss.readers.load import load
 
-        return load(arguments.file, **given(arguments, READING))
+        return load(arguments.file, **load_options(arguments))
     return _example(arguments)
 
 
-def state_of_shots(arguments: Namespace, shots: "Shots") -> Covariance:
-    state = with_covering_errors(*shots, arguments.heterodyne)
-    return annotated(state, notes=shot_notes(arguments))
-
-
-def read_shots(arguments: Namespace) -> "Shots":
-    """Real, and of the chosen modes."""
-    from conicgauss.readers.shots import Shots, load_shots
+def read_shots(arguments: Namespace) -> Covariance:
+    """Their matrix, which remembers its halves."""
+    from conicgauss.readers.shots import load_shots
 
     if arguments.file is None or arguments.example is not None:
         raise InputError("--shots needs a file of samples, and no --example")
     refuse_all_but(arguments, _FOR_SHOTS, "--shots")
     names = "key", "order", "vacuum", "convention"
     samples, order, vacuum = load_shots(arguments.file, *(getattr(arguments, n) for n in names))
-    samples = checked_samples(samples, order)
+    stated = conditions.keywords(arguments) | given(arguments, ["fit_share"])
+    state = Shots(samples, order=order, vacuum=vacuum, **stated).covariance
     if arguments.modes is None:
-        return Shots(samples, order, vacuum)
-    modes, read = samples.shape[1] // 2, Convention(order or "xxpp", vacuum or 0.5)
-    part = checked_modes(arguments.modes, modes)
-    read.levels(modes)
-    in_xxpp = samples[:, read.rows(modes).argsort()][:, quadratures(part, modes)]
-    return Shots(in_xxpp[:, read.rows(len(part))], order, vacuum and read.of_modes(part).vacuum)
-
-
-def shot_notes(arguments: Namespace) -> list[str]:
-    notes = [] if arguments.modes is None else [subset_note(arguments.modes)]
-    return notes + ["One vacuum of heterodyne noise was subtracted."] * arguments.heterodyne
+        return state
+    part = checked_modes(arguments.modes, state.modes)
+    return annotated(state.marginal(part), notes=[subset_note(part)])
 
 
 def _example(arguments: Namespace) -> Covariance:
     subject = "--example is xxpp with vacuum 0.5, and"
-    refuse_all_but(arguments, ("sigma", "sigma_kind", "measured", "modes"), subject)
+    refuse_all_but(
+        arguments, ("sigma", "sigma_kind", "measured", "modes", *conditions.NAMES), subject
+    )
     try:
         sigma = None if arguments.sigma is None else float(arguments.sigma)
     except ValueError:
@@ -208,7 +203,9 @@ def _example(arguments: Namespace) -> Covariance:
             f"with --example, --sigma must be one number, not {arguments.sigma!r}"
         ) from None
     matrix, kind = EXAMPLES[arguments.example]().matrix, arguments.sigma_kind
-    state = annotated(Covariance(matrix, sigma, convention="paper", sigma_kind=kind), "--sigma")
+    stated = conditions.keywords(arguments)
+    state = Covariance(matrix, sigma, convention="paper", sigma_kind=kind, **stated)
+    state = state if sigma is None else annotated(state, "--sigma")
     if arguments.measured is None and arguments.modes is None:
         return state
     from conicgauss.readers.subsets import Subset

@@ -8,15 +8,14 @@ from conicgauss.api.catalogue import TESTS
 from conicgauss.api.solve import solve
 from conicgauss.cli import inseparability, options, reading, values
 from conicgauss.cli.advice import advising_on_unphysical
-from conicgauss.cli.flags import flag
 from conicgauss.cli.help import add_group, explain, switch
 from conicgauss.cli.reconstruct import asked_for
-from conicgauss.cli.statuses import ANSWER, FAILURE
+from conicgauss.cli.statuses import FAILURE
 from conicgauss.cli.waiting import kernels_for
 from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError, TooLargeError, warn
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.partitions.parsing import parse_family
+from conicgauss.reports.evaluations import basis_of
 from conicgauss.reports.inseparability import after_held_out
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.result import Result, distance_row
@@ -26,11 +25,8 @@ from conicgauss.studies import surveys
 from conicgauss.studies.reconstruction import report_on
 
 _Report = Callable[[Rows], str]  # takes the rows on the run's other steps
-# These need a covariance matrix, which is then estimated from the shots.
-_OF_A_MATRIX = (
-    *("test", "scan", "depth", "reconstruct", "witness", "save", "checkpoint", "pairs"),
-    "exact_value",
-)
+# With --shots, these ask for a test of their matrix beside the witness that is held out.
+_OF_A_MATRIX = "test", "checkpoint", "pairs", "calibrate", "error_model", "drop", "reduced", "s0"
 
 _ABOUT = """\
 Test a covariance matrix for entanglement. The test looks for the best witness:
@@ -51,7 +47,7 @@ the tests (--test):
                 p-value, which allows for having fitted the witness.
   distance      Finds by how many error bars all entries must be off at once
                 to make the matrix separable. That figure assumes nothing about
-                their distribution, so use it against systematic errors.
+                their distribution, so it holds for correlated errors too.
                 Without --test, it is one line of the significance's report.
   refined       The scaling test with one part of each partition left out.
                 The program is smaller, but on several partitions it can miss
@@ -84,14 +80,17 @@ the families of partitions (--partitions), and what "entangled" then means:
 """
 _CLOSING = """\
 With --shots, a witness is fitted on half of the shots and judged on the rest.
-Their estimated matrix is tested instead, which needs far more shots, with any
-of --test, --scan, --depth, --reconstruct, --witness, --save, --checkpoint,
---pairs and --exact-value.
+Flags such as --test, --scan and --depth also solve on the matrix of all shots,
+and reach their verdicts in the same way.
 
-The JSON has value, lower, upper, verdict, p_value and more; an infinite bound
-is null. Further steps add the keys reconstruction, significance, distance,
-inseparability, scan, depth, exact_value, witness and short_witness. The
-distance's line has a checkpoint of its own, whose name ends in .distance.
+Every "entangled" says what gain error and what error bars it survives. To make
+the claim hold for your calibration, bound that with --gain, --noise or --angle.
+
+The JSON has value, lower, upper, verdict, p_value, tolerance and more; an
+infinite bound is null. Further steps add the keys reconstruction,
+significance, distance, inseparability, scan, depth, exact_value, witness and
+short_witness. The distance's line has a checkpoint of its own, whose name ends
+in .distance.
 
 examples:
   # A computed matrix, with x1 p1 x2 p2 ... and vacuum variance 1
@@ -126,7 +125,7 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     _refuse_idle_flags(arguments)
     values.refuse_idle_flags(arguments)
-    if arguments.shots and not any(getattr(arguments, name) for name in _OF_A_MATRIX):
+    if _is_held_out(arguments):
         return _held_out(arguments)
     state = reading.read_state(arguments)
     with kernels_for(arguments, state.modes, state.sigma is not None):
@@ -146,8 +145,9 @@ def _tested(arguments: Namespace, state: Covariance) -> int:
     with options.cluster(arguments) as executor, advising_on_unphysical(arguments, state):
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
-        result, report, summary = _answer(arguments, state, solving)
+        result, report, summed_up = _answer(arguments, state, solving)
         options.save(arguments, result)
+        summary = summed_up()
         alone = (
             arguments.test or arguments.scan or arguments.depth or result.stopped == "interrupted"
         )
@@ -171,24 +171,30 @@ def _tested(arguments: Namespace, state: Covariance) -> int:
 
 def _held_out(arguments: Namespace) -> int:
     """Fit a witness on half of the shots, and judge it on the others."""
-    from conicgauss.cli.evaluate import judged_shots
+    from conicgauss.studies.shots import evaluate_samples
 
-    idle = "calibrate", "error_model", "drop", "reduced", "s0", "time_limit", "scheduler"
-    usual = dict.fromkeys(idle) | {"solver": "auto", "method": "auto", "tol": DEFAULT_TOL}
-    if given := [name for name, value in usual.items() if getattr(arguments, name) != value]:
-        raise InputError(f"with --shots, {flag(given[0])} needs a --test of their matrix")
-    evaluation = judged_shots(arguments, shots := reading.read_shots(arguments))
-    text, summary = str(evaluation), evaluation.to_dict()
-    family = parse_family(arguments.partitions, shots.samples.shape[1] // 2, arguments.parties)
-    if evaluation.verdict != "entangled" and (
-        found := inseparability.follow_up(
-            arguments, family, partial(reading.state_of_shots, arguments, shots)
+    state = reading.read_shots(arguments)
+    given = reading.given(arguments, ("partitions", "parties", "threshold", "claims", "time_limit"))
+    with options.cluster(arguments) as executor:
+        found = evaluate_samples(state, executor=executor, **given)
+        options.save(arguments, found)
+        # The witness's violation in σ is a lower bound on that of the best one.
+        least = max(0.0, found.significance or 0.0)
+        text, summary = (
+            str(found),
+            found.to_dict() | {"value": least, "lower": least, "upper": None},
         )
-    ):
-        text = after_held_out(found, text)
-        summary["inseparability"] = found.to_dict()
-    options.emit(arguments, text, summary)
-    return ANSWER
+        failed = found.verdict != "entangled" and found.stopped != "interrupted"
+        if failed and (links := inseparability.follow_up(arguments, basis_of(found).family, state)):
+            text, summary["inseparability"] = after_held_out(links, text), links.to_dict()
+        return options.conclude(arguments, found, text, summary, executor)
+
+
+def _is_held_out(arguments: Namespace) -> bool:
+    usual = dict.fromkeys(_OF_A_MATRIX) | {"solver": "auto", "method": "auto", "tol": DEFAULT_TOL}
+    switches = dict.fromkeys(("scan", "depth", "reconstruct", "exact_value"), False)
+    unset = (getattr(arguments, name) == value for name, value in (usual | switches).items())
+    return arguments.shots and all(unset)
 
 
 def _refuse_idle_flags(arguments: Namespace) -> None:
@@ -200,7 +206,7 @@ def _refuse_idle_flags(arguments: Namespace) -> None:
 
 def _answer(
     arguments: Namespace, state: Covariance, solving: Json
-) -> tuple[Result, _Report | None, Json]:
+) -> tuple[Result, _Report | None, Callable[[], Json]]:
     """The result that --save and --witness refer to, any text but its own, and the JSON."""
     name = options.chosen_test(arguments, state)
     keywords = options.problem_options(arguments, name) | solving
@@ -208,15 +214,19 @@ def _answer(
         if arguments.exact_value:
             values.check(arguments, options.build_test(arguments, state))
         scanned = surveys.scan(state, arguments.partitions, TESTS[name], **keywords)
-        return scanned.joint, partial(scan_report, scanned), scanned.to_dict()
+        return scanned.joint, partial(scan_report, scanned), scanned.to_dict
     if arguments.depth:
         depth = surveys.entanglement_depth(state, TESTS[name], **keywords)
         result = deciding_result(depth)
-        return result, partial(depth_report, depth), result.to_dict() | {"depth": depth.depth}
+        return (
+            result,
+            partial(depth_report, depth),
+            lambda: result.to_dict() | {"depth": depth.depth},
+        )
     problem = options.build_test(arguments, state)
     values.check(arguments, problem)
     result = solve(problem, checkpoint=arguments.checkpoint, **solving)
-    return result, None, result.to_dict()
+    return result, None, result.to_dict
 
 
 def _distance(arguments: Namespace, state: Covariance, solving: Json) -> Result:

@@ -4,8 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import suppress
 
-from conicgauss.api.certificate import Certificate, read_certificate
-from conicgauss.api.link_certificate import LinkCertificate
+from conicgauss.api.certificate import AnyCertificate, read_certificate
 from conicgauss.api.published import Published
 from conicgauss.api.solve import checked_limits
 from conicgauss.api.verify import verify_certificate
@@ -17,13 +16,15 @@ from conicgauss.observations.kinds import prepared_sums
 
 _ABOUT = """\
 Check a certificate that --save has written. The bounds and the verdict are
-recomputed from its matrices, with no solver, and the report lists everything
-that the claim rests on. A certificate that is damaged, or claims more than its
-matrices prove, is refused with exit status 1.
+recomputed from its matrices, and the report lists everything that the claim
+rests on. Witnesses that must not have seen the data are fitted again, and the
+report says whether the stated figure is reproduced. A certificate that is
+damaged, claims more than it proves or is not reproduced gives exit status 1.
 
 A valid certificate shows that the verdict follows from the data inside it.
 Use --against to see that these are the published data. The flags from --shots
-on describe that file; its convention is by default the certificate's.
+on describe that file; its convention is by default the certificate's, and the
+certificate has to allow for any systematics that they declare.
 """
 _CLOSING = """\
 examples:
@@ -31,6 +32,9 @@ examples:
 
   # As a referee: with no unproved rounding, and against the published matrix
   conicgauss verify proof.npz --exact --against cm.txt
+
+  # With a seed that the author could not try, and files for the trusted checker
+  conicgauss verify proof.npz --seed 1848 --exact --export matrices.npz
 """
 
 
@@ -43,11 +47,13 @@ def declare(parser: ArgumentParser) -> None:
         value("certificate", "CERTIFICATE", "a file that --save has written"),
         switch("--exact", 'also prove "entangled" with no unproved rounding'),
         value("--against", "FILE", published, dest="file"),
+        value("--seed", "N", "split the noise by this, and not by the data's own seed", type=int),
+        value("--export", "FILE", "with --exact: write the K matrices for the trusted checker"),
         options.time_limit("then give what is proved so far, with exit status 1"),
         options.SCHEDULER,
         options.JSON,
     )
-    add_group(parser, "published samples or levels", reading.SHOTS, reading.HETERODYNE, listed.DB)
+    add_group(parser, "published samples or levels", reading.SHOTS, listed.DB)
     reading.add_reading(parser)
     parser.set_defaults(example=None)
 
@@ -57,32 +63,33 @@ def run(arguments: Namespace) -> int:
     published = _published(arguments, saved)
     with options.cluster(arguments) as executor:
         limits = checked_limits(arguments.time_limit, executor)
-        result = verify_certificate(saved, limits, arguments.exact, published)
+        further = reading.given(arguments, ("seed", "export"))
+        result = verify_certificate(saved, limits, arguments.exact, published, **further)
     status = f"valid: recomputed from the matrices in {arguments.certificate}"
     if result.stopped:
         status = f"unfinished: the claim of {arguments.certificate} was NOT confirmed in time"
+    elif result.reproduced is False:
+        status = f"not reproduced: a new fit gives less than {arguments.certificate} states"
     options.emit(arguments, f"{printable(status)}\n{result}", result.to_dict())
-    return FAILURE if result.stopped else ANSWER
+    return FAILURE if result.stopped or result.reproduced is False else ANSWER
 
 
-def _published(arguments: Namespace, saved: Certificate | LinkCertificate) -> Published | None:
+def _published(arguments: Namespace, saved: AnyCertificate) -> Published | None:
     """What neither the flags nor the file say of the convention is taken from the certificate."""
     if arguments.file is None:
         reading.refuse_all_but(arguments, (), "verify without --against")
-        if arguments.shots or arguments.heterodyne or arguments.db:
-            raise InputError("--shots, --heterodyne and --db describe the file of --against")
+        if arguments.shots or arguments.db:
+            raise InputError("--shots and --db describe the file of --against")
         return None
     read: Callable[[Namespace], Published] = reading.read_state
-    data = (
-        saved.grounds.judge.data
-        if isinstance(saved, LinkCertificate)
-        else saved.problem.theorem.data
-    )
-    if prepared_sums(data) is not None:
+    if prepared_sums(data := saved.data) is not None:
         reading.refuse_all_but(arguments, listed.READING, "a list of variances")
         read = listed.read_variances
     elif arguments.db:
         raise InputError("--db is for a list of variances, but this certificate has none")
+    if data is not None and (sampling := data.observed.sampling) and not data.observed.is_replayed:
+        arguments.shots, arguments.fit_share = True, sampling.share
+        arguments.heterodyne = arguments.heterodyne or data.observed.conditions.heterodyne
     stated = {} if arguments.convention or data is None else data.options()
     taken = {n: stated.get(n) for n in ("order", "vacuum") if getattr(arguments, n) is None}
     try:

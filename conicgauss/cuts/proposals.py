@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from typing import NamedTuple
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from conicgauss.cuts.proof import nodes_of, rows_of
 from conicgauss.cuts.tree.shares import Pair, Proposal
 from conicgauss.cuts.tree.sides import Tree
 from conicgauss.cuts.values import PartitionValues
-from conicgauss.evidence.archive import Arrays
+from conicgauss.evidence.archive import Arrays, prefixed
 from conicgauss.evidence.kinds import TreeEvidence
 from conicgauss.evidence.rounding import rounding
-from conicgauss.exact.checker import Modes, Node
+from conicgauss.exact.checker import Modes, Node, member
 from conicgauss.gaussian.symplectic import diagonal_scale, quadratures
 from conicgauss.partitions.families import Bipartitions, Family, Separable
 from conicgauss.plan import plan
@@ -160,3 +161,33 @@ class Proposals:
         Y = np.zeros(self._X.shape)
         Y[np.ix_(rows, rows)] = (block - block.T) / 2
         return Y
+
+
+class Recorded:
+    """Passes the proposals on, and writes them into an .npz for the checker's `Exported`."""
+
+    def __init__(self, proposals: Proposals, archive: ZipFile) -> None:
+        self._proposals, self._archive, self._lock = proposals, archive, threading.Lock()
+        self._names: set[str] = set()
+        for name, array in prefixed("tree", proposals.tree).items():
+            self._write(name, array)
+
+    def for_variances(self) -> tuple[Array, Array]:
+        weights, X = self._proposals.for_variances()
+        return self._write("weights", weights), self._write("X", X)
+
+    def for_part(self, modes: Modes) -> Array:
+        return self._write(member("part", *modes), np.triu(self._proposals.for_part(modes), 1))
+
+    def for_node(self, node: Node, blocks: list[Modes]) -> list[Array] | None:
+        if (matrices := self._proposals.for_node(node, blocks)) is None:
+            return None
+        return list(self._write(member("node", *node), np.triu(matrices, 1)))
+
+    def _write(self, name: str, array: Array) -> Array:
+        with self._lock:
+            if name not in self._names:  # two threads may ask for one part
+                self._names.add(name)
+                with self._archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+                    np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
+        return array

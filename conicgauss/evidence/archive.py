@@ -5,17 +5,16 @@ import json
 import math
 import zipfile
 import zlib
-from collections import Counter
 
 import numpy as np
 
 from conicgauss.errors import CertificateError, InputError
+from conicgauss.exact.checker import Refusal, unique
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike, atomic_write, checked_path
 from conicgauss.runtime.memory import require_memory
-from conicgauss.runtime.threads import Item
 
-VERSIONS = {"certificate": 3, "checkpoint": 2}  # the newest
+VERSIONS = {"certificate": 4, "checkpoint": 2}  # the newest
 # The allowances for rounding hold in double precision only.
 _PLAIN_TYPES = tuple(map(np.dtype, ("i2", "i4", "i8", "f8", "c16")))
 _LARGEST_ENTRY = 1e120  # above all that a repair leaves, and its square is still finite
@@ -48,7 +47,7 @@ def read_archive(path: PathLike, kind: str) -> tuple[Json, Arrays]:
         with open(checked_path(path), "rb") as stream:
             try:
                 arrays = _members(zipfile.ZipFile(stream))
-                header = json.loads(str(arrays.pop("header", "{}")), object_pairs_hook=_unique)
+                header = json.loads(str(arrays.pop("header", "{}")), object_pairs_hook=unique)
             except InputError:
                 raise
             except (
@@ -57,6 +56,7 @@ def read_archive(path: PathLike, kind: str) -> tuple[Json, Arrays]:
                 OSError,
                 EOFError,
                 ValueError,
+                Refusal,
                 RuntimeError,
             ) as error:
                 raise CertificateError(
@@ -109,15 +109,7 @@ def _members(archive: zipfile.ZipFile) -> Arrays:
             stream.seek(0)
             array = np.lib.format.read_array(stream, allow_pickle=False)
         arrays.append((member.filename.removesuffix(".npy"), array))
-    return _unique(arrays)
-
-
-def _unique(pairs: list[tuple[str, Item]]) -> dict[str, Item]:
-    """Two readers might choose differently between two entries of one name."""
-    for name, count in Counter(name for name, _ in pairs).items():
-        if count > 1:
-            raise ValueError(f"it has {name!r} {count} times")
-    return dict(pairs)
+    return unique(arrays)
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:

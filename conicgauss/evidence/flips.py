@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conicgauss.evidence.rounding import expectation, least_eigenvalue, lifted, rounding
+from conicgauss.evidence.rounding import expectation, least_eigenvalue, lifted, worst_case
 from conicgauss.gaussian import symplectic
 from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, useful
 
@@ -20,7 +20,7 @@ def feasible_state(gamma: Array, flips: Array, matrix: Array) -> Array:
     def least_of(state: Array) -> float:
         return least_eigenvalue(symplectic.physicality_matrix(flipped(state, flips)))
 
-    gamma, margin = useful(gamma), rounding(len(gamma))
+    gamma, margin = useful(gamma), worst_case(len(gamma))
     gamma, vacuum = (gamma + gamma.T) / 2, np.eye(len(gamma)) / 2
     if gamma.diagonal().min() < 1 / LARGEST_USEFUL:
         return lifted(vacuum, margin, least_of)
@@ -57,7 +57,7 @@ def split_bound(matrix: Array, parts: Array, flips: Array) -> float:
 
 def _inner_factor(matrix: Array) -> tuple[Array, float]:
     """F with FFᵀ ⪯ M, and how much rounding in F and in the traces can add to the bound."""
-    scale, margin = symplectic.diagonal_scale(matrix), rounding(len(matrix))
+    scale, margin = symplectic.diagonal_scale(matrix), worst_case(len(matrix))
     modes = len(matrix) // 2
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     kept = values > 4 * margin

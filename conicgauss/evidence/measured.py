@@ -20,7 +20,7 @@ class Measured:
     def __init__(self, gamma: Array, sigma: Array, mask: Array, s0: float = math.inf) -> None:
         self.gamma, self.sigma, self.mask, self.s0 = gamma * mask, sigma * mask, mask, s0
         self.reduced = not mask.all()
-        self.margin = rounding.rounding(len(gamma))
+        self.margin = rounding.worst_case(len(gamma))
 
     def physicality(self, gamma: Array) -> Array:
         return physicality_matrix(gamma, self.reduced)

@@ -14,6 +14,16 @@ def rounding(order: int) -> float:
     return 2 * order * EPS
 
 
+def worst_case(order: int) -> float:
+    """What all the factorisations behind one end of a bracket can cost, relative to the diagonal.
+
+    That of Cholesky errs by at most (N + 1)·ε/2 in each entry of a unit diagonal, and so by N times
+    that in norm (Higham, Accuracy and Stability of Numerical Algorithms, Theorem 10.3). As much
+    again is allowed for the product or the spectrum that follows it.
+    """
+    return order * (order + 1) * EPS
+
+
 def expectation(matrix: Array, gamma: Array) -> float:
     """tr Mγ, rounded upward."""
     terms = (matrix * gamma).ravel()

@@ -1,5 +1,7 @@
 """Decides a certificate's "entangled" with no unproved rounding. Only this file need be trusted.
 
+    python checker.py CERTIFICATE [--matrices FILE] [--data FILE] [--sigma FILE]
+
 Matrices are in xxpp order with vacuum ½. Every double counts as the rational number that it is.
 
 1. Let K be antisymmetric with M[I] + iK ⪰ 0 on a set I of modes. A state has γ + iΩ/2 ⪰ 0, so
@@ -15,13 +17,20 @@ Matrices are in xxpp order with vacuum ½. Every double counts as the rational n
    that splits no block, and each has a witness that the data violate. So no separable cut splits
    the new block either.
 
+6. All of that is said of the measured numbers, behind the local noise of `allowance`. With error
+   bars, the violation in standard deviations is at most the length of the noise, for any witness.
+
 Whatever comes from a `Proposer`, from the tree or from Cholesky's method is checked. What is
 taken on trust is Python's integers, and that NumPy adds and multiplies whole numbers exactly.
 """
 
+import argparse
 import json
 import math
 import os
+import re
+import sys
+import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -33,6 +42,7 @@ Node = tuple[int, ...]  # the part of each of the first parties; parts are numbe
 Modes = tuple[int, ...]
 ONE = 2**1127  # any double times this is an integer
 INPUT_ROUNDING = Fraction(1, 2**50)  # allowed to each datum, for its conversion to these units
+HELD_OUT, LINKS = "held-out", "inseparability"  # the problems whose data need not be physical
 
 
 class Refusal(Exception):
@@ -53,15 +63,17 @@ class Proposer(Protocol):
 
 
 class Conclusion(NamedTuple):
-    """tr Mγ ≥ `bound` for separable states, and is `expectation` for the stored data.
+    """tr Mγ ≥ `bound` for separable states, and is `expectation` for the measured numbers.
 
-    `value` bounds the test's optimum on the witness's side, unless it is None.
+    `value` bounds the test's optimum on the witness's side, unless it is None. The numbers are
+    `entangled` if they violate the bound, and are a state's or lie `beyond_noise`.
     """
 
     bound: Fraction
     expectation: Fraction
     value: Fraction | None
     entangled: bool
+    beyond_noise: bool = False
 
 
 def require(holds: object, fault: str) -> None:
@@ -147,7 +159,7 @@ class Quadratic:
     def shares(self, modes: Modes, Y: np.ndarray) -> dict[int, int] | None:
         """Each mode's, in units of 1/`unit`, if this Y holds. `modes` ascend."""
         rows = np.flatnonzero(self.touches[:, modes].any(axis=1))
-        upper = np.triu(np.asarray(Y, float)[rows][:, rows], 1)
+        upper = np.triu(np.array(Y, float)[rows][:, rows], 1)
         Y = upper - upper.T
         if not semidefinite(self.X[rows][:, rows], Y, self.turned[rows]):
             return None
@@ -187,6 +199,7 @@ class Branching:
         text = options.get("parties")
         parties = [(i,) for i in range(modes)] if text is None else sorted(parts_in(text, modes))
         count = len(parties)
+        tree = {name: np.array(part, int) for name, part in tree.items()}
         order = tree.get("order", np.arange(count)).tolist()
         self.twins = tree.get("twins", np.zeros(count)).tolist()
         require(sorted(order) == list(range(count)), "the tree's order misses some party")
@@ -263,7 +276,7 @@ def least_bound(
             if family.merging and len(smallest) == 2 and sum(smallest) <= family.largest:
                 return math.inf
             return sum(map(of_part, blocks))
-        if (proposed := proposer.for_node(node, blocks)) is None:
+        if (proposed := proposer.for_node(node, [*blocks])) is None:
             return None
         shares = [s for block in zip(blocks, proposed, strict=True) if (s := M.shares(*block))]
         if len(shares) < len(blocks):
@@ -285,21 +298,89 @@ def least_bound(
         return Fraction(min(pool.map(below, family.leaves))) / M.unit
 
 
-def lift_to_physical(gamma: np.ndarray) -> np.ndarray:
+def lift_to_physical(gamma: np.ndarray, noisy: bool) -> np.ndarray | None:
     """A matrix with γ + iΩ/2 ⪰ 0 whose variances are at most a little larger than these."""
     modes = len(gamma) // 2
     half = (np.eye(2 * modes, k=modes) - np.eye(2 * modes, k=-modes)) / 2
-    for share in 2.0 ** np.arange(-48, -14):
+    for share in 2.0 ** np.arange(-48, -44 if noisy else -14):
         lifted = (gamma + gamma.T) / 2 + share * np.diag(gamma.diagonal())
         if semidefinite(lifted, half, np.arange(2 * modes) >= modes):
             return lifted
-    raise Refusal("the stored matrix is not physical")
+    return None
+
+
+def unique(pairs: Sequence[tuple[str, object]]) -> dict:
+    """Two readers might choose differently between two entries of one name."""
+    names = [name for name, _ in pairs]
+    for name in set(names):
+        require(names.count(name) == 1, f"it has {name!r} {names.count(name)} times")
+    return dict(pairs)
 
 
 def opened(path: str | os.PathLike) -> tuple[dict[str, np.ndarray], dict]:
     with np.load(path, allow_pickle=False) as members:
-        file = dict(members)
-    return file, json.loads(str(file["header"]))
+        file = unique([(name, members[name]) for name in members.files])
+    return file, json.loads(str(file["header"]), object_pairs_hook=unique)
+
+
+def allowance(gain: np.ndarray, noise: np.ndarray, angle: np.ndarray, vacua: int) -> tuple:
+    """An s and an e for each mode, such that s·γ° + e is the true γ behind a local channel.
+
+    The detector gives γ° = X(γ + κ/2)Xᵀ − κ/2 ± noise, where κ is `vacua`. On each mode, X scales
+    the power by 1 ± gain, and turns one quadrature by up to `angle`. With h = s·(1 ± gain), the
+    channel needs the noise |1 − h·cos angle|/2. If κ is not 0, the skewed vacuum makes that
+    |1 − h·exp(i·angle)|/2, which is at most (|1 − h| + angle)/2. Both are worst at a corner.
+    """
+    scale, cosine = min(1 / (1 - vacua * gain)), 1 - (vacua == 0) * angle**2 / 2
+    corners = [(scale * (1 + sign * gain), c) for sign in (1, -1) for c in (1, cosine)]
+    needed = np.max([abs(1 - h * c) - vacua * h for h, c in corners], axis=0)
+    return scale, scale * noise + (vacua * scale + needed + abs(vacua) * angle) / 2
+
+
+def judges_rest(file: Mapping[str, np.ndarray], header: Mapping) -> bool:
+    """Whether the claim is about the shots that were held out."""
+    return "input.halves" in file and header["problem"] in (HELD_OUT, LINKS)
+
+
+def measured_numbers(
+    file: Mapping[str, np.ndarray], header: Mapping, published: np.ndarray | None
+) -> np.ndarray:
+    """With the `allowance` for the stated systematics, each rounded once."""
+    options, C = header["options"], file.get("input.combinations")
+    stored = file.get("input.raw", file["input.gamma" if C is None else "input.variances"])
+    of_rest, bounds = judges_rest(file, header), options.get("systematics")
+    numbers = file["input.halves"][-1] if of_rest else file["input.given"] if bounds else stored
+    numbers = numbers if published is None else published
+    require(numbers.shape == stored.shape, "an array has the wrong shape")
+    if bounds or of_rest:
+        modes, bounds = (numbers if C is None else C).shape[1] // 2, bounds or {}
+        gain, noise, angle, vacuum = (
+            np.array([*map(Fraction, np.broadcast_to(one, modes).tolist())])
+            for one in (*(bounds.get(n, 0) for n in ("gain", "noise", "angle")), options["vacuum"])
+        )
+        in_range = min(*gain, *noise, *angle) >= 0 and max(*gain, *angle) < 1 and min(vacuum) > 0
+        require(in_range, "the systematics are out of range")
+        heterodyne = int(bool(options.get("heterodyne")))
+        vacua = -1 if bounds.get("subtracted") else heterodyne
+        scale, added = allowance(gain, noise / (2 * vacuum), angle, vacua)
+        added = np.tile(added - scale * Fraction(heterodyne * of_rest, 2), 2)
+        added = np.diag(added) if C is None else exact(C) ** 2 @ added / ONE**2
+        whole = exact(numbers) * scale.numerator + added * (scale.denominator * ONE)
+        numbers = (whole / (scale.denominator * ONE)).astype(float)
+    return numbers if C is not None else np.where(measured_entries(file, options), numbers, stored)
+
+
+def rules_out_noise(violation: Fraction, variance: Fraction, count: int, header: Mapping) -> bool:
+    """For `count` independent Gaussian errors. By Laurent and Massart, χ² passes
+    count + 2√(count·x) + 2x with a chance below exp(−x), and this x takes that below the threshold.
+    """
+    options, claims = header["options"], int(header["claim"].get("claims") or 1)
+    if "shots" in options or "repeats" in options or not violation > 0 < variance:
+        return False
+    sigmas = Fraction(options.get("threshold", 3))
+    x = sigmas**2 / 2 + abs(sigmas) + 1 + (claims - 1).bit_length()
+    excess = violation**2 / variance - count - 2 * x
+    return excess > 0 and excess**2 >= 4 * count * x
 
 
 def measured_entries(file: Mapping[str, np.ndarray], options: Mapping) -> np.ndarray:
@@ -311,26 +392,35 @@ def measured_entries(file: Mapping[str, np.ndarray], options: Mapping) -> np.nda
 
 
 def prove(
-    path: str | os.PathLike, proposer: Proposer, tree: Mapping | None = None, threads: int = 1
+    path: str | os.PathLike,
+    proposer: Proposer,
+    tree: Mapping | None = None,
+    threads: int = 1,
+    published: np.ndarray | None = None,
 ) -> Conclusion:
-    """Raises `Refusal` if the file says "entangled" and that is not proved.
+    """Raises `Refusal` if the file says "entangled" and its witness is not violated.
 
-    A `tree` takes the place of the file's own `order`, `twins` and `leaves`.
+    A `tree` takes the place of the file's own `order`, `twins` and `leaves`, and `published`
+    numbers that of the measured ones.
     """
     file, header = opened(path)
     test, options = header["problem"], header["options"]
+    numbers, sigma = measured_numbers(file, header, published), file.get("input.sigma")
     # In both cases, tr Mγ is the sum of factors × data.
     if test == "variances":
-        (factors, X), B = proposer.for_variances(), file["input.combinations"]
-        M, data = Quadratic(X, B), file["input.variances"]
+        factors, X = (np.array(one, float) for one in proposer.for_variances())
+        M, data = Quadratic(X, B := file["input.combinations"]), file["input.variances"]
         if (np.diag(factors) != X).any():
             above = exact(B).T @ (exact(np.diag(factors)) - exact(X)) @ exact(B)
             require(semidefinite_by_elimination(above), "Σ w·ccᵀ ⪰ M is not proved")
-        lifted, test = data, "significance" if "input.sigma" in file else "scaling"
+        lifted: np.ndarray | None = data
+        count, test = len(data), "scaling" if sigma is None else "significance"
     else:
-        data = file["input.gamma"]
-        lifted, measured = lift_to_physical(data), measured_entries(file, options)
+        data = numbers if test == HELD_OUT else file["input.gamma"]
+        lifted, measured = lift_to_physical(data, test == HELD_OUT), measured_entries(file, options)
+        require(lifted is not None or test == HELD_OUT, "the stored matrix is not physical")
         M = Quadratic(factors := np.where(measured, file["evidence.witness"].real, 0.0))
+        count = int(np.triu(measured).sum())
     if tree is None:
         tree = {name[5:]: file[name] for name in file if name.startswith("tree.")}
     f, whole_factors = least_bound(M, options, tree, proposer, threads), exact(factors)
@@ -342,26 +432,38 @@ def prove(
     def total(integers: np.ndarray) -> Fraction:
         return Fraction(integers.sum(), ONE**2)
 
+    def squares(noise: np.ndarray, as_one: bool) -> int:
+        return 2 * (noise**2).sum() - (noise**2).trace() if as_one else (noise**2).sum()
+
     expectation = total(summands := terms(data))
-    margin = total(abs(terms(lifted) - summands)) + INPUT_ROUNDING * total(abs(summands))
-    margin += total(abs(terms(file.get("input.blur", 0 * data))))
-    entangled, value = f - expectation > margin, None
-    if test in ("scaling", "refined"):
+    margin = INPUT_ROUNDING * total(abs(summands)) + total(
+        abs(terms(file.get("input.blur", 0 * data)))
+    )
+    margin += 0 if lifted is None else total(abs(terms(lifted) - summands))
+    violated, value = f - expectation > margin, None
+    if test in ("scaling", "refined", HELD_OUT):
         value = expectation / f if f > 0 else None
     elif test == "eigenvalue":
         value = (expectation - f) / total(terms(np.eye(len(data)))) if factors.any() else None
     else:
         require(test in ("significance", "distance"), "the problem is no entanglement test")
         noise = abs(terms(file["input.sigma"]))
-        squares = (noise**2).sum()
-        if options.get("error_model") == "symmetric":
-            squares = 2 * squares - (noise**2).trace()
-        norm = total(noise) if test == "distance" else Fraction(math.isqrt(squares) + 1, ONE**2)
+        root = math.isqrt(squares(noise, options.get("error_model") == "symmetric")) + 1
+        norm = total(noise) if test == "distance" else Fraction(root, ONE**2)
         require(noise.any(), "the witness has no error bar")
         value = max(f - expectation, Fraction(0)) / norm
-        entangled = entangled and value >= Fraction(options["threshold"])
-    require(entangled or header["claim"]["verdict"] != "entangled", "the violation is too small")
-    return Conclusion(f, expectation, value, entangled)
+        violated = violated and ("shots" in options or value >= Fraction(options["threshold"]))
+    # So much for the tested numbers. Those that were measured may differ, or even be no state's.
+    seen = total(own := terms(numbers))
+    room, beyond_noise = f - seen - INPUT_ROUNDING * total(abs(own)), False
+    is_fit = (terms(file.get("input.raw", data)) != summands).any()
+    holds = violated and (room > 0 or (is_fit and published is None))
+    require(holds or header["claim"]["verdict"] != "entangled", "the violation is too small")
+    if sigma is not None:
+        variance = Fraction(squares(terms(sigma), sigma.ndim == 2), ONE**4)
+        beyond_noise = rules_out_noise(room, variance, count, header)
+    is_state = lifted is not None and not is_fit and room > total(abs(own - summands))
+    return Conclusion(f, seen, value, violated and bool(is_state or beyond_noise), beyond_noise)
 
 
 def linked(blocks: np.ndarray, links: Sequence[Sequence[int]]) -> np.ndarray:
@@ -456,26 +558,38 @@ def lies_above(W: np.ndarray, pairs: np.ndarray, C: np.ndarray | None) -> bool:
     return semidefinite_by_elimination(whole.T @ (exact(W) * ONE - exact(R).T @ exact(R)) @ whole)
 
 
-def prove_links(path: str | os.PathLike, tick: Callable[[float], object] = id) -> Conclusion:
+def prove_links(
+    path: str | os.PathLike,
+    tick: Callable[[float], object] = id,
+    published: np.ndarray | None = None,
+) -> Conclusion:
     """By step 5, for the leaf with the largest value. Raises `Refusal` unless each of the file's
     blocks is proved, and its "entangled". `tick` gets the share of the leaves that is done.
     """
     file, header = opened(path)
-    require(header["problem"] == "inseparability", "the file holds no links")
+    require(header["problem"] == LINKS, "the file holds no links")
     options, C = header["options"], file.get("input.combinations")
+    data = measured_numbers(file, header, published)
+    blur = abs(file.get("input.blur", 0 * data))
+    # Exact numbers are paid for as far as they lie from the stored ones, which are a state's.
+    state = (
+        data if "input.sigma" in file else file["input.gamma" if C is None else "input.variances"]
+    )
+    blur = (blur + abs(data - state)) * (1 + 2.0**-50) if (data != state).any() else blur
     if C is None:
-        data, known = file.get("input.raw", file["input.gamma"]), measured_entries(file, options)
-        blur = file.get("input.blur", 0 * data)
+        known = measured_entries(file, options)
     else:
-        data, known = np.diag(file["input.variances"]), np.eye(len(C), dtype=bool)
-        blur = np.diag(file.get("input.blur", np.zeros(len(C))))
+        data, blur, known = np.diag(data), np.diag(blur), np.eye(len(C), dtype=bool)
     require(data.shape == blur.shape == known.shape, "an array has the wrong shape")
     evidence = {name[9:]: file[name] for name in file if name.startswith("evidence.")}
     leaves, links = saved_leaves(evidence, len(data)), evidence["links"].tolist()
-    # With error bars, the numbers count as measured, and need not be physical.
-    is_state = C is None and "input.sigma" not in file and leaves
-    lift = exact((lift_to_physical(data) if is_state else data).diagonal()) - exact(data.diagonal())
-    forms = [limbs_of(matrix) for matrix in (data, abs(data), abs(blur))]
+    lifted = lift_to_physical(state, "input.sigma" in file) if C is None and leaves else None
+    is_state = lifted is not None or C is not None
+    require(is_state or "input.sigma" in file or not leaves, "the stored matrix is not physical")
+    lift = np.zeros(len(data), object)
+    if lifted is not None:
+        lift = exact(lifted.diagonal()) - exact(state.diagonal())
+    forms = [limbs_of(matrix) for matrix in (data, abs(data), blur)]
     modes = (data if C is None else C).shape[1] // 2
     owner = np.arange(modes)
     for party in parts_in(options["parties"], modes) if "parties" in options else []:
@@ -537,4 +651,148 @@ def prove_links(path: str | os.PathLike, tick: Callable[[float], object] = id) -
         )
     entangled = bool(links) and len(set(blocks)) == 1
     require(entangled or claim["verdict"] != "entangled", "its links leave several blocks")
-    return worst._replace(entangled=entangled)
+    return worst._replace(entangled=entangled and is_state)
+
+
+def member(kind: str, *numbers: int) -> str:
+    """The name of a proposal in a file of them."""
+    return ".".join(map(str, (kind, *numbers)))
+
+
+class Exported:
+    """The `Proposer` that reads such a file."""
+
+    def __init__(self, file: Mapping[str, np.ndarray]) -> None:
+        self.file, self.names = file, set(file)
+
+    def for_variances(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.file["weights"], self.file["X"]
+
+    def for_part(self, modes: Modes) -> np.ndarray:
+        return self.file[member("part", *modes)]
+
+    def for_node(self, node: Node, blocks: list[Modes]) -> list[np.ndarray] | None:
+        return list(self.file[name]) if (name := member("node", *node)) in self.names else None
+
+
+def table(source: str) -> np.ndarray:
+    """One number, a .npy file, or the numbers in each line of a text that has any."""
+    number = r"\s*[-+]?(\d+\.?\d*|\.\d+|nan)(e[-+]?\d+)?\s*"
+    if re.fullmatch(number, source, re.I):
+        return np.array(float(source))
+    if source.endswith(".npy"):
+        return np.load(source, allow_pickle=False) * np.ones(1)
+    with open(source, encoding="utf-8-sig") as text:
+        lines = [line.partition("#")[0] for line in text]
+    cells = [re.split("[,;]" if re.search("[,;]", line) else r"\s+", line) for line in lines]
+    rows = [[float(cell) for cell in row if re.fullmatch(number, cell, re.I)] for row in cells]
+    return np.array([row for row in rows if row])
+
+
+def converted(given: np.ndarray, file: Mapping[str, np.ndarray], header: Mapping) -> np.ndarray:
+    """A published table in the units and the order of the stored numbers."""
+    options = header["options"]
+    if (C := file.get("input.combinations")) is not None:
+        if given.ndim == 2:  # the variance follows any coefficients
+            given = given[:, C.shape[1] if given.shape[1] > C.shape[1] else 0]
+        require(given.shape in ((), (len(C),)) and (given > 0).all(), "the list does not fit")
+        return given * np.ones(len(C))
+    size = len(file["input.gamma"])
+    given, rows = given if given.ndim else np.full((size, size), given), np.arange(size)
+    if options["order"] == "xpxp" and given.dtype.kind != "c":
+        rows = rows.reshape(-1, 2).T.ravel()
+    if len(given) > size and judges_rest(file, header):
+        shots = given[-int(file["input.counts"][-1, 0]) :]
+        given = np.cov(
+            (np.hstack([shots.real, shots.imag]) if shots.dtype.kind == "c" else shots).T
+        )
+    else:
+        require(not judges_rest(file, header), "the certificate is about shots, not a matrix")
+    require(given.shape == (size, size) and given.dtype == float, f"the table is not {size}×{size}")
+    levels = np.tile(np.broadcast_to(options["vacuum"], size // 2), 2)
+    given = np.where(measured_entries(file, options), given[rows][:, rows], 0.0)
+    return given / (2 * np.sqrt(np.outer(levels, levels)))
+
+
+def statement(
+    file: Mapping[str, np.ndarray], header: Mapping, found: Conclusion, source: str
+) -> Iterator[str]:
+    """All that was proved, and all that it was proved of. A file's own text is escaped."""
+    options, C, noisy = header["options"], file.get("input.combinations"), "input.sigma" in file
+    modes = (file["input.gamma"] if C is None else C).shape[1] // 2
+    names = [f"{quadrature}{mode + 1}" for quadrature in "xp" for mode in range(modes)]
+    if found.entangled and (found.beyond_noise or not noisy):
+        yield "proved: entangled, against the family below"
+    elif found.expectation < found.bound:
+        yield "proved: the violation below, and NOT that it is entanglement of all the parties"
+    else:
+        yield "proved: the bound below, which the data do NOT violate"
+    yield f"data: {source}, of {modes} modes"
+    if judges_rest(file, header):
+        yield f"  the covariance matrix of the last {file['input.counts'][-1, 0]:.0f} shots"
+    yield f"convention: {options['order']!a} order, vacuum {options['vacuum']!a}"
+    if is_links := header["problem"] == LINKS:
+        yield f"family: each cut, on its own, that splits a block of {header['claim']['blocks']!a}"
+    else:
+        yield f"family: mixtures of states that are separable for {options['partitions']!a}"
+    grouped = "parties" in options and (is_links or any(map(str.isalpha, options["partitions"])))
+    yield f"parties: {ascii(options['parties']) if grouped else 'each mode is one'}"
+    if C is None:
+        known = measured_entries(file, options)
+        left = [f"{names[i]}*{names[j]}" for i, j in np.argwhere(np.triu(~known))]
+        yield "mask: all entries" + (f" but {' '.join(left)}" if left else "")
+    else:
+        yield "mask: only the variances of these combinations, written for vacuum 0.5, in turn"
+        for row in C:
+            yield "  " + " ".join(f"{row[i]:+.9g} {names[i]}" for i in np.flatnonzero(row))
+    bounds = json.dumps(options["systematics"]) if "systematics" in options else "none allowed for"
+    yield f"systematics: {bounds}" + "; heterodyne data" * bool(options.get("heterodyne"))
+    yield (
+        f"witness{' at the weakest leaf' * is_links}: separable states give at least "
+        f"{float(found.bound):.9g}, and the data {float(found.expectation):.9g}"
+    )
+    if found.beyond_noise:
+        yield (
+            f"noise: ruled out at {options.get('threshold', 3)!a} sigma, for "
+            f"{header['claim'].get('claims') or 1!a} claim(s), if the errors are independent and "
+            f"Gaussian, with bars of up to {file['input.sigma'].max():.3g} for vacuum 0.5"
+        )
+    else:
+        yield f"noise: {'NOT ruled out by this check' if noisy else 'the data count as exact'}"
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Check a conicgauss certificate exactly.")
+    parser.add_argument("certificate")
+    parser.add_argument("--matrices", help="the exported K matrices; a proof by links needs none")
+    parser.add_argument("--data", help="the published matrix, variances or shots: text or .npy")
+    parser.add_argument("--sigma", help="their error bars, as a file or one number")
+    given = parser.parse_args(words)
+    try:
+        file, header = opened(given.certificate)
+        data, sigma = (
+            None if one is None else converted(table(one), file, header)
+            for one in (given.data, None if judges_rest(file, header) else given.sigma)
+        )
+        require(sigma is None or "input.sigma" in file, "it takes as exact what has error bars")
+        bounds = header["options"].get("systematics", {})
+        scale = 1 / (1 + np.max(bounds["gain"])) if bounds.get("subtracted") else 1
+        narrow = sigma is not None and (file["input.sigma"] < scale * sigma * (1 - 1e-9)).any()
+        require(not narrow, "its error bars are below the published ones")
+        if header["problem"] == LINKS:
+            found = prove_links(given.certificate, published=data)
+        else:
+            require(given.matrices, "a test needs its exported K matrices")
+            with np.load(given.matrices, allow_pickle=False) as matrices:
+                tree = {name[5:]: matrices[name] for name in matrices if name.startswith("tree.")}
+                found = prove(given.certificate, Exported(matrices), tree, published=data)
+        source = "those in the certificate" if data is None else f"those in {given.data!a}"
+        print(*statement(file, header, found, source), sep="\n")
+    except (Refusal, OSError, LookupError, ValueError, TypeError, zipfile.BadZipFile) as fault:
+        print(f"refused: {str(fault)!a}")
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

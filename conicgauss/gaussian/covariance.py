@@ -14,14 +14,22 @@ from numpy.typing import ArrayLike
 
 from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian import diagnosis, symplectic
+from conicgauss.gaussian.conditions import (
+    Conditions,
+    checked_conditions,
+    gaussian_errors,
+    mean_of_repeats,
+)
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.given import Given, level_fractions, symmetric_fractions, with_fractions
-from conicgauss.gaussian.intake import read_matrix
-from conicgauss.gaussian.masks import MaskLike
+from conicgauss.gaussian.intake import read_matrix, repeated_matrices
+from conicgauss.gaussian.masks import MaskLike, same_quadrature
 from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.repair import Repair, checked_shortfall, repair_of
+from conicgauss.gaussian.systematics import Systematics
 from conicgauss.gaussian.validation import symmetric_matrix
 from conicgauss.runtime.arrays import Array, frozen, real_array
+from conicgauss.spelling import option
 
 ModesLike = int | Sequence[int]
 
@@ -37,7 +45,8 @@ class Covariance:
     ----------
     matrix : array_like, 2n × 2n
         The symmetric γ. The complex γ ± i·vacuum·Ω is recognised, and states its own convention.
-        Fractions are kept for `exact_value`.
+        Fractions are kept for `exact_value`. A stack of matrices is read as repeats of one
+        measurement, and gives their mean, its standard errors and `repeats`.
     sigma : float or array_like, optional
         The error bar of each entry or one for all, in the convention of `matrix`. It is positive,
         but may be zero where an entry is zero and is not used. By default there are none.
@@ -61,6 +70,18 @@ class Covariance:
     shortfall : float, optional
         The share that a symplectic eigenvalue may lack; by default 10⁻⁶. A test repairs that, and
         what the digits of a rounded matrix explain. 0 allows neither. It is no remedy for noise.
+    systematics : Systematics, optional
+        Bounds on the errors of the calibration, which every test then allows for.
+    repeats : int, optional
+        The matrix is the mean of so many measurements, and `sigma` its standard error from their
+        scatter. Tests then allow for the error of `sigma` itself, by Student's distribution.
+    shots : int, optional
+        In place of `sigma`: the matrix is the sample covariance of so many independent Gaussian
+        shots, or each of its xx and pp blocks is. Nothing may have been subtracted from it, but
+        for the vacuum of `heterodyne`. If you have the samples, `Shots` assumes less.
+    heterodyne : bool, default False
+        Whether the matrix is from heterodyne data, of which one vacuum was already subtracted.
+        That vacuum still counts in the errors of `shots`, and in the effect of a gain error.
 
     Attributes
     ----------
@@ -113,8 +134,14 @@ class Covariance:
         basis: str | None = None,
         symmetrise: bool = False,
         shortfall: float | None = None,
+        systematics: Systematics | None = None,
+        repeats: int | None = None,
+        shots: int | None = None,
+        heterodyne: bool = False,
     ) -> None:
         stated = declared(order, vacuum, convention)
+        if (stack := repeated_matrices(matrix, measured, stated[0])) is not None:
+            matrix, sigma, repeats = mean_of_repeats(stack, sigma_kind or sigma, repeats)
         intake = read_matrix(matrix, sigma, *stated, sigma_kind, measured, basis, symmetrise)
         self.convention = read = Convention(intake.order or "xxpp", intake.vacuum or 0.5)
         self.matrix = frozen(read.state_from_user(intake.matrix))
@@ -134,6 +161,8 @@ class Covariance:
             rounding=rounding,
             given=given.rearranged(lambda one: read.reordered(one, inward=True)),
         )
+        how = systematics, heterodyne, repeats, shots
+        _take(self, checked_conditions(self.matrix, read, self.modes, sigma is not None, *how))
         undeclared = intake.order is None, intake.vacuum is None
         if message := diagnosis.other_readings(intake.matrix, read, *undeclared):
             warn(message, ConventionWarning)
@@ -148,6 +177,9 @@ class Covariance:
         *,
         convention: str | None = None,
         sigma_kind: str | None = None,
+        systematics: Systematics | None = None,
+        repeats: int | None = None,
+        shots: int | None = None,
     ) -> "Covariance":
         """Make a state without x-p correlations from its two blocks.
 
@@ -159,7 +191,7 @@ class Covariance:
             The covariances of the positions, and those of the momenta.
         sigma : float, array_like or pair, optional
             One error bar for all, a 2n × 2n matrix, or a pair (σ_xx, σ_pp) of numbers or blocks.
-        vacuum, convention, sigma_kind
+        vacuum, convention, sigma_kind, systematics, repeats, shots
             As in `Covariance`. A named convention gives only the vacuum.
 
         Returns
@@ -180,7 +212,14 @@ class Covariance:
         _, level = declared(None, vacuum, convention)
         matrix = scipy.linalg.block_diag(*map(with_fractions, (xx, pp), blocks))
         return cls(
-            matrix, sigma, "xxpp", level if vacuum is None else vacuum, sigma_kind=sigma_kind
+            matrix,
+            sigma,
+            "xxpp",
+            level if vacuum is None else vacuum,
+            sigma_kind=sigma_kind,
+            systematics=systematics,
+            repeats=repeats,
+            shots=shots,
         )
 
     def __repr__(self) -> str:
@@ -416,6 +455,31 @@ def with_matrix(state: Covariance, matrix: Array) -> Covariance:
     for cached in ("is_reduced", "is_physical", "_deficit"):
         vars(other).pop(cached, None)
     return other
+
+
+def with_conditions(state: Covariance, conditions: Conditions) -> Covariance:
+    """The state and its raw data, as measured under these conditions."""
+    other = copy.copy(state)
+    other.raw = state.raw and with_conditions(state.raw, conditions)
+    _take(other, conditions)
+    return other
+
+
+def _take(state: Covariance, conditions: Conditions) -> None:
+    """A number of shots brings the error bars."""
+    run, gamma, mask = conditions.run, conditions.given, state.measured
+    if conditions is not state.origin.conditions:
+        state.origin = replace(state.origin, conditions=conditions)
+    if run is None or gamma is None or state.sigma is not None:
+        return
+    if mask is not None and not np.array_equal(mask, same_quadrature(state.modes)):
+        raise InputError(
+            f"{option('shots=')} needs the whole matrix or its xx and pp blocks, but "
+            f"{np.triu(~mask).sum()} entries were not measured; give error bars instead"
+        )
+    sigma = gaussian_errors(gamma + conditions.heterodyne * np.eye(len(gamma)) / 2, run.count)
+    state.sigma = frozen(sigma if mask is None else sigma * mask)
+    state.origin = replace(state.origin, sigma_source=f"{run.count:,} shots")
 
 
 def with_mask(state: Covariance, mask: Array | None) -> Covariance:

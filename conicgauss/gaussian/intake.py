@@ -11,8 +11,14 @@ from conicgauss.gaussian.conventions import Convention, Vacuum
 from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.masks import MaskLike, checked_mask, same_quadrature
-from conicgauss.gaussian.validation import asymmetry, error_bars, mode_matrix, square_matrix
-from conicgauss.runtime.arrays import Array, number_array, one_of, truth_value
+from conicgauss.gaussian.validation import (
+    asymmetry,
+    error_bars,
+    mode_matrix,
+    square_matrix,
+    symmetric_matrix,
+)
+from conicgauss.runtime.arrays import Array, number_array, one_of, real_array, truth_value
 
 _NAME = "the covariance matrix"
 _AGREEING = 3 * np.sqrt(2)  # in σ: three standard deviations of a difference of two entries
@@ -79,6 +85,21 @@ def read_matrix(
     mask = None if mask is None or mask.all() else mask
     rounding = None if rounding is None else np.maximum(rounding, rounding.T)
     return Intake(matrix, rounding, bars, mask, order, vacuum, tuple(notes))
+
+
+def repeated_matrices(
+    given: ArrayLike, measured: MaskLike | None, order: str | None
+) -> Array | None:
+    """A stack of them, each symmetric and zero where nothing was measured; None for one matrix."""
+    if isinstance(given, np.ndarray) and given.ndim != 3:
+        return None
+    if (stack := number_array(given, _NAME, finite=False)).ndim != 3 or not stack.size:
+        return None
+    side = len(square_matrix(stack[0], _NAME, even=True))
+    if measured is not None:
+        stack = np.where(checked_mask(measured, side // 2, order or "xxpp"), stack, 0.0)
+    stack = real_array(stack, _NAME)
+    return np.array([symmetric_matrix(one, f"repeat {at}") for at, one in enumerate(stack, 1)])
 
 
 def _blanked(given: ArrayLike, mask: Array) -> ArrayLike:

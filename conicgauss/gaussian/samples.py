@@ -1,33 +1,37 @@
-"""A covariance matrix and its error bars, estimated from quadrature samples."""
+"""Quadrature samples, and the covariance matrix that they give."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.bases import is_complex
-from conicgauss.gaussian.conventions import Convention, Vacuum, VacuumLike, declared
-from conicgauss.gaussian.covariance import Covariance, annotated
-from conicgauss.runtime.arrays import Array, frozen, number_array, real_array
+from conicgauss.gaussian.conditions import FEWEST_JUDGED, Run, Stretch, refuse_subtracted
+from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
+from conicgauss.gaussian.covariance import Covariance, annotated, with_conditions
+from conicgauss.gaussian.masks import BLOCKS
+from conicgauss.gaussian.runs import Summary, Trace, summary_of, without_repeats
+from conicgauss.gaussian.systematics import Systematics
+from conicgauss.runtime.arrays import Array, Json, number_array, positive_number, truth_value
+
+_TELLING_ROWS = 1000  # enough to see whether a table is complex in more than its type
 
 
-def estimate_covariance(
-    samples: ArrayLike,
-    order: str | None = None,
-    vacuum: VacuumLike | None = None,
-    *,
-    heterodyne: bool = False,
-    convention: str | None = None,
-) -> Covariance:
-    """Estimate a covariance matrix, and the standard error of each entry, from independent shots.
+class Shots:
+    """Raw quadrature samples, in the order in which they were taken.
 
-    The errors come from the fourth moments, so the shots need not be Gaussian. Those of different
-    entries are correlated, which the tests' p-value does not allow for; `evaluate_samples` does.
+    `evaluate_samples`, `inseparability`, `evaluate` and every test take them in place of a matrix.
+    Witnesses are fitted to the first half of the run and judged on the second. Errors come from
+    the scatter of its blocks, so the shots may be non-Gaussian, correlated in time or drifting.
+    Rows that repeat earlier ones are left out, with a warning. The samples themselves are not kept.
 
     Parameters
     ----------
     samples : array_like
         N × 2n, with a shot in each row and a quadrature in each column; or N × n complex numbers
-        I + iQ. N must exceed 2n. The mean is removed.
+        I + iQ. The mean is removed. At least 100 shots must judge, and more than 2n fit.
     order : {"xxpp", "xpxp"}, optional
         The order of the columns; by default xxpp.
     vacuum : float or sequence of float, optional
@@ -37,8 +41,113 @@ def estimate_covariance(
         `vacuum` is subtracted from the diagonal. With the signal blocked, each column must have
         the variance 2·vacuum; if it has v, multiply the samples by √(2·vacuum/v) first.
         Subtracting too much can feign entanglement. Loss and electronic noise are not corrected.
+    systematics : Systematics, optional
+        Bounds on the errors of the calibration. No number of shots shows those.
     convention : str, optional
         A name in place of `order` and `vacuum`, as in `Covariance`.
+    fit_share : float, default 0.5
+        The share of the run that witnesses are fitted to. With 0, only a fixed one can be judged.
+
+    Attributes
+    ----------
+    covariance : Covariance
+        The estimate from all shots, with its standard errors. It remembers the halves, so a test
+        of it is one of the shots.
+    modes : int
+        The number of modes, n.
+    count : int
+        The number of shots that count; of two runs, that of the shorter.
+    effective : float
+        The number of independent shots that they are worth.
+
+    Examples
+    --------
+    >>> gamma = cg.states.ghz().matrix
+    >>> samples = np.random.default_rng(0).multivariate_normal(np.zeros(6), gamma, size=5000)
+    >>> shots = cg.Shots(samples, order="xxpp", vacuum=0.5)
+    >>> shots.effective, cg.inseparability(shots).fully_inseparable
+    (5000.0, True)
+    """
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        *,
+        order: str | None = None,
+        vacuum: VacuumLike | None = None,
+        heterodyne: bool = False,
+        systematics: Systematics | None = None,
+        convention: str | None = None,
+        fit_share: float = 0.5,
+    ) -> None:
+        order, vacuum = declared(order, vacuum, convention)
+        traces = {"samples": _trace_of(samples, order)}
+        self._take(_estimate(traces, order, vacuum, heterodyne, systematics, fit_share))
+
+    @classmethod
+    def from_runs(
+        cls,
+        x: ArrayLike,
+        p: ArrayLike,
+        *,
+        vacuum: VacuumLike | None = None,
+        systematics: Systematics | None = None,
+        convention: str | None = None,
+        fit_share: float = 0.5,
+    ) -> "Shots":
+        """Take two homodyne runs on the same state: one of all positions, and one of all momenta.
+
+        The x-p correlations then count as not measured.
+
+        Parameters
+        ----------
+        x, p : array_like
+            A shot in each row and a mode in each column. The runs may differ in length.
+        vacuum, systematics, convention, fit_share
+            As in `Shots`. A named convention gives only the vacuum.
+
+        Returns
+        -------
+        Shots
+        """
+        traces = {name: _real_trace(_table(run, name), name) for name, run in (("x", x), ("p", p))}
+        widths = [len(trace.columns) for trace in traces.values()]
+        if widths[0] != widths[1]:
+            raise InputError(f"x has {widths[0]} modes, but p has {widths[1]}")
+        shots, level = cls.__new__(cls), declared(None, vacuum, convention)[1]
+        shots._take(_estimate(traces, "xxpp", level, False, systematics, fit_share))
+        return shots
+
+    def _take(self, state: Covariance) -> None:
+        run = state.origin.conditions.run
+        assert run is not None
+        self.covariance, self.modes = state, state.modes
+        self.count, self.effective = run.count, run.effective
+
+    def __repr__(self) -> str:
+        read = self.covariance.convention
+        return f"<Shots: {self.count:,} of {self.modes} modes, read in {read}>"
+
+
+def estimate_covariance(
+    samples: ArrayLike,
+    order: str | None = None,
+    vacuum: VacuumLike | None = None,
+    *,
+    heterodyne: bool = False,
+    convention: str | None = None,
+    systematics: Systematics | None = None,
+) -> Covariance:
+    """Estimate a covariance matrix, and the standard error of each entry, from shots.
+
+    The errors come from the fourth moments, so the shots need not be Gaussian, and they grow if the
+    shots are correlated in time. Those of different entries are correlated too, which the p-value
+    of this matrix does not allow for. To test the shots, use `Shots`.
+
+    Parameters
+    ----------
+    samples, order, vacuum, heterodyne, convention, systematics
+        As in `Shots`, but any number of shots above 2n will do.
 
     Returns
     -------
@@ -53,77 +162,108 @@ def estimate_covariance(
     [1.0, 1.0, 1.0, 1.0]
     """
     order, vacuum = declared(order, vacuum, convention)
-    shots = checked_samples(samples, order)
-    count, width = shots.shape
-    shots -= shots.mean(axis=0)
-    # Unit columns keep the fourth powers in range, whatever the detector's units.
-    scale = np.abs(shots).max(axis=0)
-    shots /= scale
-    second = shots.T @ shots / (count - 1)
-    shots **= 2
-    fourth = shots.T @ shots / count
-    # The variance of the unbiased sample covariance, with the sample's own moments put in.
-    variances = second.diagonal()
-    spread = fourth + (np.outer(variances, variances) - (count - 2) * second**2) / (count - 1)
-    # Two-valued samples have no spread to first order; the second-order term remains.
-    spread = np.maximum(spread, np.outer(variances, variances) / (count - 1))
-    units = np.outer(scale, scale)
-    gamma = second * units
-    if heterodyne:
-        gamma -= Convention(order or "xxpp", vacuum or 0.5).state_to_user(np.eye(width) / 2)
-    state = Covariance(gamma, np.sqrt(spread / count) * units, order, vacuum)
-    return annotated(state, f"{count:,} shots")
+    traces = {"samples": _trace_of(samples, order)}
+    return _estimate(traces, order, vacuum, heterodyne, systematics, None)
 
 
-def with_covering_errors(
-    samples: Array, order: str | None, vacuum: Vacuum | None, heterodyne: bool
-) -> Covariance:
-    """The estimate, with σ so widened that independent errors cover the correlated ones.
-
-    The factor is the root of the largest eigenvalue of the errors' correlation matrix.
-    """
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
-    state = estimate_covariance(samples, order, vacuum, heterodyne=heterodyne)
-    assert state.sigma is not None
-    sigma, shots = state.convention.state_to_user(state.sigma), samples - samples.mean(axis=0)
-    upper = np.triu_indices(len(sigma))
-
-    def correlated(vector: Array) -> Array:
-        form = np.zeros(sigma.shape)
-        form[upper] = vector / sigma[upper]
-        each = ((shots @ form) * shots).sum(axis=1)
-        return np.asarray((shots.T * (each - each.mean()) @ shots / sigma)[upper] / len(shots) ** 2)
-
-    operator = LinearOperator((len(upper[0]),) * 2, correlated, dtype=float)
-    start = np.cos(np.arange(operator.shape[0]))
-    factor = max(1.0, float(np.sqrt(eigsh(operator, 1, v0=start, tol=1e-4)[0][0])))
-    source = f"{len(shots):,} shots, times {factor:.3g} for the correlations between entries"
-    state.sigma = frozen(state.sigma * factor)
-    return annotated(state, source)
+def _trace_of(samples: ArrayLike, order: str | None) -> Trace:
+    """A complex column, I + iQ, becomes two, in `order`."""
+    table = _table(samples, "samples")
+    columns = np.arange(table.shape[1])
+    if table.dtype.kind == "c" and is_complex(table[:: 1 + len(table) // _TELLING_ROWS]):
+        columns = Convention(order or "xxpp").rows(len(columns))
+    trace = _long_enough(Trace(table, columns, range(len(table))), "samples")
+    if len(columns) % 2:
+        raise InputError(f"samples has {len(columns)} columns, but n modes need an even number, 2n")
+    return trace
 
 
-def checked_samples(samples: ArrayLike, order: str | None) -> Array:
-    """A real copy. Complex shots I + iQ become two columns each, in `order`."""
+def _real_trace(table: Array, name: str) -> Trace:
+    if table.dtype.kind == "c":
+        raise InputError(f"{name} is complex, but a homodyne run has one real number for each mode")
+    return _long_enough(Trace(table, np.arange(table.shape[1]), range(len(table))), name)
+
+
+def _table(samples: ArrayLike, name: str) -> Array:
+    """An array of numbers is not copied, since it may fill the memory."""
     if np.ma.is_masked(samples):
-        raise InputError("samples has masked entries: remove those shots first")
-    shots = number_array(samples, "samples")
-    if shots.ndim == 2 and shots.size and np.iscomplexobj(shots) and is_complex(shots):
-        shots = np.hstack([shots.real, shots.imag])[
-            :, Convention(order or "xxpp").rows(shots.shape[1])
-        ]
-    shots = real_array(shots, "samples")
-    if shots.ndim != 2 or not shots.size:
-        raise InputError(f"samples must have the shape (shots, 2n), but has shape {shots.shape}")
-    count, width = shots.shape
-    if count <= width:
+        raise InputError(f"{name} has masked entries: remove those shots first")
+    is_plain = isinstance(samples, np.ndarray) and samples.dtype.kind in "iufc"
+    table = np.asarray(samples) if is_plain else number_array(samples, name)
+    if table.ndim != 2 or not table.size:
+        raise InputError(f"{name} must have a shot in each row, but has shape {table.shape}")
+    return table if is_plain or table.imag.any() else table.real
+
+
+def _long_enough(trace: Trace, name: str) -> Trace:
+    if len(trace) <= len(trace.columns):
         raise InputError(
-            f"samples has {count} shots of {width} quadratures, and needs more shots than "
-            "quadratures. If each column is a shot, pass the transpose"
+            f"{name} has {len(trace)} different shots of {len(trace.columns)} quadratures, and "
+            "needs more shots than quadratures. If each column is a shot, pass the transpose"
         )
-    if width % 2:
-        raise InputError(f"samples has {width} columns, but n modes need an even number, 2n")
-    constant = np.flatnonzero(np.ptp(shots, axis=0) == 0)
-    if constant.size:
-        raise InputError(f"column {constant[0] + 1} of samples is constant, so it was not measured")
-    return shots
+    return trace
+
+
+def _estimate(
+    traces: dict[str, Trace],
+    order: str | None,
+    vacuum: VacuumLike | None,
+    heterodyne: bool,
+    systematics: Systematics | None,
+    fit_share: float | None,
+) -> Covariance:
+    """From one run, or from those of x and of p. With a `fit_share`, it remembers its halves."""
+    runs, notes = [], []
+    for name, trace in traces.items():
+        runs.append(_long_enough(without_repeats(trace, name), name))
+        if repeated := len(trace) - len(runs[-1]):
+            message = f"{repeated:,} of the {len(trace):,} rows of {name} repeat earlier ones"
+            warn(f"{message}, and were left out")
+            notes.append(f"{message}, and were left out.")
+    cuts = [_fitted_shots(run, fit_share) for run in runs]
+    rests = [summary_of(run[cut:]) for run, cut in zip(runs, cuts, strict=True)]
+    firsts = [summary_of(run[:cut]) for run, cut in zip(runs, cuts, strict=True) if cut]
+    wholes = [*map(Summary.joined, firsts, rests)] or rests
+    gamma = block_diag(*(one.covariance for one in wholes))
+    sigma = block_diag(*(one.spread * (one.inflation / one.count) ** 0.5 for one in wholes))
+    read = Convention(order or "xxpp", declared(None, vacuum, None)[1] or 0.5)
+    if truth_value(heterodyne, "heterodyne"):
+        gamma -= read.state_to_user(np.eye(len(gamma)) / 2)
+        notes.append("One vacuum of heterodyne noise was subtracted.")
+    stated: Json = {"systematics": systematics, "heterodyne": heterodyne}
+    stated["measured"] = BLOCKS if len(runs) > 1 else None
+    state = Covariance(gamma, sigma, order, vacuum, **stated)
+    refuse_subtracted(state.origin.conditions.systematics)
+    count, effective = _counts(wholes)
+    if fit_share is not None:
+        first = replace(_stretch(firsts, read), blocks=None) if firsts else None
+        run = Run(count, effective, first, _stretch(rests, read))
+        conditions = replace(state.origin.conditions, read=read, run=run, given=state.matrix)
+        state = with_conditions(state, conditions)
+    worth = f", worth {effective:,.0f} independent ones" * (effective < count)
+    return annotated(state, f"{count:,} shots{worth}", notes)
+
+
+def _fitted_shots(trace: Trace, share: float | None) -> int:
+    if share is None:
+        return 0
+    count = round(min(1.0, positive_number(share, "fit_share")) * len(trace)) if share != 0 else 0
+    if len(trace) - count < FEWEST_JUDGED or (share and count <= len(trace.columns)):
+        raise InputError(
+            f"of {len(trace)} shots, {count} would fit the witness and {len(trace) - count} judge "
+            f"it; a fit needs more than {len(trace.columns)}, and a verdict at least "
+            f"{FEWEST_JUDGED}"
+        )
+    return count
+
+
+def _counts(parts: list[Summary]) -> tuple[int, float]:
+    return min(one.count for one in parts), min(one.count / one.inflation for one in parts)
+
+
+def _stretch(parts: list[Summary], read: Convention) -> Stretch:
+    number, (count, effective) = min(len(one.blocks) for one in parts), _counts(parts)
+    merged = [one.blocks.reshape(number, -1, *one.sums.shape).mean(axis=1) for one in parts]
+    blocks = np.array([block_diag(*each) for each in zip(*merged, strict=True)])
+    moments = block_diag(*(one.covariance for one in parts))
+    return Stretch(moments, count, effective, blocks, count / number).mapped(read.state_from_user)

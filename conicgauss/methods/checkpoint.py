@@ -34,8 +34,10 @@ class Checkpoint:
         self._path, self._due_at = checked_path(path), -np.inf
         options, inputs = test.options() | {"problem": test.name}, test.inputs()
         # Calibration comes after the sweep, and changes nothing in it.
-        options.pop("calibrate", None)
-        inputs.pop("raw", None)
+        for name in ("calibrate", "heterodyne"):
+            options.pop(name, None)
+        for name in ("raw", "given"):
+            inputs.pop(name, None)
         self._fingerprint, self._is_refined = digest(options, inputs), test.space.hermitian
 
     def load(self) -> Place | None:

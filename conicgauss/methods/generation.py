@@ -5,7 +5,8 @@ sweep of all. The direct route is the case in which the working set is the whole
 """
 
 import math
-from dataclasses import replace
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from conicgauss.methods.checkpoint import Checkpoint, Place
 from conicgauss.methods.job import Job
 from conicgauss.methods.restricted import Candidate, Restricted
 from conicgauss.methods.routes import Choice, chosen_route
-from conicgauss.methods.stages import with_noise_split
 from conicgauss.methods.starts import first_partitions
 from conicgauss.partitions.families import Bipartitions, Producible, is_all_cuts
 from conicgauss.partitions.partition import distinct
@@ -29,6 +29,8 @@ from conicgauss.reports.notes import NOT_COMPLETED, SWEEP_NOT_NEEDED, SWEEP_TOO_
 from conicgauss.reports.result import Route
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import keep_temporaries_mapped
+from conicgauss.runtime.progress import Reporter
+from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import cores
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
 
@@ -54,7 +56,20 @@ def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> Check
         if not test.data.physical:  # it was time to stop before they were completed
             job.history.notes.append(NOT_COMPLETED)
             return Bracket(test, job.tol).checked(claims=job.claims)
-        return with_noise_split(test, _Generation(test, choice, job).run(), job)
+        return _Generation(test, choice, job).run()
+
+
+@dataclass(frozen=True)
+class _SideProblem:
+    theorem: PartitionTest
+
+
+def solve_quietly(
+    test: PartitionTest, tol: float, stop: Stop, executor: Executor | None = None
+) -> CheckedTest:
+    """For a test that is one step of another problem."""
+    job = Job(_SideProblem(test), tol, stop, Reporter(False, stop), executor, None)
+    return solve_test(test, "auto", "auto", job)
 
 
 class _Generation:

@@ -4,18 +4,13 @@ The fits may be rough, which costs only power. What they must never do is look a
 may depend on the whole data, not even the choice of partitions, or on the clock.
 """
 
-import math
 from contextlib import suppress
 from typing import cast
 
 import numpy as np
 
-from conicgauss.checking.p_values import mean_witness, with_stages
-from conicgauss.cuts.proof import Limits
-from conicgauss.evidence.calibration import Calibration
+from conicgauss.checking.p_values import mean_witness
 from conicgauss.evidence.kinds import StageEvidence
-from conicgauss.evidence.tails import log_normal_tail
-from conicgauss.methods.job import Job
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.routes import newton_fits, newton_for
 from conicgauss.methods.starts import first_partitions, lower_partitions
@@ -25,13 +20,10 @@ from conicgauss.observations.kinds import prepared_sums
 from conicgauss.partitions.families import Family
 from conicgauss.partitions.partition import distinct
 from conicgauss.plan import plan
-from conicgauss.reports.notes import SPLIT_TOO_LARGE
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.over_weights import WeightSignificance
 from conicgauss.theorems.partition_test import (
-    CheckedTest,
-    Normalisation,
     PartitionTest,
     decisive_family,
 )
@@ -41,30 +33,6 @@ from conicgauss.theorems.significance import Theorem8
 _TIMES = (np.arange(1, 9) / 9) ** 1.1
 _WEIGHTS = _TIMES**0.35
 _GAP, _MOST_STEPS = 0.03, 80  # a finer fit only follows the noise
-_HOPELESS_P = 0.3  # if even the fitted witness does no better, the split is not worth its cost
-
-
-def with_noise_split(test: PartitionTest, checked: CheckedTest, job: Job) -> CheckedTest:
-    """Split the noise if that may matter. Leaving it out can only raise p."""
-    calibration, stop = checked.calibration, job.stop
-    if calibration is None or not _worthwhile(test, checked, calibration) or stop.due():
-        return checked
-    with job.timing("solve"):
-        stages = fitted_stages(test.data, test.partitions, stop)
-    if stages is None:
-        if not stop.due():
-            job.history.notes.append(SPLIT_TOO_LARGE)
-        return checked
-    with job.timing("check"):
-        return with_stages(test, checked, stages, Limits(stop, job.executor))
-
-
-def _worthwhile(test: PartitionTest, checked: CheckedTest, calibration: Calibration) -> bool:
-    if calibration.significant or checked.verdict == "separable":
-        return False
-    if test.normalisation is not Normalisation.DEVIATION:
-        return calibration.passes_rule
-    return log_normal_tail(calibration.plain) + math.log(calibration.claims) < math.log(_HOPELESS_P)
 
 
 def fitted_stages(data: Prepared, partitions: Family, stop: Stop) -> StageEvidence | None:

@@ -5,7 +5,7 @@ Noise is judged on the first, and bounds are proved on the second.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -13,11 +13,13 @@ import numpy as np
 from conicgauss.conic.data import ConicData
 from conicgauss.cuts.proposals import Quadratic
 from conicgauss.cuts.values import PartitionValues
+from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.mixture import Mixture
-from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.rounding import worst_case
 from conicgauss.evidence.space import WitnessSpace
+from conicgauss.gaussian.conditions import Conditions
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
@@ -27,6 +29,7 @@ from conicgauss.gaussian.symplectic import scaled_least_eigenvalue
 from conicgauss.observations.error_model import ErrorModel
 from conicgauss.observations.matching import Match
 from conicgauss.observations.moments import Moments
+from conicgauss.observations.sampling import Sampling
 from conicgauss.observations.span import Span, Summands
 from conicgauss.runtime.arrays import EPS, Array, Json
 from conicgauss.runtime.stopping import Stop
@@ -90,6 +93,25 @@ class Observations(ABC):
     def has_errors(self) -> bool:
         return self.bars(self.space.measured.mask) is not None
 
+    @property
+    def conditions(self) -> Conditions:
+        return self.origin.conditions
+
+    @property
+    def sampling(self) -> Sampling | None:
+        """For a matrix from shots. Its errors are judged by this, and not by `errors`."""
+        return None
+
+    @property
+    def is_replayed(self) -> bool:
+        """Whether splitting the noise takes random draws, which rest on the error bars."""
+        run = self.conditions.run
+        return run is None or run.rest is None
+
+    @abstractmethod
+    def widened(self, factor: float) -> Self:
+        """With error bars so many times as large."""
+
     @abstractmethod
     def bars(self, used: Array) -> Array | None:
         """The error bars behind these entries, in the user's units; None if there are none."""
@@ -110,8 +132,8 @@ class Observations(ABC):
     def expectation(self, witness: Array) -> float:
         """tr Mγ°, rounded upward."""
 
-    def deviation(self, witness: Array) -> float:
-        """The standard deviation of tr Mγ°."""
+    def deviation(self, witness: Array, violation: float = 0.0) -> float:
+        """The standard deviation of tr Mγ°, for a state that gives `violation` more."""
         return self.errors.deviation(self.weights(witness))
 
     @abstractmethod
@@ -168,6 +190,17 @@ class Prepared(ABC):
         """Whether noisy observations were moved to give these numbers."""
         return False
 
+    def varied(self, factor: float = 1.0, seed: int | None = None) -> Self:
+        """For another replay of the run: with wider error bars, or with a referee's seed."""
+        observed = self.observed if factor == 1 else self.observed.widened(factor)
+        if seed is not None:
+            observed = replace(observed, origin=replace(observed.origin, seed=seed))
+        return replace(self, observed=observed)
+
+    def halves(self) -> tuple["Prepared", "Prepared"]:
+        """Of shots: a state that witnesses may be fitted to, and the numbers that judge them."""
+        raise InputError(f"these {self.observed.nouns.numbers} do not come from shots")
+
     def as_state(self) -> Covariance | None:
         """What the user gets back, if `gamma` is a state's matrix and not just any that fits."""
         return None
@@ -197,17 +230,20 @@ class Prepared(ABC):
         """By how much faults in the numbers, as far as physicality shows any, can lower tr Mγ."""
 
     def violate(self, witness: Array, least: float) -> bool:
-        """Whether tr Mγ < `least` by more than rounding, in the arithmetic or in γ, can explain."""
+        return self.physical and self.clearance(witness, least) > 0
+
+    def clearance(self, witness: Array, least: float) -> float:
+        """By how much more tr Mγ is below `least` than rounding, also that in γ, can explain."""
         expectation, sizes = self.expectation(witness), witness.diagonal() * self.gamma.diagonal()
         arithmetic = (8 * len(witness) ** 2 * EPS * np.abs(sizes)).sum()
         margin = 5 * ROUNDING_VIOLATION * abs(expectation) + arithmetic + self.margin(witness)
-        return self.physical and bool(least - expectation > margin)
+        return float(least - expectation - margin)
 
     def least_slack(self, mixture: Array, shift: Array, scale: Array) -> float:
         """The largest δ with γ + Y − mixture ⪰ δ·diag(scale²), rounded downward."""
         sizes = self.gamma.diagonal() + np.abs(shift).max(axis=1) + mixture.diagonal()
         least = scaled_least_eigenvalue(self.gamma + shift - mixture, scale)
-        return float(least - rounding(len(scale)) * (sizes / scale**2).max())
+        return float(least - worst_case(len(scale)) * (sizes / scale**2).max())
 
     @abstractmethod
     def guess(self) -> Array:
@@ -258,13 +294,18 @@ class Prepared(ABC):
         """A new array with the W of this M."""
 
     @abstractmethod
+    def under(self, conditions: Conditions) -> Self:
+        """A user's data, not yet screened, as if they had been declared with these conditions."""
+
+    @abstractmethod
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:
         """Raises `CertificateError` unless these are the published data."""
 
     def options(self) -> Json:
         """With `inputs`, what `restored` takes."""
         convention = self.observed.convention
-        return {"order": convention.order, "vacuum": np.asarray(convention.vacuum).tolist()}
+        stated = {"order": convention.order, "vacuum": np.asarray(convention.vacuum).tolist()}
+        return stated | self.observed.conditions.options()
 
     @abstractmethod
     def inputs(self) -> Arrays: ...

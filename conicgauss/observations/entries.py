@@ -13,9 +13,16 @@ from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.mixture import Mixture, repaired_mixture
-from conicgauss.evidence.rounding import expectation, least_eigenvalue, repaired_witness, rounding
+from conicgauss.evidence.rounding import (
+    expectation,
+    least_eigenvalue,
+    repaired_witness,
+    rounding,
+    worst_case,
+)
 from conicgauss.evidence.space import WitnessSpace, space_for
 from conicgauss.gaussian import diagnosis
+from conicgauss.gaussian.conditions import Conditions, Run, gaussian_errors
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import (
     Covariance,
@@ -23,19 +30,23 @@ from conicgauss.gaussian.covariance import (
     deficit_of,
     from_internal,
     physical,
+    reconstructed_from,
     repaired,
+    with_conditions,
     with_mask,
     with_matrix,
 )
 from conicgauss.gaussian.masks import entry_name, same_quadrature, widened
 from conicgauss.gaussian.repair import SAFETY_FACTOR
 from conicgauss.observations import completion
+from conicgauss.observations.allowance import added_to_matrix, allowed_state, given_state
 from conicgauss.observations.base import Nouns, Observations, Prepared, Solvers
 from conicgauss.observations.denoising import denoised
 from conicgauss.observations.error_model import ERRONEOUS, ErrorModel
 from conicgauss.observations.matching import Match, largest_move, match_entries
 from conicgauss.observations.moments import Moments, deviation
-from conicgauss.observations.saved import saved_state
+from conicgauss.observations.sampling import Sampled, Sampling
+from conicgauss.observations.saved import conditions_arrays, saved_state
 from conicgauss.partitions.pairs import listed_pairs
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.spelling import option
@@ -67,7 +78,21 @@ class Entries(Observations):
 
     @cached_property
     def errors(self) -> ErrorModel:
-        return ErrorModel(self.read(self.required_sigma(self.space.measured.mask)))
+        entries, origin = self.space.measured, self.origin
+        sigma, ends = self.read(self.required_sigma(entries.mask)), (entries.rows, entries.columns)
+        added = self.read(added_to_matrix(self.conditions, self.space.modes)[1])
+        return ErrorModel(sigma, added, ends, origin.seed, origin.by_position)
+
+    @cached_property
+    def sampling(self) -> Sampling | None:
+        return Sampling(self.conditions, self.origin.seed) if self.conditions.run else None
+
+    def widened(self, factor: float) -> Self:
+        origin, sigma = self.origin, factor * self.required_sigma(self.space.measured.mask)
+        if (run := self.conditions.run) is not None:
+            fewer = Run(count := int(run.effective / factor**2), count)
+            origin = replace(origin, conditions=replace(self.conditions, run=fewer))
+        return replace(self, sigma=sigma, origin=origin)
 
     def required_sigma(self, used: Array) -> Array:
         """σ as a matrix, which must be positive on these entries."""
@@ -104,8 +129,10 @@ class Entries(Observations):
     def expectation(self, witness: Array) -> float:
         return expectation(self.weights(witness), self.values)
 
-    def deviation(self, witness: Array) -> float:
+    def deviation(self, witness: Array, violation: float = 0.0) -> float:
         """A witness that keeps its xp block also pays for the error bars there."""
+        if self.sampling is not None:
+            return self.sampling.whole.deviation(witness, violation)
         return deviation(witness, self.required_sigma(self.space.measured.mask))
 
     def last_digits(self, witness: Array) -> float:
@@ -169,6 +196,7 @@ class PreparedMatrix(Prepared):
 
     @classmethod
     def of(cls, state: Covariance, space: WitnessSpace, physical: bool = False) -> Self:
+        state = allowed_state(state)
         measured = as_measured(state).matrix, state.sigma, space.known
         observed = Entries(state.convention, state.origin, *measured)
         return cls(observed, space, state.matrix, state.repair, physical, state)
@@ -176,6 +204,18 @@ class PreparedMatrix(Prepared):
     @property
     def is_fitted(self) -> bool:
         return self.state.raw is not None
+
+    def halves(self) -> tuple["PreparedMatrix", "PreparedMatrix"]:
+        sampling, form = self.observed.sampling, self.space.form.mask
+        assert sampling is not None
+
+        def half(shots: Sampled, gamma: Array) -> PreparedMatrix:
+            sigma = gaussian_errors(shots.stretch.moments, shots.stretch.effective)
+            state = from_internal(gamma * form, sigma, self.observed.convention)
+            return self.of(with_mask(state, self.space.known), self.space, self.physical)
+
+        first, rest = sampling.first, sampling.rest
+        return half(first, first.physical()), half(rest, rest.gamma)
 
     def as_state(self) -> Covariance:
         return self.state
@@ -187,6 +227,10 @@ class PreparedMatrix(Prepared):
 
     def screened(self) -> Self:
         state, space = with_mask(self.state, self.space.known), self.space
+        if (sampling := self.observed.sampling) is not None:
+            sampling.require_plausible()
+            if not state.is_physical:
+                state = reconstructed_from(state, sampling.whole.physical())
         if space.known is not None and space.reduced and not state.is_reduced:
             state = with_matrix(state, state.matrix * space.form.mask)
         if space.complete:
@@ -203,6 +247,9 @@ class PreparedMatrix(Prepared):
 
     def plausible(self, solvers: Solvers) -> Self:
         """Data with error bars need only be near some state."""
+        if (sampling := self.observed.sampling) is not None:
+            sampling.require_plausible()
+            return replace(self, physical=True)
         state = with_mask(as_measured(self.state), self.space.known)
         if state.sigma is None and (state.measured is not None or repaired(state) is not None):
             return super().plausible(solvers)
@@ -222,7 +269,9 @@ class PreparedMatrix(Prepared):
         return replace(self, physical=not solvers.stop.due())
 
     def expectation(self, witness: Array) -> float:
-        return expectation(witness, self.gamma)
+        """The witness's bound holds for M with a diagonal that is raised past any rounding."""
+        raised = worst_case(len(witness)) * np.abs(witness.diagonal()) @ self.gamma.diagonal()
+        return expectation(witness, self.gamma) + float(raised)
 
     def margin(self, witness: Array) -> float:
         size = witness.diagonal() @ self.gamma.diagonal()
@@ -268,6 +317,8 @@ class PreparedMatrix(Prepared):
 
     def moments(self) -> Moments:
         observed = self.observed
+        if observed.sampling is not None:
+            return self.halves()[1].moments()
         if observed.sigma is not None:
             known = observed.space.measured.mask
             sigma = observed.required_sigma(known) * known
@@ -282,6 +333,11 @@ class PreparedMatrix(Prepared):
 
     def on_moments(self, witness: Array) -> Array:
         return self.observed.project(witness)
+
+    def under(self, conditions: Conditions) -> Self:
+        state = given_state(self.state)
+        own = replace(conditions, given=state.matrix, applied=False)
+        return self.of(with_conditions(state, own), self.space)
 
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:
         return match_entries(self.state, published.state, self.space.known, witness)
@@ -300,4 +356,5 @@ class PreparedMatrix(Prepared):
             arrays["measured"] = known.astype(np.int16)
         if self.repair is not None:
             arrays["blur"] = self.repair.error
+        arrays |= conditions_arrays(self.observed.conditions)
         return {name: array for name, array in arrays.items() if array is not None}

@@ -7,6 +7,7 @@ from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.space import space_for
 from conicgauss.gaussian.covariance import Covariance, as_covariance
 from conicgauss.gaussian.masks import MaskLike
+from conicgauss.gaussian.samples import Shots
 from conicgauss.observations.base import Observations, Prepared, Solvers
 from conicgauss.observations.entries import Entries, PreparedMatrix
 from conicgauss.observations.sums import PreparedSums, VarianceSums
@@ -15,7 +16,7 @@ from conicgauss.partitions.pairs import PairsLike, entries_of
 from conicgauss.runtime.arrays import Json
 
 Data = Covariance | VarianceSums
-DataLike = Data | ArrayLike
+DataLike = Data | Shots | ArrayLike
 # By the name of the problem in a file. A problem on entries has its theorem's name.
 KINDS: dict[str, type[Observations]] = {Variances.kind: Variances}
 
@@ -35,7 +36,13 @@ def saved_data(options: Json, inputs: Arrays, solvers: Solvers | None) -> Prepar
 
 def as_data(given: object) -> Data:
     """A bare matrix is read once, with any warning on its convention."""
-    return given if isinstance(given, VarianceSums) else as_covariance(given)
+    return given if isinstance(given, VarianceSums) else _as_state(given)
+
+
+def _as_state(given: object) -> Covariance:
+    if isinstance(given, PreparedMatrix):
+        return given.state
+    return given.covariance if isinstance(given, Shots) else as_covariance(given)
 
 
 def default_test(data: Data) -> str:
@@ -68,7 +75,7 @@ def prepared_matrix(
         raise InputError(
             f"this problem needs a covariance matrix, not {given.nouns.numbers}; use VarianceTest"
         )
-    state = given.state if isinstance(given, PreparedMatrix) else as_covariance(given)
+    state = _as_state(given)
     space = space_for(state.matrix, reduced, entries_of(state, pairs, measured))
     return PreparedMatrix.of(state, space)
 

@@ -5,15 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.errors import CertificateError
+from conicgauss.gaussian.conditions import Conditions
 from conicgauss.gaussian.covariance import Covariance, as_measured, from_internal
 from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.masks import entry_name
 from conicgauss.gaussian.repair import Repair, repair_of
 from conicgauss.gaussian.symplectic import diagonal_scale
+from conicgauss.gaussian.systematics import BOUNDS
+from conicgauss.observations.allowance import factor_on_errors, given_state
 from conicgauss.observations.span import Span
 from conicgauss.runtime.arrays import Array
 
 SAME = 1e-12  # a change of units, or a fit's own rounding, moves a number by less
+
+_SAME_SHOTS = 1e-9  # their sums may be taken in another order
 
 
 class Column(NamedTuple):
@@ -53,6 +58,39 @@ def mismatch(fault: str) -> CertificateError:
     return CertificateError(f"the certificate is not about the published data: {fault}")
 
 
+def match_conditions(stored: Conditions, published: Conditions, modes: int) -> None:
+    """The certificate has to allow for all that is said of the published data."""
+    mine, theirs = stored.bounds(modes), published.bounds(modes)
+    for row, mode in np.argwhere(mine < theirs * (1 - SAME)):
+        raise mismatch(
+            f"it allows for an error of {mine[row, mode]:.6g} in the {BOUNDS[row]} of mode "
+            f"{mode + 1}, and they have {theirs[row, mode]:.6g}"
+        )
+    if published.detection not in (0, stored.detection) and (stored.has_bounds or stored.run):
+        kind = "heterodyne" if published.detection > 0 else "subtracted"
+        raise mismatch(f"they are {kind} data, and it does not allow for that")
+    if published.repeats and not 0 < (stored.repeats or 0) <= published.repeats:
+        raise mismatch(f"it does not allow for error bars from only {published.repeats} repeats")
+    if (run := stored.run) is None:
+        return
+    other = published.run
+    if other is not None and run.effective > other.effective * (1 + _SAME_SHOTS):
+        raise mismatch(f"it counts {run.effective:,.0f} shots, and they {other.effective:,.0f}")
+    if run.first is None or run.rest is None:
+        return
+    if other is None or other.first is None or other.rest is None:
+        raise mismatch("it rests on the order of the shots, so compare it with those")
+    scale = diagonal_scale(run.rest.moments)
+    room = _SAME_SHOTS * np.outer(scale, scale)
+    for name, own, its in (("first", run.first, other.first), ("later", run.rest, other.rest)):
+        alike = own.count == its.count and own.effective <= its.effective * (1 + _SAME_SHOTS)
+        for one, two in ((own.moments, its.moments), (own.blocks, its.blocks)):
+            if one is not None and two is not None:
+                alike = alike and one.shape == two.shape and bool((abs(one - two) <= room).all())
+        if not alike:
+            raise mismatch(f"its {name} {own.count:,} shots are not their {name} {its.count:,}")
+
+
 def _digits(numbers: Array) -> Array:
     error = rounding_error(numbers)
     return np.asarray(SAME * np.abs(numbers) + (0.0 if error is None else error))
@@ -70,7 +108,8 @@ def match_entries(
     read, data = published.convention, as_measured(published)
     units = read.units(stored.modes) + np.zeros(used.shape)
     sizes = np.sqrt(np.abs(data.matrix.diagonal()))
-    digits = _digits(data.matrix * units * used) / units
+    own, conditions = given_state(data), data.origin.conditions
+    digits = conditions.allowance(stored.modes)[0] * _digits(own.matrix * units * used) / units
     allowed, shortfall = SAME * np.outer(sizes, sizes) + digits, data.origin.shortfall
     if stored.raw is None and (repair := stored.repair) is not None:
         lift = min(repair.lift, _largest_lift(stored, digits * used, shortfall))
@@ -93,8 +132,9 @@ def match_entries(
         what, entries = "the reconstructed matrix, but p rests on raw data that they lack", fitted
     refuse("the matrix", entries, entries.differs)
     bars = None
-    if stored.sigma is not None and data.sigma is not None:
-        bars = Column(stored.sigma * used, data.sigma * used, _digits(data.sigma * units) / units)
+    if stored.sigma is not None and data.sigma is not None and own.sigma is not None:
+        room = factor_on_errors(conditions, stored.modes) * _digits(own.sigma * units) / units
+        bars = Column(stored.sigma * used, data.sigma * used, room + _SAME_SHOTS * data.sigma)
         refuse("σ", bars, bars.differs & (bars.stored < bars.published))
     what += f", read in {read}"
     moved = None
@@ -122,9 +162,14 @@ def _as_tested(matrix: Array, digits: Array, shortfall: float, used: Array) -> t
 
 
 def match_variances(
-    stored: Span, published: Span, digits: Array | None, repair: Repair | None, M: Array
+    stored: Span,
+    published: Span,
+    digits: Array | None,
+    factor: float,
+    repair: Repair | None,
+    M: Array,
 ) -> Match:
-    """`digits` and `repair` are those of the published values."""
+    """`digits` and `repair` are those of the published values, whose σ have grown by `factor`."""
     places: list[int] = []
     ours, others = (one.combinations.reshape(len(one.values), -1) for one in (stored, published))
     for number, row in enumerate(ours):
@@ -148,7 +193,8 @@ def match_variances(
     allowed = SAME * published.values + (0.0 if digits is None else digits)
     values, bars = compared("variance", stored.values, published.values, allowed, False), None
     if stored.sigma is not None and published.sigma is not None:
-        bars = compared("σ", stored.sigma, published.sigma, _digits(published.sigma), True)
+        room = factor * _digits(published.sigma / factor)
+        bars = compared("σ", stored.sigma, published.sigma, room, True)
     unused = len(published.values) - len(places)
     what = "the stored variances" + f", which leave out {unused:,} of them" * (unused > 0)
     error = 0.0 if repair is None else repair.error[places]

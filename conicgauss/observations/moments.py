@@ -20,7 +20,8 @@ class Moments:
     """`values` and `sigma` are zero outside `known`. Without `combinations`, C is the identity.
 
     A true value may lie above the given one by its `blur`, and on the diagonal also by `spare`.
-    `digits` is what rounding can have done to values that look rounded.
+    `digits` is what rounding can have done to values that look rounded. For shots, noise
+    moves the values by about `scatter` times a Wigner matrix, in the sense of a congruence.
     """
 
     values: Array
@@ -30,6 +31,7 @@ class Moments:
     blur: Array | None = None
     digits: Array | None = None
     combinations: Array | None = None
+    scatter: Array | None = None
 
     @property
     def modes(self) -> int:

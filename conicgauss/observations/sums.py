@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 import scipy.linalg
@@ -15,9 +15,10 @@ from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.kinds import PartitionEvidence, require_shapes
 from conicgauss.evidence.mixture import Mixture, by_weight
-from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.rounding import rounding, worst_case
 from conicgauss.evidence.space import WitnessSpace, space_for
 from conicgauss.gaussian.combinations import combination_rows
+from conicgauss.gaussian.conditions import Conditions
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
 from conicgauss.gaussian.digits import rounding_error
@@ -26,12 +27,24 @@ from conicgauss.gaussian.masks import entry_name
 from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.repair import Repair
 from conicgauss.gaussian.symplectic import quadratures
+from conicgauss.observations.allowance import (
+    added_to_values,
+    allowed_span,
+    factor_on_errors,
+    given_span,
+)
 from conicgauss.observations.base import Observations, Prepared, Solvers
 from conicgauss.observations.error_model import ErrorModel
-from conicgauss.observations.matching import Match, match_variances
+from conicgauss.observations.matching import SAME, Match, match_variances
 from conicgauss.observations.moments import Moments
 from conicgauss.observations.plausibility import likely_weights, repair_against
-from conicgauss.observations.saved import saved_convention
+from conicgauss.observations.saved import (
+    conditions_arrays,
+    require_allowance,
+    saved_conditions,
+    saved_convention,
+    saved_origin,
+)
 from conicgauss.observations.span import Span, Summands
 from conicgauss.partitions.partition import parts_of
 from conicgauss.runtime.arrays import Array, Json, first_entry, real_array, useful
@@ -100,7 +113,12 @@ class VarianceSums(Observations):
     def errors(self) -> ErrorModel:
         if self.span.sigma is None:
             raise InputError(f"these {self.nouns.numbers} have no error bars")
-        return ErrorModel(self.span.sigma)
+        added, origin = added_to_values(self.conditions, self.span)[1], self.origin
+        return ErrorModel(self.span.sigma, added, None, origin.seed, origin.by_position)
+
+    def widened(self, factor: float) -> Self:
+        span = self.span.with_values(self.values, factor * self.errors.sigma)
+        return self.of(span, self.convention, self.origin)
 
     @cached_property
     def space(self) -> WitnessSpace:
@@ -161,13 +179,21 @@ class VarianceSums(Observations):
         return "; ".join(f"{' + '.join(terms)} = {value:.6g}" for terms, value in listed)
 
     def prepared(self) -> "PreparedSums":
-        return PreparedSums(self, self.space, self.span.gamma, None, False)
+        span, origin = allowed_span(self.span, self.origin)
+        data = self if span is self.span else self.of(span, self.convention, origin)
+        return PreparedSums(data, data.space, span.gamma, None, False)
 
     @classmethod
     def restored(cls, options: Json, inputs: Arrays, solvers: Solvers | None) -> "PreparedSums":
         rows = combination_rows(inputs["combinations"], None)
         span = cls.checked_span(rows, inputs["variances"], inputs.get("sigma"))
-        data = cls.of(span, saved_convention(options, span.modes), Origin()).prepared()
+        read, digits = saved_convention(options, span.modes), None
+        conditions = saved_conditions(options, inputs, read, span.values.shape, span.modes)
+        if conditions.given is not None:
+            (scale, added), own = added_to_values(conditions, span), conditions.given
+            require_allowance(span.values, scale * own + added, SAME * span.values)
+            digits = None if (written := rounding_error(own)) is None else scale * written
+        data = cls.of(span, read, saved_origin(options, conditions, digits)).prepared()
         data = data.screened() if solvers is None else data.plausible(solvers)
         error = np.zeros(span.values.shape)
         if "blur" in inputs:
@@ -217,7 +243,10 @@ class PreparedSums(Prepared):
         return replace(self, repair=repair, physical=True)
 
     def expectation(self, witness: Array) -> float:
-        return self.span.expectation(witness)
+        """The witness's bound holds for weights that are raised past any rounding."""
+        span = self.span
+        size = np.abs(span.weights_of(witness)) @ span.sizes
+        return span.expectation(witness) + worst_case(max(span.basis.shape)) * float(size)
 
     def margin(self, witness: Array) -> float:
         errors = ROUNDING_VIOLATION * self.span.values + (self.repair.error if self.repair else 0.0)
@@ -303,14 +332,23 @@ class PreparedSums(Prepared):
     def on_moments(self, witness: Array) -> Array:
         return np.diag(self.span.weights_of(witness))
 
+    def under(self, conditions: Conditions) -> Self:
+        observed = self.observed
+        span, origin = given_span(self.span, observed.origin)
+        own = replace(conditions, given=span.values, applied=False)
+        digits = rounding_error(span.values) if origin.rounding is None else origin.rounding
+        origin = replace(origin, conditions=own, rounding=digits)
+        return cast(Self, observed.of(span, observed.convention, origin).prepared())
+
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:
         assert witness is not None
         repair = published.plausible(solvers).repair
-        return match_variances(
-            self.span, published.span, published.observed.digits, repair, witness
-        )
+        observed = published.observed
+        factor = factor_on_errors(observed.conditions, observed.modes)
+        return match_variances(self.span, observed.span, observed.digits, factor, repair, witness)
 
     def inputs(self) -> Arrays:
         arrays = {"combinations": self.span.combinations, "variances": self.span.values}
         arrays |= {} if self.span.sigma is None else {"sigma": self.span.sigma}
+        arrays |= conditions_arrays(self.observed.conditions)
         return arrays | ({} if self.repair is None else {"blur": self.repair.error})

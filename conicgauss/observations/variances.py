@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.combinations import combination_rows, is_text, modes_named
+from conicgauss.gaussian.conditions import checked_conditions, mean_of_repeats
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.given import Given, fractions_in, level_fractions
 from conicgauss.gaussian.origin import Origin
+from conicgauss.gaussian.systematics import Systematics
 from conicgauss.observations.base import Nouns
 from conicgauss.observations.sums import VarianceSums
 from conicgauss.runtime.arrays import Array, first_entry, real_array, truth_value
@@ -41,6 +43,7 @@ class Variances(VarianceSums):
         numbers for each, in `order`.
     variances : array_like
         That of each combination as it is written, not normalised; or its level, with `db`.
+        Several rows of them are read as repeats, and give their mean, its errors and `repeats`.
     sigma : float or array_like, optional
         The variances' independent error bars, or one for all. By default they count as exact.
     order : {"xxpp", "xpxp"}, optional
@@ -53,6 +56,8 @@ class Variances(VarianceSums):
     db : bool, default False
         Whether `variances` and `sigma` are in dB, relative to each combination's own shot noise:
         its variance in the vacuum. Squeezing is negative. ±d dB on a variance V is σ = 0.23·d·V.
+    systematics, repeats, heterodyne
+        As in `Covariance`.
 
     Attributes
     ----------
@@ -86,6 +91,9 @@ class Variances(VarianceSums):
         convention: str | None = None,
         sigma_kind: str | None = None,
         db: bool = False,
+        systematics: Systematics | None = None,
+        repeats: int | None = None,
+        heterodyne: bool = False,
     ) -> None:
         order, level = declared(order, vacuum, convention)
         read = Convention(order or "xxpp", level or 0.5)
@@ -96,6 +104,9 @@ class Variances(VarianceSums):
             None,
             [_UNDECLARED] * (level is None),
         )
+        stack = real_array(variances, "the variances")
+        if stack.ndim == 2 and stack.shape[1] == len(rows):
+            variances, sigma, repeats = mean_of_repeats(stack, sigma_kind or sigma, repeats)
         if truth_value(db, "db"):
             variances, sigma, digits = _from_decibels(inner, variances, sigma, sigma_kind)
             notes = [_IN_DECIBELS, *_if_lopsided(variances, sigma)]
@@ -107,7 +118,17 @@ class Variances(VarianceSums):
             level_fractions(vacuum, span.modes),
             None if exact_rows is None else exact_rows[:, read.rows(span.modes).argsort()],
         )
-        origin = Origin(sigma_kind=sigma_kind, notes=(*notes,), rounding=digits, given=given)
+        how = span.sigma is not None, systematics, heterodyne, repeats
+        conditions = checked_conditions(span.values, read, span.modes, *how)
+        if digits is None and conditions.given is not None:  # an allowance will hide them
+            digits = rounding_error(span.values)
+        origin = Origin(
+            sigma_kind=sigma_kind,
+            notes=(*notes,),
+            rounding=digits,
+            given=given,
+            conditions=conditions,
+        )
         super().__init__(read, origin, span)
 
     def __repr__(self) -> str:

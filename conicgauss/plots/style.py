@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.verify import verify
 from conicgauss.errors import InputError
+from conicgauss.reports.evaluations import Evaluation
 from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.result import Result, value_line, wording
 from conicgauss.runtime.atomic import PathLike
@@ -57,7 +58,7 @@ def tested(result: Result | PathLike) -> Result:
     return found
 
 
-def verified(subject: Item | PathLike) -> Item | Result | Inseparability:
+def verified(subject: Item | PathLike) -> Item | Result | Inseparability | Evaluation:
     return verify(subject) if isinstance(subject, str | os.PathLike) else subject
 
 

@@ -1,6 +1,6 @@
 """Covariance matrices from files."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from numbers import Integral
 from typing import cast
@@ -12,6 +12,7 @@ from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.covariance import Covariance, ModesLike, annotated
 from conicgauss.gaussian.masks import MaskLike
+from conicgauss.gaussian.systematics import Systematics
 from conicgauss.readers.assembly import Assembly, assemble
 from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import Matrices
@@ -43,6 +44,10 @@ def load(
     shortfall: float | None = None,
     measured: MaskLike | PathLike | None = None,
     modes: ModesLike | None = None,
+    systematics: Systematics | None = None,
+    repeats: int | None = None,
+    shots: int | None = None,
+    heterodyne: bool = False,
 ) -> Covariance:
     """Read a covariance matrix from a file, with its error bars if the file has them.
 
@@ -87,6 +92,9 @@ def load(
         that is returned, unless its file states one.
     modes : int or sequence of int, optional
         Keep only these modes, counted from 0. By default all are kept.
+    systematics, repeats, shots, heterodyne
+        As in `~conicgauss.Covariance`, and of the whole matrix. A stack of just `repeats` matrices
+        with no error bars is read as those repeats.
 
     Returns
     -------
@@ -115,6 +123,8 @@ def load(
         with about(title_of(path)):
             matrix = assembly.matrix
             if index is None and matrix.count > 1:
+                if _is_repeats(assembly, request):
+                    return _state(assembly, None, request)
                 raise InputError(
                     f"it holds {matrix}. Choose one with {option('index=')}, {_span(matrix)}"
                     + (_TWO_TABLES if matrix.axes == (2,) else "")
@@ -136,7 +146,9 @@ def load_each(
         assembly = assemble(request, resources)
         matrix, index = assembly.matrix, request.index
         with about(title_of(path)):
-            numbers = range(matrix.count) if index is None else [_number(matrix, index)]
+            numbers: Sequence[int | None] = range(matrix.count)
+            if index is not None or _is_repeats(assembly, request):
+                numbers = [None if index is None else _number(matrix, index)]
         if announce is not None:
             announce(len(numbers))
         for number in numbers:
@@ -145,7 +157,11 @@ def load_each(
                 outcome = _state(assembly, number, request)
             except ConicGaussError as error:
                 outcome = error
-            yield _index(matrix, number), outcome
+            yield None if number is None else _index(matrix, number), outcome
+
+
+def _is_repeats(assembly: Assembly, request: Request) -> bool:
+    return assembly.bars is None and 1 < assembly.matrix.count == request.repeats
 
 
 def _span(matrix: Matrices) -> str:
@@ -169,16 +185,24 @@ def _index(matrix: Matrices, number: int) -> Index | None:
     return number if matrix.axes else None
 
 
-def _state(assembly: Assembly, number: int, request: Request) -> Covariance:
+def _state(assembly: Assembly, number: int | None, request: Request) -> Covariance:
+    """Of one matrix of a stack, or with no `number` of all as repeats."""
     symmetrise, shortfall, subset = request.symmetrise, request.shortfall, assembly.subset
-    matrix, stated, notes = assembly.matrix.read(number), assembly.matrix.stated, assembly.notes
+    stack, stated, notes = assembly.matrix, assembly.matrix.stated, assembly.notes
+    matrix = (
+        np.array([*map(stack.read, range(stack.count))]) if number is None else stack.read(number)
+    )
+    names = "systematics", "repeats", "shots", "heterodyne"
+    conditions = {name: getattr(request, name) for name in names}
     given, kind, source = assembly.bars or (None, request.sigma_kind, None)
-    sigma = given.read(number if given.count > 1 else 0) if isinstance(given, Matrices) else given
+    sigma = (
+        given.read(number or 0 if given.count > 1 else 0) if isinstance(given, Matrices) else given
+    )
     if assembly.record is not None:
-        state = reconstructed_state(assembly.record, matrix, sigma, kind, shortfall)
+        state = reconstructed_state(assembly.record, matrix, sigma, kind, shortfall, conditions)
         source = source or "the record of its reconstruction"
     else:
-        if (measured := _measured(matrix)) is not None:
+        if (measured := _measured(matrix[0] if number is None else matrix)) is not None:
             blank = np.count_nonzero(~measured)
             notes += (f"{blank} entries are blank in the file, and were taken as not measured.",)
         state = Covariance(
@@ -191,6 +215,7 @@ def _state(assembly: Assembly, number: int, request: Request) -> Covariance:
             basis=stated.basis,
             symmetrise=symmetrise,
             shortfall=shortfall,
+            **conditions,
         )
     state = annotated(state, source, notes) if source or notes else state
     return subset.of(state)

@@ -43,7 +43,8 @@ def read_npy(stream: BinaryIO, on_disk: bool) -> Content:
     if 0 < stream.seek(0, io.SEEK_END) - end <= MAX_TEXT_BYTES and end > 0:
         stream.seek(end)
         record = split_record(stream.read().decode("ascii", "replace"))[1]
-    return [replace(_variable("matrix", shape, dtype, fetch), record=record)]
+    variable = _variable("matrix", shape, dtype, fetch)
+    return [replace(variable, record=record, mapped=on_disk and len(shape) == 2)]
 
 
 def read_npz(archive: zipfile.ZipFile) -> Content:

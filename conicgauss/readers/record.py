@@ -12,14 +12,18 @@ import numpy as np
 
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Convention, declared
-from conicgauss.gaussian.covariance import Covariance, reconstructed_from
+from conicgauss.gaussian.covariance import Covariance, reconstructed_from, with_mask
 from conicgauss.gaussian.error_bars import standard_deviations
 from conicgauss.gaussian.masks import checked_mask, of_pairs
+from conicgauss.gaussian.systematics import Systematics
 from conicgauss.gaussian.validation import error_bars, mode_matrix
+from conicgauss.observations.allowance import allowed_state, given_state
 from conicgauss.runtime.arrays import Array, Json, first_entry
+from conicgauss.spelling import listing
 
 # Version 2 adds a mask, and is written only where the zeros of σ do not spell it.
-VERSIONS = (1, 2)
+# Version 3 adds how the data were measured, and is written only where that was stated.
+VERSIONS = (1, 2, 3)
 _MARK = "conicgauss reconstruction"
 _LINE = re.compile(rf"^.*{_MARK}\s*\{{.*$", re.MULTILINE)
 _REMEDY = "Reconstruct again from the measured matrix"
@@ -27,24 +31,36 @@ _REMEDY = "Reconstruct again from the measured matrix"
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The raw matrix, its σ and what was measured, as written in `convention`."""
+    """The raw matrix, its σ and what was measured, as written in `convention`.
+
+    `conditions` are keywords of `Covariance`. The matrix was fitted behind their allowance.
+    """
 
     convention: Convention
     raw: Array
     sigma: Array
     measured: Array
+    conditions: Json
 
 
 def record_line(state: Covariance) -> bytes:
     """For a file that holds `state.to_user()`."""
-    convention, raw = state.convention, state.raw
-    assert raw is not None and raw.sigma is not None
+    convention, raw, conditions = state.convention, given_state(state), state.origin.conditions
+    assert state.raw is not None and raw.sigma is not None
     fields: Json = {"version": 1, "order": convention.order, "vacuum": convention.vacuum}
-    fields["raw"] = raw.to_user().tolist()
+    fields["raw"] = convention.state_to_user(raw.matrix * (raw.sigma > 0) + 0.0).tolist()
     fields["sigma"] = convention.state_to_user(raw.sigma).tolist()
-    if raw.measured is not None and (raw.measured != _measured_pairs(raw.sigma)).any():
-        mask = convention.reordered(raw.measured, inward=False)
+    known = np.ones(raw.sigma.shape, bool) if raw.measured is None else raw.measured
+    stated = conditions.options()
+    if stated or (raw.measured is not None and (known != _measured_pairs(raw.sigma)).any()):
+        mask = convention.reordered(known, inward=False)
         fields |= {"version": 2, "measured": mask.astype(int).tolist()}
+    if conditions.run is not None and conditions.given is not None:
+        # Only the matrix of the shots is kept, and their errors need all of it.
+        stated["shots"] = int(conditions.run.effective)
+        fields["raw"] = convention.state_to_user(conditions.given).tolist()
+    if stated:
+        fields |= {"version": 3, "conditions": stated}
     fields["sha256"] = _digest(fields, state.to_user())
     return f"# {_MARK} {json.dumps(fields)}\n".encode()
 
@@ -69,7 +85,13 @@ def parse_record(line: str, matrix: Array) -> Record:
         raw, sigma = mode_matrix(fields["raw"], "raw"), fields["sigma"]
         if order is None or vacuum is None or raw.shape != matrix.shape:
             raise InputError("it lacks the convention, or has another size than the matrix")
-        sigma, written = error_bars(sigma, raw), Convention(order, vacuum)
+        conditions = dict(fields["conditions"]) if version > 2 else {}
+        if "systematics" in conditions:
+            conditions["systematics"] = Systematics(**conditions["systematics"])
+        if set(conditions) - {"systematics", "repeats", "shots", "heterodyne"}:
+            raise InputError(f"it has the unknown conditions {listing([*conditions])}")
+        sigma = error_bars(sigma, raw * (np.array(sigma) > 0) if "shots" in conditions else raw)
+        written = Convention(order, vacuum)
         pairs = written.reordered(
             _measured_pairs(written.reordered(sigma, inward=True)), inward=False
         )
@@ -79,7 +101,7 @@ def parse_record(line: str, matrix: Array) -> Record:
         raise InputError(
             f"its record of a reconstruction cannot be used: {reason}. {_REMEDY}"
         ) from error
-    return Record(written, raw, sigma, measured)
+    return Record(written, raw, sigma, measured, conditions)
 
 
 def reconstructed_state(
@@ -88,9 +110,17 @@ def reconstructed_state(
     sigma: Array | float | None,
     kind: str | None,
     shortfall: float | None,
+    declared_now: Json,
 ) -> Covariance:
     """The reconstructed state. A wider `sigma` replaces the record's on what was measured."""
     bars, convention = record.sigma, record.convention
+    conditions = {name: one for name, one in declared_now.items() if one not in (None, False)}
+    if record.conditions and any(record.conditions.get(n) != one for n, one in conditions.items()):
+        raise InputError(
+            f"it was reconstructed with {record.conditions}, but {conditions} is declared. "
+            + _REMEDY
+        )
+    conditions |= record.conditions
     if sigma is not None:
         given = standard_deviations(np.nan_to_num(sigma), record.raw, kind)
         bars = error_bars(given, record.raw) * (record.sigma > 0)
@@ -101,15 +131,20 @@ def reconstructed_state(
             )
         if not np.allclose(bars, record.sigma, rtol=1e-9, atol=0):
             warn("the given sigma replaces that of the reconstruction")
+    of_shots = "shots" in record.conditions and sigma is None
     raw = Covariance(
         record.raw,
-        bars,
+        None if of_shots else bars,
         convention.order,
         convention.vacuum,
-        measured=record.measured,
+        measured=None if of_shots else record.measured,
         shortfall=shortfall,
+        **conditions,
     )
-    return reconstructed_from(raw, convention.state_from_user(mode_matrix(matrix, "the matrix")))
+    if of_shots:
+        raw = with_mask(raw, convention.reordered(record.measured, inward=True))
+    fitted = convention.state_from_user(mode_matrix(matrix, "the matrix"))
+    return reconstructed_from(allowed_state(raw) if record.conditions else raw, fitted)
 
 
 def _measured_pairs(sigma: Array) -> Array:

@@ -10,6 +10,7 @@ from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.covariance import ModesLike
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.gaussian.masks import MaskLike
+from conicgauss.gaussian.systematics import Systematics
 from conicgauss.readers.formats import check_path
 from conicgauss.runtime.arrays import one_of
 from conicgauss.runtime.atomic import PathLike
@@ -37,6 +38,10 @@ class Request:
     shortfall: float | None = None
     measured: MaskLike | PathLike | None = None
     modes: ModesLike | None = None
+    systematics: Systematics | None = None
+    repeats: int | None = None
+    shots: int | None = None
+    heterodyne: bool = False
 
     def __post_init__(self) -> None:
         check_path(self.path, "path")

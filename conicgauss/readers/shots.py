@@ -33,9 +33,10 @@ _COUNTER = re.compile(
 )
 _SETTING = re.compile(r"\b(?:theta|θ|phi|φ|angle|lo phase|setting|basis|weights?)\b")
 _FEWEST = 8  # shots in which a steady rise is no chance
+_TELLING = 100_000  # shots that show a counter as well as more would
 
 
-class Shots(NamedTuple):
+class Samples(NamedTuple):
     """`samples` is N × 2n in `order`, or N × n complex I + iQ. What is left open is None."""
 
     samples: Array
@@ -49,7 +50,7 @@ def load_shots(
     order: str | None = None,
     vacuum: VacuumLike | None = None,
     convention: str | None = None,
-) -> Shots:
+) -> Samples:
     """Read shots. Labels set the order, and columns that count or tell the time are left out."""
     order, vacuum = declared(order, vacuum, convention)
     with open_file(path, "path", _SHOTS) as variables:
@@ -75,8 +76,7 @@ def load_shots(
             places, stated = sorted_columns(labels, stated)
             samples = samples[:, places]
     stated.warn_of_unread(["vacuum"] if is_complex else ["order", "vacuum"])
-    samples = samples.astype(complex) if is_complex else samples.real.astype(float)
-    return Shots(samples, stated.order, stated.vacuum)
+    return Samples(samples if is_complex else samples.real, stated.order, stated.vacuum)
 
 
 def _choose_shots(variables: list[Variable], key: str | None) -> Variable:
@@ -123,7 +123,7 @@ def _header(variable: Variable) -> Sequence[str | float]:
 def _quadratures(samples: Array, header: Sequence[str | float]) -> tuple[Array, list[Label]]:
     """The columns that hold quadratures, and their labels if they have any."""
     width = samples.shape[1]
-    steady = [_is_steady(column) for column in samples.real.T]
+    steady = [_is_steady(column) for column in np.array(samples[:_TELLING].real).T]
     if len(header) == width - 1 and steady[0]:
         header = ["index", *header]
     counters = [_COUNTER.fullmatch(names.spaced(str(name))) is not None for name in header]

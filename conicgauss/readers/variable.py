@@ -57,6 +57,7 @@ class Variable:
     percent: bool = False  # its entries were written as 5%, and are held as 0.05
     stacks_last: bool = False  # the habit of the format, for a cube that fits both ways
     from_rows: bool = False  # a stack that was cut from one tall table
+    mapped: bool = False  # it stays on the disk when it is fetched
     record: str | None = None  # of the reconstruction that wrote it
 
     @classmethod
@@ -106,7 +107,7 @@ class Variable:
         """All its entries at once."""
         if self.fault:
             raise InputError(f"{self.name!r}: {self.fault}")
-        check_unpacked(8 * math.prod(self.shape), repr(self.name))
+        check_unpacked(8 * math.prod(self.shape) * (not self.mapped), repr(self.name))
         with reading(repr(self.name)):
             return np.asarray(self.fetch()[(slice(None),) * len(self.shape)])
 

@@ -1,21 +1,23 @@
 """The report on full inseparability."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import NamedTuple
 
 import numpy as np
 
-from conicgauss.checking.exactly import ExactProof, inequality
+from conicgauss.checking.exactly import ExactProof
 from conicgauss.checking.leaves import Judge
+from conicgauss.checking.refit import Refit
 from conicgauss.checking.structure import Offer, Structure
+from conicgauss.checking.tolerance import Tolerance
 from conicgauss.evidence import tails
 from conicgauss.partitions.partition import Part, format_part, from_labels
 from conicgauss.reports import certainty
 from conicgauss.reports import data as about
 from conicgauss.reports.claims import EACH_CUT
-from conicgauss.reports.layout import Rows, counted, outward
-from conicgauss.reports.notes import SPLIT_DECIDES
+from conicgauss.reports.layout import Rows, counted, outward, overruled
 from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import option
 
@@ -23,12 +25,14 @@ _MOST_BLOCKS, _LONGEST = 8, 160  # blocks that are named, and characters for the
 
 
 class Grounds(NamedTuple):
-    """A proof, and what it is about."""
+    """A proof, and what it is about. `succeeds` searches anew with wider error bars."""
 
     judge: Judge
     owner: Array
     offer: Offer
     from_file: bool = False
+    succeeds: Callable[[float], bool] | None = None
+    refit: Refit | None = None
 
 
 def blocks_of(names: Array) -> tuple[Part, ...]:
@@ -47,6 +51,7 @@ class BlockWording:
     stopped: str | None
     notes: list[str]
     exact: ExactProof | None
+    tolerance: Callable[[], Tolerance | None]
 
     def __post_init__(self) -> None:
         self._judge = self.grounds.judge
@@ -54,6 +59,7 @@ class BlockWording:
         self._noisy, self._blocks = self._judge.noise is not None, blocks_of(self.structure.blocks)
         parties = len(np.unique(self.grounds.owner))
         noun = "modes" if parties == self._modes else "parties"
+        self._log_p = self.structure.log_p(self._judge)
         self._all = f"the {parties:,} {noun}"
 
     def headline(self) -> str:
@@ -68,7 +74,8 @@ class BlockWording:
 
     def strength(self) -> str:
         if self._noisy:
-            return f", at {_in_sigmas(self.structure.log_p)} or more"
+            fragile = certainty.if_fragile(self.tolerance(), self._data.observed)
+            return f", at {_in_sigmas(self._log_p)} or more{fragile}"
         return self._if_digits()
 
     def _if_digits(self) -> str:
@@ -77,16 +84,19 @@ class BlockWording:
     def rows(self) -> Rows:
         structure, data = self.structure, self._data
         rows = [("shown", self._shown()), *self._findings()]
+        survival = certainty.survival(self.tolerance())
         if self._noisy:
-            rows += [self._how_surely(), *about.assumed_noise(data, data.space.measured.mask)]
+            assumed = about.assumed_noise(data, data.space.measured.mask)
+            rows += [self._how_surely(), *survival, *assumed]
         elif structure.links:
-            rows += [("how surely", certainty.EXACT), about.assumed_exact(data)]
+            rows += [("how surely", certainty.EXACT), *survival, about.assumed_exact(data)]
+        rows += about.systematics_rows(data)
         if structure.verdict != "entangled":
             rows.append(("next", self._advice()))
-        rows += [*self._exact_rows(), ("proof", self._size()), about.read_row(data)]
+        rows += [*certainty.refit_rows(self.grounds.refit), *self._exact_rows()]
+        rows += [("proof", self._size()), about.read_row(data)]
         listing = self.listing() if self.grounds.from_file else self._parties()
-        rows = [row for row in rows if row[0] not in dict(listing)]
-        return [*rows, *listing, *(("note", remark) for remark in self.remarks())]
+        return [*overruled(rows, listing), *(("note", remark) for remark in self.remarks())]
 
     def brief(self) -> Rows:
         """For the report of a genuine test that has failed."""
@@ -111,11 +121,11 @@ class BlockWording:
         if self._noisy:
             split = self.structure.weakest is not None and self.structure.weakest.split is not None
             way = "splitting the noise" if split else "bounds on all the noise"
-            p = certainty.chance(tails.as_p_value(self.structure.log_p))
+            way = way if self._data.observed.sampling is None else certainty.HELD_OUT
             noise = [
                 ("error model", about.error_model(self._data.observed)),
                 certainty.threshold_row(judge.threshold),
-                ("calibration", f"p ≤ {p}, by {way}, for {counted(judge.claims, 'claim')}"),
+                certainty.calibration_row(tails.as_p_value(self._log_p), way, judge.claims),
             ]
         parties = self._parties() or [("parties", "each mode is a party")]
         data = about.grounds(self._data, self._noisy)
@@ -124,8 +134,6 @@ class BlockWording:
     def remarks(self) -> list[str]:
         notes = about.origin_notes(self._data) + about.partial_notes(self._partial())
         notes += [certainty.LAST_DIGIT] * self._rests_on_last_digit() + self.notes
-        if any(link.log_free > self._judge.level for link in self.structure.links):
-            notes.append(SPLIT_DECIDES)
         if self.stopped:
             notes.append(f"Stopped early ({self.stopped}); the blocks proved so far hold.")
         return notes
@@ -154,13 +162,14 @@ class BlockWording:
             one, other = sorted(mode + 1 for mode in link.modes)
             t, margin = outward(link.ratio, ROUND_CEILING, 6), 100 * (1 - link.ratio)
             text = f"t ≤ {t}, a margin of {outward(margin, ROUND_FLOOR, 3)}% or more"
-            text += f", at {_in_sigmas(link.weakest.log_p)}" if self._noisy else ""
+            if self._noisy:
+                text += f", at {_in_sigmas(self._judge.stated(link.weakest.log_p))}"
             rows.append(("weakest", f"the link of the modes {one} and {other}: {text}"))
         return rows
 
     def _how_surely(self) -> tuple[str, str]:
         structure, judge = self.structure, self._judge
-        level, claims = tails.as_p_value(judge.level), judge.claims
+        level, claims = tails.as_p_value(tails.log_normal_tail(judge.threshold)), judge.claims
         allowed = "allowing for witnesses fitted to the data" + f" and for {claims:,} claims" * (
             claims > 1
         )
@@ -169,7 +178,7 @@ class BlockWording:
             return "how surely", f"{text}, {allowed}"
         return "how surely", (
             "if some cut is separable, noise gives this much with a chance p ≤ "
-            f"{certainty.chance(tails.as_p_value(structure.log_p))}, {allowed}; "
+            f"{certainty.chance(tails.as_p_value(self._log_p))}, {allowed}; "
             f"{judge.threshold:g}σ asks for {level:.3g}"
         )
 
@@ -179,6 +188,9 @@ class BlockWording:
             return certainty.RUN_ON
         whole = self._data.as_state() is not None and self._data.space.all_known
         further = "" if whole else f" Further {nouns.further} may show more."
+        further += (
+            " A tighter calibration may show more." * self._data.observed.conditions.has_bounds
+        )
         if structure.matched:
             rival = "a state that is separable across that cut"
             return certainty.no_use(rival, nouns.numbers, self._noisy) + further
@@ -188,17 +200,12 @@ class BlockWording:
         return certainty.more_data(split, judge.threshold, judge.claims) + further
 
     def _exact_rows(self) -> Rows:
-        if (proof := self.exact) is None:
-            return []
-        proved = ['"entangled"' if proof.entangled else "the blocks"]
-        if self._noisy:
-            proved = ["each leaf's violation by the measured numbers"]
-        proved += [f"at the weakest leaf, {inequality(proof)}"] * (proof.value is not None)
+        proved = ["each leaf's violation by the measured numbers" if self._noisy else "the blocks"]
         rest = ["the p-value"] * self._noisy
-        rest += ["that some state has these data"] * (self._noisy or self._data.as_state() is None)
+        is_state = self._data.as_state() is not None and not self._noisy
+        rest += ["that some state has these data"] * (not is_state)
         rest += ["all that is said of the cut"] * (self.structure.cut is not None)
-        rows = [("exact", f"with no unproved rounding: {'; '.join(proved)}")]
-        return rows + [("not exact", f"in floating point: {'; '.join(rest)}")] * bool(rest)
+        return certainty.exact_rows(self.exact, proved, rest, self._noisy, "at the weakest leaf, ")
 
     def _size(self) -> str:
         links = self.structure.links

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from conicgauss.errors import InputError
+from conicgauss.evidence.tails import widening
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.observations.base import Observations, Prepared
 from conicgauss.observations.matching import SAME, Match
+from conicgauss.observations.sampling import Sampling
 from conicgauss.partitions.pairs import listed_pairs
 from conicgauss.reports.layout import Rows
 from conicgauss.runtime.arrays import Array
@@ -44,24 +47,80 @@ def partial_notes(known: Array | None) -> list[str]:
 
 def assumed_exact(data: Prepared) -> tuple[str, str]:
     exact, observed = "exact" + " but for rounding" * (data.repair is not None), data.observed
+    exact += " but for the systematics" * observed.conditions.has_bounds
     return "assumes", f"that {observed.nouns.subject} {exact}, and in {observed.convention}"
 
 
+def systematics_rows(data: Prepared) -> Rows:
+    conditions = data.observed.conditions
+    if not conditions.has_bounds:
+        return []
+    bounds = conditions.systematics
+    named = (
+        ("a gain error of {}%", 100 * np.atleast_1d(bounds.gain)),
+        ("subtracted noise that is off by {}", np.atleast_1d(bounds.noise)),
+        ("quadratures that miss a right angle by {} rad", np.atleast_1d(bounds.angle)),
+    )
+    listed = ", ".join(text.format(_span(sizes)) for text, sizes in named if sizes.any())
+    kind = ("pump on less pump off", "homodyne", "heterodyne")[conditions.detection + 1]
+    noisier = "the value is that of the data with the noise that covers this"
+    return [("systematics", f"on each mode, at most {listed}, in {kind} data; {noisier}")]
+
+
+def _span(sizes: Array) -> str:
+    ends = (sizes.min(), sizes.max()) if sizes.size else [0]
+    return " to ".join(dict.fromkeys(f"{end:.3g}" for end in ends))
+
+
+def format_version(data: Prepared, is_split: bool, oldest: int = 2) -> int:
+    """The oldest that has a certificate of these data, so that earlier releases read the rest."""
+    origin = data.observed.origin
+    if is_split and origin.seed is not None and data.observed.is_replayed:
+        raise InputError(f"a proof that was fitted with the seed {origin.seed} cannot be saved")
+    stated = origin.conditions.given is not None
+    return 4 if stated or (is_split and not origin.by_position) else oldest
+
+
 def error_model(observed: Observations) -> str:
+    if observed.sampling is not None:
+        if observed.is_replayed:
+            return "independent Gaussian shots, of which nothing was subtracted" + (
+                " but one vacuum" * observed.conditions.heterodyne
+            )
+        return "blocks of shots that are independent, each with a normal mean"
     each = observed.nouns.number
+    if observed.conditions.repeats:
+        return f"independent Gaussian errors, one for each {each} in each repeat"
     return f"independent Gaussian errors no larger than the error bars, one for each {each}"
 
 
-def assumed_noise(data: Prepared, used: Array, further: str = "") -> Rows:
-    """What is assumed of the entries in `used`, and their error bars."""
+def assumed_noise(data: Prepared, used: Array, further: str = "", halved: bool = True) -> Rows:
+    """What is assumed of the entries in `used`, and their error bars. Shots may be `halved`."""
     observed, origin = data.observed, data.observed.origin
+    others = "no further" if observed.conditions.has_bounds else "no"
+    assumed = f"{further}{error_model(observed)}; {others} systematic error; {observed.convention}"
+    if observed.sampling is not None:
+        return [("assumes", assumed), ("shots", _shots(observed.sampling, halved))]
     source = (
         "as given with the data" if origin.sigma_source is None else f"from {origin.sigma_source}"
     )
     phrases = [_sigma_range(observed, used), source, SIGMA_KINDS[origin.sigma_kind or "std"]]
-    assumed = f"{further}{error_model(observed)}; no systematic error; {observed.convention}"
+    if repeats := observed.conditions.repeats:
+        phrases.append(f"after widening by {widening(repeats):.3g} for {repeats} repeats")
     bars = "; ".join([", ".join(filter(None, phrases)), *moves(data.largest_move(used))])
     return [("assumes", assumed), ("error bars", bars)]
+
+
+def _shots(sampling: Sampling, halved: bool) -> str:
+    whole = sampling.whole.stretch
+    text = f"{whole.count:,}, worth {whole.effective:,.0f} independent ones"
+    if whole.blocks is None:
+        return text + "; only their matrix is known, so it is split into two random halves" * halved
+    errors = f"errors from {len(whole.blocks)} blocks of {whole.length:,.0f}"
+    if not halved:
+        return f"{text}; {errors}"
+    first, rest = sampling.first.stretch.count, sampling.rest.stretch.count
+    return f"{text}; fitted on the first {first:,} and judged on the last {rest:,}, with {errors}"
 
 
 def grounds(data: Prepared, counted: bool) -> Rows:
@@ -85,8 +144,7 @@ def moves(largest: float | None) -> list[str]:
 def _sigma_range(observed: Observations, used: Array) -> str:
     if (bars := observed.bars(used)) is None:
         return ""
-    ends = dict.fromkeys(f"{end:.3g}" for end in ((bars.min(), bars.max()) if bars.size else [0]))
-    return f"σ = {' to '.join(ends)} on {len(bars):,} {observed.nouns.numbers}"
+    return f"σ = {_span(bars)} on {len(bars):,} {observed.nouns.numbers}"
 
 
 def agreement_note(match: Match, uses_bars: bool) -> str:

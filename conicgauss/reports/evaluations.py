@@ -1,17 +1,28 @@
-"""The report on a witness that was fixed before the data."""
+"""The outcome of judging data by a witness that has not seen them, and its report."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 
+from conicgauss.checking.exactly import ExactProof
+from conicgauss.checking.refit import Refit
+from conicgauss.checking.tolerance import Margin, Tolerance
+from conicgauss.errors import InputError
+from conicgauss.evidence.archive import prefixed, write_archive
 from conicgauss.evidence.calibration import Calibration
+from conicgauss.exact.checker import HELD_OUT
 from conicgauss.observations.base import Prepared
 from conicgauss.partitions.families import Family
-from conicgauss.reports import certainty, claims
-from conicgauss.reports.data import assumed_exact, origin_notes, read_row
+from conicgauss.reports import certainty, claims, layout
+from conicgauss.reports import data as about
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.notes import NOT_COMPLETED
-from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.arrays import Array, Json
+from conicgauss.runtime.atomic import PathLike
+from conicgauss.spelling import legible
+from conicgauss.theorems.checked import Verdict
+from conicgauss.theorems.partition_test import family_options
 
-UNSEEN = "a witness chosen without these data; "
+_UNSEEN = "a witness chosen without these data; "
 _FIT_ONE = "Another witness may do better: fit one to these data, and measure that afresh."
 _SAME_DATA = (
     "These data are too close to the witness's own to be independent of them, so p allows for "
@@ -23,65 +34,203 @@ _IMPOSSIBLE = (
 )
 
 
-@dataclass(frozen=True)
-class Report:
-    """Either method gives a headline and its rows."""
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What an evaluation rests on. A witness is `held_out` if the first of these shots gave it.
+
+    `spare` is by how much tr Mγ could rise with the verdict "entangled" still holding.
+    """
 
     data: Prepared
     family: Family
-    verdict: str
-    expectation: float
-    bound: float
+    noise: Calibration | None
+    deviation: float
+    spare: float
     notes: tuple[str, ...]
+    held_out: bool = False
+    from_file: bool = False
+    refit: Refit | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """The outcome of `~conicgauss.evaluate` or `~conicgauss.evaluate_samples`.
+
+    Printing it gives a report.
+
+    Attributes
+    ----------
+    M : ndarray
+        The witness, in xxpp order with vacuum ½.
+    bound : float
+        Proved to be at most tr Mγ for every state that is separable in the family. For a singular
+        M, as in most published inequalities, rounding leaves it about 10⁻⁶ too low.
+    expectation : float
+        tr Mγ of the data, behind the allowance for any systematics. For a reconstructed state it
+        is that of the raw data, and for shots that of those that were judged.
+    significance : float or None
+        `bound` − `expectation`, in standard deviations. None without error bars.
+    p_value : float or None
+        A bound on the chance that noise on a separable state gives this much, times ``claims``.
+        None without error bars.
+    verdict : {"entangled", "inconclusive"}
+        Data that lie significantly below what any state gives are inconclusive too.
+    stopped : {None, "time limit", "interrupted"}
+        Why the work ended early, if it did.
+    exact : ~conicgauss.checking.exactly.ExactProof or None
+        What ``verify(path, exact=True)`` has proved.
+    """
+
+    M: Array
+    bound: float
+    expectation: float
+    significance: float | None
+    p_value: float | None
+    verdict: Verdict
     stopped: str | None
+    _basis: Basis
+    exact: ExactProof | None = field(default=None, kw_only=True)
 
-    def exact(self, M: Array) -> tuple[str, Rows]:
+    @cached_property
+    def tolerance(self) -> Tolerance | None:
+        """What "entangled" survives, as a `~conicgauss.checking.tolerance.Tolerance`; else None."""
         if self.verdict != "entangled":
-            return "inconclusive: this witness is not violated", self._framed([("next", _FIT_ONE)])
-        rows = [("how surely", certainty.EXACT), assumed_exact(self.data)]
-        rests_on_digits = self.bound - self.expectation <= self.data.observed.last_digits(M)
-        rows = self._framed(rows, "", *[certainty.LAST_DIGIT] * rests_on_digits)
-        return claims.headline(self.verdict, self.family), rows
+            return None
+        basis, noise = self._basis, self._basis.noise
+        gain = Margin.of(self.M, self.bound, basis.spare).gain(basis.data.observed.conditions)
+        return Tolerance(gain, max(1.0, noise.plain / noise.plain_needed) if noise else None)
 
-    def noisy(self, noise: Calibration, deviation: float, assumed: Rows) -> tuple[str, Rows]:
-        rows = [certainty.how_surely(noise), *assumed]
+    @property
+    def reproduced(self) -> bool | None:
+        """After `verify`, whether a new fit gave the stated figure and verdict; else None."""
+        return self._basis.refit and self._basis.refit.reproduced
+
+    def to_dict(self) -> Json:
+        """Summarise the outcome for `json.dumps`.
+
+        Returns
+        -------
+        dict
+            The attributes but for `M`, with ``tolerance`` and the report's ``notes``. After
+            `verify` it also has ``grounds`` and ``reproduced``.
+        """
+        names = "verdict", "bound", "expectation", "significance", "p_value", "stopped"
+        summary = {name: getattr(self, name) for name in names}
+        summary |= {"tolerance": self.tolerance and asdict(self.tolerance), "notes": self._notes()}
+        if self._basis.from_file:
+            summary |= {"grounds": dict(self._grounds()), "reproduced": self.reproduced}
+        return summary | ({} if self.exact is None else {"exact": self.exact.to_dict()})
+
+    def save(self, path: PathLike) -> None:
+        """Write a certificate of a witness that was fitted to shots, which `verify` checks.
+
+        It holds the covariance matrices of both halves and of the blocks, and not the shots.
+
+        Parameters
+        ----------
+        path : path
+            The file, by custom an .npz. It appears whole or not at all, and replaces any other.
+
+        Raises
+        ------
+        InputError
+            If the witness was given, since no file can show that it was chosen beforehand.
+        """
+        basis = self._basis
+        if not basis.held_out or basis.noise is None:
+            raise InputError(
+                "no file can show that a witness was chosen before the data. Publish it with "
+                "them, for a referee to evaluate; or let it be fitted, and save that outcome"
+            )
+        claim: Json = {
+            "verdict": self.verdict,
+            "p_value": self.p_value,
+            "claims": basis.noise.claims,
+        }
+        options = held_out_options(basis.data, basis.family, basis.noise.threshold)
+        arrays = prefixed("input", basis.data.inputs()) | {"evidence.witness": self.M}
+        header = {"problem": HELD_OUT, "options": options, "claim": claim}
+        write_archive(path, "certificate", header, arrays, about.format_version(basis.data, True))
+
+    def __repr__(self) -> str:
+        return legible(f"<Evaluation: {self._headline()}>")
+
+    def __str__(self) -> str:
+        return layout.as_text(self._headline(), self._rows())
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(self._headline(), self._rows())
+
+    def _headline(self) -> str:
+        noise, headline = self._basis.noise, claims.headline(self.verdict, self._basis.family)
+        if noise is None:
+            violated = self.verdict == "entangled"
+            return headline if violated else "inconclusive: this witness is not violated"
         if not noise.passes_rule:
-            headline = "inconclusive: no state at all fits these data"
-            rows.append(("next", _IMPOSSIBLE))
+            return "inconclusive: no state at all fits these data"
+        if self.verdict != "entangled":
+            return certainty.below_threshold(noise)
+        return f"{headline}, at {certainty.in_sigmas(noise.sigmas)}"
+
+    def _rows(self) -> Rows:
+        basis, data, noise = self._basis, self._basis.data, self._basis.noise
+        rows, error = certainty.survival(self.tolerance), ""
+        if noise is not None:
+            unseen = _UNSEEN * (not noise.fitted_to and not basis.held_out)
+            assumed = about.assumed_noise(data, self.M != 0, unseen, basis.held_out)
+            rows, error = (
+                [certainty.how_surely(noise), *rows, *assumed],
+                f" ± {basis.deviation:.3g}",
+            )
         elif self.verdict == "entangled":
-            strength = certainty.in_sigmas(noise.sigmas)
-            headline = f"{claims.headline(self.verdict, self.family)}, at {strength}"
-        else:
-            headline = certainty.below_threshold(noise)
-            fresh = None if noise.fitted_to else noise.plain
-            more = certainty.more_data(fresh, noise.threshold, noise.claims)
-            rows.append(("next", more if noise.plain > 0 else _FIT_ONE))
-        notes = [_SAME_DATA] * bool(noise.fitted_to)
-        return headline, self._framed(rows, f" ± {deviation:.3g}", *notes)
-
-    def _framed(self, rows: Rows, error: str = "", *notes: str) -> Rows:
-        notes = (*origin_notes(self.data), *self.notes, *notes)
-        notes += () if self.data.physical else (NOT_COMPLETED,)
-        if self.stopped:
-            notes += (f"Stopped early ({self.stopped}); the bound so far holds.",)
-            rows = certainty.cut_short(rows)
+            rows = [("how surely", certainty.EXACT), *rows, about.assumed_exact(data)]
+        rows += [("next", self._advice())] * (self.verdict != "entangled")
         value = f"tr Mγ = {self.expectation:.6g}{error}"
-        return [
-            ("shown", claims.shown(self.verdict, self.family)),
-            *rows,
+        rows = [
+            ("shown", claims.shown(self.verdict, basis.family)),
+            *(certainty.cut_short(rows) if self.stopped else rows),
+            *about.systematics_rows(data),
             ("value", f"{value}; separable states give at least {self.bound:.6g}"),
-            read_row(self.data),
-            claims.family_row(self.family),
-            *(("note", note) for note in notes),
+            *certainty.refit_rows(basis.refit),
+            *certainty.exact_rows(self.exact, [], ["the p-value"], True),
+            about.read_row(data),
+            claims.family_row(basis.family),
         ]
+        return [*layout.overruled(rows, self._grounds()), *(("note", n) for n in self._notes())]
+
+    def _advice(self) -> str:
+        noise = self._basis.noise
+        if noise is not None and not noise.passes_rule:
+            return _IMPOSSIBLE
+        if noise is None or (noise.plain <= 0 and not self._basis.held_out):
+            return _FIT_ONE
+        fresh = None if noise.fitted_to else noise.plain
+        return certainty.more_data(fresh, noise.threshold, noise.claims)
+
+    def _grounds(self) -> Rows:
+        basis, noise = self._basis, self._basis.noise
+        if not basis.from_file or noise is None:
+            return []
+        p = certainty.calibration_row(noise.p_value, certainty.HELD_OUT, noise.claims)
+        measured = ("measured", basis.data.observed.listing())
+        standard = certainty.threshold_row(noise.threshold), p
+        return [*claims.family_grounds(basis.family), measured, *standard]
+
+    def _notes(self) -> list[str]:
+        basis, data, noise = self._basis, self._basis.data, self._basis.noise
+        notes = [*about.origin_notes(data), *basis.notes]
+        if noise is None and self.verdict == "entangled":
+            thin = self.bound - self.expectation <= data.observed.last_digits(self.M)
+            notes += [certainty.LAST_DIGIT] * thin
+        notes += [_SAME_DATA] * bool(noise and noise.fitted_to)
+        notes += [NOT_COMPLETED] * (not data.physical)
+        stopped = f"Stopped early ({self.stopped}); the bound so far holds."
+        return notes + [stopped] * bool(self.stopped)
 
 
-def assumed_of_shots(data: Prepared, judged: int, fitted: int, unseen: bool) -> Rows:
-    """The witness was `fitted` on so many other shots, or else may be `unseen`."""
-    witness = "a witness chosen without these shots; " * unseen
-    origin = f"; the witness was fitted on {fitted:,} others" * bool(fitted)
-    shots = f"independent shots with a normal mean; no drift; {data.observed.convention}"
-    return [
-        ("assumes", witness + shots),
-        ("error bars", f"the spread of the {judged:,} shots that were judged{origin}"),
-    ]
+def basis_of(evaluation: Evaluation) -> Basis:
+    return evaluation._basis
+
+
+def held_out_options(data: Prepared, family: Family, threshold: float) -> Json:
+    return data.options() | family_options(family) | {"threshold": threshold}

@@ -1,25 +1,30 @@
 """The outcome of `inseparability`."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 import numpy as np
 
 from conicgauss.checking.exactly import ExactProof
-from conicgauss.checking.structure import CheckedLink, Structure
+from conicgauss.checking.structure import CheckedLink, Structure, tolerance_of_links
+from conicgauss.checking.tolerance import Tolerance
 from conicgauss.evidence import tails
 from conicgauss.evidence.archive import prefixed, write_archive
+from conicgauss.exact.checker import LINKS
 from conicgauss.partitions.partition import Part, Partition, from_labels
 from conicgauss.reports import layout
 from conicgauss.reports.blocks import BlockWording, Grounds, blocks_of, smaller_side
 from conicgauss.reports.claims import BISEPARABLE, EACH_CUT
+from conicgauss.reports.data import format_version
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.result import Result, report_rows
 from conicgauss.reports.result import wording as result_wording
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.atomic import PathLike
+from conicgauss.runtime.threads import quiet_blas
 from conicgauss.spelling import legible
 
-PROBLEM, VERSION = "inseparability", 3  # as a certificate names it, and the first that can
+_FIRST_VERSION = 3  # of certificates that can hold links
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,10 @@ class Inseparability:
     p_value : float or None
         With error bars, a bound on the chance that noise gives this much evidence for full
         inseparability when some cut is separable. It is 1 if some cut has no evidence to speak of.
+    significance : float or None
+        That as a number of σ, with no ceiling.
+    reproduced : bool or None
+        After `verify` has fitted a proof anew, whether the stated outcome came out again.
     blocks : tuple of tuples of int
         Modes from 0, the largest block first. No separable cut splits one. With error bars, that
         holds for all of them together at the threshold's level.
@@ -88,15 +97,31 @@ class Inseparability:
         self._structure, self._noisy = structure, grounds.judge.noise is not None
         self.verdict, self.blocks = structure.verdict, blocks_of(structure.blocks)
         self.fully_inseparable = self.verdict == "entangled"
-        self.p_value = tails.as_p_value(structure.log_p) if self._noisy else None
+        log_p, refit = structure.log_p(grounds.judge), grounds.refit
+        self.p_value = tails.as_p_value(log_p) if self._noisy else None
+        self.significance = tails.normal_equivalent(log_p) if self._noisy else None
+        self.reproduced = refit and refit.reproduced
         self.cut: Part | None = None if structure.cut is None else smaller_side(structure.cut)
         self.links = tuple(map(self._link, structure.links))
         weakest = structure.weakest_link
         self.weakest = None if weakest is None else self._link(weakest)
 
     def _link(self, link: CheckedLink) -> Link:
-        p_value = tails.as_p_value(link.weakest.log_p) if self._noisy else None
+        log_p = self._grounds.judge.stated(link.weakest.log_p)
+        p_value = tails.as_p_value(log_p) if self._noisy else None
         return Link(link.modes, link.ratio, p_value, link.leaves)
+
+    @cached_property
+    def tolerance(self) -> Tolerance | None:
+        """What full inseparability survives, as for a `~conicgauss.Result`; else None.
+
+        Where the noise is split, that takes another search, on first use.
+        """
+        if not self.fully_inseparable:
+            return None
+        judge, owner, offer, _, succeeds, _ = self._grounds
+        with np.errstate(all="ignore"), quiet_blas(len(owner)):
+            return tolerance_of_links(judge, owner, offer.proof, succeeds)
 
     def to_dict(self) -> Json:
         """Give a summary that `json.dumps` accepts.
@@ -105,14 +130,16 @@ class Inseparability:
         -------
         dict
             The attributes, with modes from 0, and the settings. ``"links"`` and ``"leaves"`` are
-            counts. After `verify` it also has ``"grounds"``.
+            counts. After `verify` it also has ``"grounds"`` and ``"reproduced"``.
         """
         grounds, words = self._grounds, wording(self)
         return {
-            "problem": PROBLEM,
+            "problem": LINKS,
             "verdict": self.verdict,
             "fully_inseparable": self.fully_inseparable,
             "p_value": self.p_value,
+            "significance": self.significance,
+            "tolerance": self.tolerance and asdict(self.tolerance),
             "claims": grounds.judge.claims if self._noisy else None,
             "blocks": [list(block) for block in self.blocks],
             "cut": None if self.cut is None else list(self.cut),
@@ -124,6 +151,7 @@ class Inseparability:
             **options_of(grounds),
             "notes": words.remarks(),
             **({"grounds": dict(words.listing())} if grounds.from_file else {}),
+            **({"reproduced": self.reproduced} if grounds.from_file else {}),
             **({} if self.exact is None else {"exact": self.exact.to_dict()}),
         }
 
@@ -138,8 +166,9 @@ class Inseparability:
         grounds = self._grounds
         claim: Json = {"verdict": self.verdict, "blocks": blocks_text(self._structure)}
         claim |= {"p_value": self.p_value, "claims": grounds.judge.claims}
-        header = {"problem": PROBLEM, "options": options_of(grounds), "claim": claim}
-        write_archive(path, "certificate", header, arrays_of(grounds), VERSION)
+        header = {"problem": LINKS, "options": options_of(grounds), "claim": claim}
+        version = format_version(grounds.judge.data, grounds.offer.is_split, _FIRST_VERSION)
+        write_archive(path, "certificate", header, arrays_of(grounds), version)
 
     def __repr__(self) -> str:
         return legible(f"<Inseparability: {wording(self).headline()}>")
@@ -152,7 +181,8 @@ class Inseparability:
 
 
 def wording(found: Inseparability) -> BlockWording:
-    return BlockWording(found._grounds, found._structure, found.stopped, found.notes, found.exact)
+    parts = found._grounds, found._structure, found.stopped, found.notes, found.exact
+    return BlockWording(*parts, lambda: found.tolerance)
 
 
 def after_genuine(found: Inseparability, genuine: Result, further: Rows) -> str:

@@ -63,6 +63,11 @@ def counted(count: int, one: str, several: str = "") -> str:
     return f"{count:,} {one if count == 1 else several or one + 's'}"
 
 
+def overruled(rows: Rows, others: Rows) -> Rows:
+    """Each of the others replaces any row of its name, and they come last."""
+    return [*(row for row in rows if row[0] not in dict(others)), *others]
+
+
 def as_text(headline: str, rows: Rows) -> str:
     """A headline over named, wrapped rows."""
     lines = [legible(headline)]

@@ -7,13 +7,10 @@ NOT_COMPLETED = (
     "Whether any state has these data was not settled, so they show nothing. That step starts "
     "afresh in each run, and needs more time."
 )
-STAGES_ON_TRUST = (
-    "p takes on trust that each stage's witness was fitted without the later data. Solving the "
-    "stored problem again confirms that."
+HELD_OUT_DECIDES = (
+    "The verdict is that of a witness that has seen half of the shots and is judged on the rest. "
+    "The value is that of all shots, and a value in σ takes their entries as independent."
 )
 CUT_UNTESTED = (
     "Some cuts were too large for the full test, or too many. Testing one alone may show more."
-)
-SPLIT_DECIDES = (
-    "The verdict rests on splitting the noise, which error bars that are too small can deceive."
 )

@@ -5,12 +5,14 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
-from conicgauss.checking.exactly import ExactProof, inequality
+from conicgauss.checking.exactly import ExactProof
+from conicgauss.checking.refit import Refit
+from conicgauss.checking.tolerance import Retry, Tolerance, tolerance_of
 from conicgauss.evidence.archive import Arrays, prefixed, write_archive
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.reports import layout
-from conicgauss.reports.certainty import cut_short
+from conicgauss.reports import certainty, layout
+from conicgauss.reports.data import format_version
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.theorems import Wording, wording_for
 from conicgauss.runtime.arrays import Json
@@ -84,6 +86,8 @@ class History:
     stopped: str | None = None
     notes: list[str] = field(default_factory=list)
     exact: ExactProof | None = None
+    refit: Refit | None = None
+    retry: Retry | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -169,6 +173,8 @@ class Result(Duals, Generic[ProblemT]):
     stopped: str | None
     notes: list[str]
     exact: ExactProof | None = None
+    _refit: Refit | None = None
+    _retry: Retry | None = None
 
     @property
     def gap(self) -> float:
@@ -193,12 +199,35 @@ class Result(Duals, Generic[ProblemT]):
     def p_value(self) -> float | None:
         """A bound on the chance that noise on any separable state gives this much, or None.
 
-        A test has one if it uses error bars, or is of a reconstructed state, unless
-        ``calibrate=False``. It comes from the raw data, assumes independent Gaussian errors, and
-        is multiplied by ``claims``. It is never below 10⁻³⁰⁰.
+        A test has one if it uses error bars, or is of shots or a reconstructed state, unless
+        ``calibrate=False``. It comes from the raw data, takes error bars as those of independent
+        Gaussian errors, and is multiplied by ``claims``. It is never below 10⁻³⁰⁰.
         """
         calibration = self.checked.calibration
         return None if calibration is None else calibration.p_value
+
+    @property
+    def significance(self) -> float | None:
+        """The p-value as a number of σ, with no ceiling; or None."""
+        return self.checked.calibration.sigmas if self.checked.calibration else None
+
+    @cached_property
+    def tolerance(self) -> Tolerance | None:
+        """What "entangled" survives, as a `~conicgauss.checking.tolerance.Tolerance`; else None.
+
+        It is found on first use, which a report makes too. Where the noise is split, wider error
+        bars are really tried, and that can take as long as the solve.
+        """
+        if self.verdict != "entangled" or not isinstance(self.theorem, PartitionTest):
+            return None
+        return tolerance_of(self.theorem, self.checked, self._retry)
+
+    @property
+    def reproduced(self) -> bool | None:
+        """After `verify` has fitted the witnesses of a p-value anew, whether the stated figure and
+        verdict came out again. Else None.
+        """
+        return self._refit and self._refit.reproduced
 
     @cached_property
     def kkt(self) -> dict[str, float]:
@@ -235,17 +264,17 @@ class Result(Duals, Generic[ProblemT]):
         Returns
         -------
         dict
-            The verdict and the numbers, the problem's name and settings, the mixture's weights from
-            10⁻⁴ up, the route, the times and the report's notes. After `verify` it also has
-            ``"grounds"`` and any ``"exact"``. An infinite number is None. It has no matrices.
+            The verdict and the numbers, the tolerance, the problem's name and settings, the
+            mixture's weights from 10⁻⁴ up, the route, the times and the report's notes. After
+            `verify` it also has ``"grounds"``, ``"reproduced"`` and any ``"exact"``. An infinite
+            number is None. It has no matrices.
         """
-        numbers = {"value": self.value, "lower": self.lower, "upper": self.upper}
+        grounds = _grounds(self)
         return {
             "problem": self.theorem.name,
-            "verdict": self.verdict,
-            **{name: x if math.isfinite(x) else None for name, x in numbers.items()},
+            **claim_of(self),
             "measure": self.measure,
-            "p_value": self.p_value,
+            "tolerance": self.tolerance and asdict(self.tolerance),
             "claims": self.checked.calibration and self.checked.calibration.claims,
             "converged": self.converged,
             "stopped": self.stopped,
@@ -254,7 +283,7 @@ class Result(Duals, Generic[ProblemT]):
             "route": asdict(self.route),
             "times": asdict(self.times),
             "notes": remarks(self),
-            **({"grounds": dict(grounds)} if (grounds := _grounds(self)) else {}),
+            **({"grounds": dict(grounds), "reproduced": self.reproduced} if grounds else {}),
             **({} if self.exact is None else {"exact": self.exact.to_dict()}),
         }
 
@@ -268,18 +297,19 @@ class Result(Duals, Generic[ProblemT]):
         path : path
             The file, by custom an .npz. It appears whole or not at all, and replaces any other.
         """
-        theorem, summary, checked = self.theorem, self.to_dict(), self.checked
-        names = "value", "lower", "upper", "verdict", "p_value", "claims"
-        claim = {name: summary[name] for name in names}
+        theorem, checked, noise = self.theorem, self.checked, self.checked.calibration
+        claim = claim_of(self) | {"claims": noise and noise.claims}
         claim |= {"tol": self.tol, "swept": checked.swept}
         header = {"problem": theorem.name, "options": theorem.options(), "claim": claim}
         arrays: Arrays = prefixed("input", theorem.inputs())
         pieces = {"evidence": checked.evidence, "tree": checked.tree}
-        if (noise := checked.calibration) is not None:
+        if noise is not None:
             pieces |= {"stages": noise.stages, "stage_tree": noise.tree}
         for name, piece in pieces.items():
             arrays |= {} if piece is None else prefixed(name, piece.to_file())
-        write_archive(path, "certificate", header, arrays)
+        is_split = bool(noise and noise.stages)
+        version = format_version(theorem.data, is_split) if theorem.data else 2
+        write_archive(path, "certificate", header, arrays, version)
 
     def __repr__(self) -> str:
         return legible(f"<Result: {self.verdict}, {value_line(self)}>")
@@ -295,6 +325,8 @@ def result_of(
     problem: ProblemT, checked: Checked, tol: float, history: History | None = None
 ) -> Result[ProblemT]:
     """The only place where a `Result` is made."""
+    way = {**vars(history or History())}
+    way |= {"_refit": way.pop("refit"), "_retry": way.pop("retry")}
     return Result(
         problem=problem,
         value=checked.value,
@@ -307,13 +339,19 @@ def result_of(
         witness=checked.witness,
         mixture=checked.mixture,
         state=checked.state,
-        **vars(history or History()),
+        **way,
         **vars(problem.theorem.duals(checked)),
     )
 
 
+def claim_of(result: Result) -> Json:
+    numbers = {"value": result.value, "lower": result.lower, "upper": result.upper}
+    finite = {name: x if math.isfinite(x) else None for name, x in numbers.items()}
+    return finite | {"verdict": result.verdict, "p_value": result.p_value}
+
+
 def wording(result: Result) -> Wording:
-    return wording_for(result.theorem, result.checked)
+    return wording_for(result.theorem, result.checked, lambda: result.tolerance)
 
 
 def report_text(result: Result, further: Rows | None = None) -> str:
@@ -324,15 +362,15 @@ def report_rows(result: Result, further: Rows | None = None) -> Rows:
     """`further` rows, on other steps of the same run, follow the value."""
     findings, grounds = wording(result).findings(), _grounds(result)
     rows = [
-        *(cut_short(findings) if result.stopped else findings),
+        *(certainty.cut_short(findings) if result.stopped else findings),
         ("value", value_line(result)),
+        *certainty.refit_rows(result._refit),
         *_exact_rows(result),
         *(further or []),
         *wording(result).rows(),
     ]
     return [
-        *(row for row in rows if row[0] not in dict(grounds)),
-        *grounds,
+        *layout.overruled(rows, grounds),
         *layout.mixture_rows(result.mixture),
         ("route", f"{result.route.solver}, {result.route.method}"),
         *(("note", remark) for remark in remarks(result)),
@@ -348,18 +386,15 @@ def _exact_rows(result: Result) -> Rows:
     test, proof = result.theorem, result.exact
     if proof is None or not isinstance(test, PartitionTest):
         return []
-    proved = ['"entangled"'] * proof.entangled + [inequality(proof)]
+    proved = []
     if proof.value is not None:
         sign, of = "≤" if test.witness_gives_upper else "≥", " for Theorem 7" * test.space.hermitian
+        of += " for the reconstructed matrix" * test.data.is_fitted
         proved.append(f"{test.symbol} {sign} {proof.rounded_value(test):.12g}{of}")
     rest = ["both ends of the value"] if test.space.hermitian else ["the value's other end"]
     rest += ["the p-value"] * (test.errors is not None)
     rest += ["that some state has these variances"] * isinstance(test, OverWeights)
-    rest += ['any verdict but "entangled"'] * (not proof.entangled)
-    return [
-        ("exact", f"with no unproved rounding: {'; '.join(proved)}"),
-        ("not exact", f"in floating point: {'; '.join(rest)}"),
-    ]
+    return certainty.exact_rows(proof, proved, rest, test.is_noisy)
 
 
 def value_line(result: Result) -> str:

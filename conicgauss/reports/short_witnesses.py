@@ -18,6 +18,7 @@ NONE_SHORTER = "This is the whole witness: no shorter one was proved as good."
 class ShortWitness:
     measurement: Measurement
     proves: str
+    whole: Measurement
 
     def to_dict(self) -> Json:
         return self.measurement.to_dict() | {"proves": self.proves}

@@ -6,7 +6,7 @@ from functools import cached_property
 from conicgauss.partitions.families import Bipartitions
 from conicgauss.partitions.partition import Partition
 from conicgauss.reports.layout import Rows, as_text
-from conicgauss.reports.result import Result, report_rows, wording
+from conicgauss.reports.result import Result, claim_of, report_rows, wording
 from conicgauss.reports.scan_table import table, weakest_first
 from conicgauss.runtime.arrays import Json
 from conicgauss.spelling import legible
@@ -106,9 +106,7 @@ class Scan:
             last maps the text of each key of `results`, in that order, to its value, bounds,
             verdict, p-value and `transposes`.
         """
-        keys = "value", "lower", "upper", "verdict", "p_value"
-        summaries = {str(one): result.to_dict() for one, result in self.results.items()}
-        each = {name: {key: summary[key] for key in keys} for name, summary in summaries.items()}
+        each = {str(one): claim_of(result) for one, result in self.results.items()}
         for cut, transposed in self.transposes.items():
             each[str(cut)] |= asdict(transposed)
         claims = {

@@ -1,13 +1,16 @@
 """What a report says for each kind of theorem. A new test needs nothing here."""
 
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from conicgauss.checking.tolerance import Tolerance
 from conicgauss.observations.error_model import ERRONEOUS
 from conicgauss.reports import certainty, claims
 from conicgauss.reports import data as about
 from conicgauss.reports.layout import Rows
+from conicgauss.reports.notes import HELD_OUT_DECIDES
 from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.closest import INACCURATE, Theorem1, reading
@@ -18,6 +21,7 @@ from conicgauss.theorems.partition_test import PartitionTest
 from conicgauss.theorems.refined import Theorem10
 
 TheoremT = TypeVar("TheoremT", bound=Theorem)
+Lazy = Callable[[], Tolerance | None]  # finding it can take further fits
 READINGS = {
     "consistent": f"s* is at most {INACCURATE:g}: the data are consistent with a physical state",
     "inaccurate": f"s* is above {INACCURATE:g}: the measurement is inaccurate",
@@ -36,8 +40,8 @@ _ROUNDING_GAP = 100  # a gap of up to so many rounding margins, in σ, is put do
 class Wording(Generic[TheoremT]):
     """As it stands, for a problem on a witness M."""
 
-    def __init__(self, theorem: TheoremT, checked: Checked) -> None:
-        self.theorem, self.checked = theorem, checked
+    def __init__(self, theorem: TheoremT, checked: Checked, tolerance: Lazy) -> None:
+        self.theorem, self.checked, self._tolerance = theorem, checked, tolerance
 
     def headline(self) -> str:
         return self.theorem.title
@@ -114,7 +118,8 @@ class _Test(Wording[PartitionTest]):
         if checked.verdict != "entangled":
             return ""
         if checked.calibration is not None:
-            return f", at {certainty.in_sigmas(checked.calibration.sigmas)} or more"
+            fragile = certainty.if_fragile(self._tolerance(), self.theorem.data.observed)
+            return f", at {certainty.in_sigmas(checked.calibration.sigmas)} or more{fragile}"
         if self.theorem.uses_error_bars:
             return f", at {certainty.in_sigmas(checked.lower)} by the paper's rule, uncalibrated"
         if self._rests_on_last_digit():
@@ -130,10 +135,12 @@ class _Test(Wording[PartitionTest]):
             rows.append(
                 ("how surely", certainty.UNCALIBRATED if test.is_noisy else certainty.EXACT)
             )
+        rows += certainty.survival(self._tolerance())
         if verdict != "separable" and (test.uses_error_bars or noise is not None):
             rows += about.assumed_noise(test.data, test.space.measured.mask)
         elif verdict == "entangled":
             rows.append(about.assumed_exact(test.data))
+        rows += about.systematics_rows(test.data)
         if verdict == "inconclusive" and (advice := self._advice()):
             rows.append(("next", advice))
         return rows + claims.weaker_claim(test.partitions) * (verdict != "entangled")
@@ -157,6 +164,8 @@ class _Test(Wording[PartitionTest]):
         notes = about.origin_notes(test.data) + self._limits()
         if verdict == "entangled" and test.data.observed.has_errors and test.errors is None:
             notes.append(certainty.CAUTIONS[test.is_noisy])
+        noise = self.checked.calibration
+        notes += [HELD_OUT_DECIDES] * bool(noise and noise.held_out and noise.split is not None)
         return notes + [certainty.LAST_DIGIT] * self._rests_on_last_digit()
 
     def _limits(self) -> list[str]:
@@ -180,6 +189,8 @@ class _Test(Wording[PartitionTest]):
             steps = [certainty.no_use(rival, test.data.observed.nouns.numbers, True)]
         if mixture is not None and test.data.obvious(mixture.labels[:1]):
             steps = [f"No witness of these combinations can rule out {mixture.partitions[0]}."]
+        if test.data.observed.conditions.has_bounds:
+            steps.append("A tighter calibration may show more.")
         if isinstance(test, OverWeights) or not test.space.all_known:
             steps.append(f"Further {test.data.observed.nouns.further} may show more.")
         return " ".join(steps)
@@ -193,7 +204,9 @@ class _Test(Wording[PartitionTest]):
         )
 
 
-def wording_for(theorem: Theorem, checked: Checked) -> Wording:
+def wording_for(theorem: Theorem, checked: Checked, tolerance: Lazy) -> Wording:
     if isinstance(theorem, PartitionTest):
-        return _Test(theorem, checked)
-    return _Fit(theorem, checked) if isinstance(theorem, Fit) else Wording(theorem, checked)
+        return _Test(theorem, checked, tolerance)
+    if isinstance(theorem, Fit):
+        return _Fit(theorem, checked, tolerance)
+    return Wording(theorem, checked, tolerance)

@@ -16,7 +16,7 @@ class Stop:
 
     def __init__(self, time_limit: float | None = None) -> None:
         self._start = time.monotonic()
-        self._limit = math.inf if time_limit is None else time_limit
+        self.limit = math.inf if time_limit is None else time_limit
         self._signalled = False
         self.reason: str | None = None
 
@@ -26,7 +26,7 @@ class Stop:
 
     @property
     def remaining(self) -> float:
-        return max(0.0, self._limit - self.elapsed)
+        return max(0.0, self.limit - self.elapsed)
 
     def interrupt(self) -> None:
         self.reason = "interrupted"

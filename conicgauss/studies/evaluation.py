@@ -1,94 +1,20 @@
 """A witness that was fixed before the data: its separable bound, and its plain significance."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
 from conicgauss.api.solve import checked_limits
-from conicgauss.checking.p_values import verdict_of
-from conicgauss.cuts.proof import Limits
-from conicgauss.errors import InputError
-from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, Calibration, checked_standard
+from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
 from conicgauss.gaussian.masks import MaskLike
-from conicgauss.methods.fixed_bound import Proved, proved_bound
+from conicgauss.methods.fixed_bound import judged
 from conicgauss.methods.preparation import Preparation
-from conicgauss.observations.base import Prepared
 from conicgauss.observations.kinds import DataLike, prepared
-from conicgauss.partitions.families import Family
-from conicgauss.partitions.pairs import PairsLike, decisive_cuts
+from conicgauss.partitions.pairs import PairsLike
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
-from conicgauss.reports import layout
-from conicgauss.reports.data import assumed_noise
-from conicgauss.reports.evaluations import UNSEEN, Report
-from conicgauss.reports.layout import Rows
-from conicgauss.runtime.arrays import Array, Json
-from conicgauss.spelling import legible
-from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
-from conicgauss.theorems.checked import Verdict
-
-_TREE_SLACK = 1e-7  # relative, as in a solve
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
-    """The outcome of `~conicgauss.evaluate` or `~conicgauss.evaluate_samples`.
-
-    Printing it gives a report.
-
-    Attributes
-    ----------
-    M : ndarray
-        The witness, in xxpp order with vacuum ½.
-    bound : float
-        Proved to be at most tr Mγ for every state that is separable in the family. For a singular
-        M, as in most published inequalities, rounding leaves it about 10⁻⁶ too low.
-    expectation : float
-        tr Mγ of the data; for a reconstructed state, of its raw data.
-    significance : float or None
-        `bound` − `expectation`, in standard deviations. None without error bars.
-    p_value : float or None
-        A bound on the chance that noise on a separable state gives this much, times ``claims``.
-        None without error bars.
-    verdict : {"entangled", "inconclusive"}
-        Data that lie significantly below what any state gives are inconclusive too.
-    """
-
-    M: Array
-    bound: float
-    expectation: float
-    significance: float | None
-    p_value: float | None
-    verdict: Verdict
-    _headline: str
-    _rows: Rows
-
-    def to_dict(self) -> Json:
-        """Summarise the outcome for `json.dumps`.
-
-        Returns
-        -------
-        dict
-            ``verdict``, ``bound``, ``expectation``, ``significance``, ``p_value`` and ``notes``.
-        """
-        names = "verdict", "bound", "expectation", "significance", "p_value"
-        notes = [text for name, text in self._rows if name == "note"]
-        return {name: getattr(self, name) for name in names} | {"notes": notes}
-
-    def __repr__(self) -> str:
-        return legible(f"<Evaluation: {self._headline}>")
-
-    def __str__(self) -> str:
-        return layout.as_text(self._headline, self._rows)
-
-    def _repr_html_(self) -> str:
-        return layout.as_html(self._headline, self._rows)
-
-
-def with_notes(evaluation: Evaluation, notes: list[str]) -> Evaluation:
-    return replace(evaluation, _rows=[*evaluation._rows, *(("note", note) for note in notes)])
+from conicgauss.reports.evaluations import Evaluation
+from conicgauss.studies.fixed_witness import WitnessLike, fixed_witness
 
 
 def evaluate(
@@ -124,7 +50,7 @@ def evaluate(
           of `state`. With `weights`, each may also be a row of 2n numbers in the order of `state`;
         - a 2n × 2n matrix, in xxpp order with vacuum ½;
         - ``result.witness`` of an earlier test, its ``measurement()``, or its certificate's path.
-    state : Covariance, array or Variances
+    state : Covariance, array, Variances or Shots
         The data. With error bars they need no reconstruction; without, they are taken as exact.
         For `Variances`, the witness must be a weighted sum of the measured ones.
     partitions : str or sequence, default "genuine"
@@ -144,7 +70,7 @@ def evaluate(
 
     Returns
     -------
-    ~conicgauss.studies.evaluation.Evaluation
+    ~conicgauss.reports.evaluations.Evaluation
         The bound, the data's value and the verdict.
 
     Raises
@@ -167,51 +93,7 @@ def evaluate(
     data = prepared(state, pairs, measured)
     family = parse_family(partitions, data.space.modes, parties)
     limits, standard = checked_limits(time_limit, executor), checked_standard(threshold, claims)
-    fixed, observed = fixed_witness(M, weights, data), data.observed
-    deviation = observed.deviation(fixed.M) if observed.has_errors else None
-    data = data.plausible(Preparation(limits.stop))
-    if deviation is None:
-        return _judged_exactly(fixed, data, family, limits)
-    if not deviation > 0:
-        raise InputError(f"a witness of size {fixed.M.max():.3g} has no error bar; scale it up")
-    assumed = assumed_noise(data, fixed.M != 0, UNSEEN * (not fixed.fitted_to))
-    return judged(fixed, data, family, limits, standard, lambda _: deviation, assumed)
-
-
-def _judged_exactly(
-    fixed: FixedWitness, data: Prepared, family: Family, limits: Limits
-) -> Evaluation:
-    bound, expectation = _proved(fixed, data, family, limits).least, data.expectation(fixed.M)
-    verdict = verdict_of(data.violate(fixed.values.witness, bound), None)
-    report = Report(data, family, verdict, expectation, bound, fixed.notes, limits.stop.reason)
-    return Evaluation(fixed.M, bound, expectation, None, None, verdict, *report.exact(fixed.M))
-
-
-def judged(
-    fixed: FixedWitness,
-    data: Prepared,
-    family: Family,
-    limits: Limits,
-    standard: tuple[float, int],
-    deviation_at: Callable[[float], float],
-    assumed: Rows,
-) -> Evaluation:
-    """`deviation_at` gives the standard deviation of tr Mγ° for a state at the given bound."""
-    bound, floor = _proved(fixed, data, family, limits)
-    expectation, deviation = data.observed.expectation(fixed.M), deviation_at(bound)
-    # Data that lie significantly below what any state gives show only that something is wrong.
-    below_all = Calibration(
-        True, (floor - expectation) / deviation, fixed.fitted_to, 1.0, *standard
-    )
-    z = (bound - expectation) / deviation
-    calibration = replace(below_all, passes_rule=not below_all.significant, plain=z)
-    verdict = verdict_of(data.physical and calibration.passes_rule, calibration)
-    report = Report(data, family, verdict, expectation, bound, fixed.notes, limits.stop.reason)
-    words = report.noisy(calibration, deviation, assumed)
-    return Evaluation(fixed.M, bound, expectation, z, calibration.p_value, verdict, *words)
-
-
-def _proved(fixed: FixedWitness, data: Prepared, family: Family, limits: Limits) -> Proved:
-    known = data.space.known
-    family = family if known is None else decisive_cuts(family, known)
-    return proved_bound(fixed.M, fixed.values, family, limits, _TREE_SLACK)
+    fixed = fixed_witness(M, weights, data)
+    if data.observed.has_errors:
+        data.observed.deviation(fixed.M)  # refuses missing error bars before any solve
+    return judged(fixed, data.plausible(Preparation(limits.stop)), family, limits, standard)

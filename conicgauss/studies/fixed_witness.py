@@ -4,19 +4,19 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.api.certificate import stored_witness
-from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import InputError
 from conicgauss.evidence.tails import log_chi2_tail
 from conicgauss.gaussian.combinations import combination_rows, is_text
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import as_measured
 from conicgauss.gaussian.validation import mode_matrix
+from conicgauss.methods.fixed_bound import FixedWitness
 from conicgauss.observations.base import Observations, Prepared
 from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Array, first_entry, real_array
@@ -28,16 +28,6 @@ WitnessLike = ArrayLike | Sequence[str] | Witness | Measurement | PathLike
 _PRINTED_DIGITS = 1e-3  # a singular witness that was copied from a paper is indefinite by less
 _TOO_CLOSE = 0.003  # the most that fresh data risk of being taken for the witness's own
 _SAME_FIT = 0.3  # in σ; the fits to two runs differ by more in some entry
-
-
-@dataclass(frozen=True, eq=False)
-class FixedWitness:
-    """M ⪰ 0 in xxpp order with vacuum ½. It has seen `fitted_to` of the numbers that it meets."""
-
-    M: Array
-    values: PartitionValues
-    fitted_to: int = 0
-    notes: tuple[str, ...] = ()
 
 
 def fixed_witness(given: WitnessLike, weights: ArrayLike | None, data: Prepared) -> FixedWitness:

@@ -8,15 +8,20 @@ import numpy as np
 
 from conicgauss.cuts.proof import Limits
 from conicgauss.cuts.values import definite_values
+from conicgauss.evidence.calibration import Judged
 from conicgauss.evidence.rounding import least_eigenvalue, rounding
 from conicgauss.gaussian.masks import same_quadrature
 from conicgauss.methods.fixed_bound import proved_bound
+from conicgauss.methods.starts import lower_partitions
 from conicgauss.partitions.partition import undropped
+from conicgauss.reports.evaluations import Evaluation, basis_of
 from conicgauss.reports.layout import outward
 from conicgauss.reports.result import Result
 from conicgauss.reports.short_witnesses import NONE_SHORTER, UNPROVED, ShortWitness, statement
 from conicgauss.runtime.arrays import Array
+from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.partition_test import PartitionTest
+from conicgauss.theorems.scaling import Theorem7
 from conicgauss.theorems.witness import (
     Measurement,
     data_behind,
@@ -32,15 +37,35 @@ _EQUAL = 2e-3  # weights that differ by a smaller share
 _DECIMALS = (2, 3, 4, 6)
 
 
-def shortened(result: Result, limits: Limits) -> ShortWitness:
+def shortened(outcome: Result | Evaluation, limits: Limits) -> ShortWitness:
+    """Of the witness that decides the verdict."""
+    shown = outcome.verdict == "entangled"
+    if isinstance(outcome, Evaluation):
+        basis = basis_of(outcome)
+        test: Theorem = Theorem7(basis.data, basis.family, True)
+        judged: Judged | None = Judged(outcome.M, outcome.bound, basis.deviation)
+    else:
+        test, noise = outcome.theorem, outcome.checked.calibration
+        judged = noise.judged if noise is not None and noise.held_out else None
+    assert isinstance(test, PartitionTest)
+    if judged is None:
+        assert isinstance(outcome, Result) and outcome.witness and outcome.mixture
+        M, whole, swept = outcome.witness.M, outcome.witness.measurement(), outcome.checked.swept
+        low = undropped(outcome.mixture.labels[: 2 * test.modes])
+    else:
+        M, family, swept = judged.witness, test.partitions, True
+        whole = measurement_of(M, judged.bound, test.data)
+        low = lower_partitions(definite_values(M), family, family.seeds(), limits.stop).labels
+    if not (swept and whole.bound > 0) or outcome.stopped:
+        return ShortWitness(whole, UNPROVED, whole)
+    return _shortened(test, M, whole, np.concatenate([low, test.partitions.seeds()]), shown, limits)
+
+
+def _shortened(
+    test: PartitionTest, M: Array, whole: Measurement, labels: Array, shown: bool, limits: Limits
+) -> ShortWitness:
     """Drop the x-p terms and the light ones, and round the rest, as far as that costs little."""
-    test, witness, mixture = result.theorem, result.witness, result.mixture
-    assert isinstance(test, PartitionTest) and witness is not None and mixture is not None
-    whole, given = witness.measurement(), test.data.terms(witness.M) is not None
-    if not (result.checked.swept and witness.bound > 0) or result.stopped:
-        return ShortWitness(whole, UNPROVED)
-    labels = np.concatenate([undropped(mixture.labels[: 2 * test.modes]), test.partitions.seeds()])
-    ratio = whole.total / witness.bound
+    ratio, given = whole.total / whole.bound, test.data.terms(M) is not None
     room = max(abs(1 - ratio), _LEAST_VIOLATION)
 
     def costs_little(trial: Measurement) -> bool:
@@ -51,7 +76,7 @@ def shortened(result: Result, limits: Limits) -> ShortWitness:
 
     short = whole
     if not given:
-        apart = witness.M * same_quadrature(test.modes)
+        apart = M * same_quadrature(test.modes)
         short = _first([measurement_of(apart, 0.0, test.data)], costs_little, short)
         short = _first([_untangled(short)], costs_little, short)
     short = _fewest_terms(short, costs_little)
@@ -59,12 +84,11 @@ def shortened(result: Result, limits: Limits) -> ShortWitness:
     M = matrix_of(short)
     proved = proved_bound(M, definite_values(M), test.partitions, limits, _TREE_SLACK).least
     short = replace(short, bound=float(outward(proved, ROUND_FLOOR, 6)))
-    shown = result.verdict == "entangled"
     if not short.total <= (ratio + _MOST_LOSS * room) * short.bound or (
         shown and not test.shows_entangled(M, short.bound) and not test.is_noisy
     ):
-        return ShortWitness(whole, NONE_SHORTER)
-    return ShortWitness(short, statement(test, short, whole))
+        return ShortWitness(whole, NONE_SHORTER, whole)
+    return ShortWitness(short, statement(test, short, whole), whole)
 
 
 def _first(

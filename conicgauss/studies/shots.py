@@ -1,35 +1,33 @@
 """From raw shots to a verdict: a witness is fitted on some, and judged on the rest."""
 
-import math
+from concurrent.futures import Executor
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from conicgauss.api.entanglement import ScalingTest, SignificanceTest
-from conicgauss.api.solve import solve, uninterrupted
-from conicgauss.cuts.proof import Limits
+from conicgauss.api.held_out import held_out_test
+from conicgauss.api.solve import checked_limits
 from conicgauss.errors import InputError
 from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
-from conicgauss.gaussian.conventions import VacuumLike, declared
+from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.gaussian.samples import checked_samples, estimate_covariance
+from conicgauss.gaussian.samples import Shots
+from conicgauss.gaussian.systematics import Systematics
+from conicgauss.methods.fixed_bound import judged
 from conicgauss.methods.preparation import Preparation
 from conicgauss.observations.kinds import prepared
-from conicgauss.partitions.families import Family
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
-from conicgauss.reports.evaluations import assumed_of_shots
-from conicgauss.runtime.arrays import Array, positive_number
-from conicgauss.studies.evaluation import Evaluation, judged
-from conicgauss.studies.fixed_witness import FixedWitness, WitnessLike, fixed_witness
-from conicgauss.studies.reconstruction import reconstruct
+from conicgauss.reports.evaluations import Evaluation
+from conicgauss.runtime.arrays import Json, positive_number
+from conicgauss.runtime.threads import quiet_blas
+from conicgauss.studies.fixed_witness import WitnessLike, fixed_witness
 
-_FEWEST_JUDGED = 100  # the mean of fewer shots is too far from normal for a tail
-_FIT_TOL = 1e-3  # a finer witness gains nothing on other shots
+_OF_SHOTS: Json = dict.fromkeys(("order", "vacuum", "convention", "systematics"))
+_OF_SHOTS |= {"heterodyne": False, "fit_share": 0.5}
 
 
 def evaluate_samples(
-    samples: ArrayLike,
+    samples: ArrayLike | Shots | Covariance,
     order: str | None = None,
     vacuum: VacuumLike | None = None,
     partitions: FamilyLike = "genuine",
@@ -42,37 +40,43 @@ def evaluate_samples(
     parties: PartitionLike | None = None,
     threshold: float = DEFAULT_THRESHOLD,
     claims: int = 1,
+    systematics: Systematics | None = None,
+    time_limit: float | None = None,
+    executor: Executor | None = None,
 ) -> Evaluation:
     """Test raw shots: fit a witness on the first of them, and judge it on the others.
 
-    The error is the shots' own spread of rᵀMr, so they need not be Gaussian, and the errors of
-    the entries may be correlated. The shots must be independent of each other. The p-value takes
-    their mean as normal: at least 100 must be judged, and heavy tails need more.
+    The error is the larger of that of Gaussian shots and the scatter of rᵀMr between blocks of the
+    run. So the shots may be non-Gaussian, correlated in time or drifting. The p-value takes a
+    block's mean as normal: at least 100 shots must be judged, and heavy tails need more.
 
     Parameters
     ----------
-    samples, order, vacuum, heterodyne, convention
-        As in `estimate_covariance`, which says how heterodyne shots must be scaled.
+    samples : Shots or array_like
+        The shots or their ``covariance``, or an array as `Shots` takes it.
+    order, vacuum, heterodyne, convention, systematics, fit_share
+        As in `Shots`, for an array.
     partitions, parties
         As in `ScalingTest`.
     witness : list of str, array, Witness, Measurement or path, optional
         One that was chosen without these shots, as in `evaluate`. All shots then judge it.
-    weights, threshold, claims
+    weights, threshold, claims, executor
         As in `evaluate`.
-    fit_share : float, default 0.5
-        The share of the shots that the witness is fitted on, if none is given.
+    time_limit : float, optional
+        Seconds for the fit and the proof of its bound, after which the best so far is judged.
 
     Returns
     -------
-    ~conicgauss.studies.evaluation.Evaluation
-        The witness, its bound, its value on the shots that were judged, and the verdict.
+    ~conicgauss.reports.evaluations.Evaluation
+        The witness, its bound, its value on the shots that were judged, and the verdict. Its
+        ``save`` writes a certificate.
 
     Raises
     ------
     InputError
         If fewer than 100 shots would be judged, or no more than 2n would fit the witness.
     UnphysicalError
-        If no physical matrix lies within 3σ of the shots' covariance matrix.
+        If the shots lie further from every state than their number explains.
 
     Examples
     --------
@@ -81,67 +85,21 @@ def evaluate_samples(
     >>> cg.evaluate_samples(shots, order="xxpp", vacuum=0.5).verdict
     'entangled'
     """
-    shots = checked_samples(samples, declared(order, vacuum, convention)[0])
-    family = parse_family(partitions, shots.shape[1] // 2, parties)
-    standard = checked_standard(threshold, claims)
+    reading = {name: value for name, value in locals().items() if name in _OF_SHOTS}
+    limits, standard = checked_limits(time_limit, executor), checked_standard(threshold, claims)
     if witness is None and weights is not None:
         raise InputError("weights go with a witness given as combinations")
-    share = min(1.0, positive_number(fit_share, "fit_share"))
-    count = round(share * len(shots)) if witness is None else 0
-    first, rest = shots[:count], shots[count:]
-    if len(rest) < _FEWEST_JUDGED or (witness is None and count <= shots.shape[1]):
-        raise InputError(
-            f"of {len(shots)} shots, {len(first)} would fit the witness and {len(rest)} judge it; "
-            f"a fit needs more than {shots.shape[1]}, and a verdict at least {_FEWEST_JUDGED}"
-        )
-
-    def estimated(part: Array) -> Covariance:
-        return estimate_covariance(
-            part, order, vacuum, heterodyne=heterodyne, convention=convention
-        )
-
-    limits, state = Limits(), estimated(rest)
-    data = prepared(state).plausible(Preparation(limits.stop))
-    if witness is None:
-        fixed = FixedWitness(
-            *data.fixed_values(_fitted(first, estimated(first), family, heterodyne))
-        )
-    else:
-        fixed = fixed_witness(witness, weights, data)
-    spread = _Spread(rest, state, fixed.M, heterodyne)
-    assumed = assumed_of_shots(data, len(rest), count, not count and not fixed.fitted_to)
-    return judged(fixed, data, family, limits, standard, spread.at, assumed)
-
-
-class _Spread:
-    """The standard error of the mean of rᵀMr."""
-
-    def __init__(self, shots: Array, state: Covariance, M: Array, heterodyne: bool) -> None:
-        centred = shots - shots.mean(axis=0)
-        each = ((centred @ state.convention.witness_to_user(M)) * centred).sum(axis=1)
-        self._mean, self._added = float(each.mean()), float(M.trace()) / 2 * heterodyne
-        # Two-valued shots have no spread to first order; the second-order term remains.
-        least = self._mean * math.sqrt(2 / len(each))
-        self._error = max(float(each.std(ddof=1)), least) / math.sqrt(len(each))
-
-    def at(self, bound: float) -> float:
-        """Shots that are low by chance also spread less, so they are scaled up to the bound."""
-        return self._error * max(1.0, (bound + self._added) / self._mean)
-
-
-def _fitted(shots: Array, data: Covariance, family: Family, heterodyne: bool) -> Array:
-    """The better of two witnesses, since neither test knows how the errors are correlated."""
-    state = reconstruct(data, math.inf, tol=_FIT_TOL, progress=False).state
-    assert state is not None
-    scores: list[tuple[float, Array]] = []
-    for test in (
-        ScalingTest(state, family, calibrate=False),
-        SignificanceTest(state, family, error_model="symmetric", calibrate=False),
-    ):
-        witness = uninterrupted(solve(test, tol=_FIT_TOL, progress=False)).witness
-        assert witness is not None
-        spread = _Spread(shots, data, witness.M, heterodyne).at(witness.bound)
-        scores.append(
-            ((witness.bound - float(np.vdot(witness.M, data.matrix))) / spread, witness.M)
-        )
-    return max(scores, key=lambda score: score[0])[1]
+    if not isinstance(samples, Shots | Covariance):
+        share = positive_number(fit_share, "fit_share") * (witness is None)
+        reading["fit_share"] = share
+        samples = Shots(samples, **reading)
+    elif given := [n for n, usual in _OF_SHOTS.items() if repr(reading[n]) != repr(usual)]:
+        raise InputError(f"shots that were already read take no {' or '.join(given)}")
+    family = parse_family(partitions, samples.modes, parties)
+    if (data := prepared(samples)).observed.is_replayed:
+        raise InputError("a matrix has no samples; test it, or judge it with evaluate")
+    data = data.plausible(Preparation(limits.stop))
+    with limits.stop.catching_interrupt(), quiet_blas(samples.modes):
+        if witness is None:
+            return held_out_test(data, family, limits, standard)
+        return judged(fixed_witness(witness, weights, data), data, family, limits, standard)

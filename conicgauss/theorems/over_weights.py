@@ -17,7 +17,7 @@ from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.rounding import worst_case
 from conicgauss.observations.sums import PreparedSums
 from conicgauss.partitions.families import Family
 from conicgauss.runtime.arrays import Array, Json, useful
@@ -79,7 +79,7 @@ class WeightScaling(OverWeights, Theorem7):
         below, known = span.state_on_span(mixture), span.state_on_span(self.gamma)
         if not below.any():
             return math.inf, 0 * shift
-        margin = rounding(len(mixture) + len(below)) * span.condition
+        margin = worst_case(len(mixture) + len(below)) * span.condition
         if span.independent:
             bound = 1 / float((below.diagonal() / known.diagonal()).max())
             free = bound * (below - np.diag(below.diagonal()))
@@ -103,7 +103,7 @@ class WeightSignificance(OverWeights, InSigmas):
     def mixture_bound(self, mixture: Array, shift: Array) -> tuple[float, Array]:
         span = self.span
         lacking = span.state_on_span(mixture - self.gamma)
-        margin = rounding(len(mixture) + len(lacking)) * span.condition
+        margin = worst_case(len(mixture) + len(lacking)) * span.condition
         if span.independent:
             options = [lacking + np.diag(np.maximum(-lacking.diagonal(), 0))]
         else:

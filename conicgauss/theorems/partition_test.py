@@ -16,7 +16,7 @@ M vanishes. Elsewhere it is zero, unless a test with error bars pays for it.
 from abc import abstractmethod
 from copy import copy
 from enum import Enum
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
@@ -65,20 +65,26 @@ class PartitionTest(Theorem[PartitionEvidence]):
     def __init__(self, data: Prepared, partitions: Family, calibrate: bool) -> None:
         super().__init__(data.space)
         self.partitions, self.family = partitions, decisive_family(partitions, data.space)
-        self.can_show_separable, self._calibrate = data.space.all_known, calibrate
+        # Behind the allowance for systematics, a separable matrix is not the lab's.
+        self.can_show_separable = data.space.all_known and not data.observed.conditions.has_bounds
+        self._calibrate = calibrate
         self._take(data)
 
     def completed(self, solvers: Solvers) -> Self:
         """The test of `physical` data, unless it is time to stop."""
         if self.data.physical:
             return self
+        return self.with_data(self.data.completed(solvers))
+
+    def with_data(self, data: Prepared) -> Self:
         other = copy(self)
-        other._take(self.data.completed(solvers))
+        other._take(data)
         return other
 
     def _take(self, data: Prepared) -> None:
         self.data, self.gamma = data, data.gamma
-        self.is_noisy = self.uses_error_bars or data.is_fitted
+        of_shots = data.observed.sampling is not None
+        self.is_noisy = self.uses_error_bars or data.is_fitted or of_shots
         self.errors = data.observed.errors if self._calibrate and self.is_noisy else None
 
     @abstractmethod
@@ -142,10 +148,7 @@ class PartitionTest(Theorem[PartitionEvidence]):
         }
 
     def options(self) -> Json:
-        family, options = self.partitions, self.data.options()
-        options |= {"partitions": str(family), "reduced": self.reduced}
-        if isinstance(family, Named) and family.parties < self.modes:
-            options["parties"] = str(from_labels(family.owner))
+        options = self.data.options() | family_options(self.partitions) | {"reduced": self.reduced}
         if self.is_noisy:
             options["calibrate"] = self.errors is not None
         return options
@@ -170,6 +173,13 @@ class PartitionTest(Theorem[PartitionEvidence]):
     def admits(self, labels: Array) -> Array:
         """For each row, whether it may stand in a mixture of this test."""
         return self.partitions.contains(labels)
+
+
+def family_options(family: Family) -> Json:
+    """As a saved file has them."""
+    grouped = isinstance(family, Named) and family.parties < family.modes
+    parties = {"parties": str(from_labels(cast(Named, family).owner))} if grouped else {}
+    return {"partitions": str(family), **parties}
 
 
 def decisive_family(partitions: Family, space: WitnessSpace) -> Family:

@@ -17,7 +17,7 @@ from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
 from conicgauss.conic.data import PrimalDual
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.rounding import worst_case
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems import forms
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
@@ -55,7 +55,7 @@ class Theorem7(PartitionTest):
         generalised = lapack.zhegv if np.iscomplexobj(mixture) else lapack.dsygv
         for candidate in (shift * self.space.unmeasured.mask, 0 * shift):
             above = self.gamma + candidate
-            above -= rounding(len(above)) * np.diag(above.diagonal())
+            above -= worst_case(len(above)) * np.diag(above.diagonal())
             ratios, _, failed = generalised(mixture, above, jobz="N")
             if not failed:
                 return float(1 / ratios[-1]), candidate

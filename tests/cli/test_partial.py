@@ -7,7 +7,6 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.gaussian.conventions import Convention
-from conicgauss.gaussian.samples import with_covering_errors
 from tests.support import linear_cluster, listed, noisy_copy, slow_value, stored_state, with_sigma
 
 pytestmark = pytest.mark.filterwarnings("always::conicgauss.ConventionWarning")

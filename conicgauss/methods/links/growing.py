@@ -1,7 +1,7 @@
 """Grow one block by links, and after a cut that resists, go on within each of its sides."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +41,15 @@ class Links:
         self.nodes += nodes
         self.found += found
         self.blocks = linked(self.blocks, [link])
+
+    def each(self) -> Iterator[tuple[tuple[int, int], list[int], list[Found]]]:
+        """What `add` was given, in turn."""
+        nodes, found = iter(self.nodes), iter(self.found)
+        for link in self.links:
+            own = [next(nodes)]
+            while 2 * own.count(0) <= len(own):  # a tree has one more leaf than branches
+                own.append(next(nodes))
+            yield link, own, [next(found) for _ in range(own.count(0))]
 
     def root(self, one: int, other: int) -> Node:
         return (

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,7 @@ from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.errors import InputError, SolverError, TooLargeError
 from conicgauss.evidence.kinds import PartitionEvidence, StageEvidence
 from conicgauss.evidence.links import LeafWitness, Node
-from conicgauss.methods.generation import solve_test
-from conicgauss.methods.job import Job
+from conicgauss.methods.generation import solve_quietly
 from conicgauss.methods.links.pairs import Fit, from_weights
 from conicgauss.methods.links.program import LeafProgram
 from conicgauss.methods.links.relaxation import Relaxation
@@ -26,9 +25,7 @@ from conicgauss.observations.moments import block
 from conicgauss.plan import plan
 from conicgauss.reports.notes import CUT_UNTESTED
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.progress import Reporter
 from conicgauss.runtime.stopping import Stop
-from conicgauss.theorems.partition_test import PartitionTest
 
 _NO_BOUND = 1e-3  # an optimum, or a relative gain in one, that is as good as none
 _TELLING_P = 0.1  # up to which a p that misses the threshold is worth finishing the proof for
@@ -40,11 +37,6 @@ class Found(NamedTuple):
     witness: LeafWitness
     node: Node
     leaf: Leaf
-
-
-@dataclass(frozen=True)
-class _OneCut:
-    theorem: PartitionTest
 
 
 class LeafFinder:
@@ -136,10 +128,10 @@ class LeafFinder:
         return self._latest[len(rows)][1]
 
     def raised(self, rows: Array, level: float) -> Array:
-        """A block of the data, with a diagonal that stands in for the judge's allowances."""
-        noise, lift = self.judge.noise, self._moments.allowance
-        lift = lift if noise is None else lift + self._sigmas(rows, level) * noise.envelope
-        return block(self._moments.values, rows) + np.diag(lift[rows])
+        """A block of the data, with a lift that stands in for the judge's allowances."""
+        noise, lift = self.judge.noise, np.diag(self._moments.allowance[rows])
+        lift = lift if noise is None else lift + self._sigmas(rows, level) * noise.unit(rows)
+        return np.asarray(block(self._moments.values, rows) + lift)
 
     def _sigmas(self, rows: Array, level: float) -> float:
         noise = self.judge.noise
@@ -199,10 +191,8 @@ class LeafFinder:
     def _solved(self, side: Array) -> PartitionEvidence | None:
         if self._stop.due():
             return None
-        problem, quiet = _OneCut(cut_test(self.judge.data, side)), Reporter(False, self._stop)
-        job = Job(problem, DEFAULT_TOL, self._stop, quiet, None, None)
         try:
-            return solve_test(problem.theorem, "auto", "auto", job).evidence
+            return solve_quietly(cut_test(self.judge.data, side), DEFAULT_TOL, self._stop).evidence
         except (TooLargeError, SolverError):
             self.notes.append(CUT_UNTESTED)
             return None
