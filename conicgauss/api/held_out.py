@@ -7,7 +7,7 @@ import numpy as np
 
 from conicgauss.api import headers
 from conicgauss.api.published import Published, checked_publication, matched
-from conicgauss.checking.exactly import ExactOptions, prove_exactly
+from conicgauss.checking.exactly import ExactOptions, confirming, prove_exactly
 from conicgauss.checking.p_values import overstates
 from conicgauss.checking.refit import Refit
 from conicgauss.cuts.proof import Limits
@@ -126,7 +126,7 @@ def verify_held_out(
         raise KeyboardInterrupt
     verdict = found.verdict if saved.verdict == "entangled" and not stop.reason else "inconclusive"
     basis = replace(basis_of(found), notes=(*notes,), from_file=True, refit=refit)
-    proof = proof and proof.confirming(verdict)
+    proof = confirming(proof, verdict)
     return replace(found, verdict=verdict, stopped=stop.reason, _basis=basis, exact=proof)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from conicgauss.api import headers
 from conicgauss.api.inseparability import WiderSearch, judge_of, owner_of, searched_anew
 from conicgauss.api.published import Published, checked_publication, matched
-from conicgauss.checking.exactly import ExactOptions, ExactProof, Unfinished, ticking
+from conicgauss.checking.exactly import ExactOptions, ExactProof, Unfinished, confirming, ticking
 from conicgauss.checking.leaves import Judge
 from conicgauss.checking.p_values import overstates
 from conicgauss.checking.refit import Refit
@@ -116,7 +116,7 @@ def verify_links(
     if seed is not None:
         judge = Judge(judge.data.varied(seed=seed), judge.threshold, judge.claims)
     grounds = grounds._replace(succeeds=WiderSearch(judge, grounds.owner, stop.limit))
-    proof = proof and proof.confirming(structure.verdict)
+    proof = confirming(proof, structure.verdict)
     return Inseparability(grounds, structure, stop.reason, notes, proof)
 
 

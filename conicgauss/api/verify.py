@@ -13,7 +13,7 @@ from conicgauss.api.link_certificate import LinkCertificate, verify_links
 from conicgauss.api.published import Published, agreement, checked_publication
 from conicgauss.api.solve import checked_limits, uninterrupted
 from conicgauss.checking.check import check_test
-from conicgauss.checking.exactly import ExactOptions, ExactProof, prove_exactly
+from conicgauss.checking.exactly import ExactOptions, ExactProof, confirming, prove_exactly
 from conicgauss.checking.p_values import overstates, with_calibration, with_stages
 from conicgauss.checking.refit import Refit
 from conicgauss.cuts.proof import Limits
@@ -31,13 +31,15 @@ from conicgauss.runtime.progress import ProgressOption, Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import quiet_blas
 from conicgauss.spelling import option
-from conicgauss.theorems.base import SingleProgram, Theorem
+from conicgauss.theorems.base import SingleProgram
 from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.partition_test import PartitionTest
 
 # A second check rounds differently, so a claimed bound may be tighter than the new one by this
 # much, and by a share of the gap, which on ill-conditioned states is all rounding.
 _AGREEMENT = 1e-7
+# Earlier releases allowed less for rounding, which can make up all of a gap as narrow as this.
+_ROUNDING_GAP = 1e-3
 
 
 def verify(
@@ -156,7 +158,7 @@ def _verify(
         with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):
             checked = _recomputed(saved, limits, report)
             if not stop.reason:
-                _compare(checked, saved.claim, _slack(theorem, checked))
+                _compare(checked, saved.claim)
                 _compare_p(checked.calibration, saved.claim.p_value)
             if isinstance(theorem, PartitionTest):
                 replayed = theorem.with_data(theorem.data.varied(seed=seed))
@@ -243,9 +245,9 @@ def _exactly(
         return None
     proved = proof.rounded_value(test)
     loss = proved - claimed if test.witness_gives_upper else claimed - proved
-    if loss > _slack(test, checked):
+    if loss > _slack(checked):
         raise Refusal(f"it proves the bound {proved:.9g}, and not {claimed:.9g}")
-    return proof.confirming(checked.verdict)
+    return confirming(proof, checked.verdict)
 
 
 def _compare_p(calibration: Calibration | None, claimed: float | None) -> None:
@@ -259,16 +261,17 @@ def _compare_p(calibration: Calibration | None, claimed: float | None) -> None:
         )
 
 
-def _slack(theorem: Theorem, proved: Checked) -> float:
+def _slack(proved: Checked) -> float:
     width = proved.upper - proved.lower
     size = max(1.0, min(abs(proved.value), LARGEST_USEFUL))
     return _AGREEMENT * size + (width / 4 if width < math.inf else 0)
 
 
-def _compare(proved: Checked, claim: Claim, slack: float) -> None:
+def _compare(proved: Checked, claim: Claim) -> None:
     if not proved.lower <= proved.upper:
         raise _Unsupported("has matrices that give no valid bounds")
-    lower, value, upper = claim.lower, claim.value, claim.upper
+    lower, value, upper, slack = claim.lower, claim.value, claim.upper, _slack(proved)
+    slack += (proved.upper - proved.lower) if 0 < proved.gap <= _ROUNDING_GAP else 0
     if not (
         lower <= proved.lower + slack
         and upper >= proved.upper - slack

@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
-from typing import NamedTuple, Self
+from typing import NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
@@ -81,16 +81,17 @@ class ExactProof:
             name: str(one) if isinstance(one, Fraction) else one for name, one in vars(self).items()
         }
 
-    def confirming(self, verdict: str) -> Self:
-        """The checker knows no p-value, so it can confirm a verdict but never give one."""
-        return replace(self, entangled=self.entangled and verdict == "entangled")
-
     def rounded_value(self, test: PartitionTest) -> float:
         if self.value is None:
             return math.inf
         return float(
             _decimal(self.value, ROUND_CEILING if test.witness_gives_upper else ROUND_FLOOR)
         )
+
+
+def confirming(proof: ExactProof | None, verdict: str) -> ExactProof | None:
+    """The checker knows no p-value, so it can confirm a verdict but never give one."""
+    return proof and replace(proof, entangled=proof.entangled and verdict == "entangled")
 
 
 def inequality(proof: ExactProof) -> str:

@@ -15,7 +15,9 @@ from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
 # A fitted witness turns error bars that are a little too small into many σ. A verdict that has
 # not survived this factor on them is qualified.
 ROBUST = 1.25
-_BOLD_SHARE = 0.5  # of the factor that a fixed witness would survive, a first try takes this
+# A first try takes this factor, if a fixed witness would survive half as much again. Far noisier
+# data give witnesses that are slow to prove.
+_BOLD = 2.0
 _STEP, _MOST_GAIN = 2.0**-10, 0.99
 _SHORT_OF = 0.999  # so that a test with just this tolerance declared clears its own gap
 # Splits the noise anew with error bars so many times as large, unless it cannot.
@@ -69,8 +71,7 @@ class Margin(NamedTuple):
 
 def factors_to_try(free: float, split: float) -> list[float]:
     """Given those that the free bound survives, and that the split would if it were fixed."""
-    bold = float(f"{_BOLD_SHARE * split:.2g}")
-    return [] if free >= ROBUST else [bold] * (bold > ROBUST**2) + [ROBUST]
+    return [] if free >= ROBUST else [_BOLD] * bool(split >= 1.5 * _BOLD) + [ROBUST]
 
 
 def tolerance_of(test: PartitionTest, checked: CheckedTest, retry: Retry | None) -> Tolerance:

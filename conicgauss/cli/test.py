@@ -84,7 +84,7 @@ Flags such as --test, --scan and --depth also solve on the matrix of all shots,
 and reach their verdicts in the same way.
 
 Every "entangled" says what gain error and what error bars it survives. To make
-the claim hold for your calibration, bound that with --gain, --noise or --angle.
+it hold for your calibration, bound that with --gain, --noise or --angle.
 
 The JSON has value, lower, upper, verdict, p_value, tolerance and more; an
 infinite bound is null. Further steps add the keys reconstruction,

@@ -33,7 +33,7 @@ examples:
   # As a referee: with no unproved rounding, and against the published matrix
   conicgauss verify proof.npz --exact --against cm.txt
 
-  # With a seed that the author could not try, and files for the trusted checker
+  # With a seed of your own, and a file for the trusted checker
   conicgauss verify proof.npz --seed 1848 --exact --export matrices.npz
 """
 

@@ -12,9 +12,9 @@ from conicgauss.runtime.arrays import Array
 _NUMBERS_AT_ONCE = 2**19
 _BLOCK_COUNTS = (192, 96, 48, 24, 12, 6)
 _MOST_KEPT = 2 * 10**6  # numbers in all blocks; a certificate holds them
-_SHORTEST_BLOCK = 4
+_SHORTEST_BLOCK = 4  # that can show a correlation
 _MEMORIES_IN_A_BLOCK = 10  # a block is this much longer than the shots stay correlated
-_CHANCE = 4.0  # in standard deviations, how much more scatter independent shots may show
+_CHANCE = 5.0  # over the root of their number, how much more the blocks may scatter by chance
 _SAMPLED_ROWS, _LONGEST_WINDOW = 4096, 64
 _FALSE_REPEAT = 1e-3  # the chance that a run without repeats loses a row
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -67,8 +67,10 @@ class Summary:
 
     @property
     def covariance(self) -> Array:
-        """Correlated shots follow their own mean further, and so seem to spread less."""
-        return np.asarray(self.sums / (self.count - self.memory))
+        """Correlated shots follow their own mean further, and so seem to spread less. Blocks of a
+        short run show only a part of that, so it counts twice.
+        """
+        return np.asarray(self.sums / max(self.count + 1 - 2 * self.memory, self.count / 2))
 
     def joined(self, later: "Summary") -> "Summary":
         count, apart = self.count + later.count, self.mean - later.mean
@@ -131,7 +133,7 @@ def _telling_window(trace: Trace) -> int:
 def summary_of(trace: Trace) -> Summary:
     """Blocks grow until they are much longer than the shots' correlations, or there are six."""
     count, width = len(trace), len(trace.columns)
-    most = min(count // _SHORTEST_BLOCK, max(12, 2 * _MOST_KEPT // width**2))
+    most = min(count, max(12, 2 * _MOST_KEPT // width**2))
     number = next((n for n in _BLOCK_COUNTS if n <= most), min(count, _BLOCK_COUNTS[-1]))
     mean = np.sum([piece.sum(axis=0) for piece in trace.pieces()], axis=0) / count
     # Columns of about unit size keep the fourth powers in range, whatever the detector's units.
@@ -153,18 +155,25 @@ def summary_of(trace: Trace) -> Summary:
     squares = np.outer(second.diagonal(), second.diagonal()) / (count - 1)
     spread = np.maximum(fourth / count + squares - second**2 * (count - 2) / (count - 1), squares)
     inverse, lengths = np.linalg.pinv(second, hermitian=True), np.diff(edges)
+    kept = sums / lengths[:, None, None]
     while True:
         blocks, length = sums / lengths[:, None, None], count / number
-        memory = np.vdot(totals @ inverse, totals / lengths[:, None]) / (width * (number - 1))
+        means = totals / lengths[:, None]
+        # In normal modes, which shows a slow one among fast ones, and in the columns themselves.
+        memory = max(np.vdot(totals @ inverse, means), np.vdot(totals / second.diagonal(), means))
+        memory /= width * (number - 1)
         inflation = length * np.mean(blocks.var(axis=0, ddof=1) / np.maximum(spread, 1e-300))
         reach = max(memory - 1, 2 * (inflation - 1))
-        if length >= _MEMORIES_IN_A_BLOCK * reach or number <= _BLOCK_COUNTS[-1]:
+        needed = max(_SHORTEST_BLOCK, _MEMORIES_IN_A_BLOCK * reach)
+        # The finest serve a short run, unless the first that could show a correlation did.
+        kept = blocks if length >= 2 * _SHORTEST_BLOCK else kept
+        if length >= needed or number <= _BLOCK_COUNTS[-1]:
             break
         sums, totals, lengths = (one[::2] + one[1::2] for one in (sums, totals, lengths))
         number //= 2
     chance = _CHANCE / math.sqrt(number - 1)
-    if memory < 1 + chance * math.sqrt(2 / width) and inflation < 1 + chance:
+    if max(memory, inflation) < 1 + chance:
         memory = inflation = 1.0
     units = np.outer(scale, scale)
-    factors = min(max(1.0, float(memory)), count / 2), max(1.0, float(inflation))
-    return Summary(count, mean, whole * units, np.sqrt(spread) * units, blocks * units, *factors)
+    factors = max(1.0, float(memory)), max(1.0, float(inflation))
+    return Summary(count, mean, whole * units, np.sqrt(spread) * units, kept * units, *factors)

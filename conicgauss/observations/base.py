@@ -243,7 +243,7 @@ class Prepared(ABC):
         """The largest δ with γ + Y − mixture ⪰ δ·diag(scale²), rounded downward."""
         sizes = self.gamma.diagonal() + np.abs(shift).max(axis=1) + mixture.diagonal()
         least = scaled_least_eigenvalue(self.gamma + shift - mixture, scale)
-        return float(least - worst_case(len(scale)) * (sizes / scale**2).max())
+        return float(least - worst_case(len(scale)) * (sizes / scale**2).mean())
 
     @abstractmethod
     def guess(self) -> Array:
