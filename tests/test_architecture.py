@@ -157,7 +157,9 @@ def test_only_the_command_names_its_flags(package):
         (name, word)
         for name, module in package.items()
         for word in re.findall(r"--[a-z][a-z0-9-]*", " ".join(strings(module)))
-        if word in ours and not name.startswith("cli.")
+        if word in ours
+        and not name.startswith("cli.")
+        and name != "exact.checker"  # it has its own
     }
     assert "--sigma" in ours and named == set()
 

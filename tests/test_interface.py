@@ -44,11 +44,23 @@ def public_objects():
     seen = []
     result, program = cg.solve(problems[0], progress=seen.append), problems[0].compile()
     variances = cg.Variances(["x1 - x2"], [1])
-    exported = *problems, variances, state, result, program, seen[0], cg.reconstruct(state)
+    shots = cg.Shots(np.random.default_rng(0).normal(size=(300, 4)), convention="paper")
+    exported = (
+        *problems,
+        shots,
+        cg.Systematics(),
+        variances,
+        state,
+        result,
+        program,
+        seen[0],
+        cg.reconstruct(state),
+    )
     return {f"conicgauss.{type(one).__name__}": one for one in exported} | {
         "witness": result.witness,
         "measurement": result.witness.measurement(),
         "mixture": result.mixture,
+        "tolerance": result.tolerance,
         "route": result.route,
         "times": result.times,
         "family": result.problem.partitions,

@@ -23,6 +23,7 @@ from conicgauss.runtime.arrays import (
 from conicgauss.spelling import option
 
 FEWEST_JUDGED = 100  # the mean of fewer shots is too far from normal for a tail
+_FEW = 8
 _NONE = Systematics()
 
 
@@ -185,6 +186,10 @@ def mean_of_repeats(stack: Array, sigma: object, repeats: int | None) -> tuple[A
             f"data of shape {stack.shape} are read as {len(stack)} repeats, whose scatter gives "
             f"the errors. That needs at least two, and no {stated}"
         )
+    rows = stack.reshape(len(stack), -1)
+    # A few rounded numbers can come out the same by chance.
+    if (distinct := len(np.unique(rows, axis=0))) < (len(rows) if rows.shape[1] > _FEW else 2):
+        raise InputError(f"of {len(rows)} repeats only {distinct} differ; leave out the copies")
     mean, errors = stack.mean(axis=0), stack.std(axis=0, ddof=1) / np.sqrt(len(stack))
     errors[(stack == stack[0]).all(axis=0)] = 0
     if (digits := rounding_error(stack)) is not None:  # no mean is better than its last digit

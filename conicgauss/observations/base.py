@@ -295,7 +295,7 @@ class Prepared(ABC):
 
     @abstractmethod
     def under(self, conditions: Conditions) -> Self:
-        """A user's data, not yet screened, as if they had been declared with these conditions."""
+        """A user's data, not yet screened, with these conditions but their own shots."""
 
     @abstractmethod
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:

@@ -336,7 +336,9 @@ class PreparedMatrix(Prepared):
 
     def under(self, conditions: Conditions) -> Self:
         state = given_state(self.state)
-        own = replace(conditions, given=state.matrix, applied=False)
+        own = replace(
+            conditions, run=state.origin.conditions.run, given=state.matrix, applied=False
+        )
         return self.of(with_conditions(state, own), self.space)
 
     def matched(self, published: Self, witness: Array | None, solvers: Solvers) -> Match:

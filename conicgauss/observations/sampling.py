@@ -13,9 +13,10 @@ import scipy.linalg
 
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence import tails
-from conicgauss.evidence.rounding import least_eigenvalue, lifted, negative_part, rounding
+from conicgauss.evidence.rounding import least_eigenvalue, lifted, rounding
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.conditions import Conditions, Stretch
+from conicgauss.gaussian.masks import same_quadrature
 from conicgauss.gaussian.symplectic import is_definite, is_reduced, physicality_matrix
 from conicgauss.observations.allowance import added_to_matrix
 from conicgauss.observations.error_model import SEED_STEP, normals, seed_bytes
@@ -23,7 +24,7 @@ from conicgauss.observations.moments import block
 from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import option
 
-_PLAUSIBLE = 5.0  # in σ, how much further than usual noise may lower the least eigenvalue of Γ
+_PLAUSIBLE = 4.0  # in σ, how much further than usual noise may take shots from every state
 _STUDENT_UP_TO = 5.0  # in σ; beyond it, the error of independent shots counts as known
 
 
@@ -61,15 +62,36 @@ class Sampled:
 
     def physical(self) -> Array:
         """γ with each normal mode raised to the vacuum, as far as it lies below."""
-        reduced, root = is_reduced(self.gamma), np.linalg.cholesky(self.stretch.moments)
-        inverse = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True)
-        whitened = inverse @ physicality_matrix(self.gamma) @ inverse.T
+        root, _, values, vectors = self._lacking
         # Twice the real part of a Hermitian matrix ⪰ 0 outweighs that matrix.
-        filling = 2 * root @ negative_part(whitened, np.ones(len(root))) @ root.T
-        if reduced:
-            filling *= np.kron(np.eye(2), np.ones((len(root) // 2,) * 2))
-        gamma = self.gamma + (filling + filling.T) / 2
-        return lifted(gamma, rounding(len(root)), _room)
+        filling = 2 * _real_gram(root @ vectors * np.sqrt(values))
+        if is_reduced(self.gamma):
+            filling *= same_quadrature(len(root) // 2)
+        return lifted(self.gamma + filling, rounding(len(root)), _room)
+
+    def unphysical_by(self) -> tuple[float, float]:
+        """The largest share of Γ that γ lacks; and in σ, how far all that it lacks lies below."""
+        _, inverse, values, vectors = self._lacking
+        if not len(values):
+            return 0.0, 0.0
+        witness, violation = (
+            _real_gram(inverse.T @ vectors * np.sqrt(values)),
+            float(values @ values),
+        )
+        return float(values.max()), violation / self.deviation(witness, violation)
+
+    @cached_property
+    def _lacking(self) -> tuple[Array, Array, Array, Array]:
+        """An L with Γ = LLᵀ, its inverse, and the negative eigenpairs of L⁻¹𝒫(γ)L⁻ᵀ, as sizes."""
+        root = np.linalg.cholesky(self.stretch.moments)
+        inverse = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+        values, vectors = np.linalg.eigh(inverse @ physicality_matrix(self.gamma) @ inverse.T)
+        return root, inverse, -values[values < 0], vectors[:, values < 0]
+
+
+def _real_gram(columns: Array) -> Array:
+    gram = (columns @ columns.conj().T).real
+    return np.asarray((gram + gram.T) / 2)
 
 
 def _room(gamma: Array) -> float:
@@ -104,21 +126,27 @@ class Sampling:
         return 1 - self.rest.stretch.count / self.whole.stretch.count
 
     def require_plausible(self) -> None:
-        """Noise lowers no variance of k quadratures by much more than a factor (1 − √(k/N))²."""
-        whole, read = self.whole, self.conditions.read
-        moments, count = whole.stretch.moments, whole.stretch.effective
-        if not is_definite(moments - rounding(len(moments)) * np.diag(moments.diagonal())):
-            raise InputError(
-                "some combination of the quadratures has no variance in these shots; check that "
-                "no column is a copy or a sum of others"
-            )
-        kept = 1 - (math.sqrt(len(moments)) + _PLAUSIBLE) / math.sqrt(count)
-        if kept > 0 and not is_definite(physicality_matrix(moments / kept**2 + whole.offset)):
+        """Noise lowers no variance of k quadratures by much more than a factor (1 − √(k/N))², and
+        no witness by more than its own length.
+        """
+        whole, run = self.whole, self.conditions.run
+        assert run is not None
+        size = len(whole.gamma)
+        for moments in (one.moments for one in (whole.stretch, run.first) if one is not None):
+            if not is_definite(moments - rounding(size) * np.diag(moments.diagonal())):
+                raise InputError(
+                    "some combination of the quadratures has no variance in these shots; check "
+                    "that no column is a copy or a sum of others"
+                )
+        share, sigmas = whole.unphysical_by()
+        kept = max(0.0, 1 - (math.sqrt(size) + _PLAUSIBLE) / math.sqrt(run.effective)) ** 2
+        chance = tails.log_chi2_tail(sigmas, size * (size + 1) // 2)
+        if kept * (1 + share) > 1 or chance < tails.log_normal_tail(_PLAUSIBLE):
             raise UnphysicalError(
-                f"no state gives these shots: {count:,.0f} of them can understate a variance by "
-                f"{1 - kept**2:.2%}, which is not enough. As read, "
-                f"{diagnosis.violation(whole.gamma, read)[0]} If the calibration may be off, "
-                f"bound that with {option('systematics=')}"
+                f"no state gives these shots: they lie {sigmas:.3g}σ below what all states have, "
+                f"which noise cannot explain. As read, "
+                f"{diagnosis.violation(whole.gamma, self.conditions.read)[0]} If the calibration "
+                f"may be off, bound that with {option('systematics=')}"
             )
 
     @property

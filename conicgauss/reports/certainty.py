@@ -108,7 +108,7 @@ def refit_rows(refit: Refit | None) -> Rows:
         return []
     outcome = "reproduced" if refit.reproduced else "NOT reproduced"
     way = f"with the seed {refit.seed}" if refit.is_redrawn else "with the data's own seed"
-    way = way if refit.replayed else "to the first shots, which takes no seed"
+    way = way if refit.replayed else "to the first shots"
     text = (
         f"{outcome}: it states {in_sigmas(refit.stated)}, and witnesses fitted anew {way} give "
         f"{in_sigmas(refit.found)}. The lower figure counts"

@@ -67,7 +67,7 @@ def test_a_file_of_version_2_verifies_with_its_raw_data_and_its_split():
     header, arrays = archive.read_archive(path, "certificate")
     checked = cg.verify(path)
     assert header["version"] == 2 and "stages.witnesses" in arrays
-    assert checked.verdict == "entangled" and "takes on trust" in checked.notes[0]
+    assert checked.verdict == "entangled" and checked.reproduced
     assert checked.p_value == pytest.approx(header["claim"]["p_value"], 1e-6, 0)
     assert np.array_equal(checked.problem.state.raw.matrix, arrays["input.raw"])
 
@@ -234,8 +234,8 @@ def test_damaged_files_are_refused_with_the_reason(tmp_path, monkeypatch):
         np.savez(path, **contents)
         with pytest.raises(cg.CertificateError, match=reason):
             cg.verify(path)
-    archive.write_archive(path, "certificate", {}, {}, 4)
-    with pytest.raises(cg.CertificateError, match=r"version 4.*newer"):
+    archive.write_archive(path, "certificate", {}, {}, 5)
+    with pytest.raises(cg.CertificateError, match=r"version 5.*newer"):
         cg.verify(path)
     with pytest.raises(cg.InputError, match="cannot read"):
         cg.verify(tmp_path / "absent.npz")
@@ -253,3 +253,10 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(cg.InputError, match="No space"):
         result.save(path)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_file_whose_gap_is_all_rounding_verifies_with_the_wider_allowance():
+    path = SAMPLES / "certificate-2-ill-conditioned.npz"
+    claim, checked = archive.read_archive(path, "certificate")[0]["claim"], cg.verify(path)
+    assert checked.lower <= claim["lower"] < claim["upper"] <= checked.upper
+    assert checked.upper - checked.lower > 4 * (claim["upper"] - claim["lower"])

@@ -85,7 +85,7 @@ def test_a_record_is_never_contradicted_or_half_read(run):
     for changed, message in [
         ("1" + text, "changed after it was written"),
         (text.replace('"vacuum": 1', '"vacuum": 2'), "changed after it was written"),
-        (text.replace('"version": 1', '"version": 3'), "newer conicgauss"),
+        (text.replace('"version": 1', '"version": 4'), "newer conicgauss"),
         (text[:-40], "damaged"),
         (text[: text.index("{") + 1], "damaged"),
         (text.replace('"', '""'), "damaged"),
@@ -157,9 +157,10 @@ def test_one_report_with_one_verdict_on_top(run):
     top, *lines = run(f"test {READ} --reconstruct").out.splitlines()
     names = [line[2:14].strip() for line in lines if line[2] != " "]
     assert top.startswith("entangled: genuinely 3-partite, at ") and top.endswith("σ or more")
-    assert names[:7] == [
+    assert names[:8] == [
         "shown",
         "how surely",
+        "survives",
         "assumes",
         "error bars",
         "value",

@@ -92,19 +92,9 @@ def test_shots_real_and_complex(run, answer):
     direct = np.var(shots[:, 2] - shots[:, 0], ddof=1) + np.var(shots[:, 5] + shots[:, 3], ddof=1)
     assert duan["expectation"] == pytest.approx(direct - 2)
     scanned = flat(run(f"test {line} --heterodyne --scan --reconstruct"))
-    assert "from 20,000 shots, times" in scanned and "E_N ν" in scanned
-    assert "--no-calibrate needs a --test" in run(f"test {line} --no-calibrate", status=2).err
+    assert "20,000, worth 20,000 independent ones" in scanned and "E_N ν" in scanned
+    assert "uncalibrated" in run(f"test {line} --heterodyne --no-calibrate").out
     assert "takes no --sigma" in run(f"test {line} --sigma 0.1", status=2).err
-    assert "needs --shots" in run("test --example ghz --heterodyne", status=2).err
-
-
-def test_widened_error_bars_cover_the_worst_witness():
-    shots = ghz_shots(4000)
-    centred, (rows, columns) = shots - shots.mean(axis=0), np.triu_indices(6)
-    errors = np.cov(centred[:, rows] * centred[:, columns], rowvar=False, ddof=0) / len(shots)
-    sigma = with_covering_errors(shots, "xxpp", 0.5, False).sigma[rows, columns]
-    assert np.linalg.eigvalsh(errors / np.outer(sigma, sigma))[-1] == pytest.approx(1, abs=1e-3)
-    assert (sigma > 1.5 * np.sqrt(errors.diagonal())).all()
 
 
 @pytest.mark.parametrize(

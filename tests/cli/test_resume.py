@@ -84,6 +84,9 @@ def assert_same_rows(found, expected):
         for name in ("value", "lower", "upper", "measure"):
             assert float(one.pop(name) or 0) == pytest.approx(float(other.pop(name) or 0), abs=1e-6)
         assert bool(one.pop("error")) == bool(other.pop("error"))
+        # The samples are older than this note.
+        notes = [row.pop("notes") or "" for row in (one, other)]
+        assert notes[0].removesuffix("It survives a gain error of 23.4% on each mode.") == notes[1]
         assert one == other
 
 

@@ -19,7 +19,7 @@ GAIN, SIGMA = 0.05, 0.002
 
 @cache
 def boundary(name):
-    """A matrix with t = 1, in xxpp order with vacuum ½, and the family against which it has that."""
+    """A matrix in xxpp order with vacuum ½, and the family against which it has t = 1."""
     kind, modes = name.split(", ")
     modes = int(modes)
     if kind == "vacuum":
@@ -39,7 +39,9 @@ def detected(gamma, detection, gains, angles=0.0):
     """The matrix that a lab writes down, if its gains and its right angles are off."""
     modes = len(gamma) // 2
     turns, vacua = angles + np.zeros(modes), DETECTIONS[detection] * np.eye(2 * modes) / 2
-    skew = np.block([[np.eye(modes), np.zeros((modes, modes))], [*map(np.diag, (np.sin(turns), np.cos(turns)))]])
+    skew = np.block(
+        [[np.eye(modes), np.zeros((modes, modes))], [*map(np.diag, (np.sin(turns), np.cos(turns)))]]
+    )
     detector = np.tile(np.sqrt(gains + np.zeros(modes)), 2)[:, None] * skew
     matrix = detector @ (gamma + vacua) @ detector.T - vacua
     return (matrix + matrix.T) / 2
@@ -67,11 +69,15 @@ def drifting(gamma, count, random):
     modes, time = len(gamma) // 2, np.linspace(0, 1, count)[:, None]
 
     def wave(size):
-        return size * np.sin(2 * np.pi * (random.uniform(0.3, 3, modes) * time + random.random(modes)))
+        return size * np.sin(
+            2 * np.pi * (random.uniform(0.3, 3, modes) * time + random.random(modes))
+        )
 
     x, p = np.hsplit(samples(gamma, count, random), 2)
     turned = (x + 1j * p) * np.exp(1j * wave(0.03)) + wave(0.05)
-    return np.hstack([turned.real, turned.imag]) + random.normal(size=(count, 2 * modes)) * np.tile(wave(0.05), 2)
+    return np.hstack([turned.real, turned.imag]) + random.normal(size=(count, 2 * modes)) * np.tile(
+        wave(0.05), 2
+    )
 
 
 def outcome(data, family):
@@ -87,6 +93,16 @@ def outcome(data, family):
     return cg.solve(cg.SignificanceTest(data, family), tol=1e-4, progress=False)
 
 
+@cache
+def _telling_combinations(entries):
+    """Those of the best witness against the cut through the middle, or against all cuts."""
+    gamma = np.frombuffer(entries).reshape(math.isqrt(len(entries) // 8), -1)
+    modes = len(gamma) // 2
+    halves = [[range(modes // 2), range(modes // 2, modes)]]
+    family = "genuine" if gamma[0, modes // 2 : modes].any() else halves
+    return cg.solve(cg.ScalingTest(states.exact(gamma), family)).witness.measurement().combinations
+
+
 def with_gains(detection, kind, gamma, random, declared=True):
     seen = detected(gamma, detection, corner(random, len(gamma) // 2, detection))
     conditions = stated(detection, gain=GAIN * declared)
@@ -95,7 +111,7 @@ def with_gains(detection, kind, gamma, random, declared=True):
     if kind == "shots":
         seen = seen + conditions["heterodyne"] * np.eye(len(seen)) / 2
         return cg.Shots(samples(seen, 20_000, random), convention="paper", **conditions)
-    rows = np.linalg.eigh(gamma)[1].T  # the combinations that are squeezed most, and least
+    rows = _telling_combinations(gamma.tobytes())
     values = (rows @ seen * rows).sum(axis=1) + random.normal(0, SIGMA, len(rows))
     return cg.Variances(rows, values, SIGMA, convention="paper", **conditions)
 
@@ -129,7 +145,9 @@ FAULTS = {
     "shots correlated by 0.8": partial(from_correlated_shots, 0.8),
     "shots correlated by 0.98": partial(from_correlated_shots, 0.98),
     "2,000 shots correlated by 0.98": partial(from_correlated_shots, 0.98, count=2000),
-    "drifting shots": lambda gamma, random: cg.Shots(drifting(gamma, 20_000, random), convention="paper"),
+    "drifting shots": lambda gamma, random: cg.Shots(
+        drifting(gamma, 20_000, random), convention="paper"
+    ),
     "errors 1.2 times the bars": lambda gamma, random: states.measured(gamma, 0.01, random, 0.012),
 }
 
@@ -162,8 +180,19 @@ def comb_shots(modes, count, gain, random):
     graph = states.ladder(modes + modes % 2)[:modes, :modes]
     gamma = states.lossy(states.comb(graph, 0.2), 0.3)
     seen = detected(gamma, "heterodyne", 1 + gain * random.choice([-1, 1], modes))
-    root, table = np.linalg.cholesky(seen + np.eye(2 * modes) / 2), np.empty((count, modes), complex)
+    root, table = (
+        np.linalg.cholesky(seen + np.eye(2 * modes) / 2),
+        np.empty((count, modes), complex),
+    )
     for piece in np.array_split(table, 1 + count // 10_000):
         x, p = np.hsplit(random.normal(size=(len(piece), 2 * modes)) @ root.T, 2)
         piece[:] = x + 1j * p
     return table
+
+
+def plain_significance(judged, found, heterodyne=False):
+    """That of a witness on these shots, if each of them counts as independent."""
+    centred, bound = judged - judged.mean(axis=0), found.bound + heterodyne * found.M.trace() / 2
+    each = (centred @ found.M * centred).sum(axis=1)
+    error = each.std(ddof=1) / math.sqrt(len(each)) * max(1, bound / each.mean())
+    return (bound - each.mean()) / error

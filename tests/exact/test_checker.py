@@ -125,7 +125,7 @@ def test_a_false_factor_proves_nothing(monkeypatch, lie):
 
 def test_a_singular_block_holds_exactly_and_not_one_unit_beyond(path):
     found = checker.prove(written(path, squeezed_pair(0.5)), Fixed(1.0))
-    assert found == (2, 1, Fraction(1, 2), True)
+    assert found == (2, 1, Fraction(1, 2), True, False)
     with pytest.raises(checker.Refusal, match=r"not proved on the modes \[1\]"):
         checker.prove(path, Fixed(UP))
 

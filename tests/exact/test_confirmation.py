@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 
 import numpy as np
 import pytest
@@ -122,7 +123,13 @@ def test_every_sample_of_the_formats(sample):
             cg.verify(sample, exact=True)
         return
     checked = cg.verify(sample, exact=True)
-    assert plain.exact is None and checked.exact.entangled and checked.verdict == "entangled"
+    assert plain.exact is None and checked.verdict == "entangled"
+    # Of a reconstruction whose p rests on the split, the checker sees only a violation.
+    rests_on_split = "input.raw" in np.load(sample) and "stages.times" in np.load(sample)
+    assert (
+        checked.exact.entangled != rests_on_split
+        and checked.exact.expectation < checked.exact.bound
+    )
     assert json.loads(json.dumps(checked.to_dict()))["exact"]["bound"] == str(checked.exact.bound)
 
 
@@ -233,3 +240,11 @@ def outside_states():
 def test_other_peoples_states(path):
     verdicts = [confirmed(cg.ScalingTest(state), path).verdict for state in outside_states()]
     assert set(verdicts) == {"entangled"}
+
+
+def test_the_stated_bound_leaves_room_for_the_worst_rounding():
+    """A Cholesky factor of order N may be that of a matrix N(N + 1)·ε/2 of the diagonal away."""
+    result = cg.solve(cg.ScalingTest(state := support.linear_cluster(12, 20)))
+    M, bound = result.witness.M, result.witness.bound
+    worst = 24 * 25 * np.finfo(float).eps / 2 * M.diagonal() @ state.matrix.diagonal()
+    assert result.upper * bound - math.fsum((M * state.matrix).ravel()) > worst

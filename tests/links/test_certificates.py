@@ -59,7 +59,9 @@ def assert_refused_by_both(path, fault, exact_fault=None):
 def test_files_of_version_3_verify(name):
     found = cg.verify(sample(name), exact=True)
     assert (found.verdict, len(found.blocks)) == SAMPLES[name]
-    assert found.exact.entangled == found.fully_inseparable
+    # The noisy numbers of that sample are no state's, so they alone show no entanglement.
+    assert found.exact.entangled == (found.fully_inseparable and name != "halves")
+    assert found.reproduced == (name in ("stages", "halves", "attempt") or None)
     assert json.loads(json.dumps(found.to_dict()))["grounds"]["parties"]
 
 

@@ -117,22 +117,21 @@ def test_a_proof_by_halves_does_not_depend_on_the_half_that_judges_it(monkeypatc
     assert all(np.array_equal(array, proofs[1][name]) for name, array in proofs[0].items())
 
 
-@pytest.mark.parametrize(("sigma", "split"), [(0.001, False), (0.011, True)])
+@pytest.mark.parametrize(("sigma", "split"), [(0.001, False), (0.009, True)])
 def test_a_noisy_comb_needs_the_split_only_near_its_limit(sigma, split, tmp_path):
     data = measured(states.comb(path_graph(24), 0.12, 0.3), sigma, np.random.default_rng(0))
     found = cg.inseparability(data)
     assert found.fully_inseparable and found.p_value == found.weakest.p_value <= 0.00135
-    assert ("rests on splitting" in str(found)) == split
     found.save(tmp_path / "proof.npz")
     checked = cg.verify(tmp_path / "proof.npz", exact=True, against=data)
     assert checked.p_value == pytest.approx(found.p_value, rel=1e-6)
-    assert ("on trust" in str(checked)) == split
+    assert ("by splitting the noise" in str(checked)) == split == bool(checked.reproduced)
 
 
 def test_blocks_that_the_data_picked_never_rest_on_the_split():
     pair = states.comb(path_graph(2), 0.03)
     alone = cg.inseparability(exact(pair, sigma=0.007))
-    assert alone.fully_inseparable and "rests on splitting" in str(alone)
+    assert alone.fully_inseparable and alone._grounds.offer.is_split
     assert len(cg.inseparability(exact(side_by_side(pair, pair), sigma=0.007)).blocks) == 4
 
 

@@ -208,7 +208,7 @@ def shots(state, count, seed, heterodyne=False, tails=None):
 def test_shots_are_fitted_and_judged_in_one_call(heterodyne):
     samples = shots(GHZ, 20_000, 0, heterodyne)
     found = cg.evaluate_samples(samples, convention="paper", heterodyne=heterodyne)
-    assert found.verdict == "entangled" and "fitted on 10,000 others" in " ".join(
+    assert found.verdict == "entangled" and "fitted on the first 10,000" in " ".join(
         str(found).split()
     )
     lab = 2 * samples[:, [0, 3, 1, 4, 2, 5]]

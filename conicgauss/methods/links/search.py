@@ -53,7 +53,8 @@ class Search:
                 self._grow(finder, sure)
             count = plan().polished(modes, noisy) * thorough
             is_cheap = not noisy and self._judge.moments.complete and count >= len(sure.found)
-            _polish(finder, sure, count, is_cheap)
+            # The first shots do not show which leaf the rest will find weakest.
+            _polish(finder, sure, count, is_cheap or self._sampling is not None)
             sure = self._confirmed(sure)
         if noisy and by_stages and sure.cuts:
             attempt, weakest = self._by_stages(sure)
