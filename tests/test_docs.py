@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from conicgauss.cli.main import main
+from conicgauss.exact import checker
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -37,8 +38,11 @@ def run_command(command, shown, capsys):
         lines = Path(words[-1]).read_text().splitlines()
         assert lines[: int(words[1]) if program == "head" else None] == shown.splitlines()
         return
-    assert program == "conicgauss"
     capsys.readouterr()
+    if [program, *words[:1]] == ["python", "checker.py"]:
+        assert checker.main(words[1:]) == 0 and agrees(shown, capsys.readouterr().out)
+        return
+    assert program == "conicgauss"
     refused = shown.startswith("error")
     assert main(words) == 2 * refused
     printed = capsys.readouterr()[refused]

@@ -33,7 +33,7 @@ def checked_publication(against: Published, stored: Prepared) -> Prepared:
     modes, conditions = stored.space.modes, stored.observed.conditions
     if data.space.modes != modes:
         raise mismatch(f"it has {modes} modes, and they have {data.space.modes}")
-    match_conditions(conditions, data.observed.conditions, modes)
+    match_conditions(conditions, data.observed.conditions, modes, data.observed.has_errors)
     return data if conditions.given is None else data.under(conditions)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from conicgauss.checking.noise_bounds import Exposure, NoiseBounds
 from conicgauss.checking.p_values import HARMLESS_REPAIR, replayed_stages
-from conicgauss.checking.tolerance import Margin
+from conicgauss.checking.tolerance import REFITTING, Margin
 from conicgauss.errors import InputError
 from conicgauss.evidence import tails
 from conicgauss.evidence.calibration import (
@@ -151,7 +151,7 @@ class Judge:
                 sigmas = sigmas_for(self.level - self._split_cost)
                 split, spare = (
                     leaf.split / sigmas,
-                    max(spare, (leaf.split - sigmas) * leaf.deviation),
+                    max(spare, (leaf.split - sigmas - REFITTING) * leaf.deviation),
                 )
         return Margin(leaf.bound, spare, self._diagonal(witness)), free, split
 

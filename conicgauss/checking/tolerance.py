@@ -20,6 +20,7 @@ ROBUST = 1.25
 _BOLD = 2.0
 _STEP, _MOST_GAIN = 2.0**-10, 0.99
 _SHORT_OF = 0.999  # so that a test with just this tolerance declared clears its own gap
+REFITTING = 0.15  # in σ, what a split may lose when it is fitted anew behind that tolerance
 # Splits the noise anew with error bars so many times as large, unless it cannot.
 Retry = Callable[[float], Calibration | None]
 
@@ -111,4 +112,4 @@ def tolerance_of(test: PartitionTest, checked: CheckedTest, retry: Retry | None)
 def _of_split(noise: Calibration) -> Margin:
     assert noise.split is not None and noise.judged is not None
     M, bound, deviation = noise.judged
-    return Margin.of(M, bound, (noise.split - noise.split_needed) * deviation)
+    return Margin.of(M, bound, (noise.split - noise.split_needed - REFITTING) * deviation)

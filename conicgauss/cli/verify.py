@@ -88,8 +88,10 @@ def _published(arguments: Namespace, saved: AnyCertificate) -> Published | None:
     elif arguments.db:
         raise InputError("--db is for a list of variances, but this certificate has none")
     if data is not None and (sampling := data.observed.sampling) and not data.observed.is_replayed:
-        arguments.shots, arguments.fit_share = True, sampling.share
-        arguments.heterodyne = arguments.heterodyne or data.observed.conditions.heterodyne
+        arguments.fit_share = sampling.share
+        if not arguments.shots:  # no flag describes the file
+            arguments.shots = True
+            arguments.heterodyne = arguments.heterodyne or data.observed.conditions.heterodyne
     stated = {} if arguments.convention or data is None else data.options()
     taken = {n: stated.get(n) for n in ("order", "vacuum") if getattr(arguments, n) is None}
     try:

@@ -695,23 +695,23 @@ def converted(given: np.ndarray, file: Mapping[str, np.ndarray], header: Mapping
     if (C := file.get("input.combinations")) is not None:
         if given.ndim == 2:  # the variance follows any coefficients
             given = given[:, C.shape[1] if given.shape[1] > C.shape[1] else 0]
-        require(given.shape in ((), (len(C),)) and (given > 0).all(), "the list does not fit")
+        fits = given.shape in ((), (len(C),)) and (given > 0).all()
+        require(fits, f"the list must have {len(C)} variances in turn, linear and not in dB")
         return given * np.ones(len(C))
     size = len(file["input.gamma"])
     given, rows = given if given.ndim else np.full((size, size), given), np.arange(size)
     if options["order"] == "xpxp" and given.dtype.kind != "c":
         rows = rows.reshape(-1, 2).T.ravel()
-    if len(given) > size and judges_rest(file, header):
-        shots = given[-int(file["input.counts"][-1, 0]) :]
-        given = np.cov(
-            (np.hstack([shots.real, shots.imag]) if shots.dtype.kind == "c" else shots).T
-        )
-    else:
-        require(not judges_rest(file, header), "the certificate is about shots, not a matrix")
-    require(given.shape == (size, size) and given.dtype == float, f"the table is not {size}×{size}")
+    of_rest, vacua = judges_rest(file, header), 0
+    if of_rest or ("input.halves" in file and given.shape != (size, size)):
+        require(len(given) == options["shots"], f"it is about {options['shots']!a} shots in a run")
+        shots = given[-int(file["input.counts"][-1, 0]) :] if of_rest else given
+        shots = np.hstack([shots.real, shots.imag]) if shots.dtype.kind == "c" else shots
+        given, vacua = np.cov(shots.T), bool(options.get("heterodyne")) and not of_rest
+    require(given.shape == (size, size) and given.dtype == float, f"the table is not {size} wide")
     levels = np.tile(np.broadcast_to(options["vacuum"], size // 2), 2)
     given = np.where(measured_entries(file, options), given[rows][:, rows], 0.0)
-    return given / (2 * np.sqrt(np.outer(levels, levels)))
+    return given / (2 * np.sqrt(np.outer(levels, levels))) - vacua * np.eye(size) / 2
 
 
 def statement(
@@ -789,7 +789,7 @@ def main(words: Sequence[str] | None = None) -> int:
         source = "those in the certificate" if data is None else f"those in {given.data!a}"
         print(*statement(file, header, found, source), sep="\n")
     except (Refusal, OSError, LookupError, ValueError, TypeError, zipfile.BadZipFile) as fault:
-        print(f"refused: {str(fault)!a}")
+        print(f"refused: {fault}".encode("unicode_escape").decode())
         return 1
     return 0
 

@@ -23,6 +23,7 @@ from conicgauss.runtime.arrays import (
 from conicgauss.spelling import option
 
 FEWEST_JUDGED = 100  # the mean of fewer shots is too far from normal for a tail
+DETECTIONS = {0: "homodyne", 1: "heterodyne", -1: "pump-on less pump-off"}
 _FEW = 8
 _NONE = Systematics()
 

@@ -384,6 +384,18 @@ class Covariance:
         other.convention, other.origin = self.convention.of_modes(part), self.origin.of_modes(part)
         other.raw = self.raw and self.raw.marginal(part)
         other.repair = self.repair and Repair(self.repair.lift, block(self.repair.error))
+        conditions = self.origin.conditions
+        if not conditions.applied:
+            return other
+        # The allowance for these modes alone can have another factor.
+        (old, before), (new, after) = (
+            conditions.allowance(self.modes),
+            other.origin.conditions.allowance(len(part)),
+        )
+        if other.raw is None and new != old:
+            unscaled = (other.matrix - np.diag(np.tile(before[part], 2))) / old
+            other = with_matrix(other, new * unscaled + np.diag(np.tile(after, 2)))
+        other.sigma = None if other.sigma is None else other.sigma * (new / old)
         return other
 
     def to_user(self) -> Array:

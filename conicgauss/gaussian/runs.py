@@ -15,7 +15,11 @@ _MOST_KEPT = 2 * 10**6  # numbers in all blocks; a certificate holds them
 _SHORTEST_BLOCK = 4  # that can show a correlation
 _MEMORIES_IN_A_BLOCK = 10  # a block is this much longer than the shots stay correlated
 _CHANCE = 5.0  # over the root of their number, how much more the blocks may scatter by chance
+# If the means of the blocks hold this share of the variance, the run is too short to show how long
+# its shots stay correlated, and counts as one.
+_UNRESOLVED = 0.5
 _SAMPLED_ROWS, _LONGEST_WINDOW = 4096, 64
+_NUMBERS_FOR_A_SPIKE, _FEWEST_LEVELS = 2**22, 4
 _FALSE_REPEAT = 1e-3  # the chance that a run without repeats loses a row
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -130,6 +134,19 @@ def _telling_window(trace: Trace) -> int:
     return math.ceil(needed / max(rarity, 1e-3))
 
 
+def stuck_value(trace: Trace) -> tuple[int, float, float] | None:
+    """The column, the value and its share, if one comes far more often than those beside it."""
+    step = 1 + len(trace) * len(trace.columns) // _NUMBERS_FOR_A_SPIKE
+    sample, spikes = np.vstack([*replace(trace, rows=np.asarray(trace.rows[::step])).pieces()]), []
+    for column, numbers in zip(trace.columns % trace.table.shape[1], sample.T, strict=True):
+        values, counts = np.unique(numbers, return_counts=True)
+        beside = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
+        excess = counts - 3 * beside - _CHANCE * np.sqrt(counts)
+        if len(values) > _FEWEST_LEVELS and excess[at := excess.argmax()] > 0:
+            spikes.append((int(column), float(values[at]), counts[at] / len(sample)))
+    return max(spikes, key=lambda spike: spike[2], default=None)
+
+
 def summary_of(trace: Trace) -> Summary:
     """Blocks grow until they are much longer than the shots' correlations, or there are six."""
     count, width = len(trace), len(trace.columns)
@@ -174,6 +191,8 @@ def summary_of(trace: Trace) -> Summary:
     chance = _CHANCE / math.sqrt(number - 1)
     if max(memory, inflation) < 1 + chance:
         memory = inflation = 1.0
+    elif memory > _UNRESOLVED * length:
+        inflation = count
     units = np.outer(scale, scale)
     factors = max(1.0, float(memory)), max(1.0, float(inflation))
     return Summary(count, mean, whole * units, np.sqrt(spread) * units, kept * units, *factors)

@@ -1,5 +1,6 @@
 """Quadrature samples, and the covariance matrix that they give."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from conicgauss.gaussian.conditions import FEWEST_JUDGED, Run, Stretch, refuse_s
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance, annotated, with_conditions
 from conicgauss.gaussian.masks import BLOCKS
-from conicgauss.gaussian.runs import Summary, Trace, summary_of, without_repeats
+from conicgauss.gaussian.runs import Summary, Trace, stuck_value, summary_of, without_repeats
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.runtime.arrays import Array, Json, number_array, positive_number, truth_value
 
@@ -25,7 +26,8 @@ class Shots:
     `evaluate_samples`, `inseparability`, `evaluate` and every test take them in place of a matrix.
     Witnesses are fitted to the first half of the run and judged on the second. Errors come from
     the scatter of its blocks, so the shots may be non-Gaussian, correlated in time or drifting.
-    Rows that repeat earlier ones are left out, with a warning. The samples themselves are not kept.
+    Rows that repeat earlier ones are left out with a warning, and a column that clips gets one too.
+    The samples themselves are not kept.
 
     Parameters
     ----------
@@ -216,10 +218,9 @@ def _estimate(
     runs, notes = [], []
     for name, trace in traces.items():
         runs.append(_long_enough(without_repeats(trace, name), name))
-        if repeated := len(trace) - len(runs[-1]):
-            message = f"{repeated:,} of the {len(trace):,} rows of {name} repeat earlier ones"
-            warn(f"{message}, and were left out")
-            notes.append(f"{message}, and were left out.")
+        for fault in _faults(trace, runs[-1], name):
+            warn(fault)
+            notes.append(f"{fault}.")
     cuts = [_fitted_shots(run, fit_share) for run in runs]
     rests = [summary_of(run[cut:]) for run, cut in zip(runs, cuts, strict=True)]
     firsts = [summary_of(run[:cut]) for run, cut in zip(runs, cuts, strict=True) if cut]
@@ -242,6 +243,18 @@ def _estimate(
         state = with_conditions(state, conditions)
     worth = f", worth {effective:,.0f} independent ones" * (effective < count)
     return annotated(state, f"{count:,} shots{worth}", notes)
+
+
+def _faults(given: Trace, kept: Trace, name: str) -> Iterator[str]:
+    if repeated := len(given) - len(kept):
+        rows = f"{repeated:,} of the {len(given):,} rows of {name}"
+        yield f"{rows} repeat earlier ones, and were left out"
+    if stuck := stuck_value(kept):
+        column, value, share = stuck
+        yield (
+            f"{share:.2%} of column {column + 1} of {name} is exactly {value:g}, as if it clips or "
+            "drops out. That lowers variances and can feign entanglement; p does not allow for it"
+        )
 
 
 def _fitted_shots(trace: Trace, share: float | None) -> int:

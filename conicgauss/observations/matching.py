@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.errors import CertificateError
-from conicgauss.gaussian.conditions import Conditions
+from conicgauss.gaussian.conditions import DETECTIONS, Conditions, Stretch
 from conicgauss.gaussian.covariance import Covariance, as_measured, from_internal
 from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.masks import entry_name
@@ -58,7 +58,7 @@ def mismatch(fault: str) -> CertificateError:
     return CertificateError(f"the certificate is not about the published data: {fault}")
 
 
-def match_conditions(stored: Conditions, published: Conditions, modes: int) -> None:
+def match_conditions(stored: Conditions, published: Conditions, modes: int, has_bars: bool) -> None:
     """The certificate has to allow for all that is said of the published data."""
     mine, theirs = stored.bounds(modes), published.bounds(modes)
     for row, mode in np.argwhere(mine < theirs * (1 - SAME)):
@@ -66,29 +66,40 @@ def match_conditions(stored: Conditions, published: Conditions, modes: int) -> N
             f"it allows for an error of {mine[row, mode]:.6g} in the {BOUNDS[row]} of mode "
             f"{mode + 1}, and they have {theirs[row, mode]:.6g}"
         )
-    if published.detection not in (0, stored.detection) and (stored.has_bounds or stored.run):
-        kind = "heterodyne" if published.detection > 0 else "subtracted"
-        raise mismatch(f"they are {kind} data, and it does not allow for that")
+    run, other = stored.run, published.run
+    own, its = (DETECTIONS[one.detection] for one in (stored, published))
+    # The allowance for heterodyne data covers homodyne ones, but shots have to be read alike.
+    is_covered = (stored.detection, published.detection) == (1, 0) and not (other and other.rest)
+    is_stated = published.detection or published.has_bounds or other
+    if own != its and is_stated and (stored.has_bounds or run) and not is_covered:
+        raise mismatch(f"it takes them for {own} data, and they are {its}")
     if published.repeats and not 0 < (stored.repeats or 0) <= published.repeats:
         raise mismatch(f"it does not allow for error bars from only {published.repeats} repeats")
-    if (run := stored.run) is None:
+    if run is None:
         return
-    other = published.run
     if other is not None and run.effective > other.effective * (1 + _SAME_SHOTS):
         raise mismatch(f"it counts {run.effective:,.0f} shots, and they {other.effective:,.0f}")
     if run.first is None or run.rest is None:
+        if other is None and has_bars:
+            raise mismatch(f"its errors are those of {run.count:,} shots, and they have error bars")
+        if other is not None and other.rest is not None:
+            raise mismatch("it takes their shots as independent and Gaussian; test the shots")
         return
     if other is None or other.first is None or other.rest is None:
         raise mismatch("it rests on the order of the shots, so compare it with those")
-    scale = diagonal_scale(run.rest.moments)
+    _match_shots("first", run.first, other.first)
+    _match_shots("later", run.rest, other.rest)
+
+
+def _match_shots(name: str, own: Stretch, its: Stretch) -> None:
+    scale = diagonal_scale(own.moments)
     room = _SAME_SHOTS * np.outer(scale, scale)
-    for name, own, its in (("first", run.first, other.first), ("later", run.rest, other.rest)):
-        alike = own.count == its.count and own.effective <= its.effective * (1 + _SAME_SHOTS)
-        for one, two in ((own.moments, its.moments), (own.blocks, its.blocks)):
-            if one is not None and two is not None:
-                alike = alike and one.shape == two.shape and bool((abs(one - two) <= room).all())
-        if not alike:
-            raise mismatch(f"its {name} {own.count:,} shots are not their {name} {its.count:,}")
+    alike = own.count == its.count and abs(own.effective / its.effective - 1) <= _SAME_SHOTS
+    for one, two in ((own.moments, its.moments), (own.blocks, its.blocks)):
+        if one is not None and two is not None:
+            alike = alike and one.shape == two.shape and bool((abs(one - two) <= room).all())
+    if not alike:
+        raise mismatch(f"its {name} {own.count:,} shots are not their {name} {its.count:,}")
 
 
 def _digits(numbers: Array) -> Array:

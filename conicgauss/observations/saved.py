@@ -97,7 +97,7 @@ def saved_conditions(
     )
     if count is not None:
         conditions = replace(
-            conditions, read=read, given=given, run=_saved_run(inputs, count, shape)
+            conditions, read=read, given=given, run=saved_run(inputs, count, shape)
         )
         if conditions.repeats or conditions.systematics.subtracted:
             raise InputError("its shots go with no repeats, and with nothing subtracted")
@@ -118,7 +118,7 @@ def conditions_arrays(conditions: Conditions) -> Arrays:
     }
 
 
-def _saved_run(inputs: Arrays, count: object, shape: tuple[int, ...]) -> Run:
+def saved_run(inputs: Arrays, count: object, shape: tuple[int, ...]) -> Run:
     shapes = {"halves": (2, *shape), "counts": (3, 2)}
     halves, counts = (one.real for one in require_shapes(inputs, **shapes))
     blocks = from_triangles(inputs["blocks"].real * 1.0, shape[0])

@@ -6,18 +6,25 @@ It is a comment in text, and follows the array in a .npy file, so NumPy reads ei
 import hashlib
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from conicgauss.errors import InputError, warn
+from conicgauss.gaussian.conditions import Run
 from conicgauss.gaussian.conventions import Convention, declared
-from conicgauss.gaussian.covariance import Covariance, reconstructed_from, with_mask
+from conicgauss.gaussian.covariance import (
+    Covariance,
+    reconstructed_from,
+    with_conditions,
+    with_mask,
+)
 from conicgauss.gaussian.error_bars import standard_deviations
 from conicgauss.gaussian.masks import checked_mask, of_pairs
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.gaussian.validation import error_bars, mode_matrix
 from conicgauss.observations.allowance import allowed_state, given_state
+from conicgauss.observations.saved import conditions_arrays, saved_run
 from conicgauss.runtime.arrays import Array, Json, first_entry
 from conicgauss.spelling import listing
 
@@ -34,6 +41,7 @@ class Record:
     """The raw matrix, its σ and what was measured, as written in `convention`.
 
     `conditions` are keywords of `Covariance`. The matrix was fitted behind their allowance.
+    Raw shots have left their `run`.
     """
 
     convention: Convention
@@ -41,6 +49,7 @@ class Record:
     sigma: Array
     measured: Array
     conditions: Json
+    run: Run | None
 
 
 def record_line(state: Covariance) -> bytes:
@@ -56,9 +65,9 @@ def record_line(state: Covariance) -> bytes:
         mask = convention.reordered(known, inward=False)
         fields |= {"version": 2, "measured": mask.astype(int).tolist()}
     if conditions.run is not None and conditions.given is not None:
-        # Only the matrix of the shots is kept, and their errors need all of it.
-        stated["shots"] = int(conditions.run.effective)
-        fields["raw"] = convention.state_to_user(conditions.given).tolist()
+        arrays = conditions_arrays(conditions)
+        fields["raw"] = convention.state_to_user(arrays.pop("given")).tolist()  # whole, for errors
+        fields |= {name: array.tolist() for name, array in arrays.items()}
     if stated:
         fields |= {"version": 3, "conditions": stated}
     fields["sha256"] = _digest(fields, state.to_user())
@@ -91,7 +100,12 @@ def parse_record(line: str, matrix: Array) -> Record:
         if set(conditions) - {"systematics", "repeats", "shots", "heterodyne"}:
             raise InputError(f"it has the unknown conditions {listing([*conditions])}")
         sigma = error_bars(sigma, raw * (np.array(sigma) > 0) if "shots" in conditions else raw)
-        written = Convention(order, vacuum)
+        written, run = Convention(order, vacuum), None
+        if "halves" in fields:
+            arrays = {
+                name: np.array(fields[name], float) for name in ("halves", "counts", "blocks")
+            }
+            run = saved_run(arrays, conditions["shots"], raw.shape)
         pairs = written.reordered(
             _measured_pairs(written.reordered(sigma, inward=True)), inward=False
         )
@@ -101,7 +115,7 @@ def parse_record(line: str, matrix: Array) -> Record:
         raise InputError(
             f"its record of a reconstruction cannot be used: {reason}. {_REMEDY}"
         ) from error
-    return Record(written, raw, sigma, measured, conditions)
+    return Record(written, raw, sigma, measured, conditions, run)
 
 
 def reconstructed_state(
@@ -117,8 +131,8 @@ def reconstructed_state(
     conditions = {name: one for name, one in declared_now.items() if one not in (None, False)}
     if record.conditions and any(record.conditions.get(n) != one for n, one in conditions.items()):
         raise InputError(
-            f"it was reconstructed with {record.conditions}, but {conditions} is declared. "
-            + _REMEDY
+            f"it was reconstructed with its own {listing([*record.conditions])}, and other "
+            f"{listing([*conditions])} cannot be declared now. {_REMEDY}"
         )
     conditions |= record.conditions
     if sigma is not None:
@@ -141,6 +155,9 @@ def reconstructed_state(
         shortfall=shortfall,
         **conditions,
     )
+    if record.run is not None:
+        raw = with_conditions(raw, replace(raw.origin.conditions, run=record.run))
+        raw.sigma = convention.state_from_user(bars)
     if of_shots:
         raw = with_mask(raw, convention.reordered(record.measured, inward=True))
     fitted = convention.state_from_user(mode_matrix(matrix, "the matrix"))

@@ -4,6 +4,7 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.evidence.tails import widening
+from conicgauss.gaussian.conditions import DETECTIONS
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.observations.base import Observations, Prepared
 from conicgauss.observations.matching import SAME, Match
@@ -53,17 +54,18 @@ def assumed_exact(data: Prepared) -> tuple[str, str]:
 
 def systematics_rows(data: Prepared) -> Rows:
     conditions = data.observed.conditions
+    bounds, kind = conditions.systematics, DETECTIONS[conditions.detection]
     if not conditions.has_bounds:
-        return []
-    bounds = conditions.systematics
+        return [("systematics", f"none declared; these are {kind} data")] * bool(
+            conditions.detection
+        )
     named = (
         ("a gain error of {}%", 100 * np.atleast_1d(bounds.gain)),
         ("subtracted noise that is off by {}", np.atleast_1d(bounds.noise)),
         ("quadratures that miss a right angle by {} rad", np.atleast_1d(bounds.angle)),
     )
     listed = ", ".join(text.format(_span(sizes)) for text, sizes in named if sizes.any())
-    kind = ("pump on less pump off", "homodyne", "heterodyne")[conditions.detection + 1]
-    noisier = "the value is that of the data with the noise that covers this"
+    noisier = "the data are taken with the noise that covers this"
     return [("systematics", f"on each mode, at most {listed}, in {kind} data; {noisier}")]
 
 

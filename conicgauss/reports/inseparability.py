@@ -156,7 +156,7 @@ class Inseparability:
         }
 
     def save(self, path: PathLike) -> None:
-        """Write a certificate, which `verify` checks with no search.
+        """Write a certificate, which `verify` checks.
 
         Parameters
         ----------

@@ -23,6 +23,8 @@ class Report:
 
     def headline(self) -> str:
         if self.moved == 0 and self.measured.is_physical:
+            if self.measured.origin.conditions.has_bounds:
+                return "already physical, with the noise that covers the systematics"
             return "already physical: the matrix is unchanged"
         if self.moved is not None:
             return f"reconstructed: the matrix moved by at most {self.moved:.3g}σ in an entry"
@@ -30,14 +32,15 @@ class Report:
         return f"stopped: no physical matrix {known} within {self.limit:g}σ of the data"
 
     def text(self, naive_moved: float) -> str:
-        state, reading_row = wording(self.closest).rows()
+        state, reading_row, *further = wording(self.closest).rows()
         rows = [("closest", value_line(self.closest)), reading_row]
         if self.most_probable is not None:
             rows.append(("probable", value_line(self.most_probable)))
         if not self.measured.is_physical and self.measured.measured is None:
             naive = f"adding a multiple of the identity would move it by {naive_moved:.3g}σ"
             rows.append(("naive", naive))
-        return as_text(self.headline(), [*rows, state, *(("note", note) for note in self.notes())])
+        rows += [state, *further]
+        return as_text(self.headline(), [*rows, *(("note", note) for note in self.notes())])
 
     def summary_rows(self) -> Rows:
         """For the report of a test that follows."""

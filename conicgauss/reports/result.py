@@ -288,7 +288,7 @@ class Result(Duals, Generic[ProblemT]):
         }
 
     def save(self, path: PathLike) -> None:
-        """Write a certificate, which `verify` checks with no solver.
+        """Write a certificate, which `verify` checks.
 
         It holds the data, the problem, the claim and the evidence for it.
 

@@ -82,7 +82,7 @@ class _Fit(Wording[Fit]):
             largest = fit.measured.largest_deviation(checked.state.matrix)
             limit = "" if fit.s0 is None else f", with the limit s0 = {fit.s0:g}"
             rows.append(("moved", f"at most {largest:.3g}σ in an entry{limit}"))
-        return rows
+        return rows + about.systematics_rows(fit.data)
 
     def grounds(self) -> Rows:
         return about.grounds(self.theorem.data, True)

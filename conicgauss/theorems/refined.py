@@ -33,7 +33,7 @@ class Theorem10(Theorem7):
         space = whole_space(data.space.modes, False, hermitian=True)
         super().__init__(replace(data, space=space), partitions, calibrate)
         self.drop, self.family = drop, WithDroppedPart(partitions, drop)
-        self.can_show_separable = partitions.count == 1
+        self.can_show_separable &= partitions.count == 1
 
     def program(self, builder: Builder, labels: Array) -> Blocks:
         Y = builder.variables("unmeasured", 0)

@@ -115,7 +115,19 @@ def test_a_reconstructed_file_remembers_them(run, answer, flags):
         assert again["value"] == pytest.approx(direct["value"], rel=1e-6)
         assert again["p_value"] == pytest.approx(direct["p_value"], 1e-3, 0)
     run(f"verify proof.npz --against cm.txt {flags}")
-    assert "was reconstructed with" in run("test out.txt --gain 1%", 2).err
+    assert "reconstructed with its own systematics" in run("test out.txt --gain 1%", 2).err
+
+
+def test_and_it_remembers_the_blocks_of_shots(run, answer):
+    samples = lab.samples(cg.states.ghz().matrix, 20_000, np.random.default_rng(0), 0.8)
+    np.save("shots.npy", 2 * samples[:, [0, 3, 1, 4, 2, 5]])
+    flags = "shots.npy --shots --order xpxp --vacuum 2 --gain 1%"
+    assert "a gain error of 1%" in flat(run(f"reconstruct {flags} --output out.txt"))
+    again, direct = answer("test out.txt --save proof.npz"), answer(f"test {flags}")
+    assert (
+        again["p_value"] == pytest.approx(direct["p_value"], 0.05, 0) and direct["p_value"] < 1e-9
+    )
+    run("verify proof.npz --against shots.npy")
 
 
 def test_a_stack_of_repeats(run, answer):

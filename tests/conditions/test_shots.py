@@ -1,5 +1,7 @@
 """Raw shots, and a matrix with its number of shots."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -98,6 +100,24 @@ def test_coarse_numbers_repeat_by_chance_but_a_whole_run_does_not():
         assert shots_of(np.vstack([coarse, coarse])).count == 50_000
 
 
+@pytest.mark.parametrize("digits", [2, 12])
+def test_a_column_that_clips_or_drops_out_is_named(digits):
+    samples = drawn(np.eye(4), 50_000).round(digits)
+    with warnings.catch_warnings(action="error"):
+        shots_of(samples)
+    with pytest.warns(UserWarning, match=r"0\.\d\d% of column \d of samples is exactly -?2\.5"):
+        shots = shots_of(samples.clip(-2.5, 2.5))
+    assert "can feign entanglement" in " ".join(str(cg.inseparability(shots)).split())
+    samples[1000:3000, 2] = 0
+    with pytest.warns(UserWarning, match=r"4\.\d\d% of column 3 of samples is exactly -?0,"):
+        shots_of(samples)
+
+
+def test_a_run_that_is_as_short_as_its_correlations_shows_nothing():
+    shots = (shots_of(drawn(np.eye(4) / 2, 2000, seed, 0.999)) for seed in range(40))
+    assert min(cg.evaluate_samples(one).p_value for one in shots) > 0.01
+
+
 def two_runs(gamma, seed=0):
     modes = len(gamma) // 2
     return drawn(gamma[:modes, :modes], 4000, seed), drawn(gamma[modes:, modes:], 5000, seed + 1)
@@ -169,7 +189,7 @@ def test_a_certificate_is_about_just_these_shots(ask, tmp_path):
     assert checked.exact.expectation < checked.exact.bound
     for other, fault in (
         (shots_of(samples[::-1], heterodyne=True), "first 15,000 shots are not their first"),
-        (shots_of(samples), "the matrix at"),
+        (shots_of(samples), "for heterodyne data, and they are homodyne"),
         (
             cg.estimate_covariance(samples, convention="paper", heterodyne=True),
             "order of the shots",
@@ -235,6 +255,8 @@ def test_a_strongly_squeezed_state_is_found_from_its_matrix_and_the_number_of_sh
     )
     with pytest.raises(cg.CertificateError, match="counts 3,000 shots, and they 2,000"):
         cg.verify(tmp_path / "proof.npz", against=states.exact(matrix, shots=2000))
+    with pytest.raises(cg.CertificateError, match="3,000 shots, and they have error bars"):
+        cg.verify(tmp_path / "proof.npz", against=states.exact(matrix, sigma=1e-4))
 
 
 @pytest.mark.parametrize(

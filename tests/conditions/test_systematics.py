@@ -128,6 +128,38 @@ def test_a_reconstruction_starts_behind_the_allowance_and_takes_it_once():
     assert np.allclose(cg.SignificanceTest(fit.state).state.matrix, VACUUM)
 
 
+def test_the_refined_test_of_one_cut_does_not_say_separable_either():
+    state = states.exact(np.eye(4), systematics=cg.Systematics(gain=0.05))
+    assert cg.solve(cg.RefinedTest(state)).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("detection", ["heterodyne", "subtracted"])
+@pytest.mark.parametrize("sigma", [None, 0.002])
+def test_some_modes_of_a_tested_state_keep_their_own_allowance(detection, sigma, tmp_path):
+    gamma = states.comb(path_graph(4), 0.4, 0.1)
+    data = states.exact(gamma, sigma=sigma, **lab.stated(detection, gain=[0.01, 0.02, 0.005, 0.03]))
+    state = cg.ScalingTest(data).state if sigma is None else cg.reconstruct(data).state
+    (found := cg.inseparability(state.marginal([0, 1]))).save(tmp_path / "proof.npz")
+    assert found.weakest.t == pytest.approx(cg.inseparability(data.marginal([0, 1])).weakest.t)
+    assert cg.verify(
+        tmp_path / "proof.npz", exact=True, against=data.marginal([0, 1])
+    ).fully_inseparable
+
+
+def test_another_kind_of_detection_does_not_pass_for_the_published_one(tmp_path):
+    def data(detection, gain=0.02):
+        return states.exact(GHZ, **lab.stated(detection, gain=gain))
+
+    for own, published in itertools.permutations(lab.DETECTIONS, 2):
+        cg.solve(cg.ScalingTest(data(own))).save(path := tmp_path / "proof.npz")
+        if (own, published) == ("heterodyne", "homodyne"):
+            assert cg.verify(path, against=data(published)).verdict == "entangled"
+            continue
+        with pytest.raises(cg.CertificateError, match="it takes them for"):
+            cg.verify(path, against=data(published))
+    assert "pump-on less pump-off" in str(cg.solve(cg.ScalingTest(data("subtracted", 0))))
+
+
 def claims():
     bounds, rows = (
         cg.Systematics([0.02, 0.01, 0.03], 0.004, 0.01),

@@ -80,6 +80,12 @@ def test_where_the_split_decides_wider_bars_are_really_tried(significance, facto
     assert result.to_dict()["tolerance"]["error_bars"] == factor
 
 
+def test_the_gain_that_a_split_survives_can_be_declared():
+    gain = lab.outcome(data := marginal(6), "genuine").tolerance.gain
+    declared = states.exact(data.matrix, sigma=data.sigma, systematics=cg.Systematics(gain))
+    assert 3 <= lab.outcome(declared, "genuine").significance < 3.5
+
+
 def test_a_result_from_a_worker_can_still_try():
     result = pickle.loads(pickle.dumps(lab.outcome(marginal(6), "genuine")))
     assert result.tolerance.error_bars == 1.25

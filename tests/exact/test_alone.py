@@ -108,6 +108,16 @@ def test_shots_are_judged_by_their_later_half(check, ask):
         assert f"and the data {found.expectation:.6g}"[:-1] in stored
 
 
+def test_a_test_of_all_shots_takes_them_whole(check):
+    np.save(
+        "shots.npy", samples := lab.samples(GHZ + np.eye(6) / 2, 20_000, np.random.default_rng(0))
+    )
+    stored = check(cg.solve(cg.ScalingTest(cg.Shots(samples, convention="paper", heterodyne=True))))
+    assert stored.splitlines()[2:] == check(None, "--data", "shots.npy").splitlines()[2:]
+    np.save("fewer.npy", samples[1:])
+    assert "about 20000 shots" in check(None, "--data", "fewer.npy", status=1)
+
+
 def test_a_reconstruction_is_not_what_it_calls_entangled(check):
     """The raw data are the vacuum, and the reconstruction is anything."""
     state = reconstructed_from(states.exact(np.eye(6) / 2, sigma=0.01), GHZ)
