@@ -148,7 +148,6 @@ def stuck_value(trace: Trace) -> tuple[int, float, float] | None:
 
 
 def summary_of(trace: Trace) -> Summary:
-    """Blocks grow until they are much longer than the shots' correlations, or there are six."""
     count, width = len(trace), len(trace.columns)
     most = min(count, max(12, 2 * _MOST_KEPT // width**2))
     number = next((n for n in _BLOCK_COUNTS if n <= most), min(count, _BLOCK_COUNTS[-1]))
@@ -171,8 +170,21 @@ def summary_of(trace: Trace) -> Summary:
     # Two-valued samples have no spread to first order; the second-order term remains.
     squares = np.outer(second.diagonal(), second.diagonal()) / (count - 1)
     spread = np.maximum(fourth / count + squares - second**2 * (count - 2) / (count - 1), squares)
-    inverse, lengths = np.linalg.pinv(second, hermitian=True), np.diff(edges)
-    kept = sums / lengths[:, None, None]
+    blocks, *factors = _in_time(sums, totals, np.diff(edges), spread)
+    units = np.outer(scale, scale)
+    return Summary(count, mean, whole * units, np.sqrt(spread) * units, blocks * units, *factors)
+
+
+def _in_time(
+    sums: Array, totals: Array, lengths: Array, spread: Array
+) -> tuple[Array, float, float]:
+    """The blocks, memory and inflation, from each block's sums of products and of shots.
+
+    Blocks grow until they are much longer than the shots' correlations, or there are six.
+    """
+    (number, width), count = totals.shape, int(lengths.sum())
+    second, kept = sums.sum(axis=0) / (count - 1), sums / lengths[:, None, None]
+    inverse = np.linalg.pinv(second, hermitian=True)
     while True:
         blocks, length = sums / lengths[:, None, None], count / number
         means = totals / lengths[:, None]
@@ -188,11 +200,7 @@ def summary_of(trace: Trace) -> Summary:
             break
         sums, totals, lengths = (one[::2] + one[1::2] for one in (sums, totals, lengths))
         number //= 2
-    chance = _CHANCE / math.sqrt(number - 1)
-    if max(memory, inflation) < 1 + chance:
-        memory = inflation = 1.0
-    elif memory > _UNRESOLVED * length:
-        inflation = count
-    units = np.outer(scale, scale)
-    factors = max(1.0, float(memory)), max(1.0, float(inflation))
-    return Summary(count, mean, whole * units, np.sqrt(spread) * units, kept * units, *factors)
+    if max(memory, inflation) < 1 + _CHANCE / math.sqrt(number - 1):
+        return kept, 1.0, 1.0
+    inflation = count if memory > _UNRESOLVED * length else inflation
+    return kept, max(1.0, float(memory)), max(1.0, float(inflation))

@@ -64,14 +64,13 @@ class Search:
             return Offer(sure.proof())
         # Only a cut that splits none of the blocks is of interest.
         cuts = [cut for cut in (weakest, *sure.cuts) if cut is not None]
-        if (
-            cut := next((one for one in cuts if not splits_a_block(one, sure.blocks)), None)
-        ) is None:
-            return Offer(sure.proof(), attempt)
-        may_be_separable = not (self._sampling or self._judge.data.observed.conditions.has_bounds)
-        return Offer(
-            sure.proof(), attempt, finder.open_cut(cut) if may_be_separable else OpenCut(cut)
-        )
+        cut = next((one for one in cuts if not splits_a_block(one, sure.blocks)), None)
+        return Offer(sure.proof(), attempt, None if cut is None else self._open_cut(cut))
+
+    def _open_cut(self, side: Array) -> OpenCut:
+        """No mixture shows half of the shots separable, or a matrix behind an allowance."""
+        is_plain = not (self._sampling or self._judge.data.observed.conditions.has_bounds)
+        return self._finder.open_cut(side) if is_plain else OpenCut(side)
 
     def _early(self, caution: float, threshold: float, claims: int) -> Judge:
         """Of the first half of the run, with this share of its errors."""
