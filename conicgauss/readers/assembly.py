@@ -7,12 +7,14 @@ from functools import cache
 
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Convention, declared
-from conicgauss.readers import names, selection
-from conicgauss.readers.alignment import align_by_labels, check_levels
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.alignment import align_by_labels, check_levels
+from conicgauss.gaussian.labelled.matrices import Matrices
+from conicgauss.readers import selection
 from conicgauss.readers.blocks import join_blocks
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.formats import open_variables, title_of
-from conicgauss.readers.matrices import Matrices
+from conicgauss.readers.matrices import in_unit
 from conicgauss.readers.messages import about
 from conicgauss.readers.record import Record, parse_record
 from conicgauss.readers.request import Request
@@ -101,7 +103,7 @@ def _source(request: Request, files: Files, path: PathLike, block: str | None) -
                 f"{other.name!r} was not applied as a mask; if it marks the entries that were "
                 f"measured, give it with {option('measured=')}"
             )
-    return Source(title, candidates, chosen, units[0], matrices.shift_decimal(units[0].power))
+    return Source(title, candidates, chosen, units[0], in_unit(matrices, units[0].power))
 
 
 def _record(sources: list[Source]) -> Record | None:

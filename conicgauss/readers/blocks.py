@@ -6,10 +6,10 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import vacuum_text
-from conicgauss.readers.labels import Label, Labels, letter_pair, listed_modes
-from conicgauss.readers.matrices import Matrices
-from conicgauss.readers.one_axis import unlabelled_axis
-from conicgauss.readers.stated import Stated
+from conicgauss.gaussian.labelled.labels import Label, Labels, letter_pair, listed_modes
+from conicgauss.gaussian.labelled.matrices import Matrices
+from conicgauss.gaussian.labelled.one_axis import unlabelled_axis
+from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import listing
 

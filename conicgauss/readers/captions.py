@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator
 
 from conicgauss.errors import InputError, warn
-from conicgauss.readers import names
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.statements import FOREIGN, OWN, Statement
 from conicgauss.readers.messages import IN_DECIBELS
 from conicgauss.readers.units import Unit, unit_of
-from conicgauss.readers.variable import FOREIGN, LAYOUT_WARNING, OWN, Statement, Variable
+from conicgauss.readers.variable import LAYOUT_WARNING, Variable
 from conicgauss.spelling import option
 
 # "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.

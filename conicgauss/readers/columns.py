@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.labelled.labels import parse_label
+from conicgauss.gaussian.labelled.statements import OWN, Statement
 from conicgauss.readers.cells import Cell, Line, is_date, parse_entry, resembles_number
 from conicgauss.readers.entries import Row, check_decimal_marks, entry_at
-from conicgauss.readers.labels import parse_label
 from conicgauss.readers.limits import MAX_CELLS, check_amount
 from conicgauss.readers.settings import free_text, settings_of, unit_row
 from conicgauss.readers.text import separator_of, split_line
-from conicgauss.readers.variable import OWN, Content, Statement, Variable
+from conicgauss.readers.variable import Content, Variable
 
 
 class _Numbers(NamedTuple):

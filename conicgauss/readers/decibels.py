@@ -4,10 +4,11 @@ import re
 from dataclasses import replace
 
 from conicgauss.errors import InputError, warn
-from conicgauss.readers import names
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.statements import FOREIGN, Statement
 from conicgauss.readers.captions import captions
 from conicgauss.readers.units import SHOT_NOISE, unit_of
-from conicgauss.readers.variable import FOREIGN, Statement, Variable
+from conicgauss.readers.variable import Variable
 from conicgauss.spelling import option
 
 _RELATIVE = r"(?:rel\w*\.?|re\.?|normali[sz]ed) (?:to )?(?:the )?"

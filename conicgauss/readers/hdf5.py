@@ -9,9 +9,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from conicgauss.readers import names
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.statements import OWN, Statement
 from conicgauss.readers.limits import MAX_SIDE, MAX_STRING_BYTES, check_unpacked
-from conicgauss.readers.variable import BOOLEANS, OWN, Content, Statement, Variable, is_numeric
+from conicgauss.readers.variable import BOOLEANS, Content, Variable, is_numeric
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.optional import require
 

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.labelled.labels import mostly_labels, parse_label
+from conicgauss.gaussian.labelled.statements import Statement
 from conicgauss.readers.cells import Cell, line_of
 from conicgauss.readers.entries import Row, array_variable, list_variable
 from conicgauss.readers.grid import read_grid
-from conicgauss.readers.labels import mostly_labels, parse_label
 from conicgauss.readers.table import table_variable
-from conicgauss.readers.variable import BOOLEANS, Content, Statement, Variable
+from conicgauss.readers.variable import BOOLEANS, Content, Variable
 from conicgauss.runtime.arrays import Json
 
 RowReader = Callable[[str, list], Variable]

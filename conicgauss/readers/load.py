@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.covariance import Covariance, ModesLike, annotated
+from conicgauss.gaussian.labelled.matrices import Matrices
 from conicgauss.gaussian.masks import MaskLike
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.readers.assembly import Assembly, assemble
 from conicgauss.readers.formats import title_of
-from conicgauss.readers.matrices import Matrices
 from conicgauss.readers.messages import about
 from conicgauss.readers.record import reconstructed_state
 from conicgauss.readers.request import Index, Request

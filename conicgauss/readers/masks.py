@@ -7,19 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers import names
-from conicgauss.readers.alignment import align_mask
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.alignment import align_mask
+from conicgauss.gaussian.labelled.labels import Labels
+from conicgauss.gaussian.labelled.one_axis import guard_axis_order
+from conicgauss.gaussian.labelled.statements import OWN
 from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import Line, line_of
 from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.json_files import matrix_rows
-from conicgauss.readers.labels import Labels
 from conicgauss.readers.matrices import matrices_of
-from conicgauss.readers.one_axis import guard_axis_order
 from conicgauss.readers.scope import attach_labels
 from conicgauss.readers.text import read_text
-from conicgauss.readers.variable import BOOLEANS, OWN, Content, Variable
+from conicgauss.readers.variable import BOOLEANS, Content, Variable
 from conicgauss.runtime.arrays import Array, first_entry
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import listing

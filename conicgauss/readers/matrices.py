@@ -1,18 +1,18 @@
-"""One matrix or a stack of them, read one at a time and in small slices."""
+"""A variable as one matrix or a stack of them, read one at a time and in small slices."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import lru_cache
 from typing import SupportsInt
 
 import numpy as np
 
 from conicgauss.errors import InputError, warn
-from conicgauss.readers.labels import Labels
+from conicgauss.gaussian.labelled.matrices import Matrices
+from conicgauss.gaussian.labelled.stated import stated_by
 from conicgauss.readers.limits import MAX_SIDE, check_side
 from conicgauss.readers.messages import if_shots, reading
-from conicgauss.readers.stated import Stated, stated_by
 from conicgauss.readers.units import shift_decimal
 from conicgauss.readers.variable import Sliceable, Variable
 from conicgauss.runtime.arrays import Array
@@ -23,40 +23,10 @@ _MANY = 40  # and on whether a tall table is a stack
 _ALL = slice(None)
 
 
-@dataclass(frozen=True)
-class Matrices:
-    """`axes` are the lengths of a stack's axes, and `read` counts along the last one first.
-
-    A lone matrix has no axes, and is returned for every number. `labels` stay as the file has
-    them, also once the entries are sorted.
-    """
-
-    name: str
-    side: int
-    axes: tuple[int, ...]
-    read: Callable[[int], Array]
-    labels: Labels | None = None
-    stated: Stated = field(default_factory=Stated)
-
-    @property
-    def count(self) -> int:
-        return math.prod(self.axes)
-
-    def __str__(self) -> str:
-        stack = f"a stack of {'×'.join(map(str, self.axes))}, each " if self.axes else ""
-        return f"{self.name!r} ({stack}{self.side}×{self.side})"
-
-    def permuted(self, rows: Sequence[int], columns: Sequence[int]) -> "Matrices":
-        if list(rows) == list(columns) == list(range(self.side)):
-            return self
-        mesh = np.ix_(rows, columns)
-        return replace(self, read=lambda number: self.read(number)[mesh])
-
-    def shift_decimal(self, power: int) -> "Matrices":
-        read = self.read
-        return (
-            replace(self, read=lambda number: shift_decimal(read(number), power)) if power else self
-        )
+def in_unit(matrices: Matrices, power: int) -> Matrices:
+    """Times 10^power."""
+    read = matrices.read
+    return replace(matrices, read=lambda at: shift_decimal(read(at), power)) if power else matrices
 
 
 def uniform(value: float, side: int) -> Matrices:

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.labelled.statements import Statement
 from conicgauss.readers.cells import line_of, parse_number, words_of
 from conicgauss.readers.entries import Row, array_variable
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.limits import check_row
 from conicgauss.readers.settings import remark
 from conicgauss.readers.table import scale_entries, table_variable
-from conicgauss.readers.variable import Statement, Variable
+from conicgauss.readers.variable import Variable
 
 _COMMENTS = re.compile(r"(?:^|(?<=[\s,;\[\]\\]))(?<![^\\]\\)(?:#|%(?!\])).*|\(\*[^*]*\*\)", re.M)
 _OPENING = re.compile(

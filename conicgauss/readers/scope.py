@@ -3,16 +3,21 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from conicgauss.errors import InputError
-from conicgauss.readers import names
-from conicgauss.readers.labels import Label, axis_labels, both_axes, mostly_labels
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.statements import (
+    FOREIGN,
+    OWN,
+    Statement,
+    labels_in,
+    listed_labels,
+)
 from conicgauss.readers.limits import MAX_SIDE
 from conicgauss.readers.settings import values_of
-from conicgauss.readers.variable import BOOLEANS, FOREIGN, OWN, Content, Statement, Variable
-from conicgauss.spelling import listing
+from conicgauss.readers.variable import BOOLEANS, Content, Variable
 
 # Folders and sheets that describe their neighbours.
 _META = re.compile(
@@ -96,53 +101,12 @@ def _find_owner(statement: Statement, arrays: set[str], data_folders: set[str]) 
     return statement._replace(folder=folder, name=name)
 
 
-def nearest_first(statements: Iterable[Statement]) -> list[Statement]:
-    """Those that hold for their variable. Of equally near ones, the later comes first."""
-    in_scope = [one for one in statements if one.rank != FOREIGN]
-    return sorted(in_scope, key=lambda one: one.rank)[::-1]
-
-
 def attach_labels(variable: Variable) -> Variable:
     """Take the nearest lists of labels, unless the table has its own."""
     if variable.labels or variable.fault or not variable.sides:
         return variable
-    lists: dict[str, list[Statement]] = {"rows": [], "columns": []}
-    for one in filter(listed_labels, nearest_first(variable.statements)):
-        lists["rows" if names.key_of(one.name) == "rows" else "columns"].append(one)
-    axes = [listed_labels(of_axis[0]) if of_axis else () for of_axis in lists.values()]
-    side = max(variable.sides, key=lambda side: side in map(len, axes))
-    if names.block_letters(variable.name) and 2 * side in map(len, axes):
-        return variable  # the labels of the whole matrix, beside its blocks
     try:
-        rows, columns = (_nearest_labels(of_axis, side) for of_axis in lists.values())
+        is_block = names.block_letters(variable.name) is not None
+        return replace(variable, labels=labels_in(variable.statements, variable.sides, is_block))
     except InputError as error:
         return replace(variable, fault=str(error))
-    if columns and not re.search("col|header", lists["columns"][0].name, re.I):
-        rows = rows or columns  # a list called "labels" or "order" speaks of both axes
-    return replace(variable, labels=both_axes(rows, columns))
-
-
-def _nearest_labels(lists: list[Statement], side: int) -> tuple[Label, ...] | None:
-    """Those of the first list. Another that is as near and as long has to agree."""
-    if not lists:
-        return None
-    nearest = listed_labels(lists[0])
-    labels = axis_labels(nearest, side)
-    for other in lists[1:]:
-        cells = listed_labels(other)
-        competes = other.rank == lists[0].rank and len(cells) == len(nearest)
-        if competes and axis_labels(cells, side) != labels:
-            raise InputError(
-                f"two lists of labels disagree, {listing(cells)} and {listing(nearest)}; keep one"
-            )
-    return labels
-
-
-def listed_labels(statement: Statement) -> tuple[str | float, ...]:
-    """The labels that a statement lists, in a list or in one string."""
-    if names.key_of(statement.name) not in ("rows", "columns", "order", "basis"):
-        return ()
-    values = statement.values
-    if len(values) == 1:
-        values = tuple(re.findall(r"[^\s,;'\"\[\]]+", statement.text.strip("()")))
-    return values if mostly_labels(values) else ()

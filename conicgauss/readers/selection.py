@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers import names
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.labels import Labels, letter_pair
+from conicgauss.gaussian.labelled.matrices import Matrices
+from conicgauss.gaussian.labelled.one_axis import guard_axis_order
 from conicgauss.readers.blocks import Quadrant, join_blocks, labelled_letters
-from conicgauss.readers.labels import Labels, letter_pair
-from conicgauss.readers.matrices import Matrices, matrices_of
+from conicgauss.readers.matrices import matrices_of
 from conicgauss.readers.messages import if_shots
-from conicgauss.readers.one_axis import guard_axis_order
 from conicgauss.readers.variable import BOOLEANS, Variable
 from conicgauss.spelling import listing, option
 

@@ -3,12 +3,18 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from conicgauss.readers import names
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.labels import (
+    are_anonymous,
+    label_unit,
+    mostly_labels,
+    parse_label,
+)
+from conicgauss.gaussian.labelled.statements import OWN, Statement
 from conicgauss.readers.cells import Cell, Line, is_gap, is_plain, parse_entry, parse_number
 from conicgauss.readers.entries import list_variable
-from conicgauss.readers.labels import are_anonymous, label_unit, mostly_labels, parse_label
 from conicgauss.readers.units import SHOT_NOISE, is_unit
-from conicgauss.readers.variable import OWN, Content, Statement, Variable
+from conicgauss.readers.variable import Content, Variable
 
 _ASSIGNED = re.compile(r"\"?([^\W\d][^=:\"]{0,40}?)\"? ?[=:] ?\"?(.+?)\"?[,;]?")
 _LISTED = re.compile(r"([^\W\d](?:[^\W\d]|[ ()%^]|(?<=\^)2){0,40}?) (±? ?[-+.]?[0-9].*|\S+)")

@@ -8,19 +8,19 @@ import numpy as np
 
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
-from conicgauss.readers import names
-from conicgauss.readers.alignment import sorted_columns
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.alignment import sorted_columns
+from conicgauss.gaussian.labelled.labels import Label, parse_label
+from conicgauss.gaussian.labelled.stated import stated_by
+from conicgauss.gaussian.labelled.statements import OWN, Statement, listed_labels, nearest_first
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.columns import columns_of, read_columns
 from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.json_files import plain_rows
-from conicgauss.readers.labels import Label, parse_label
 from conicgauss.readers.limits import check_unpacked
-from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.selection import as_candidate, by_key
 from conicgauss.readers.settings import label_statements
-from conicgauss.readers.stated import stated_by
-from conicgauss.readers.variable import OWN, Statement, Variable
+from conicgauss.readers.variable import Variable
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import listing, option

@@ -5,10 +5,11 @@ import re
 from typing import NamedTuple
 
 from conicgauss.errors import InputError, warn
-from conicgauss.readers import names
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.statements import FOREIGN, OWN, Statement
 from conicgauss.readers.captions import DECIBELS, FACTOR, QUANTITY, captions
 from conicgauss.readers.units import SHOT_NOISE, Unit, unit_of
-from conicgauss.readers.variable import FOREIGN, OWN, Statement, Variable
+from conicgauss.readers.variable import Variable
 from conicgauss.spelling import option
 
 _SIGMA = r"(?:sigmas?|σ|sd|std|s\.d\.)"

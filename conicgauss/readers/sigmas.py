@@ -7,20 +7,23 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from conicgauss.errors import InputError, warn
-from conicgauss.readers import names, selection
-from conicgauss.readers.alignment import laid_out_like
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.alignment import laid_out_like
+from conicgauss.gaussian.labelled.matrices import Matrices
+from conicgauss.gaussian.labelled.statements import FOREIGN
+from conicgauss.readers import selection
 from conicgauss.readers.blocks import join_blocks, labelled_letters
 from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import parse_entry
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
-from conicgauss.readers.matrices import Matrices, matrices_of, uniform
+from conicgauss.readers.matrices import in_unit, matrices_of, uniform
 from conicgauss.readers.messages import about
 from conicgauss.readers.request import Request
 from conicgauss.readers.selection import Candidate
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
 from conicgauss.readers.units import Unit, shift_decimal
-from conicgauss.readers.variable import FOREIGN, Variable
+from conicgauss.readers.variable import Variable
 from conicgauss.runtime.arrays import number_array, positive_number, real_array
 from conicgauss.spelling import listing, option
 
@@ -141,7 +144,7 @@ def _read(chosen: Candidate, owner: Source, kind: str | None, title: str) -> Bar
     if chosen.first.is_number:
         values: Matrices | float = _one_number(chosen.first, power)
     else:
-        values = chosen.matrices(errors_of=owner.chosen).shift_decimal(power)
+        values = in_unit(chosen.matrices(errors_of=owner.chosen), power)
     if chosen.first.inline:
         return Bars(values, kind, f"the entries of {title}")
     unnamed = chosen.name in ("table", "matrix") and title != owner.title

@@ -14,9 +14,9 @@ from conicgauss.gaussian.covariance import (
     subset_note,
     with_mask,
 )
+from conicgauss.gaussian.labelled.labels import Labels
 from conicgauss.gaussian.masks import MaskLike, checked_mask, names_blocks
 from conicgauss.partitions.pairs import entries_of
-from conicgauss.readers.labels import Labels
 from conicgauss.readers.masks import load_mask
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.atomic import PathLike

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.errors import InputError, TooLargeError
+from conicgauss.gaussian.labelled.labels import axis_labels, both_axes
 from conicgauss.readers.cells import Cell, is_gap, resembles_number
 from conicgauss.readers.entries import Row, flat_variable
-from conicgauss.readers.labels import axis_labels, both_axes
 from conicgauss.readers.limits import check_row
 from conicgauss.readers.messages import if_shots
 from conicgauss.readers.settings import label_statements

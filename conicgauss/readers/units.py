@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from conicgauss.errors import InputError
-from conicgauss.readers import names
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.statements import Statement
 from conicgauss.readers.cells import parse_number
-from conicgauss.readers.variable import Statement
 from conicgauss.runtime.arrays import Array
 
 _NEUTRAL = re.compile(r"|-|none|dimensionless|unitless|lin(?:ear)?|natural|a\.? ?u\.?|arb\b.*")

@@ -3,42 +3,23 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers.labels import Labels
+from conicgauss.gaussian.labelled.labels import Labels
+from conicgauss.gaussian.labelled.statements import Statement
 from conicgauss.readers.limits import check_unpacked
 from conicgauss.readers.messages import reading
 from conicgauss.runtime.arrays import Array
 
-# How closely a statement belongs to a variable. Those of its folders lie between, by depth.
-FOREIGN, OWN = -1, 10_000
 BOOLEANS = "truth values, not numbers"
 LAYOUT_WARNING = "layout warning"  # the name of a statement that a reader adds to a table
 
 
 class Sliceable(Protocol):
     def __getitem__(self, where: tuple[slice, ...], /) -> Array: ...
-
-
-class Statement(NamedTuple):
-    """A setting, key, attribute or small variable; without a name, a title or a note."""
-
-    place: str
-    name: str
-    values: tuple[str | float, ...]  # empty if they cannot be read
-    folder: str = ""  # it holds for the variables at and below this path
-    rank: int = 0
-
-    @property
-    def text(self) -> str:
-        return " ".join(one if isinstance(one, str) else f"{one:.15g}" for one in self.values)
-
-    def __str__(self) -> str:
-        content = " = ".join(filter(None, (self.name, self.text)))[:60]
-        return f"{self.place} ({content!r})" if self.place else repr(content)
 
 
 @dataclass(frozen=True)

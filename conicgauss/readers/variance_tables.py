@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers import names
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.labels import parse_label
+from conicgauss.gaussian.labelled.statements import OWN, Statement
 from conicgauss.readers.cells import Cell, Line, is_gap, line_of, parse_entry, resembles_number
 from conicgauss.readers.decibels import without_unit
 from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
-from conicgauss.readers.labels import parse_label
 from conicgauss.readers.settings import free_text, settings_of, unit_row
 from conicgauss.readers.text import is_comment, separator_of, split_line
-from conicgauss.readers.variable import OWN, Content, Statement, Variable
+from conicgauss.readers.variable import Content, Variable
 from conicgauss.spelling import listing
 
 _QUADRATURE = re.compile(r"(?<![a-df-z])[xqpiy]_?\{?[0-9]+\}?", re.I)

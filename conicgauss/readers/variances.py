@@ -9,18 +9,19 @@ import numpy as np
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
-from conicgauss.readers import decibels, names
-from conicgauss.readers.alignment import sorted_columns
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.alignment import sorted_columns
+from conicgauss.gaussian.labelled.labels import axis_labels
+from conicgauss.gaussian.labelled.stated import Stated, stated_by
+from conicgauss.gaussian.labelled.statements import FOREIGN, listed_labels, nearest_first
+from conicgauss.gaussian.labelled.typography import normalise
+from conicgauss.readers import decibels
 from conicgauss.readers.captions import captions, checked_unit
-from conicgauss.readers.decoding import normalise
 from conicgauss.readers.formats import Parsers, open_file, title_of
 from conicgauss.readers.json_files import plain_rows
-from conicgauss.readers.labels import axis_labels
-from conicgauss.readers.scope import listed_labels, nearest_first
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
-from conicgauss.readers.stated import Stated, stated_by
 from conicgauss.readers.units import Unit, shift_decimal
-from conicgauss.readers.variable import FOREIGN, Variable
+from conicgauss.readers.variable import Variable
 from conicgauss.readers.variance_tables import combination_text, read_variance_text, variance_table
 from conicgauss.runtime.arrays import Array, first_entry, one_of, real_array
 from conicgauss.runtime.atomic import PathLike

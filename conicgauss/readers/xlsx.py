@@ -8,8 +8,8 @@ from contextlib import closing
 from decimal import Decimal
 from typing import Any, BinaryIO
 
+from conicgauss.gaussian.labelled.typography import normalise
 from conicgauss.readers.cells import Cell, Line, line_of
-from conicgauss.readers.decoding import normalise
 from conicgauss.readers.limits import MAX_LINES, MAX_TEXT_BYTES, check_amount
 from conicgauss.readers.variable import Content
 from conicgauss.runtime.optional import require

@@ -7,10 +7,9 @@ from typing import TypeVar
 
 from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian.conventions import NAMED, Vacuum, declared, vacuum_text
-from conicgauss.readers import names
-from conicgauss.readers.labels import are_anonymous
-from conicgauss.readers.scope import listed_labels
-from conicgauss.readers.variable import FOREIGN, Statement
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.labels import are_anonymous
+from conicgauss.gaussian.labelled.statements import FOREIGN, Statement, listed_labels
 from conicgauss.spelling import option
 
 _ORDERS = {

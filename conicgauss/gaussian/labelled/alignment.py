@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS, Convention, Vacuum, vacuum_text
-from conicgauss.readers.labels import (
+from conicgauss.gaussian.labelled.labels import (
     Label,
     Labels,
     in_order,
@@ -14,8 +14,8 @@ from conicgauss.readers.labels import (
     quadratures,
     sorted_modes,
 )
-from conicgauss.readers.matrices import Matrices
-from conicgauss.readers.stated import Stated, contradiction
+from conicgauss.gaussian.labelled.matrices import Matrices
+from conicgauss.gaussian.labelled.stated import Stated, contradiction
 from conicgauss.spelling import listing
 
 

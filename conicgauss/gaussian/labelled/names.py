@@ -2,7 +2,7 @@
 
 import re
 
-from conicgauss.readers.decoding import normalise
+from conicgauss.gaussian.labelled.typography import normalise
 
 _MATRIX_WORDS = {
     *("gamma", "γ", "g", "v", "c", "cm", "cms", "cov", "covs", "covmat", "covariance"),

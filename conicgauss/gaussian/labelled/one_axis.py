@@ -11,8 +11,8 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS
-from conicgauss.readers.labels import Labels, in_order, layout_of, listed_modes
-from conicgauss.readers.matrices import Matrices
+from conicgauss.gaussian.labelled.labels import Labels, in_order, layout_of, listed_modes
+from conicgauss.gaussian.labelled.matrices import Matrices
 from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import listing
 
