@@ -9,6 +9,7 @@ from contextvars import ContextVar
 
 # A front end that has other names than Python's for the options sets their translation here.
 OPTION_NAMES: ContextVar[Callable[[str], str]] = ContextVar("option_names", default=str)
+ONLY_QUADRATURES = "pass only the columns of the quadratures"  # a front end has an option for that
 SPELLED_OUT = "conicgauss.spelled"  # the name of an error handler for `str.encode` and streams
 _SYMBOLS = {
     **{"≤": "<=", "≥": ">=", "⪰": ">=", "≈": "~", "≠": "!=", "±": "+/-", "×": "x", "·": "*"},

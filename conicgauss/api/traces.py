@@ -6,6 +6,7 @@ from conicgauss.api.problem import SingleProblem
 from conicgauss.evidence.rounding import semidefinite
 from conicgauss.evidence.space import space_for
 from conicgauss.gaussian.given import symmetric_fractions
+from conicgauss.gaussian.labelled.arguments import in_order
 from conicgauss.gaussian.symplectic import symplectic_eigenvalues
 from conicgauss.gaussian.validation import witness_matrix
 from conicgauss.partitions.transposes import PptLike, parse_ppt
@@ -32,7 +33,7 @@ def symplectic_trace(M: ArrayLike) -> float:
     >>> round(cg.symplectic_trace(np.diag([1.0, 9.0, 4.0, 0.0])), 6)
     2.0
     """
-    return float(symplectic_eigenvalues(semidefinite(witness_matrix(M))).sum())
+    return float(symplectic_eigenvalues(semidefinite(witness_matrix(in_order(M, "xxpp")))).sum())
 
 
 class SymplecticTrace(SingleProblem[Theorem3]):
@@ -60,7 +61,7 @@ class SymplecticTrace(SingleProblem[Theorem3]):
     """
 
     def __init__(self, M: ArrayLike, *, reduced: bool | None = None) -> None:
-        matrix = semidefinite(witness_matrix(M))
+        matrix = semidefinite(witness_matrix(M := in_order(M, "xxpp")))
         fractions = symmetric_fractions(M, len(matrix))
         super().__init__(Theorem3(matrix, space_for(matrix, reduced), (), fractions))
         self.M = self.theorem.M
@@ -98,7 +99,7 @@ class BestState(SingleProblem[Theorem3WithPpt]):
     """
 
     def __init__(self, M: ArrayLike, ppt: PptLike = None, *, reduced: bool | None = None) -> None:
-        matrix = semidefinite(witness_matrix(M))
+        matrix = semidefinite(witness_matrix(M := in_order(M, "xxpp")))
         space, self.ppt = space_for(matrix, reduced), parse_ppt(ppt, len(matrix) // 2)
         fractions = symmetric_fractions(M, len(matrix))
         super().__init__(Theorem3WithPpt(matrix, space, self.ppt, fractions))

@@ -100,7 +100,10 @@ def _reconstructs(arguments: Namespace, state: Covariance) -> bool:
 def _reconstruction(arguments: Namespace, changes: Json) -> str:
     if hasattr(arguments, "reconstruct"):
         return _command(arguments, changes | {"reconstruct": True})
-    words, kept = _words(arguments, changes), {*map(flag, READING), "--pairs", "--hbar"}
+    words, kept = (
+        _words(arguments, changes),
+        {*map(flag, READING), "--pairs", "--hbar", "--columns"},
+    )
     switches = {"--symmetrise", "--shots", "--heterodyne", "--subtracted"}
     reading = [word for pair in pairwise(words) if pair[0] in kept - switches for word in pair]
     reading += [word for word in words if word in switches]

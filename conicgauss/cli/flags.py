@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from conicgauss.spelling import OPTION_NAMES
+from conicgauss.spelling import ONLY_QUADRATURES, OPTION_NAMES
 
 _NEGATING = {"calibrate": "--no-calibrate", "reduced": "--full"}
 _KEYWORD = re.compile(r"""(\w+)=(?:True|False|["'[]?(.*?)["'\]]?)(?:, |$)""")
@@ -13,6 +13,7 @@ _OTHERS = {
     "conicgauss.estimate_covariance": "--shots",
     "conicgauss.reconstruct": "conicgauss reconstruct --sigma ...",
     "inseparability": "`conicgauss inseparability`",
+    ONLY_QUADRATURES: "name the columns of the quadratures with --columns",
     "shots=": "--shot-count",
     "systematics=": "--gain, --noise or --angle",
     "witness.measurement": "--witness",

@@ -22,7 +22,8 @@ def read_variances(arguments: Namespace) -> Variances:
     from conicgauss.readers.variances import load_variances
 
     units = arguments.order, arguments.vacuum, arguments.convention
-    listed = load_variances(arguments.file, *units, arguments.sigma_kind, arguments.db)
+    columns = getattr(arguments, "columns", None) or ()
+    listed = load_variances(arguments.file, *units, arguments.sigma_kind, arguments.db, columns)
     sigma: Array | float | None = listed.sigma
     kind, source = listed.sigma_kind, listed.sigma_source
     if arguments.sigma is not None:

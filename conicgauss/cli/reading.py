@@ -4,6 +4,8 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable
 
+import numpy as np
+
 from conicgauss.cli import conditions
 from conicgauss.cli.flags import flag
 from conicgauss.cli.help import Flag, add_group, switch, value
@@ -12,8 +14,9 @@ from conicgauss.gaussian.bases import BASES
 from conicgauss.gaussian.conventions import NAMED, ORDERS, Vacuum
 from conicgauss.gaussian.covariance import Covariance, annotated, checked_modes, subset_note
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
+from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.masks import BLOCKS
-from conicgauss.gaussian.samples import Shots
+from conicgauss.gaussian.samples import Shots, from_samples
 from conicgauss.gaussian.states import EXAMPLES
 from conicgauss.readers.limits import MAX_MODES
 from conicgauss.runtime.arrays import Json
@@ -24,14 +27,14 @@ READING = (
     *conditions.NAMES,
 )
 FURTHER_FILES = ("sigma", "pp", "sigma_pp", "measured")  # flags that may name a file to read
-_FOR_SHOTS = (
-    "order",
-    "vacuum",
-    "convention",
-    "key",
-    "modes",
-    "heterodyne",
-    *conditions.SYSTEMATICS,
+_TO_READ_SHOTS = ("key", "order", "vacuum", "convention", "columns", "pp")
+_FOR_SHOTS = (*_TO_READ_SHOTS, "modes", "heterodyne", *conditions.SYSTEMATICS)
+COLUMNS = value(
+    "--columns",
+    "NAMES",
+    "those of a table that are to be read, like a,b,c,d. Of shots: the quadratures in --order, or "
+    "the tables of x and of p. Of a list: the combination, its variance and its error bar",
+    type=lambda text: [name.strip() for name in text.split(",")],
 )
 SHOTS = switch(
     "--shots", "the file holds samples, one shot a row: 2n quadratures, or n complex numbers I + iQ"
@@ -40,10 +43,12 @@ SHOTS = switch(
 
 def add_state(parser: ArgumentParser, what: str = "the covariance matrix") -> None:
     """One matrix: from a file, from shots, or among the paper's examples."""
-    formats = "as text, CSV, JSON, .npy, .npz, .mat, HDF5, .lvm or .xlsx; - is standard input"
-    file = value("file", "FILE", f"{what}, {formats}", nargs="?")
+    formats = (
+        "text, JSON, NumPy, MATLAB, HDF5, netCDF, Parquet, LabVIEW or Excel; - is standard input"
+    )
+    file = value("file", "FILE", f"{what}, as {formats}", nargs="?")
     example = value("--example", None, "a state of the paper, in place of FILE", choices=EXAMPLES)
-    add_group(parser, "the data", file, example, SHOTS)
+    add_group(parser, "the data", file, example, SHOTS, COLUMNS)
     add_reading(parser)
 
 
@@ -64,7 +69,7 @@ def add_reading(parser: ArgumentParser) -> None:
         "where the matrix is in its file",
         value("--key", "NAME", "the variable, dataset or sheet, if there are several"),
         value("--index", "N", "the matrix of a stack, from 0; like 1,0 for two axes", type=_index),
-        value("--pp", "FILE", "the pp block, if the first file holds only the xx block"),
+        value("--pp", "FILE", "the pp block or the shots of p, if FILE has only those of x"),
     )
     measured = value(
         "--measured",
@@ -167,6 +172,8 @@ def read_state(arguments: Namespace) -> Covariance:
         raise InputError(f"give either a matrix file or --example, one of {', '.join(EXAMPLES)}")
     if arguments.shots:
         return read_shots(arguments)
+    if getattr(arguments, "columns", None):
+        raise InputError("--columns is for --shots and lists of variances; a matrix takes --key")
     if arguments.file is not None:
         from conicgauss.readers.load import load
 
@@ -181,10 +188,23 @@ def read_shots(arguments: Namespace) -> Covariance:
     if arguments.file is None or arguments.example is not None:
         raise InputError("--shots needs a file of samples, and no --example")
     refuse_all_but(arguments, _FOR_SHOTS, "--shots")
-    names = "key", "order", "vacuum", "convention"
-    samples, order, vacuum = load_shots(arguments.file, *(getattr(arguments, n) for n in names))
-    stated = conditions.keywords(arguments) | given(arguments, ["fit_share"])
-    state = Shots(samples, order=order, vacuum=vacuum, **stated).covariance
+    read = load_shots(arguments.file, **given(arguments, _TO_READ_SHOTS))
+    how = conditions.keywords(arguments) | given(arguments, ["fit_share"])
+    if read.momenta is None:
+        state = from_samples(read.samples, read.stated, **how)
+    elif not how.pop("heterodyne", False):
+        state = Shots.from_runs(
+            read.samples, read.momenta, vacuum=read.stated.vacuum, **how
+        ).covariance
+    elif len(read.samples) == len(read.momenta):
+        both = np.hstack([read.samples, read.momenta])
+        state = from_samples(both, Stated("xxpp", read.stated.vacuum), True, **how)
+    else:
+        raise InputError(
+            f"--heterodyne measures x and p at once, but there are {len(read.samples):,} shots of "
+            f"x and {len(read.momenta):,} of p"
+        )
+    state = annotated(state, notes=read.notes)
     if arguments.modes is None:
         return state
     part = checked_modes(arguments.modes, state.modes)

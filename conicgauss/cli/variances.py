@@ -43,7 +43,7 @@ examples:
 def declare(parser: ArgumentParser) -> None:
     explain(parser, "FILE [options]", _ABOUT, _CLOSING)
     file = value("file", "FILE", "the list of variances; - is standard input")
-    add_group(parser, "the data", file, listed.DB)
+    add_group(parser, "the data", file, listed.DB, reading.COLUMNS)
     reading.add_convention(parser)
     reading.add_error_bars(parser, "NUMBER")
     test = options.PARTITIONS, options.PARTIES, options.THRESHOLD

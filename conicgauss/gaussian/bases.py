@@ -4,7 +4,7 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import ORDERS, Convention, Vacuum, declared
-from conicgauss.gaussian.digits import rounding_error
+from conicgauss.gaussian.digits import precision_error, rounding_error
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.runtime.arrays import EPS, Array, first_entry
 from conicgauss.spelling import option
@@ -29,7 +29,9 @@ def from_ladder(matrix: Array, order: str) -> Array:
 
 
 def is_complex(matrix: Array) -> bool:
-    return bool(np.abs(matrix.imag).max() > 100 * EPS * np.abs(matrix).max())
+    stored = precision_error(matrix.real)
+    allowed = 100 * EPS * np.abs(matrix).max() if stored is None else 2 * stored.max()
+    return bool(np.abs(matrix.imag).max() > allowed)
 
 
 def commutator_convention(

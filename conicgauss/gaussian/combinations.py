@@ -1,67 +1,102 @@
 """Linear combinations of quadratures, as rows of numbers or as text such as "x1 - 0.5 x2"."""
 
-import re
 from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.conventions import Convention
+from conicgauss.gaussian.grammar import Terms, parse_combination
 from conicgauss.runtime.arrays import Array, real_array
+from conicgauss.spelling import listing
 
 _MOST_MODES = 1000  # beyond what any test can solve
-_TERM = re.compile(
-    r"\s*(?P<sign>[+-]?)\s*(?:(?P<factor>(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*\*?\s*)?"
-    r"(?P<name>[xqp])_?(?P<mode>\d{1,9})\s*",
-    re.ASCII,
-)
+# The letters of the first and of the second quadrature. Beside I, Q comes second.
+_LETTERS = (("xq", "p"), ("i", "q"), ("x", "y"))
 
 
-def combination_rows(combinations: Sequence[str] | ArrayLike, names: list[str] | None) -> Array:
-    """A row for each combination, and a column for each of the quadratures `names`.
+class Combinations(NamedTuple):
+    """A row for each, and a note if the text has other names for the modes than 1 to n."""
 
-    Rows of numbers need no names, and then tell the number of modes themselves.
-    """
-    if names and is_text(combinations):
-        return np.array([_parsed(text, names) for text in np.asarray(combinations).tolist()])
-    rows = real_array(combinations, "the combinations")
+    rows: Array
+    notes: tuple[str, ...] = ()
+
+
+def read_combinations(
+    given: Sequence[str] | ArrayLike, read: Convention, modes: int | None = None
+) -> Combinations:
+    """In the order of `read`. Without a number of `modes`, the combinations tell it."""
+    if not is_text(given):
+        return Combinations(checked_rows(given, modes))
+    texts = [*cast(Sequence[str], given)]
+    sums = [*map(parse_combination, texts)]
+    names, second = _mode_names(sums, read, modes), _second_letter(sums)
+    place = {name: mode for mode, name in enumerate(names)}
+    rows = np.zeros((len(sums), 2 * len(names)))
+    for row, terms, text in zip(rows, sums, texts, strict=True):
+        for label, factor in terms.items():
+            if label.mode not in place:
+                raise InputError(
+                    f"the combination {text!r} has {label}, but the modes are 1 to {len(names)}"
+                )
+            row[(label.letter == second) * len(names) + place[label.mode]] += factor
+    note = f"The modes {listing(names)} of the combinations are numbered 1 to {len(names)} here."
+    return Combinations(rows[:, read.rows(len(names))], (note,) * (names[0] != "1"))
+
+
+def checked_rows(given: ArrayLike, modes: int | None = None) -> Array:
+    rows = real_array(given, "the combinations")
     width = rows.shape[1] if rows.ndim == 2 and rows.size else 1
-    if width % 2 or (names and width != len(names)):
-        wanted = f"{len(names)} numbers for {names[0]}, {names[1]}, …" if names else "2n numbers"
+    if width % 2 or (modes and width != 2 * modes):
         raise InputError(
-            f"the combinations need one row each, of {wanted}, but have the shape {rows.shape}"
+            f"the combinations need one row each, of {2 * modes if modes else '2n'} numbers, but "
+            f"have the shape {rows.shape}"
         )
     return rows
 
 
-def modes_named(combinations: Sequence[str] | ArrayLike) -> int:
-    """The highest mode in combinations that are written as text."""
-    texts = np.asarray(combinations).tolist()
-    modes = max((int(t["mode"]) for text in texts for t in _TERM.finditer(text.lower())), default=1)
-    if modes > _MOST_MODES:
-        raise InputError(f"the combinations name mode {modes:,}; the limit is {_MOST_MODES:,}")
-    return max(modes, 1)
-
-
 def is_text(combinations: object) -> bool:
-    listed = isinstance(combinations, list | tuple) and len(combinations) > 0
-    return listed and all(isinstance(one, str) for one in combinations)  # type: ignore[attr-defined]
+    """Whether they are a list, an array or a Series of strings."""
+    if not isinstance(combinations, list | tuple) and getattr(combinations, "ndim", 0) != 1:
+        return False
+    listed = cast(Sequence[object], combinations)
+    return len(listed) > 0 and all(isinstance(one, str) for one in listed)
 
 
-def _parsed(text: str, names: list[str]) -> Array:
-    plain, row, at = text.lower().replace("\N{MINUS SIGN}", "-"), np.zeros(len(names)), 0
-    while at < len(plain) or not at:
-        term = _TERM.match(plain, at)
-        if term is None or (at and not term["sign"]):
+def _second_letter(sums: list[Terms]) -> str:
+    letters = {label.letter for terms in sums for label in terms}
+    for first, second in _LETTERS:
+        if letters <= {*first, second}:
+            return second
+    raise InputError(
+        f"the combinations mix the letters {listing(sorted(letters))}: use x and p, q and p, "
+        "I and Q, or X and Y"
+    )
+
+
+def _mode_names(sums: list[Terms], read: Convention, modes: int | None) -> list[str]:
+    """Numbers count from 0 if that occurs. Single letters are sorted, and words come as they do."""
+    named = [*dict.fromkeys(label.mode for terms in sums for label in terms)]
+    numbers = [int(name) for name in named if name.isdecimal() and len(name) < 10]
+    if modes is None and not numbers:
+        words = max(map(len, named)) > 1
+        if words and isinstance(read.vacuum, tuple):
             raise InputError(
-                f"cannot read the combination {text!r} from {plain[at:]!r} on; write a sum "
-                "such as 'x1 - 0.7071 x2 + p3'"
+                f"it is unclear which of the modes {listing(named)} has which vacuum level; "
+                "number the modes"
             )
-        name = f"{term['name'].replace('q', 'x')}{int(term['mode'])}"
-        if name not in names:
-            raise InputError(
-                f"the combination {text!r} has {name}, but the modes are 1 to {len(names) // 2}"
-            )
-        row[names.index(name)] += float(term["sign"] + (term["factor"] or "1"))
-        at = term.end()
-    return real_array(row, f"the combination {text!r}")
+        first, count = None, len(named)
+    elif modes is None:
+        if len(numbers) < len(named):
+            raise InputError(f"the modes {listing(named)} must all have numbers, or all names")
+        first = min(1, *numbers)
+        count = max(numbers) + 1 - first
+    else:
+        first, count = 1, modes
+    if count > max(_MOST_MODES, modes or 0):
+        raise InputError(f"the combinations name mode {count:,}; the limit is {_MOST_MODES:,}")
+    if first is None:
+        return named if words else sorted(named)
+    return [str(first + mode) for mode in range(count)]

@@ -23,6 +23,8 @@ from conicgauss.gaussian.conditions import (
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.given import Given, level_fractions, symmetric_fractions, with_fractions
 from conicgauss.gaussian.intake import read_matrix, repeated_matrices
+from conicgauss.gaussian.labelled.arguments import block_arguments, matrix_arguments
+from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.masks import MaskLike, same_quadrature
 from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.repair import Repair, checked_shortfall, repair_of
@@ -46,7 +48,8 @@ class Covariance:
     matrix : array_like, 2n × 2n
         The symmetric γ. The complex γ ± i·vacuum·Ω is recognised, and states its own convention.
         Fractions are kept for `exact_value`. A stack of matrices is read as repeats of one
-        measurement, and gives their mean, its standard errors and `repeats`.
+        measurement, and gives their mean, its standard errors and `repeats`. The labels and
+        attributes of a pandas or xarray object count as those of a file do.
     sigma : float or array_like, optional
         The error bar of each entry or one for all, in the convention of `matrix`. It is positive,
         but may be zero where an entry is zero and is not used. By default there are none.
@@ -139,8 +142,10 @@ class Covariance:
         shots: int | None = None,
         heterodyne: bool = False,
     ) -> None:
-        stated = declared(order, vacuum, convention)
-        if (stack := repeated_matrices(matrix, measured, stated[0])) is not None:
+        said = Stated(*declared(order, vacuum, convention), basis)
+        matrix, sigma, measured, said = matrix_arguments(matrix, sigma, measured, said)
+        stated, basis = (said.order, said.vacuum), said.basis
+        if (stack := repeated_matrices(matrix, measured, said.order)) is not None:
             matrix, sigma, repeats = mean_of_repeats(stack, sigma_kind or sigma, repeats)
         intake = read_matrix(matrix, sigma, *stated, sigma_kind, measured, basis, symmetrise)
         self.convention = read = Convention(intake.order or "xxpp", intake.vacuum or 0.5)
@@ -198,6 +203,8 @@ class Covariance:
         -------
         Covariance
         """
+        said = Stated(vacuum=declared(None, vacuum, convention)[1])
+        xx, pp, sigma, said = block_arguments(xx, pp, sigma, said)
         blocks = symmetric_matrix(xx, "the xx block"), symmetric_matrix(pp, "the pp block")
         if blocks[0].shape != blocks[1].shape:
             raise InputError(
@@ -209,13 +216,12 @@ class Covariance:
                 sigma = scipy.linalg.block_diag(
                     *(np.broadcast_to(s, blocks[0].shape) for s in pair)
                 )
-        _, level = declared(None, vacuum, convention)
         matrix = scipy.linalg.block_diag(*map(with_fractions, (xx, pp), blocks))
         return cls(
             matrix,
             sigma,
             "xxpp",
-            level if vacuum is None else vacuum,
+            said.vacuum if vacuum is None else vacuum,
             sigma_kind=sigma_kind,
             systematics=systematics,
             repeats=repeats,

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import Convention
+from conicgauss.gaussian.labelled.arguments import in_order
 from conicgauss.runtime.arrays import Array
 
 MaskLike = ArrayLike | str
@@ -18,6 +19,7 @@ def checked_mask(given: MaskLike, modes: int, order: str) -> Array:
         if not names_blocks(given):
             raise InputError(f"measured must be {BLOCKS!r} or a matrix of booleans, not {given!r}")
         return same_quadrature(modes, order)
+    given = in_order(given, order)
     try:
         mask = np.array(given)
     except ValueError as error:

@@ -7,17 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from conicgauss.errors import InputError, warn
+from conicgauss.errors import ConventionWarning, InputError, warn
 from conicgauss.gaussian.bases import is_complex
 from conicgauss.gaussian.conditions import FEWEST_JUDGED, Run, Stretch, refuse_subtracted
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance, annotated, with_conditions
+from conicgauss.gaussian.labelled.arguments import run_arguments, shot_arguments
+from conicgauss.gaussian.labelled.stated import Stated, as_declared
 from conicgauss.gaussian.masks import BLOCKS
 from conicgauss.gaussian.runs import Summary, Trace, stuck_value, summary_of, without_repeats
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.runtime.arrays import Array, Json, number_array, positive_number, truth_value
+from conicgauss.spelling import option
 
 _TELLING_ROWS = 1000  # enough to see whether a table is complex in more than its type
+_SIMULATORS = ("strawberryfields", "thewalrus", "piquasso")
+_AMPLITUDES = "The shots were read as amplitudes α = (x + ip)/2, whose parts have the vacuum 0.25."
 
 
 class Shots:
@@ -33,7 +38,8 @@ class Shots:
     ----------
     samples : array_like
         N × 2n, with a shot in each row and a quadrature in each column; or N × n complex numbers
-        I + iQ. The mean is removed. At least 100 shots must judge, and more than 2n fit.
+        I + iQ. The mean is removed. At least 100 shots must judge, and more than 2n fit. Named
+        columns, as of a pandas frame, count as those of a file do.
     order : {"xxpp", "xpxp"}, optional
         The order of the columns; by default xxpp.
     vacuum : float or sequence of float, optional
@@ -46,7 +52,8 @@ class Shots:
     systematics : Systematics, optional
         Bounds on the errors of the calibration. No number of shots shows those.
     convention : str, optional
-        A name in place of `order` and `vacuum`, as in `Covariance`.
+        A name in place of `order` and `vacuum`, as in `Covariance`. Complex shots of
+        "strawberryfields" are its amplitudes α = (x + ip)/2.
     fit_share : float, default 0.5
         The share of the run that witnesses are fitted to. With 0, only a fixed one can be judged.
 
@@ -82,9 +89,8 @@ class Shots:
         convention: str | None = None,
         fit_share: float = 0.5,
     ) -> None:
-        order, vacuum = declared(order, vacuum, convention)
-        traces = {"samples": _trace_of(samples, order)}
-        self._take(_estimate(traces, order, vacuum, heterodyne, systematics, fit_share))
+        said = as_declared(order, vacuum, convention)
+        self._take(from_samples(samples, said, heterodyne, systematics, fit_share))
 
     @classmethod
     def from_runs(
@@ -112,12 +118,13 @@ class Shots:
         -------
         Shots
         """
+        shots, said = cls.__new__(cls), Stated(vacuum=declared(None, vacuum, convention)[1])
+        (x, p), said = run_arguments([x, p], said)
         traces = {name: _real_trace(_table(run, name), name) for name, run in (("x", x), ("p", p))}
         widths = [len(trace.columns) for trace in traces.values()]
         if widths[0] != widths[1]:
             raise InputError(f"x has {widths[0]} modes, but p has {widths[1]}")
-        shots, level = cls.__new__(cls), declared(None, vacuum, convention)[1]
-        shots._take(_estimate(traces, "xxpp", level, False, systematics, fit_share))
+        shots._take(_estimate(traces, "xxpp", said.vacuum, False, systematics, fit_share))
         return shots
 
     def _take(self, state: Covariance) -> None:
@@ -163,9 +170,30 @@ def estimate_covariance(
     >>> state.to_user().diagonal().round(1).tolist()
     [1.0, 1.0, 1.0, 1.0]
     """
-    order, vacuum = declared(order, vacuum, convention)
-    traces = {"samples": _trace_of(samples, order)}
-    return _estimate(traces, order, vacuum, heterodyne, systematics, None)
+    said = as_declared(order, vacuum, convention)
+    return from_samples(samples, said, heterodyne, systematics, None)
+
+
+def from_samples(
+    samples: ArrayLike,
+    stated: Stated,
+    heterodyne: bool = False,
+    systematics: Systematics | None = None,
+    fit_share: float | None = 0.5,
+) -> Covariance:
+    samples, stated = shot_arguments(samples, stated)
+    trace, vacuum, notes = _trace_of(samples, stated.order), stated.vacuum, []
+    if len(trace.columns) > trace.table.shape[1] and stated.name in _SIMULATORS:
+        if stated.name == "strawberryfields":
+            vacuum, notes = 0.25, [_AMPLITUDES]
+        else:
+            warn(
+                f"complex shots are read as x + ip. If they are amplitudes α, declare "
+                f"{option('vacuum=0.25')} in place of the convention {stated.name!r}",
+                ConventionWarning,
+            )
+    state = _estimate({"samples": trace}, stated.order, vacuum, heterodyne, systematics, fit_share)
+    return annotated(state, notes=notes)
 
 
 def _trace_of(samples: ArrayLike, order: str | None) -> Trace:

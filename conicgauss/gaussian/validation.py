@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.digits import precision_error
 from conicgauss.gaussian.error_bars import standard_deviations
 from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenvalue
 from conicgauss.runtime.arrays import Array, first_entry, real_array
@@ -25,13 +26,15 @@ def square_matrix(matrix: Array, name: str, even: bool = False) -> Array:
 
 
 def asymmetry(matrix: Array) -> Array:
-    """|γ_ij − γ_ji| where that is more than the rounding of doubles, and zero elsewhere."""
+    """|γ_ij − γ_ji| where that is more than the precision of the numbers, and zero elsewhere."""
     difference = np.abs(matrix / 2 - matrix.T / 2) * 2
     if not difference.any():
         return difference
     # Positions and momenta may be in units that lie many orders apart.
     scale, largest = diagonal_scale(matrix), np.abs(matrix).max()
     limit = np.minimum(_ROUNDING_ASYMMETRY * largest, _ASYMMETRY_IN_A_ROW * np.outer(scale, scale))
+    if (stored := precision_error(matrix)) is not None:
+        limit = np.maximum(limit, 2 * np.maximum(stored, stored.T))
     return np.asarray(difference * (difference > limit))
 
 
@@ -51,6 +54,8 @@ def symmetric_matrix(values: ArrayLike, name: str) -> Array:
             "If they are two measurements of one number, average the matrix with its transpose, "
             f"as {option('symmetrise=True')} does for a state"
         )
+    if (matrix != matrix.T).any() and precision_error(matrix) is not None:
+        return np.triu(matrix) + np.triu(matrix, 1).T  # a mean would hide the precision
     return np.asarray((matrix + matrix.T) / 2)
 
 
@@ -63,7 +68,9 @@ def witness_matrix(values: ArrayLike) -> Array:
     """Return a matrix M that is positive semidefinite to rounding."""
     matrix = mode_matrix(values, "M")
     scale = np.full(len(matrix), diagonal_scale(matrix).max())
-    if scaled_least_eigenvalue(matrix, scale) < -1e-12:
+    stored = precision_error(matrix)
+    allowed = 1e-12 if stored is None else stored.sum(axis=1).max() / scale[0] ** 2
+    if scaled_least_eigenvalue(matrix, scale) < -allowed:
         least = np.linalg.eigvalsh(matrix)[0]
         raise InputError(f"M must be positive semidefinite, but has the eigenvalue {least:.6g}")
     return matrix

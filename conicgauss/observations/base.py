@@ -140,6 +140,11 @@ class Observations(ABC):
     def read(self, gamma: Array) -> Array:
         """The values that this matrix would give."""
 
+    @property
+    def precision(self) -> Array | None:
+        """What single precision can have done to each number, if they were once of that type."""
+        return None
+
     @abstractmethod
     def last_digits(self, witness: Array) -> float:
         """What the last digits of values that look rounded are worth in tr Mγ°."""
@@ -184,6 +189,14 @@ class Prepared(ABC):
     gamma: Array
     repair: Repair | None
     physical: bool
+
+    @property
+    def blur(self) -> Array | None:
+        """How far each number may be off. Short decimals may be exact, but singles never are."""
+        stored = self.observed.precision
+        if self.repair is None or stored is None:
+            return self.repair.error if self.repair else stored
+        return np.asarray(np.maximum(self.repair.error, stored))
 
     @property
     def is_fitted(self) -> bool:

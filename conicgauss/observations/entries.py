@@ -36,6 +36,7 @@ from conicgauss.gaussian.covariance import (
     with_mask,
     with_matrix,
 )
+from conicgauss.gaussian.digits import precision_error
 from conicgauss.gaussian.masks import entry_name, same_quadrature, widened
 from conicgauss.gaussian.repair import SAFETY_FACTOR
 from conicgauss.observations import completion
@@ -134,6 +135,13 @@ class Entries(Observations):
         if self.sampling is not None:
             return self.sampling.whole.deviation(witness, violation)
         return deviation(witness, self.required_sigma(self.space.measured.mask))
+
+    @cached_property
+    def precision(self) -> Array | None:
+        if self.origin.rounding is None:
+            return None
+        error = precision_error(self.convention.state_to_user(self.matrix))
+        return None if error is None else self.convention.state_from_user(error)
 
     def last_digits(self, witness: Array) -> float:
         error = self.origin.rounding
@@ -275,7 +283,7 @@ class PreparedMatrix(Prepared):
 
     def margin(self, witness: Array) -> float:
         size = witness.diagonal() @ self.gamma.diagonal()
-        error = 0.0 if self.repair is None else np.vdot(np.abs(witness), self.repair.error)
+        error = 0.0 if (blur := self.blur) is None else np.vdot(np.abs(witness), blur)
         return float(SAFETY_FACTOR * deficit_of(self.state) * size + error)
 
     def guess(self) -> Array:
@@ -323,7 +331,7 @@ class PreparedMatrix(Prepared):
             known = observed.space.measured.mask
             sigma = observed.required_sigma(known) * known
             return Moments(observed.matrix * known, known, sigma, np.zeros(len(known)))
-        known, blur = self.space.measured.mask, self.repair.error if self.repair else None
+        known, blur = self.space.measured.mask, self.blur
         spare = SAFETY_FACTOR * deficit_of(self.state) * self.gamma.diagonal()
         return Moments(self.gamma * known, known, None, spare, blur, observed.origin.rounding)
 

@@ -17,11 +17,11 @@ from conicgauss.evidence.kinds import PartitionEvidence, require_shapes
 from conicgauss.evidence.mixture import Mixture, by_weight
 from conicgauss.evidence.rounding import rounding, worst_case
 from conicgauss.evidence.space import WitnessSpace, space_for
-from conicgauss.gaussian.combinations import combination_rows
+from conicgauss.gaussian.combinations import checked_rows
 from conicgauss.gaussian.conditions import Conditions
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
-from conicgauss.gaussian.digits import rounding_error
+from conicgauss.gaussian.digits import precision_error, rounding_error
 from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.masks import entry_name
 from conicgauss.gaussian.origin import Origin
@@ -148,6 +148,10 @@ class VarianceSums(Observations):
         """What rounding can have done to each value, if they or their levels in dB look rounded."""
         return rounding_error(self.values) if self.origin.rounding is None else self.origin.rounding
 
+    @cached_property
+    def precision(self) -> Array | None:
+        return None if self.digits is None else precision_error(self.values)
+
     def last_digits(self, witness: Array) -> float:
         return 0.0 if self.digits is None else float(np.abs(self.weights(witness)) @ self.digits)
 
@@ -185,7 +189,7 @@ class VarianceSums(Observations):
 
     @classmethod
     def restored(cls, options: Json, inputs: Arrays, solvers: Solvers | None) -> "PreparedSums":
-        rows = combination_rows(inputs["combinations"], None)
+        rows = checked_rows(inputs["combinations"])
         span = cls.checked_span(rows, inputs["variances"], inputs.get("sigma"))
         read, digits = saved_convention(options, span.modes), None
         conditions = saved_conditions(options, inputs, read, span.values.shape, span.modes)
@@ -249,7 +253,8 @@ class PreparedSums(Prepared):
         return span.expectation(witness) + worst_case(max(span.basis.shape)) * float(size)
 
     def margin(self, witness: Array) -> float:
-        errors = ROUNDING_VIOLATION * self.span.values + (self.repair.error if self.repair else 0.0)
+        blur = self.blur
+        errors = ROUNDING_VIOLATION * self.span.values + (0.0 if blur is None else blur)
         return float(np.abs(self.span.weights_of(witness)) @ errors)
 
     def guess(self) -> Array:
@@ -321,7 +326,7 @@ class PreparedSums(Prepared):
         if span.terms > 1:
             raise InputError(f"links need single variances, not {self.observed.nouns.numbers}")
         digits = self.observed.digits if span.sigma is None else None
-        lists = span.sigma, self.repair.error if self.repair else None, digits
+        lists = span.sigma, self.blur, digits
         sigma, blur, digits = (None if one is None else np.diag(one) for one in lists)
         known, spare = np.eye(len(span.values), dtype=bool), ROUNDING_VIOLATION * span.values
         return Moments(np.diag(span.values), known, sigma, spare, blur, digits, span.combinations)

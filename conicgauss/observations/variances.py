@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
-from conicgauss.gaussian.combinations import combination_rows, is_text, modes_named
+from conicgauss.gaussian.combinations import is_text, read_combinations
 from conicgauss.gaussian.conditions import checked_conditions, mean_of_repeats
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.given import Given, fractions_in, level_fractions
+from conicgauss.gaussian.labelled.arguments import list_arguments
+from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.observations.base import Nouns
@@ -39,8 +41,8 @@ class Variances(VarianceSums):
     Parameters
     ----------
     combinations : sequence of str, or array_like
-        Sums such as ``"p1 - x2"``, on as many modes as the highest that they name; or a row of 2n
-        numbers for each, in `order`.
+        Sums such as ``"p1 - (x2 + x3)/sqrt(2)"``, on as many modes as the highest that they name;
+        or a row of 2n numbers for each, in `order` or under labels.
     variances : array_like
         That of each combination as it is written, not normalised; or its level, with `db`.
         Several rows of them are read as repeats, and give their mean, its errors and `repeats`.
@@ -95,15 +97,12 @@ class Variances(VarianceSums):
         repeats: int | None = None,
         heterodyne: bool = False,
     ) -> None:
-        order, level = declared(order, vacuum, convention)
-        read = Convention(order or "xxpp", level or 0.5)
-        names = read.quadrature_names(modes_named(combinations)) if is_text(combinations) else None
-        rows = combination_rows(combinations, names)
-        inner, digits, notes = (
-            read.combinations_from_user(rows),
-            None,
-            [_UNDECLARED] * (level is None),
-        )
+        said = Stated(*declared(order, vacuum, convention))
+        combinations, lists, said = list_arguments(combinations, [variances, sigma], said, db)
+        (variances, sigma), read = lists, Convention(said.order or "xxpp", said.vacuum or 0.5)
+        rows, renumbered = read_combinations(combinations, read)
+        inner, digits = read.combinations_from_user(rows), None
+        notes = [_UNDECLARED] * (said.vacuum is None)
         stack = real_array(variances, "the variances")
         if stack.ndim == 2 and stack.shape[1] == len(rows):
             variances, sigma, repeats = mean_of_repeats(stack, sigma_kind or sigma, repeats)
@@ -111,7 +110,7 @@ class Variances(VarianceSums):
             variances, sigma, digits = _from_decibels(inner, variances, sigma, sigma_kind)
             notes = [_IN_DECIBELS, *_if_lopsided(variances, sigma)]
         span = self.checked_span(inner, variances, sigma, sigma_kind)
-        exact_rows = fractions_in(combinations, rows.shape)
+        exact_rows = None if is_text(combinations) else fractions_in(combinations, rows.shape)
         given = Given(
             fractions_in(variances, span.values.shape),
             fractions_in(sigma, span.values.shape),
@@ -124,7 +123,7 @@ class Variances(VarianceSums):
             digits = rounding_error(span.values)
         origin = Origin(
             sigma_kind=sigma_kind,
-            notes=(*notes,),
+            notes=(*notes, *renumbered),
             rounding=digits,
             given=given,
             conditions=conditions,

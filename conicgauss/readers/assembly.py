@@ -14,6 +14,7 @@ from conicgauss.readers import selection
 from conicgauss.readers.blocks import join_blocks
 from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.formats import open_variables, title_of
+from conicgauss.readers.frames import with_matrices
 from conicgauss.readers.matrices import in_unit
 from conicgauss.readers.messages import about
 from conicgauss.readers.record import Record, parse_record
@@ -38,7 +39,9 @@ class Assembly:
 def assemble(request: Request, resources: ExitStack) -> Assembly:
     order, vacuum = declared(request.order, request.vacuum, request.convention)
     # Each file is opened once, since standard input cannot be read twice.
-    files = cache(lambda path: selection.candidates_in(open_variables(path, resources)))
+    files = cache(
+        lambda path: selection.candidates_in(with_matrices(open_variables(path, resources)))
+    )
     title = title_of(request.path)
     sources = [_source(request, files, request.path, None if request.pp is None else "xx")]
     if request.pp is not None:

@@ -3,24 +3,31 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 Cell = str | float
 
 _DECIMAL = r"(?:[0-9]+(?:[.,][0-9]+|\.)?|[.,][0-9]+)"
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SCIENTIFIC = re.compile(
-    rf"(?P<digits>[-+]?{_DECIMAL})(?:`[0-9.]*)?(?:\((?P<concise>[0-9]+)\))?"
-    r"(?:(?:[eEdD]|\*\^)(?P<e>[-+]?[0-9]+)"
-    r"|(?:[×x*·]|\\times|\\cdot)10\^[{(]?(?P<power>[-+]?[0-9]+)[})]?"
+    rf"(?P<digits>[-+]?{_DECIMAL})(?:`[0-9.]*)?(?:\((?P<concise>{_DECIMAL})\))?"
+    r"(?:(?:[eEdD]|\*\^)(?P<e>[-+]?[0-9]{1,9})"
+    r"|(?:[×x*·]|\\times|\\cdot)10\^[{(]?(?P<power>[-+]?[0-9]{1,9})[})]?"
     r"|(?<=[0-9]{4})(?P<fortran>[-+][0-9]{3}))?"
 )
 _FRACTION = re.compile(r"([-+]?)(?:\(?([^/()]+)/([^/()]+)\)?|\\[dt]?frac\{([^{}]+)\}\{([^{}]+)\})")
 _SHORT_FRACTION = re.compile(r"(\\[dt]?frac)([0-9])([0-9])")
-_WRAPPED = re.compile(r"(?:np|numpy)\.(?:float|int)[0-9]+\((.*)\)|\\num\{(.*)\}")
+_WRAPPED = re.compile(
+    r"(?:np|numpy)\.(?:float|int)[0-9]+\((.*)\)|\\num\{(.*)\}|\((.*(?:±|\+/-|\\pm).*)\)"
+)
+_UNCERTAIN = re.compile(
+    r"\b(?:Around|ufloat|measurement)[(\[]([^,()\[\]]{1,60}),([^,()\[\]]{1,60})[)\]]"
+)
 _PLUS_MINUS = re.compile(r"±|\+/-|\\pm")
 _SPACED_ERROR = re.compile(r" ?(±|\+/-) ?")
-_SPACED_IMAGINARY = re.compile(r" (?<=[0-9.] )([-+]) ?(?=[0-9.]+(?:[eE][-+]?[0-9]+)?[ij]\b)")
+_SPACED_IMAGINARY = re.compile(
+    r" (?<=[0-9.] )([-+]) ?(?=[0-9.]+(?:[eE][-+]?[0-9]+)?(?:\*?I|im?|j)\b)"
+)
 _LOOSE_SPACE = re.compile(r"(?<![0-9.,]) | (?![0-9.,])")
 _STARTS_AS_NUMBER = re.compile(
     r"[-+±(=' ]*(?:[.,]?[0-9]|inf(?:inity)?$|\\[dt]?frac|\\num)|=.", re.I
@@ -51,12 +58,29 @@ class Entry(NamedTuple):
     percent: bool = False  # 5% has the value 0.05
 
 
+def with_plus_minus(text: str) -> str:
+    """Around[1.5, 0.1] and its like as 1.5±0.1, whose comma no longer parts two cells."""
+    return _UNCERTAIN.sub(lambda call: f"{call[1].strip()}±{call[2].strip()}", text)
+
+
 def words_of(text: str) -> list[str]:
     """Split at white space, but not inside 1 ± 0.1, 1 + 2i or a row of entries such as 5 %."""
     text = " ".join(text.split())
     if re.fullmatch(r"(?:\S+ )?(?:\S*[0-9] % ?)+", text):
         text = text.replace(" %", "%")
     return _SPACED_IMAGINARY.sub(r"\1", _SPACED_ERROR.sub(r"\1", text)).split()
+
+
+def are_numbers(cells: Sequence[Cell]) -> bool:
+    """Whether all are finite floats already, which spares a long row the care for each."""
+    try:
+        return math.isfinite(sum(cast(Sequence[float], cells)))
+    except TypeError:
+        return False
+
+
+def without_gaps(cells: Sequence[Cell]) -> Sequence[Cell]:
+    return cells if are_numbers(cells) else [cell for cell in cells if not is_gap(cell)]
 
 
 def is_plain(cell: Cell) -> bool:
@@ -72,7 +96,7 @@ def parse_entry(cell: Cell) -> Entry | None:
         return None
     text = _LOOSE_SPACE.sub("", cell).removeprefix("'")
     if wrapped := _WRAPPED.fullmatch(text):
-        text = wrapped[1] or wrapped[2] or ""
+        text = "".join(filter(None, wrapped.groups()))
     parts = [_single(part) for part in _PLUS_MINUS.split(text)]
     if len(parts) == 2 and parts[0] and parts[1]:
         value, error = parts[0].value, parts[1].value
@@ -125,15 +149,16 @@ def _decimal(text: str, shift: int = 0) -> Entry | None:
     value = float(f"{digits}e{exponent}")
     if not match["concise"]:
         return Entry(value)
-    decimals = len(digits.partition(".")[2])
-    return Entry(value, float(f"{match['concise']}e{exponent - decimals}"))
+    error = match["concise"].replace(",", ".")  # in units of the last digit, unless it has a point
+    decimals = len(digits.partition(".")[2]) * ("." not in error)
+    return Entry(value, float(f"{error}e{exponent - decimals}"))
 
 
 def _complex(text: str) -> Entry | None:
-    if not re.fullmatch(r"\(?[-+.0-9eE]+[ij]\)?", text):
+    if not re.fullmatch(r"\(?[-+.0-9eE]+(?:\*?I|im?|j)\)?", text):
         return None
     try:
-        number = complex(text.replace("i", "j"))
+        number = complex(re.sub(r"\*?I|im?", "j", text))
     except ValueError:
         return None
     return Entry(number if number.imag else number.real)

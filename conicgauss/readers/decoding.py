@@ -27,7 +27,8 @@ def decode(data: bytes) -> str:
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(
-            "it is neither text nor a .npy, .npz, MATLAB, HDF5 or .xlsx file; export CSV"
+            "it is neither text nor a NumPy, MATLAB, HDF5, netCDF, Parquet, TDMS or .xlsx file; "
+            "export CSV"
         )
     return normalise(text)
 

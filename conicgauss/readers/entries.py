@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import Cell, Entry, is_gap, parse_entry
+from conicgauss.readers.cells import Cell, Entry, are_numbers, is_gap, parse_entry
 from conicgauss.readers.messages import IN_DECIBELS
 from conicgauss.readers.variable import Variable
 
@@ -40,6 +40,8 @@ def entry_at(place: str, cell: Cell) -> Entry:
 
 def flat_variable(name: str, rows: Sequence[Row]) -> Variable:
     """All the cells in one list, with NaN for the gaps."""
+    if rows and all(are_numbers(row.cells) for row in rows):
+        return Variable.of_array(name, np.concatenate([row.cells for row in rows], dtype=float))
     gap = Entry(math.nan)
     entries = [gap if is_gap(c) else entry_at(row.place, c) for row in rows for c in row.cells]
     check_decimal_marks(rows)

@@ -13,12 +13,19 @@ from typing import BinaryIO, NamedTuple
 
 from conicgauss.errors import InputError
 from conicgauss.readers.cells import Line
+from conicgauss.readers.column_files import read_netcdf, read_parquet, read_tdms
 from conicgauss.readers.decoding import decode
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.hdf5 import read_hdf5
-from conicgauss.readers.json_files import RowReader, matrix_rows, read_json
+from conicgauss.readers.json_files import RowReader, is_json, matrix_rows, read_json
 from conicgauss.readers.labview import without_headers
-from conicgauss.readers.limits import MAX_CELLS, MAX_LINES, MAX_TEXT_BYTES, check_amount
+from conicgauss.readers.limits import (
+    MAX_CELLS,
+    MAX_LINES,
+    MAX_TEXT_BYTES,
+    MAX_UNPACKED_BYTES,
+    check_amount,
+)
 from conicgauss.readers.matlab import is_matlab, read_matlab
 from conicgauss.readers.messages import about, reading
 from conicgauss.readers.numpy_files import read_npy, read_npz
@@ -31,7 +38,14 @@ from conicgauss.runtime.atomic import PathLike
 
 _STANDARD_INPUT = "-"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_BY_LIBRARIES = {
+    (b"PAR1",): ("the Parquet file", read_parquet),
+    (b"TDSm",): ("the TDMS file", read_tdms),
+    (b"CDF\x01", b"CDF\x02"): ("the netCDF file", read_netcdf),
+}
 _REFUSED = {
+    (b"CDF\x05",): "netCDF with 64-bit data; convert it, as `nccopy -k nc4` does",
+    (b"ARROW1",): "an Arrow or Feather file; save it as Parquet",
     (b"\xd0\xcf\x11\xe0",): "an old or encrypted Excel file; save it as .xlsx or CSV",
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "compressed; unpack it first",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
@@ -48,6 +62,7 @@ class Parsers(NamedTuple):
     text: Callable[[str], Content]
     sheet: Callable[[Iterator[Line], str], Content]
     rows: RowReader  # of JSON
+    is_long: bool = False  # its text has many lines, and the parser watches their size itself
 
 
 _MATRICES = Parsers(read_text, read_grid, matrix_rows)
@@ -114,7 +129,7 @@ def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack, parsers: Parser
     if start.startswith(b"\x93NUMPY"):
         with reading("the .npy file"):
             return read_npy(stream, on_disk)
-    if _HDF5 in (start[:8], start[512:]):
+    if _is_hdf5(stream, size):
         with reading("the HDF5 file"):
             return read_hdf5(stream, start.startswith(b"MATLAB"), resources)
     if is_matlab(start):
@@ -123,17 +138,36 @@ def _read(stream: BinaryIO, on_disk: bool, resources: ExitStack, parsers: Parser
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with reading("the .npz or .xlsx file"):
             return _read_archive(stream, resources, parsers)
+    for signs, (what, read) in _BY_LIBRARIES.items():
+        if start.startswith(signs) and b"\0" in start:
+            with reading(what):
+                return read(stream, resources)
     for marks, reason in _REFUSED.items():
         if start.startswith(marks):
             raise InputError(f"it is {reason}")
-    check_amount(size, MAX_TEXT_BYTES, "bytes", "the text")
+    check_amount(
+        size, MAX_UNPACKED_BYTES if parsers.is_long else MAX_TEXT_BYTES, "bytes", "the text"
+    )
     text, record = split_record(decode(stream.read()))
-    check_amount(text.count(","), MAX_CELLS, "entries", "the text")
+    if not parsers.is_long or is_json(text):
+        check_amount(size, MAX_TEXT_BYTES, "bytes", "the text")
+        check_amount(text.count(","), MAX_CELLS, "entries", "the text")
     content = read_json(text, parsers.rows)
     if content is None:
-        check_amount(text.count("\n"), MAX_LINES, "lines", "the text")
+        most = MAX_CELLS if parsers.is_long else MAX_LINES
+        check_amount(text.count("\n"), most, "lines", "the text")
         content = parsers.text(without_headers(text))
     return [replace(one, record=record) if isinstance(one, Variable) else one for one in content]
+
+
+def _is_hdf5(stream: BinaryIO, size: int) -> bool:
+    """Its mark may follow a user block of 512 bytes, or of any larger power of two."""
+    marks = set()
+    for start in (0, *(2**power for power in range(9, size.bit_length()))):
+        stream.seek(start)
+        marks.add(stream.read(len(_HDF5)))
+    stream.seek(0)
+    return _HDF5 in marks
 
 
 def _read_archive(stream: BinaryIO, resources: ExitStack, parsers: Parsers) -> Content:

@@ -9,8 +9,17 @@ import numpy as np
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.labels import Label, both_axes, mostly_labels, parse_label
 from conicgauss.gaussian.labelled.statements import OWN, Statement
-from conicgauss.readers.cells import Cell, Line, is_gap, is_plain, parse_number, resembles_number
+from conicgauss.readers.cells import (
+    Cell,
+    Line,
+    are_numbers,
+    is_gap,
+    is_plain,
+    parse_number,
+    resembles_number,
+)
 from conicgauss.readers.entries import Row
+from conicgauss.readers.frames import long_form
 from conicgauss.readers.limits import MAX_CELLS, check_amount, check_row
 from conicgauss.readers.panels import panels
 from conicgauss.readers.settings import free_text, label_statements, remark, settings_of, unit_row
@@ -39,7 +48,7 @@ class _Draft:
 def read_grid(items: Iterable[Line | Variable], sheet: str = "") -> Content:
     """Find the tables among lines. Matrices that are read already only take their titles."""
     page: Content = []
-    whole, reach = _find_tables(items, page)
+    whole, reach = _find_tables(long_form(items), page)
     drafts = [part for draft in whole for part in _split_panels(draft, page)]
     tables = [_read(draft, reach, page, first=draft is drafts[0]) for draft in drafts]
     numbers = [one for one in page if isinstance(one, Variable)]
@@ -99,6 +108,8 @@ def _split_panels(draft: _Draft, page: Content) -> list[_Draft]:
 
 
 def _columns(line: Line) -> list[int]:
+    if len(line.slots) == len(line.cells):
+        return [*range(len(line.slots))]
     return [column for column, cell in enumerate(line.slots) if cell != ""]
 
 
@@ -114,18 +125,20 @@ def _as_row(line: Line, table: _Draft | None) -> Row | None:
         return None
     check_row(len(line.cells), line.place)
     columns = _columns(line)
-    if all(map(is_plain, line.cells)):
+    if are_numbers(line.cells) or all(map(is_plain, line.cells)):
+        check_row(len(line.cells), line.place, others=1)  # which counts the rows
         return Row(line.place, line.cells, None, columns)
     if _COMMON_FACTOR.fullmatch(line.text):
         return None
     cells, label = list(line.cells), None
-    odd = [i for i, cell in enumerate(cells) if not resembles_number(cell) and not is_gap(cell)]
+    suspects = cells[:1] if are_numbers(cells[1:]) else cells
+    odd = [i for i, cell in enumerate(suspects) if not resembles_number(cell) and not is_gap(cell)]
     if parse_label(cells[0]) and odd[:1] != [0]:  # a label such as 1x
         odd.insert(0, 0)
     if odd and (odd[0] == 0 or parse_label(cells[odd[0]])):
         del columns[odd[0] : odd[0] + 1]
         label = str(cells.pop(odd.pop(0)))
-    numbers = len(cells) - len(odd) - sum(map(is_gap, cells))
+    numbers = len(cells) - len(odd) - sum(map(is_gap, suspects))
     if numbers < 1 or (parse_label(cells[0]) and mostly_labels(line.cells)):
         return None
     row = Row(line.place, cells, label, columns)

@@ -1,6 +1,7 @@
-"""HDF5 files, and MATLAB 7.3 files, which are HDF5 with the axes reversed."""
+"""HDF5 files, which include netCDF-4, and MATLAB 7.3 with its axes reversed."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,12 +10,22 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from conicgauss.gaussian.labelled import names
-from conicgauss.gaussian.labelled.statements import OWN, Statement
-from conicgauss.readers.limits import MAX_SIDE, MAX_STRING_BYTES, check_unpacked
-from conicgauss.readers.variable import BOOLEANS, Content, Variable, is_numeric
+from conicgauss.gaussian.labelled.objects import named_axes
+from conicgauss.gaussian.labelled.statements import Statement, attribute, strings_of
+from conicgauss.readers.limits import MAX_SIDE, MAX_STRING_BYTES, check_amount, check_unpacked
+from conicgauss.readers.variable import (
+    BOOLEANS,
+    Content,
+    Variable,
+    attribute_content,
+    field_variables,
+    is_numeric,
+)
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.optional import require
+
+_PACKING = {"scale_factor": 1.0, "add_offset": 0.0}
+_MOST_NAMES = 1_000_000  # links to groups can multiply them
 
 
 class _Slices:
@@ -29,50 +40,111 @@ class _Slices:
         values = np.asarray(self._dataset[slices[::-1] if self._reverse else slices])
         if values.dtype.names:
             values = values["real"] + 1j * values["imag"]
-        return values.T if self._reverse else values
+        return values.T if self._reverse else _unpacked(values, self._dataset.attrs)
+
+
+def _unpacked(values: Array, attributes: Any) -> Array:
+    """By netCDF's rules. A fill value is an entry that was not measured."""
+    if not _is_packed(attributes):
+        return values
+    fills = [np.ravel(attributes.get(name, ())) for name in ("_FillValue", "missing_value")]
+    missing = np.isin(values, np.concatenate(fills))
+    if values.dtype.kind == "i" and attribute("", attributes.get("_Unsigned")).text == "true":
+        values = values.view(values.dtype.str.replace("i", "u"))
+    (scale,), (offset,) = (attribute("", attributes.get(*one)).values for one in _PACKING.items())
+    return np.where(missing, np.nan, values.astype(np.result_type(values, float)) * scale + offset)
+
+
+def _is_packed(attributes: Any) -> bool:
+    """Outside netCDF, the offset may come before the factor."""
+    marks = {"_FillValue", "missing_value", "DIMENSION_LIST", "_Netcdf4Coordinates"}
+    return not marks.isdisjoint(attributes)
 
 
 def read_hdf5(stream: BinaryIO, from_matlab: bool, resources: ExitStack) -> Content:
     h5py = require("h5py", "hdf5", "reading an HDF5 or MATLAB 7.3 file")
     content: Content = []
-
-    def visit(name: str, node: Any) -> None:
-        # MATLAB keeps its own records under names that begin with "#".
-        if name.startswith("#"):
-            return
+    for name, node in _nodes(resources.enter_context(h5py.File(stream, "r")), h5py):
+        if node is None:
+            content.append(Variable.unusable(name, (), "a link to another file, or to nothing"))
+            continue
         if isinstance(node, h5py.Dataset) and node.size:
-            content.append(_variable(name, node, from_matlab, h5py))
+            if node.dtype.names not in (None, ("real", "imag")) and _is_inside(node):
+                content += field_variables(name, node.shape, node.dtype, partial(_whole, node))
+            else:
+                content.append(replace(_variable(name, node, from_matlab, h5py), identity=node.id))
+            content += _axes(name, node, h5py)
         if not from_matlab:
-            content.extend(_attributes(name, node))
-
-    file = resources.enter_context(h5py.File(stream, "r"))
-    visit("", file)
-    file.visititems(visit)
+            content += _attributes(name, node)
     return content
 
 
-def _attributes(path: str, node: Any) -> Iterator[Variable | Statement]:
-    """Each attribute as a statement. One that may be error bars is a variable."""
-    for name in node.attrs:
-        try:
-            array = np.asarray(node.attrs[name])
-        except (OSError, TypeError):  # a type that h5py cannot read
-            array = np.asarray(None)
-        full = f"{path}/{name}".lstrip("/")
-        if is_numeric(array.dtype) and names.says_sigma(name):
-            yield Variable.of_array(full, array)
+def _whole(dataset: Any) -> Array:
+    return np.asarray(dataset[()])
+
+
+def _nodes(file: Any, h5py: Any) -> Iterator[tuple[str, Any]]:
+    """Each under every name that it has, and soft links last. No other file is opened."""
+    waiting: deque[tuple[str, Any, tuple[object, ...]]] = deque([("", file, ())])
+    count = 0
+    while waiting:
+        path, node, above = waiting.popleft()
+        check_amount(count := count + 1, _MOST_NAMES, "names", "it")
+        yield path, node
+        if not isinstance(node, h5py.Group):
             continue
-        values: tuple[str | float, ...] = ()
-        if array.dtype.kind in "biuf":
-            values = tuple(array.ravel()[:MAX_SIDE].tolist())
-        elif all(isinstance(one, str | bytes) for one in array.flat):
-            values = Variable.of_text(full, array).strings or ()
-        yield Statement("the attribute", name, values, path, OWN)
+        hard: deque[tuple[str, Any, tuple[object, ...]]] = deque()
+        # MATLAB keeps its own records under names that begin with "#".
+        for name in (name for name in node if path or name[:1] != "#"):
+            link, full = node.get(name, getlink=True), f"{path}/{_text(name)}".lstrip("/")
+            target = node[name] if isinstance(link, h5py.HardLink) else _followed(node, link, h5py)
+            if not isinstance(target, h5py.Group) or target.id not in (*above, node.id):
+                queue = hard if isinstance(link, h5py.HardLink) else waiting
+                queue.append((full, target, (*above, node.id)))
+        waiting.extendleft(reversed(hard))
+
+
+def _followed(node: Any, link: Any, h5py: Any, steps: int = 3) -> Any:
+    """What a soft link leads to within the file, or None."""
+    if not isinstance(link, h5py.SoftLink) or not steps:
+        return None
+    node = node.file if link.path.startswith("/") else node
+    for name in (name for name in link.path.split("/") if name not in ("", ".")):
+        link = node.get(name, getlink=True) if isinstance(node, h5py.Group) else None
+        is_hard = isinstance(link, h5py.HardLink)
+        node = node[name] if is_hard else _followed(node, link, h5py, steps - 1)
+    return node
+
+
+def _text(name: str | bytes) -> str:
+    return name.decode("cp1252", "replace") if isinstance(name, bytes) else name
+
+
+def _axes(path: str, dataset: Any, h5py: Any) -> Iterator[Statement]:
+    """The dimension scales that hold text, which are netCDF's coordinates."""
+    if "DIMENSION_LIST" not in dataset.attrs or dataset.ndim < 2:
+        return
+    texts = [_strings(axis[0], h5py) if len(axis) else None for axis in dataset.dims]
+    axes = [() if one is None else strings_of(one) for one in texts]
+    yield from (one._replace(folder=path) for one in named_axes(axes))
+
+
+def _attributes(path: str, node: Any) -> Iterator[Variable | Statement]:
+    for key in (key for key in node.attrs if key not in _PACKING or not _is_packed(node.attrs)):
+        try:
+            value = node.attrs[key]
+        except (OSError, TypeError):  # a type that h5py cannot read
+            value = None
+        yield attribute_content(_text(key), value, path)
+
+
+def _is_inside(dataset: Any) -> bool:
+    return not dataset.external and not dataset.is_virtual
 
 
 def _variable(name: str, dataset: Any, from_matlab: bool, h5py: Any) -> Variable:
     shape = dataset.shape[::-1] if from_matlab else dataset.shape
-    if dataset.external or dataset.is_virtual:
+    if not _is_inside(dataset):
         return Variable.unusable(name, shape, "its entries are kept in another file")
     if {"MATLAB_object_decode", "MATLAB_empty"} & {*dataset.attrs}:
         return Variable.unusable(name, shape, "a MATLAB object, not a plain array")
@@ -95,10 +167,10 @@ def _matlab_class(node: Any) -> bytes:
 
 def _strings(dataset: Any, h5py: Any) -> Array | None:
     """The strings of a dataset, or of MATLAB's character array or cell array of them."""
-    if dataset.size * max(8, dataset.dtype.itemsize) > MAX_STRING_BYTES:
+    if dataset.size * max(8, dataset.dtype.itemsize) > MAX_STRING_BYTES or not _is_inside(dataset):
         return None
     if h5py.check_string_dtype(dataset.dtype):
-        return np.asarray(dataset[()], object)
+        return np.asarray(dataset[()])
     if _matlab_class(dataset) == b"char":
         return np.array(["".join(map(chr, row)) for row in np.atleast_2d(dataset[()].T)])
     if _matlab_class(dataset) == b"cell" and dataset.size <= MAX_SIDE:

@@ -25,11 +25,15 @@ _STRING_OR_COMMENT = re.compile(
 )
 
 
+def is_json(text: str) -> bool:
+    return bool(_OBJECT.match(text[:10_000])) or text[:1000].lstrip().startswith("[")
+
+
 def read_json(text: str, read_rows: RowReader) -> Content | None:
     """The content of `text`, or None if it is not meant as JSON."""
-    has_object = _OBJECT.match(text[:10_000])
-    if not has_object and not text[:1000].lstrip().startswith("["):
+    if not is_json(text):
         return None
+    has_object = _OBJECT.match(text[:10_000])
     try:
         try:
             document = _parse(text)
@@ -66,8 +70,12 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> Json:
 
 def _content(value: object, path: str, read_rows: RowReader) -> Iterator[Variable | Statement]:
     name = path or "matrix"
-    if records := _as_records(value):
+    if read_rows is matrix_rows and (records := _as_records(value)):
         yield replace(records, name=name)
+    elif columns := _as_columns(value, read_rows is matrix_rows):
+        for key, cells in columns.items():
+            column = list_variable(f"{name}/{key}", [*map(_cell, cells)], (len(cells),))
+            yield replace(column, is_column=True)
     elif isinstance(value, dict):
         for key, member in value.items():
             yield from _content(member, f"{path}/{key}" if path else key, read_rows)
@@ -128,6 +136,24 @@ def _regular_shape(value: list) -> tuple[int, ...]:
     cells = np.array(value, object)
     usable = cells.size and cells.ndim <= _MOST_AXES
     return cells.shape if usable and not any(isinstance(one, list) for one in cells.flat) else ()
+
+
+def _as_columns(value: object, of_matrix: bool) -> dict[str, list] | None:
+    """Of a list of flat records, or of columns that are keyed by row, as pandas writes them."""
+    members = [*value.values()] if isinstance(value, dict) else value
+    if not isinstance(members, list) or len(members) < 2:
+        return None
+    if not all(isinstance(one, dict) and one.keys() == members[0].keys() for one in members):
+        return None
+    first = [*members[0].values()]
+    if any(isinstance(cell, dict | list) for cell in first):
+        return None
+    if isinstance(value, dict):
+        by_row = not of_matrix and all(map(str.isdigit, members[0]))
+        return {key: [*map(one.get, members[0])] for key, one in value.items()} if by_row else None
+    lists_entries = sum(map(bool, map(parse_label, first))) == 2
+    columns = {key: [one[key] for one in members] for key in members[0]}
+    return columns if lists_entries or not of_matrix else None
 
 
 def _as_records(value: object) -> Variable | None:

@@ -6,13 +6,13 @@ MAX_MODES = 1000  # beyond what any test can solve
 MAX_SIDE = 2 * MAX_MODES
 # Text, JSON, an unpacked workbook, and anything that comes through a pipe.
 MAX_TEXT_BYTES = 128_000_000
-MAX_LINES = 1_000_000  # this and the cells bound the Python objects that parsing makes
+MAX_LINES = 2**20  # as in a sheet; this and the cells bound the Python objects that parsing makes
 MAX_CELLS = 8_000_000
 # One variable of a format that cannot be read in slices.
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_STRING_BYTES = 4_000_000  # the strings of one variable, which are read unasked
 
-_STREAMED = "Long stacks belong in .npy or HDF5 files, which are read in slices"
+_STREAMED = "Long runs and stacks belong in .npy or HDF5 files, which are read in slices"
 
 
 def check_side(side: int, what: str) -> None:
@@ -23,8 +23,9 @@ def check_side(side: int, what: str) -> None:
         )
 
 
-def check_row(cells: int, place: str) -> None:
-    if cells > MAX_SIDE + 2:  # a label and a remark
+def check_row(cells: int, place: str, others: int = 2) -> None:
+    """Beside the entries there may be some `others`, such as a label and a remark."""
+    if cells > MAX_SIDE + others:
         check_side(cells, place)
 
 

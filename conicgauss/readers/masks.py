@@ -15,6 +15,7 @@ from conicgauss.gaussian.labelled.statements import OWN
 from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import Line, line_of
 from conicgauss.readers.formats import Parsers, open_file
+from conicgauss.readers.frames import with_matrices
 from conicgauss.readers.grid import read_grid
 from conicgauss.readers.json_files import matrix_rows
 from conicgauss.readers.matrices import matrices_of
@@ -36,7 +37,7 @@ def load_mask(path: PathLike, matrix: Labels | None = None) -> tuple[Array, str 
     `matrix` has the labels of the matrix that the mask is for.
     """
     with open_file(path, "measured", Parsers(_text, _sheet, matrix_rows)) as variables:
-        variable = _choose_mask(variables)
+        variable = _choose_mask(with_matrices(variables))
         for statement, text in captions(variable):
             if statement.rank == OWN and _OPPOSITE.search(_LEGEND.sub("", text)):
                 raise InputError(

@@ -10,9 +10,15 @@ from typing import IO, BinaryIO, Literal
 
 import numpy as np
 
-from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_TEXT_BYTES, check_unpacked
+from conicgauss.readers.limits import MAX_TEXT_BYTES, check_unpacked
 from conicgauss.readers.record import split_record
-from conicgauss.readers.variable import BOOLEANS, Content, Sliceable, Variable, is_numeric
+from conicgauss.readers.variable import (
+    Content,
+    Sliceable,
+    Variable,
+    field_variables,
+    typed_variable,
+)
 from conicgauss.runtime.arrays import Array
 
 
@@ -43,8 +49,8 @@ def read_npy(stream: BinaryIO, on_disk: bool) -> Content:
     if 0 < stream.seek(0, io.SEEK_END) - end <= MAX_TEXT_BYTES and end > 0:
         stream.seek(end)
         record = split_record(stream.read().decode("ascii", "replace"))[1]
-    variable = _variable("matrix", shape, dtype, fetch)
-    return [replace(variable, record=record, mapped=on_disk and len(shape) == 2)]
+    variables = _variables("matrix", shape, dtype, fetch)
+    return [replace(one, record=record, mapped=on_disk and len(shape) == 2) for one in variables]
 
 
 def read_npz(archive: zipfile.ZipFile) -> Content:
@@ -54,7 +60,7 @@ def read_npz(archive: zipfile.ZipFile) -> Content:
             with archive.open(member) as stream:
                 shape, _, dtype = _header(stream)
             fetch = partial(_unpack, archive, member, math.prod(shape) * dtype.itemsize)
-            variables.append(_variable(member.removesuffix(".npy"), shape, dtype, fetch))
+            variables += _variables(member.removesuffix(".npy"), shape, dtype, fetch)
     return variables
 
 
@@ -64,20 +70,15 @@ def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     return np.lib.format.read_array_header_2_0(stream)
 
 
-def _variable(
+def _variables(
     name: str, shape: tuple[int, ...], dtype: np.dtype, fetch: Callable[[], Sliceable]
-) -> Variable:
-    if is_numeric(dtype):
-        return Variable(name, shape, fetch)
-    if dtype.kind == "b":
-        return Variable(name, shape, fetch, fault=BOOLEANS)
-    if dtype.kind in "SU" and math.prod(shape) * max(4, dtype.itemsize) <= MAX_STRING_BYTES:
-        return Variable.of_text(name, Variable(name, shape, fetch).whole())
+) -> list[Variable]:
     if dtype.hasobject:
-        return Variable.unusable(
-            name, shape, "pickled objects, which are never loaded; save plain arrays"
-        )
-    return Variable.unusable(name, shape, f"entries of type {dtype}, not numbers")
+        fault = "pickled objects, which are never loaded; save plain arrays"
+        return [Variable.unusable(name, shape, fault)]
+    if dtype.names:
+        return field_variables(name, shape, dtype, fetch)
+    return [typed_variable(name, shape, dtype, fetch)]
 
 
 def _unpack(archive: zipfile.ZipFile, member: str, size: int) -> Array:

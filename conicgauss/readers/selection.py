@@ -113,6 +113,14 @@ def _as_blocks(group: list[tuple[str, Variable]]) -> Candidate | None:
     return Candidate(dict(sorted(parts.items()))) if complete else None
 
 
+def distinct(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """An array with several names comes under its first."""
+    firsts: dict[object, Candidate] = {}
+    for one in candidates:
+        firsts.setdefault(one.first.identity or id(one), one)
+    return [*firsts.values()]
+
+
 def by_key(candidates: Sequence[Candidate], key: str, keyword: str = "key=") -> Candidate:
     """The candidate with this name, or else the only one with this part of a path or title."""
     wanted = key.strip("/ ").lower()
@@ -157,6 +165,7 @@ def _states(candidates: Sequence[Candidate]) -> list[Candidate]:
 def choose_matrix(candidates: Sequence[Candidate], key: str | None) -> Candidate:
     if key is not None:
         return by_key(candidates, key)
+    candidates = distinct(candidates)
     states = _states([c for c in candidates if c.is_matrix])
     if not states or names.says_errors(states[0].name):
         squares = [c for c in candidates if c.is_matrix or (c.first.sides and not c.first.fault)]
@@ -199,10 +208,11 @@ def own_sigmas(candidates: Sequence[Candidate], matrix: Candidate) -> tuple[list
     says = names.says_errors if names.says_sigma(matrix.name) else names.says_sigma
     others = [c for c in candidates if c is not matrix]
     sigmas = [c for c in others if says(c.name) and (c.is_matrix or _is_bare(c, matrix))]
-    other_stems = [names.stem(c.name) for c in others if c.is_matrix and not says(c.name)]
+    states = distinct([matrix, *(c for c in others if c.is_matrix and not says(c.name))])
+    other_stems = [names.stem(c.name) for c in states[1:]]
     stem = names.stem(matrix.name)
     matching = [c for c in sigmas if names.stem(c.name) == stem]
-    sigmas = matching or [c for c in sigmas if names.stem(c.name) not in other_stems]
+    sigmas = distinct(matching or [c for c in sigmas if names.stem(c.name) not in other_stems])
     certain = len(sigmas) == 1 and (stem not in other_stems if matching else not other_stems)
     # A lone number called "error" is as likely to be the residual of a fit.
     may_be_residual = any(
@@ -230,7 +240,8 @@ def choose_sigma(candidates: Sequence[Candidate], key: str | None, matrix_name: 
     else:
         usable = [c for c in candidates if c.is_matrix] or list(candidates)
         sigmas = _sigmas(usable) or _sigmas([c for c in candidates if c.first.is_number]) or usable
-        sigmas = [c for c in sigmas if names.stem(c.name) == names.stem(matrix_name)] or sigmas
+        own = [c for c in sigmas if names.stem(c.name) == names.stem(matrix_name)]
+        sigmas = distinct(own or sigmas)
         if not sigmas:
             raise InputError("it holds no error bars; write one number, or one for each entry")
         if len(sigmas) > 1:

@@ -20,7 +20,7 @@ from conicgauss.readers.formats import title_of
 from conicgauss.readers.matrices import in_unit, matrices_of, uniform
 from conicgauss.readers.messages import about
 from conicgauss.readers.request import Request
-from conicgauss.readers.selection import Candidate
+from conicgauss.readers.selection import Candidate, as_candidate
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
 from conicgauss.readers.units import Unit, shift_decimal
 from conicgauss.readers.variable import Variable
@@ -94,7 +94,7 @@ def _own_bars(source: Source, key: str | None, kind: str | None, replaced: bool)
     if not certain or not (sigmas[0].is_matrix or sigmas[0].first.is_number):
         raise InputError(
             f"{listing(sigmas)} may hold the error bars of {matrix.name!r}. Name them with "
-            f"{option('sigma_key=')}, or give that an empty name to read none"
+            f"{option('sigma_key=')}. Without them the matrix would count as exact"
         )
     return _read(sigmas[0], source, kind, source.title)
 
@@ -110,7 +110,8 @@ def _unread_errors(source: Source) -> list[object]:
     for other in source.candidates:
         if other is not matrix and other.first.shape == matrix.first.shape:
             words = wording(names.spaced(other.name), matrix.name)
-            others += [other] if words.phrases and not words.unknown else []
+            is_named = words.phrases and not words.unknown
+            others += [other] if is_named or _looks_like_bars(other.first, source) else []
     for statement, text in captions(matrix.first):
         if not statement.name and statement.rank != FOREIGN and names.says_sigma(text):
             heading = text.partition("=")[0].partition(":")[0]
@@ -118,6 +119,14 @@ def _unread_errors(source: Source) -> list[object]:
             if about_errors and not _is_title(text, matrix):
                 others.append(statement)
     return others
+
+
+def _looks_like_bars(other: Variable, source: Source) -> bool:
+    """Whatever it is called: it is nowhere negative, and well below every variance."""
+    if other.fault or len(other.shape) != 2 or not _is_near(as_candidate(other), source.chosen):
+        return False
+    bars, variances = other.whole().real, source.chosen.first.whole().real.diagonal()
+    return bool((bars >= 0).all() and bars.all() and (3 * bars.diagonal() < variances).all())
 
 
 def _is_title(text: str, matrix: Candidate) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from conicgauss.errors import InputError, TooLargeError
 from conicgauss.gaussian.labelled.labels import axis_labels, both_axes
-from conicgauss.readers.cells import Cell, is_gap, resembles_number
+from conicgauss.readers.cells import Cell, are_numbers, is_gap, resembles_number, without_gaps
 from conicgauss.readers.entries import Row, flat_variable
 from conicgauss.readers.limits import check_row
 from conicgauss.readers.messages import if_shots
@@ -83,7 +83,8 @@ def _with_blanks(rows: Sequence[Row]) -> list[Row] | None:
             for row, cells in zip(rows, placed, strict=True)
         ]
     regular = len({len(row.cells) for row in rows}) == 1
-    return list(rows) if regular and any(is_gap(c) for row in rows for c in row.cells) else None
+    gapped = any(len(without_gaps(row.cells)) < len(row.cells) for row in rows)
+    return list(rows) if regular and gapped else None
 
 
 def _is_pattern(given: Array) -> bool:
@@ -93,7 +94,7 @@ def _is_pattern(given: Array) -> bool:
 
 
 def _form(rows: Sequence[Row]) -> str | None:
-    widths = [sum(not is_gap(cell) for cell in row.cells) for row in rows]
+    widths = [len(without_gaps(row.cells)) for row in rows]
     if not widths or not widths[0]:
         return None
     if len(set(widths)) == 1 and len(rows) % widths[0] == 0 and (widths[0] > 1 or len(rows) == 1):
@@ -146,7 +147,7 @@ def _read(name: str, rows: Sequence[Row], header: Sequence[Cell], spare: int) ->
     form, rows = _find_layout(rows)
     given = rows
     if form != "gapped":
-        given = [row._replace(cells=[c for c in row.cells if not is_gap(c)]) for row in rows]
+        given = [row._replace(cells=without_gaps(row.cells)) for row in rows]
     variable = flat_variable(name, given)
     labelled = [row for row in rows if row.label is not None]
     if 0 < 2 * len(labelled) < len(rows):
@@ -209,7 +210,7 @@ def _shape_fault(rows: Sequence[Row]) -> str:
 def _check_gaps(rows: Sequence[Row], form: str, side: int) -> None:
     """A placeholder must fill the missing triangle: a stray "-" may be a detached sign."""
     for number, row in enumerate(rows):
-        for column, cell in enumerate(row.cells):
+        for column, cell in enumerate(() if are_numbers(row.cells) else row.cells):
             if is_gap(cell):
                 missing = {"lower": column > number, "upper": column < number}.get(form)
                 if not missing or len(row.cells) != side:

@@ -5,7 +5,18 @@ import re
 from collections.abc import Iterator
 
 from conicgauss.errors import InputError
-from conicgauss.readers.cells import Line, is_gap, line_of, parse_entry, words_of
+from conicgauss.gaussian.labelled.labels import parse_label
+from conicgauss.readers.cells import (
+    Cell,
+    Line,
+    are_numbers,
+    is_gap,
+    is_plain,
+    line_of,
+    parse_entry,
+    with_plus_minus,
+    words_of,
+)
 from conicgauss.readers.grid import SKIPPED_BLANKS, read_grid, with_layout_warning
 from conicgauss.readers.limits import MAX_SIDE, check_amount
 from conicgauss.readers.pasted import split_pasted
@@ -27,7 +38,8 @@ _COLUMN_RANGE = re.compile(r"Columns? ([0-9]{1,6})(?: (?:through|to|and) [0-9]+)
 
 
 def read_text(text: str) -> Content:
-    pieces = list(split_pasted(text))
+    is_called = "(" in text or "[" in text
+    pieces = list(split_pasted(with_plus_minus(text) if is_called else text))
     lines = [piece[1] for piece in pieces if isinstance(piece, tuple)]
     check_amount(max(map(len, lines), default=0), _LONGEST_LINE, "characters", "one line")
     mark = separator_of(lines)
@@ -73,11 +85,27 @@ def split_line(number: int, text: str, separator: str) -> Line:
         return Line(place, text[comment.end() :].strip(' \t",;').split(), comment=True)
     if text.lower().startswith("sep=") and len(text.strip()) <= 5:  # Excel's hint
         return Line(place, ())
+    if len(text) > _SAMPLED_CHARACTERS and (cells := _plain_row(text, separator)):
+        return Line(place, cells, slots=() if separator == " " else cells)
     remark = ""
     if trailing := _TRAILING_COMMENT.search(text):
         text, remark = text[: trailing.start()], trailing[0].strip()
     line = line_of(place, _split(text, separator), remark)
     return line._replace(slots=()) if separator == " " else line
+
+
+def _plain_row(text: str, separator: str) -> list[Cell]:
+    """A long row of plain numbers after its first cell, which skips the care that others need."""
+    first, *rest = text.split(None if separator == " " else separator) or [""]
+    try:
+        numbers: list[Cell] = [*map(float, rest)]
+    except ValueError:
+        return []
+    first = first.strip(' "')
+    is_row = rest and are_numbers(numbers) and text.find("_", len(first) + 2) < 0
+    if not is_row or not (is_plain(first) or parse_label(first)):
+        return []
+    return [float(first) if is_plain(first) else first, *numbers]
 
 
 def _split(text: str, separator: str) -> list[str]:

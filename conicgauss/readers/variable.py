@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Protocol, Self
 
 import numpy as np
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.labels import Labels
-from conicgauss.gaussian.labelled.statements import Statement
-from conicgauss.readers.limits import check_unpacked
+from conicgauss.gaussian.labelled.statements import Statement, attribute, strings_of
+from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_UNPACKED_BYTES, check_unpacked
 from conicgauss.readers.messages import reading
 from conicgauss.runtime.arrays import Array
 
@@ -40,6 +42,8 @@ class Variable:
     from_rows: bool = False  # a stack that was cut from one tall table
     mapped: bool = False  # it stays on the disk when it is fetched
     record: str | None = None  # of the reconstruction that wrote it
+    is_column: bool = False  # of a table, whose other columns come beside it in their order
+    identity: object = None  # the same for the names that link to one array
 
     @classmethod
     def of_array(cls, name: str, array: Array, errors: Array | None = None) -> Self:
@@ -48,10 +52,7 @@ class Variable:
     @classmethod
     def of_text(cls, name: str, array: Array) -> Self:
         """A string, or a list of them."""
-        decoded = (
-            one.decode(errors="replace") if isinstance(one, bytes) else one for one in array.flat
-        )
-        strings = tuple(str(one).strip() for one in decoded)
+        strings = strings_of(array)
         fault = f"the text {strings[0][:40]!r}" if len(strings) == 1 else "text, not numbers"
         return replace(cls.unusable(name, array.shape, fault), strings=strings)
 
@@ -103,3 +104,39 @@ Content = list[Variable | Statement]
 
 def is_numeric(dtype: np.dtype) -> bool:
     return dtype.kind in "iufc"
+
+
+def attribute_content(name: str, value: object, folder: str) -> Variable | Statement:
+    """An attribute that may be error bars is a variable."""
+    if names.says_sigma(name) and is_numeric((array := np.asarray(value)).dtype):
+        return Variable.of_array(f"{folder}/{name}".lstrip("/"), array)
+    return attribute(name, value, folder)
+
+
+def typed_variable(
+    name: str, shape: tuple[int, ...], dtype: np.dtype, fetch: Callable[[], Sliceable]
+) -> Variable:
+    if is_numeric(dtype) or dtype.kind == "b":
+        return Variable(name, shape, fetch, fault=None if is_numeric(dtype) else BOOLEANS)
+    if dtype.kind in "SUO" and 0 < math.prod(shape) * max(4, dtype.itemsize) <= MAX_STRING_BYTES:
+        return Variable.of_text(name, Variable(name, shape, fetch).whole())
+    return Variable.unusable(name, shape, f"entries of type {dtype}, not numbers")
+
+
+def field_variables(
+    name: str, shape: tuple[int, ...], dtype: np.dtype, fetch: Callable[[], Sliceable]
+) -> list[Variable]:
+    """Those of a structured array."""
+    if math.prod(shape) * dtype.itemsize > MAX_UNPACKED_BYTES:
+        return [Variable.unusable(name, shape, "a table too large to unpack")]
+    whole = cache(Variable(name, shape, fetch).whole)
+    fields = (
+        typed_variable(
+            f"{name}/{field.replace('/', ' ')}",
+            shape + dtype[field].shape,
+            dtype[field].base,
+            partial(lambda field: whole()[field], field),
+        )
+        for field in dtype.names or ()
+    )
+    return [replace(one, is_column=True) for one in fields]

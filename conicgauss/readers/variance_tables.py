@@ -7,23 +7,28 @@ from dataclasses import replace
 import numpy as np
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.grammar import is_combination, parse_combination, plain_text
 from conicgauss.gaussian.labelled import names
-from conicgauss.gaussian.labelled.labels import parse_label
+from conicgauss.gaussian.labelled.labels import are_anonymous, parse_label
 from conicgauss.gaussian.labelled.statements import OWN, Statement
 from conicgauss.readers.cells import Cell, Line, is_gap, line_of, parse_entry, resembles_number
 from conicgauss.readers.decibels import without_unit
 from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
+from conicgauss.readers.limits import check_amount
+from conicgauss.readers.messages import about
 from conicgauss.readers.settings import free_text, settings_of, unit_row
 from conicgauss.readers.text import is_comment, separator_of, split_line
+from conicgauss.readers.units import is_unit
 from conicgauss.readers.variable import Content, Variable
-from conicgauss.spelling import listing
+from conicgauss.spelling import listing, option
 
-_QUADRATURE = re.compile(r"(?<![a-df-z])[xqpiy]_?\{?[0-9]+\}?", re.I)
-_TERM = r"(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)? ?\*? ?)?[xqp]_?[0-9]+"
-_SUM = re.compile(rf"[-+]? ?{_TERM}(?: ?[-+] ?{_TERM})*", re.I)
-_VARIANCE_OF = re.compile(
-    r"(?:var(?:iance)?|v|[δΔ]\^2) ?[(\[](.*)[)\]]|[<⟨] ?[δΔ] ?\((.*)\)\^2 ?[>⟩]", re.I
+# What shows a combination amid other text. The grammar knows further spellings.
+_QUADRATURE = re.compile(
+    r"(?<![a-df-zA-DF-Z])(?:(?i:[xqpiyŷî])\u0302?\}?(?:_?\{?[0-9]+\}?|[₀-₉ₐ-ₜᵢ]+)"
+    r"|[xqpXQP]\u0302?\}?_\{?[A-Za-z]\w*\}?(?=[ )]*[-+])|[xqp][A-Z]\b)"
 )
+_MORE_TERMS = re.compile(r"(?: *[)\]}>⟩]| *[/*·] *| *[-+] *(?=\D)|[^\s=:,;]|(?<=\S),(?=[0-9]+\)))*")
+_LONGEST_LINE = 200_000
 _ROLES = {
     "ignored": r"|#|n|no\.?|nr\.?|id|index|names?|labels?|comments?|notes?|remarks?|date|time",
     "combinations": r"(?:(?:linear |quadrature )?combinations?|nullifiers?|operators?"
@@ -33,11 +38,12 @@ _ROLES = {
 }
 
 
-def read_variance_text(text: str) -> Content:
+def read_variance_text(text: str, chosen: Sequence[str] = ()) -> Content:
     texts = text.split("\n")
     rows = [one for one in texts if not is_comment(one) and _QUADRATURE.search(one)]
+    check_amount(max(map(len, texts)), _LONGEST_LINE, "characters", "one line")
     rows = [one for one in rows if re.search(r"[0-9]", _QUADRATURE.sub("", one))]
-    mark = max("\t;|,", key=lambda mark: sum(_is_separated(row, mark) for row in rows))
+    mark = max("\t;|&,", key=lambda mark: sum(_is_separated(row, mark) for row in rows))
     separated = [row for row in rows if _is_separated(row, mark)]
     if 2 * len(separated) < len(rows) or not rows:
         mark = " " if rows else separator_of(texts)
@@ -45,16 +51,19 @@ def read_variance_text(text: str) -> Content:
         raise InputError(
             f"{separated[0]!r} may have a decimal comma, which needs another separator"
         )
-    return variance_table((_line(number, one, mark) for number, one in enumerate(texts, 1)), "")
+    lines = (_line(number, one, mark) for number, one in enumerate(texts, 1))
+    return variance_table(lines, "", chosen)
 
 
 def _after_combination(text: str) -> int:
-    return max((match.end() for match in _QUADRATURE.finditer(text.partition(" #")[0])), default=0)
+    ends = [match.end() for match in _QUADRATURE.finditer(text.partition(" #")[0])]
+    return ends[-1] + len(_MORE_TERMS.findall(text[ends[-1] :])[0]) if ends else 0
 
 
 def _is_separated(row: str, mark: str) -> bool:
     rest = row[_after_combination(row) :].partition(mark)[0]
-    return mark in row and re.fullmatch(r"[^\s=:]*\s*", rest) is not None
+    is_whole = any(is_combination(cell.strip(' "')) for cell in row.split(mark)[:-1])
+    return is_whole or (mark in row and re.fullmatch(r"[^\s=:]*\s*", rest) is not None)
 
 
 def _line(number: int, text: str, mark: str) -> Line:
@@ -62,7 +71,6 @@ def _line(number: int, text: str, mark: str) -> Line:
     cut = _after_combination(text)
     if mark != " " or not cut or is_comment(text):
         return split_line(number, text, mark)
-    cut += len(re.split(r"[\s=:,;]", text[cut:])[0])
     rest = split_line(number, re.sub(r"[,;](?=\s)", " ", text[cut:].lstrip(" \t=:,;")), " ")
     if not rest.cells or not (resembles_number(rest.cells[0]) or is_gap(rest.cells[0])):
         return Line(rest.place, [" ".join(text.split())])
@@ -72,7 +80,7 @@ def _line(number: int, text: str, mark: str) -> Line:
     return line_of(rest.place, [" ".join(text[:cut].split()), *cells])
 
 
-def variance_table(lines: Iterable[Line], sheet: str) -> Content:
+def variance_table(lines: Iterable[Line], sheet: str, chosen: Sequence[str] = ()) -> Content:
     """The variables combinations, variances and perhaps sigma, as a container would hold them."""
     content: Content = []
     notes: list[Line] = []
@@ -85,6 +93,9 @@ def variance_table(lines: Iterable[Line], sheet: str) -> Content:
             continue
         if unit := unit_row(line):
             content.append(unit)
+        elif chosen and not rows and {*chosen} <= {*line.cells}:
+            cells = [role_name(str(cell), chosen) for cell in line.slots or line.cells]
+            notes.append(line_of(line.place, cells))
         elif not settings and _is_row(line):
             rows.append(line)
         elif re.search(r"\w", line.text):
@@ -109,15 +120,27 @@ def _is_row(line: Line) -> bool:
     numbers = sum(resembles_number(cell) and not _has_quadrature(cell) for cell in line.cells)
     combinations = sum(map(_has_quadrature, line.cells))
     # A malformed row must not pass for a note.
-    start = _SUM.match(re.sub(r"^\D{1,8}\(|^\(", "", line.text))
-    alone = any(_SUM.fullmatch(str(cell)) for cell in line.cells)
-    if combinations == 1 and (alone or (start and re.search(r"[0-9][.,][0-9]", line.text))):
+    begins = _QUADRATURE.search(line.text[:12]) and re.search(r"[0-9][.,][0-9]", line.text)
+    if combinations == 1 and (
+        begins or any(map(is_combination, filter(_has_quadrature, line.cells)))
+    ):
         return True
     return bool(numbers and combinations) or (numbers > 1 and 2 * numbers > len(line.cells))
 
 
 def _has_quadrature(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_QUADRATURE.search(cell)) and not parse_entry(cell)
+    if not isinstance(cell, str) or parse_entry(cell):
+        return False
+    return bool(
+        _QUADRATURE.search(cell) or (re.search(r"\w *[-+−] *\w", cell) and is_combination(cell))
+    )
+
+
+def role_name(name: str, chosen: Sequence[str]) -> str:
+    """The usual name, with any unit, of one of the `chosen`: combination, variance and sigma."""
+    roles = dict(zip(chosen, ("combination", "variance", "sigma"), strict=False))
+    unit = re.search(r" ?[(\[].*|[ _](?:in )?-?dB\w*$", name)
+    return roles[name] + (unit[0] if unit else "") if name in roles else "comment"
 
 
 def _role(name: Cell) -> str | None:
@@ -156,13 +179,16 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
         role = _role(name)
         if role == "ignored" and all(_has_quadrature(cells[column]) for cells in grid):
             role = "combinations" if "combinations" not in map(_role, header) else role
+        if role is None and _says_nothing([cells[column] for cells in grid]):
+            role = "ignored"
         if name == "" and column and any(parse_entry(cells[column]) for cells in grid):
             role = None
         columns.setdefault(role, []).append(column)
     if None in columns:
         raise InputError(
-            f"{place}: the column {header[columns[None][0]]!r} is not understood. The columns are "
-            "combination (or x1, …, pn), variance and sigma"
+            f"{place}: the column {header[columns[None][0]]!r} is not understood. If the "
+            "variances are as measured, name the columns of the combination, its variance and its "
+            "error bar with " + option("columns=")
         )
     if len(columns.get("variances", ())) != 1 or len(columns.get("combinations", ())) != (
         "label" not in columns
@@ -199,6 +225,13 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
     values = table.whole().reshape(len(rows), -1)
     labels = Statement(place, "columns", tuple(header[c] for c in columns["label"]), rank=OWN)
     return [*variables, table.with_entries(values).with_statements(labels)]
+
+
+def _says_nothing(cells: list[Cell]) -> bool:
+    """Whether a column only counts its rows, or has text that is no unit and no combination."""
+    texts = [cell if isinstance(cell, str) else f"{cell:g}" for cell in cells]
+    counts = len(texts) > 1 and texts[0] in ("0", "1") and are_anonymous(texts)
+    return counts or not any(resembles_number(t) or is_unit(t) or _has_quadrature(t) for t in texts)
 
 
 def _assumed_header(row: Line) -> list[Cell]:
@@ -243,13 +276,7 @@ def _combinations(rows: Sequence[Row]) -> list[str]:
 
 def combination_text(cell: Cell, place: str) -> str:
     """The sum in "p1 - x2" or "Var(p1 - x2)"."""
-    text = re.sub(r"[${}]", "", " ".join(str(cell).split()))
-    if wrapped := _VARIANCE_OF.fullmatch(text):
-        text = (wrapped[1] or wrapped[2] or "").strip()
-    text = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text)
-    if not _SUM.fullmatch(text):
-        raise InputError(
-            f"{place}: {str(cell)[:60]!r} is not a combination; write a sum such as "
-            "'x1 - 0.7071 x2 + p3'"
-        )
+    text = re.sub(r"(?<=[0-9]),(?=[0-9])(?![^{]*\})", ".", plain_text(str(cell)))
+    with about(place):
+        parse_combination(text)
     return text

@@ -1,20 +1,22 @@
 """Measured variances of combinations of quadratures, such as nullifiers, from files."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from conicgauss.errors import InputError, warn
-from conicgauss.gaussian.conventions import Vacuum, VacuumLike, declared
+from conicgauss.gaussian.combinations import read_combinations
+from conicgauss.gaussian.conventions import Convention, Vacuum, VacuumLike, declared
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import sorted_columns
 from conicgauss.gaussian.labelled.labels import axis_labels
 from conicgauss.gaussian.labelled.stated import Stated, stated_by
 from conicgauss.gaussian.labelled.statements import FOREIGN, listed_labels, nearest_first
-from conicgauss.gaussian.labelled.typography import normalise
 from conicgauss.readers import decibels
 from conicgauss.readers.captions import captions, checked_unit
 from conicgauss.readers.formats import Parsers, open_file, title_of
@@ -22,12 +24,16 @@ from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
 from conicgauss.readers.units import Unit, shift_decimal
 from conicgauss.readers.variable import Variable
-from conicgauss.readers.variance_tables import combination_text, read_variance_text, variance_table
+from conicgauss.readers.variance_tables import (
+    combination_text,
+    read_variance_text,
+    role_name,
+    variance_table,
+)
 from conicgauss.runtime.arrays import Array, first_entry, one_of, real_array
 from conicgauss.runtime.atomic import PathLike
-from conicgauss.spelling import listing
+from conicgauss.spelling import listing, option
 
-_LISTS = Parsers(read_variance_text, variance_table, plain_rows)
 _NAMES = {"combinations": r"combinations?|nullifiers?", "variances": r"variances?|vars?"}
 # Each variance is then divided by its own combination's, which no one vacuum level describes.
 _NORMALISED = re.compile(r"(?:normali[sz]ed|relative) (?:to|var)|variances? \(?normali[sz]ed")
@@ -53,13 +59,25 @@ def load_variances(
     convention: str | None = None,
     sigma_kind: str | None = None,
     db: bool = False,
+    columns: Sequence[str] = (),
 ) -> VarianceList:
-    """Read a row for each combination, or the variables combinations, variances and sigma."""
+    """Read a row for each combination, or the variables combinations, variances and sigma.
+
+    `columns` are the file's own names for those two or three.
+    """
+    if len(columns) not in (0, 2, 3):
+        raise InputError(
+            f"{option('columns=')} names the combination, its variance and any error bar, and not "
+            + listing(columns)
+        )
     order, vacuum = declared(order, vacuum, convention)
     if sigma_kind is not None:
         one_of(sigma_kind, SIGMA_KINDS, "sigma_kind")
-    with open_file(path, "path", _LISTS) as variables:
+    with open_file(path, "path", _parsers(columns)) as variables:
         title = title_of(path)
+        if columns and {*columns} <= {one.leaf for one in variables}:
+            kept = (one for one in variables if one.leaf in columns)
+            variables = [replace(one, name=role_name(one.leaf, columns)) for one in kept]
         plain = [decibels.in_plain_units(one) for one in variables]
         says_db = [says for one, says in plain if re.fullmatch(_NAMES["variances"], _words(one))]
         # Linear variances come first. Beside them, error bars in dB are refused as they stand.
@@ -87,9 +105,14 @@ def load_variances(
 
 def holds_variances(path: PathLike) -> bool:
     """Whether a file has both combinations and variances."""
-    with open_file(path, "path", _LISTS) as variables:
+    with open_file(path, "path", _parsers(())) as variables:
         leaves = [names.spaced(decibels.without_unit(one.leaf)) for one in variables]
     return all(any(re.fullmatch(form, leaf) for leaf in leaves) for form in _NAMES.values())
+
+
+def _parsers(columns: Sequence[str]) -> Parsers:
+    text, sheet = (partial(read, chosen=columns) for read in (read_variance_text, variance_table))
+    return Parsers(text, sheet, plain_rows)
 
 
 def _words(variable: Variable) -> str:
@@ -102,7 +125,10 @@ def _only(variables: list[Variable], what: str) -> Variable:
         raise InputError(f"it holds several lists: {listing(matches)}. Keep one in a file")
     if not matches:
         others = f", only {listing(variables)}" if variables else ""
-        raise InputError(f"it holds no {what}{others}; write rows such as 'p1 - x2, 0.086, 0.002'")
+        raise InputError(
+            f"it holds no {what}{others}; write rows such as 'p1 - x2, 0.086, 0.002', "
+            f"or name its columns with {option('columns=')}"
+        )
     return matches[0]
 
 
@@ -135,11 +161,8 @@ def _combinations(
     statements = list(dict.fromkeys((*measured.statements, *listed.statements)))
     combinations: list[str] | Array
     if listed.strings is not None:
-        combinations = [
-            combination_text(normalise(text), repr(listed.name)) for text in listed.strings
-        ]
-        numbers = (re.findall(r"[xqp]_?([0-9]{1,9})", text, re.I) for text in combinations)
-        side = 2 * max(int(number) for row in numbers for number in row)
+        combinations = [combination_text(text, repr(listed.name)) for text in listed.strings]
+        side = read_combinations(combinations, Convention()).rows.shape[1]
     else:
         combinations = real_array(np.atleast_2d(listed.whole()), "the table of combinations")
         side = combinations.shape[-1]

@@ -50,7 +50,8 @@ def _lines(values: Any, formulas: Any) -> Iterator[Line]:
 
 
 def _cell(cell: Any, formula: Any) -> Cell:
-    value = formula if cell.value is None else cell.value
+    # A formula that gave "" has no value either, but is marked as text.
+    value = formula if cell.value is None and cell.data_type != "str" else cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else " ".join(normalise(str(value)).split())
     # The cell's format may show a unit that the value does not hold.

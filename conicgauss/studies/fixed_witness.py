@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from conicgauss.api.certificate import stored_witness
 from conicgauss.errors import InputError
 from conicgauss.evidence.tails import log_chi2_tail
-from conicgauss.gaussian.combinations import combination_rows, is_text
+from conicgauss.gaussian.combinations import is_text, read_combinations
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.covariance import as_measured
+from conicgauss.gaussian.labelled.arguments import in_order, list_arguments
+from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.validation import mode_matrix
 from conicgauss.methods.fixed_bound import FixedWitness
 from conicgauss.observations.base import Observations, Prepared
@@ -53,8 +55,12 @@ def fixed_witness(given: WitnessLike, weights: ArrayLike | None, data: Prepared)
         # Rounding must not fill the entries that were not measured.
         return _checked(M * (np.abs(M) > 1e-14 * np.abs(M).max()), data, source)
     if weights is None and not is_text(given):
-        return _checked(mode_matrix(given, "M"), data)
-    rows = combination_rows(given, read.quadrature_names(data.space.modes))
+        return _checked(mode_matrix(in_order(given, "xxpp"), "M"), data)
+    given, (weights,), stated = list_arguments(given, [weights], Stated(), False)
+    rows = read_combinations(given, read, data.space.modes).rows
+    if stated.order is not None and not is_text(given):
+        rows = rows[:, Convention(stated.order).rows(data.space.modes).argsort()]
+        rows = rows[:, read.rows(data.space.modes)]
     return _checked(_weighted_sum(rows, weights, read), data)
 
 

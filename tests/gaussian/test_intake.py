@@ -5,7 +5,7 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.gaussian.conventions import Convention
-from conicgauss.gaussian.digits import last_place
+from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.symplectic import omega
 from tests.support import side_by_side, squeezed_path, with_sigma
 

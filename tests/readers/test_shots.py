@@ -42,7 +42,7 @@ TIMES = [f"2024-03-12 10:00:{second:02}" for second in COUNT]
 def test_text(file, content, order):
     shots = load_shots(file(content))
     np.testing.assert_array_equal(shots.samples, SHOTS)
-    assert shots.order == order
+    assert shots.stated.order == order
 
 
 @pytest.mark.parametrize("before", [[COUNT], [COUNT, COUNT / 7], [COUNT % 20], [TIMES]])
@@ -54,15 +54,16 @@ def test_unnamed_counters_are_no_quadratures(file, before):
 @every_format
 def test_containers(path, save):
     save(path, {"shots": SHOTS, "labels": ["x1", "p1", "x2", "p2"], "hbar": 2, "time": COUNT})
-    samples, order, vacuum = load_shots(path)
+    samples, stated, *_ = load_shots(path)
     np.testing.assert_array_equal(samples, SHOTS)
-    assert (order, vacuum) == ("xpxp", 1)
+    assert (stated.order, stated.vacuum) == ("xpxp", 1)
     with pytest.raises(InputError, match="xpxp order, but xxpp was declared"):
         load_shots(path, convention="thewalrus")
     save(path, {"signal": SHOTS, "blocked": 2 * SHOTS})
-    with pytest.raises(InputError, match="key="):
+    with pytest.raises(InputError, match="every x and the other every p"):
         load_shots(path)
-    np.testing.assert_array_equal(load_shots(path, "signal").samples, SHOTS)
+    with pytest.warns(UserWarning, match="was read as both quadratures"):
+        np.testing.assert_array_equal(load_shots(path, "signal").samples, SHOTS)
 
 
 def test_other_layouts(file, path):

@@ -31,7 +31,7 @@ _KEYS = {
     "basis": r"basis",
     "columns": r"(?:quadrature |col(?:umn)? ?)?(?:labels|names)|quadratures|columns|header",
     "rows": r"index|rows|row ?(?:labels|names)",
-    "unit": r"units?",
+    "unit": r"units?|unit string",
     "scale": r"scal(?:e|ing)(?: factor)?|(?:pre)?factor|multiplier|add offset",
 }
 _TOPICS = {
@@ -70,7 +70,13 @@ def words(name: str) -> list[str]:
 
 def says_errors(name: str) -> bool:
     """Whether the name can only mean error bars."""
-    return name in ("dV", "dG", "dC") or not _ERROR_WORDS.isdisjoint(words(name))
+    return _is_differential(name) or not _ERROR_WORDS.isdisjoint(words(name))
+
+
+def _is_differential(name: str) -> bool:
+    """As dCM and d_cov are."""
+    first, *rest = words(name.rpartition("/")[2]) or [""]
+    return first == "d" and bool(rest) and all(map(is_role, rest))
 
 
 def says_sigma(name: str) -> bool:
@@ -110,4 +116,5 @@ def is_role(word: str) -> bool:
 
 def stem(name: str) -> tuple[str, ...]:
     """The words that tell one state from another: run2/gamma_xx and run2/sigma share them."""
-    return tuple(word for word in words(name) if not is_role(word))
+    kept = tuple(word for word in words(name) if not is_role(word))
+    return kept[:-1] if _is_differential(name) else kept

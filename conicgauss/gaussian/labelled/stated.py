@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from conicgauss.errors import ConventionWarning, InputError, warn
-from conicgauss.gaussian.conventions import NAMED, Vacuum, declared, vacuum_text
+from conicgauss.gaussian.conventions import NAMED, Vacuum, VacuumLike, declared, vacuum_text
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.labels import are_anonymous
 from conicgauss.gaussian.labelled.statements import FOREIGN, Statement, listed_labels
@@ -26,12 +26,16 @@ _Value = TypeVar("_Value", str, Vacuum)
 
 @dataclass(frozen=True)
 class Stated:
-    """`unread` pairs "order" or "vacuum" with what may speak of it, and was not understood."""
+    """`unread` pairs "order" or "vacuum" with what may speak of it, and was not understood.
+
+    `name` is that of a named convention.
+    """
 
     order: str | None = None
     vacuum: Vacuum | None = None
     basis: str | None = None
     unread: tuple[tuple[str, str], ...] = ()
+    name: str | None = None
 
     def agreed(
         self, order: str | None, vacuum: Vacuum | None, basis: str | None = None
@@ -43,6 +47,11 @@ class Stated:
         basis = _agreed_value("basis", self.basis, basis)
         return replace(self, order=order or self.order, vacuum=vacuum, basis=basis)
 
+    def joined(self, statements: Sequence[Statement], side: int) -> "Stated":
+        """With what these say of a table of `side` columns, which must not contradict it."""
+        own = stated_by(statements, side).agreed(self.order, self.vacuum, self.basis)
+        return replace(own, name=self.name or own.name, unread=(*self.unread, *own.unread))
+
     def warn_of_unread(self, topics: Sequence[str]) -> None:
         """For those of "order" and "vacuum" that are open, though the file seems to state them."""
         still_open = [topic for topic in topics if getattr(self, topic) is None]
@@ -52,6 +61,10 @@ class Stated:
                 f"{option('order=')} and {option('vacuum=')}; otherwise xxpp and 0.5 are assumed",
                 ConventionWarning,
             )
+
+
+def as_declared(order: str | None, vacuum: VacuumLike | None, convention: str | None) -> Stated:
+    return Stated(*declared(order, vacuum, convention), name=convention)
 
 
 def contradiction(subject: str, stated: str, order: str | None) -> str:
@@ -84,7 +97,7 @@ def stated_by(statements: Sequence[Statement], side: int, axes: tuple[int, ...] 
         if parsed is None:
             unread += [(topic, str(statement)) for topic in _possible_topics(statement, side)]
             continue
-        for topic in ("order", "vacuum", "basis"):
+        for topic in ("order", "vacuum", "basis", "name"):
             known, value = getattr(stated, topic), getattr(parsed, topic)
             if value is not None and ranks.setdefault(topic, statement.rank) == statement.rank:
                 if known not in (None, value):
@@ -107,7 +120,7 @@ def _parse_statement(statement: Statement, side: int, axes: tuple[int, ...]) -> 
     if re.fullmatch("[xpq]{4}", word):
         raise InputError(f'{statement}: the order must be "xxpp" or "xpxp", not {word!r}')
     if key == "convention" and word in _NAMED:
-        return Stated(*declared(None, None, _NAMED[word]))
+        return Stated(*declared(None, None, _NAMED[word]), name=_NAMED[word])
     return Stated(basis=_BASES[word]) if key == "basis" and word in _BASES else None
 
 

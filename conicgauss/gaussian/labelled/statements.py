@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.labels import Label, Labels, axis_labels, both_axes, mostly_labels
+from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import listing
 
 # How closely a statement belongs to a variable. Those of its folders lie between, by depth.
 FOREIGN, OWN = -1, 10_000
+_MOST_VALUES = 2000  # one for each quadrature of the most modes
 
 
 class Statement(NamedTuple):
@@ -31,6 +36,27 @@ class Statement(NamedTuple):
         return f"{self.place} ({content!r})" if self.place else repr(content)
 
 
+def strings_of(array: Array) -> tuple[str, ...]:
+    """Those of an array of text. C and Fortran write a list of them as a table of letters."""
+    if array.dtype == "S1" and array.ndim == 2:
+        array = np.array([b"".join(row) for row in array])
+    texts = (one.decode(errors="replace") if isinstance(one, bytes) else one for one in array.flat)
+    return tuple(str(one).strip() for one in texts)
+
+
+def attribute(name: str, value: object, folder: str = "") -> Statement:
+    """With no values unless they are numbers or text."""
+    values: tuple[str | float, ...] = ()
+    with suppress(ValueError):  # a ragged list
+        array = np.asarray(value)
+        if array.dtype.kind in "biuf":
+            first = array.ravel()[:_MOST_VALUES]
+            values = tuple(map(float, map(str, first)) if first.dtype == "f4" else first.tolist())
+        elif all(isinstance(one, str | bytes) for one in array.flat):
+            values = strings_of(array)
+    return Statement("the attribute", name, values, folder, OWN)
+
+
 def nearest_first(statements: Iterable[Statement]) -> list[Statement]:
     """Those that hold for their variable. Of equally near ones, the later comes first."""
     in_scope = [one for one in statements if one.rank != FOREIGN]
@@ -42,7 +68,10 @@ def labels_in(
 ) -> Labels | None:
     """The nearest lists of labels, for a matrix with one of these `sides`."""
     lists: dict[str, list[Statement]] = {"rows": [], "columns": []}
-    for one in filter(listed_labels, nearest_first(statements)):
+    near = nearest_first(statements)
+    # A list with a label for each row speaks of both axes, whatever it is called.
+    others = [one._replace(name="labels") for one in near if len(one.values) in sides]
+    for one in [*filter(listed_labels, near)] or filter(listed_labels, others):
         lists["rows" if names.key_of(one.name) == "rows" else "columns"].append(one)
     axes = [listed_labels(of_axis[0]) if of_axis else () for of_axis in lists.values()]
     side = max(sides, key=lambda side: side in map(len, axes))

@@ -22,5 +22,5 @@ def normalise(text: str) -> str:
     if text.isascii():
         return text
     text = re.sub(r"[⁰¹²³⁴-⁹⁻⁺]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)
-    text = re.sub(r"(?<![0-9])[½¼¾]", lambda match: _FRACTIONS[match[0]], text)
+    text = re.sub(r"(?<![0-9√/])[½¼¾]", lambda match: _FRACTIONS[match[0]], text)
     return text.translate(_PLAIN_FORMS)

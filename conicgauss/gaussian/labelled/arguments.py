@@ -1,0 +1,170 @@
+"""The arguments of the constructors as plain arrays, sorted by any labels that they have."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from conicgauss.errors import InputError
+from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.alignment import align_by_labels, check_levels, sorted_columns
+from conicgauss.gaussian.labelled.columns import matching_modes, quadrature_columns, sorted_shots
+from conicgauss.gaussian.labelled.labels import axis_labels
+from conicgauss.gaussian.labelled.matrices import Matrices
+from conicgauss.gaussian.labelled.objects import Labelled, is_labelled, labelled
+from conicgauss.gaussian.labelled.one_axis import guard_axis_order
+from conicgauss.gaussian.labelled.stated import Stated, stated_by
+from conicgauss.gaussian.labelled.statements import labels_in
+
+Given = Any  # whatever a user passes
+_DECIBELS = re.compile(r"(?<![0-9] )\bdb\b")
+_FACTOR = re.compile(r"%|percent|^[0-9.]*[2-9]|^1\.?[0e]|^0\.|^m(?:illi)? ?s")
+
+
+def matrix_arguments(
+    matrix: Given, sigma: Given, mask: Given, stated: Stated
+) -> tuple[Given, Given, Given, Stated]:
+    """A matrix or a stack. What has no labels is laid out as that is."""
+    if not (is_labelled(matrix) or is_labelled(sigma)):
+        return matrix, sigma, mask, stated
+    table = _plain(matrix)
+    if (own := _matrices(table, "the matrix")) is None:
+        return table.values, sigma, mask, stated  # its shape is refused later
+    own = replace(own, stated=own.stated.agreed(stated.order, stated.vacuum, stated.basis))
+    own, beside = guard_axis_order(own, [], errors=False), [own.labels] if own.labels else []
+    if own.labels:
+        check_levels(own.labels.rows, own.stated.vacuum)
+    bars, marks = (_matrices(_plain(one), name) for one, name in ((sigma, "sigma"), (mask, "mask")))
+    if marks and own.labels and marks.side == own.side:
+        mask = _entries(align_by_labels(own, guard_axis_order(marks, beside, False))[1] or marks)
+    own, bars = align_by_labels(own, bars and guard_axis_order(bars, beside, errors=True))
+    own.stated.warn_of_unread(["order", "vacuum"])
+    return _entries(own), sigma if bars is None else _entries(bars), mask, own.stated
+
+
+def in_order(matrix: Given, order: str) -> Given:
+    """A witness or a mask in `order`, whichever its labels spell."""
+    if not is_labelled(matrix):
+        return matrix
+    values, _, _, stated = matrix_arguments(matrix, None, None, Stated())
+    if stated.order in (None, order):
+        return values
+    rows = np.arange(len(values)).reshape((2, -1) if order == "xpxp" else (-1, 2))
+    return values[np.ix_(rows.T.ravel(), rows.T.ravel())]
+
+
+def block_arguments(
+    xx: Given, pp: Given, sigma: Given, stated: Stated
+) -> tuple[Given, Given, Given, Stated]:
+    """With their modes in one order. Error bars without labels are laid out as their block is."""
+    is_pair = isinstance(sigma, list | tuple) and len(sigma) == 2
+    given = [xx, pp, *(sigma if is_pair else ())]
+    if not any(map(is_labelled, given)):
+        return xx, pp, sigma, stated
+    tables = [*map(_plain, given)]
+    axes = [(_named(one, "rows"), _named(one, "columns")) for one in tables]
+    axes = [own if any(own) else axes[at % 2] for at, own in enumerate(axes)]
+    places = matching_modes(*(one or other for pair in axes for one, other in (pair, pair[::-1])))
+    if not is_pair and np.ndim(sigma) and not all(isinstance(at, slice) for at in places):
+        raise InputError("the blocks' modes are not in order, so give sigma as a pair of blocks")
+    for at, table in enumerate(tables):
+        stated, side = _agreed(table, stated), len(axes[0][0] or axes[0][1])
+        fits = table.values.ndim == 2 and (not side or table.values.shape == (side, side))
+        given[at] = table.values[places[2 * at]][:, places[2 * at + 1]] if fits else table.values
+    return given[0], given[1], given[2:] if is_pair else sigma, stated
+
+
+def shot_arguments(samples: Given, stated: Stated) -> tuple[Given, Stated]:
+    if not is_labelled(samples):
+        return samples, stated
+    values, header = quadrature_columns(table := _plain(samples))
+    values, stated = sorted_shots(values, header, _agreed(table, stated))
+    return values, stated
+
+
+def run_arguments(runs: Sequence[Given], stated: Stated) -> tuple[list[Given], Stated]:
+    """The shots of x and those of p, with their modes in one order."""
+    tables = [_plain(run) if is_labelled(run) else None for run in runs]
+    pairs = zip(runs, tables, strict=True)
+    columns = [(run, ()) if table is None else quadrature_columns(table) for run, table in pairs]
+    for table in filter(None, tables):
+        stated = _agreed(table, stated)
+    places = matching_modes(*(header for _, header in columns))
+    arrays = [
+        run if isinstance(at, slice) or np.shape(run)[1:] != (len(at),) else np.asarray(run)[:, at]
+        for (run, _), at in zip(columns, places, strict=True)
+    ]
+    return arrays, stated
+
+
+def list_arguments(
+    combinations: Given, lists: Sequence[Given], stated: Stated, db: bool
+) -> tuple[Given, list[Given], Stated]:
+    """Combinations, and `lists` with a number for each. A list's index says which is whose."""
+    keys: list[Sequence[object]] = []
+    if is_labelled(combinations):
+        table = _plain(combinations)
+        values, stated, keys = table.values, _agreed(table, stated), [table.keys]
+        if values.ndim == 2 and (labels := axis_labels(table.names("columns"), values.shape[1])):
+            places, stated = sorted_columns(labels, stated)
+            values = values[:, places]
+        stated.warn_of_unread(["order", "vacuum"] if values.ndim == 2 else ["vacuum"])
+        combinations = values
+    arrays = [*lists]
+    for position in (at for at, one in enumerate(lists) if is_labelled(one)):
+        table = _plain(lists[position], db)
+        values, stated = table.values, _agreed(table, stated)
+        own = table.names("columns" if values.ndim > 1 else "rows") or table.keys
+        for wanted in (*keys, [*map(str, np.ravel(np.array(combinations, object)))], own):
+            if values.shape[-1:] == (len(wanted),) == (len({*own}),) and {*own} == {*wanted}:
+                values = values[..., [*map(own.index, wanted)]]
+                keys.append(wanted)
+                break
+        arrays[position] = values
+    return combinations, arrays, stated
+
+
+def _plain(given: object, db: bool = False) -> Labelled:
+    """Only files are converted by their units."""
+    table = labelled(given)
+    units = [one.text for one in table.statements if names.key_of(one.name) == "unit"]
+    for text in (table.name, *units):
+        if not db and _DECIBELS.search(names.spaced(text)):
+            raise InputError(
+                f"{text!r} puts the numbers in dB; only Variances take that, by db=True"
+            )
+    for one in table.statements:
+        key, neutral = names.key_of(one.name), 0 if "offset" in one.name else 1
+        is_scale = key == "scale" and one.values != (neutral,) and one.text[-1:].isdigit()
+        if is_scale or (key == "unit" and _FACTOR.search(names.spaced(one.text))):
+            raise InputError(f"{one} is a factor or an offset; apply it, and remove it")
+    return table
+
+
+def _named(table: Labelled, axis: str) -> Sequence[str | float]:
+    """Those of a frame without names only count."""
+    header = table.names(axis)
+    return () if header == (*map(str, range(len(header))),) else header
+
+
+def _agreed(table: Labelled, stated: Stated) -> Stated:
+    return stated.joined(table.statements, table.values.shape[-1] if table.values.ndim else 0)
+
+
+def _matrices(table: Labelled, name: str) -> Matrices | None:
+    values = table.values
+    if values.ndim not in (2, 3) or not 0 < values.shape[-1] == values.shape[-2]:
+        return None
+    if values.dtype.kind not in "biufcO":
+        return None
+    side, axes = values.shape[-1], values.shape[:-2]
+    labels, stated = labels_in(table.statements, {side}), stated_by(table.statements, side, axes)
+    read = values.reshape(-1, side, side).__getitem__
+    return Matrices(table.name or name, side, axes, read, labels, stated)
+
+
+def _entries(matrices: Matrices) -> Any:
+    each = [*map(matrices.read, range(matrices.count))]
+    return np.array(each) if matrices.axes else each[0]
