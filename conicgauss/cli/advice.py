@@ -1,4 +1,7 @@
-"""The commands that deal with an unphysical matrix. Each is tried before it is printed."""
+"""The commands that deal with an unphysical matrix. Each is tried before it is printed.
+
+None changes the convention: a separable state in one can be an entangled state in another.
+"""
 
 import shlex
 import warnings
@@ -16,10 +19,8 @@ from conicgauss.cli.reading import FURTHER_FILES, READING, read_state
 from conicgauss.cli.results import is_pipe
 from conicgauss.errors import ConicGaussError, SolverError, UnphysicalError
 from conicgauss.gaussian import diagnosis
-from conicgauss.gaussian.conventions import vacuum_text
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.observations.error_model import ERRONEOUS
-from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.stopping import Stop
 
 _ROUGH_TOL = 1e-2
@@ -43,40 +44,21 @@ def advising_on_unphysical(arguments: Namespace, state: Covariance) -> Iterator[
 
 
 def _advice(arguments: Namespace, state: Covariance) -> Iterator[str]:
-    text, others = diagnosis.violation(state.matrix, state.convention)
+    text = diagnosis.violation(state.matrix, state.convention)
     if arguments.pairs or state.measured is not None:
         text = f"no physical matrix has the measured entries in {state.convention}."
     yield text
-    if arguments.order or arguments.convention:
-        others = [one for one in others if one.order == state.convention.order] or others
-    readings = [{"order": one.order, "vacuum": one.vacuum, "convention": None} for one in others]
-    remedies = []
-    for changes in [*readings, {}]:
-        remedies += list(_remedies(arguments, changes))
-    yield from remedies
+    if (shortfall := getattr(_refusal(arguments, state), "shortfall", None)) is not None:
+        trial = Namespace(**vars(arguments) | {"shortfall": shortfall})
+        if _refusal(trial, read_state(trial)) is None:
+            command = _command(arguments, "shortfall", str(shortfall))
+            yield f"If it was computed or rounded, repair it:\n  {command}"
     if state.sigma is None:
         yield f"{_NO_ERROR_BARS}{' with --reconstruct' * hasattr(arguments, 'reconstruct')}."
-    elif not remedies:
+    elif _reconstructs(arguments, state):
+        yield f"If it was measured, reconstruct it:\n  {_reconstruction(arguments)}"
+    else:
         yield f"No physical matrix was found within {ERRONEOUS:g}σ: check the data and their units."
-
-
-def _remedies(arguments: Namespace, changes: Json) -> Iterator[str]:
-    """What works once the reading is changed so."""
-    lead = "If that is its convention" if changes else ""
-    try:
-        state = read_state(trial := Namespace(**vars(arguments) | changes))
-    except ConicGaussError:  # the file states another convention
-        return
-    if (refusal := _refusal(trial, state)) is None:
-        yield f"{lead}, run:\n  {_command(arguments, changes)}"
-        return
-    lead = f"{lead}, and it" if changes else "If it"
-    if (shortfall := getattr(refusal, "shortfall", None)) is not None:
-        wider = changes | {"shortfall": shortfall}
-        if _refusal(trial := Namespace(**vars(arguments) | wider), read_state(trial)) is None:
-            yield f"{lead} was computed or rounded, repair it:\n  {_command(arguments, wider)}"
-    if state.sigma is not None and _reconstructs(arguments, state):
-        yield f"{lead} was measured, reconstruct it:\n  {_reconstruction(arguments, changes)}"
 
 
 def _refusal(arguments: Namespace, state: Covariance) -> ConicGaussError | None:
@@ -97,13 +79,10 @@ def _reconstructs(arguments: Namespace, state: Covariance) -> bool:
         return False
 
 
-def _reconstruction(arguments: Namespace, changes: Json) -> str:
+def _reconstruction(arguments: Namespace) -> str:
     if hasattr(arguments, "reconstruct"):
-        return _command(arguments, changes | {"reconstruct": True})
-    words, kept = (
-        _words(arguments, changes),
-        {*map(flag, READING), "--pairs", "--hbar", "--columns"},
-    )
+        return _command(arguments, "reconstruct")
+    words, kept = _words(arguments), {*map(flag, READING), "--pairs", "--hbar", "--columns"}
     switches = {"--symmetrise", "--shots", "--heterodyne", "--subtracted"}
     reading = [word for pair in pairwise(words) if pair[0] in kept - switches for word in pair]
     reading += [word for word in words if word in switches]
@@ -111,19 +90,14 @@ def _reconstruction(arguments: Namespace, changes: Json) -> str:
     return shlex.join(["conicgauss", "reconstruct", *reading, *file])
 
 
-def _command(arguments: Namespace, changes: Json) -> str:
-    return shlex.join(["conicgauss", *_words(arguments, changes)])
-
-
-def _words(arguments: Namespace, changes: Json) -> list[str]:
-    """The command's words, with these flags replaced; None drops one."""
-    split = (word.split("=", 1) if word.startswith("--") else [word] for word in arguments.words)
-    dropped = {*map(flag, changes), *["--hbar"] * ("vacuum" in changes)}
-    pairs = pairwise(["", *chain.from_iterable(split)])
-    words = [word for before, word in pairs if not {before, word} & dropped]
+def _command(arguments: Namespace, name: str, *value: str) -> str:
+    """The user's own, with this flag in place of any that it had."""
+    pairs = pairwise(["", *_words(arguments)])
+    words = [word for before, word in pairs if flag(name) not in (word, *[before] * len(value))]
     end = words.index("--") if "--" in words else len(words)
-    for name, value in reversed(changes.items()):
-        if value is not None:
-            text = vacuum_text(value) if name == "vacuum" else str(value)
-            words[end:end] = [flag(name)] if value is True else [flag(name), text]
-    return words
+    return shlex.join(["conicgauss", *words[:end], flag(name), *value, *words[end:]])
+
+
+def _words(arguments: Namespace) -> list[str]:
+    split = (word.split("=", 1) if word.startswith("--") else [word] for word in arguments.words)
+    return [*chain.from_iterable(split)]

@@ -29,7 +29,7 @@ def read_combinations(
 ) -> Combinations:
     """In the order of `read`. Without a number of `modes`, the combinations tell it."""
     if not is_text(given):
-        return Combinations(checked_rows(given, modes))
+        return Combinations(combination_rows(given, modes))
     texts = [*cast(Sequence[str], given)]
     sums = [*map(parse_combination, texts)]
     names, second = _mode_names(sums, read, modes), _second_letter(sums)
@@ -46,7 +46,7 @@ def read_combinations(
     return Combinations(rows[:, read.rows(len(names))], (note,) * (names[0] != "1"))
 
 
-def checked_rows(given: ArrayLike, modes: int | None = None) -> Array:
+def combination_rows(given: ArrayLike, modes: int | None = None) -> Array:
     rows = real_array(given, "the combinations")
     width = rows.shape[1] if rows.ndim == 2 and rows.size else 1
     if width % 2 or (modes and width != 2 * modes):

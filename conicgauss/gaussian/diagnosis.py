@@ -136,7 +136,7 @@ def refusal(gamma: Array, read: Convention, lead: str = "") -> UnphysicalError:
     """Says why γ is unphysical as read, and what to do about it."""
     call = f"conicgauss.reconstruct(Covariance(matrix, sigma=..., {_keywords(read)})).state"
     error = UnphysicalError(
-        f"{lead}{violation(gamma, read)[0]} {if_computed(gamma)}If it was measured, reconstruct it "
+        f"{lead}{violation(gamma, read)} {if_computed(gamma)}If it was measured, reconstruct it "
         f"with the experiment's error bars: {option(call)}"
     )
     error.shortfall = advised_shortfall(gamma)
@@ -150,8 +150,8 @@ def if_computed(gamma: Array) -> str:
     return f"If it was computed or rounded, accept it with {option(f'shortfall={shortfall:g}')}. "
 
 
-def violation(gamma: Array, read: Convention) -> tuple[str, list[Convention]]:
-    """Say why γ is unphysical as read, and return the conventions that fit it better."""
+def violation(gamma: Array, read: Convention) -> str:
+    """Say why γ is unphysical as read, and name the conventions that fit it better."""
     raw, message, least = read.state_to_user(gamma), f"the matrix is unphysical in {read}: ", 0.0
     if not is_definite(gamma):
         message += (
@@ -169,8 +169,13 @@ def violation(gamma: Array, read: Convention) -> tuple[str, list[Convention]]:
         converted = other.state_from_user(raw)
         fit = "physical" if holds_vacuum(converted, 1 - 1e-6) else "nearly physical"
         fit = fit if other.vacuum in (*_COMMON_VACUA, read.vacuum) else "pure"
-        message += f"It is {fit} with {_spelled(other)}. "
-    return message.strip(), others
+        message += f"It would be {fit} in {other}. "
+    if others:
+        message += (
+            f"Look up how it was written, and declare that with {option('order=')} and "
+            f"{option('vacuum=')}: a convention that merely fits can feign entanglement."
+        )
+    return message.strip()
 
 
 def _better_conventions(raw: Array, read: Convention, least: float) -> list[Convention]:

@@ -51,8 +51,8 @@ def symmetric_matrix(values: ArrayLike, name: str) -> Array:
         raise InputError(
             f"{name} is not symmetric: entry ({row + 1}, {column + 1}) is {matrix[row, column]} "
             f"but entry ({column + 1}, {row + 1}) is {matrix[column, row]}. "
-            "If they are two measurements of one number, average the matrix with its transpose, "
-            f"as {option('symmetrise=True')} does for a state"
+            "If they are two measurements of one number, give a state error bars that cover their "
+            f"difference, with {option('sigma=')}"
         )
     if (matrix != matrix.T).any() and precision_error(matrix) is not None:
         return np.triu(matrix) + np.triu(matrix, 1).T  # a mean would hide the precision

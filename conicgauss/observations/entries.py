@@ -263,7 +263,7 @@ class PreparedMatrix(Prepared):
             return super().plausible(solvers)
         if state.is_physical:
             return replace(self, physical=True)
-        fault = diagnosis.violation(state.matrix, state.convention)[0]
+        fault = diagnosis.violation(state.matrix, state.convention)
         if state.sigma is None:
             raise UnphysicalError(
                 f"{fault} {diagnosis.if_computed(state.matrix)}If it was measured, give the "

@@ -145,7 +145,7 @@ class Sampling:
             raise UnphysicalError(
                 f"no state gives these shots: they lie {sigmas:.3g}σ below what all states have, "
                 f"which noise cannot explain. As read, "
-                f"{diagnosis.violation(whole.gamma, self.conditions.read)[0]} If the calibration "
+                f"{diagnosis.violation(whole.gamma, self.conditions.read)} If the calibration "
                 f"may be off, bound that with {option('systematics=')}"
             )
 

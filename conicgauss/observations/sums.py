@@ -17,7 +17,7 @@ from conicgauss.evidence.kinds import PartitionEvidence, require_shapes
 from conicgauss.evidence.mixture import Mixture, by_weight
 from conicgauss.evidence.rounding import rounding, worst_case
 from conicgauss.evidence.space import WitnessSpace, space_for
-from conicgauss.gaussian.combinations import checked_rows
+from conicgauss.gaussian.combinations import combination_rows
 from conicgauss.gaussian.conditions import Conditions
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
@@ -189,7 +189,7 @@ class VarianceSums(Observations):
 
     @classmethod
     def restored(cls, options: Json, inputs: Arrays, solvers: Solvers | None) -> "PreparedSums":
-        rows = checked_rows(inputs["combinations"])
+        rows = combination_rows(inputs["combinations"])
         span = cls.checked_span(rows, inputs["variances"], inputs.get("sigma"))
         read, digits = saved_convention(options, span.modes), None
         conditions = saved_conditions(options, inputs, read, span.values.shape, span.modes)

@@ -23,7 +23,10 @@ from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import option
 
-_TWO_TABLES = "; if they are a matrix and its errors, or xx and pp, give each its own name or title"
+_TWO_TABLES = (
+    "If they are a matrix and its errors, or xx and pp, give each its own name or title. Only if "
+    "both are whole covariance matrices, choose"
+)
 
 
 def load(
@@ -58,9 +61,9 @@ def load(
     Parameters
     ----------
     path : str or path
-        Text, CSV, a pasted matrix, JSON, LabVIEW .lvm, .npy, .npz, MATLAB, HDF5 or .xlsx; ``"-"``
-        is standard input. A file that ``conicgauss reconstruct`` wrote brings its raw data,
-        error bars and convention.
+        Text, CSV, a pasted matrix, JSON, .npy, .npz, MATLAB, HDF5, netCDF, Parquet, LabVIEW or
+        .xlsx; ``"-"`` is standard input. A file that ``conicgauss reconstruct`` wrote brings its
+        raw data, error bars and convention.
     sigma : float, str, array or path, optional
         Error bars, in the units of the matrix: one number for all entries, a share such as
         ``"5%"``, an array or a file. They replace the file's own, with a warning. Those with labels
@@ -108,7 +111,7 @@ def load(
     TooLargeError
         If the matrix has more than 1,000 modes, or the file is too large to unpack.
     MissingDependencyError
-        If an HDF5, MATLAB 7.3 or .xlsx file needs the extra ``hdf5`` or ``xlsx``.
+        If the file's format needs an extra, which the message names.
 
     Examples
     --------
@@ -125,9 +128,9 @@ def load(
             if index is None and matrix.count > 1:
                 if _is_repeats(assembly, request):
                     return _state(assembly, None, request)
+                lead = _TWO_TABLES if matrix.axes == (2,) else "Choose"
                 raise InputError(
-                    f"it holds {matrix}. Choose one with {option('index=')}, {_span(matrix)}"
-                    + (_TWO_TABLES if matrix.axes == (2,) else "")
+                    f"it holds {matrix}. {lead} one with {option('index=')}, {_span(matrix)}"
                 )
             return _state(assembly, 0 if index is None else _number(matrix, index), request)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.labels import Labels, letter_pair
 from conicgauss.gaussian.labelled.matrices import Matrices
@@ -193,11 +193,11 @@ def check_block(chosen: Candidate, wanted: str | None, named: bool) -> None:
         raise InputError(
             f"with {option('pp=')} it must hold the {wanted} block alone, not {chosen}"
         )
-    if not wanted and not named and len(blocks) == len(chosen.parts) == 1:
-        raise InputError(
-            f"{chosen} is one block. Give the xx block first and the pp block with "
-            f"{option('pp=')}, or name it with {option('key=')} if it is the whole matrix"
-        )
+    if not wanted and len(blocks) == len(chosen.parts) == 1:
+        advice = f"give the xx block first and the pp block with {option('pp=')}"
+        if not named:
+            raise InputError(f"{chosen} is one block; {advice}, or rename it if it is the whole")
+        warn(f"{chosen} was read as the whole matrix. If it is one block, {advice}")
 
 
 def own_sigmas(candidates: Sequence[Candidate], matrix: Candidate) -> tuple[list[Candidate], bool]:

@@ -205,8 +205,7 @@ def _whole_bars(
     if xx is None or pp is None:
         raise InputError(
             "the xx and pp blocks need error bars of the same kind, or none; give "
-            f"{option('sigma=')} and {option('sigma_pp=')}, or an empty name as "
-            f"{option('sigma_key=')} to read none"
+            f"{option('sigma=')} and {option('sigma_pp=')}"
         )
     if len(parts) == 1:
         if not isinstance(xx.values, Matrices) or xx.values.side != modes:

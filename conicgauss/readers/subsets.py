@@ -52,7 +52,7 @@ class Subset:
         part = checked_modes(self._modes, state.modes)
         notes = [subset_note(part)]
         if state.sigma is None and state.measured is None and repaired(state) is None:
-            fault = diagnosis.violation(state.matrix, state.convention)[0]
+            fault = diagnosis.violation(state.matrix, state.convention)
             notes.append(f"Do not trust this without a look at the other modes: {fault}")
             warn(notes[-1], ConventionWarning)
         return annotated(state.marginal(part), notes=notes)

@@ -1,6 +1,7 @@
 """Computed, rounded and oddly written matrices. Every command that a refusal prints succeeds."""
 
 import json
+import re
 import shlex
 import shutil
 
@@ -59,7 +60,7 @@ def test_a_last_digit_of_asymmetry_is_averaged(run, answer):
     assert found["value"] == pytest.approx(expected.value) and "averaged" in found["notes"][0]
     matrix[0, 2] += 0.02
     np.savetxt("cm.txt", matrix, "%.3f")
-    assert "--symmetrise" in run("test cm.txt --vacuum 1 --order xpxp", status=2).err
+    assert "--sigma" in run("test cm.txt --vacuum 1 --order xpxp", status=2).err
     for flags in ("--symmetrise", "--sigma 0.01"):
         assert answer(f"test cm.txt --vacuum 1 --order xpxp {flags}")["verdict"] == "entangled"
 
@@ -78,18 +79,19 @@ def test_both_orders_are_named(run):
 
 @pytest.mark.parametrize("flags", ["--convention thewalrus", "--hbar 2", "--vacuum=2"])
 def test_equal_symplectic_eigenvalues_suggest_that_vacuum(run, answer, flags):
-    command, *others = suggested(run(f"test {sample('vacuum_085.txt')} {flags}", status=2).err)
-    assert len(others) == ("convention" not in flags)  # an open order may also be xpxp
-    assert command == "test vacuum_085.txt --order xxpp --vacuum 0.85"
-    assert answer(command)["value"] == pytest.approx(0.670320, abs=1e-6)
+    err = run(f"test {sample('vacuum_085.txt')} {flags}", status=2).err
+    assert "pure in xxpp order, vacuum 0.85." in err and not suggested(err)
+    assert answer("test vacuum_085.txt --vacuum 0.85")["value"] == pytest.approx(0.67032, abs=1e-6)
 
 
 @pytest.mark.parametrize(("order", "vacuum"), [("xpxp", 0.61803399), ("xxpp", 3.7e-5)])
 def test_other_uncommon_vacua(run, answer, order, vacuum):
     state = cg.states.random_state(3, 0, loss=0)
     np.save("cm.npy", Convention(order, vacuum).state_to_user(state.matrix))
-    (command,) = suggested(run("test cm.npy --vacuum 1", status=2).err)
-    assert answer(command)["value"] == pytest.approx(cg.solve(cg.ScalingTest(state)).value, 1e-5)
+    err = run("test cm.npy --vacuum 1", status=2).err
+    (level,) = re.findall(rf"pure in {order} order, vacuum (\S+)\.", err)
+    found = answer(f"test cm.npy --order {order} --vacuum {level}")
+    assert found["value"] == pytest.approx(cg.solve(cg.ScalingTest(state)).value, 1e-5)
 
 
 @pytest.mark.parametrize("more", ["", "--pairs 1-2,2-3", "--scan", "--measured xx,pp"])
@@ -111,19 +113,19 @@ def test_noise_gets_no_command_without_error_bars_and_none_that_would_stop(run):
         assert "reconstruct" in command and run(command).out
 
 
-def test_a_wrong_order_is_refused_with_the_command_that_works(run):
+def test_a_wrong_order_is_refused_and_the_other_named(run):
     np.save("cm.npy", cg.states.random_state(4, 0).matrix)
-    command = suggested(run("test cm.npy --order=xpxp --vacuum 0.5", status=2).err)[0]
-    assert run(command).out.startswith("entangled")
+    err = run("test cm.npy --order=xpxp --vacuum 0.5", status=2).err
+    assert "physical in xxpp order, vacuum 0.5" in err and not suggested(err)
 
 
-def test_one_command_mends_the_order_and_the_noise(run):
+def test_the_order_is_named_despite_noise(run):
     state = with_sigma(cg.states.random_state(4, 0, loss=0), 1e-4)
     noisy = noisy_copy(state, np.random.default_rng(0)).matrix
     np.save("cm.npy", Convention("xpxp", 1).state_to_user(noisy))
-    *_, command = suggested(run("test cm.npy --vacuum 1 --sigma 2e-4", status=2).err)
-    assert "--order xpxp" in command and command.endswith("--reconstruct")
-    assert run(command).out.startswith("entangled: genuinely")
+    assert "physical in xpxp order" in run("test cm.npy --vacuum 1 --sigma 2e-4", status=2).err
+    (command,) = suggested(run("test cm.npy --vacuum 1 --sigma 2e-4 --order xpxp", status=2).err)
+    assert command.endswith("--reconstruct") and run(command).out.startswith("entangled: genuinely")
 
 
 def test_no_command_contradicts_the_file(run):

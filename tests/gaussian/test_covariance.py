@@ -119,9 +119,9 @@ def test_warnings_name_the_convention_that_fits():
 
 
 def test_a_refusal_names_the_convention_that_fits():
-    with pytest.raises(cg.UnphysicalError, match=r'physical with order="xxpp", vacuum=0.25'):
+    with pytest.raises(cg.UnphysicalError, match=r"physical in xxpp order, vacuum 0.25"):
         cg.ScalingTest(GHZ / 2)
-    with pytest.raises(cg.UnphysicalError, match=r'physical with order="xpxp", vacuum=0.5'):
+    with pytest.raises(cg.UnphysicalError, match=r"physical in xpxp order, vacuum 0.5"):
         cg.ScalingTest(in_xpxp(cg.states.random_state(4, 0).matrix))
 
 
@@ -132,7 +132,7 @@ def test_other_peoples_conventions_are_named_in_one_step():
     jiuzhang = OUTSIDE / "jiuzhang" / "cov_0.npy"
     with pytest.warns(cg.ConventionWarning, match='pass order="xxpp", vacuum=1[ ;,.]'):
         cg.load(jiuzhang, order="xpxp")
-    with pytest.raises(cg.UnphysicalError, match=r'physical with order="xxpp", vacuum=1[ ;,.]'):
+    with pytest.raises(cg.UnphysicalError, match=r"physical in xxpp order, vacuum 1[ ;,.]"):
         cg.load(jiuzhang, order="xpxp", vacuum=1).require_physical()
     state = cg.load(jiuzhang, vacuum=1)
     assert state.is_physical

@@ -86,7 +86,7 @@ def test_asymmetry(decimals, change, options, accepted):
     matrix = STATE.matrix.round(decimals)
     matrix[0, 1] += change
     if not accepted:
-        with pytest.raises(cg.InputError, match=r"not symmetric.*symmetrise=True"):
+        with pytest.raises(cg.InputError, match=r"not symmetric.*sigma="):
             cg.Covariance(matrix, convention="paper", **options)
         return
     state = cg.Covariance(matrix, convention="paper", **options)
@@ -116,8 +116,8 @@ def test_units_far_from_one(mass, hbar):
     ],
 )
 def test_the_last_place(entries, places):
-    found = last_place(np.array(entries))
-    assert found is None if places is None else found == pytest.approx(places, rel=1e-9, abs=0)
+    found = rounding_error(np.array(entries))
+    assert found is None if places is None else 2 * found == pytest.approx(places, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("r", [0.1, 0.7, 2.0])

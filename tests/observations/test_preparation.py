@@ -54,7 +54,7 @@ def test_the_state_and_the_program_are_those_of_the_completion():
 
 def test_a_wrong_vacuum_needs_no_solver_to_be_refused():
     halved = cg.Covariance(banded().matrix / 2, convention="paper", measured=BAND)
-    with pytest.raises(cg.UnphysicalError, match=r"\d, \d alone .* vacuum=0\.25.*reconstruct"):
+    with pytest.raises(cg.UnphysicalError, match=r"\d, \d alone .* vacuum 0\.25.*reconstruct"):
         cg.ScalingTest(halved)
 
 

@@ -110,6 +110,6 @@ def test_blank_cells_were_not_measured():
 
 
 def test_shots():
-    samples, order, vacuum = load_shots(INPUTS / "shots.csv")
+    samples, stated, *_ = load_shots(INPUTS / "shots.csv")
     np.testing.assert_array_equal(samples, np.loadtxt(INPUTS / "shots.csv", delimiter=","))
-    assert (samples.shape, order, vacuum) == ((600, 6), None, None)
+    assert (samples.shape, stated.order, stated.vacuum) == ((600, 6), None, None)

@@ -326,7 +326,9 @@ def test_paths_that_cannot_be_read(tmp_path):
         load(GAMMA)
 
 
-@pytest.mark.parametrize("content", ["0 " * 3000, "[[" + "0," * 3000 + "0], [0]]", "\n" * 2**20])
+@pytest.mark.parametrize(
+    "content", ["0 " * 3000, "[[" + "0," * 3000 + "0], [0]]", "\n" * 2**21], ids=len
+)
 def test_text_past_the_limits(file, content):
     with pytest.raises(TooLargeError, match="the limit is"):
         load(file(content))

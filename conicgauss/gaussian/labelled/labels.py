@@ -121,7 +121,7 @@ def quadratures(labels: Sequence[Label]) -> list[tuple[int, str]]:
     if len(letters) == 1:
         raise InputError(
             f"the labels {listing(labels)} name one quadrature per mode. If this is the xx "
-            f"block, give the pp block with {option('pp=')}; otherwise correct or remove the labels"
+            f"block, give the pp block with {option('pp=')}; otherwise correct the labels"
         )
     pair = letter_pair(letters)
     if pair is None:
