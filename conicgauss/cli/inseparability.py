@@ -97,7 +97,7 @@ def _read(arguments: Namespace) -> Data:
         if said:
             raise InputError("--variances and --db need a FILE, and no --example or --shots")
         return reading.read_state(arguments)
-    fault = None
+    fault, said = None, said or arguments.columns
     try:
         said = said or (not is_pipe(file) and holds_variances(file))
     except InputError as error:

@@ -53,7 +53,7 @@ def declare(parser: ArgumentParser) -> None:
         options.SCHEDULER,
         options.JSON,
     )
-    add_group(parser, "published samples or levels", reading.SHOTS, listed.DB)
+    add_group(parser, "published samples or levels", reading.SHOTS, listed.DB, reading.COLUMNS)
     reading.add_reading(parser)
     parser.set_defaults(example=None)
 
@@ -78,8 +78,8 @@ def _published(arguments: Namespace, saved: AnyCertificate) -> Published | None:
     """What neither the flags nor the file say of the convention is taken from the certificate."""
     if arguments.file is None:
         reading.refuse_all_but(arguments, (), "verify without --against")
-        if arguments.shots or arguments.db:
-            raise InputError("--shots and --db describe the file of --against")
+        if arguments.shots or arguments.db or arguments.columns:
+            raise InputError("--shots, --db and --columns describe the file of --against")
         return None
     read: Callable[[Namespace], Published] = reading.read_state
     if prepared_sums(data := saved.data) is not None:

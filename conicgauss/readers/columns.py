@@ -177,7 +177,8 @@ def _check_notes(notes: list[Line], width: int) -> None:
     """Malformed rows at the top must not pass for notes."""
     for line in notes:
         numbers = sum(resembles_number(cell) and not parse_label(cell) for cell in line.cells)
-        like_row = 2 * numbers > len(line.cells) > 1 and width in (0, len(line.cells))
+        fits = width in (0, len(line.cells)) or (numbers > width and parse_entry(line.cells[0]))
+        like_row = 2 * numbers > len(line.cells) > 1 and fits
         like_row = like_row and not are_anonymous(line.cells[1:])  # numbered channels
         if like_row and not (line.comment or unit_row(line) or settings_of(line)[0]):
             for cell in line.cells:

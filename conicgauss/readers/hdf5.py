@@ -96,23 +96,24 @@ def _nodes(file: Any, h5py: Any) -> Iterator[tuple[str, Any]]:
         hard: deque[tuple[str, Any, tuple[object, ...]]] = deque()
         # MATLAB keeps its own records under names that begin with "#".
         for name in (name for name in node if path or name[:1] != "#"):
-            link, full = node.get(name, getlink=True), f"{path}/{_text(name)}".lstrip("/")
-            target = node[name] if isinstance(link, h5py.HardLink) else _followed(node, link, h5py)
+            link = name if isinstance(name, bytes) else name.encode()
+            target = _followed(node, link, h5py)
             if not isinstance(target, h5py.Group) or target.id not in (*above, node.id):
-                queue = hard if isinstance(link, h5py.HardLink) else waiting
-                queue.append((full, target, (*above, node.id)))
+                queue = hard if node.id.links.get_info(link).type == h5py.h5l.TYPE_HARD else waiting
+                queue.append((f"{path}/{_text(name)}".lstrip("/"), target, (*above, node.id)))
         waiting.extendleft(reversed(hard))
 
 
-def _followed(node: Any, link: Any, h5py: Any, steps: int = 3) -> Any:
-    """What a soft link leads to within the file, or None."""
-    if not isinstance(link, h5py.SoftLink) or not steps:
+def _followed(node: Any, name: bytes, h5py: Any, steps: int = 4) -> Any:
+    """What a name leads to within the file, or None."""
+    if not isinstance(node, h5py.Group) or not node.id.links.exists(name) or not steps:
         return None
-    node = node.file if link.path.startswith("/") else node
-    for name in (name for name in link.path.split("/") if name not in ("", ".")):
-        link = node.get(name, getlink=True) if isinstance(node, h5py.Group) else None
-        is_hard = isinstance(link, h5py.HardLink)
-        node = node[name] if is_hard else _followed(node, link, h5py, steps - 1)
+    if (kind := node.id.links.get_info(name).type) != h5py.h5l.TYPE_SOFT:
+        return node[name] if kind == h5py.h5l.TYPE_HARD else None
+    path = node.id.links.get_val(name)
+    node = node.file if path.startswith(b"/") else node
+    for part in (part for part in path.split(b"/") if part not in (b"", b".")):
+        node = _followed(node, part, h5py, steps - 1)
     return node
 
 

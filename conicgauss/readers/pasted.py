@@ -17,7 +17,7 @@ from conicgauss.readers.variable import Variable
 _COMMENTS = re.compile(r"(?:^|(?<=[\s,;\[\]\\]))(?<![^\\]\\)(?:#|%(?!\])).*|\(\*[^*]*\*\)", re.M)
 _OPENING = re.compile(
     r"\\begin\{(?P<environment>(?:[pbBvV]|p?small)?matrix|array|tabular)\}"
-    r"|(?<!\\)(?P<bracket>\[(?=(?:\s*\[){0,2}\s*(?:\.\.\.\s*)?(?:[-+]? ?\.?[0-9]|np\.[fi]))"
+    r"|(?<!\\)(?P<bracket>\[(?=(?:\s*\[){0,2}\s*(?:\.\.\.\s*)?(?:\(?[-+]? ?\.?[0-9]|np\.[fi]))"
     r"|\{(?=\s*\{))"
 )
 _LATEX_SPACING = re.compile(

@@ -28,6 +28,7 @@ _QUADRATURE = re.compile(
     r"|[xqpXQP]\u0302?\}?_\{?[A-Za-z]\w*\}?(?=[ )]*[-+])|[xqp][A-Z]\b)"
 )
 _MORE_TERMS = re.compile(r"(?: *[)\]}>⟩]| *[/*·] *| *[-+] *(?=\D)|[^\s=:,;]|(?<=\S),(?=[0-9]+\)))*")
+_LATEX_RULES = re.compile(r"\$|\\\\|\\(?:hline|[a-z]{3,6}rule)|\\(?:begin|end)\{tabular.*")
 _LONGEST_LINE = 200_000
 _ROLES = {
     "ignored": r"|#|n|no\.?|nr\.?|id|index|names?|labels?|comments?|notes?|remarks?|date|time",
@@ -39,7 +40,7 @@ _ROLES = {
 
 
 def read_variance_text(text: str, chosen: Sequence[str] = ()) -> Content:
-    texts = text.split("\n")
+    texts = _LATEX_RULES.sub("", text).split("\n")
     rows = [one for one in texts if not is_comment(one) and _QUADRATURE.search(one)]
     check_amount(max(map(len, texts)), _LONGEST_LINE, "characters", "one line")
     rows = [one for one in rows if re.search(r"[0-9]", _QUADRATURE.sub("", one))]

@@ -52,7 +52,7 @@ class Report:
         if self.most_probable is not None:
             notes += remarks(self.most_probable)
         elif not self.measured.is_physical:
-            cause, _ = diagnosis.violation(self.measured.matrix, self.measured.convention)
+            cause = diagnosis.violation(self.measured.matrix, self.measured.convention)
             notes.append(f"As read, {cause}")
             notes.append(
                 f"To go on regardless, set {option('s0=')} above {self.closest.upper:.6g}."

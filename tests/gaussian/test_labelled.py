@@ -1,0 +1,214 @@
+"""Frames, xarray objects and structured arrays, whose labels count as those of a file do."""
+
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+import xarray as xr
+
+import conicgauss as cg
+from tests.readers.writing import GAMMA, SIGMA, XPXP, XXPP, strict
+
+pytestmark = [strict, pytest.mark.filterwarnings("error::conicgauss.ConventionWarning")]
+INTERLEAVED = ["x1", "p1", "x2", "p2"]
+PRODUCT = np.array([[1.3, 0.75, 0, 0], [0.75, 1.3, 0, 0], [0, 0, 1.3, -0.75], [0, 0, -0.75, 1.3]])
+SHOTS = np.random.default_rng(0).multivariate_normal(np.zeros(4), GAMMA, 400)
+
+
+def frame(matrix=GAMMA, rows=XXPP, columns=None):
+    return pd.DataFrame(matrix, XXPP, XXPP).loc[rows, columns or rows]
+
+
+def array(matrix=GAMMA, rows=XXPP, **attributes):
+    return xr.DataArray(frame(matrix, rows), dims=("i", "j"), attrs=attributes)
+
+
+def test_a_product_state_is_not_entangled():
+    labelled = pd.DataFrame(PRODUCT, INTERLEAVED, INTERLEAVED)
+    assert cg.solve(cg.SignificanceTest(cg.Covariance(PRODUCT, 0.01, "xxpp", 1))).value > 30
+    for given in (labelled, xr.DataArray(labelled), labelled.to_records(), labelled.stack()):
+        result = cg.solve(cg.SignificanceTest(cg.Covariance(given, sigma=0.01, vacuum=1)))
+        assert result.verdict != "entangled" and result.problem.state.convention.order == "xpxp"
+    assert cg.solve(cg.ScalingTest(labelled / 2)).verdict == "separable"
+
+
+def matrices():
+    shuffled = frame(rows=["p2", "x1", "p1", "x2"], columns=INTERLEAVED)
+    interleaved = frame(rows=INTERLEAVED)
+    levels = pd.MultiIndex.from_product([[1, 2], ["x", "p"]])
+    plain = xr.DataArray(interleaved.to_numpy(), dims=("i", "j"))
+    return {
+        "shuffled": shuffled,
+        "columns alone": interleaved.reset_index(drop=True),
+        "labels in a column": shuffled.reset_index(),
+        "two levels": pd.DataFrame(interleaved.to_numpy(), levels, levels),
+        "long form": shuffled.stack().reset_index(),
+        "fractions": shuffled.map(Fraction),
+        "coordinates": xr.DataArray(shuffled),
+        "further coordinates": plain.assign_coords(name=("i", ["I1", "Q1", "I2", "Q2"])),
+        "attribute": plain.assign_attrs(order="xpxp"),
+        "arrow": pa.Table.from_pandas(shuffled),
+        "dict": interleaved.to_dict("list"),
+    }
+
+
+@pytest.mark.parametrize("name", matrices())
+def test_matrices(name):
+    np.testing.assert_array_equal(cg.Covariance(matrices()[name], vacuum=0.5).matrix, GAMMA)
+
+
+def test_error_bars_and_masks_follow_their_labels_or_their_matrix():
+    odd, mask = ["p2", "x1", "p1", "x2"], np.abs(GAMMA) != 0.25
+    for matrix, sigma, measured in [
+        (frame(rows=odd), frame(SIGMA, INTERLEAVED), frame(mask)),
+        (frame(rows=odd), frame(SIGMA, odd).to_numpy(), frame(mask, odd).to_numpy()),
+        (GAMMA[np.ix_(XPXP, XPXP)], array(SIGMA, INTERLEAVED), frame(mask, odd)),
+    ]:
+        state = cg.Covariance(matrix, sigma, vacuum=0.5, measured=measured)
+        np.testing.assert_array_equal(state.measured, mask)
+        np.testing.assert_array_equal([state.matrix, state.sigma], [GAMMA * mask, SIGMA * mask])
+    test = cg.ScalingTest(cg.Covariance(GAMMA, convention="paper"), measured=frame(mask, odd))
+    np.testing.assert_array_equal(test.state.measured, mask)
+
+
+def test_repeats_along_any_axis():
+    stack = xr.concat([array(share * GAMMA, INTERLEAVED) for share in (0.9, 1, 1.1)], "run")
+    for given in (stack, stack.transpose("i", "j", "run")):
+        np.testing.assert_allclose(cg.Covariance(given, vacuum=0.5).matrix, GAMMA)
+
+
+def test_attributes_state_the_convention():
+    np.testing.assert_array_equal(cg.Covariance(array(2 * GAMMA, hbar=2)).matrix, GAMMA)
+    assert cg.Covariance(array(vacuum=np.float32(0.3)), vacuum=0.3).convention.vacuum == 0.3
+
+
+@pytest.mark.parametrize(
+    ("given", "keywords", "cause"),
+    [
+        (frame(rows=INTERLEAVED), {"convention": "paper"}, "xpxp order, but xxpp was declared"),
+        (array(vacuum=1), {"vacuum": 0.5}, "states vacuum 1"),
+        (array(units="dB"), {}, "in dB"),
+        (array(units="1e-3 SNU"), {}, "factor"),
+        (array(scale_factor=0.001), {}, "factor"),
+        (pd.DataFrame(GAMMA, columns=["x1", "x2", "x3", "x4"]), {}, "one quadrature per mode"),
+        (pd.DataFrame(np.eye(4), columns=["x1", "x1", "p1", "p2"]), {}, "x1 2 times"),
+        (pd.DataFrame(np.diag([1, 2, 2, 1]), columns=XXPP)[XXPP[::-1]], {}, "label the rows too"),
+        (xr.Dataset({"cov": array()}), {}, "pass one array"),
+        (frame().stack().reset_index().assign(sigma=0.1), {}, "one of them at a time"),
+    ],
+)
+def test_what_is_unclear_is_refused(given, keywords, cause):
+    with pytest.raises(cg.InputError, match=cause):
+        cg.Covariance(given, **keywords)
+
+
+def test_names_that_are_not_understood_ask_for_the_order():
+    names = ["amp A", "phase A", "amp B", "phase B"]
+    for build, table in ((cg.Covariance, GAMMA), (cg.Shots, SHOTS)):
+        with pytest.warns(cg.ConventionWarning, match="amp A.*order="):
+            build(pd.DataFrame(table, columns=names), vacuum=0.5)
+        assert build(pd.DataFrame(table, columns=names), order="xpxp", vacuum=0.5).modes == 2
+        assert build(pd.DataFrame(table), order="xpxp", vacuum=0.5).modes == 2
+
+
+def test_blocks_are_matched_by_their_modes():
+    xx, pp = frame(rows=["x1", "x2"]), frame(rows=["p2", "p1"])
+    bars = SIGMA[:2, :2], SIGMA[2:, 2:][::-1, ::-1]
+    state = cg.Covariance.from_blocks(xx, pp, bars, vacuum=0.5)
+    same = np.kron(np.eye(2), np.ones((2, 2)))
+    np.testing.assert_array_equal([state.matrix, state.sigma], [GAMMA * same, SIGMA * same])
+    with pytest.raises(cg.InputError, match="each of the modes 1, 2 once"):
+        cg.Covariance.from_blocks(xx, pp.rename(index={"p2": "p3"}, columns={"p2": "p3"}))
+
+
+def test_witnesses():
+    state, odd = cg.Covariance(GAMMA, convention="paper"), frame(GAMMA, INTERLEAVED)
+    assert cg.symplectic_trace(odd) == cg.symplectic_trace(GAMMA)
+    np.testing.assert_array_equal(cg.SymplecticTrace(odd).M, cg.BestState(odd).M)
+    np.testing.assert_allclose(cg.evaluate(odd, state).M, cg.evaluate(GAMMA, state).M)
+    rows = pd.DataFrame([[1, 0, -1, 0], [0, 1, 0, 1]], columns=INTERLEAVED)
+    expected = cg.evaluate(["x1 - x2", "p1 + p2"], state, weights=[1, 2]).M
+    np.testing.assert_allclose(cg.evaluate(rows, state, weights=[1, 2]).M, expected)
+
+
+def shots():
+    table = pd.DataFrame(SHOTS, columns=XXPP)[["p2", "x1", "p1", "x2"]]
+    times = pd.date_range("2024-03-12", periods=len(table), freq="s")
+    return {
+        "frame": table,
+        "with counters": table.assign(shot=range(len(table)), time=times),
+        "transposed": table.T,
+        "structured": table.to_records(index=False),
+        "arrow": pa.Table.from_pandas(table),
+        "dataset": table.to_xarray(),
+        "array": xr.DataArray(table, dims=("shot", "quadrature")).T,
+    }
+
+
+@pytest.mark.parametrize("name", shots())
+def test_shots(name):
+    expected = cg.estimate_covariance(SHOTS, convention="paper").matrix
+    for state in (
+        cg.Shots(shots()[name], vacuum=0.5).covariance,
+        cg.estimate_covariance(shots()[name], vacuum=0.5),
+    ):
+        np.testing.assert_allclose(state.matrix, expected, atol=1e-13)
+
+
+def test_further_columns_of_shots():
+    table = pd.DataFrame(SHOTS, columns=XXPP)
+    with pytest.warns(UserWarning, match="'operator' holds no numbers"):
+        assert cg.Shots(table.assign(operator="night shift"), vacuum=0.5).modes == 2
+    for odd in (table.assign(basis="x"), table.assign(gain=SHOTS[:, 0])):
+        with pytest.raises(cg.InputError, match="pass only the columns of the quadratures"):
+            cg.Shots(odd)
+
+
+def test_runs_are_matched_by_their_modes():
+    expected = cg.Shots.from_runs(SHOTS[:, :2], SHOTS[:, 2:], vacuum=0.5).covariance.matrix
+    for names in (XXPP, ["alice", "bob"] * 2):
+        x, p = (pd.DataFrame(SHOTS[:, at], columns=names[at]) for at in (slice(2), slice(2, 4)))
+        state = cg.Shots.from_runs(x, p.iloc[:, ::-1], vacuum=0.5).covariance
+        np.testing.assert_allclose(state.matrix, expected, atol=1e-13)
+
+
+def test_variances_are_matched_by_their_index():
+    texts, values, bars = ["x1 - x2", "p1 + 2 p2"], [0.3, 0.9], [0.01, 0.02]
+    table = pd.DataFrame({"text": texts, "value": values, "bar": bars})
+    weights = pd.DataFrame([[0, 1, 0, -1], [2, 0, 1, 0]], columns=["p2", "x1", "p1", "x2"])
+    for arguments in [
+        (table.text, table.value[::-1], table.bar),
+        (texts, pd.Series(values, texts)[::-1], xr.DataArray(pd.Series(bars, texts)[::-1])),
+        (weights, table.value[::-1], bars),
+    ]:
+        span = cg.Variances(*arguments, vacuum=0.5).span
+        assert span.combinations.tolist() == [[1, -1, 0, 0], [0, 0, 1, 2]]
+        assert (span.values.tolist(), span.sigma.tolist()) == (values, bars)
+
+
+def test_a_series_in_db_must_be_declared():
+    levels = pd.Series([0.5, 0.5], name="noise (dB)")
+    with pytest.raises(cg.InputError, match="db=True"):
+        cg.Variances(["x1 - x2", "p1 + p2"], levels, vacuum=1)
+    assert (
+        cg.solve(cg.VarianceTest(cg.Variances(["x1 - x2", "p1 + p2"], levels, db=True))).value > 1
+    )
+
+
+@pytest.mark.parametrize("odd", [9.0, 1, "yes"])
+def test_heterodyne_is_true_or_false(odd):
+    for build in (cg.estimate_covariance, cg.Shots):
+        with pytest.raises(cg.InputError, match="heterodyne must be True or False"):
+            build(SHOTS, convention="paper", heterodyne=odd)
+
+
+def test_complex_shots_of_a_simulator():
+    amplitudes = (SHOTS[:, :2] + 1j * SHOTS[:, 2:]) / 2
+    state = cg.estimate_covariance(amplitudes, convention="strawberryfields", heterodyne=True)
+    expected = cg.estimate_covariance(SHOTS, convention="strawberryfields", heterodyne=True)
+    np.testing.assert_allclose(state.matrix, expected.matrix, atol=1e-13)
+    for name in ("thewalrus", "piquasso"):
+        with pytest.warns(cg.ConventionWarning, match="amplitudes α.*vacuum=0.25"):
+            cg.estimate_covariance(amplitudes, convention=name)
