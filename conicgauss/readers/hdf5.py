@@ -52,6 +52,8 @@ def _unpacked(values: Array, attributes: Any) -> Array:
     if values.dtype.kind == "i" and attribute("", attributes.get("_Unsigned")).text == "true":
         values = values.view(values.dtype.str.replace("i", "u"))
     (scale,), (offset,) = (attribute("", attributes.get(*one)).values for one in _PACKING.items())
+    if (scale, offset) == (1, 0) and not missing.any():
+        return values
     return np.where(missing, np.nan, values.astype(np.result_type(values, float)) * scale + offset)
 
 

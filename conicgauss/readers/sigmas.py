@@ -10,6 +10,7 @@ from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import laid_out_like
 from conicgauss.gaussian.labelled.matrices import Matrices
+from conicgauss.gaussian.labelled.objects import labelled
 from conicgauss.gaussian.labelled.statements import FOREIGN
 from conicgauss.readers import selection
 from conicgauss.readers.blocks import join_blocks, labelled_letters
@@ -17,9 +18,11 @@ from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import parse_entry
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
+from conicgauss.readers.frames import variable_of
 from conicgauss.readers.matrices import in_unit, matrices_of, uniform
 from conicgauss.readers.messages import about
 from conicgauss.readers.request import Request
+from conicgauss.readers.scope import attach_labels
 from conicgauss.readers.selection import Candidate, as_candidate
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
 from conicgauss.readers.units import Unit, shift_decimal
@@ -175,7 +178,9 @@ def _given_bars(request: Request, name: str, owner: Source, modes: int, files: F
             warn_of_file_name(title)
         return bars
     else:
-        variable = Variable.of_array("sigma", number_array(sigma, "sigma", finite=False))
+        table = labelled(sigma)
+        table = table._replace(values=number_array(table.values, "sigma", finite=False), name="")
+        variable = attach_labels(variable_of(table, "sigma"))
     source = option(f"{name}=")
     if key and (name == "sigma" or isinstance(sigma, str)):
         raise InputError(

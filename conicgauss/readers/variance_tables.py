@@ -22,11 +22,14 @@ from conicgauss.readers.units import is_unit
 from conicgauss.readers.variable import Content, Variable
 from conicgauss.spelling import listing, option
 
-# What shows a combination amid other text. The grammar knows further spellings.
+# What shows a combination amid other text, where a name could also be a word or a unit.
+_NUMBERED = r"(?i:[xqpiyŷî])\u0302?\}?(?:_?\{?[0-9]+\}?|[₀-₉ₐ-ₜᵢ]+)"
+_NAMED = r"(?:[xqpXQP]\u0302?\}?_\{?[A-Za-z]\w*\}?|[xqp][A-Z]\b)"
 _QUADRATURE = re.compile(
-    r"(?<![a-df-zA-DF-Z])(?:(?i:[xqpiyŷî])\u0302?\}?(?:_?\{?[0-9]+\}?|[₀-₉ₐ-ₜᵢ]+)"
-    r"|[xqpXQP]\u0302?\}?_\{?[A-Za-z]\w*\}?(?=[ )]*[-+])|[xqp][A-Z]\b)"
+    rf"(?<![a-df-zA-DF-Z])(?:{_NUMBERED}|{_NAMED}(?=[ )]*[-+−])|^{_NAMED}(?! \D))"
 )
+_ANY_QUADRATURE = re.compile(rf"(?<![a-df-zA-DF-Z])(?:{_NUMBERED}|{_NAMED})")
+_BEGINS_AS_SUM = re.compile(rf"(?:\D{{1,8}}\(|\()?[-+]? ?[0-9.]* ?\*? ?{_NUMBERED}")
 _MORE_TERMS = re.compile(r"(?: *[)\]}>⟩]| *[/*·] *| *[-+] *(?=\D)|[^\s=:,;]|(?<=\S),(?=[0-9]+\)))*")
 _LATEX_RULES = re.compile(r"\$|\\\\|\\(?:hline|[a-z]{3,6}rule)|\\(?:begin|end)\{tabular.*")
 _LONGEST_LINE = 200_000
@@ -43,7 +46,7 @@ def read_variance_text(text: str, chosen: Sequence[str] = ()) -> Content:
     texts = _LATEX_RULES.sub("", text).split("\n")
     rows = [one for one in texts if not is_comment(one) and _QUADRATURE.search(one)]
     check_amount(max(map(len, texts)), _LONGEST_LINE, "characters", "one line")
-    rows = [one for one in rows if re.search(r"[0-9]", _QUADRATURE.sub("", one))]
+    rows = [one for one in rows if re.search(r"[0-9]", _ANY_QUADRATURE.sub("", one))]
     mark = max("\t;|&,", key=lambda mark: sum(_is_separated(row, mark) for row in rows))
     separated = [row for row in rows if _is_separated(row, mark)]
     if 2 * len(separated) < len(rows) or not rows:
@@ -57,7 +60,9 @@ def read_variance_text(text: str, chosen: Sequence[str] = ()) -> Content:
 
 
 def _after_combination(text: str) -> int:
-    ends = [match.end() for match in _QUADRATURE.finditer(text.partition(" #")[0])]
+    text = text.partition(" #")[0]
+    ends = [match.end() for match in _ANY_QUADRATURE.finditer(text)]
+    ends = ends if _QUADRATURE.search(text) else []
     return ends[-1] + len(_MORE_TERMS.findall(text[ends[-1] :])[0]) if ends else 0
 
 
@@ -121,7 +126,7 @@ def _is_row(line: Line) -> bool:
     numbers = sum(resembles_number(cell) and not _has_quadrature(cell) for cell in line.cells)
     combinations = sum(map(_has_quadrature, line.cells))
     # A malformed row must not pass for a note.
-    begins = _QUADRATURE.search(line.text[:12]) and re.search(r"[0-9][.,][0-9]", line.text)
+    begins = _BEGINS_AS_SUM.match(line.text) and re.search(r"[0-9][.,][0-9]", line.text)
     if combinations == 1 and (
         begins or any(map(is_combination, filter(_has_quadrature, line.cells)))
     ):

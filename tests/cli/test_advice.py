@@ -52,6 +52,7 @@ def files():
     )
     np.savez("xx.npz", xx=EDGE + 0.2 * (EDGE - np.eye(4)))
     np.savez("runs.npz", amplitude=RUNS["x"], phase=RUNS["p"])
+    np.savez("three.npz", amplitude=RUNS["x"], phase=RUNS["p"], dark=RUNS["p"][::-1])
     np.savez("lettered.npz", x_run=RUNS["x"], p_run=RUNS["p"], dark=RUNS["p"][:, :2])
     np.save("shots.npy", np.random.default_rng(0).multivariate_normal(np.zeros(4), EDGE, 2000))
     for name, text in {
@@ -79,6 +80,7 @@ def files():
         ("test block.csv --vacuum 0.5", False),
         ("test shots.npy --convention paper", True),
         ("test runs.npz --shots --convention paper", True),
+        ("test three.npz --shots --convention paper", False),
         ("test lettered.npz --shots --convention paper", True),
         ("test separable_x_p.npz --shots --convention paper --no-inseparability", False),
         ("test separable_x_p.npz --shots --convention paper --key x", False),

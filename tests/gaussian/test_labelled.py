@@ -73,9 +73,16 @@ def test_error_bars_and_masks_follow_their_labels_or_their_matrix():
     np.testing.assert_array_equal(test.state.measured, mask)
 
 
+def test_a_frame_of_error_bars_beside_a_file(tmp_path):
+    frame(rows=INTERLEAVED).to_csv(tmp_path / "cm.csv")
+    np.testing.assert_array_equal(
+        cg.load(tmp_path / "cm.csv", frame(SIGMA), vacuum=0.5).sigma, SIGMA
+    )
+
+
 def test_repeats_along_any_axis():
     stack = xr.concat([array(share * GAMMA, INTERLEAVED) for share in (0.9, 1, 1.1)], "run")
-    for given in (stack, stack.transpose("i", "j", "run")):
+    for given in (stack, stack.transpose("i", "j", "run"), [one.to_pandas() for one in stack]):
         np.testing.assert_allclose(cg.Covariance(given, vacuum=0.5).matrix, GAMMA)
 
 
@@ -95,6 +102,8 @@ def test_attributes_state_the_convention():
         (pd.DataFrame(GAMMA, columns=["x1", "x2", "x3", "x4"]), {}, "one quadrature per mode"),
         (pd.DataFrame(np.eye(4), columns=["x1", "x1", "p1", "p2"]), {}, "x1 2 times"),
         (pd.DataFrame(np.diag([1, 2, 2, 1]), columns=XXPP)[XXPP[::-1]], {}, "label the rows too"),
+        ([frame(), frame(rows=INTERLEAVED)], {}, "the same labels"),
+        (pd.DataFrame(GAMMA), {"sigma": pd.DataFrame(SIGMA).iloc[::-1, ::-1]}, "sort them"),
         (xr.Dataset({"cov": array()}), {}, "pass one array"),
         (frame().stack().reset_index().assign(sigma=0.1), {}, "one of them at a time"),
     ],
@@ -140,6 +149,7 @@ def shots():
         "frame": table,
         "with counters": table.assign(shot=range(len(table)), time=times),
         "transposed": table.T,
+        "rows": [row for _, row in table.iterrows()],
         "structured": table.to_records(index=False),
         "arrow": pa.Table.from_pandas(table),
         "dataset": table.to_xarray(),

@@ -60,7 +60,7 @@ def test_containers(path, save):
     with pytest.raises(InputError, match="xpxp order, but xxpp was declared"):
         load_shots(path, convention="thewalrus")
     save(path, {"signal": SHOTS, "blocked": 2 * SHOTS})
-    with pytest.raises(InputError, match="every x and the other every p"):
+    with pytest.raises(InputError, match="every x and another every p"):
         load_shots(path)
     with pytest.warns(UserWarning, match="was read as both quadratures"):
         np.testing.assert_array_equal(load_shots(path, "signal").samples, SHOTS)

@@ -17,6 +17,7 @@ from conicgauss.gaussian.labelled.objects import Labelled, is_labelled, labelled
 from conicgauss.gaussian.labelled.one_axis import guard_axis_order
 from conicgauss.gaussian.labelled.stated import Stated, stated_by
 from conicgauss.gaussian.labelled.statements import labels_in
+from conicgauss.spelling import listing
 
 Given = Any  # whatever a user passes
 _DECIBELS = re.compile(r"(?<![0-9] )\bdb\b")
@@ -36,6 +37,10 @@ def matrix_arguments(
     own, beside = guard_axis_order(own, [], errors=False), [own.labels] if own.labels else []
     if own.labels:
         check_levels(own.labels.rows, own.stated.vacuum)
+    for other in (_plain(sigma), _plain(mask)) if not own.labels else ():
+        theirs, ours = other.names("columns"), table.names("columns")
+        if theirs != ours and {*theirs} == {*ours}:
+            raise InputError(f"{listing(theirs)} are not in the order {listing(ours)}; sort them")
     bars, marks = (_matrices(_plain(one), name) for one, name in ((sigma, "sigma"), (mask, "mask")))
     if marks and own.labels and marks.side == own.side:
         mask = _entries(align_by_labels(own, guard_axis_order(marks, beside, False))[1] or marks)

@@ -17,7 +17,6 @@ from conicgauss.spelling import listing
 Column = tuple[str, Array]
 TEXT_COLUMNS = "text columns"  # the name of the statement that lists them
 _MOST_NAMES = 10_000  # more rows than that are shots, whose names say nothing
-_PLAIN = (list, tuple, str, float, int, type(None))
 
 
 class Labelled(NamedTuple):
@@ -33,8 +32,8 @@ class Labelled(NamedTuple):
 
 
 def is_labelled(given: object) -> bool:
-    if isinstance(given, _PLAIN):
-        return False
+    if isinstance(given, list | tuple):
+        return len(given) > 0 and is_labelled(given[0])
     if isinstance(given, np.ndarray):
         return given.dtype.names is not None
     return isinstance(given, Mapping) or hasattr(given, "attrs") or hasattr(given, "columns")
@@ -47,6 +46,8 @@ def labelled(given: Any) -> Labelled:
             return Labelled(np.asanyarray(given), ())
         except ValueError as error:
             raise InputError(f"it is not a rectangular array of numbers: {error}") from error
+    if isinstance(given, list | tuple):
+        return _stacked([*map(labelled, given)])
     attributes = getattr(given, "attrs", {}).items()
     said = tuple(attribute(str(name), value) for name, value in attributes)
     index = given.index if hasattr(given, "iloc") and len(given) <= _MOST_NAMES else ()
@@ -62,6 +63,23 @@ def labelled(given: Any) -> Labelled:
         names = listing([one.name for one in (table, *others)])
         raise InputError(f"the table has the columns {names}; pass one of them at a time")
     return table._replace(statements=(*said, *table.statements), keys=(*index,))
+
+
+def _stacked(members: list[Labelled]) -> Labelled:
+    """Repeats, or the rows of a table."""
+    first = members[0]
+    for one in members:
+        axes = [
+            (each.names("rows"), each.names("columns"), each.values.shape) for each in (one, first)
+        ]
+        if axes[0] != axes[1]:
+            raise InputError(
+                f"a list needs members with the same labels and shape, not {listing(axes)}"
+            )
+    said = dict.fromkeys(statement for one in members for statement in one.statements)
+    if first.values.ndim == 1:
+        said = {one._replace(name="columns") if one.name == "rows" else one: None for one in said}
+    return Labelled(np.array([one.values for one in members]), (*said,))
 
 
 def tables_of(columns: Sequence[Column], rows: Sequence[str] = ()) -> list[Labelled]:

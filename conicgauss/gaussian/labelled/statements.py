@@ -71,6 +71,7 @@ def labels_in(
     near = nearest_first(statements)
     # A list with a label for each row speaks of both axes, whatever it is called.
     others = [one._replace(name="labels") for one in near if len(one.values) in sides]
+    others = [] if is_block else others
     for one in [*filter(listed_labels, near)] or filter(listed_labels, others):
         lists["rows" if names.key_of(one.name) == "rows" else "columns"].append(one)
     axes = [listed_labels(of_axis[0]) if of_axis else () for of_axis in lists.values()]
