@@ -399,7 +399,8 @@ def test_the_cluster_of_su_et_al():
     [
         "x1 - (x2 + x3) / sqrt(2)   0.8\np1 + (p2 + p3) / sqrt(2)   0.8",
         "Var[xA - (xB + xC)/√2] = 0.8\nVar[pA + (pB + pC)/√2] = 0.8",
-        "Run x1 at 2.5 MHz\nDark noise,5 pW\nnullifier,variance\nxA - √0.5 xB - √0.5 xC,0.8\npA + √0.5 (pB + pC),0.8",
+        "Run x1 at 2.5 MHz\nDark noise,5 pW\nnullifier,variance\n"
+        "xA - √0.5 xB - √0.5 xC,0.8\npA + √0.5 (pB + pC),0.8",
         "xA - 0.70710678 xB - 0.70710678 xC  0.8\npA + 0.70710678 pB + 0.70710678 pC  0.8",
         "XA − (XB + XC)/√2;0,8\nYA + (YB + YC)/√2;0,8",
         "Lab,Nullifier,Variance\nleft,I1-(I2+I3)/√2,0.8\nright,Q1+(Q2+Q3)/√2,0.8",
