@@ -20,6 +20,7 @@ from typing import BinaryIO, TextIO
 
 from conicgauss.errors import InputError, warn
 from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.atomic import patiently
 
 VERSION = 2
 _FIRST_COLUMNS = (
@@ -37,6 +38,7 @@ _PLAIN_TEXT = re.compile(
     r"([^\W\d]|\.{0,2}/)",
     re.IGNORECASE,
 )
+_WINDOWS_PATHS = "\\", ".\\", "..\\"  # these begin no formula, and ./ would spoil \\server\share
 
 
 def run_name(settings: Json, paths: Iterable[str]) -> str:
@@ -112,7 +114,7 @@ def _cell(column: str, value: object) -> object:
     if not isinstance(value, str) or not value:
         return value
     text = _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], value)
-    if _PLAIN_TEXT.match(text):
+    if _PLAIN_TEXT.match(text) or (column == "file" and value.startswith(_WINDOWS_PATHS)):
         return text
     return f"./{text}" if column == "file" else f"'{text}"  # a path stays a path
 
@@ -203,7 +205,7 @@ def resumed(path: str, run: str) -> Iterator[Table]:
         raise InputError(f"cannot write {path}: it is not a regular file")
     with _writing(path):
         # Unbuffered, so that closing has nothing left to fail on.
-        stream = open(path, "a+b", buffering=0)  # noqa: SIM115
+        stream = patiently(lambda: open(path, "a+b", buffering=0))  # noqa: SIM115
 
     def write(text: str) -> None:
         data = text.encode()

@@ -11,6 +11,7 @@ import pytest
 import scipy.io
 
 import conicgauss as cg
+from conicgauss.cli import results
 from conicgauss.cli.main import main
 from tests.api.test_batch import EXACT, STACK, problems
 
@@ -68,6 +69,12 @@ def test_a_convention_warning_is_given_once_and_noted_in_each_row(command):
     _, rows, err = command("stack.npy")
     assert err.count("--vacuum 1") == 1 and "11 more" in err
     assert all("another convention" in row["notes"] for row in rows)
+
+
+@pytest.mark.parametrize("name", [r"\\server\share\a.txt", r"\a.txt", r"..\a.txt", r"C:\a.txt"])
+def test_a_path_of_windows_stays_as_it_is(name):
+    results.printed("run-0", False, stream := io.StringIO()).append({"file": name})
+    assert stream.getvalue().splitlines()[1].split(",")[3] == name
 
 
 def test_names_stay_text_in_a_spreadsheet(command):
