@@ -27,9 +27,11 @@ NEVER = {"cvxpy", "picos", "pickle"}
 # Public despite their names: those of named tuples, of notebooks and of `os`.
 NOT_PRIVATE = {"_replace", "_repr_html_", "_repr_png_", "_exit"}
 # The standard pools tell their width in no other way, nor Dask's executor its client and options.
+# numba takes another cache in no other way.
 EXCUSED = [
     "runtime.cluster reads _client",
     "runtime.cluster reads _kwargs",
+    "runtime.compiler reads _cache",
     "runtime.tasks reads _max_workers",
 ]
 

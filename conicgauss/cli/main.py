@@ -3,11 +3,12 @@
 import argparse
 import gc
 import os
+import re
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
 from typing import TextIO
 
@@ -23,6 +24,7 @@ from conicgauss.errors import (
     TooLargeError,
     printable,
 )
+from conicgauss.runtime import address_space
 from conicgauss.version import __version__
 
 COMMANDS = {
@@ -36,6 +38,7 @@ COMMANDS = {
     "batch": "test many matrices, and resume after an interruption",
     "plot": "draw a result or a family of states",
 }
+_DENIED = re.compile("failed to map segment|cannot map zero-fill|can't start new thread")
 _ABOUT = """\
 Decide from a covariance matrix whether a state of light, or of any bosonic
 modes, is entangled, and how many modes take part. Each verdict is proved by
@@ -52,7 +55,7 @@ exit status:
        checked in time, a reconstruction that stopped, a batch with a bad row,
        or a closed pipe on standard output
   2    bad input, a job too large for the memory, an output that cannot be
-       written, or a missing or broken optional package
+       written, or a missing or broken package
   130  Ctrl-C with no bounds to report
 
 examples:
@@ -68,7 +71,7 @@ examples:
 def main(argv: Sequence[str] | None = None, *, own_process: bool = False) -> int:
     with streams.guarded_messages(), naming_flags():
         try:
-            with streams.guarded_results() as results:
+            with streams.guarded_results() as results, _naming_lack_of_memory():
                 return _run(list(sys.argv[1:] if argv is None else argv), results, own_process)
         except ConicGaussError as error:
             _say("error", error)
@@ -104,20 +107,34 @@ def _run(words: list[str], results: TextIO, own_process: bool) -> int:
     with warnings.catch_warnings(), announcing_compilation(), redirect_stdout(sys.stderr):
         warnings.showwarning = lambda message, *_, **__: _say("warning", printable(message))
         check_outputs(arguments)
-        try:
-            return int(command.run(arguments))
-        except MemoryError as error:
-            cause = f" ({error})" if str(error) else ""
-            raise TooLargeError(
-                f"the memory ran out{cause}. Use fewer modes or partitions, or allow the job more "
-                "memory; `ulimit -v`, a container or a batch system may limit it"
-            ) from error
+        return int(command.run(arguments))
+
+
+@contextmanager
+def _naming_lack_of_memory() -> Iterator[None]:
+    """Under a tight limit it also shows as a library or a thread that cannot be started."""
+    try:
+        yield
+    except Exception as error:
+        is_denied = address_space.is_tight() and _DENIED.search(str(error))
+        if not isinstance(error, MemoryError) and not is_denied:
+            raise
+        cause = f" ({error})" if str(error) else ""
+        raise TooLargeError(
+            f"the memory ran out{cause}. Use fewer modes or partitions, or allow the job more "
+            "memory; `ulimit -v`, a container or a batch system may limit it"
+        ) from error
 
 
 def console() -> int:
     """`main` for a process of its own, which need not search its many modules for garbage."""
     streams.replace_closed_streams()
-    _load(sys.argv[1:2])
+    try:
+        _load(sys.argv[1:2])
+    except ConicGaussError as error:
+        with streams.guarded_messages():
+            _say("error", error)
+        return BAD_INPUT
     try:
         return main(own_process=True)
     finally:
@@ -136,6 +153,10 @@ def _load(words: list[str]) -> None:
         signal.signal(signal.SIGINT, leave)
     gc.disable()
     for name in set(words) & set(COMMANDS):
+        address_space.require_room(address_space.LIBRARIES, "loading NumPy and SciPy")
+        if address_space.is_tight():
+            # For each thread, OpenBLAS maps a buffer as it loads, and glibc a heap in a worker.
+            os.environ.update(OPENBLAS_NUM_THREADS="1", MALLOC_ARENA_MAX="1")
         import_module(f"conicgauss.cli.{name}")
     gc.freeze()
     gc.enable()

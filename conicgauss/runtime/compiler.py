@@ -8,8 +8,8 @@ import hashlib
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ import numba
 from llvmlite import ir
 from llvmlite.binding import add_symbol
 from numba import extending, types
-from numba.core import cgutils, config, event
+from numba.core import cgutils, errors, event
 from numba.core.registry import cpu_target
 
 from conicgauss.runtime import IMPORTED_AT
@@ -73,35 +73,35 @@ def routine(name: str, address: int, has_info: bool) -> Any:
     return intrinsic
 
 
-def type_of(callee: Any) -> Any:
-    """Of what `compiled` or `routine` returns, for a kernel that calls it."""
+def accept_as_callee(kind: type, built: Callable[[Any], Any]) -> None:
+    """Let kernels call an object of this kind, for which `built` gives a kernel or a routine."""
+    extending.typeof_impl.register(kind)(lambda callee, _: _type_of(built(callee)))
+
+
+def _type_of(callee: Any) -> Any:
     cpu_target.typing_context.refresh()
     return cpu_target.typing_context.resolve_value_type(callee)
 
 
+def is_refusal(error: Exception) -> bool:
+    """Whether numba could not compile something."""
+    return isinstance(error, errors.NumbaError)
+
+
 def compiled(function: Callable[..., Any], further: dict[str, Any]) -> Any:
-    options = _OPTIONS | further
-    settings: Any = config
-    folder, chosen = _folder_for(function.__module__), settings.CACHE_DIR
-    if folder is None or settings.DISABLE_JIT:
-        return numba.njit(**options)(function)
-    # numba reads this setting as it wraps the function, and other packages must keep their own.
-    settings.CACHE_DIR = str(folder)
-    try:
-        cached = numba.njit(cache=True, **options)(function)
-        # If numba cannot write there after all, it falls back to the package's own folder.
-        if Path(str(cached.stats.cache_path)).is_relative_to(folder):
-            return cached
-    except RuntimeError:
-        pass
-    finally:
-        settings.CACHE_DIR = chosen
-    return numba.njit(**options)(function)
+    dispatcher = numba.njit(**_OPTIONS | further)(function)
+    if (folder := _folder_for(function.__module__)) is not None:
+        # numba has no public way to set a cache. Should this one close, kernels go uncached.
+        with suppress(ImportError, AttributeError, TypeError):
+            from conicgauss.runtime.kernel_cache import KernelCache
+
+            dispatcher._cache = KernelCache(function, folder)
+    return dispatcher
 
 
 @cache
 def _folder_for(module: str) -> Path | None:
-    """A writable folder named after all the source that the module's kernels can depend on.
+    """A folder named after all the source that the module's kernels can depend on.
 
     There is none if that was replaced, as by an upgrade, while this process ran.
     """
@@ -109,12 +109,9 @@ def _folder_for(module: str) -> Path | None:
         summary = hashlib.sha256(numba.__version__.encode())
         for source in sorted({*_sources_behind(module), *_sources_behind(__name__)}):
             summary.update(source)
-        folder = _cache_root() / "conicgauss" / summary.hexdigest()[:20]
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        return _cache_root() / "conicgauss" / summary.hexdigest()[:20]
     except (OSError, RuntimeError):
         return None
-    return folder
 
 
 def _sources_behind(module: str) -> list[bytes]:

@@ -1,5 +1,6 @@
 """Kernels: functions that numba compiles on first use, or that run as plain Python."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,6 +8,9 @@ from contextvars import ContextVar
 from functools import update_wrapper
 from types import ModuleType
 from typing import Any
+
+from conicgauss.errors import MissingDependencyError
+from conicgauss.runtime.address_space import COMPILATION, COMPILER, require_room
 
 _INTERPRETED = ContextVar("interpreted", default=False)
 _LOCK = threading.RLock()
@@ -30,7 +34,13 @@ class Deferred:
             _unlinked.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._plain if _INTERPRETED.get() else self._built or self.built())(*arguments)
+        function = self._plain if _INTERPRETED.get() else self._built or self.built()
+        try:
+            return function(*arguments)
+        except Exception as error:
+            if _compiler and _compiler[0].is_refusal(error):
+                raise _unfit(f"cannot compile {self._plain.__name__}", error) from error
+            raise
 
     def built(self) -> Any:
         with _LOCK:
@@ -46,12 +56,6 @@ class Deferred:
         if name not in ("targetoptions", "py_func"):
             raise AttributeError(name)
         return getattr(self.built(), name)
-
-    @property
-    def _numba_type_(self) -> Any:
-        """numba asks for this when it meets a call in a kernel."""
-        callee = self.built()
-        return _loaded_compiler().type_of(callee)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -100,15 +104,30 @@ def on_compilation(listener: Callable[[], None]) -> Iterator[None]:
         _listeners.remove(listener)
 
 
-def _tell_listeners() -> None:
+def _before_compilation() -> None:
+    require_room(COMPILATION, "compiling a numerical kernel")
     for listener in _listeners:
         listener()
 
 
 def _loaded_compiler() -> ModuleType:
     if not _compiler:
-        from conicgauss.runtime import compiler
+        if "numba" not in sys.modules:
+            require_room(COMPILER, "loading the numerical kernels")
+        try:
+            from conicgauss.runtime import compiler
 
-        compiler.call_on_compilation(_tell_listeners)
+            compiler.accept_as_callee(Deferred, Deferred.built)
+            compiler.call_on_compilation(_before_compilation)
+        except (ImportError, AttributeError, OSError) as error:
+            raise _unfit("cannot be loaded", error) from error
         _compiler.append(compiler)
     return _compiler[0]
+
+
+def _unfit(failure: str, error: Exception) -> MissingDependencyError:
+    cause = " ".join(str(error).split())
+    return MissingDependencyError(
+        f"numba {failure} ({type(error).__name__}: {cause:.300}). This release was tested with "
+        'numba 0.61 to 0.68; try `pip install --force-reinstall "numba<0.69"`'
+    )

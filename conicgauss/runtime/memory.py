@@ -1,14 +1,13 @@
 """Refusal of jobs that cannot fit, and a hint to the allocator."""
 
 import math
-import sys
 from decimal import Decimal
 from functools import cache
 
 import numpy as np
 
 from conicgauss.errors import TooLargeError
-from conicgauss.runtime import cgroups
+from conicgauss.runtime import address_space, cgroups
 from conicgauss.runtime.threads import cores
 
 _ALWAYS_FITS = 64e6  # less than the imports take, so the system need not be asked
@@ -27,17 +26,9 @@ def available_bytes() -> int:
 
 
 def _mappable() -> float:
-    """The largest job that `ulimit -v` and `ulimit -d` allow. Only Linux enforces them."""
-    if sys.platform != "linux":
-        return math.inf
-    import resource
-
-    import psutil
-
-    mapped, least = psutil.Process().memory_info(), math.inf
-    for kind, used in ((resource.RLIMIT_AS, mapped.vms), (resource.RLIMIT_DATA, mapped.data)):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            least = min(least, limit - used)
+    """The largest job that `ulimit -v` and `ulimit -d` allow."""
+    if (least := min(address_space.room())) == math.inf:
+        return least
     # Under a tight limit, many threads share their heaps.
     threads = min(cores() * _MAPPED_BY_A_THREAD, least / 4)
     return (least - threads - _MAPPED_BY_LIBRARIES) / _MAPPED_FOR_A_BYTE
