@@ -6,12 +6,14 @@ Fortran sees the transpose of a C array.
 """
 
 import ctypes
+import re
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
+from conicgauss.errors import MissingDependencyError
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import Deferred, kernel
 
@@ -24,9 +26,19 @@ _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 )
 
 
+def require_narrow_integers(name: str, signature: str) -> None:
+    """A routine that takes 64-bit integers would read and write beyond ours."""
+    if not re.search(r"[ (]int \*", signature):
+        raise MissingDependencyError(
+            f"conicgauss needs a SciPy whose LAPACK has 32-bit integers, as those of pip and "
+            f"conda do. This one declares {name} as {signature}"
+        )
+
+
 def _routine(library: ModuleType, name: str) -> Any:
     capsule, has_info = library.__pyx_capi__[name], library is cython_lapack
-    address = _address_in(capsule, _name_of(capsule))
+    address = _address_in(capsule, signature := _name_of(capsule))
+    require_narrow_integers(name, signature.decode())
 
     def from_python(arguments: tuple[object, ...]) -> int:
         info = np.zeros(1, np.int32)

@@ -1,8 +1,8 @@
 """How many threads the library and BLAS may use."""
 
 import math
+import multiprocessing
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -10,13 +10,15 @@ from contextvars import Context, ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-from conicgauss.runtime import cgroups
+from conicgauss.runtime import IMPORTED_BY, address_space, cgroups
+from conicgauss.runtime.blas import BlasLimit
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _SERIAL = ContextVar("serial", default=False)
 _THREADED_FROM_MODES = 5
 _THREADED_FROM_ORDER, _UNCHANGED = 2500, nullcontext()  # smaller ones gain little by threads
+one_blas_thread = BlasLimit(1)
 
 
 def cores() -> int:
@@ -30,37 +32,15 @@ def cores() -> int:
 @cache
 def _quota() -> float:
     """Read once, since that takes hundreds of times as long as the rest of `cores`."""
-    return cgroups.cpu_quota()
+    return 1 if address_space.is_tight() else cgroups.cpu_quota()
 
 
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _OneBlasThread:
-    """Holds BLAS at one thread while any thread is inside; the limit is global to the process."""
-
-    def __init__(self) -> None:
-        self._lock, self._inside = threading.Lock(), 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._inside == 0:
-                self._limit = _blas().limit(limits=1)
-            self._inside += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._inside -= 1
-            if self._inside == 0:
-                self._limit.restore_original_limits()
-
-
-one_blas_thread = _OneBlasThread()
+def is_forked() -> bool:
+    """Whether this process may hold a native pool of threads that stayed behind in its parent."""
+    is_child = multiprocessing.parent_process() is not None
+    return os.getpid() != IMPORTED_BY or (
+        is_child and multiprocessing.get_start_method() != "spawn"
+    )
 
 
 @contextmanager
@@ -84,7 +64,7 @@ def quiet_blas(modes: int) -> AbstractContextManager[None]:
 
 def blas_threads_for(order: int) -> AbstractContextManager[object]:
     """All cores for a large factorisation, amid work that holds BLAS at one thread."""
-    return _blas().limit(limits=cores()) if order >= _THREADED_FROM_ORDER else _UNCHANGED
+    return BlasLimit(cores()) if order >= _THREADED_FROM_ORDER else _UNCHANGED
 
 
 def on_all_cores(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
@@ -96,8 +76,9 @@ def on_all_cores(function: Callable[[Item], Answer], items: Sequence[Item]) -> l
     waiting = iter(range(len(items)))
 
     def work() -> None:
-        for index in waiting:
-            answers[index] = function(items[index])
+        with one_blas_thread:
+            for index in waiting:
+                answers[index] = function(items[index])
 
     with one_blas_thread, ThreadPoolExecutor(helpers) as pool:
         futures = [pool.submit(copy_context().run, work) for _ in range(helpers)]
@@ -116,7 +97,7 @@ def threaded_map() -> Iterator[Callable[..., Iterator[Any]]]:
     pool = ThreadPoolExecutor(cores(), initializer=_inherit, initargs=(copy_context(),))
     with one_blas_thread:
         try:
-            yield pool.map
+            yield lambda function, *items: pool.map(serial()(function), *items)
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -124,7 +105,6 @@ def threaded_map() -> Iterator[Callable[..., Iterator[Any]]]:
 def _inherit(context: Context) -> None:
     for variable, value in context.items():
         variable.set(value)
-    _SERIAL.set(True)
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -21,7 +21,7 @@ from conicgauss.conic.svec import packed_size
 from conicgauss.errors import SolverError
 from conicgauss.runtime.arrays import useful
 from conicgauss.runtime.stopping import Stop
-from conicgauss.runtime.threads import cores
+from conicgauss.runtime.threads import cores, is_forked, one_blas_thread
 from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
 from conicgauss.spelling import option
 
@@ -71,7 +71,8 @@ def _settings(tol: float, changes: dict[str, float]) -> Any:
     for name, value in changes.items():
         setattr(settings, name, value)
     settings.verbose = False
-    settings.max_threads = cores()
+    # After a fork, Clarabel would wait for ever on the threads of the parent.
+    settings.max_threads = 1 if is_forked() else cores()
     # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
     settings.chordal_decomposition_enable = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = interior_point_accuracy(tol)
@@ -95,7 +96,8 @@ def _solve_on_thread(data: Narrowed, settings: Any, stop: Stop) -> Any:
 
     def work() -> None:
         try:
-            outcomes.put(_call_solver(data, settings, ends))
+            with one_blas_thread:
+                outcomes.put(_call_solver(data, settings, ends))
         except BaseException as error:
             outcomes.put(error)
 
