@@ -1,5 +1,6 @@
 """SCS: a first-order method with a Hermitian cone, for large programs at modest accuracy."""
 
+import re
 import signal
 import threading
 import time
@@ -7,22 +8,29 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
-import scs
 
 from conicgauss.conic.program import ConicProgram, own_solution
 from conicgauss.errors import SolverError
+from conicgauss.runtime import address_space
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Accept, Solution
 from conicgauss.spelling import option
 
+address_space.require_room(address_space.SCS, "loading SCS")  # it would crash without
+import scs  # noqa: E402
+
 _SOLVED, _INTERRUPTED = 1, -5  # SCS's statuses
 _FIRST_RUN, _MOST_ITERATIONS = 2_000, 126_000  # six runs, each twice as long as the last
-_FINEST = 1e-12  # SCS cannot meet a finer tolerance in double precision
+# SCS ends at 3.2.8 on Intel Macs, and that has no Hermitian cone.
+_HAS_HERMITIAN_CONE = tuple(map(int, re.findall(r"\d+", scs.__version__)[:3])) >= (3, 2, 11)
+# SCS cannot meet a finer tolerance in double precision, and the old one drifts off if it tries.
+_FINEST = 1e-12 if _HAS_HERMITIAN_CONE else 1e-10
 
 
 def memory(program: ConicProgram) -> float:
-    return float(250 * program.A.nnz + 400 * sum(program.A.shape))
+    growth = 1 if _HAS_HERMITIAN_CONE or not len(program.cones.hermitian) else 2
+    return float(growth * (250 * program.A.nnz + 400 * sum(program.A.shape)))
 
 
 def _set_up(*data: Any, **settings: Any) -> Any:
@@ -42,7 +50,8 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
     SCS answers Ctrl-C with NaN, so the runs are kept short enough to lose little. Its fixed
     and its adaptive scale each stall on some programs, so an unfinished run switches over.
     """
-    data, cone = program.to_scs()
+    data, cone = program.to_scs(_HAS_HERMITIAN_CONE)
+    layout = "scs" if _HAS_HERMITIAN_CONE else "scs-real"
     accuracy, left = min(tol, 1e-3), _MOST_ITERATIONS
     run_length, adaptive = _FIRST_RUN, False
     start: dict[str, Array] = {}
@@ -61,11 +70,11 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
         info = answer["info"]
         if info["status_val"] == _INTERRUPTED:
             stop.interrupt()
-        solution = Solution(*own_solution(program, answer["x"], answer["y"], "scs"), info["status"])
+        x, y = own_solution(program, answer["x"], answer["y"], layout)
         left -= max(info["iter"], 1)
         start = {key: answer[key] for key in "xys"}
         usable = all(np.isfinite(vector).all() for vector in start.values())
-        if accept(solution) or stop.due() or left <= 0 or not usable:
+        if accept(Solution(x, y, info["status"])) or stop.due() or left <= 0 or not usable:
             return
         if info["iter"] >= run_length:
             run_length, adaptive = 2 * run_length, not adaptive

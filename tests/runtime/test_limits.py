@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 import conicgauss as cg
-from conicgauss.runtime import cgroups, memory, threads
+from conicgauss.cli.main import main
+from conicgauss.runtime import address_space, cgroups, compiler, jit, memory, threads
+from tests.support import DATA
 
-MB = 10**6
+MB, GHZ = 10**6, ["--example", "ghz"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
 
 
@@ -83,8 +85,8 @@ def test_the_quota_is_read_once(tree):
     assert threads.cores() == 2
 
 
-def limited(flag, *words):
-    command = ["sh", "-c", f'ulimit {flag} 4000000; exec "$@"', "sh", sys.executable, *words]
+def limited(flag, *words, megabytes=4000):
+    command = ["sh", "-c", f'ulimit {flag} {megabytes}000; exec "$@"', "sh", sys.executable, *words]
     return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
 
@@ -97,6 +99,47 @@ def test_ulimit_counts_less_what_is_mapped(flag):
         "held = numpy.empty(2 * 10**9, 'u1'); print(available_bytes())"
     )
     assert 0 < int(limited(flag, "-c", code).stdout) < (4_096 - 2_000) * MB / 2
+
+
+@linux
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("flag", "megabytes", "source", "refused"),
+    [
+        ("-v", 300, GHZ, "loading NumPy and SciPy"),
+        ("-d", 150, GHZ, "loading NumPy and SciPy"),
+        ("-v", 400, GHZ, None),
+        ("-v", 400, [*GHZ, "--solver", "scs"], "loading SCS"),
+        ("-v", 400, [DATA / "states" / "chain_22.npy"], "loading the numerical kernels"),
+    ],
+)
+def test_a_tight_ulimit_gives_an_answer_or_one_line(flag, megabytes, source, refused):
+    ended = limited(flag, "-m", "conicgauss", "test", *source, megabytes=megabytes)
+    if refused is None:
+        assert ended.returncode == 0 and ended.stdout.startswith("entangled")
+    else:
+        assert ended.returncode == 2 and ended.stderr.count("\n") == 1
+        assert ended.stderr.startswith(f"error: {refused}") and f"`ulimit {flag}`" in ended.stderr
+
+
+def test_a_compilation_without_room_is_not_begun(monkeypatch):
+    def one():
+        return 1
+
+    monkeypatch.setattr(compiler, "_folder_for", lambda _: None)
+    monkeypatch.setattr(address_space, "room", lambda: address_space.Need(90e6, 1e12))
+    with pytest.raises(cg.TooLargeError, match=r"compiling .* `ulimit -v` leaves 90 MB"):
+        jit.kernel(one)()
+
+
+def test_a_library_that_a_tight_ulimit_keeps_out_is_a_lack_of_memory(monkeypatch, capsys):
+    def run(_):
+        raise ImportError("libscs.so: failed to map segment from shared object")
+
+    monkeypatch.setattr("conicgauss.cli.test.run", run)
+    monkeypatch.setattr(address_space, "is_tight", lambda: True)
+    assert main(["test", "--example", "ghz"]) == 2
+    assert "the memory ran out (libscs.so" in capsys.readouterr().err
 
 
 @linux
