@@ -1,5 +1,6 @@
 """Standard output and standard error that may be closed, full or poor in symbols."""
 
+import errno
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -45,6 +46,8 @@ class _Guarded:
 def _refuse(error: OSError) -> None:
     if isinstance(error, BrokenPipeError):
         raise error
+    if sys.platform == "win32" and error.errno == errno.EINVAL:  # its word for a closed pipe
+        raise BrokenPipeError(errno.EPIPE, "the reader has left") from error
     raise InputError(f"cannot write standard output: {error.strerror or error}") from error
 
 

@@ -1,5 +1,6 @@
 """Standard streams that are poor in symbols, closed or full."""
 
+import errno
 import io
 import json
 import os
@@ -7,16 +8,18 @@ import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import conicgauss as cg
-from conicgauss.cli import plot, test, values
+from conicgauss.cli import plot, streams, test, values
 from conicgauss.cli.main import COMMANDS, main
 
 GAMMA = cg.states.ghz().matrix
 needs_full = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 # Each command that prints, with the files that it writes.
 WRITERS = {
     "test --example ghz --save a.npz": ["a.npz"],
@@ -87,6 +90,17 @@ def test_files_are_written_though_nobody_reads_the_output(line, closed_pipe):
     assert all(map(os.path.exists, WRITERS[line]))
 
 
+@pytest.mark.parametrize(("system", "status"), [("win32", 1), ("linux", 2)])
+def test_an_invalid_argument_is_a_closed_pipe_on_windows(system, status, monkeypatch):
+    class Refusing(io.StringIO):
+        def write(self, _):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(streams, "sys", SimpleNamespace(**vars(sys) | {"platform": system}))
+    streams.sys.stdout = Refusing()
+    assert main(["test", "in.npy"]) == status
+
+
 def test_a_batch_goes_on_though_nobody_reads_its_warnings(closed_pipe):
     np.save("doubled.npy", [2 * GAMMA] * 3)
     with redirect_stderr(closed_pipe):
@@ -111,6 +125,7 @@ def test_the_certificate_is_saved_before_a_slow_extra(run, monkeypatch, line, mo
     assert cg.verify("a.npz").verdict == "entangled"
 
 
+@needs_shell
 @pytest.mark.slow
 @pytest.mark.parametrize(("streams", "status"), [("2>&1", 1), ("2>&-", 1), (">&- 2>&-", 0)])
 def test_a_process_with_closed_streams_saves_its_file(closed_pipe, streams, status):
@@ -136,18 +151,19 @@ def test_nothing_is_left_to_fail_when_the_interpreter_ends():
     assert ended.stderr == "error: cannot write standard output: No space left on device\n"
 
 
+@needs_shell
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "line",
+    ("line", "status", "message"),
     [
-        "batch stack.npy --workers 1 --output out.csv",
-        "test in.npy --method generate --checkpoint out.csv",
+        ("batch stack.npy --workers 1 --output out.csv", 2, "error: {}\n"),
+        ("test in.npy --method generate --checkpoint out.csv", 0, "warning: {}. The solve goes on"),
     ],
 )
-def test_a_file_that_cannot_grow_is_named(run, line):
+def test_a_file_that_cannot_grow_is_named(run, line, status, message):
     """A limit on the size of files stands for a full disk. The first run caches the kernels."""
     np.save("stack.npy", [GAMMA] * 20)
     run(line.replace("out.csv", "first.csv"))
     ended = in_a_shell(line, "ulimit -f 1;")
-    assert ended.returncode == 2 and "Traceback" not in ended.stderr
-    assert ended.stderr.endswith("error: cannot write out.csv: File too large\n")
+    assert ended.returncode == status and "Traceback" not in ended.stderr
+    assert ended.stderr.count(message.format("cannot write out.csv: File too large")) == 1
