@@ -54,8 +54,7 @@ class Measured:
     def violation(self, multiplier: Array) -> float:
         """−tr Λ𝒫(γ°), rounded downward."""
         terms = (multiplier.conj() * self.physicality(self.gamma)).real.ravel()
-        # Extended precision, where there is any, keeps the sum's error below that of its terms.
-        return -float(terms.sum(dtype=np.longdouble) + 2 * EPS * np.abs(terms).sum())
+        return -(math.fsum(terms.tolist()) + 2 * EPS * float(np.abs(terms).sum()))
 
     def distance_bound(self, multiplier: Array) -> tuple[float, Array]:
         """The lower bound on s* from Λ ⪰ 0, and Λ normalised as in Theorem 1."""
