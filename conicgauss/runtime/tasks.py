@@ -162,7 +162,8 @@ def in_order(
 
     # The standard pools tell their width; any other executor may be a whole cluster.
     width, waiting = 2 * getattr(executor, "_max_workers", _MOST_CHUNKS // 2), calls()
-    with Tasks[Answer](executor, False, lambda call, error: on_fatal(call.args[0], error)) as tasks:
+    # A `function` that is a partial puts its own arguments before the item.
+    with Tasks[Answer](executor, False, lambda call, why: on_fatal(call.args[-1], why)) as tasks:
         while True:
             # Keep the workers busy, also behind a slow chunk.
             for _ in range(min(max(_MOST_CHUNKS, width) - len(tasks), width - tasks.unfinished)):

@@ -13,7 +13,7 @@ import threadpoolctl
 
 from conicgauss.runtime import tasks
 from conicgauss.runtime.threads import cores
-from conicgauss.runtime.workers import LocalWorkers
+from conicgauss.runtime.workers import LocalWorkers, WorkerDied
 
 
 class Inline(Executor):
@@ -94,6 +94,15 @@ def threads_in_use(_):
 def test_a_worker_keeps_to_one_core():
     with threadpoolctl.threadpool_limits(2):
         assert list(mapped(threads_in_use, [0], Inline())) == [(1, 1)]
+
+
+def test_the_item_that_kills_its_worker_is_named_behind_bound_arguments():
+    class Deadly(Executor):
+        def submit(self, *_):
+            (future := Future()).set_exception(WorkerDied())
+            return future
+
+    assert list(tasks.in_order(partial(pow, 2), [5, 9], Deadly(), lambda item, _: item)) == [5, 9]
 
 
 def deadly(marker, item):
