@@ -1,6 +1,8 @@
 """Data and helpers that several test files share."""
 
 import json
+import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,11 @@ needs_outside = pytest.mark.skipif(
 )
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 TEST_CASES = [case for case in REFERENCE if case["problem"] in TESTS]
+
+
+def words_of(line):
+    """As a shell splits them. On Windows, a backslash belongs to a path."""
+    return shlex.split(line.replace("\\", "\\\\") if sys.platform == "win32" else line)
 
 
 def case_id(case):

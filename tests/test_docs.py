@@ -35,7 +35,7 @@ def agrees(shown, printed):
 def run_command(command, shown, capsys):
     program, *words = shlex.split(command)
     if program in ("cat", "head"):
-        lines = Path(words[-1]).read_text().splitlines()
+        lines = Path(words[-1]).read_text("utf-8").splitlines()
         assert lines[: int(words[1]) if program == "head" else None] == shown.splitlines()
         return
     capsys.readouterr()
@@ -51,12 +51,12 @@ def run_command(command, shown, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(DOCS / "data", tmp_path / "lab"))
     namespace = {"__name__": "manual"}
-    for language, block in BLOCK.findall(page.read_text()):
+    for language, block in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
             exec(compile(block, page.name, "exec"), namespace)
         elif language == "pycon":
@@ -76,23 +76,24 @@ def test_shown_output_must_agree():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_readme_lists_every_page():
     names = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
-    assert [name for name in names if name not in PAGES[0].read_text()] == ["docs/index.md"]
+    assert [name for name in names if name not in PAGES[0].read_text("utf-8")] == ["docs/index.md"]
 
 
 @pytest.mark.slow
 def test_the_script_makes_the_pictures_and_the_data(tmp_path):
     script = runpy.run_path(DOCS / "draw.py")
-    shown = set(re.findall(r"pictures/([\w-]+)\.png", "".join(map(Path.read_text, PAGES))))
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    shown = set(re.findall(r"pictures/([\w-]+)\.png", text))
     assert shown == set(script["PICTURES"]) == {path.stem for path in DOCS.glob("pictures/*.png")}
     for name, draw in script["PICTURES"].items():
         figure = draw(draws=3) if name == "noise" else draw()
         assert figure.axes[0].has_data()
     script["simulate_lab"](tmp_path)
     for name in "lab.csv", "errors.csv":
-        assert (tmp_path / name).read_text() == (DOCS / "data" / name).read_text()
+        assert (tmp_path / name).read_text("utf-8") == (DOCS / "data" / name).read_text("utf-8")

@@ -1,10 +1,10 @@
 import json
 import re
-import shlex
 
 import pytest
 
 from conicgauss.cli.main import main
+from tests.support import words_of
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def command(line, status=0):
-        assert main(shlex.split(line)) == status
+        assert main(words_of(line)) == status
         said = capsys.readouterr()
         # Whether kernels are compiled depends on the tests that ran before.
         return said._replace(err=re.sub(r"compiling numerical kernels.*\n", "", said.err))

@@ -110,7 +110,7 @@ def test_a_reconstructed_file_remembers_them(run, answer, flags):
     )
     direct = answer(f"test cm.txt --convention paper {flags} --reconstruct")
     run(f"reconstruct cm.txt --convention paper {flags} --output out.txt")
-    assert '"version": 3' in Path("out.txt").read_text()
+    assert '"version": 3' in Path("out.txt").read_text("utf-8")
     for again in (answer("test out.txt --save proof.npz"), answer("test out.txt --gain 2%")):
         assert again["value"] == pytest.approx(direct["value"], rel=1e-6)
         assert again["p_value"] == pytest.approx(direct["p_value"], 1e-3, 0)

@@ -1,6 +1,7 @@
 """No control character of a file, or of its name, reaches the terminal."""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,8 @@ TEXTS = {
     f"name{ESCAPES}.txt": ROWS,
     f"name{ESCAPES}.csv": "",
 }
+# No name of a file has these on Windows.
+BARRED = dict.fromkeys(range(32) if sys.platform == "win32" else ())
 COMMANDS = [
     *("test", "test --json", "test --shots", "reconstruct --sigma 0.01", "variances", "verify"),
     *("batch", "batch --json", "test --example ghz --sigma", "evaluate --example ghz --witness"),
@@ -35,9 +38,9 @@ COMMANDS = [
 def test_nothing_steers_the_terminal(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for name, text in TEXTS.items():
-        Path(name).write_text(text)
+        Path(name.translate(BARRED)).write_text(text, "utf-8")
     np.savez("keys.npz", **{f"a{ESCAPES}": GAMMA, f"b{ESCAPES}": GAMMA})
-    cg.solve(cg.ScalingTest(GAMMA)).save(f"proof{ESCAPES}.npz")
+    cg.solve(cg.ScalingTest(GAMMA)).save(f"proof{ESCAPES}.npz".translate(BARRED))
     for path in Path().iterdir():
         main([*command.split(), str(path), *["--workers", "1"] * command.startswith("batch")])
         said = "".join(capsys.readouterr())

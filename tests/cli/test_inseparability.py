@@ -115,6 +115,6 @@ def test_the_picture_comes_from_data_or_a_certificate(run):
     shutil.copy(DATA / "formats" / "links-3-separable.npz", "proof.npz")
     for source in (SU, "proof.npz"):
         run(f"plot blocks {source} --output blocks.svg")
-        assert "weakest link" in Path("blocks.svg").read_text()
+        assert "weakest link" in Path("blocks.svg").read_text("utf-8")
     assert "not one of full" in run("plot significance proof.npz --output a.svg", 2).err
     assert "entanglement test" in run("plot witness proof.npz --output a.svg", 2).err

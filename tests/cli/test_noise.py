@@ -74,7 +74,7 @@ def test_the_sample_reconstructions_open_whole(name):
 
 def test_a_record_is_never_contradicted_or_half_read(run):
     shutil.copy(DATA / "formats" / SAMPLES[0], "out.txt")
-    text = Path("out.txt").read_text()
+    text = Path("out.txt").read_text("utf-8")
     for flags in ("--vacuum 0.5", "--order xxpp", "--convention paper"):
         assert "reconstructed in xpxp order, vacuum 1" in run(f"test out.txt {flags}", 2).err
     assert "Reconstruct again" in run("test out.txt --sigma 0.001", 2).err

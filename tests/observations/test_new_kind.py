@@ -19,7 +19,7 @@ TRIPLE = np.array([[row, [0, 0, 0, 1, 1, 1]] for row in np.eye(3, 6) - np.eye(3,
 
 @pytest.fixture
 def PairSums():
-    page, names = (DOCS / "explanations" / "architecture.md").read_text(), {}
+    page, names = (DOCS / "explanations" / "architecture.md").read_text("utf-8"), {}
     exec(re.search(r"## Adding a kind of data.*?```python\n(.*?)```", page, re.S)[1], names)
     yield names["PairSums"]
     del KINDS["pair sums"]

@@ -79,7 +79,7 @@ def test_ctrl_c_that_cuts_nothing_short_is_passed_on(monkeypatch):
 
     def once(_):
         if not sent:
-            sent.append(os.kill(os.getpid(), signal.SIGINT))
+            sent.append(signal.raise_signal(signal.SIGINT))
 
     with pytest.raises(KeyboardInterrupt):
         cg.solve(cg.ScalingTest(cg.states.ghz()), progress=once)
