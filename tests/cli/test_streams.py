@@ -145,6 +145,7 @@ def test_a_full_standard_output_is_named(run, line):
 
 @needs_full
 @pytest.mark.slow
+@needs_shell
 def test_nothing_is_left_to_fail_when_the_interpreter_ends():
     ended = in_a_shell("test --help >/dev/full")
     assert ended.returncode == 2
