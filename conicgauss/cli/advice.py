@@ -3,7 +3,6 @@
 None changes the convention: a separable state in one can be an entangled state in another.
 """
 
-import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from conicgauss.api.problem import completed_test
 from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.cli.flags import flag
 from conicgauss.cli.options import build_test
+from conicgauss.cli.quoting import command_line
 from conicgauss.cli.reading import FURTHER_FILES, READING, read_state
 from conicgauss.cli.results import is_pipe
 from conicgauss.errors import ConicGaussError, SolverError, UnphysicalError
@@ -87,7 +87,7 @@ def _reconstruction(arguments: Namespace) -> str:
     reading = [word for pair in pairwise(words) if pair[0] in kept - switches for word in pair]
     reading += [word for word in words if word in switches]
     file = ["--", arguments.file] if arguments.file.startswith("-") else [arguments.file]
-    return shlex.join(["conicgauss", "reconstruct", *reading, *file])
+    return command_line(["conicgauss", "reconstruct", *reading, *file])
 
 
 def _command(arguments: Namespace, name: str, *value: str) -> str:
@@ -95,7 +95,7 @@ def _command(arguments: Namespace, name: str, *value: str) -> str:
     pairs = pairwise(["", *_words(arguments)])
     words = [word for before, word in pairs if flag(name) not in (word, *[before] * len(value))]
     end = words.index("--") if "--" in words else len(words)
-    return shlex.join(["conicgauss", *words[:end], flag(name), *value, *words[end:]])
+    return command_line(["conicgauss", *words[:end], flag(name), *value, *words[end:]])
 
 
 def _words(arguments: Namespace) -> list[str]:
