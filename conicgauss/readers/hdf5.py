@@ -96,13 +96,13 @@ def _nodes(file: Any, h5py: Any) -> Iterator[tuple[str, Any]]:
         if not isinstance(node, h5py.Group):
             continue
         hard: deque[tuple[str, Any, tuple[object, ...]]] = deque()
-        # MATLAB keeps its own records under names that begin with "#".
-        for name in (name for name in node if path or name[:1] != "#"):
-            link = name if isinstance(name, bytes) else name.encode()
+        # Releases of h5py differ in their order. MATLAB keeps its own records under "#".
+        links = sorted(name if isinstance(name, bytes) else name.encode() for name in node)
+        for link in (link for link in links if path or not link.startswith(b"#")):
             target = _followed(node, link, h5py)
             if not isinstance(target, h5py.Group) or target.id not in (*above, node.id):
                 queue = hard if node.id.links.get_info(link).type == h5py.h5l.TYPE_HARD else waiting
-                queue.append((f"{path}/{_text(name)}".lstrip("/"), target, (*above, node.id)))
+                queue.append((f"{path}/{_text(link)}".lstrip("/"), target, (*above, node.id)))
         waiting.extendleft(reversed(hard))
 
 
@@ -120,7 +120,10 @@ def _followed(node: Any, name: bytes, h5py: Any, steps: int = 4) -> Any:
 
 
 def _text(name: str | bytes) -> str:
-    return name.decode("cp1252", "replace") if isinstance(name, bytes) else name
+    try:
+        return name if isinstance(name, str) else name.decode()
+    except UnicodeDecodeError as error:
+        return error.object.decode("cp1252", "replace")
 
 
 def _axes(path: str, dataset: Any, h5py: Any) -> Iterator[Statement]:

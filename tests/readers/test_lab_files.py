@@ -221,10 +221,10 @@ def test_those_shots_are_entangled():
 
 def test_a_variable_for_each_mode():
     read = load_shots(INPUTS / "one_variable_per_mode.nc")
-    np.testing.assert_array_equal(read.samples, SHOTS.view(complex))
-    assert read.notes == ("The modes are signal, idler.",)
-    chosen = load_shots(INPUTS / "one_variable_per_mode.nc", vacuum=1, columns=["idler", "signal"])
-    np.testing.assert_array_equal(chosen.samples, SHOTS.view(complex)[:, ::-1])
+    np.testing.assert_array_equal(read.samples, SHOTS.view(complex)[:, ::-1])
+    assert read.notes == ("The modes are idler, signal.",)
+    chosen = load_shots(INPUTS / "one_variable_per_mode.nc", vacuum=1, columns=["signal", "idler"])
+    np.testing.assert_array_equal(chosen.samples, SHOTS.view(complex))
 
 
 def test_numbered_channels(file, recwarn):
