@@ -23,7 +23,7 @@ from conicgauss.gaussian.conditions import (
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.given import Given, level_fractions, symmetric_fractions, with_fractions
 from conicgauss.gaussian.intake import read_matrix, repeated_matrices
-from conicgauss.gaussian.labelled.arguments import block_arguments, matrix_arguments
+from conicgauss.gaussian.labelled.arguments import block_arguments, matrix_arguments, warn_of_kind
 from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.masks import MaskLike, same_quadrature
 from conicgauss.gaussian.origin import Origin
@@ -143,6 +143,7 @@ class Covariance:
         heterodyne: bool = False,
     ) -> None:
         said = Stated(*declared(order, vacuum, convention), basis)
+        warn_of_kind(sigma, sigma_kind)
         matrix, sigma, measured, said = matrix_arguments(matrix, sigma, measured, said)
         stated, basis = (said.order, said.vacuum), said.basis
         if (stack := repeated_matrices(matrix, measured, said.order)) is not None:

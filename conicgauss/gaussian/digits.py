@@ -9,7 +9,7 @@ _FEWEST, _MOST = 3, 12
 _SINGLE = float(np.finfo(np.float32).eps)
 _IN_SINGLE, _PRINTED = 5, (8, 9)  # the digits that a single shows, and those that it is given
 # The bits of each short type, and how many numbers must need most of them to rule out design.
-_SHORT_TYPES = ((11, 3), (24, 1))
+_SHORT_TYPES = ((11, 2), (24, 1))
 
 
 def rounding_error(numbers: Array) -> Array | None:

@@ -1,6 +1,6 @@
 r"""Combinations of quadratures as papers print them. Nothing is evaluated as code.
 
-sum     = [sign] product {sign product}
+sum     = [sign] product {sign [sign] product}
 product = power {["*" | "/"] power}
 power   = atom ["^" [sign] atom]
 atom    = number | quadrature | "(" sum ")" | ("sqrt" | "√") atom | "\frac" atom atom
@@ -30,7 +30,7 @@ _VARIANCE_OF = re.compile(
     rf"|[(\[][δΔ] ?(\(.*\)|\w+)[)\]]{_SQUARED}"
 )
 _SQUARE = re.compile(rf"[δΔ]? ?[(\[](.*)[)\]]{_SQUARED}")
-_NAMING = re.compile(r"^\\?[^\W\d][\w{}]* ?= ?")
+_NAMING = re.compile(r"^(?![xpqiy]_?\{?[0-9])\\?[^\W\d][\w{}]* ?= ?", re.I)
 _TOKEN = re.compile(
     r" ?(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<root>√|(?i:(?:np\.|math\.)?sqrt))|(?P<symbol>\\frac|[-+*/^()\[\]{}])"
@@ -106,10 +106,13 @@ class _Parser:
         rest = self._text[self._at :].strip()
         return InputError(f"it cannot be read from {rest[:20]!r} on" if rest else "it ends early")
 
+    def _sign(self) -> float:
+        return -1.0 if self._take("+-") == "-" else 1.0
+
     def _sum(self) -> _Value:
-        total = _times(-1.0 if self._take("+-") == "-" else 1.0, self._product())
+        total = _times(self._sign(), self._product())
         while sign := self._take("+-"):
-            term = _times(-1.0 if sign == "-" else 1.0, self._product())
+            term = _times(self._sign() * (-1.0 if sign == "-" else 1.0), self._product())
             if isinstance(total, dict) and isinstance(term, dict):
                 total.update({label: total.get(label, 0.0) + one for label, one in term.items()})
             elif isinstance(total, dict) or isinstance(term, dict):
@@ -135,8 +138,7 @@ class _Parser:
         base = self._atom()
         if not self._take("^"):
             return base
-        sign = -1.0 if self._take("+-") == "-" else 1.0
-        value = math.pow(_number(base), sign * _number(self._atom()))
+        value = math.pow(_number(base), self._sign() * _number(self._atom()))
         if self._text[self._at - 1].isdigit() and self._take("/"):  # as in 2^-1/2
             raise InputError("its exponent can be read in two ways, and needs brackets")
         return value
@@ -152,10 +154,12 @@ class _Parser:
         if token["number"]:
             value = float(token["number"])
         elif token["letter"]:
-            mode = re.sub(r"[\W_]", "", token["mode"]).lower()
+            mode = re.sub(r"[^\w,]|_", "", token["mode"]).lower()
             value = {Label(token["letter"].lower(), re.sub(r"^0+(?=.)", "", mode)): 1.0}
         elif token["root"]:
             value = math.sqrt(_number(self._atom()))
+            if self._text[token.end() :].lstrip().startswith("1/"):
+                raise InputError("its root can be read in two ways, and needs brackets")
         elif token["symbol"] == r"\frac":
             value = _over(self._atom(), self._atom())
         else:

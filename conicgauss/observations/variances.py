@@ -13,7 +13,7 @@ from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.given import Given, fractions_in, level_fractions
-from conicgauss.gaussian.labelled.arguments import list_arguments
+from conicgauss.gaussian.labelled.arguments import list_arguments, warn_of_kind
 from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.systematics import Systematics
@@ -98,6 +98,7 @@ class Variances(VarianceSums):
         heterodyne: bool = False,
     ) -> None:
         said = Stated(*declared(order, vacuum, convention))
+        warn_of_kind(sigma, sigma_kind)
         combinations, lists, said = list_arguments(combinations, [variances, sigma], said, db)
         (variances, sigma), read = lists, Convention(said.order or "xxpp", said.vacuum or 0.5)
         rows, renumbered = read_combinations(combinations, read)

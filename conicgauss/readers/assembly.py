@@ -12,7 +12,6 @@ from conicgauss.gaussian.labelled.alignment import align_by_labels, check_levels
 from conicgauss.gaussian.labelled.matrices import Matrices
 from conicgauss.readers import selection
 from conicgauss.readers.blocks import join_blocks
-from conicgauss.readers.captions import checked_unit
 from conicgauss.readers.formats import open_variables, title_of
 from conicgauss.readers.frames import with_matrices
 from conicgauss.readers.matrices import in_unit
@@ -97,7 +96,7 @@ def _source(request: Request, files: Files, path: PathLike, block: str | None) -
         selection.check_block(chosen, block, named=request.key is not None)
         matrices = chosen.matrices()
         basis = request.basis or matrices.stated.basis
-        units = [checked_unit(part, basis) for part in chosen.parts.values()]
+        units = [part.checked_unit(basis) for part in chosen.parts.values()]
         if len({(unit.power, unit.base) for unit in units}) > 1:
             raise InputError(f"the blocks {chosen} differ in their units; write them in one")
     for other in candidates:

@@ -15,6 +15,8 @@ from conicgauss.readers.variable import Content, attribute_content, typed_variab
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.optional import require
 
+UNWRITTEN = 9.969209968386869e36  # what netCDF fills a float with unless told otherwise
+
 
 def read_parquet(stream: BinaryIO, _: ExitStack) -> Content:
     file = require("pyarrow.parquet", "parquet", "reading a Parquet file").ParquetFile(stream)
@@ -51,9 +53,13 @@ def read_netcdf(stream: BinaryIO, resources: ExitStack) -> Content:
     xarray = require("xarray", "netcdf", "reading a classic netCDF file")
     file = resources.enter_context(xarray.open_dataset(stream, engine="scipy", decode_times=False))
     content = _attributes(file.attrs)
+
+    def fetch(array: Any) -> Array:
+        return np.asarray(array.where(array != UNWRITTEN) if array.dtype.kind == "f" else array)
+
     for name in file.variables:
         array = file[name]
-        content.append(typed_variable(name, array.shape, array.dtype, array.to_numpy))
+        content.append(typed_variable(name, array.shape, array.dtype, partial(fetch, array)))
         content += _attributes(array.attrs, name)
         axes = named_axes(axes_of(array)) if array.ndim > 1 else []
         content += [one._replace(folder=name) for one in axes]

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.captions import captions
 from conicgauss.gaussian.labelled.statements import FOREIGN, Statement
-from conicgauss.readers.captions import captions
-from conicgauss.readers.units import SHOT_NOISE, unit_of
+from conicgauss.gaussian.labelled.units import SHOT_NOISE, unit_of
 from conicgauss.readers.variable import Variable
 from conicgauss.spelling import option
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.errors import InputError
+from conicgauss.gaussian.labelled.captions import IN_DECIBELS
 from conicgauss.readers.cells import Cell, Entry, are_numbers, is_gap, parse_entry
-from conicgauss.readers.messages import IN_DECIBELS
 from conicgauss.readers.variable import Variable
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from conicgauss.errors import InputError
 from conicgauss.gaussian.labelled.labels import mostly_labels, parse_label
 from conicgauss.gaussian.labelled.objects import Labelled, pivoted, tables_of
+from conicgauss.gaussian.labelled.statements import OWN
 from conicgauss.readers.cells import Line, is_gap, resembles_number
 from conicgauss.readers.entries import Row, flat_variable
 from conicgauss.readers.limits import MAX_SIDE, check_unpacked
 from conicgauss.readers.scope import attach_labels
-from conicgauss.readers.settings import settings_of
+from conicgauss.readers.settings import free_text, settings_of
 from conicgauss.readers.variable import BOOLEANS, Variable
 from conicgauss.runtime.arrays import Array
 
@@ -78,8 +79,9 @@ def _matrices(above: list[Line | Variable], lines: list[Line]) -> Iterator[Line 
         return
     for line in (line for line in lines if len(line.cells) != len(first)):
         raise InputError(f"{line.place} has {len(line.cells)} cells, and not {len(first)}")
-    header = [one for one in above if isinstance(one, Line) and len(one.cells) >= len(first) - at]
-    header = [one for one in header if not one.comment and not settings_of(one)[0]]
+    header = [one for one in above if isinstance(one, Line) and not one.comment]
+    header = [one for one in header if len(first) - at <= len(one.cells) <= len(first)]
+    header = [one for one in header if not settings_of(one)[0]]
     yield from () if header else above
     axes = [[str(line.cells[column]) for line in lines] for column in (at, at + 1)]
     for column in range(at + 2 - len(first), 0):
@@ -89,4 +91,8 @@ def _matrices(above: list[Line | Variable], lines: list[Line]) -> Iterator[Line 
         errors = (
             None if flat.errors is None else pivoted(axes[0], axes[1], name, flat.errors).values
         )
-        yield replace(variable_of(table, name), errors=errors, percent=flat.percent)
+        variable = replace(variable_of(table, name), errors=errors, percent=flat.percent)
+        # A title may have as many words as a header.
+        titles = [one._replace(cells=one.cells[: column + 1 or None]) for one in header]
+        titles = titles if column == at + 2 - len(first) else []
+        yield variable.with_statements(*(free_text(one)._replace(rank=OWN) for one in titles))

@@ -8,7 +8,7 @@ import numpy as np
 
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.labels import Label, both_axes, mostly_labels, parse_label
-from conicgauss.gaussian.labelled.statements import OWN, Statement
+from conicgauss.gaussian.labelled.statements import LAYOUT_WARNING, OWN, Statement
 from conicgauss.readers.cells import (
     Cell,
     Line,
@@ -24,7 +24,7 @@ from conicgauss.readers.limits import MAX_CELLS, check_amount, check_row
 from conicgauss.readers.panels import panels
 from conicgauss.readers.settings import free_text, label_statements, remark, settings_of, unit_row
 from conicgauss.readers.table import form_of, scale_entries, table_variable
-from conicgauss.readers.variable import LAYOUT_WARNING, Content, Variable
+from conicgauss.readers.variable import Content, Variable
 
 SKIPPED_BLANKS = "its empty rows and columns were skipped, and not taken for unmeasured quadratures"
 # MATLAB prints a common factor above the matrix.

@@ -12,6 +12,7 @@ import numpy as np
 
 from conicgauss.gaussian.labelled.objects import named_axes
 from conicgauss.gaussian.labelled.statements import Statement, attribute, strings_of
+from conicgauss.readers.column_files import UNWRITTEN
 from conicgauss.readers.limits import MAX_SIDE, MAX_STRING_BYTES, check_amount, check_unpacked
 from conicgauss.readers.variable import (
     BOOLEANS,
@@ -48,7 +49,7 @@ def _unpacked(values: Array, attributes: Any) -> Array:
     if not _is_packed(attributes):
         return values
     fills = [np.ravel(attributes.get(name, ())) for name in ("_FillValue", "missing_value")]
-    missing = np.isin(values, np.concatenate(fills))
+    missing = np.isin(values, np.concatenate([*fills, [UNWRITTEN]]))
     if values.dtype.kind == "i" and attribute("", attributes.get("_Unsigned")).text == "true":
         values = values.view(values.dtype.str.replace("i", "u"))
     (scale,), (offset,) = (attribute("", attributes.get(*one)).values for one in _PACKING.items())

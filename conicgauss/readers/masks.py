@@ -9,10 +9,10 @@ import numpy as np
 from conicgauss.errors import InputError
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import align_mask
+from conicgauss.gaussian.labelled.captions import captions
 from conicgauss.gaussian.labelled.labels import Labels
 from conicgauss.gaussian.labelled.one_axis import guard_axis_order
 from conicgauss.gaussian.labelled.statements import OWN
-from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import Line, line_of
 from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.frames import with_matrices

@@ -11,9 +11,9 @@ import numpy as np
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.labelled.matrices import Matrices
 from conicgauss.gaussian.labelled.stated import stated_by
+from conicgauss.gaussian.labelled.units import shift_decimal
 from conicgauss.readers.limits import MAX_SIDE, check_side
 from conicgauss.readers.messages import if_shots, reading
-from conicgauss.readers.units import shift_decimal
 from conicgauss.readers.variable import Sliceable, Variable
 from conicgauss.runtime.arrays import Array
 

@@ -6,11 +6,6 @@ from contextlib import contextmanager
 from conicgauss.errors import ConicGaussError, InputError
 from conicgauss.spelling import option
 
-IN_DECIBELS = (
-    "convert it to linear units: L dB is 10^(L/10) times the shot noise of just what was "
-    "measured, which for x1 - x2 is twice the vacuum"
-)
-
 
 def if_shots() -> str:
     return f"If these are samples, use {option('conicgauss.estimate_covariance')}"

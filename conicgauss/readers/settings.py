@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.labels import (
     are_anonymous,
-    label_unit,
     mostly_labels,
     parse_label,
 )
 from conicgauss.gaussian.labelled.statements import OWN, Statement
+from conicgauss.gaussian.labelled.units import SHOT_NOISE, is_unit, label_units
 from conicgauss.readers.cells import Cell, Line, is_gap, is_plain, parse_entry, parse_number
 from conicgauss.readers.entries import list_variable
-from conicgauss.readers.units import SHOT_NOISE, is_unit
 from conicgauss.readers.variable import Content, Variable
 
 _ASSIGNED = re.compile(r"\"?([^\W\d][^=:\"]{0,40}?)\"? ?[=:] ?\"?(.+?)\"?[,;]?")
@@ -138,11 +137,7 @@ def label_statements(
     names_given: Sequence[Cell | None], header: Sequence[Cell], place: str
 ) -> Iterator[Statement]:
     """What labels say beside the order: "x1 (dB)", a word in the corner, names not understood."""
-    units = [
-        unit for cell in (*names_given, *header) if (unit := label_unit(cell)) and is_unit(unit)
-    ]
-    if units:
-        yield Statement("the labels", "unit", tuple(dict.fromkeys(units)), rank=OWN)
+    yield from label_units((*names_given, *header))
     for cell in dict.fromkeys(cell for cell in header if not parse_label(cell)):
         yield (
             Statement(place, "unit", (cell,), rank=OWN)

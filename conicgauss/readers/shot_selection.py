@@ -43,11 +43,16 @@ def choose_shots(
         choice = by_key(choices + others, key)
         if any(choice.first is one for one in runs):
             warn(f"{choice} was read as both quadratures of its modes. {_if_runs(runs)}")
+        if len(choice.parts) > 1:
+            warn(f"{choice} were read together, as every x and every p")
         return [*choice.parts.values()]
     if lists := _quadrature_lists(variables, bool(choices)):
         return _one_table(lists)
     choices = distinct(choices or [*map(as_candidate, variables)])
     if len(choices) == 1:
+        lone, letters = choices[0].first, _letters(choices[0].name)
+        if len(choices[0].parts) == len(letters) == 1 and not header_of(lone.statements):
+            warn(f"{lone} is named for one quadrature, but was read as both; label its columns")
         return [*choices[0].parts.values()]
     advice = f"Choose the shots with {option('key=')}"
     if runs:
@@ -57,13 +62,16 @@ def choose_shots(
     raise InputError(f"it holds {listing(choices)}. {advice}" if choices else "it holds no shots")
 
 
+def _letters(name: str) -> str:
+    return "".join(_LETTERS.get(word, "") for word in names.words(name))
+
+
 def _paired(tables: list[Variable]) -> list[Candidate]:
     """Tables such as x_run and p_run belong together, and neither is ever read alone."""
     groups = defaultdict(list)
     for table in tables:
-        words = names.words(table.name)
-        letters = "".join(_LETTERS.get(word, "") for word in words)
-        groups[(*(word for word in words if word not in _LETTERS),)].append((letters, table))
+        rest = (word for word in names.words(table.name) if word not in _LETTERS)
+        groups[(*rest,)].append((_letters(table.name), table))
     choices = []
     for group in groups.values():
         pair = letter_pair(letters for letters, _ in group) if len(group) == 2 else None
@@ -103,11 +111,13 @@ def _quadrature_lists(variables: list[Variable], beside_tables: bool) -> list[Va
         return table
     if len(labelled) > 1:
         return labelled + [v for v in lists if is_setting(v.leaf) and v.shape == labelled[0].shape]
-    lists = [v for v in lists if not v.fault and not is_counter(v.leaf) and not beside_tables]
-    counted = sorted(lists, key=lambda one: _counted(one.name))
-    if are_anonymous([one.name for one in counted]):
-        return counted
-    return [v for v in lists if len(folders) == 1 and v.whole().dtype.kind == "c"]
+    lists = [v for v in lists if not v.fault and not beside_tables]
+    counted = sorted(
+        (v for v in lists if not is_counter(v.leaf)), key=lambda one: _counted(one.name)
+    )
+    amplitudes = [v for v in lists if len(folders) == 1 and v.whole().dtype.kind == "c"]
+    is_counted = len(counted) >= len(amplitudes) and are_anonymous([one.name for one in counted])
+    return counted if is_counted else amplitudes
 
 
 def _counted(name: str) -> tuple[int, str]:

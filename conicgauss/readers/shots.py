@@ -15,14 +15,13 @@ from conicgauss.gaussian.labelled.columns import (
     quadrature_columns,
     sorted_shots,
 )
-from conicgauss.gaussian.labelled.labels import are_anonymous, parse_label
+from conicgauss.gaussian.labelled.labels import are_anonymous
 from conicgauss.gaussian.labelled.objects import Labelled, named_axes
 from conicgauss.gaussian.labelled.stated import Stated, as_declared
-from conicgauss.readers.captions import checked_unit
+from conicgauss.gaussian.labelled.units import label_units
 from conicgauss.readers.columns import read_columns, sheet_columns
 from conicgauss.readers.formats import Parsers, open_file
 from conicgauss.readers.json_files import plain_rows
-from conicgauss.readers.settings import label_statements
 from conicgauss.readers.shot_selection import choose_shots
 from conicgauss.readers.variable import Variable
 from conicgauss.runtime.arrays import Array
@@ -88,9 +87,9 @@ def _read(
         places = [header.index(name) - len(header) for name in columns]
         table = Labelled(table.values[:, places], (*named_axes([(), columns]),))
     samples, kept = quadrature_columns(table)
-    units = label_statements((), [name for name in kept if parse_label(name)], "")
+    units = label_units(kept)
     variable = variable.with_statements(*units, *table.statements)
-    if (unit := checked_unit(variable, "quadratures")).power:
+    if (unit := variable.checked_unit("quadratures")).power:
         raise InputError(f"{unit.statement} gives a factor; multiply the samples by it instead")
     side = samples.shape[1] * (2 if samples.dtype.kind == "c" and samples.imag.any() else 1)
     return samples, kept, stated.joined(variable.statements, side)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.labelled import names
+from conicgauss.gaussian.labelled.captions import DECIBELS, FACTOR, QUANTITY, captions
 from conicgauss.gaussian.labelled.statements import FOREIGN, OWN, Statement
-from conicgauss.readers.captions import DECIBELS, FACTOR, QUANTITY, captions
-from conicgauss.readers.units import SHOT_NOISE, Unit, unit_of
+from conicgauss.gaussian.labelled.units import SHOT_NOISE, Unit, unit_of
 from conicgauss.readers.variable import Variable
 from conicgauss.spelling import option
 

@@ -9,12 +9,13 @@ from typing import NamedTuple
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import laid_out_like
+from conicgauss.gaussian.labelled.captions import captions
 from conicgauss.gaussian.labelled.matrices import Matrices
 from conicgauss.gaussian.labelled.objects import labelled
 from conicgauss.gaussian.labelled.statements import FOREIGN
+from conicgauss.gaussian.labelled.units import Unit, shift_decimal
 from conicgauss.readers import selection
 from conicgauss.readers.blocks import join_blocks, labelled_letters
-from conicgauss.readers.captions import captions
 from conicgauss.readers.cells import parse_entry
 from conicgauss.readers.entries import list_variable
 from conicgauss.readers.formats import title_of
@@ -25,7 +26,6 @@ from conicgauss.readers.request import Request
 from conicgauss.readers.scope import attach_labels
 from conicgauss.readers.selection import Candidate, as_candidate
 from conicgauss.readers.sigma_kinds import sigma_meaning, warn_of_file_name, wording
-from conicgauss.readers.units import Unit, shift_decimal
 from conicgauss.readers.variable import Variable
 from conicgauss.runtime.arrays import number_array, positive_number, real_array
 from conicgauss.spelling import listing, option

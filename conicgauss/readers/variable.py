@@ -8,16 +8,16 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from conicgauss.errors import InputError
-from conicgauss.gaussian.labelled import names
+from conicgauss.errors import InputError, warn
+from conicgauss.gaussian.labelled import captions, names
 from conicgauss.gaussian.labelled.labels import Labels
 from conicgauss.gaussian.labelled.statements import Statement, attribute, strings_of
+from conicgauss.gaussian.labelled.units import Unit
 from conicgauss.readers.limits import MAX_STRING_BYTES, MAX_UNPACKED_BYTES, check_unpacked
 from conicgauss.readers.messages import reading
 from conicgauss.runtime.arrays import Array
 
 BOOLEANS = "truth values, not numbers"
-LAYOUT_WARNING = "layout warning"  # the name of a statement that a reader adds to a table
 
 
 class Sliceable(Protocol):
@@ -92,6 +92,19 @@ class Variable:
         check_unpacked(8 * math.prod(self.shape) * (not self.mapped), repr(self.name))
         with reading(repr(self.name)):
             return np.asarray(self.fetch()[(slice(None),) * len(self.shape)])
+
+    def checked_unit(self, basis: str | None, if_db: str = captions.IN_DECIBELS) -> Unit:
+        """Refuse, or warn of, all that says the numbers are not what they will be taken for."""
+        unit = captions.checked_unit(self, basis, if_db)
+        leaf = self.leaf
+        if names.says_errors(leaf) and not names.says_matrix(leaf) and self.errors is None:
+            warn(
+                f"{self.name!r} is named like error bars, but was read as the data; "
+                "rename it if that is right"
+            )
+        if self.percent:
+            warn(f"{self.name!r} is written in percent; 100% was read as 1")
+        return unit
 
     def __str__(self) -> str:
         size = "×".join(map(str, self.shape)) or "a number"

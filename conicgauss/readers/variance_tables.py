@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.grammar import is_combination, parse_combination, plain_text
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.labels import are_anonymous, parse_label
 from conicgauss.gaussian.labelled.statements import OWN, Statement
+from conicgauss.gaussian.labelled.units import SHOT_NOISE, is_unit
 from conicgauss.readers.cells import Cell, Line, is_gap, line_of, parse_entry, resembles_number
 from conicgauss.readers.decibels import without_unit
 from conicgauss.readers.entries import Row, check_decimal_marks, flat_variable
@@ -18,7 +19,6 @@ from conicgauss.readers.limits import check_amount
 from conicgauss.readers.messages import about
 from conicgauss.readers.settings import free_text, settings_of, unit_row
 from conicgauss.readers.text import is_comment, separator_of, split_line
-from conicgauss.readers.units import is_unit
 from conicgauss.readers.variable import Content, Variable
 from conicgauss.spelling import listing, option
 
@@ -32,6 +32,7 @@ _ANY_QUADRATURE = re.compile(rf"(?<![a-df-zA-DF-Z])(?:{_NUMBERED}|{_NAMED})")
 _BEGINS_AS_SUM = re.compile(rf"(?:\D{{1,8}}\(|\()?[-+]? ?[0-9.]* ?\*? ?{_NUMBERED}")
 _MORE_TERMS = re.compile(r"(?: *[)\]}>⟩]| *[/*·] *| *[-+] *(?=\D)|[^\s=:,;]|(?<=\S),(?=[0-9]+\)))*")
 _LATEX_RULES = re.compile(r"\$|\\\\|\\(?:hline|[a-z]{3,6}rule)|\\(?:begin|end)\{tabular.*")
+_NORMALISED = re.compile(rf"\bdb\b|norm|\brel|/|{SHOT_NOISE}")
 _LONGEST_LINE = 200_000
 _ROLES = {
     "ignored": r"|#|n|no\.?|nr\.?|id|index|names?|labels?|comments?|notes?|remarks?|date|time",
@@ -44,8 +45,9 @@ _ROLES = {
 
 def read_variance_text(text: str, chosen: Sequence[str] = ()) -> Content:
     texts = _LATEX_RULES.sub("", text).split("\n")
-    rows = [one for one in texts if not is_comment(one) and _QUADRATURE.search(one)]
     check_amount(max(map(len, texts)), _LONGEST_LINE, "characters", "one line")
+    rows = [one for one in texts if not is_comment(one) and re.search("[A-Za-z]", one)]
+    rows = [one for one in rows if any(map(_has_quadrature, (one, re.split("[\t;|&,]", one)[0])))]
     rows = [one for one in rows if re.search(r"[0-9]", _ANY_QUADRATURE.sub("", one))]
     mark = max("\t;|&,", key=lambda mark: sum(_is_separated(row, mark) for row in rows))
     separated = [row for row in rows if _is_separated(row, mark)]
@@ -143,10 +145,21 @@ def _has_quadrature(cell: Cell) -> bool:
 
 
 def role_name(name: str, chosen: Sequence[str]) -> str:
-    """The usual name, with any unit, of one of the `chosen`: combination, variance and sigma."""
-    roles = dict(zip(chosen, ("combination", "variance", "sigma"), strict=False))
-    unit = re.search(r" ?[(\[].*|[ _](?:in )?-?dB\w*$", name)
-    return roles[name] + (unit[0] if unit else "") if name in roles else "comment"
+    """A known name for one of the `chosen`, with all that its own says of the numbers."""
+    role = dict(zip(chosen, ("combinations", "variances", "sigma"), strict=False)).get(name)
+    if role is None:
+        is_needed = names.key_of(name) == "unit" or (_role(name) == "sigma" and len(chosen) < 3)
+        return name if is_needed else "comment"
+    if role != "variances":
+        return role if role != "sigma" else name if _role(name) == role else f"sigma {name}"
+    rest = names.spaced(without_unit(name))
+    if _NORMALISED.search(rest) and _role(name) != role:
+        raise InputError(
+            f"{name!r} may not be the variance of each combination as it is written; if it is, or "
+            'its level in plain dB, head it "variance" or "variance (dB)"'
+        )
+    unit = re.search(r"[(\[].*|\bin .*|\bdB.*", name)
+    return "variance" + (" (dB)" if rest != names.spaced(name) else f" {unit[0]}" if unit else "")
 
 
 def _role(name: Cell) -> str | None:
@@ -185,7 +198,7 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
         role = _role(name)
         if role == "ignored" and all(_has_quadrature(cells[column]) for cells in grid):
             role = "combinations" if "combinations" not in map(_role, header) else role
-        if role is None and _says_nothing([cells[column] for cells in grid]):
+        if role is None and _says_nothing(name, [cells[column] for cells in grid]):
             role = "ignored"
         if name == "" and column and any(parse_entry(cells[column]) for cells in grid):
             role = None
@@ -233,11 +246,22 @@ def _variables(rows: list[Line], place: str, header: list[Cell]) -> list[Variabl
     return [*variables, table.with_entries(values).with_statements(labels)]
 
 
-def _says_nothing(cells: list[Cell]) -> bool:
-    """Whether a column only counts its rows, or has text that is no unit and no combination."""
+def _says_nothing(name: Cell, cells: list[Cell]) -> bool:
+    """Whether a column only counts its rows, or has text that cannot be of their variances."""
     texts = [cell if isinstance(cell, str) else f"{cell:g}" for cell in cells]
-    counts = len(texts) > 1 and texts[0] in ("0", "1") and are_anonymous(texts)
-    return counts or not any(resembles_number(t) or is_unit(t) or _has_quadrature(t) for t in texts)
+    if len(texts) > 1 and texts[0] in ("0", "1") and are_anonymous(texts):
+        return True
+    for text in texts:
+        has_number = resembles_number(text) or re.search(r"[0-9][.,][0-9]", text)
+        if (
+            has_number
+            or is_unit(text)
+            or _has_quadrature(text)
+            or _NORMALISED.search(names.spaced(text))
+        ):
+            return False
+    warn(f"the column {name!r} holds no numbers, and was left out")
+    return True
 
 
 def _assumed_header(row: Line) -> list[Cell]:
@@ -272,7 +296,13 @@ def _numbers(name: str, rows: list[Row], place: str, title: Cell) -> Variable:
 
 def _combinations(rows: Sequence[Row]) -> list[str]:
     texts = [combination_text(row.cells[0], row.place) for row in rows]
-    if len(texts) > 1 and all(re.match(rf"{n} \D", text) for n, text in enumerate(texts, 1)):
+    starts = [
+        re.match(r"\(([0-9]{1,4})\)|([0-9]{1,4})\.(?![0-9])|([0-9]{1,4}) (?=\D)", one)
+        for one in texts
+    ]
+    counts = [int(start[start.lastindex or 0]) for start in starts if start]
+    is_marked = bool(counts) and (counts[0] < 2 or not any(start and start[3] for start in starts))
+    if len(texts) > 1 and is_marked and counts == [*range(counts[0], counts[0] + len(texts))]:
         raise InputError(
             f"{rows[0].place}: the numbers before the combinations may count rows or be factors; "
             "remove them, or write 2*x1"

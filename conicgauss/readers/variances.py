@@ -14,15 +14,15 @@ from conicgauss.gaussian.conventions import Convention, Vacuum, VacuumLike, decl
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import sorted_columns
+from conicgauss.gaussian.labelled.captions import captions
 from conicgauss.gaussian.labelled.labels import axis_labels
 from conicgauss.gaussian.labelled.stated import Stated, stated_by
 from conicgauss.gaussian.labelled.statements import FOREIGN, listed_labels, nearest_first
+from conicgauss.gaussian.labelled.units import Unit, shift_decimal
 from conicgauss.readers import decibels
-from conicgauss.readers.captions import captions, checked_unit
 from conicgauss.readers.formats import Parsers, open_file, title_of
 from conicgauss.readers.json_files import plain_rows
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
-from conicgauss.readers.units import Unit, shift_decimal
 from conicgauss.readers.variable import Variable
 from conicgauss.readers.variance_tables import (
     combination_text,
@@ -76,8 +76,7 @@ def load_variances(
     with open_file(path, "path", _parsers(columns)) as variables:
         title = title_of(path)
         if columns and {*columns} <= {one.leaf for one in variables}:
-            kept = (one for one in variables if one.leaf in columns)
-            variables = [replace(one, name=role_name(one.leaf, columns)) for one in kept]
+            variables = [replace(one, name=role_name(one.leaf, columns)) for one in variables]
         plain = [decibels.in_plain_units(one) for one in variables]
         says_db = [says for one, says in plain if re.fullmatch(_NAMES["variances"], _words(one))]
         # Linear variances come first. Beside them, error bars in dB are refused as they stand.
@@ -85,7 +84,7 @@ def load_variances(
         as_written = {id(new): old for (new, _), old in zip(plain, variables, strict=True)}
         variables = [one for one, _ in plain] if in_db else variables
         listed, measured = _only(variables, "combinations"), _only(variables, "variances")
-        unit = checked_unit(measured, "quadratures", decibels.if_decibels())
+        unit = measured.checked_unit("quadratures", decibels.if_decibels())
         variances = shift_decimal(_variances(measured, in_db), unit.power)
         combinations, stated = _combinations(listed, measured, len(variances), order, vacuum)
         bars = _error_bars(variables, measured)

@@ -34,6 +34,10 @@ def test_a_product_state_is_not_entangled():
     assert cg.solve(cg.ScalingTest(labelled / 2)).verdict == "separable"
 
 
+def worded(label):
+    return label[0] + {"1": "Alice", "2": "m"}[label[1]]
+
+
 def matrices():
     shuffled = frame(rows=["p2", "x1", "p1", "x2"], columns=INTERLEAVED)
     interleaved = frame(rows=INTERLEAVED)
@@ -50,6 +54,7 @@ def matrices():
         "further coordinates": plain.assign_coords(name=("i", ["I1", "Q1", "I2", "Q2"])),
         "attribute": plain.assign_attrs(order="xpxp"),
         "arrow": pa.Table.from_pandas(shuffled),
+        "words": shuffled.rename(index=worded, columns=worded).loc[[*map(worded, INTERLEAVED)]],
         "dict": interleaved.to_dict("list"),
     }
 
@@ -98,7 +103,9 @@ def test_attributes_state_the_convention():
         (array(vacuum=1), {"vacuum": 0.5}, "states vacuum 1"),
         (array(units="dB"), {}, "in dB"),
         (array(units="1e-3 SNU"), {}, "factor"),
-        (array(scale_factor=0.001), {}, "factor"),
+        (array(units="SNU/1000"), {}, "factor"),
+        (array(long_name="inverse covariance matrix"), {}, "inverse"),
+        (frame().rename(columns="{} (mSNU)".format), {}, "factor"),
         (pd.DataFrame(GAMMA, columns=["x1", "x2", "x3", "x4"]), {}, "one quadrature per mode"),
         (pd.DataFrame(np.eye(4), columns=["x1", "x1", "p1", "p2"]), {}, "x1 2 times"),
         (pd.DataFrame(np.diag([1, 2, 2, 1]), columns=XXPP)[XXPP[::-1]], {}, "label the rows too"),
@@ -198,13 +205,64 @@ def test_variances_are_matched_by_their_index():
         assert (span.values.tolist(), span.sigma.tolist()) == (values, bars)
 
 
-def test_a_series_in_db_must_be_declared():
-    levels = pd.Series([0.5, 0.5], name="noise (dB)")
-    with pytest.raises(cg.InputError, match="db=True"):
-        cg.Variances(["x1 - x2", "p1 + p2"], levels, vacuum=1)
-    assert (
-        cg.solve(cg.VarianceTest(cg.Variances(["x1 - x2", "p1 + p2"], levels, db=True))).value > 1
-    )
+def test_an_index_of_combinations_is_read_by_the_grammar():
+    texts, values = ["x1 - x2", "p1 + p2"], {"p₁+p₂": 4.0, "x1-x2": 1.0}
+    for given in (values, pd.Series(values)):
+        assert cg.Variances(texts, given, vacuum=1).variances.tolist() == [1, 4]
+    with pytest.raises(cg.InputError, match="names other combinations"):
+        cg.Variances(texts, {"x1 + x2": 1.0, "p1 + p2": 4.0})
+    assert cg.Variances(texts, {"p2": 1.0, "p1": 4.0}, vacuum=1).variances.tolist() == [1, 4]
+
+
+def test_units_and_names_of_a_list():
+    texts = ["x1 - x2", "p1 + p2"]
+    named = pd.Series([0.5, 0.5], name="noise (dB)")
+    with pytest.warns(UserWarning, match="db=True"):  # the name may have outlived a conversion
+        cg.Variances(texts, named, vacuum=1)
+    with pytest.warns(UserWarning, match="'err_var' was read as standard deviations"):
+        cg.Variances(texts, [1, 1], named.rename("err_var"), vacuum=1)
+    levels = xr.DataArray([0.5, 0.5], attrs={"units": "dB"})
+    for given in (named, levels):
+        assert (cg.Variances(texts, given, db=True).variances > 1).all()
+    for unit, db in [
+        ("dB", False),
+        ("dBm", True),
+        ("-dB", True),
+        ("dB below bound", True),
+        ("SNU", True),
+    ]:
+        with pytest.raises(cg.InputError, match="unit"):
+            cg.Variances(texts, levels.assign_attrs(units=unit), db=db)
+
+
+def test_the_variables_of_a_dataset_bring_their_attributes():
+    dataset = pd.DataFrame(SHOTS, columns=XXPP).to_xarray()
+    dataset["x1"].attrs["vacuum"] = 1
+    assert cg.Shots(dataset).covariance.convention.vacuum == 1
+
+
+@pytest.mark.parametrize("names", [range(6), ["ch1", "ch2", "ch3", "ch4", "ch5", "ch6"], "ppssii"])
+def test_runs_and_blocks_that_were_sliced(names):
+    wide = np.random.default_rng(0).normal(size=(300, 6))
+    table = pd.DataFrame(wide, columns=[*names])
+    for build, given in ((cg.Shots.from_runs, table), (cg.Covariance.from_blocks, table.cov())):
+        rows = [slice(None)] * 2 if given is table else [slice(0, 6, 2), slice(1, 6, 2)]
+        halves = [given.iloc[rows[at], at::2] for at in (0, 1)]
+        one, other = (build(*pair, vacuum=1) for pair in (halves, map(np.array, halves)))
+        np.testing.assert_allclose(*(getattr(s, "covariance", s).matrix for s in (one, other)))
+
+
+def test_blocks_with_numbered_modes():
+    xx, pp = pd.DataFrame(GAMMA[:2, :2]), pd.DataFrame(GAMMA[2:, 2:]).iloc[::-1, ::-1]
+    for blocks in ((xx, pp), map(xr.DataArray, (xx, pp))):
+        state = cg.Covariance.from_blocks(*blocks, vacuum=0.5)
+        np.testing.assert_array_equal(state.matrix.diagonal(), GAMMA.diagonal())
+
+
+@pytest.mark.parametrize("names", [["x", "p"], ["p1", "x2"]])
+def test_a_run_has_one_quadrature(names):
+    with pytest.raises(cg.InputError, match="name both quadratures"):
+        cg.Shots.from_runs(SHOTS[:, :2], pd.DataFrame(SHOTS[:, 2:], columns=names))
 
 
 @pytest.mark.parametrize("odd", [9.0, 1, "yes"])

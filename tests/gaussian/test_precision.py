@@ -54,6 +54,13 @@ def test_rounding_makes_no_separable_matrix_entangled(kind, vacuum):
     assert below
 
 
+def test_half_precision_with_few_different_entries():
+    pair = np.array([[1.6, 0.6], [0.6, 1.6]])
+    matrix = np.block([[pair, 0 * pair], [0 * pair, 3.2 * np.eye(2) - pair]]).astype("f2")
+    result = cg.solve(cg.ScalingTest(cg.Covariance(matrix, convention="thewalrus")))
+    assert result.upper < 1 and result.verdict != "entangled"
+
+
 def test_every_door_takes_the_asymmetry_of_singles():
     mixing = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0].astype("f4")
     levels = np.array([3, 0.4, 5, 0.3], "f4")

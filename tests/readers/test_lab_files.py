@@ -129,7 +129,12 @@ def test_long_forms(file):
         np.testing.assert_array_equal([state.matrix, state.sigma], [GAMMA, SIGMA])
     text = "".join("{},{},{}\n".format(*line) for line in lines)
     assert cg.load(file(text.replace("x1,x2,0.25\n", "")), vacuum=0.5).measured.sum() == 14
-    for odd, cause in [(text + "x1,x2,0.3\n", "given twice"), ("i,j,cov (dB)\n" + text, "in dB")]:
+    for odd, cause in [
+        (text + "x1,x2,0.3\n", "given twice"),
+        ("Inverse covariance matrix\n" + text.replace(",", " "), "says 'inverse"),
+        ("Normally ordered covariances of run 3\n" + text.replace(",", " "), "says 'normally"),
+        ("i,j,cov (dB)\n" + text, "in dB"),
+    ]:
         with pytest.raises(cg.InputError, match=cause):
             cg.load(file(odd))
 
@@ -316,9 +321,12 @@ def test_a_header_may_repeat_but_not_change(file):
 def test_runs_of_x_and_of_p_are_never_read_alone(path, names):
     x, p = SHOTS[:, ::2], SHOTS[:700, 1::2]
     save_hdf5(path, dict(zip(names, (x, p), strict=True)))
-    for key in (None, *names):
-        read = load_shots(path, key, vacuum=1)
-        assert np.array_equal(read.samples, x) and np.array_equal(read.momenta, p)
+    with pytest.warns(UserWarning, match="were read together"):
+        for read in [load_shots(path, key, vacuum=1) for key in (None, *names)]:
+            assert np.array_equal(read.samples, x) and np.array_equal(read.momenta, p)
+    save_hdf5(path, {names[0]: x})
+    with pytest.warns(UserWarning, match="named for one quadrature"):
+        load_shots(path, vacuum=1)
 
 
 def test_runs_by_name_and_in_two_files(file, path):
@@ -403,7 +411,8 @@ def test_the_cluster_of_su_et_al():
         "xA - √0.5 xB - √0.5 xC,0.8\npA + √0.5 (pB + pC),0.8",
         "xA - 0.70710678 xB - 0.70710678 xC  0.8\npA + 0.70710678 pB + 0.70710678 pC  0.8",
         "XA − (XB + XC)/√2;0,8\nYA + (YB + YC)/√2;0,8",
-        "Lab,Nullifier,Variance\nleft,I1-(I2+I3)/√2,0.8\nright,Q1+(Q2+Q3)/√2,0.8",
+        "Xa - (Xb + Xc)/√2, 0.8\nYa + (Yb + Yc)/√2, 0.8",
+        "Node,Nullifier,Variance\n0,I1-(I2+I3)/√2,0.8\n1,Q1+(Q2+Q3)/√2,0.8",
         "n1 = x_a - √0.5 (x_b + x_c), 0.8\nn2 = p_a + √0.5 (p_b + p_c), 0.8",
         r"""\begin{tabular}{lc}
         Nullifier & Variance \\ \hline
@@ -429,11 +438,59 @@ def test_columns_of_a_list_that_are_not_understood_name_the_flag(file, path):
     for source in (path, file(frame.assign(Leistung=[7, 9]).to_csv(index=False))):
         with pytest.raises(cg.InputError, match="columns="):
             load_variances(source)
-        read = load_variances(source, columns=names)
+        read = load_variances(source, columns=names, sigma_kind="std")
         assert (read.db, read.variances.tolist(), read.sigma.tolist()) == (
             True,
             [-3, -4],
             [0.1, 0.2],
         )
-    with pytest.raises(cg.InputError, match="'Einheit' is not understood"):
-        load_variances(file("combination,variance,Einheit\nx1-x2,0.5,dB\np1+p2,0.5,dB"))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "chosen", "outcome"),
+    [
+        ("dB", "0.3", 1, {"db": True}),
+        ("variance,err_var", "1.9,0.0025", 2, {"sigma_kind": "variance"}),
+        ("wert,rel_err", "1.9,0.03", 2, {"sigma_kind": "relative"}),
+        ("wert,sigma,power", "1.9,0.3,7", 1, {"sigma": pytest.approx([0.3, 0.3])}),
+        ("normalised variance", "1.0", 1, "as it is written"),
+        ("variance/SNL", "1.0", 1, "as it is written"),
+        ("wert,unit", "0.3,dB", 1, "'unit' is not understood"),
+        ("variance,Einheit", "0.3,dB rel. SNL", 0, "'Einheit' is not understood"),
+        ("variance,reference", "1.0,normalised to shot noise", 0, "not understood"),
+        ("variance,Bereich", '1.9,"[1.5, 2.3]"', 0, "not understood"),
+    ],
+)
+def test_no_column_loses_what_it_says_of_the_numbers(file, header, cells, chosen, outcome):
+    path = file(f"nullifier,{header}\nx1 - x2,{cells}\np1 + p2,{cells}\n")
+    columns = ["nullifier", *header.split(",")[:chosen]] if chosen else []
+    if isinstance(outcome, str):
+        with pytest.raises(cg.InputError, match=outcome):
+            load_variances(path, columns=columns)
+    else:
+        assert {
+            name: getattr(load_variances(path, columns=columns), name) for name in outcome
+        } == outcome
+
+
+def test_a_column_of_other_text_is_named(file):
+    with pytest.warns(UserWarning, match="'Lab' holds no numbers"):
+        read = load_variances(file("Lab,nullifier,variance\nleft,x1-x2,0.5\nright,p1+p2,0.5"))
+    assert read.variances.tolist() == [0.5, 0.5]
+
+
+@pytest.mark.parametrize("numbers", [("(1)", "(2)"), ("(14)", "(15)"), ("1.", "2."), ("0", "1")])
+def test_the_numbers_of_rows_are_no_factors(file, numbers):
+    with pytest.raises(cg.InputError, match="count rows or be factors"):
+        load_variances(file("{} p1 - x2 2.0\n{} p2 - x1 2.0".format(*numbers)))
+
+
+@pytest.mark.parametrize("classic", [False, True])
+def test_entries_that_netcdf_never_wrote(path, classic):
+    filled = np.where(GAMMA == 0.25, 9.969209968386869e36, GAMMA)
+    if classic:
+        xr.DataArray(filled, name="cov").to_netcdf(path, engine="scipy")
+    else:
+        with h5py.File(path, "w") as file:
+            file.create_dataset("cov", data=filled).attrs["_Netcdf4Coordinates"] = [0, 1]
+    np.testing.assert_array_equal(cg.load(path, convention="paper").measured, GAMMA != 0.25)

@@ -137,7 +137,7 @@ FAULTS = {
     "mixed letters": (table(labels=["x1", "q2", "p1", "p2"]), "mix their letters"),
     "one letter": (table(labels=["x1", "x2", "x3", "x4"]), "pp="),
     "stray label": (table(labels=["x1", "x2", "p1", "time"]), "do not name the 4"),
-    "untitled pair": (table() + "\n" + table(SIGMA), "index=.*title"),
+    "untitled pair": (table() + "\n" + table(SIGMA), "title.*index="),
     "two titles": (f"Monday\n{table()}Tuesday\n{table()}", "'Monday'.*'Tuesday'.*key="),
     "bad matrix above good errors": (f"{table()[:-3]}\nErrors\n{table(SIGMA)}", "line 4 has 3"),
     "bad errors": (f"{table()}Errors\n{table(SIGMA, spell='{:g}?'.format)}", "line 6"),

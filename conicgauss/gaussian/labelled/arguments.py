@@ -7,21 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, warn
+from conicgauss.gaussian.grammar import is_combination, parse_combination
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import align_by_labels, check_levels, sorted_columns
+from conicgauss.gaussian.labelled.captions import checked_unit
 from conicgauss.gaussian.labelled.columns import matching_modes, quadrature_columns, sorted_shots
-from conicgauss.gaussian.labelled.labels import axis_labels
+from conicgauss.gaussian.labelled.labels import are_anonymous, axis_labels
 from conicgauss.gaussian.labelled.matrices import Matrices
 from conicgauss.gaussian.labelled.objects import Labelled, is_labelled, labelled
 from conicgauss.gaussian.labelled.one_axis import guard_axis_order
 from conicgauss.gaussian.labelled.stated import Stated, stated_by
-from conicgauss.gaussian.labelled.statements import labels_in
+from conicgauss.gaussian.labelled.statements import OWN, Statement, labels_in
+from conicgauss.gaussian.labelled.units import label_units
 from conicgauss.spelling import listing
 
 Given = Any  # whatever a user passes
-_DECIBELS = re.compile(r"(?<![0-9] )\bdb\b")
-_FACTOR = re.compile(r"%|percent|^[0-9.]*[2-9]|^1\.?[0e]|^0\.|^m(?:illi)? ?s")
+_IF_DB = "Variances with db=True take plain dB, relative to each combination's own shot noise"
+_PLAIN_DB = re.compile(r"\bdB\b(?! ?\w)|(?<=_)dB$")
+_OTHER_KIND = re.compile(r"(?:err|sigma|unc)\w* var|\brel|percent|pct|%")
 
 
 def matrix_arguments(
@@ -69,7 +73,9 @@ def block_arguments(
     if not any(map(is_labelled, given)):
         return xx, pp, sigma, stated
     tables = [*map(_plain, given)]
-    axes = [(_named(one, "rows"), _named(one, "columns")) for one in tables]
+    axes = [(one.names("rows"), one.names("columns")) for one in tables]
+    # A default index says less than the names along the other axis.
+    axes = [(() if are_anonymous(r) and {*r} != {*c} and c else r, c) for r, c in axes]
     axes = [own if any(own) else axes[at % 2] for at, own in enumerate(axes)]
     places = matching_modes(*(one or other for pair in axes for one, other in (pair, pair[::-1])))
     if not is_pair and np.ndim(sigma) and not all(isinstance(at, slice) for at in places):
@@ -111,7 +117,7 @@ def list_arguments(
     keys: list[Sequence[object]] = []
     if is_labelled(combinations):
         table = _plain(combinations)
-        values, stated, keys = table.values, _agreed(table, stated), [table.keys]
+        values, stated, keys = table.values, _agreed(table, stated), [table.names("rows")]
         if values.ndim == 2 and (labels := axis_labels(table.names("columns"), values.shape[1])):
             places, stated = sorted_columns(labels, stated)
             values = values[:, places]
@@ -121,37 +127,48 @@ def list_arguments(
     for position in (at for at, one in enumerate(lists) if is_labelled(one)):
         table = _plain(lists[position], db)
         values, stated = table.values, _agreed(table, stated)
-        own = table.names("columns" if values.ndim > 1 else "rows") or table.keys
-        for wanted in (*keys, [*map(str, np.ravel(np.array(combinations, object)))], own):
+        own = _keys(table.names("columns" if values.ndim > 1 else "rows"))
+        texts = _keys(np.ravel(np.array(combinations, object)).tolist())
+        for wanted in (texts, *map(_keys, keys)):
             if values.shape[-1:] == (len(wanted),) == (len({*own}),) and {*own} == {*wanted}:
                 values = values[..., [*map(own.index, wanted)]]
-                keys.append(wanted)
                 break
+        else:
+            keys.append(table.names("rows"))
+            are_sums = [
+                any(isinstance(one, frozenset) and len(one) > 1 for one in k) for k in (own, texts)
+            ]
+            if all(are_sums) and own != texts:
+                raise InputError(f"the index {listing(keys[-1])} names other combinations")
         arrays[position] = values
     return combinations, arrays, stated
 
 
+def warn_of_kind(sigma: Given, kind: str | None) -> None:
+    name = getattr(sigma, "name", None)
+    if kind is None and isinstance(name, str) and _OTHER_KIND.search(names.spaced(name)):
+        warn(f"{name!r} was read as standard deviations; say what it is with sigma_kind=")
+
+
+def _keys(index: Sequence[object]) -> list[object]:
+    """Two spellings of a combination are one key."""
+    return [
+        frozenset(parse_combination(str(one)).items()) if is_combination(one) else one
+        for one in index
+    ]
+
+
 def _plain(given: object, db: bool = False) -> Labelled:
-    """Only files are converted by their units."""
+    """Only files are converted by their units. A name outlives arithmetic, so it only warns."""
     table = labelled(given)
-    units = [one.text for one in table.statements if names.key_of(one.name) == "unit"]
-    for text in (table.name, *units):
-        if not db and _DECIBELS.search(names.spaced(text)):
-            raise InputError(
-                f"{text!r} puts the numbers in dB; only Variances take that, by db=True"
-            )
-    for one in table.statements:
-        key, neutral = names.key_of(one.name), 0 if "offset" in one.name else 1
-        is_scale = key == "scale" and one.values != (neutral,) and one.text[-1:].isdigit()
-        if is_scale or (key == "unit" and _FACTOR.search(names.spaced(one.text))):
-            raise InputError(f"{one} is a factor or an offset; apply it, and remove it")
+    said = [*table.statements, *label_units((*table.names("rows"), *table.names("columns")))]
+    said.append(Statement("the name", "remark", (table.name.rpartition("/")[2],), rank=OWN))
+    said = [one for one in said if not (db and _PLAIN_DB.search(one.text) and "-" not in one.text)]
+    said = [one for one in said if one.name not in ("rows", "columns")]
+    unit = checked_unit(Labelled(table.values, (*said,)), "quadratures", _IF_DB)
+    if unit.power or (db and unit.base):
+        raise InputError(f"{unit.statement} is a factor or a unit to convert; do so, and remove it")
     return table
-
-
-def _named(table: Labelled, axis: str) -> Sequence[str | float]:
-    """Those of a frame without names only count."""
-    header = table.names(axis)
-    return () if header == (*map(str, range(len(header))),) else header
 
 
 def _agreed(table: Labelled, stated: Stated) -> Stated:

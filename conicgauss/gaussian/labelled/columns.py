@@ -8,7 +8,7 @@ import numpy as np
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import sorted_columns
-from conicgauss.gaussian.labelled.labels import Label, are_anonymous, mostly_labels, parse_label
+from conicgauss.gaussian.labelled.labels import Label, mostly_labels, parse_label
 from conicgauss.gaussian.labelled.objects import TEXT_COLUMNS, Labelled
 from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.labelled.statements import Statement, listed_labels, nearest_first
@@ -56,8 +56,12 @@ def quadrature_columns(table: Labelled) -> tuple[Array, Names]:
     steady = [_is_steady(column) for column in np.array(samples[:_TELLING].real).T]
     if len(header) == width - 1 and steady[0]:
         header = ["index", *header]
-    is_pair = [str(name).lower() for name in header] == ["i", "q"]
-    counters = [is_counter(name) and not is_pair for name in header]
+    # Beside no labels, a letter such as i or k may name a mode.
+    is_sure = [
+        len(str(name)) > 1 or name == "#" or any(map(parse_label, header)) for name in header
+    ]
+    rises = steady if len(header) == width else is_sure
+    counters = [is_counter(name) and (is_sure[at] or rises[at]) for at, name in enumerate(header)]
     others = [name for name, counts in zip(header, counters, strict=True) if not counts]
     labels, kept = [*filter(parse_label, others)], list(range(width))
     _check_texts(table.names(TEXT_COLUMNS), bool(labels))
@@ -103,19 +107,25 @@ def sorted_shots(samples: Array, header: Names, stated: Stated) -> tuple[Array, 
 def matching_modes(*headers: Names) -> list[list[int] | slice]:
     """How to take tables with one quadrature of each mode, so that their modes agree.
 
-    A table without names is taken like the first that has them.
+    A table without names, or with unrelated ones, is laid out like the first with labels.
     """
     modes = [[_mode(name) for name in header] for header in headers]
-    first = next(filter(None, modes), [])
-    if len({label.letter for label in map(parse_label, headers[0]) if label}) > 1:
-        raise InputError(f"the labels {listing(headers[0])} name both quadratures, and not one")
-    target = sorted(first, key=int) if all(map(str.isdecimal, first)) else first
+    lead = next((header for header in headers if mostly_labels(header)), None)
+    first = [*map(_mode, lead)] if lead else next(filter(None, modes), [])
+    target = sorted(first, key=int) if lead and all(map(str.isdecimal, first)) else first
     places: list[list[int] | slice] = []
     for header, own in zip(headers, modes, strict=True):
-        counts_on = {*own}.isdisjoint(first) and not mostly_labels(header) and are_anonymous(own)
-        own = first if counts_on or not own else own
+        letters = {label.letter for label in map(parse_label, header) if label}
+        is_bare = {*map(str.lower, own)} in ({"x", "p"}, {"q", "p"}, {"i", "q"}, {"x", "y"})
+        if is_bare or (mostly_labels(header) and len(letters) > 1):
+            raise InputError(f"the labels {listing(header)} name both quadratures, and not one")
         if sorted(own) != sorted(first) or len({*own}) < len(own):
-            raise InputError(f"{listing(header)} must name each of the modes {listing(first)} once")
+            is_unrelated = {*own}.isdisjoint(first) or all(map(str.isdecimal, own))
+            if mostly_labels(header) or not is_unrelated:
+                raise InputError(
+                    f"{listing(header)} must name each of the modes {listing(first)} once"
+                )
+            own = first
         places.append(slice(None) if own == target else [*map(own.index, target)])
     return places
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conicgauss.errors import InputError
-from conicgauss.gaussian.labelled.labels import mostly_labels, parse_label
+from conicgauss.gaussian.labelled.labels import letter_pair, mostly_labels, parse_label
 from conicgauss.gaussian.labelled.statements import OWN, Statement, attribute
 from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import listing
@@ -25,7 +25,6 @@ class Labelled(NamedTuple):
     values: Array
     statements: tuple[Statement, ...]
     name: str = ""
-    keys: tuple[object, ...] = ()  # the index of a Series or frame that is short enough
 
     def names(self, axis: str) -> tuple[str | float, ...]:
         return next((one.values for one in self.statements if one.name == axis), ())
@@ -48,21 +47,23 @@ def labelled(given: Any) -> Labelled:
             raise InputError(f"it is not a rectangular array of numbers: {error}") from error
     if isinstance(given, list | tuple):
         return _stacked([*map(labelled, given)])
-    attributes = getattr(given, "attrs", {}).items()
-    said = tuple(attribute(str(name), value) for name, value in attributes)
-    index = given.index if hasattr(given, "iloc") and len(given) <= _MOST_NAMES else ()
+    members = [*given.values()] if isinstance(given, Mapping) else []
+    if members and all(map(np.isscalar, members)):
+        return Labelled(np.array(members), (*named_axes([[*map(_name, given)]]),))
+    attributes = (pair for one in (given, *members) for pair in getattr(one, "attrs", {}).items())
+    said = (*dict.fromkeys(attribute(str(name), value) for name, value in attributes),)
     if (columns := _columns(given)) is None:
         name = given.name if isinstance(getattr(given, "name", None), str) else ""
         values, axes = np.asarray(given), axes_of(given)
         if values.ndim > 2:  # the axes of a stack come first
             moves = np.argsort([mostly_labels(names) for names in axes], kind="stable")
             values = values.transpose(moves)
-        return Labelled(values, (*said, *named_axes(axes)), name, (*index,))
-    table, *others = tables_of(columns, _names(index))
+        return Labelled(values, (*said, *named_axes(axes)), name)
+    table, *others = tables_of(columns, _names(given.index if hasattr(given, "iloc") else ()))
     if others:
         names = listing([one.name for one in (table, *others)])
         raise InputError(f"the table has the columns {names}; pass one of them at a time")
-    return table._replace(statements=(*said, *table.statements), keys=(*index,))
+    return table._replace(statements=(*said, *table.statements))
 
 
 def _stacked(members: list[Labelled]) -> Labelled:
@@ -140,23 +141,41 @@ def axes_of(given: Any) -> list[Sequence[str]]:
     axes: list[Sequence[str]] = []
     for dimension in given.dims:
         along = [_names(one) for one in given.coords.values() if one.dims == (dimension,)]
-        axes.append(max(along, key=lambda names: (mostly_labels(names), bool(names)), default=()))
+        axes.append(
+            max(
+                along, key=lambda names: (mostly_labels(_as_labels(names)), bool(names)), default=()
+            )
+        )
     return axes
 
 
 def named_axes(axes: Sequence[Sequence[str]]) -> list[Statement]:
     """The names along the rows and the columns. In a stack, those are the axes with labels."""
+    axes = [*map(_as_labels, axes)]
     axes = sorted(axes, key=mostly_labels)[-2:] if len(axes) > 2 else axes
     named = zip(("rows", "columns"), axes, strict=False)
     return [Statement("the labels", axis, (*on,), rank=OWN) for axis, on in named if on]
 
 
+def _as_labels(names: Sequence[str]) -> Sequence[str]:
+    """Names such as xAlice and pm could be words, but not if all of them come in pairs."""
+    pair, modes = letter_pair(name[:1].lower() for name in names), {name[1:] for name in names}
+    if not pair or 2 * len(modes) != len({*names}) or all(map(parse_label, names)):
+        return names
+    labels = [f"{name[0]}_{name[1:]}" for name in names]
+    return labels if all(map(parse_label, labels)) else names
+
+
 def _names(index: Any) -> tuple[str, ...]:
-    """Numbers and times name nothing."""
+    """Times and other measured numbers name nothing."""
     if not 0 < len(index) <= _MOST_NAMES:
         return ()
-    names = np.asarray(index).tolist()
-    return (*map(_name, names),) if isinstance(names[0], str | bytes | tuple) else ()
+    names, is_time = np.asarray(index).tolist(), np.asarray(index).dtype.kind in "mM"
+    return (
+        (*map(_name, names),)
+        if isinstance(names[0], str | bytes | tuple | int) and not is_time
+        else ()
+    )
 
 
 def _name(name: object) -> str:

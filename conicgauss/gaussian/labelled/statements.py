@@ -15,6 +15,7 @@ from conicgauss.spelling import listing
 
 # How closely a statement belongs to a variable. Those of its folders lie between, by depth.
 FOREIGN, OWN = -1, 10_000
+LAYOUT_WARNING = "layout warning"  # the name of a statement that a reader adds to a table
 _MOST_VALUES = 2000  # one for each quadrature of the most modes
 
 

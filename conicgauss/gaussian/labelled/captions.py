@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from typing import Protocol
 
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.labelled import names
-from conicgauss.gaussian.labelled.statements import FOREIGN, OWN, Statement
-from conicgauss.readers.messages import IN_DECIBELS
-from conicgauss.readers.units import Unit, unit_of
-from conicgauss.readers.variable import LAYOUT_WARNING, Variable
+from conicgauss.gaussian.labelled.statements import FOREIGN, LAYOUT_WARNING, OWN, Statement
+from conicgauss.gaussian.labelled.units import Unit, unit_of
 from conicgauss.spelling import option
 
+IN_DECIBELS = (
+    "convert it to linear units: L dB is 10^(L/10) times the shot noise of just what was "
+    "measured, which for x1 - x2 is twice the vacuum"
+)
 # "6 dB" is a quantity, as of squeezing, and so is "squeezing (dB): 6". "in dB" is a unit.
 QUANTITY = re.compile(r"(?<![a-z0-9.^])[0-9]+(?:[.,p][0-9]+)?[- ]?(?:db|[nuµμmk]?[vw])\b")
 _MEASURED_LEVEL = re.compile(r"\bdb ?[)\]]?[ :=,]*[-+]?[0-9]")
@@ -45,7 +48,15 @@ _ON_ENTRIES = re.compile(r"\b(?:entries|values|elements|numbers|all|units?|covar
 _TITLES = ("", "title", "name", "long name", "description", "quantity", "kind", "type", "labels")
 
 
-def captions(variable: Variable) -> Iterator[tuple[Statement, str]]:
+class Captioned(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def statements(self) -> tuple[Statement, ...]: ...
+
+
+def captions(variable: Captioned) -> Iterator[tuple[Statement, str]]:
     """Its name, and each statement in its scope but for the unit, with their plain words."""
     yield Statement("the name", "", (variable.name,), rank=OWN), names.spaced(variable.name)
     for one in variable.statements:
@@ -54,7 +65,7 @@ def captions(variable: Variable) -> Iterator[tuple[Statement, str]]:
             yield one, names.spaced(one.name if first is True else f"{one.name} {one.text[:2000]}")
 
 
-def checked_unit(variable: Variable, basis: str | None = None, if_db: str = IN_DECIBELS) -> Unit:
+def checked_unit(variable: Captioned, basis: str | None = None, if_db: str = IN_DECIBELS) -> Unit:
     """Refuse, or warn of, all that says the numbers are not what they will be taken for."""
     checked = set()
     for statement, text in sorted(captions(variable), key=lambda pair: -pair[0].rank):
@@ -62,14 +73,6 @@ def checked_unit(variable: Variable, basis: str | None = None, if_db: str = IN_D
         if statement.rank != FOREIGN and text not in checked:
             checked.add(text)
             _check_caption(statement, text, basis, if_db)
-    leaf = variable.leaf
-    if names.says_errors(leaf) and not names.says_matrix(leaf) and variable.errors is None:
-        warn(
-            f"{variable.name!r} is named like error bars, but was read as the data; "
-            "rename it if that is right"
-        )
-    if variable.percent:
-        warn(f"{variable.name!r} is written in percent; 100% was read as 1")
     unit = unit_of(variable.statements)
     if DECIBELS.search(unit.base):
         raise InputError(f"{unit.statement} puts the entries in dB; {if_db}")

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.labelled import names
-from conicgauss.gaussian.labelled.statements import Statement
-from conicgauss.readers.cells import parse_number
+from conicgauss.gaussian.labelled.labels import label_unit
+from conicgauss.gaussian.labelled.statements import OWN, Statement
 from conicgauss.runtime.arrays import Array
 
 _NEUTRAL = re.compile(r"|-|none|dimensionless|unitless|lin(?:ear)?|natural|a\.? ?u\.?|arb\b.*")
@@ -37,7 +37,7 @@ class Unit(NamedTuple):
 def _parse_unit(text: str) -> Unit:
     base, power = names.spaced(text).strip("()[] ").removeprefix("in "), 0
     if (match := _POWER.match(base)) and not base[match.end() :].startswith("/"):
-        factor = parse_number(match[0].replace("10^", "1e")) or math.inf
+        factor = float(match[0].replace("10^", "1e"))
         if 1e-100 < factor < 1e100:
             base, power = base[match.end() :].strip(" *×·"), round(math.log10(factor))
     if milli := _MILLI.match(base):
@@ -54,6 +54,12 @@ def is_unit(text: str) -> bool:
     """Whether `text` can hardly be anything else."""
     unit = _parse_unit(text.lstrip("×x* "))
     return bool(unit.power or unit.is_quantum or _PHYSICAL.fullmatch(unit.base))
+
+
+def label_units(cells: Iterable[object]) -> list[Statement]:
+    """What labels such as "x1 (mSNU)" say of the unit."""
+    units = dict.fromkeys(unit for cell in cells if (unit := label_unit(cell)) and is_unit(unit))
+    return [Statement("the labels", "unit", (*units,), rank=OWN)] if units else []
 
 
 def unit_of(statements: Sequence[Statement]) -> Unit:
