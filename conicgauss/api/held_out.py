@@ -113,7 +113,9 @@ def verify_held_out(
             if exact is not None and not stop.reason:
                 test = Theorem7(data.halves()[1], saved.family, False)
                 values = test.data.values(stored.M)
-                low = lower_partitions(values, saved.family, saved.family.seeds(), stop).labels
+                low = saved.family.seeds()
+                with stop.cutting_short(at_once=True):
+                    low = lower_partitions(values, saved.family, low, stop).labels
                 ratio = stored.expectation / stored.bound if stored.bound > 0 else np.inf
                 proof = prove_exactly(
                     saved.path, test, stored.M, low, None, ratio, exact, stop, report

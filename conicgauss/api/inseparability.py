@@ -95,7 +95,7 @@ def inseparability(
                 offer, notes = search.run(), [*dict.fromkeys(search.notes)]
             structure = structure_of(judge, owner, offer, Stop())
     notes = [] if structure.verdict == "entangled" else notes
-    grounds = Grounds(judge, owner, offer, succeeds=WiderSearch(judge, owner, time_limit))
+    grounds = Grounds(judge, owner, offer, succeeds=WiderSearch(judge, owner, stop.remaining))
     return Inseparability(grounds, structure, stop.reason, notes)
 
 
@@ -108,14 +108,17 @@ def searched_anew(
 
 @dataclass(frozen=True, eq=False)
 class WiderSearch:
-    """Whether one block is found with error bars so many times as large, within the `seconds`."""
+    """Whether one block is found with error bars so many times as large.
+
+    Each of up to two tries has half of the `seconds` that the search left of its limit.
+    """
 
     judge: Judge
     owner: Array
-    seconds: float | None
+    seconds: float
 
     def __call__(self, factor: float) -> bool:
-        stop, judge = Stop(self.seconds), self.judge
+        stop, judge = Stop(self.seconds / 2), self.judge
         # Wider error bars are fewer shots, and those may be too few.
         with suppress(InputError), stop.catching_interrupt():
             wider = Judge(judge.data.varied(factor), judge.threshold, judge.claims)

@@ -9,7 +9,7 @@ import numpy as np
 from conicgauss.api import headers
 from conicgauss.api.inseparability import WiderSearch, judge_of, owner_of, searched_anew
 from conicgauss.api.published import Published, checked_publication, matched
-from conicgauss.checking.exactly import ExactOptions, ExactProof, Unfinished, confirming, ticking
+from conicgauss.checking.exactly import ExactOptions, ExactProof, confirming, ticking
 from conicgauss.checking.leaves import Judge
 from conicgauss.checking.p_values import overstates
 from conicgauss.checking.refit import Refit
@@ -115,7 +115,7 @@ def verify_links(
     judge = grounds.judge
     if seed is not None:
         judge = Judge(judge.data.varied(seed=seed), judge.threshold, judge.claims)
-    grounds = grounds._replace(succeeds=WiderSearch(judge, grounds.owner, stop.limit))
+    grounds = grounds._replace(succeeds=WiderSearch(judge, grounds.owner, stop.remaining))
     proof = confirming(proof, structure.verdict)
     return Inseparability(grounds, structure, stop.reason, notes, proof)
 
@@ -191,8 +191,8 @@ def _on_published(
 
 def _exactly(saved: LinkCertificate, stop: Stop, report: Reporter) -> ExactProof | None:
     try:
-        return ExactProof(*checker.prove_links(saved.path, ticking(stop, report)))
-    except Unfinished:
+        with stop.cutting_short(at_once=True):
+            return ExactProof(*checker.prove_links(saved.path, ticking(stop, report)))
         return None
     except checker.Refusal as fault:
         raise CertificateError(f"{saved.path} fails the exact check: {fault}") from fault

@@ -60,7 +60,7 @@ def solve(
         The wanted `Result.gap`. `Result.converged` says whether it was met.
     time_limit : float, optional
         Seconds after which, as after Ctrl-C, the bounds proved so far are returned, with
-        ``result.stopped`` set. The current step is finished first. By default there is no limit.
+        ``result.stopped`` set. That takes up to two seconds more. By default there is no limit.
     executor : concurrent.futures.Executor or Dask client, optional
         Shares the sweep over a large family. By default, threads on all cores do that.
     progress : callable or bool, optional
@@ -106,7 +106,7 @@ def solve(
             with job.timing("solve"):
                 test = completed_test(problem, stop)
             checked = with_noise_split(test, solve_test(test, solver, method, job), job)
-            job.history.retry = WiderSplit(test, checked, time_limit)
+            job.history.retry = WiderSplit(test, checked, stop.remaining)
         else:
             checked = solve_single(problem.theorem, solver, method, job)
     job.history.stopped = stop.reason

@@ -164,7 +164,7 @@ def _verify(
                 replayed = theorem.with_data(theorem.data.varied(seed=seed))
                 if saved.stages is not None:
                     checked, history.refit = _refitted(path, replayed, checked, seed, limits)
-                history.retry = WiderSplit(replayed, checked, stop.limit)
+                history.retry = WiderSplit(replayed, checked, stop.remaining)
             if published is not None:
                 history.notes.append(agreement(published, theorem, checked))
                 history.notes += published.observed.origin.notes
@@ -195,18 +195,17 @@ def _recomputed(saved: Certificate, limits: Limits, report: Reporter) -> Checked
     if isinstance(test, SingleProgram):
         return test.bounds(evidence, claim.value)
     assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
-    # A result that did without the sweep claims only the bound that needs none.
-    sweep = limits if claim.swept else Limits(Stop(0))
     checked = check_test(
         test,
         evidence,
         claim.tol,
         claim.value,
-        sweep,
+        limits,
         claimed=_witness_side(test, claim),
         report=report,
         claims=claim.claims,
         tree=saved.tree,
+        swept=claim.swept,
     )
     if saved.stages is None:
         return checked

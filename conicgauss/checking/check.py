@@ -26,21 +26,28 @@ def check_test(
     report: Reporter | None = None,
     claims: int = 1,
     tree: TreeEvidence | None = None,
+    swept: bool = True,
 ) -> CheckedTest:
-    """Sweep the family. Given a `claimed` bound of the witness, a tree proves that and no more."""
+    """Sweep the family. Given a `claimed` bound of the witness, a tree proves that and no more.
+
+    Unless it is `swept`, the witness gets only the bound that needs no sweep.
+    """
     bracket, values = Bracket(test, tol), test.data.values(evidence.witness)
-    bracket.offer_mixture(evidence)
-    suspects = np.concatenate([evidence.labels[: 4 * test.modes], test.family.seeds()])
-    ceiling = float(values(suspects).min())
-    if claimed is None:
-        slack = tree_slack(test, values, ceiling, tol)
-    else:
-        slack = ceiling - goal_for(test, test.family, values, ceiling, claimed, tol)
-    proof = Proof.below(ceiling, test.modes, min(slack, ceiling), tree)
-    with prove(values, test.family, proof, replace(limits, suspects=suspects)) as sweep:
-        for progress in sweep:
-            if report is not None:
-                report(1, (-math.inf, math.inf), *progress)
+    proof = Proof.below(math.inf, test.modes)
+    with limits.stop.cutting_short():
+        bracket.offer_mixture(evidence)
+        if swept:
+            suspects = np.concatenate([evidence.labels[: 4 * test.modes], test.family.seeds()])
+            ceiling = float(values(suspects).min())
+            if claimed is None:
+                slack = tree_slack(test, values, ceiling, tol)
+            else:
+                slack = ceiling - goal_for(test, test.family, values, ceiling, claimed, tol)
+            proof = Proof.below(ceiling, test.modes, min(slack, ceiling), tree)
+            with prove(values, test.family, proof, replace(limits, suspects=suspects)) as sweep:
+                for progress in sweep:
+                    if report is not None:
+                        report(1, (-math.inf, math.inf), *progress)
     bracket.offer_witness(values, proof.bound, evidence.solver_K, proof.frontier)
     return bracket.checked(estimate, claims)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
@@ -20,7 +20,7 @@ from conicgauss.partitions.partition import LABEL, undropped
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike, atomic_write
 from conicgauss.runtime.progress import Reporter
-from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.stopping import Overdue, Stop
 from conicgauss.runtime.threads import cores, one_blas_thread
 from conicgauss.spelling import legible
 from conicgauss.theorems.partition_test import PartitionTest
@@ -109,17 +109,13 @@ class ExactOptions(NamedTuple):
     export: PathLike | None = None
 
 
-class Unfinished(Exception):
-    """It is time to stop."""
-
-
 def ticking(stop: Stop, report: Reporter) -> Callable[[float], None]:
-    """A function that reports the share that is done, and raises `Unfinished`."""
+    """A function that reports the share that is done, for use inside `Stop.cutting_short`."""
 
     def tick(share: float) -> None:
         report(1, (-math.inf, math.inf), share, None)
         if stop.due():
-            raise Unfinished
+            raise Overdue
 
     return tick
 
@@ -141,10 +137,10 @@ def prove_exactly(
     (values, form), family = test.data.quadratic(witness), test.partitions
     used = undropped(labels[: 4 * test.modes]).astype(LABEL)
     suspects = np.concatenate([used, family.seeds()])
-    goal = goal_for(test, family, values, float(values(suspects).min()), claimed, DEFAULT_TOL)
     tick = ticking(stop, report)
     threads = cores() if test.modes >= _THREADS_FROM else 1
-    with suppress(Unfinished), one_blas_thread, ExitStack() as files:
+    with stop.cutting_short(at_once=True), one_blas_thread, ExitStack() as files:
+        goal = goal_for(test, family, values, float(values(suspects).min()), claimed, DEFAULT_TOL)
         proposals = Proposals(values, form, family, suspects, tree, goal, tick)
         proposer: checker.Proposer = proposals
         if options.export is not None:

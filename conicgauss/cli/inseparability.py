@@ -21,6 +21,7 @@ SKIP = switch(
     "--no-inseparability", "if the genuine test fails, do not go on to test each cut on its own"
 )
 _SECONDS_AFTER_GENUINE = 10.0  # unless there is a time limit; the user did not ask for this search
+_SECONDS_PAST_THE_LIMIT = 0.7  # most proofs by links need no more
 
 _ABOUT = """\
 Prove that every cut of the modes into two groups is entangled, each by its own
@@ -129,16 +130,24 @@ def strongest_claim(
     failed = result.verdict != "entangled" and result.stopped != "interrupted"
     # The data need not be completed again.
     data = (tested and tested.as_state()) or data
-    if failed and (found := follow_up(arguments, result.problem.partitions, data)):
+    spent = sum(vars(result.times).values())
+    if failed and (found := follow_up(arguments, result.problem.partitions, data, spent)):
         return after_genuine(found, result, further), {"inseparability": found.to_dict()}
     return report_text(result, further), {}
 
 
-def follow_up(arguments: Namespace, family: Family, data: Data) -> Inseparability | None:
-    """After a test against `family` has failed. As a second try, it counts twice the claims."""
+def follow_up(
+    arguments: Namespace, family: Family, data: Data, spent: float
+) -> Inseparability | None:
+    """After a test against `family` has failed in `spent` seconds.
+
+    As a second try, it counts twice the claims.
+    """
     if not has_weaker_claim(family) or arguments.no_inseparability:
         return None
-    seconds = _SECONDS_AFTER_GENUINE if arguments.time_limit is None else arguments.time_limit
+    seconds, limit = _SECONDS_AFTER_GENUINE, arguments.time_limit
+    if limit is not None:
+        seconds = max(limit - spent, min(limit, _SECONDS_PAST_THE_LIMIT))
     try:
         return _found(arguments, data, seconds, 2 * options.claims(arguments))
     except ConicGaussError as error:

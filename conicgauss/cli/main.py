@@ -23,6 +23,7 @@ from conicgauss.errors import (
     TooLargeError,
     printable,
 )
+from conicgauss.runtime.stopping import has_calls_left_behind
 from conicgauss.version import __version__
 
 COMMANDS = {
@@ -119,9 +120,15 @@ def console() -> int:
     streams.replace_closed_streams()
     _load(sys.argv[1:2])
     try:
-        return main(own_process=True)
+        status = main(own_process=True)
     finally:
         gc.freeze()
+    if has_calls_left_behind():
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(status)
+    return status
 
 
 def _load(words: list[str]) -> None:

@@ -21,6 +21,7 @@ from conicgauss.reports.layout import Rows
 from conicgauss.reports.result import Result, distance_row
 from conicgauss.reports.surveys import deciding_result, depth_report, scan_report
 from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.stopping import Stop
 from conicgauss.studies import surveys
 from conicgauss.studies.reconstruction import report_on
 
@@ -176,6 +177,7 @@ def _held_out(arguments: Namespace) -> int:
     state = reading.read_shots(arguments)
     given = reading.given(arguments, ("partitions", "parties", "threshold", "claims", "time_limit"))
     with options.cluster(arguments) as executor:
+        clock = Stop()
         found = evaluate_samples(state, executor=executor, **given)
         options.save(arguments, found)
         # The witness's violation in σ is a lower bound on that of the best one.
@@ -185,7 +187,8 @@ def _held_out(arguments: Namespace) -> int:
             found.to_dict() | {"value": least, "lower": least, "upper": None},
         )
         failed = found.verdict != "entangled" and found.stopped != "interrupted"
-        if failed and (links := inseparability.follow_up(arguments, basis_of(found).family, state)):
+        family = basis_of(found).family
+        if failed and (links := inseparability.follow_up(arguments, family, state, clock.elapsed)):
             text, summary["inseparability"] = after_held_out(links, text), links.to_dict()
         return options.conclude(arguments, found, text, summary, executor)
 

@@ -12,7 +12,7 @@ from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions, Family, Separable
 from conicgauss.partitions.partition import LABEL, canonical, first_modes
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.stopping import Stop, polled
 from conicgauss.runtime.threads import cores, slices
 
 _MOST_NEIGHBOURS = 4000  # in one step, so that a descent stays cheap beside a solve
@@ -83,7 +83,10 @@ class _Neighbours:
 
     def __call__(self, frontier: Array) -> Array:
         family, swaps = self._family, not isinstance(self._family, Bipartitions)
-        steps = [frontier[:0].astype(LABEL), *(family.neighbours(row, swaps) for row in frontier)]
+        steps = [
+            frontier[:0].astype(LABEL),
+            *(family.neighbours(row, swaps) for row in polled(frontier)),
+        ]
         rows, most = np.concatenate(steps), _MOST_NEIGHBOURS
         if self._model is not None:
             parts = (1.0 * (rows == label) for label in range(rows.max(initial=0) + 1))

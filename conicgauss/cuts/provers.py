@@ -31,7 +31,7 @@ def prove(
 
 def least_value(values: PartitionValues, family: Family, proof: Proof, limits: Limits) -> float:
     """Carry `proof` to its end or the stop, and return what then holds for the whole family."""
-    with prove(values, family, proof, limits) as sweep:
+    with limits.stop.cutting_short(), prove(values, family, proof, limits) as sweep:
         deque(sweep, maxlen=0)
     return values.floor() if proof.bound is None else proof.bound
 

@@ -47,11 +47,13 @@ def proved_bound(
     M: Array, values: PartitionValues, family: Family, limits: Limits, slack: float
 ) -> Proved:
     """`values` are of M made definite. A tree may give away the share `slack` of the bound."""
-    ceiling = lower_partitions(values, family, family.seeds(), limits.stop).least
-    proof = Proof.below(ceiling, family.modes, slack * abs(ceiling) * plan().may_branch(family))
-    least = least_value(values, family, proof, limits)
+    least = floor = values.floor()
+    with limits.stop.cutting_short():
+        ceiling = lower_partitions(values, family, family.seeds(), limits.stop).least
+        proof = Proof.below(ceiling, family.modes, slack * abs(ceiling) * plan().may_branch(family))
+        least = least_value(values, family, proof, limits)
     gain = gain_from(np.maximum((values.witness - M).diagonal(), 0), values.witness)
-    return Proved(max(0.0, least - gain), values.floor() - gain)
+    return Proved(max(0.0, least - gain), floor - gain)
 
 
 def judged(

@@ -81,17 +81,21 @@ class _Generation:
         self._estimate, self._abandoned, self._cannot_sweep = math.nan, 0, False
 
     def run(self) -> CheckedTest:
-        place = None if self._checkpoint is None else self._checkpoint.load()
         self._announce_early()
+        with self._job.stop.cutting_short():
+            self._rounds()
+        with self._job.timing("check"):
+            self._tick()
+            return self._bracket.checked(self._estimate, self._job.claims)
+
+    def _rounds(self) -> None:
+        place = None if self._checkpoint is None else self._checkpoint.load()
         with self._job.timing("compile"):
             labels = self._family.labels() if self._choice.direct else self._first_partitions()
         self._restricted = Restricted(self._test, labels, self._bracket, self._job, self._tick)
         finished = place is not None and self._resume(place)
         while not finished and self._route.rounds < plan().most_rounds and not self._job.stop.due():
             finished = not self._round()
-        with self._job.timing("check"):
-            self._tick()
-            return self._bracket.checked(self._estimate, self._job.claims)
 
     def _first_partitions(self) -> Array:
         with self._job.timing("check"):
@@ -107,6 +111,21 @@ class _Generation:
     def _round(self) -> bool:
         """Solve on the working set and examine the witness. Returns whether the set grew."""
         restricted, choice = self._restricted, self._choice
+        with self._job.stop.cutting_short():  # an earlier candidate outlasts that
+            self._solve()
+        candidate = restricted.candidate
+        if candidate is None:
+            return False
+        self._route.solver, self._route.status = candidate.solver, candidate.status
+        self._estimate = candidate.estimate
+        with self._job.timing("check"):
+            if choice.direct:
+                self._bracket.offer_witness(candidate.values, candidate.least, candidate.solver_K)
+                return False
+            return self._examine(candidate)
+
+    def _solve(self) -> None:
+        restricted, choice = self._restricted, self._choice
         if choice.solver == "newton" and not choice.direct:
             self._grow_early()
         if not restricted.solve_if_obvious() and not restricted.try_first(
@@ -118,16 +137,6 @@ class _Generation:
                 restricted.solve_by_backend(choice.solver)
         if choice.fallback and not restricted.solved and not self._job.stop.due():
             restricted.fall_back(choice.fallback)
-        candidate = restricted.candidate
-        if candidate is None:
-            return False
-        self._route.solver, self._route.status = candidate.solver, candidate.status
-        self._estimate = candidate.estimate
-        with self._job.timing("check"):
-            if choice.direct:
-                self._bracket.offer_witness(candidate.values, candidate.least, candidate.solver_K)
-                return False
-            return self._examine(candidate)
 
     def _grow_early(self) -> None:
         for accuracy in _GAPS_AFTER_LIKELY_CUTS if is_modelled(self._family) else _ROUGH_GAPS:
@@ -203,7 +212,7 @@ class _Generation:
             affordable = _SWEEP_SECONDS_WHEN_SEPARABLE
         suspects = self._restricted.labels
         limits = Limits(job.stop, job.executor, family.modes, suspects, give_up_below, affordable)
-        with prove(values, family, proof, limits) as sweep:
+        with job.stop.cutting_short(), prove(values, family, proof, limits) as sweep:
             for progress in sweep:
                 if self._checkpoint is not None and self._checkpoint.due():
                     self._save(values, proof)

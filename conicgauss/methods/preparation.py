@@ -51,21 +51,20 @@ class Preparation:
     def solve(self, program: ConicData, modes: int, accept: Callable[[Array], bool]) -> None:
         solver, whole = backend(plan().conic_solver(modes)), with_source(program, _Primal())
         require_memory(solver.memory(whole), "completing the matrix", "Pass a physical matrix.")
-        solver.solve(
-            whole, _GAP, self.stop, lambda solution: accept(whole.decode(solution.x, solution.y))
-        )
+        with self.stop.cutting_short(at_once=True):
+            solver.solve(whole, _GAP, self.stop, lambda one: accept(whole.decode(one.x, one.y)))
 
     def worst_weights(self, span: Span) -> Array | None:
         scaled = span if span.sigma is not None else span.with_values(span.values, span.values)
         weights = span.uniform / span.sizes
-        with suppress(Breakdown), np.errstate(all="ignore"):
+        with self.stop.cutting_short(at_once=True), suppress(Breakdown), np.errstate(all="ignore"):
             newton = WeightNewton(scaled, np.zeros((1, span.modes), LABEL))
             while newton.gap > _GAP and newton.steps < _MOST_STEPS:
                 if self.stop.due():
                     return None
                 newton.step(_GAP, _GAP)
                 weights = span.weights_of(newton.witness)
-        return weights
+        return None if self.stop.reason else weights
 
     def distance_to_physical(self, state: Covariance) -> float:
         problem = _Closest(Theorem1(prepared_matrix(state)))

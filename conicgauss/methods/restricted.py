@@ -30,6 +30,9 @@ _MOST_STEPS = 80  # a guard: a solve that converges takes a fraction of these
 _PATIENCE = 5  # checks in a row that fail to halve the gap before Newton's method is given up
 _SETTLED_GAP = 1e-7  # a gap this small is not worth a second attempt
 _NEARLY, _FALLBACK_SECONDS = 1e-4, 1.0  # for a gap this small, a fallback gets only a short try
+# After a stop, there is no time to check the iterate of so slow a step. So that is done ahead of a
+# time limit, and for Ctrl-C now and then.
+_SLOW_STEP_SECONDS, _MOST_UNCHECKED_STEPS = 0.7, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,7 @@ class Restricted:
         self._job, self._tick = job, tick
         self.candidate: Candidate | None = None
         self._newton: Iteration | None = None
+        self._unchecked_steps = 0
 
     @property
     def solved(self) -> bool:
@@ -176,11 +180,18 @@ class Restricted:
         return self._newton
 
     def _step(self, newton: Iteration, goal: float) -> None:
-        newton.step(self._job.tol, goal)
+        stop = self._job.stop
+        began = stop.elapsed
+        with stop.cutting_short(at_once=True):
+            newton.step(self._job.tol, goal)
+        if (seconds := stop.elapsed - began) > _SLOW_STEP_SECONDS and not stop.due():
+            self._unchecked_steps += 1
+            if self._unchecked_steps >= _MOST_UNCHECKED_STEPS or stop.remaining < 2 * seconds:
+                self._offer_iterate(newton)
         self._tick()
 
     def _offer_iterate(self, newton: Iteration) -> bool:
-        evidence = newton.evidence()
+        evidence, self._unchecked_steps = newton.evidence(), 0
         with self._job.timing("check"):
             return self._offer(evidence, math.nan, "newton", f"{newton.steps} steps")
 

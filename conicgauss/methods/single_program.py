@@ -62,7 +62,7 @@ def solve_single(theorem: SingleProgram, solver: str, method: str, job: Job) -> 
     best = _Best(theorem, job)
     if solver == "auto" and isinstance(theorem, Fit):
         # The dedicated methods are faster and more accurate than a back end at every size.
-        with job.timing("solve"):
+        with job.timing("solve"), job.stop.cutting_short():
             any(best.offer(*step) for step in fitted(theorem, job))
     else:
         _run_backends(theorem, _solvers_for(theorem) if solver == "auto" else [solver], best, job)
@@ -89,9 +89,13 @@ def _run_backends(theorem: SingleProgram, names: list[str], best: _Best, job: Jo
     for name in names:
         accept = partial(best.offer_solution, name)
         try:
-            job.run_backend(name, program, accept, smaller_solver_remedy(name))
+            with job.stop.cutting_short():
+                job.run_backend(name, program, accept, smaller_solver_remedy(name))
         except (SolverError, TooLargeError):
             if best.checked is None:
                 raise
+        if best.checked is None and job.stop.reason == "time limit":  # any numbers give bounds
+            y, x = map(np.zeros, program.A.shape)
+            accept(PrimalDual(program, x, y), "left behind")
         if best.done:
             return

@@ -66,14 +66,14 @@ def split_anew(test: PartitionTest, checked: CheckedTest, limits: Limits) -> Che
 
 @dataclass(frozen=True, eq=False)
 class WiderSplit:
-    """The `Retry` of a test. Each try has the `seconds` that the solve had."""
+    """The `Retry` of a test. Each of up to two has half of the `seconds` that the solve left."""
 
     test: PartitionTest
     checked: CheckedTest
-    seconds: float | None
+    seconds: float
 
     def __call__(self, factor: float) -> Calibration | None:
-        stop = Stop(self.seconds)
+        stop = Stop(self.seconds / 2)
         # Wider error bars are fewer shots, and those may be too few.
         with suppress(InputError), stop.catching_interrupt(), quiet_blas(self.test.modes):
             test = self.test.with_data(self.test.data.varied(factor))

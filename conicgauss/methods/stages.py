@@ -37,6 +37,12 @@ _GAP, _MOST_STEPS = 0.03, 80  # a finer fit only follows the noise
 
 def fitted_stages(data: Prepared, partitions: Family, stop: Stop) -> StageEvidence | None:
     """None if they need too much memory, or it is time to stop."""
+    with stop.cutting_short(at_once=True):
+        return _stages(data, partitions, stop)
+    return None
+
+
+def _stages(data: Prepared, partitions: Family, stop: Stop) -> StageEvidence | None:
     observed, witnesses, labels = data.observed, [], None
     family, errors = decisive_family(partitions, observed.space), observed.errors
     # Each stage is the significance test of what had been seen by then.
@@ -56,7 +62,9 @@ def fitted_stages(data: Prepared, partitions: Family, stop: Stop) -> StageEviden
 def rough_witness(observed: Observations, family: Family, stop: Stop) -> Array | None:
     """One that has seen all the data, which need not be physical. None as for the stages."""
     test = _significance(next(observed.replayed(observed.values[None], np.ones(1))), family)
-    return _fitted(test, None, stop)[0] if newton_fits(test) and not stop.due() else None
+    with stop.cutting_short(at_once=True):
+        return _fitted(test, None, stop)[0] if newton_fits(test) and not stop.due() else None
+    return None
 
 
 def _significance(seen: Prepared, family: Family) -> PartitionTest:

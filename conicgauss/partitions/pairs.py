@@ -86,15 +86,16 @@ def decisive_cuts(family: Family, mask: Array) -> Family:
 
 def _reach(vertices: int, neighbours: list[int]) -> int:
     reached = 0
-    for vertex, around in enumerate(neighbours):
-        if vertices >> vertex & 1:
-            reached |= around
+    while vertices:
+        vertex = vertices.bit_length() - 1
+        reached, vertices = reached | neighbours[vertex], vertices ^ 1 << vertex
     return reached
 
 
 def _component(start: int, within: int, neighbours: list[int]) -> int:
-    while (grown := _reach(start, neighbours) & within) != start:
-        start = grown
+    newest = start
+    while newest := _reach(newest, neighbours) & within & ~start:
+        start |= newest
     return start
 
 

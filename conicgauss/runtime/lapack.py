@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.jit import Deferred, kernel
+from conicgauss.runtime.jit import Deferred, interpreted, kernel
 
 PLAIN, TRANSPOSED, UPPER, LOWER, COMPUTE, LEFT, NOT_UNIT = map(np.uint8, b"NTULILN")
 _name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
@@ -53,6 +53,13 @@ dpotrf, zpotrf, dpotrs, dgetrf, dgetrs = (
 dgehrd, dorghr, dbdsdc, dbdsqr = (
     _routine(cython_lapack, name) for name in ("dgehrd", "dorghr", "dbdsdc", "dbdsqr")
 )
+
+
+def cholesky_in_place(matrix: Array, lower: bool) -> bool:
+    """Factor one triangle of a C array, and say if it is definite. SciPy would hold the GIL."""
+    assert matrix.flags.c_contiguous and matrix.dtype == float
+    with interpreted():
+        return not dpotrf((UPPER if lower else LOWER, len(matrix), matrix, len(matrix)))
 
 
 @kernel

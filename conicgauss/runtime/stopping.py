@@ -1,14 +1,33 @@
-"""Time limits and Ctrl-C, as one flag that long loops poll."""
+"""Time limits and Ctrl-C, as one flag that long loops poll.
+
+A loop that can end with something to show asks `Stop.due`. The work below it calls `poll` between
+its pieces, or runs `aside` if it has none, and is dropped up to the nearest `Stop.cutting_short`.
+"""
 
 import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from functools import partial
+from typing import TypeVar
+
+T = TypeVar("T")
 
 # A solve this short finishes and passes Ctrl-C on, so that a caller's loop of them can be left.
 _GRACE_SECONDS = 0.2
+_FINISHING_SECONDS = 0.7  # for checking what was found before a stop
+# A call that runs aside is looked at so often, and one of a few looks is never left behind.
+_LOOK_SECONDS, _FEW_LOOKS = 0.02, 10
+_ASIDE = "conicgauss-aside"
+_IS_OVERDUE = ContextVar[Callable[[], bool] | None]("is_overdue", default=None)
+
+
+class Overdue(BaseException):
+    """Ends work that a stop leaves no time for. No handler of errors should take it for one."""
 
 
 class Stop:
@@ -17,7 +36,7 @@ class Stop:
     def __init__(self, time_limit: float | None = None) -> None:
         self._start = time.monotonic()
         self.limit = math.inf if time_limit is None else time_limit
-        self._signalled = False
+        self._signalled, self._asked_at = False, self.limit
         self.reason: str | None = None
 
     @property
@@ -29,7 +48,7 @@ class Stop:
         return max(0.0, self.limit - self.elapsed)
 
     def interrupt(self) -> None:
-        self.reason = "interrupted"
+        self.reason, self._asked_at = "interrupted", min(self._asked_at, self.elapsed)
 
     def due(self) -> bool:
         if self.reason is None:
@@ -38,6 +57,21 @@ class Stop:
             elif self.remaining == 0:
                 self.reason = "time limit"
         return self.reason is not None
+
+    def overdue(self, seconds: float) -> bool:
+        """Whether it has been due for so long."""
+        return self.due() and self.elapsed >= min(self._asked_at, self.elapsed) + seconds
+
+    @contextmanager
+    def cutting_short(self, at_once: bool = False) -> Iterator[None]:
+        """Leave the block at a `poll` soon after the stop. Use only what it has finished."""
+        token = _IS_OVERDUE.set(partial(self.overdue, 0.0 if at_once else _FINISHING_SECONDS))
+        try:
+            yield
+        except Overdue:
+            pass
+        finally:
+            _IS_OVERDUE.reset(token)
 
     def within(self, seconds: float) -> "Stop":
         """For a side task: due when this is, or after `seconds` of its own."""
@@ -63,7 +97,7 @@ class Stop:
     def _on_signal(self, *_: object) -> None:
         if self._signalled:
             raise KeyboardInterrupt
-        self._signalled = True
+        self._signalled, self._asked_at = True, min(self._asked_at, self.elapsed)
 
 
 class _Slice(Stop):
@@ -78,3 +112,61 @@ class _Slice(Stop):
         if self._whole.due():
             self.reason = self._whole.reason
         return super().due()
+
+    def overdue(self, seconds: float) -> bool:
+        return super().overdue(seconds) or self._whole.overdue(seconds)
+
+
+def poll() -> None:
+    """Between two pieces of work. Outside `Stop.cutting_short` it does nothing."""
+    if (is_overdue := _IS_OVERDUE.get()) is not None and is_overdue():
+        raise Overdue
+
+
+def polled(items: Iterable[T]) -> Iterator[T]:
+    """With a `poll` after each."""
+    for item in items:
+        yield item
+        poll()
+
+
+def polling_here(function: Callable[[], T]) -> Callable[[], T]:
+    """For another thread, in which `poll` then acts as it does in this one."""
+    is_overdue = _IS_OVERDUE.get()
+
+    def call() -> T:
+        _IS_OVERDUE.set(is_overdue)
+        return function()
+
+    return call
+
+
+def aside(
+    function: Callable[[], T],
+    meanwhile: Callable[[], object] = lambda: None,
+    on_leaving: Callable[[], object] = lambda: None,
+) -> T:
+    """Make a long native call on another thread, so that a stop can leave it behind.
+
+    It must release the GIL, and change nothing that is used after a stop. `on_leaving` may ask it
+    to end. The thread is no daemon, since BLAS frees its buffers when the interpreter ends.
+    """
+    pool, looks = ThreadPoolExecutor(1, _ASIDE), 0
+    future = pool.submit(copy_context().run, function)
+    try:
+        while not wait([future], _LOOK_SECONDS).done:
+            meanwhile()
+            if (looks := looks + 1) > _FEW_LOOKS:
+                poll()
+    except BaseException:
+        on_leaving()
+        wait([future], _FEW_LOOKS * _LOOK_SECONDS / 2)
+        raise
+    finally:
+        pool.shutdown(wait=future.done())
+    return future.result()
+
+
+def has_calls_left_behind() -> bool:
+    """Whether the interpreter would wait for one at its end."""
+    return any(thread.name.startswith(_ASIDE) for thread in threading.enumerate())

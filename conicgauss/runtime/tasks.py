@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Generic, Self
 
 from conicgauss.errors import SolverError, warn
-from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.stopping import Overdue, Stop, polling_here
 from conicgauss.runtime.threads import Answer, Item, cores, serial
 
 _CHUNK_SECONDS = 0.25  # long against a round trip to a worker, short against a user's patience
@@ -94,8 +94,10 @@ class Tasks(Generic[Answer]):
     def _sent(self, calls: list[partial[Answer]], losses: int = 0) -> _Chunk[Answer]:
         if self._executor is None:
             return _Chunk(calls)
+        work: Callable[[], tuple[list[Answer], float]] = partial(_work, calls)
+        work = polling_here(work) if self._executor is self._threads else work
         try:
-            return _Chunk(calls, losses, self._executor.submit(partial(_work, calls)))
+            return _Chunk(calls, losses, self._executor.submit(work))
         except Exception as error:
             return self._kept(calls, repr(error))
 
@@ -125,8 +127,8 @@ class Tasks(Generic[Answer]):
     def _after_loss(
         self, chunk: _Chunk[Answer], error: BaseException | None
     ) -> list[_Chunk[Answer]]:
-        if isinstance(error, KeyboardInterrupt):
-            raise KeyboardInterrupt
+        if isinstance(error, KeyboardInterrupt | Overdue):
+            raise type(error)
         if self._on_fatal is not None and chunk.losses + 1 < _MOST_LOSSES:
             # One by one, so that a call that is at fault takes no other with it.
             return [self._sent([call], chunk.losses + 1) for call in chunk.calls]

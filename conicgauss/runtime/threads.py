@@ -3,6 +3,7 @@
 import math
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -11,6 +12,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from conicgauss.runtime import cgroups
+from conicgauss.runtime.stopping import aside, poll
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -82,28 +84,41 @@ def quiet_blas(modes: int) -> AbstractContextManager[None]:
     return one_blas_thread if modes >= _THREADED_FROM_MODES else _UNCHANGED
 
 
-def blas_threads_for(order: int) -> AbstractContextManager[object]:
-    """All cores for a large factorisation, amid work that holds BLAS at one thread."""
-    return _blas().limit(limits=cores()) if order >= _THREADED_FROM_ORDER else _UNCHANGED
+def dense_work(order: int, function: Callable[[], Answer]) -> Answer:
+    """On a large matrix it gets all cores for BLAS, and runs `aside`."""
+    if order < _THREADED_FROM_ORDER:
+        return function()
+    with _blas().limit(limits=cores()):
+        return aside(function)
 
 
 def on_all_cores(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
-    """Map a function that releases the GIL, in order. The calling thread takes part."""
-    helpers = min(cores(), len(items)) - 1 if len(items) > 1 else 0
-    if helpers < 1:
+    """Map a function that releases the GIL, in order. The calling thread takes part.
+
+    It polls before each of several items.
+    """
+    if len(items) <= 1:
         return [function(item) for item in items]
+    helpers = min(cores(), len(items)) - 1
     answers: dict[int, Answer] = {}
     waiting = iter(range(len(items)))
 
     def work() -> None:
-        for index in waiting:
-            answers[index] = function(items[index])
+        try:
+            for index in waiting:
+                poll()
+                answers[index] = function(items[index])
+        finally:
+            deque(waiting, maxlen=0)  # after an error, the other threads take no more
 
-    with one_blas_thread, ThreadPoolExecutor(helpers) as pool:
-        futures = [pool.submit(copy_context().run, work) for _ in range(helpers)]
+    if not helpers:
         work()
-        for future in futures:
-            future.result()
+    else:
+        with one_blas_thread, ThreadPoolExecutor(helpers) as pool:
+            futures = [pool.submit(copy_context().run, work) for _ in range(helpers)]
+            work()
+            for future in futures:
+                future.result()
     return [answers[index] for index in range(len(items))]
 
 

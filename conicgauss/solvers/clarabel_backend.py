@@ -7,7 +7,7 @@ embedded at twice their order it is slower, and stalls sooner.
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any
 
 import clarabel
@@ -20,7 +20,7 @@ from conicgauss.conic.program import ConicProgram, clarabel_arguments
 from conicgauss.conic.svec import packed_size
 from conicgauss.errors import SolverError
 from conicgauss.runtime.arrays import useful
-from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.stopping import Stop, aside
 from conicgauss.runtime.threads import cores
 from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
 from conicgauss.spelling import option
@@ -99,23 +99,11 @@ def _solve_on_thread(data: Narrowed, settings: Any, stop: Stop) -> Any:
         except BaseException as error:
             outcomes.put(error)
 
-    worker = threading.Thread(target=work)
-    try:
-        worker.start()
-        outcome = _wait_for_first(outcomes)
-    finally:
-        abandoned.set()
-        if worker.is_alive():
-            worker.join()
+    aside(work, on_leaving=abandoned.set)
+    outcome = outcomes.get()
     if isinstance(outcome, BaseException):
         raise outcome
     return outcome
-
-
-def _wait_for_first(outcomes: SimpleQueue[Any]) -> Any:
-    while True:
-        with suppress(Empty):  # a signal does not end an endless wait on every system
-            return outcomes.get(timeout=0.02)
 
 
 def _call_solver(data: Narrowed, settings: Any, ends: Callable[[object], bool]) -> Any:

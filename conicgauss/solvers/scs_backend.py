@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import scs
 from conicgauss.conic.program import ConicProgram, own_solution
 from conicgauss.errors import SolverError
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.stopping import Stop, aside
 from conicgauss.solvers.interface import Accept, Solution
 from conicgauss.spelling import option
 
@@ -29,11 +29,8 @@ def _set_up(*data: Any, **settings: Any) -> Any:
     """SCS takes over Ctrl-C during its set-up and then forgets it, so the handler is taken back."""
     handler = signal.getsignal(signal.SIGINT)
     owns_handler = handler is not None and threading.current_thread() is threading.main_thread()
-    with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(scs.SCS, *data, verbose=False, **settings)
-        while owns_handler and not wait([future], timeout=0.02).done:
-            signal.signal(signal.SIGINT, handler)
-    return future.result()
+    set_up = partial(scs.SCS, *data, verbose=False, **settings)
+    return aside(set_up, lambda: owns_handler and signal.signal(signal.SIGINT, handler))
 
 
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
@@ -55,7 +52,7 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
             solver = _set_up(data, cone, eps_abs=accuracy, eps_rel=accuracy, **limits, **scaling)
             if stop.due() and stop.reason == "interrupted":
                 return
-            answer = solver.solve(warm_start=bool(start), **start)
+            answer = aside(partial(solver.solve, warm_start=bool(start), **start))
         except (ValueError, TypeError) as error:
             raise SolverError(f"SCS failed: {error}; try another {option('solver=')}") from error
         info = answer["info"]

@@ -14,7 +14,7 @@ from conicgauss.cuts.tree.relaxation import leaf_flops
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.partition import LABEL
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.stopping import Stop, poll
 
 Nodes = list[tuple[bytes, float]]
 
@@ -91,6 +91,7 @@ class Walk(ABC):
         waiting, parked, closed, visited = list(nodes), [], [], 0
         leaves = []
         while waiting and (not visited or searcher.work < budget):
+            poll()
             sides, bound = waiting.pop()
             saved, bound = bound == SAVED_LEAF, max(bound, self.floor)
             visited += 1

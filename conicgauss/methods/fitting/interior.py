@@ -16,6 +16,8 @@ import scipy.linalg
 from conicgauss.gaussian.symplectic import scaled_least_eigenvalue
 from conicgauss.methods.fitting.model import FitIterate, FitModel
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.lapack import cholesky_in_place
+from conicgauss.runtime.threads import dense_work
 
 _MOST_ITERATIONS = 80  # a guard: a solve that converges takes a fraction of these
 _TO_BOUNDARY = 0.98  # the customary share of the longest step
@@ -32,7 +34,7 @@ def iterates(model: FitModel) -> Iterator[FitIterate]:
     path = _Path(model)
     for _ in range(_MOST_ITERATIONS):
         try:
-            path.advance()
+            dense_work(path.size, path.advance)
         except np.linalg.LinAlgError:
             return
         yield path.moves(path.x), path.multiplier()
@@ -135,9 +137,8 @@ class _Path:
         diagonal = system.diagonal().copy()
         for ridge in _RIDGES:
             np.fill_diagonal(system, diagonal * (1 + ridge))
-            factor, failed = scipy.linalg.lapack.dpotrf(system.T, lower=True, clean=False)
-            if not failed:
-                return factor, True
+            if cholesky_in_place(factor := system.copy(), lower=False):
+                return factor.T, True
         raise np.linalg.LinAlgError("the Newton system is singular")
 
     def _cone_system(self) -> Array:

@@ -13,7 +13,7 @@ from conicgauss.methods.newton.model import Derivatives, Expansion, System
 from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
-from conicgauss.runtime.threads import blas_threads_for
+from conicgauss.runtime.threads import dense_work
 
 # An entry that outweighs the blocks by more would drown them, so it gets a row.
 _BORDERED_FROM = 300.0
@@ -55,9 +55,12 @@ class Dense(Derivatives):
             vector = np.zeros(self.form.size)
             vector[entries.chosen[~bordered]] = 1 / entries.inverse_curvature[~bordered]
             curvature = self.form.unpack(vector * self.form.scale)
-        with blas_threads_for(self.form.size):
+
+        def factored() -> System:
             hessian = self.hessian(weights, dual, curvature)
             return FactoredSystem(hessian, model, bordered, gradients, scalars)
+
+        return dense_work(self.form.size, factored)
 
     def hessian(self, weights: Array, dual: Array, curvature: Array = _NO_CURVATURE) -> Array:
         blocks = self.sizes, weights, self.values, self.vectors

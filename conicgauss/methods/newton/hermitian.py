@@ -4,6 +4,8 @@ It maximises τ with tr Mγ = 1. A dropped part adds a term to f_j that is linea
 eliminated from each step: `scaled_cone` does that. Λ and Z are kept in a real `basis` of their own.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
@@ -14,7 +16,8 @@ from conicgauss.methods.newton.model import Breakdown, cholesky_of, lu_of
 from conicgauss.methods.newton.scaled_cone import ScaledCone
 from conicgauss.partitions.partition import DROPPED
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.threads import blas_threads_for
+from conicgauss.runtime.lapack import cholesky_in_place
+from conicgauss.runtime.threads import dense_work
 from conicgauss.theorems.partition_test import PartitionTest
 
 
@@ -52,8 +55,8 @@ class HermitianNewton(Iteration[_Values, "_System"]):
         return _Values(self._test, unknowns, basis, self.labels)
 
     def linearise(self) -> "_System":
-        with blas_threads_for(self._test.space.form.size):
-            return _System(self._test, self.at, self.values)
+        test = self._test
+        return dense_work(test.space.form.size, partial(_System, test, self.at, self.values))
 
     def moved(
         self, system: "_System", step: Direction, length: float
@@ -85,9 +88,9 @@ class _System(Linearisation):
         border += self._dropped @ cone.condensed(shares)
         hessian = values.blocks.hessian(weights, 0 * self._gamma)
         cone.add_barrier(hessian)
-        self._upper, failed = lapack.dpotrf(hessian.T, 0, 0, 1)
-        if failed:
+        if not cholesky_in_place(hessian, lower=True):
             raise Breakdown
+        self._upper = hessian.T
         self._border = blas.dtrsm(1.0, self._upper, border.T, 0, 0, 1, 0, 1)
         self._K_steps = cone.step_of_K(shares).reshape(len(x), -1)
         count, own = len(weights), self._K_steps @ shares.reshape(len(x), -1).T

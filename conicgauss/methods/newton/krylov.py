@@ -13,12 +13,14 @@ from scipy.linalg import lapack
 from conicgauss.methods.newton.model import Breakdown, Expansion, Solved, lu_of
 from conicgauss.methods.newton.preconditioner import Preconditioner
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.stopping import Stop, polled
+from conicgauss.runtime.threads import slices
 
 # Most steps take under 20, but degenerate states need hundreds near the end.
 _MOST_PRODUCTS = 2000
 # The residual must be small in each entry, and in the norm of P⁻¹, for which this scales the limit.
 _IN_ENERGY = 0.03
+_NUMBERS_BETWEEN_POLLS = 2**23
 
 
 class _Trial(NamedTuple):
@@ -53,13 +55,16 @@ class IteratedSystem:
         self._count, self._own, self._scalars = len(gradients), len(model.rows), scalars
         self._stop, self.products = stop, 0
         self._border = np.concatenate([gradients, -model.rows, low_rank])
-        self._border_steps, self._border_eta = preconditioner.solve(self._border)
+        self._border_steps = np.empty(self._border.shape)
+        self._border_eta = np.empty((len(self._border), len(preconditioner.bordered)))
         count, size = self._count, len(self._border)
         self._damping = np.concatenate(
             [scalars[0, :count] / scalars[1, :count], model.damping, np.ones(len(low_rank)), [0]]
         )
         small = np.diag(self._damping)
-        small[:size, :size] += self._border_steps @ self._border.T
+        for run in polled(slices(size, _NUMBERS_BETWEEN_POLLS // gradients.shape[1])):
+            self._border_steps[run], self._border_eta[run] = preconditioner.solve(self._border[run])
+            small[run, :size] += self._border_steps[run] @ self._border.T
         small[:count, size] = small[size, :count] = -1
         self._lu = lu_of(small)
         self._bordered = self._condensed = None

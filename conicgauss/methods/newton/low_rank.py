@@ -13,7 +13,7 @@ from conicgauss.methods.newton.model import Expansion, System
 from conicgauss.methods.newton.preconditioner import Preconditioner
 from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.stopping import Stop, polled
 
 
 def curved_directions(labels: Array, reduced: bool) -> int:
@@ -42,7 +42,7 @@ class LowRank(MatrixFree):
             self.parts, self.values, self.vectors, weights, strict=False
         ):
             e, g = np.split(from_halves(vectors), 2)
-            for i, j in np.argwhere(np.triu(parts[:, None] == parts)):
+            for i, j in polled(np.argwhere(np.triu(parts[:, None] == parts))):
                 size = np.sqrt(weight * nu[i] * nu[j] / (nu[i] + nu[j]) / (1 + (i == j))) / 2
                 both = np.array([e[i], g[i]]).T * size
                 for turned in ([e[j], -g[j]], [g[j], e[j]])[: 2 - self.reduced]:

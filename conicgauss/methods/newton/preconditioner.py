@@ -7,7 +7,9 @@ from conicgauss.conic.svec import Packing
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.methods.newton.model import Breakdown, Entries, partners
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.threads import blas_threads_for, on_all_cores
+from conicgauss.runtime.lapack import cholesky_in_place
+from conicgauss.runtime.stopping import poll
+from conicgauss.runtime.threads import dense_work, on_all_cores
 
 # An entry is held exactly once its own curvature is this many times that of the rest.
 _BORDERED_FROM = 30.0
@@ -85,6 +87,7 @@ class Preconditioner:
             right, (c, d) = np.tile(later, 2), (rows[start:] - a, columns[start:] - a)
             there, back = c * len(later) + d, d * len(later) + c
             for entry in range(start, end):
+                poll()
                 image = ((left * roots[rows[entry]]) @ right.T).ravel()
                 gram[entry, start:] = (
                     (image[there] + image[back]) * scale[start:] * scale[entry] / 2
@@ -92,8 +95,6 @@ class Preconditioner:
 
         on_all_cores(fill, np.unique(columns).tolist())
         gram[np.diag_indices(len(gram))] = gram.diagonal() * (1 + _RIDGE) + held.inverse_curvature
-        with blas_threads_for(len(gram)):
-            factor, failed = lapack.dpotrf(gram.T, lower=1, clean=0, overwrite_a=1)
-        if failed:
+        if not dense_work(len(gram), lambda: cholesky_in_place(gram, lower=False)):
             raise Breakdown
-        return np.asarray(factor)
+        return gram.T

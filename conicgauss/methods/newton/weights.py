@@ -20,6 +20,7 @@ from conicgauss.methods.newton.model import cholesky_of, lu_of
 from conicgauss.observations.span import Span
 from conicgauss.partitions.partition import parts_of
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import polled
 from conicgauss.theorems.weight_program import evidence_of
 
 _ACCURACY = 1e-6  # of the Hessian
@@ -69,7 +70,7 @@ class WeightNewton(Iteration[_Values, "_System"]):
         at, span = self.at, self._span
         back = scipy.linalg.solve_triangular(at.basis, np.eye(len(at.basis)), lower=True).T
         shares = []
-        for block in self.values.blocks:
+        for block in polled(self.values.blocks):
             columns = back @ block.vectors * np.sqrt(block.values)
             shares.append((block.row, block.part, (columns @ columns.conj().T).real))
         unit = 1.0 if self._in_sigmas else at.multipliers[0]
@@ -79,7 +80,7 @@ class WeightNewton(Iteration[_Values, "_System"]):
 
     def evaluate(self, unknowns: Array, basis: Array) -> _Values:
         blocks, traces = [], np.zeros(len(self.labels))
-        for row, part, T in self._pairs:
+        for row, part, T in polled(self._pairs):
             (columns, small), size = np.linalg.qr(basis.T @ T), T.shape[1] // 2
             values, vectors = np.linalg.eigh(1j * small @ omega(size) @ small.T)
             values = np.maximum(values[size:], 1e-17 * values[-1])
@@ -112,7 +113,7 @@ class WeightNewton(Iteration[_Values, "_System"]):
 
     def add(self, labels: Array, violation: float) -> None:
         """Take in more partitions, and start again: steps are cheap."""
-        for row, part in parts_of(labels):
+        for row, part in polled(parts_of(labels)):
             if (T := self._span.conjugate_pairs(part)).size:
                 self._pairs.append((len(self.labels) + row, part, T))
         self.labels = np.concatenate([self.labels, labels])
@@ -142,11 +143,11 @@ class _System(Linearisation):
         super().__init__(at, at.matrices)
         self._count, self._directions = count, span.for_rows(span.directions)
         self._a = a = scipy.linalg.solve_triangular(at.basis, span.coordinates.T, lower=True).T
-        self._blocks = [(block, a @ block.vectors) for block in blocks]
+        self._blocks = [(block, a @ block.vectors) for block in polled(blocks)]
         y, multiplier = at.unknowns, at.multipliers[0]
         weights, gradients = at.scalars[1], np.zeros((count, len(a)))
         hessian = (a @ at.matrices[1] @ a.T) * (a @ a.T)
-        for block, overlaps in self._blocks:
+        for block, overlaps in polled(self._blocks):
             gradients[block.row] += np.abs(overlaps) ** 2 @ block.values
             hessian += weights[block.row] * _curvature(block.values, overlaps)
         hessian = self._directions.T @ hessian @ self._directions
@@ -183,7 +184,7 @@ class _System(Linearisation):
     def add_curvature(self, predictor: Direction, targets: Array) -> None:
         """Only by how much each f_j falls below its tangent. The right-hand side stays."""
         terms, scaled = np.zeros(self._count), self._directions @ predictor.unknowns
-        for block, overlaps in self._blocks:
+        for block, overlaps in polled(self._blocks):
             harmonic = np.outer(block.values, block.values) / np.add.outer(*[block.values] * 2)
             terms[block.row] += np.vdot(harmonic, np.abs(overlaps.T * scaled @ overlaps) ** 2)
         targets[: self._count] += self.at.scalars[1, : self._count] * terms
