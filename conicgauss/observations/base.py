@@ -53,6 +53,9 @@ class Solvers(Protocol):
     def solve(self, program: ConicData, modes: int, accept: Callable[[Array], bool]) -> None:
         """Offer a conic solver's x until it is accepted."""
 
+    def best_shift(self, data: "Prepared") -> Array | None:
+        """The change of the unmeasured entries with which γ is the largest multiple of a state."""
+
     def worst_weights(self, span: Span) -> Array | None:
         """Those of the witness that comes furthest below what every state gives."""
 

@@ -1,5 +1,7 @@
 """A physical matrix that agrees with the measured entries of an incomplete one."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from conicgauss.conic.builder import Builder
@@ -10,7 +12,7 @@ from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.covariance import Covariance, deficit_of, repaired, with_matrix
 from conicgauss.gaussian.masks import widened
 from conicgauss.gaussian.symplectic import diagonal_scale
-from conicgauss.observations.base import Solvers
+from conicgauss.observations.base import Prepared, Solvers
 from conicgauss.runtime.arrays import Array
 
 _SOLVER_ACCURACY = 1e-5  # the shortfall left to a solver; `is_complete` says why
@@ -55,13 +57,11 @@ def _may_be_rounding(part: Covariance, whole: Covariance) -> bool:
     return repaired(part) is not None or deficit_of(part) <= most
 
 
-def completed(state: Covariance, space: WitnessSpace, solvers: Solvers) -> Covariance | None:
-    """A physical state with the measured entries of this one, or its repair; None if stopped."""
-    # Equal rows give the matrix that released checkpoints know; scaled ones suit strong squeezing.
-    for scale in (np.ones(len(state.matrix)), diagonal_scale(state.matrix)):
-        if solvers.stop.due():
-            return None
-        state = _best_filling(state, space, ~space.unbounded / scale, solvers)
+def completed(data: Prepared, given: Covariance, solvers: Solvers) -> Covariance | None:
+    """A physical state with the `given` measured entries, or its repair; None if stopped."""
+    if solvers.stop.due():
+        return None
+    for state in _fillings(data, given, solvers):
         # An early iterate may be physical too, but a checkpoint knows its problem by the matrix.
         if solvers.stop.due():
             return None
@@ -71,6 +71,17 @@ def completed(state: Covariance, space: WitnessSpace, solvers: Solvers) -> Covar
         lead = f"{_NO_STATE} With the best choice of the rest, "
         raise diagnosis.refusal(state.matrix, state.convention, lead)
     return accepted
+
+
+def _fillings(data: Prepared, state: Covariance, solvers: Solvers) -> Iterator[Covariance]:
+    """Equal rows give the matrix that released checkpoints know. Under strong squeezing, only
+    Newton's method stays accurate, and where that fails, scaled rows come closest.
+    """
+    bounded = ~data.space.unbounded
+    yield _best_filling(state, data.space, 1.0 * bounded, solvers)
+    if (shift := solvers.best_shift(data)) is not None:
+        yield with_matrix(state, state.matrix + shift)
+    yield _best_filling(state, data.space, bounded / diagonal_scale(state.matrix), solvers)
 
 
 def _best_filling(

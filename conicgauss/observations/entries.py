@@ -242,7 +242,7 @@ class PreparedMatrix(Prepared):
         return self.of(state, space, complete)
 
     def completed(self, solvers: Solvers) -> Self:
-        state = None if self.physical else completion.completed(self.state, self.space, solvers)
+        state = None if self.physical else completion.completed(self, self.state, solvers)
         return self if state is None else self.of(state, self.space, True)
 
     def plausible(self, solvers: Solvers) -> Self:

@@ -8,7 +8,7 @@ import pytest
 import conicgauss as cg
 from conicgauss.methods.preparation import Preparation
 from conicgauss.runtime import stopping
-from tests.support import altered, variances_of
+from tests.support import DATA, altered, linear_cluster, path_graph, variances_of
 
 BAND = np.tile(np.abs(np.subtract.outer(range(3), range(3))) <= 1, (2, 2))
 DUAN = ["x1 - x2", "p1 + p2"]
@@ -35,7 +35,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_solve_completes_the_data_once(name, monkeypatch):
     with monkeypatch.context() as patch:
-        for method in ("solve", "worst_weights", "distance_to_physical"):
+        for method in ("solve", "best_shift", "worst_weights", "distance_to_physical"):
             patch.setattr(Preparation, method, lambda *_: pytest.fail("it was solved"))
         problem = PROBLEMS[name]()
         assert not problem.theorem.data.physical
@@ -50,6 +50,32 @@ def test_the_state_and_the_program_are_those_of_the_completion():
     for use in (cg.solve, cg.exact_value, lambda test: test.compile(), lambda test: test.state):
         with pytest.raises(cg.UnphysicalError, match="With the best choice of the rest"):
             use(cg.ScalingTest(promiscuous(), pairs="1-2,2-3"))
+
+
+def neighbours_of(state):
+    known = np.tile(path_graph(state.modes) + np.eye(state.modes), (2, 2)) > 0
+    return cg.Covariance(state.matrix * known, convention="paper", measured=known)
+
+
+@pytest.mark.parametrize(("modes", "db"), [(6, 15), (4, 20), (5, 18)])
+def test_a_pure_cluster_of_which_only_neighbours_were_measured_is_tested(modes, db):
+    whole = linear_cluster(modes, db)
+    state = neighbours_of(whole)
+    if modes == 6:
+        state = cg.load(DATA / "inputs" / "cluster6_neighbours.csv", convention="paper")
+    result = cg.solve(problem := cg.ScalingTest(state), tol=1e-4)
+    known = state.measured
+    np.testing.assert_allclose(problem.state.matrix[known], whole.matrix[known], 1e-12, 1e-12)
+    # A witness of measured entries cannot tell the completion from the cluster.
+    true = cg.solve(cg.ScalingTest(whole, measured=known), tol=1e-4)
+    assert result.verdict == true.verdict
+    assert result.lower <= true.upper and true.lower <= result.upper and result.converged
+
+
+def test_a_cluster_just_below_the_vacuum_level_is_still_refused():
+    whole = linear_cluster(4, 15).matrix * 0.999
+    with pytest.raises(cg.UnphysicalError, match="no physical matrix has"):
+        cg.solve(cg.ScalingTest(neighbours_of(cg.Covariance(whole, convention="paper"))))
 
 
 def test_a_wrong_vacuum_needs_no_solver_to_be_refused():
