@@ -158,7 +158,8 @@ def _verify(
         with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):
             checked = _recomputed(saved, limits, report)
             if not stop.reason:
-                _compare(checked, saved.claim)
+                may_be_separable = isinstance(theorem, PartitionTest) and theorem.can_show_separable
+                _compare(checked, saved.claim, may_be_separable)
                 _compare_p(checked.calibration, saved.claim.p_value)
             if isinstance(theorem, PartitionTest):
                 replayed = theorem.with_data(theorem.data.varied(seed=seed))
@@ -266,7 +267,7 @@ def _slack(proved: Checked) -> float:
     return _AGREEMENT * size + (width / 4 if width < math.inf else 0)
 
 
-def _compare(proved: Checked, claim: Claim) -> None:
+def _compare(proved: Checked, claim: Claim, may_be_separable: bool) -> None:
     if not proved.lower <= proved.upper:
         raise _Unsupported("has matrices that give no valid bounds")
     lower, value, upper, slack = claim.lower, claim.value, claim.upper, _slack(proved)
@@ -280,7 +281,9 @@ def _compare(proved: Checked, claim: Claim) -> None:
             f"claims the value {value:.9g} within [{lower:.9g}, {upper:.9g}], but its "
             f"matrices prove only [{proved.lower:.9g}, {proved.upper:.9g}]"
         )
-    if claim.verdict != proved.verdict:
+    # Earlier releases said "separable" within a wide `tol`. The result has today's verdict.
+    is_loose = claim.verdict == "separable" and proved.nearly_matched and may_be_separable
+    if claim.verdict != proved.verdict and not is_loose:
         raise _Unsupported(
             f"claims the verdict {claim.verdict!r}, but its matrices give {proved.verdict!r}"
         )

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from conicgauss.checking.p_values import free_bound, verdict_of
+from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Frontier
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
@@ -18,7 +19,7 @@ from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
 from conicgauss.theorems.witness import Witness
 
-_LOOSEST_SEPARABLE = 1e-3  # however wide `tol` is, "separable" holds at least this closely
+_NEARLY = 1e-3  # the widest `tol` within which a mixture counts as near to the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +115,14 @@ class Bracket:
 
     @property
     def separable(self) -> bool:
-        """Whether the mixture lies below γ, so that no witness can show entanglement."""
-        best, within = self.mixture, min(self._tol, _LOOSEST_SEPARABLE)
+        """Whether the mixture lies below γ, so that no witness can show entanglement.
+
+        A wide `tol` does not loosen that: weakly entangled states lie within it.
+        """
+        return self._lies_below(DEFAULT_TOL)
+
+    def _lies_below(self, widest: float) -> bool:
+        best, within = self.mixture, min(self._tol, widest)
         return self._test.shows_separable(best.bound, best.mixture.matrix, best.shift, within)
 
     def evidence(self, witness: Array) -> PartitionEvidence:
@@ -126,7 +133,8 @@ class Bracket:
     def checked(self, estimate: float = math.nan, claims: int = 1) -> CheckedTest:
         test, best, mixture = self._test, self.witness, self.mixture.mixture
         violated = self.entangled
-        separable = not violated and test.can_show_separable and self.separable
+        matched = not violated and self.separable
+        nearly = not (violated or matched) and self._tol > DEFAULT_TOL and self._lies_below(_NEARLY)
         if math.isnan(estimate) and not self.meets(best.bound):
             estimate = self.mixture.bound  # a mixture nears the optimum sooner than a witness
         norm = test.norm(best.matrix.real, best.least)
@@ -139,12 +147,14 @@ class Bracket:
             *self.bounds,
             estimate,
             state=test.nearest_state(evidence.shift),
-            verdict=verdict_of(violated, calibration, separable),
+            verdict=verdict_of(violated, calibration, matched and test.can_show_separable),
             witness=Witness(M, bound, test.data, mixture, best.solver_K, scale),
             mixture=mixture,
             swept=best.swept,
             calibration=calibration,
             tree=best.frontier.evidence() if best.frontier and best.swept else None,
+            matched=matched,
+            nearly_matched=nearly,
         )
 
 

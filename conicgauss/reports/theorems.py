@@ -11,6 +11,7 @@ from conicgauss.reports import certainty, claims
 from conicgauss.reports import data as about
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.notes import HELD_OUT_DECIDES
+from conicgauss.spelling import option
 from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.checked import Checked
 from conicgauss.theorems.closest import INACCURATE, Theorem1, reading
@@ -184,9 +185,13 @@ class _Test(Wording[PartitionTest]):
         """What to measure after an inconclusive test."""
         test, mixture = self.theorem, self.checked.mixture
         steps = [certainty.next_step(self.checked.calibration)] if test.is_noisy else []
-        if test.uses_error_bars and self.checked.upper <= _NO_SIGNIFICANCE:
+        # What the refined test matches on several partitions is no separable mixture.
+        matched = self.checked.matched and test.is_noisy and not isinstance(test, Theorem10)
+        if matched or (test.uses_error_bars and self.checked.upper <= _NO_SIGNIFICANCE):
             rival = "a separable mixture" if test.partitions.count > 1 else "a separable state"
             steps = [certainty.no_use(rival, test.data.observed.nouns.numbers, True)]
+        if self.checked.nearly_matched and not (test.uses_error_bars and self.checked.lower > 0):
+            steps.insert(0, f"The boundary lies within {option('tol=')}; a smaller one may decide.")
         if mixture is not None and test.data.obvious(mixture.labels[:1]):
             steps = [f"No witness of these combinations can rule out {mixture.partitions[0]}."]
         if test.data.observed.conditions.has_bounds:

@@ -21,6 +21,8 @@ class Checked(Generic[EvidenceT]):
 
     `swept` is False if the witness's bound is the one that needs no sweep. `calibration` is
     None unless the verdict allows for noise, and `tree` unless one proved the witness's bound.
+    The data are `matched` if the mixture lies below them, and `nearly_matched` if it does so only
+    within a wide `tol`.
     """
 
     evidence: EvidenceT
@@ -34,6 +36,8 @@ class Checked(Generic[EvidenceT]):
     swept: bool = False
     calibration: Calibration | None = None
     tree: TreeEvidence | None = None
+    matched: bool = False
+    nearly_matched: bool = False
 
     @property
     def value(self) -> float:
