@@ -7,6 +7,7 @@ import numpy as np
 from conicgauss.evidence import rounding
 from conicgauss.gaussian.symplectic import physicality_matrix, scaled_least_eigenvalue
 from conicgauss.runtime.arrays import EPS, LARGEST_USEFUL, Array, useful
+from conicgauss.runtime.stopping import is_overdue
 
 _MOST_FILLINGS = 40  # each costs an eigendecomposition; after these, a later iterate does better
 
@@ -91,6 +92,8 @@ class Measured:
         depth = np.diag((otherwise - gamma).diagonal() + self.margin * otherwise.diagonal())
         ahead = gamma
         for count in range(_MOST_FILLINGS):
+            if is_overdue():
+                break
             filling = rounding.negative_part(self.physicality(ahead - depth), scale) * self.mask
             gamma, before = self._clipped(ahead + filling), gamma
             if self._least(gamma) >= self.margin:

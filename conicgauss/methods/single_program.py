@@ -94,7 +94,8 @@ def _run_backends(theorem: SingleProgram, names: list[str], best: _Best, job: Jo
         except (SolverError, TooLargeError):
             if best.checked is None:
                 raise
-        if best.checked is None and job.stop.reason == "time limit":  # any numbers give bounds
+        if best.checked is None and job.stop.due() and job.stop.reason == "time limit":
+            # The solver was left behind, and any numbers give bounds.
             y, x = map(np.zeros, program.A.shape)
             accept(PrimalDual(program, x, y), "left behind")
         if best.done:

@@ -117,9 +117,14 @@ class _Slice(Stop):
         return super().overdue(seconds) or self._whole.overdue(seconds)
 
 
+def is_overdue() -> bool:
+    """For work that can end early by itself. Outside `Stop.cutting_short` it never is."""
+    return (ask := _IS_OVERDUE.get()) is not None and ask()
+
+
 def poll() -> None:
-    """Between two pieces of work. Outside `Stop.cutting_short` it does nothing."""
-    if (is_overdue := _IS_OVERDUE.get()) is not None and is_overdue():
+    """Between two pieces of work."""
+    if is_overdue():
         raise Overdue
 
 
@@ -132,10 +137,10 @@ def polled(items: Iterable[T]) -> Iterator[T]:
 
 def polling_here(function: Callable[[], T]) -> Callable[[], T]:
     """For another thread, in which `poll` then acts as it does in this one."""
-    is_overdue = _IS_OVERDUE.get()
+    ask = _IS_OVERDUE.get()
 
     def call() -> T:
-        _IS_OVERDUE.set(is_overdue)
+        _IS_OVERDUE.set(ask)
         return function()
 
     return call

@@ -14,6 +14,7 @@ from conicgauss.partitions.pairs import PairsLike
 from conicgauss.partitions.parsing import FamilyLike, parse_family
 from conicgauss.partitions.partition import PartitionLike
 from conicgauss.reports.evaluations import Evaluation
+from conicgauss.runtime.threads import quiet_blas
 from conicgauss.studies.fixed_witness import WitnessLike, fixed_witness
 
 
@@ -93,7 +94,8 @@ def evaluate(
     data = prepared(state, pairs, measured)
     family = parse_family(partitions, data.space.modes, parties)
     limits, standard = checked_limits(time_limit, executor), checked_standard(threshold, claims)
-    fixed = fixed_witness(M, weights, data)
-    if data.observed.has_errors:
-        data.observed.deviation(fixed.M)  # refuses missing error bars before any solve
-    return judged(fixed, data.plausible(Preparation(limits.stop)), family, limits, standard)
+    with quiet_blas(family.modes):
+        fixed = fixed_witness(M, weights, data)
+        if data.observed.has_errors:
+            data.observed.deviation(fixed.M)  # refuses missing error bars before any solve
+        return judged(fixed, data.plausible(Preparation(limits.stop)), family, limits, standard)

@@ -20,6 +20,7 @@ from conicgauss.reports.reconstructions import Report
 from conicgauss.reports.result import History, Result, result_of
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import ProgressOption
+from conicgauss.runtime.threads import quiet_blas
 from conicgauss.spelling import legible
 from conicgauss.theorems.closest import reading
 
@@ -214,7 +215,8 @@ def _no_worse_than(closest: Result, second: Result) -> Result:
     if second.converged:
         return second
     evidence = replace(second.checked.evidence, state=closest.checked.evidence.state)
-    other = second.problem.theorem.bounds(evidence)
+    with quiet_blas(second.problem.modes):
+        other = second.problem.theorem.bounds(evidence)
     if not other.upper < second.upper:
         return second
     history = History(second.route, second.times, second.stopped)
