@@ -88,7 +88,10 @@ def scan(
     joint, each = (1, 1) if family.count == 1 else (2, 2 * family.count)
 
     def alone(partition: Partition) -> tuple[Partition, Result]:
-        return partition, _solved(data, [partition], test, quiet, each)
+        nonlocal data
+        result = _solved(data, [partition], test, quiet, each)
+        data = _completed(data, result)
+        return partition, result
 
     is_watched = callable(progress) or options.get("checkpoint") is not None
     side_by_side = data.modes in _MODES_FOR_THREADS and not is_watched
@@ -149,11 +152,20 @@ def entanglement_depth(
         k = (cuts.parties - 1, 1, (proved + open_from) // 2)[min(len(results), 2)]
         family = cuts if not results else parse_family(f"{k}-producible", data.modes, parties)
         results[k] = _solved(data, family, test, options, most_tests)
+        data = _completed(data, results[k])
         if results[k].verdict == "entangled":
             proved = k
         else:
             open_from = k
     return Depth(proved + 1, dict(sorted(results.items())))
+
+
+def _completed(data: Data, result: Result) -> Data:
+    """With any entries that this test has filled in, which takes longer than most tests."""
+    tested = result.theorem.data
+    if tested is None or tested.space.complete or not tested.physical:
+        return data
+    return tested.as_state() or data
 
 
 def _solved(

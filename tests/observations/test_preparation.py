@@ -52,6 +52,18 @@ def test_the_state_and_the_program_are_those_of_the_completion():
             use(cg.ScalingTest(promiscuous(), pairs="1-2,2-3"))
 
 
+@pytest.mark.parametrize("survey", [cg.scan, cg.entanglement_depth])
+@pytest.mark.parametrize("sigma", [None, 0.01])
+def test_a_survey_completes_the_data_once(survey, sigma, monkeypatch):
+    honest, solves = Preparation.solve, []
+    monkeypatch.setattr(Preparation, "solve", lambda *given: solves.append(honest(*given)))
+    results = survey(state := banded(sigma)).results.values()
+    assert len(solves) == 1
+    for result in results:
+        alone = cg.solve(type(result.problem)(state, result.problem.partitions))
+        assert (result.lower, result.upper) == (alone.lower, alone.upper)
+
+
 def neighbours_of(state):
     known = np.tile(path_graph(state.modes) + np.eye(state.modes), (2, 2)) > 0
     return cg.Covariance(state.matrix * known, convention="paper", measured=known)
