@@ -1,10 +1,7 @@
 """SCS: a first-order method with a Hermitian cone, for large programs at modest accuracy."""
 
-import signal
-import threading
 import time
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scs
@@ -12,7 +9,8 @@ import scs
 from conicgauss.conic.program import ConicProgram, own_solution
 from conicgauss.errors import SolverError
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.stopping import Stop, aside
+from conicgauss.runtime.signals import keeping_ctrl_c
+from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Accept, Solution
 from conicgauss.spelling import option
 
@@ -23,14 +21,6 @@ _FINEST = 1e-12  # SCS cannot meet a finer tolerance in double precision
 
 def memory(program: ConicProgram) -> float:
     return float(250 * program.A.nnz + 400 * sum(program.A.shape))
-
-
-def _set_up(*data: Any, **settings: Any) -> Any:
-    """SCS takes over Ctrl-C during its set-up and then forgets it, so the handler is taken back."""
-    handler = signal.getsignal(signal.SIGINT)
-    owns_handler = handler is not None and threading.current_thread() is threading.main_thread()
-    set_up = partial(scs.SCS, *data, verbose=False, **settings)
-    return aside(set_up, lambda: owns_handler and signal.signal(signal.SIGINT, handler))
 
 
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
@@ -49,10 +39,13 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
         try:
             limits = {"max_iters": min(left, run_length), "time_limit_secs": max(seconds, 1e-6)}
             scaling = {"scale": 1.0, "adaptive_scale": adaptive}
-            solver = _set_up(data, cone, eps_abs=accuracy, eps_rel=accuracy, **limits, **scaling)
+            settings = {"eps_abs": accuracy, "eps_rel": accuracy, "verbose": False}
+            # SCS forgets a Ctrl-C during its set-up, and later looks for one only now and then.
+            set_up = partial(scs.SCS, data, cone, **settings, **limits, **scaling)
+            solver = keeping_ctrl_c(set_up, stop)
             if stop.due() and stop.reason == "interrupted":
                 return
-            answer = aside(partial(solver.solve, warm_start=bool(start), **start))
+            answer = keeping_ctrl_c(partial(solver.solve, warm_start=bool(start), **start), stop)
         except (ValueError, TypeError) as error:
             raise SolverError(f"SCS failed: {error}; try another {option('solver=')}") from error
         info = answer["info"]

@@ -1,6 +1,9 @@
 """Work that a stop leaves no time for is dropped, and what is returned still holds."""
 
+import ctypes
 import math
+import os
+import signal
 import threading
 from functools import partial
 from types import SimpleNamespace
@@ -13,10 +16,10 @@ from conicgauss.cuts import values
 from conicgauss.methods import restricted
 from conicgauss.methods.newton import matrix_free
 from conicgauss.plan import Plan, following
-from conicgauss.runtime import stopping, threads
+from conicgauss.runtime import signals, stopping, threads
 from conicgauss.runtime.stopping import Overdue, Stop, aside, poll, polled
 from conicgauss.runtime.tasks import Tasks
-from conicgauss.solvers.interface import backend
+from conicgauss.solvers import clarabel_backend
 from tests.links.states import exact
 from tests.support import assert_brackets, nullifiers, path_graph, with_sigma
 
@@ -86,6 +89,30 @@ def test_a_native_call_is_left_behind():
     assert not stopping.has_calls_left_behind()
 
 
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT to this process")
+def test_both_we_and_a_native_call_with_its_own_handler_hear_of_ctrl_c(monkeypatch):
+    monkeypatch.setattr(stopping, "_GRACE_SECONDS", 0)
+    stop, heard, api = Stop(), threading.Event(), ctypes.PyDLL(None)
+    api.PyOS_getsig.restype = ctypes.c_void_p
+    own = ctypes.CFUNCTYPE(None, ctypes.c_int)(lambda _: heard.set())
+
+    def native():
+        pythons = api.PyOS_getsig(int(signal.SIGINT))
+        api.PyOS_setsig(int(signal.SIGINT), own)
+        assert any(
+            api.PyOS_getsig(int(signal.SIGINT)) == pythons or heard.wait(0.01) for _ in range(3000)
+        )
+        os.kill(os.getpid(), signal.SIGINT)
+        return heard.wait(30)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with stop.catching_interrupt():
+            assert signals.keeping_ctrl_c(native, stop) and stop.reason == "interrupted"
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
 @pytest.mark.parametrize("solver", ["scs", "clarabel"])
 @pytest.mark.parametrize("test", [cg.ScalingTest, cg.ClosestPhysical])
 def test_a_solver_that_is_left_behind_leaves_true_bounds(monkeypatch, clock, solver, test):
@@ -96,7 +123,8 @@ def test_a_solver_that_is_left_behind_leaves_true_bounds(monkeypatch, clock, sol
     gamma = cg.states.ghz().matrix * (1 if test is cg.ScalingTest else 0.5)
     problem = test(exact(gamma, sigma=0.1))
     value = cg.solve(problem).value
-    monkeypatch.setattr(backend(solver), "aside", never_returns)
+    for module in (signals, clarabel_backend):
+        monkeypatch.setattr(module, "aside", never_returns)
     result = cg.solve(problem, solver, time_limit=9)
     assert (result.verdict, result.stopped) == ("inconclusive", "time limit")
     assert_brackets(result, value)
