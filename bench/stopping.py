@@ -7,14 +7,15 @@ import threading
 import time
 import warnings
 from contextlib import chdir, suppress
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 import conicgauss as cg
-from bench.harness import isolated
+from conicgauss.runtime.stopping import has_calls_left_behind
+from conicgauss.runtime.threads import one_blas_thread
 from tests.links.states import LAB_STATES, exact, measured, squeezers
-from tests.support import linear_cluster, nullifiers, path_graph, with_error_bars
+from tests.support import linear_cluster, nullifiers, path_graph, with_error_bars, with_sigma
 
 MOST_SECONDS_LATE = 2
 LIMIT_SECONDS, CTRL_C_SECONDS = 3, 1.5
@@ -57,6 +58,11 @@ def _solve(test, data, partitions="genuine", **options):
     return partial(cg.solve, test(data, partitions=partitions), progress=False, **options)
 
 
+def _with_tolerance(state, sigma):
+    call = _solve(cg.SignificanceTest, with_sigma(state, sigma), tol=1e-2)
+    return lambda **limit: call(**limit).tolerance
+
+
 def _links(data):
     return partial(cg.inseparability, data, progress=False)
 
@@ -71,6 +77,7 @@ def _fixed_witness(modes, partitions):
     return partial(cg.evaluate, np.linalg.inv(state.matrix), state, partitions)
 
 
+@cache
 def _proof(modes):
     return cg.solve(cg.ScalingTest(_state(modes, True)), tol=1e-2, progress=False)
 
@@ -83,10 +90,10 @@ ROUTES = {
     "eigenvalue, 200 reduced": lambda: _solve(cg.EigenvalueTest, _state(200, True)),
     "significance, 300 full": lambda: _solve(cg.SignificanceTest, _with_bars(300)),
     "significance, 60 full": lambda: _solve(cg.SignificanceTest, _with_bars(60)),
-    "noise split, 30": lambda: _solve(cg.ScalingTest, with_error_bars(_state(30))),
+    "noise split and tolerance, 40": lambda: _with_tolerance(_state(40, True), 0.002),
     "distance, 100 reduced": lambda: _solve(cg.DistanceTest, _with_bars(100, True)),
     "refined, 60": lambda: _solve(cg.RefinedTest, _state(60)),
-    "refined, one cut of 60": lambda: _solve(cg.RefinedTest, _state(60), _halves(60)),
+    "refined, one cut of 72": lambda: _solve(cg.RefinedTest, _state(72), _halves(72)),
     "variances, 300": lambda: _solve(cg.VarianceTest, _nullifiers(300)),
     "variances, 200 with error bars": lambda: _solve(cg.VarianceTest, _nullifiers(200, 0.1)),
     "fully separable, 300": lambda: _solve(cg.ScalingTest, _state(300), "fully-separable"),
@@ -106,7 +113,7 @@ ROUTES = {
     ),
     "completion, 30": lambda: _solve(cg.ScalingTest, _neighbours(30)),
     "completion, 100": lambda: _solve(cg.ScalingTest, _neighbours(100)),
-    "reconstruct, 60": lambda: partial(cg.reconstruct, _noisy(60, 0.05), progress=False),
+    "reconstruct, 120": lambda: partial(cg.reconstruct, _noisy(120, 0.05), progress=False),
     "reconstruct, 300": lambda: partial(cg.reconstruct, _noisy(300), progress=False),
     "inseparability, 60 near its threshold": lambda: _links(exact(LAB_STATES["noisy_60"]())),
     "inseparability, 300 with error bars": lambda: _links(_noisy(300)),
@@ -153,17 +160,18 @@ def after_ctrl_c(call, seconds):
     return time.perf_counter() - began - seconds
 
 
-def _lateness(name, measure, seconds):
-    warnings.simplefilter("ignore", cg.LongRunWarning)
-    warm_up()
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        return measure(ROUTES[name](), seconds)
-
-
 def run(record, quick):
     """A call that ends before it is stopped has a negative figure."""
     stops = ("limit", after_limit, LIMIT_SECONDS), ("Ctrl-C", after_ctrl_c, CTRL_C_SECONDS)
-    for name in ["completion, 30"] if quick else ROUTES:
-        for how, measure, seconds in stops[name.startswith(_ONLY_CTRL_C) :]:
-            late, _ = isolated(_lateness, name, measure, seconds)
-            record(f"{name}, {how}", late, "s late", at_most=MOST_SECONDS_LATE)
+    if not quick:
+        warm_up()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), warnings.catch_warnings():
+        warnings.simplefilter("ignore", cg.LongRunWarning)
+        for name in ["completion, 30"] if quick else ROUTES:
+            with one_blas_thread:
+                call = ROUTES[name]()
+            for how, measure, seconds in stops[name.startswith(_ONLY_CTRL_C) :]:
+                late = measure(call, seconds / 10 if quick else seconds)
+                record(f"{name}, {how}", late, "s late", at_most=MOST_SECONDS_LATE)
+                while has_calls_left_behind():
+                    time.sleep(0.1)

@@ -95,7 +95,7 @@ def inseparability(
                 offer, notes = search.run(), [*dict.fromkeys(search.notes)]
             structure = structure_of(judge, owner, offer, Stop())
     notes = [] if structure.verdict == "entangled" else notes
-    grounds = Grounds(judge, owner, offer, succeeds=WiderSearch(judge, owner, stop.remaining))
+    grounds = Grounds(judge, owner, offer, succeeds=WiderSearch(judge, owner, stop.unused))
     return Inseparability(grounds, structure, stop.reason, notes)
 
 
@@ -106,11 +106,11 @@ def searched_anew(
     return offer, structure_of(judge, owner, offer, Stop())
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class WiderSearch:
     """Whether one block is found with error bars so many times as large.
 
-    Each of up to two tries has half of the `seconds` that the search left of its limit.
+    Its tries share the `seconds` that the search left of its limit.
     """
 
     judge: Judge
@@ -118,11 +118,13 @@ class WiderSearch:
     seconds: float
 
     def __call__(self, factor: float) -> bool:
-        stop, judge = Stop(self.seconds / 2), self.judge
+        stop, judge = Stop(self.seconds), self.judge
         # Wider error bars are fewer shots, and those may be too few.
         with suppress(InputError), stop.catching_interrupt():
             wider = Judge(judge.data.varied(factor), judge.threshold, judge.claims)
-            return searched_anew(wider, self.owner, stop, False)[1].verdict == "entangled"
+            structure = searched_anew(wider, self.owner, stop, False)[1]
+            self.seconds = stop.unused
+            return structure.verdict == "entangled"
         return False
 
 

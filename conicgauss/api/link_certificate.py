@@ -115,7 +115,7 @@ def verify_links(
     judge = grounds.judge
     if seed is not None:
         judge = Judge(judge.data.varied(seed=seed), judge.threshold, judge.claims)
-    grounds = grounds._replace(succeeds=WiderSearch(judge, grounds.owner, stop.remaining))
+    grounds = grounds._replace(succeeds=WiderSearch(judge, grounds.owner, stop.unused))
     proof = confirming(proof, structure.verdict)
     return Inseparability(grounds, structure, stop.reason, notes, proof)
 

@@ -106,7 +106,7 @@ def solve(
             with job.timing("solve"):
                 test = completed_test(problem, stop)
             checked = with_noise_split(test, solve_test(test, solver, method, job), job)
-            job.history.retry = WiderSplit(test, checked, stop.remaining)
+            job.history.retry = WiderSplit(test, checked, stop.unused)
         else:
             checked = solve_single(problem.theorem, solver, method, job)
     job.history.stopped = stop.reason

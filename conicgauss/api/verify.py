@@ -165,7 +165,7 @@ def _verify(
                 replayed = theorem.with_data(theorem.data.varied(seed=seed))
                 if saved.stages is not None:
                     checked, history.refit = _refitted(path, replayed, checked, seed, limits)
-                history.retry = WiderSplit(replayed, checked, stop.remaining)
+                history.retry = WiderSplit(replayed, checked, stop.unused)
             if published is not None:
                 history.notes.append(agreement(published, theorem, checked))
                 history.notes += published.observed.origin.notes

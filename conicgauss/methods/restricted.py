@@ -30,9 +30,9 @@ _MOST_STEPS = 80  # a guard: a solve that converges takes a fraction of these
 _PATIENCE = 5  # checks in a row that fail to halve the gap before Newton's method is given up
 _SETTLED_GAP = 1e-7  # a gap this small is not worth a second attempt
 _NEARLY, _FALLBACK_SECONDS = 1e-4, 1.0  # for a gap this small, a fallback gets only a short try
-# After a stop, there is no time to check the iterate of so slow a step. So that is done ahead of a
-# time limit, and for Ctrl-C now and then.
-_SLOW_STEP_SECONDS, _MOST_UNCHECKED_STEPS = 0.7, 12
+# A check takes about two steps, and after a stop there is no time for two so slow. So the iterate
+# is checked ahead of a time limit, and for Ctrl-C now and then.
+_SLOW_STEP_SECONDS, _MOST_UNCHECKED_STEPS = 0.7, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +186,7 @@ class Restricted:
             newton.step(self._job.tol, goal)
         if (seconds := stop.elapsed - began) > _SLOW_STEP_SECONDS and not stop.due():
             self._unchecked_steps += 1
-            if self._unchecked_steps >= _MOST_UNCHECKED_STEPS or stop.remaining < 2 * seconds:
+            if self._unchecked_steps >= _MOST_UNCHECKED_STEPS or stop.remaining < 4 * seconds:
                 self._offer_iterate(newton)
         self._tick()
 

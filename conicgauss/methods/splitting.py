@@ -64,20 +64,21 @@ def split_anew(test: PartitionTest, checked: CheckedTest, limits: Limits) -> Che
         return checked if stages is None else with_stages(test, checked, stages, limits)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class WiderSplit:
-    """The `Retry` of a test. Each of up to two has half of the `seconds` that the solve left."""
+    """The `Retry` of a test. Its tries share the `seconds` that the solve left."""
 
     test: PartitionTest
     checked: CheckedTest
     seconds: float
 
     def __call__(self, factor: float) -> Calibration | None:
-        stop = Stop(self.seconds / 2)
+        stop = Stop(self.seconds)
         # Wider error bars are fewer shots, and those may be too few.
         with suppress(InputError), stop.catching_interrupt(), quiet_blas(self.test.modes):
             test = self.test.with_data(self.test.data.varied(factor))
             noise = split_anew(test, self.checked, Limits(stop)).calibration
+            self.seconds = stop.unused
             return noise and replace(noise, plain=noise.plain / factor)
         return None
 

@@ -47,6 +47,11 @@ class Stop:
     def remaining(self) -> float:
         return max(0.0, self.limit - self.elapsed)
 
+    @property
+    def unused(self) -> float:
+        """The seconds that later work may take: none after Ctrl-C."""
+        return 0.0 if self.reason else self.remaining
+
     def interrupt(self) -> None:
         self.reason, self._asked_at = "interrupted", min(self._asked_at, self.elapsed)
 

@@ -8,6 +8,7 @@ from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.api.variances import VarianceTest
 from conicgauss.errors import InputError
+from conicgauss.observations.base import Prepared
 from conicgauss.observations.kinds import Data, DataLike, as_data, default_test
 from conicgauss.partitions.families import Family, Named
 from conicgauss.partitions.parsing import FamilyLike, parse_family
@@ -82,16 +83,14 @@ def scan(
     needed = family.count * (300 * data.modes**2 + 10_000)
     remedy = f"Choose a smaller family, or parties; {option('inseparability()')} needs no scan."
     require_memory(needed, "scanning this family", remedy)
+    tests = _Tests(data, test)
     results: dict[Partition, Result] = {}
     progress = options.get("progress")
     quiet = options | {"progress": progress if callable(progress) else False}
     joint, each = (1, 1) if family.count == 1 else (2, 2 * family.count)
 
     def alone(partition: Partition) -> tuple[Partition, Result]:
-        nonlocal data
-        result = _solved(data, [partition], test, quiet, each)
-        data = _completed(data, result)
-        return partition, result
+        return partition, tests.solved([partition], quiet, each)
 
     is_watched = callable(progress) or options.get("checkpoint") is not None
     side_by_side = data.modes in _MODES_FOR_THREADS and not is_watched
@@ -104,11 +103,11 @@ def scan(
                 if bar is not None:
                     bar.update()
             resources.close()
-            return Scan(results, _solved(data, family, test, options, joint))
+            return Scan(results, tests.solved(family, options, joint))
         except KeyboardInterrupt:
             resources.close()
             at_once = quiet | {"time_limit": 0, "progress": False}
-            return Scan(results, _solved(data, family, test, at_once, joint), "interrupted")
+            return Scan(results, tests.solved(family, at_once, joint), "interrupted")
 
 
 def entanglement_depth(
@@ -144,6 +143,7 @@ def entanglement_depth(
     data = as_data(state)
     cuts = parse_family("genuine", data.modes, parties)
     assert isinstance(cuts, Named)
+    tests = _Tests(data, test)
     results: dict[int, Result] = {}
     proved, open_from = 0, cuts.parties
     most_tests = min(cuts.parties - 1, 2 + (cuts.parties - 3).bit_length())
@@ -151,8 +151,7 @@ def entanglement_depth(
         # The two ends are cheap and often settle it; then bisect.
         k = (cuts.parties - 1, 1, (proved + open_from) // 2)[min(len(results), 2)]
         family = cuts if not results else parse_family(f"{k}-producible", data.modes, parties)
-        results[k] = _solved(data, family, test, options, most_tests)
-        data = _completed(data, results[k])
+        results[k] = tests.solved(family, options, most_tests)
         if results[k].verdict == "entangled":
             proved = k
         else:
@@ -160,27 +159,25 @@ def entanglement_depth(
     return Depth(proved + 1, dict(sorted(results.items())))
 
 
-def _completed(data: Data, result: Result) -> Data:
-    """With any entries that this test has filled in, which takes longer than most tests."""
-    tested = result.theorem.data
-    if tested is None or tested.space.complete or not tested.physical:
-        return data
-    return tested.as_state() or data
+class _Tests:
+    """Of the same data, which are completed only once: that can take longer than a test."""
 
+    def __init__(self, data: Data, test: TestClass | None) -> None:
+        self._data, self._test = data, test or _CLASSES[default_test(data)]
+        self._completed: Prepared | None = None
+        if self._test not in _CLASSES.values():
+            raise InputError(f"test must be a class such as ScalingTest, not {test!r}")
 
-def _solved(
-    data: Data,
-    family: Family | list[Partition],
-    test: TestClass | None,
-    options: Json,
-    claims: int,
-) -> Result:
-    test = test or _CLASSES[default_test(data)]
-    if test not in _CLASSES.values():
-        raise InputError(f"test must be a class such as ScalingTest, not {test!r}")
-    for_test = {name: value for name, value in options.items() if name in TEST_KEYWORDS}
-    for_solve = {name: value for name, value in options.items() if name not in TEST_KEYWORDS}
-    if foreign := foreign_keywords(test, for_test):
-        raise InputError(f"{test.__name__} takes no {', '.join(foreign)}")
-    for_solve["claims"] = claims * whole_number(for_solve.get("claims", 1), "claims", 1)
-    return uninterrupted(solve(test(data, partitions=family, **for_test), **for_solve))
+    def solved(self, family: Family | list[Partition], options: Json, claims: int) -> Result:
+        for_test = {name: value for name, value in options.items() if name in TEST_KEYWORDS}
+        for_solve = {name: value for name, value in options.items() if name not in TEST_KEYWORDS}
+        if foreign := foreign_keywords(self._test, for_test):
+            raise InputError(f"{self._test.__name__} takes no {', '.join(foreign)}")
+        for_solve["claims"] = claims * whole_number(for_solve.get("claims", 1), "claims", 1)
+        problem = self._test(self._data, partitions=family, **for_test)
+        if self._completed is not None:
+            problem.theorem = problem.theorem.with_data(self._completed)
+        result = solve(problem, **for_solve)
+        if problem.theorem.data.physical:
+            self._completed = problem.theorem.data
+        return uninterrupted(result)

@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 import conicgauss as cg
+from conicgauss.checking import tolerance
 from conicgauss.cuts import values
-from conicgauss.methods import restricted
+from conicgauss.methods import restricted, splitting
 from conicgauss.methods.newton import matrix_free
 from conicgauss.plan import Plan, following
 from conicgauss.runtime import signals, stopping, threads
@@ -183,6 +184,22 @@ def test_wherever_a_check_is_cut_it_claims_no_more(clock, exactly, tmp_path):
     for whole, early in stopped_runs(clock, partial(cg.verify, path, exact=exactly)):
         assert early.lower <= whole.lower and whole.upper <= early.upper + 1e-6
         assert early.exact is None and (early.verdict == "inconclusive" or early.upper < 1)
+
+
+def test_the_tolerance_gets_only_the_time_that_the_solve_left(clock, monkeypatch):
+    honest, limits = splitting.fitted_stages, []
+
+    def slow(data, family, stop):
+        limits.append(stop.remaining)
+        stages = honest(data, family, stop)
+        clock.now += 4
+        return stages
+
+    monkeypatch.setattr(splitting, "fitted_stages", slow)
+    monkeypatch.setattr(tolerance, "factors_to_try", lambda *_: [100.0, 100.0])
+    monkeypatch.setattr(splitting, "_worthwhile", lambda *_: True)
+    result = cg.solve(cg.SignificanceTest(with_sigma(cg.states.ghz(), 1e-4)), time_limit=10)
+    assert result.tolerance.error_bars > 1 and limits[:2] == [10, 6]
 
 
 @pytest.mark.usefixtures("small_pieces")
