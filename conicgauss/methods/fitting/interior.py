@@ -17,11 +17,12 @@ from conicgauss.gaussian.symplectic import scaled_least_eigenvalue
 from conicgauss.methods.fitting.model import FitIterate, FitModel
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.lapack import cholesky_in_place
-from conicgauss.runtime.threads import dense_work
+from conicgauss.runtime.stopping import aside
 
 _MOST_ITERATIONS = 80  # a guard: a solve that converges takes a fraction of these
 _TO_BOUNDARY = 0.98  # the customary share of the longest step
 _SMALLEST_GAP = 1e-13  # below this, the gap is all rounding
+_ASIDE_FROM = 2500  # unknowns, from which a step is too long for a stop to wait
 _RIDGES = (1e-15, 1e-13, 1e-10)  # the least that lets the system be factored is taken
 
 
@@ -34,7 +35,7 @@ def iterates(model: FitModel) -> Iterator[FitIterate]:
     path = _Path(model)
     for _ in range(_MOST_ITERATIONS):
         try:
-            dense_work(path.size, path.advance)
+            aside(path.advance) if path.size >= _ASIDE_FROM else path.advance()
         except np.linalg.LinAlgError:
             return
         yield path.moves(path.x), path.multiplier()
