@@ -89,8 +89,10 @@ class _Neighbours:
         ]
         rows, most = np.concatenate(steps), _MOST_NEIGHBOURS
         if self._model is not None:
-            parts = (1.0 * (rows == label) for label in range(rows.max(initial=0) + 1))
-            modelled = sum(((part @ self._model) * part).sum(axis=1) for part in parts)
+            modelled = np.zeros(len(rows))
+            for run in polled(slices(len(rows), 10 * _WORK_BETWEEN_POLLS // family.modes**2)):
+                parts = (1.0 * (rows[run] == label) for label in range(rows[run].max() + 1))
+                modelled[run] = sum(((part @ self._model) * part).sum(axis=1) for part in parts)
             rows = rows[np.argsort(modelled, kind="stable")]
             most = _LIKELY_FOR_A_MODE * family.modes
         unseen = {
