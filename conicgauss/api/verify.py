@@ -158,13 +158,14 @@ def _verify(
         with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):
             checked = _recomputed(saved, limits, report)
             if not stop.reason:
-                _compare(checked, saved.claim)
+                may_be_separable = isinstance(theorem, PartitionTest) and theorem.can_show_separable
+                _compare(checked, saved.claim, may_be_separable)
                 _compare_p(checked.calibration, saved.claim.p_value)
             if isinstance(theorem, PartitionTest):
                 replayed = theorem.with_data(theorem.data.varied(seed=seed))
                 if saved.stages is not None:
                     checked, history.refit = _refitted(path, replayed, checked, seed, limits)
-                history.retry = WiderSplit(replayed, checked, stop.limit)
+                history.retry = WiderSplit(replayed, checked, stop.unused)
             if published is not None:
                 history.notes.append(agreement(published, theorem, checked))
                 history.notes += published.observed.origin.notes
@@ -195,18 +196,17 @@ def _recomputed(saved: Certificate, limits: Limits, report: Reporter) -> Checked
     if isinstance(test, SingleProgram):
         return test.bounds(evidence, claim.value)
     assert isinstance(test, PartitionTest) and isinstance(evidence, PartitionEvidence)
-    # A result that did without the sweep claims only the bound that needs none.
-    sweep = limits if claim.swept else Limits(Stop(0))
     checked = check_test(
         test,
         evidence,
         claim.tol,
         claim.value,
-        sweep,
+        limits,
         claimed=_witness_side(test, claim),
         report=report,
         claims=claim.claims,
         tree=saved.tree,
+        swept=claim.swept,
     )
     if saved.stages is None:
         return checked
@@ -267,7 +267,7 @@ def _slack(proved: Checked) -> float:
     return _AGREEMENT * size + (width / 4 if width < math.inf else 0)
 
 
-def _compare(proved: Checked, claim: Claim) -> None:
+def _compare(proved: Checked, claim: Claim, may_be_separable: bool) -> None:
     if not proved.lower <= proved.upper:
         raise _Unsupported("has matrices that give no valid bounds")
     lower, value, upper, slack = claim.lower, claim.value, claim.upper, _slack(proved)
@@ -281,7 +281,9 @@ def _compare(proved: Checked, claim: Claim) -> None:
             f"claims the value {value:.9g} within [{lower:.9g}, {upper:.9g}], but its "
             f"matrices prove only [{proved.lower:.9g}, {proved.upper:.9g}]"
         )
-    if claim.verdict != proved.verdict:
+    # Earlier releases said "separable" within a wide `tol`. The result has today's verdict.
+    is_loose = claim.verdict == "separable" and proved.nearly_matched and may_be_separable
+    if claim.verdict != proved.verdict and not is_loose:
         raise _Unsupported(
             f"claims the verdict {claim.verdict!r}, but its matrices give {proved.verdict!r}"
         )

@@ -25,6 +25,7 @@ from conicgauss.errors import (
     printable,
 )
 from conicgauss.runtime import address_space
+from conicgauss.runtime.stopping import has_calls_left_behind
 from conicgauss.version import __version__
 
 COMMANDS = {
@@ -136,9 +137,15 @@ def console() -> int:
             _say("error", error)
         return BAD_INPUT
     try:
-        return main(own_process=True)
+        status = main(own_process=True)
     finally:
         gc.freeze()
+    if has_calls_left_behind():
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(status)
+    return status
 
 
 def _load(words: list[str]) -> None:

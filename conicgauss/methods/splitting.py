@@ -64,13 +64,13 @@ def split_anew(test: PartitionTest, checked: CheckedTest, limits: Limits) -> Che
         return checked if stages is None else with_stages(test, checked, stages, limits)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class WiderSplit:
-    """The `Retry` of a test. Each try has the `seconds` that the solve had."""
+    """The `Retry` of a test. Its tries share the `seconds` that the solve left."""
 
     test: PartitionTest
     checked: CheckedTest
-    seconds: float | None
+    seconds: float
 
     def __call__(self, factor: float) -> Calibration | None:
         stop = Stop(self.seconds)
@@ -78,6 +78,7 @@ class WiderSplit:
         with suppress(InputError), stop.catching_interrupt(), quiet_blas(self.test.modes):
             test = self.test.with_data(self.test.data.varied(factor))
             noise = split_anew(test, self.checked, Limits(stop)).calibration
+            self.seconds = stop.unused
             return noise and replace(noise, plain=noise.plain / factor)
         return None
 

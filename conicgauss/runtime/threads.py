@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 
 from conicgauss.runtime import IMPORTED_BY, address_space, cgroups
 from conicgauss.runtime.blas import BlasLimit
+from conicgauss.runtime.stopping import aside, poll
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -62,29 +64,50 @@ def quiet_blas(modes: int) -> AbstractContextManager[None]:
     return one_blas_thread if modes >= _THREADED_FROM_MODES else _UNCHANGED
 
 
-def blas_threads_for(order: int) -> AbstractContextManager[object]:
-    """All cores for a large factorisation, amid work that holds BLAS at one thread."""
-    return BlasLimit(cores()) if order >= _THREADED_FROM_ORDER else _UNCHANGED
+def dense_work(order: int, function: Callable[[], Answer]) -> Answer:
+    """On a large matrix it gets all cores for BLAS, and runs `aside`."""
+    if order < _THREADED_FROM_ORDER:
+        return function()
+    limit = BlasLimit(cores())
+
+    def work() -> Answer:
+        with limit:
+            return function()
+
+    return aside(work)
 
 
 def on_all_cores(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
-    """Map a function that releases the GIL, in order. The calling thread takes part."""
-    helpers = min(cores(), len(items)) - 1 if len(items) > 1 else 0
-    if helpers < 1:
+    """Map a function that releases the GIL, in order. The calling thread takes part.
+
+    It polls before each of several items.
+    """
+    if len(items) <= 1:
         return [function(item) for item in items]
+    helpers = min(cores(), len(items)) - 1
     answers: dict[int, Answer] = {}
     waiting = iter(range(len(items)))
 
     def work() -> None:
-        with one_blas_thread:
+        try:
             for index in waiting:
+                poll()
                 answers[index] = function(items[index])
+        finally:
+            deque(waiting, maxlen=0)  # after an error, the other threads take no more
 
-    with one_blas_thread, ThreadPoolExecutor(helpers) as pool:
-        futures = [pool.submit(copy_context().run, work) for _ in range(helpers)]
+    def limited() -> None:
+        with one_blas_thread:  # some BLAS have a limit for each thread
+            work()
+
+    if not helpers:
         work()
-        for future in futures:
-            future.result()
+    else:
+        with one_blas_thread, ThreadPoolExecutor(helpers) as pool:
+            futures = [pool.submit(copy_context().run, limited) for _ in range(helpers)]
+            work()
+            for future in futures:
+                future.result()
     return [answers[index] for index in range(len(items))]
 
 

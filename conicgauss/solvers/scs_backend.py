@@ -1,11 +1,8 @@
 """SCS: a first-order method with a Hermitian cone, for large programs at modest accuracy."""
 
 import re
-import signal
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +10,7 @@ from conicgauss.conic.program import ConicProgram, own_solution
 from conicgauss.errors import SolverError
 from conicgauss.runtime import address_space
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.signals import keeping_ctrl_c
 from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Accept, Solution
 from conicgauss.spelling import option
@@ -33,17 +31,6 @@ def memory(program: ConicProgram) -> float:
     return float(growth * (250 * program.A.nnz + 400 * sum(program.A.shape)))
 
 
-def _set_up(*data: Any, **settings: Any) -> Any:
-    """SCS takes over Ctrl-C during its set-up and then forgets it, so the handler is taken back."""
-    handler = signal.getsignal(signal.SIGINT)
-    owns_handler = handler is not None and threading.current_thread() is threading.main_thread()
-    with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(scs.SCS, *data, verbose=False, **settings)
-        while owns_handler and not wait([future], timeout=0.02).done:
-            signal.signal(signal.SIGINT, handler)
-    return future.result()
-
-
 def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None:
     """Solve in warm-started runs, tightening SCS's tolerance until `accept` is satisfied.
 
@@ -61,10 +48,13 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
         try:
             limits = {"max_iters": min(left, run_length), "time_limit_secs": max(seconds, 1e-6)}
             scaling = {"scale": 1.0, "adaptive_scale": adaptive}
-            solver = _set_up(data, cone, eps_abs=accuracy, eps_rel=accuracy, **limits, **scaling)
+            settings = {"eps_abs": accuracy, "eps_rel": accuracy, "verbose": False}
+            # SCS forgets a Ctrl-C during its set-up, and later looks for one only now and then.
+            set_up = partial(scs.SCS, data, cone, **settings, **limits, **scaling)
+            solver = keeping_ctrl_c(set_up, stop)
             if stop.due() and stop.reason == "interrupted":
                 return
-            answer = solver.solve(warm_start=bool(start), **start)
+            answer = keeping_ctrl_c(partial(solver.solve, warm_start=bool(start), **start), stop)
         except (ValueError, TypeError) as error:
             raise SolverError(f"SCS failed: {error}; try another {option('solver=')}") from error
         info = answer["info"]
