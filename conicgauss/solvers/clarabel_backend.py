@@ -5,28 +5,25 @@ embedded at twice their order it is slower, and stalls sooner.
 """
 
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
-import clarabel
-import numpy as np
-
 from conicgauss.conic.duality import Dual
 from conicgauss.conic.layouts import real_cones
 from conicgauss.conic.narrowing import Narrowed
-from conicgauss.conic.program import ConicProgram, clarabel_arguments
+from conicgauss.conic.program import ConicProgram
 from conicgauss.conic.svec import packed_size
 from conicgauss.errors import SolverError
-from conicgauss.runtime.arrays import useful
+from conicgauss.runtime.arrays import Json, useful
 from conicgauss.runtime.stopping import Stop, aside
-from conicgauss.runtime.threads import cores, is_forked, one_blas_thread
+from conicgauss.runtime.threads import cores, is_forked
+from conicgauss.solvers.clarabel_call import Answer, Call, solve_elsewhere, solve_here
 from conicgauss.solvers.interface import Accept, Solution, interior_point_accuracy
-from conicgauss.spelling import option
 
 # Clarabel gives a stall the last name if its reduced tolerances hold.
 _STALLED = ("InsufficientProgress", "NumericalError", "AlmostSolved")
+_MOST_DENSE_ENTRIES, _MOST_SPARSE_ENTRIES = 8e6, 50_000  # with either, the set-up nears a second
 
 
 def memory(program: ConicProgram) -> float:
@@ -39,10 +36,12 @@ def solve(program: ConicProgram, tol: float, stop: Stop, accept: Accept) -> None
     data, dual = _smaller_side(program)
 
     def run(**changes: float) -> Solution:
-        answer = _solve_on_thread(data, _settings(tol, changes), stop)
-        x, y = data.back(useful(np.array(answer.x)), useful(np.array(answer.z)))
+        call = Call(data.P, data.c, data.A, data.b, data.cones, _settings(tol) | changes)
+        answer = solve_elsewhere(call, stop) if _is_slow_to_set_up(data) else None
+        answer = answer or _solve_on_thread(call, stop)
+        x, y = data.back(useful(answer.x), useful(answer.z))
         x, y = (x, y) if dual is None else dual.back(x, y)
-        return Solution(useful(x), useful(y), _status(str(answer.status), dual is not None))
+        return Solution(useful(x), useful(y), _status(answer.status, dual is not None))
 
     solution = run()
     if not accept(solution) and solution.status in _STALLED and not stop.due():
@@ -66,20 +65,23 @@ def _status(status: str, of_dual: bool) -> str:
     return status.replace(old, new) if of_dual else status
 
 
-def _settings(tol: float, changes: dict[str, float]) -> Any:
-    settings = clarabel.DefaultSettings()
-    for name, value in changes.items():
-        setattr(settings, name, value)
-    settings.verbose = False
-    # After a fork, Clarabel would wait for ever on the threads of the parent.
-    settings.max_threads = 1 if is_forked() else cores()
-    # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
-    settings.chordal_decomposition_enable = False
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = interior_point_accuracy(tol)
-    return settings
+def _settings(tol: float) -> Json:
+    tolerances = "tol_gap_abs", "tol_gap_rel", "tol_feas"
+    return dict.fromkeys(tolerances, interior_point_accuracy(tol)) | {
+        "verbose": False,
+        # After a fork, Clarabel would wait for ever on the threads of the parent.
+        "max_threads": 1 if is_forked() else cores(),
+        # Chordal decomposition costs four digits of the duals on embedded Hermitian blocks.
+        "chordal_decomposition_enable": False,
+    }
 
 
-def _solve_on_thread(data: Narrowed, settings: Any, stop: Stop) -> Any:
+def _is_slow_to_set_up(data: Narrowed) -> bool:
+    lengths = packed_size(data.cones.psd, False).astype(float)
+    return bool((lengths**2).sum() > _MOST_DENSE_ENTRIES or data.A.nnz > _MOST_SPARSE_ENTRIES)
+
+
+def _solve_on_thread(call: Call, stop: Stop) -> Answer:
     """Solve on another thread, since Clarabel prints and drops what its callback raises.
 
     Signal handlers run on the main thread alone. What they raise then comes out of the wait here,
@@ -96,8 +98,7 @@ def _solve_on_thread(data: Narrowed, settings: Any, stop: Stop) -> Any:
 
     def work() -> None:
         try:
-            with one_blas_thread:
-                outcomes.put(_call_solver(data, settings, ends))
+            outcomes.put(solve_here(call, ends))
         except BaseException as error:
             outcomes.put(error)
 
@@ -106,17 +107,3 @@ def _solve_on_thread(data: Narrowed, settings: Any, stop: Stop) -> Any:
     if isinstance(outcome, BaseException):
         raise outcome
     return outcome
-
-
-def _call_solver(data: Narrowed, settings: Any, ends: Callable[[object], bool]) -> Any:
-    arguments = clarabel_arguments(data.P, data.c, data.A, data.b, data.cones)
-    try:
-        solver = clarabel.DefaultSolver(*arguments, settings)
-        solver.set_termination_callback(ends)
-        return solver.solve()
-    except MemoryError:
-        raise
-    except BaseException as error:  # A Rust panic is no Exception.
-        raise SolverError(
-            f"Clarabel failed: {type(error).__name__}: {error}; try another {option('solver=')}"
-        ) from error

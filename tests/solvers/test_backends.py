@@ -12,7 +12,7 @@ import scs
 
 import conicgauss as cg
 from conicgauss.runtime.stopping import Stop
-from conicgauss.solvers import clarabel_backend, scs_backend
+from conicgauss.solvers import clarabel_call, scs_backend
 from conicgauss.solvers.interface import BACKENDS, backend
 from tests.programs import KNOWN, THEOREMS, assert_value, offered, program_of
 from tests.support import assert_brackets, stored_state
@@ -100,7 +100,7 @@ def test_a_panic_of_clarabel_is_a_solver_error(monkeypatch):
     P, q, A, b, cones = program.to_clarabel()
     # A rectangular CSR matrix makes Clarabel panic.
     spoiled = P, q, A.tocsr(), b, cones
-    monkeypatch.setattr(clarabel_backend, "clarabel_arguments", lambda *_: spoiled)
+    monkeypatch.setattr(clarabel_call, "clarabel_arguments", lambda *_: spoiled)
     with pytest.raises(cg.SolverError, match="Clarabel failed: PanicException"):
         offered("clarabel", program)
 

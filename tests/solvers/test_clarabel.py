@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from dataclasses import replace
@@ -141,3 +143,50 @@ def test_an_error_of_the_callback_itself_comes_out(capfd):
     with pytest.raises(LookupError, match="in the callback"):
         offered("clarabel", KNOWN["linear"].program, stop=Broken())
     assert not capfd.readouterr().err
+
+
+@pytest.fixture
+def children(monkeypatch):
+    """Every program counts as large."""
+    made, start = [], subprocess.Popen
+    monkeypatch.setattr(clarabel_backend, "_MOST_SPARSE_ENTRIES", 0)
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: made.append(start(*a, **k)) or made[-1]
+    )
+    return made
+
+
+def solutions(problem, stop):
+    found = []
+    clarabel_backend.solve(problem.compile(), 1e-7, stop, lambda one: not found.append(one))
+    return found
+
+
+@pytest.mark.parametrize("problem", [cg.ScalingTest, cg.MostProbable])
+def test_another_process_gives_the_same_answer(request, runs, problem):
+    problem = problem(cg.Covariance(cg.states.ghz().matrix * 0.99 + 0.01 * np.eye(6), 0.01))
+    (here,) = solutions(problem, Stop())
+    made = request.getfixturevalue("children")
+    (there,) = solutions(problem, Stop())
+    assert (len(runs), len(made), there.status) == (1, 1, here.status)
+    np.testing.assert_allclose([*there.x, *there.y], [*here.x, *here.y], atol=1e-9)
+
+
+def test_a_stop_is_passed_on_or_ends_the_process(children):
+    problem, stop = cg.ScalingTest(cg.states.ghz()), Stop(0)
+    assert [one.status for one in solutions(problem, stop)] == ["CallbackTerminated"]
+
+    class Leaving(Stop):
+        def due(self):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        solutions(problem, Leaving())
+    assert [child.poll() == 0 for child in children] == [True, False]
+    assert children[1].poll() is not None
+
+
+def test_without_another_python_the_solve_stays_here(children, runs, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "python-that-is-not-there")
+    assert solutions(cg.ScalingTest(cg.states.ghz()), Stop())[0].status == "Solved"
+    assert (len(runs), children) == (1, [])
