@@ -102,7 +102,11 @@ def _solve_on_thread(call: Call, stop: Stop) -> Answer:
         except BaseException as error:
             outcomes.put(error)
 
-    aside(work, on_leaving=abandoned.set)
+    def leave() -> None:
+        abandoned.set()
+        outcomes.get()  # the iterations of a small program are short
+
+    aside(work, on_leaving=leave)
     outcome = outcomes.get()
     if isinstance(outcome, BaseException):
         raise outcome

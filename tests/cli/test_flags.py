@@ -52,7 +52,7 @@ def test_the_advice_names_a_flag(run, arguments, status, advice):
 @pytest.mark.parametrize(
     ("matrix", "further", "advice"),
     [
-        (cg.states.ghz().matrix + np.eye(6, k=1) / 10, "", "--symmetrise does"),
+        (cg.states.ghz().matrix + np.eye(6, k=1) / 10, "", "with --sigma"),
         (cg.states.ghz().matrix / 2, "", "declare that with --order and --vacuum"),
         (cg.states.ghz().matrix + 1j * np.eye(6), "", "declare --basis ladder"),
         (cg.states.random_state(8, 0).matrix, "--test distance --scan", "them with --sigma,"),

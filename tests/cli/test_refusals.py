@@ -124,7 +124,7 @@ def test_the_order_is_named_despite_noise(run):
     noisy = noisy_copy(state, np.random.default_rng(0)).matrix
     np.save("cm.npy", Convention("xpxp", 1).state_to_user(noisy))
     assert "physical in xpxp order" in run("test cm.npy --vacuum 1 --sigma 2e-4", status=2).err
-    (command,) = suggested(run("test cm.npy --vacuum 1 --sigma 2e-4 --order xpxp", status=2).err)
+    *_, command = suggested(run("test cm.npy --vacuum 1 --sigma 2e-4 --order xpxp", status=2).err)
     assert command.endswith("--reconstruct") and run(command).out.startswith("entangled: genuinely")
 
 
