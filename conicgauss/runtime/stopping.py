@@ -9,7 +9,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import partial
@@ -155,25 +155,35 @@ def aside(
     function: Callable[[], T],
     meanwhile: Callable[[], object] = lambda: None,
     on_leaving: Callable[[], object] = lambda: None,
+    patience: float | None = _FEW_LOOKS * _LOOK_SECONDS / 2,
 ) -> T:
     """Make a long native call on another thread, so that a stop can leave it behind.
 
     It must release the GIL, and change nothing that is used after a stop. `on_leaving` may ask it
-    to end. The thread is no daemon, since BLAS frees its buffers when the interpreter ends.
+    to end, which is awaited for the seconds of `patience`. The thread is no daemon, since BLAS
+    frees its buffers when the interpreter ends.
     """
-    pool, looks = ThreadPoolExecutor(1, _ASIDE), 0
-    future = pool.submit(copy_context().run, function)
+    future, looks = Future[T](), 0
+
+    def work() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=copy_context().run, args=(work,), name=_ASIDE)
     try:
+        thread.start()  # a signal can come even here
         while not wait([future], _LOOK_SECONDS).done:
             meanwhile()
             if (looks := looks + 1) > _FEW_LOOKS:
                 poll()
     except BaseException:
         on_leaving()
-        wait([future], _FEW_LOOKS * _LOOK_SECONDS / 2)
+        if thread.is_alive():
+            thread.join(patience)
         raise
-    finally:
-        pool.shutdown(wait=future.done())
+    thread.join()
     return future.result()
 
 

@@ -102,11 +102,7 @@ def _solve_on_thread(call: Call, stop: Stop) -> Answer:
         except BaseException as error:
             outcomes.put(error)
 
-    def leave() -> None:
-        abandoned.set()
-        outcomes.get()  # the iterations of a small program are short
-
-    aside(work, on_leaving=leave)
+    aside(work, on_leaving=abandoned.set, patience=None)  # a small program has short iterations
     outcome = outcomes.get()
     if isinstance(outcome, BaseException):
         raise outcome

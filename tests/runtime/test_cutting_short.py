@@ -143,6 +143,7 @@ PROBLEMS = {
 def stopped_runs(clock, call):
     """With a clock that gains a second at each reading, so that every poll is one too late."""
     clock.now, clock.tick = 0.0, 1.0
+    call = threads.serial()(call)  # waiting for other threads would read the clock at random
     whole = call(time_limit=1e12)
     for limit in np.geomspace(2, 0.9 * clock.now, 7):
         clock.now = 0.0
