@@ -52,7 +52,8 @@ def test_keys(path, save):
         load(path)
     with pytest.raises(InputError, match=r"no variable 'third'.*'first'"):
         load(path, key="third")
-    assert_state(load(path, key="Second"))
+    with pytest.warns(UserWarning, match="'first' .* was not read as error bars"):
+        assert_state(load(path, key="Second"))
     assert_state(load(path, key="second", sigma_key="first"), sigma=SIGMA)
     assert_state(load(path, path, key="second", sigma_key="first"), sigma=SIGMA)
 
