@@ -14,6 +14,7 @@ SUITES = {
     "direct": "Clarabel with the whole program, against the same through CVXPY",
     "crowding": "solves beside as many busy processes as there are cores",
     "stopping": "how late each route returns after a time limit or Ctrl-C",
+    "reading": "the largest text files, against numpy.loadtxt",
     "hard": "the kinds of state that stay hard",
     "variances": "cluster states from their nullifier variances alone",
     "inseparability": "full inseparability of lossy states, and its certificates",

@@ -18,7 +18,7 @@ from tests.links.states import LAB_STATES, exact, measured, squeezers
 from tests.support import linear_cluster, nullifiers, path_graph, with_error_bars, with_sigma
 
 MOST_SECONDS_LATE = 2
-LIMIT_SECONDS, CTRL_C_SECONDS = 3, 1.5
+LIMIT_SECONDS, LONG_LIMIT_SECONDS, CTRL_C_SECONDS = 3, 12, 1.5
 
 
 def _state(modes, reduced=False):
@@ -162,7 +162,8 @@ def after_ctrl_c(call, seconds):
 
 def run(record, quick):
     """A call that ends before it is stopped has a negative figure."""
-    stops = ("limit", after_limit, LIMIT_SECONDS), ("Ctrl-C", after_ctrl_c, CTRL_C_SECONDS)
+    stops = [("Ctrl-C", after_ctrl_c, CTRL_C_SECONDS), ("limit", after_limit, LIMIT_SECONDS)]
+    stops.append(("long limit", after_limit, LONG_LIMIT_SECONDS))  # which meets later phases
     if not quick:
         warm_up()
     with tempfile.TemporaryDirectory() as folder, chdir(folder), warnings.catch_warnings():
@@ -170,7 +171,7 @@ def run(record, quick):
         for name in ["completion, 30"] if quick else ROUTES:
             with one_blas_thread:
                 call = ROUTES[name]()
-            for how, measure, seconds in stops[name.startswith(_ONLY_CTRL_C) :]:
+            for how, measure, seconds in stops[: 1 if name.startswith(_ONLY_CTRL_C) else None]:
                 late = measure(call, seconds / 10 if quick else seconds)
                 record(f"{name}, {how}", late, "s late", at_most=MOST_SECONDS_LATE)
                 while has_calls_left_behind():

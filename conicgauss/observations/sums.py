@@ -49,6 +49,7 @@ from conicgauss.observations.span import Span, Summands
 from conicgauss.partitions.partition import parts_of
 from conicgauss.runtime.arrays import Array, Json, first_entry, real_array, useful
 from conicgauss.runtime.memory import require_memory
+from conicgauss.runtime.stopping import polled
 from conicgauss.spelling import option
 
 _RANGE = 1e60  # no units are beyond it, and products of two numbers stay finite
@@ -275,7 +276,7 @@ class PreparedSums(Prepared):
     def mixture(self, evidence: PartitionEvidence) -> Mixture:
         span, (labels, weights, given) = self.span, by_weight(evidence)
         products, lift = np.zeros(given.shape), 0.0
-        for row, part in parts_of(labels):
+        for row, part in polled(parts_of(labels)):
             rows = quadratures(part, span.modes)
             factor, basis = useful(given[row][np.ix_(rows, rows)]), span.basis[rows]
             products[row][np.ix_(rows, rows)] = factor = (factor + factor.T) / 2

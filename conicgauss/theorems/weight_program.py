@@ -17,6 +17,7 @@ from conicgauss.gaussian.symplectic import quadratures
 from conicgauss.observations.span import Span
 from conicgauss.partitions.partition import parts_of
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.stopping import polled
 from conicgauss.theorems.blocks import witness_blocks
 from conicgauss.theorems.forms import heaviest
 
@@ -38,7 +39,7 @@ def write(builder: Builder, span: Span, labels: Array) -> Blocks:
         builder.add(ball[1:], y, 1.0)
     if not span.independent:
         _add_form(builder, builder.cone("M", "psd", a.shape[1]), y, a, span.for_rows(directions))
-    pairs = [(row, span.conjugate_pairs(part)) for row, part in parts_of(labels)]
+    pairs = [(row, span.conjugate_pairs(part)) for row, part in polled(parts_of(labels))]
     sizes = np.zeros(labels.shape, int)[:, : labels.max() + 1]
     sizes[labels.max(axis=1)[:, None] >= np.arange(sizes.shape[1])] = [
         T.shape[1] // 2 for _, T in pairs
@@ -65,7 +66,7 @@ def value_scale(span: Span) -> float:
 def decode(solved: PrimalDual, blocks: Blocks, span: Span) -> PartitionEvidence:
     chosen, weights = heaviest(solved.dual("partitions"), _MOST_DECODED)
     labels, duals, shares = blocks.labels[chosen], solved.dual("blocks"), []
-    for row, part in parts_of(labels):
+    for row, part in polled(parts_of(labels)):
         T, start = span.conjugate_pairs(part), blocks.row_start[chosen[row], labels[row, part[0]]]
         cone = packing(T.shape[1], True)
         weighted = cone.unpack(duals[start : start + cone.size]).real
@@ -86,7 +87,7 @@ def evidence_of(
 ) -> PartitionEvidence:
     """`scaled` is w·size. On the span, γ + Y is to be the weighted `shares` plus `slack`."""
     products = np.zeros((len(labels), *span.gamma.shape))
-    for row, part, state in shares:
+    for row, part, state in polled(shares):
         rows = quadratures(part, span.modes)
         products[row][np.ix_(rows, rows)] = span.factor(part, state)
         slack = slack + weights[row] * state
