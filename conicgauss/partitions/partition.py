@@ -52,9 +52,13 @@ def to_labels(partition: Partition) -> Array:
 
 def canonical(labels: Array) -> Array:
     """Renumber the parts of each row by first appearance, so that equal partitions match."""
-    first = (labels[:, :, None] == labels[:, None, :]).argmax(axis=2)
-    opens = (first == np.arange(labels.shape[1])) & (labels != DROPPED)
-    names = np.take_along_axis(opens.cumsum(axis=1) - 1, first, axis=1)
+    (count, modes), width = labels.shape, int(labels.max(initial=0)) + 1 - DROPPED
+    parts = (labels + (width * np.arange(count) - DROPPED)[:, None]).ravel()
+    starts = np.full(count * width, modes, LABEL)
+    np.minimum.at(starts, parts, np.tile(np.arange(modes, dtype=LABEL), count))
+    first = starts[parts].reshape(labels.shape)
+    opens = (first == np.arange(modes)) & (labels != DROPPED)
+    names = np.take_along_axis(opens.cumsum(axis=1, dtype=LABEL) - 1, first, axis=1)
     return np.where(labels == DROPPED, DROPPED, names).astype(LABEL)
 
 

@@ -9,7 +9,7 @@ import conicgauss as cg
 from conicgauss import testing
 from conicgauss.partitions.pairs import decisive_cuts, parse_pairs
 from conicgauss.partitions.parsing import parse_family
-from conicgauss.partitions.partition import parse_partition
+from conicgauss.partitions.partition import DROPPED, canonical, parse_partition
 
 
 def every_partition(modes):
@@ -113,3 +113,11 @@ def test_decisive_cuts_are_those_with_connected_sides(pairs):
         assert as_set(cuts) == as_set(cut for cut in family if all(map(connected, cut)))
     else:
         assert len(cuts) == 1 and not adjacent[np.ix_(*cuts[0])].any()
+
+
+def test_parts_are_renumbered_as_they_first_appear():
+    labels = np.random.default_rng(0).integers(DROPPED, 9, (200, 7))
+    for row, renumbered in zip(labels.tolist(), canonical(labels).tolist(), strict=True):
+        order = [*dict.fromkeys(label for label in row if label != DROPPED)]
+        assert renumbered == [DROPPED if label == DROPPED else order.index(label) for label in row]
+    assert canonical(labels[:0]).shape == (0, 7)
