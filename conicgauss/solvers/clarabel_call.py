@@ -94,7 +94,7 @@ def solve_elsewhere(call: Call, stop: Stop) -> Answer | None:
             with suppress(OSError):
                 child.stdin.close()
 
-    with suppress(BrokenPipeError), child:
+    with suppress(OSError), child:  # closing the input of one that has ended early
         reply = aside(exchange, pass_on_stop, child.kill)
     if child.returncode < 0:
         raise _failure(f"its process ended by signal {-child.returncode}, perhaps out of memory")
