@@ -50,13 +50,19 @@ def to_labels(partition: Partition) -> Array:
     return labels
 
 
+def _slots(labels: Array) -> tuple[Array, int]:
+    """A number for each part of each row, dropped part first, and how many each row has."""
+    width = int(labels.max(initial=0)) + 1 - DROPPED
+    return labels + (width * np.arange(len(labels)) - DROPPED)[:, None], width
+
+
 def canonical(labels: Array) -> Array:
     """Renumber the parts of each row by first appearance, so that equal partitions match."""
-    (count, modes), width = labels.shape, int(labels.max(initial=0)) + 1 - DROPPED
-    parts = (labels + (width * np.arange(count) - DROPPED)[:, None]).ravel()
+    count, modes = labels.shape
+    slots, width = _slots(labels)
     starts = np.full(count * width, modes, LABEL)
-    np.minimum.at(starts, parts, np.tile(np.arange(modes, dtype=LABEL), count))
-    first = starts[parts].reshape(labels.shape)
+    np.minimum.at(starts, slots.ravel(), np.tile(np.arange(modes, dtype=LABEL), count))
+    first = starts[slots]
     opens = (first == np.arange(modes)) & (labels != DROPPED)
     names = np.take_along_axis(opens.cumsum(axis=1, dtype=LABEL) - 1, first, axis=1)
     return np.where(labels == DROPPED, DROPPED, names).astype(LABEL)
@@ -80,8 +86,7 @@ def distinct(labels: Array, known: Array | None = None) -> Array:
 
 def part_sizes(labels: Array) -> Array:
     """The size of each numbered part of each row; absent parts have size 0."""
-    width = int(labels.max(initial=0)) + 2
-    slots = labels + 1 + width * np.arange(len(labels))[:, None]
+    slots, width = _slots(labels)
     return np.bincount(slots.ravel(), minlength=width * len(labels)).reshape(-1, width)[:, 1:]
 
 

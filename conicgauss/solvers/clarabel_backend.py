@@ -6,8 +6,6 @@ embedded at twice their order it is slower, and stalls sooner.
 
 import threading
 from contextlib import suppress
-from queue import SimpleQueue
-from typing import Any
 
 from conicgauss.conic.duality import Dual
 from conicgauss.conic.layouts import real_cones
@@ -87,23 +85,17 @@ def _solve_on_thread(call: Call, stop: Stop) -> Answer:
     Signal handlers run on the main thread alone. What they raise then comes out of the wait here,
     and the solve ends at its next iteration.
     """
-    abandoned, outcomes = threading.Event(), SimpleQueue[Any]()
+    abandoned, raised = threading.Event(), list[BaseException]()
 
     def ends(_: object) -> bool:
         try:
             return abandoned.is_set() or stop.due()
         except BaseException as error:
-            outcomes.put(error)
+            raised.append(error)
             return True
 
-    def work() -> None:
-        try:
-            outcomes.put(solve_here(call, ends))
-        except BaseException as error:
-            outcomes.put(error)
-
-    aside(work, on_leaving=abandoned.set, patience=None)  # a small program has short iterations
-    outcome = outcomes.get()
-    if isinstance(outcome, BaseException):
-        raise outcome
-    return outcome
+    # A small program has short iterations, so its end is awaited.
+    answer = aside(lambda: solve_here(call, ends), on_leaving=abandoned.set, patience=None)
+    if raised:
+        raise raised[0]
+    return answer
