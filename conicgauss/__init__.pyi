@@ -33,6 +33,8 @@ from .errors import (
 from .gaussian.covariance import Covariance as Covariance
 from .gaussian.samples import Shots as Shots, estimate_covariance as estimate_covariance
 from .gaussian.systematics import Systematics as Systematics
+from .observations.series.design import Design as Design
+from .observations.series.sparse import SparseCovariance as SparseCovariance
 from .observations.variances import Variances as Variances
 from .readers.load import load as load
 from .reports.result import Result as Result

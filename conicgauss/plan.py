@@ -84,6 +84,12 @@ class Plan:
     branches_in_split: int = 256
     polish_work: int = 10**6
 
+    # For long data. A list of variances that repeats goes by templates from so many modes on.
+    templates_from: int = 100
+    template_branches: int = 4096  # of one link
+    # The search ends after so many stretches in a row have joined nothing.
+    fruitless_stretches: int = 12
+
     def polished(self, modes: int, noisy: bool, effort: int = 1) -> int:
         """How many leaves get a thorough search. Noisy data have theirs on small windows."""
         return effort * self.polish_work // (modes * modes * (1 if noisy else modes))

@@ -1,9 +1,4 @@
-"""What one witness proves of the cuts at a leaf, with its allowances for rounding and noise.
-
-With shares k on the side +1 and k′ on the side −1, a state that is separable across such a cut has
-
-    tr WΓ ≥ Σ_{+1} k + Σ_{−1} k′ + Σ_{open blocks} min(Σ k, Σ k′).
-"""
+"""What one witness proves of the cuts at a leaf, with its allowances for rounding and noise."""
 
 import math
 from dataclasses import replace
@@ -14,6 +9,7 @@ import numpy as np
 
 from conicgauss.checking.noise_bounds import Exposure, NoiseBounds
 from conicgauss.checking.p_values import HARMLESS_REPAIR, replayed_stages
+from conicgauss.checking.shares import Shares, mode_weights, shares_of
 from conicgauss.checking.tolerance import REFITTING, Margin
 from conicgauss.errors import InputError
 from conicgauss.evidence import tails
@@ -24,10 +20,8 @@ from conicgauss.evidence.calibration import (
     sigmas_for,
     stated_log_p,
 )
-from conicgauss.evidence.links import LeafWitness, Node, squares
-from conicgauss.evidence.rounding import rounding
+from conicgauss.evidence.links import LeafWitness, Node
 from conicgauss.gaussian.diagnosis import ROUNDING_VIOLATION
-from conicgauss.gaussian.symplectic import diagonal_scale, scaled_least_eigenvalue
 from conicgauss.observations.base import Prepared
 from conicgauss.observations.matching import Match
 from conicgauss.observations.moments import Moments, block, deviation
@@ -64,8 +58,7 @@ class _Weighed(NamedTuple):
     """All that does not depend on the leaf. `stages` is what they add to tr WΓ, and their sd."""
 
     expectation: float
-    plus: Array
-    minus: Array
+    shares: Shares
     digits: float
     exposure: Exposure | None
     stages: tuple[float, float] | None
@@ -87,8 +80,8 @@ class Judge:
         self._rest, self.level = sampling.rest if sampling else None, -1.0
         if self.noise is not None:
             self.level = level_of(threshold, claims, self._repeats) + math.log(claims)
-        self.free_cost = math.log(claims / FREE_SHARE)
-        self._pool_cost = self.free_cost + math.log(LEAVES_FOR_A_MODE * moments.modes)
+        self._free_cost = math.log(claims / FREE_SHARE)
+        self._pool_cost = self._free_cost + math.log(LEAVES_FOR_A_MODE * moments.modes)
         self._split_cost = math.log(claims / SPLIT_SHARE)
         self._weighed: WeakKeyDictionary[LeafWitness, _Weighed] = WeakKeyDictionary()
         self._bridges: dict[float, Array] = {}
@@ -97,18 +90,16 @@ class Judge:
         """Raises `InputError` if that is no witness of these data. `fitted_to` is the proof's."""
         if (weighed := self._weighed.get(witness)) is None:
             weighed = self._weighed[witness] = self._weigh(witness)
-        plus, minus, is_open = weighed.plus, weighed.minus, node.sides == 0
-        sums = (np.bincount(node.blocks, shares * is_open) for shares in (plus, minus))
-        bound = float(plus @ (node.sides > 0) + minus @ (node.sides < 0) + np.minimum(*sums).sum())
+        bound = weighed.shares.bound(node)
         violation = bound - weighed.expectation
         if self.noise is None or weighed.exposure is None or not violation > 0:
             log_p = -math.inf if violation > 0 else 0.0
             return Leaf(bound, weighed.expectation, log_p, log_p, violation <= weighed.digits)
         if self._rest is not None:
             return self._on_shots(witness, weighed, bound, fitted_to is not None)
-        free = min(0.0, self.noise.log_p(violation, weighed.exposure) + self.free_cost)
+        free = min(0.0, self.noise.log_p(violation, weighed.exposure) + self._free_cost)
         # Stages belong to one cut: which cuts share a leaf is something that the data have picked.
-        replay = None if is_open.any() else weighed.stages
+        replay = weighed.stages if node.sides.all() else None
         if fitted_to is not None:
             drift = float(np.vdot(witness.matrix, block(self._bridge(fitted_to), witness.rows)))
             replay = -drift / (1 - fitted_to), weighed.exposure.deviation / math.sqrt(1 - fitted_to)
@@ -121,7 +112,7 @@ class Judge:
     def _on_shots(self, witness: LeafWitness, weighed: _Weighed, bound: float, alone: bool) -> Leaf:
         """A proof that is judged `alone` has the share of the split."""
         assert self._rest is not None
-        value, floor = weighed.expectation, max(weighed.plus.sum(), weighed.minus.sum())
+        value, floor = weighed.expectation, weighed.shares.floor
         spread = self._rest.deviation(witness.matrix, bound - value, witness.rows)
         # Shots that lie below what any state gives show only that something is wrong.
         if not (spread > 0 and (floor - value) / spread < sigmas_for(self.level)):
@@ -145,7 +136,7 @@ class Judge:
         if self.noise is not None and exposure is not None:
             needed = sigmas_for(self.level - self._pool_cost) * leaf.deviation
             if self._rest is None:
-                needed = self.noise.least_violation(exposure, self.level - self.free_cost)
+                needed = self.noise.least_violation(exposure, self.level - self._free_cost)
             free, spare = violation / needed, violation - needed
             if leaf.split is not None and (alone or self._rest is None):
                 sigmas = sigmas_for(self.level - self._split_cost)
@@ -153,16 +144,17 @@ class Judge:
                     leaf.split / sigmas,
                     max(spare, (leaf.split - sigmas - REFITTING) * leaf.deviation),
                 )
-        return Margin(leaf.bound, spare, self._diagonal(witness)), free, split
+        return Margin(leaf.bound, spare, mode_weights(self.moments, witness)), free, split
 
-    def _diagonal(self, witness: LeafWitness) -> Array:
-        """Each mode's Mxx + Mpp. Weights on combinations are diagonal."""
-        if witness.weights is None:
-            return np.asarray(
-                (self.moments.amplitudes(witness.plus, witness.rows) ** 2).sum((0, 1, 2))
-            )
-        rows = self.moments.amplitudes(np.eye(len(witness.rows)), witness.rows)
-        return np.asarray(witness.weights.diagonal() @ (rows**2).sum(axis=0))
+    def sigmas(self, rows: Array, level: float) -> float:
+        """About the violation, in sd(W), with which a witness on these rows reaches `level`."""
+        return 0.0 if self.noise is None else self.noise.needed(rows, level - self._free_cost)
+
+    def raised(self, rows: Array, level: float) -> Array:
+        """A block of the data, with a lift that stands in for the allowances."""
+        noise, lift = self.noise, np.diag(self.moments.allowance[rows])
+        lift = lift if noise is None else lift + self.sigmas(rows, level) * noise.unit(rows)
+        return np.asarray(block(self.moments.values, rows) + lift)
 
     def _bridge(self, time: float) -> Array:
         if time not in self._bridges:
@@ -180,20 +172,15 @@ class Judge:
 
     def _weigh(self, witness: LeafWitness) -> _Weighed:
         moments, rows = self.moments, witness.rows
-        plus, size = self._shares(witness.plus, rows)
-        if witness.minus is None:
-            minus, (value, margin) = -plus, self._of_pairs(witness)
-        else:
-            minus, other = self._shares(witness.minus, rows)
-            size, (value, margin) = size + other, self._of_weights(witness, witness.minus)
-        terms = len(rows) + moments.modes + witness.plus.shape[1]
-        margin += 5 * ROUNDING_VIOLATION * abs(value) + 2 * rounding(terms) * size
+        shares = shares_of(moments, witness)
+        value, margin = (self._of_pairs if witness.minus is None else self._of_weights)(witness)
+        margin += 5 * ROUNDING_VIOLATION * abs(value) + shares.margin
         margin += self._worth(witness, moments.blur) + 1 / LARGEST_USEFUL  # which covers underflow
         if self.noise is None:
             digits = self._worth(witness, moments.digits)
-            return _Weighed(value + margin, plus, minus, digits, None, None)
+            return _Weighed(value + margin, shares, digits, None, None)
         exposure = self.noise.exposure(rows, witness.matrix)
-        return _Weighed(value + margin, plus, minus, 0.0, exposure, self._of_stages(witness))
+        return _Weighed(value + margin, shares, 0.0, exposure, self._of_stages(witness))
 
     def _worth(self, witness: LeafWitness, errors: Array | None) -> float:
         """The most that these errors of the numbers can do to tr WΓ."""
@@ -203,14 +190,6 @@ class Judge:
             return float(np.vdot(np.abs(witness.weights), block(errors, witness.rows)))
         flat = self.moments.spread(np.abs(witness.plus), witness.rows).reshape(-1, len(errors))
         return float(np.vdot(flat @ errors, flat))
-
-    def _shares(self, pairs: Array, rows: Array) -> tuple[Array, float]:
-        """Each mode's, and the size of the terms behind them."""
-        x, p = self.moments.amplitudes(pairs, rows)
-        sizes = np.abs([x, p])
-        if (C := self.moments.combinations) is not None:
-            sizes = np.array(np.split(np.abs(pairs) @ np.abs(C[rows]), 2, axis=-1))
-        return (x[0] * p[1] - x[1] * p[0]).sum(axis=0), float((sizes[0] * sizes[1, ::-1]).sum())
 
     def _of_pairs(self, witness: LeafWitness) -> tuple[float, float]:
         """tr WΓ and its margin, with no W, which for many modes would be the greater cost."""
@@ -228,15 +207,8 @@ class Judge:
             value += np.vdot(half @ matrix, half)
         return float(value), float(margin)
 
-    def _of_weights(self, witness: LeafWitness, minus: Array) -> tuple[float, float]:
+    def _of_weights(self, witness: LeafWitness) -> tuple[float, float]:
         moments, rows, W = self.moments, witness.rows, witness.matrix
-        if (W != W.T).any() or W[~block(moments.known, rows)].any():
-            raise InputError("a witness is not symmetric, or uses numbers that were not measured")
-        T = np.eye(len(rows)) if (W.diagonal() > 0).all() else moments.basis(rows)[1]
-        for below in (squares(witness.plus), squares(minus)):
-            scale = diagonal_scale(np.abs(T).T @ (np.abs(W) + np.abs(below)) @ np.abs(T))
-            if not scaled_least_eigenvalue(T.T @ (W - below) @ T, scale) > rounding(2 * len(rows)):
-                raise InputError("the weights of a witness do not lie above its combinations")
         margin = np.abs(W.diagonal()) @ moments.allowance[rows]
         return float(np.vdot(W, block(moments.values, rows))), float(margin)
 

@@ -1,7 +1,6 @@
 """The flags that say how to read a list of variances, and the data that they give."""
 
 from argparse import Namespace
-from dataclasses import replace
 
 from conicgauss.cli import conditions
 from conicgauss.cli.help import switch
@@ -36,7 +35,7 @@ def read_variances(arguments: Namespace) -> Variances:
     numbers = listed.combinations, listed.variances, sigma
     stated: Json = conditions.keywords(arguments) | {"sigma_kind": kind, "db": listed.db}
     data = Variances(*numbers, order=listed.order, vacuum=listed.vacuum, **stated)
-    return Variances.of(data.span, data.convention, replace(data.origin, sigma_source=source))
+    return data.with_sigma_from(source)
 
 
 def _given_sigma(text: str, kind: str | None) -> tuple[float, str | None]:

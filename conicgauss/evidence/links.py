@@ -22,6 +22,11 @@ class Node(NamedTuple):
     blocks: Array
     sides: Array
 
+    @classmethod
+    def between(cls, blocks: Array, one: int, other: int) -> "Node":
+        """The root of a link."""
+        return cls(blocks, np.zeros(len(blocks), np.int8)).placed(one, 1).placed(other, -1)
+
     def placed(self, mode: int, side: int) -> "Node":
         return Node(self.blocks, np.where(self.blocks == self.blocks[mode], side, self.sides))
 

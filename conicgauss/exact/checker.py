@@ -43,6 +43,7 @@ Modes = tuple[int, ...]
 ONE = 2**1127  # any double times this is an integer
 INPUT_ROUNDING = Fraction(1, 2**50)  # allowed to each datum, for its conversion to these units
 HELD_OUT, LINKS = "held-out", "inseparability"  # the problems whose data need not be physical
+TEMPLATES = "templates"  # that of long_checker.py
 
 
 class Refusal(Exception):
@@ -770,6 +771,7 @@ def main(words: Sequence[str] | None = None) -> int:
     given = parser.parse_args(words)
     try:
         file, header = opened(given.certificate)
+        require(header["problem"] != TEMPLATES, "long data are checked by long_checker.py")
         data, sigma = (
             None if one is None else converted(table(one), file, header)
             for one in (given.data, None if judges_rest(file, header) else given.sigma)

@@ -12,7 +12,7 @@ from conicgauss.gaussian.grammar import Terms, parse_combination
 from conicgauss.runtime.arrays import Array, real_array
 from conicgauss.spelling import listing
 
-_MOST_MODES = 1000  # beyond what any test can solve
+MOST_DENSE_MODES = 1000  # beyond what any test can solve
 # The letters of the first and of the second quadrature. Beside I, Q comes second.
 _LETTERS = (("xq", "p"), ("i", "q"), ("x", "y"))
 
@@ -32,7 +32,7 @@ def read_combinations(
         return Combinations(combination_rows(given, modes))
     texts = [*cast(Sequence[str], given)]
     sums = [*map(parse_combination, texts)]
-    names, second = _mode_names(sums, read, modes), _second_letter(sums)
+    names, second = _mode_names(sums, read, modes), second_letter(sums)
     place = {name: mode for mode, name in enumerate(names)}
     rows = np.zeros((len(sums), 2 * len(names)))
     for row, terms, text in zip(rows, sums, texts, strict=True):
@@ -65,7 +65,7 @@ def is_text(combinations: object) -> bool:
     return len(listed) > 0 and all(isinstance(one, str) for one in listed)
 
 
-def _second_letter(sums: list[Terms]) -> str:
+def second_letter(sums: list[Terms]) -> str:
     letters = {label.letter for terms in sums for label in terms}
     for first, second in _LETTERS:
         if letters <= {*first, second}:
@@ -95,8 +95,8 @@ def _mode_names(sums: list[Terms], read: Convention, modes: int | None) -> list[
         count = max(numbers) + 1 - first
     else:
         first, count = 1, modes
-    if count > max(_MOST_MODES, modes or 0):
-        raise InputError(f"the combinations name mode {count:,}; the limit is {_MOST_MODES:,}")
+    if count > max(MOST_DENSE_MODES, modes or 0):
+        raise InputError(f"the combinations name mode {count:,}; the limit is {MOST_DENSE_MODES:,}")
     if first is None:
         return named if words else sorted(named)
     return [str(first + mode) for mode in range(count)]

@@ -71,10 +71,14 @@ class Summary:
 
     @property
     def covariance(self) -> Array:
+        return np.asarray(self.sums / self.divisor)
+
+    @property
+    def divisor(self) -> float:
         """Correlated shots follow their own mean further, and so seem to spread less. Blocks of a
         short run show only a part of that, so it counts twice.
         """
-        return np.asarray(self.sums / max(self.count + 1 - 2 * self.memory, self.count / 2))
+        return max(self.count + 1 - 2 * self.memory, self.count / 2)
 
     def joined(self, later: "Summary") -> "Summary":
         count, apart = self.count + later.count, self.mean - later.mean
@@ -145,6 +149,18 @@ def stuck_value(trace: Trace) -> tuple[int, float, float] | None:
         if len(values) > _FEWEST_LEVELS and excess[at := excess.argmax()] > 0:
             spikes.append((int(column), float(values[at]), counts[at] / len(sample)))
     return max(spikes, key=lambda spike: spike[2], default=None)
+
+
+def faults_of(given: Trace, kept: Trace, name: str) -> Iterator[str]:
+    if repeated := len(given) - len(kept):
+        rows = f"{repeated:,} of the {len(given):,} rows of {name}"
+        yield f"{rows} repeat earlier ones, and were left out"
+    if stuck := stuck_value(kept):
+        column, value, share = stuck
+        yield (
+            f"{share:.2%} of column {column + 1} of {name} is exactly {value:g}, as if it clips or "
+            "drops out. That lowers variances and can feign entanglement; p does not allow for it"
+        )
 
 
 def summary_of(trace: Trace) -> Summary:

@@ -1,28 +1,55 @@
 """Quadrature samples, and the covariance matrix that they give."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from conicgauss.errors import ConventionWarning, InputError, warn
-from conicgauss.gaussian.bases import is_complex
-from conicgauss.gaussian.conditions import FEWEST_JUDGED, Run, Stretch, refuse_subtracted
+from conicgauss.errors import ConventionWarning, InputError, TooLargeError, warn
+from conicgauss.gaussian.combinations import MOST_DENSE_MODES
+from conicgauss.gaussian.conditions import (
+    FEWEST_JUDGED,
+    Conditions,
+    Run,
+    Stretch,
+    checked_conditions,
+    refuse_subtracted,
+)
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.covariance import Covariance, annotated, with_conditions
 from conicgauss.gaussian.labelled.arguments import run_arguments, shot_arguments
+from conicgauss.gaussian.labelled.columns import WIDE_FROM
 from conicgauss.gaussian.labelled.stated import Stated, as_declared
 from conicgauss.gaussian.masks import BLOCKS
-from conicgauss.gaussian.runs import Summary, Trace, stuck_value, summary_of, without_repeats
+from conicgauss.gaussian.runs import Summary, Trace, faults_of, summary_of, without_repeats
 from conicgauss.gaussian.systematics import Systematics
-from conicgauss.runtime.arrays import Array, Json, number_array, positive_number, truth_value
+from conicgauss.gaussian.traces import Table, WideRun, holds_amplitudes
+from conicgauss.runtime.arrays import (
+    Array,
+    Json,
+    number_array,
+    positive_number,
+    truth_value,
+    whole_number,
+)
 from conicgauss.spelling import option
 
-_TELLING_ROWS = 1000  # enough to see whether a table is complex in more than its type
 _SIMULATORS = ("strawberryfields", "thewalrus", "piquasso")
 _AMPLITUDES = "The shots were read as amplitudes α = (x + ip)/2, whose parts have the vacuum 0.25."
+
+
+class Recording(NamedTuple):
+    """Shots as they were given, for a test within some `reach`."""
+
+    runs: list[WideRun]
+    conditions: Conditions
+    fit_share: float
+    reach: int | None
+    notes: tuple[str, ...] = ()
 
 
 class Shots:
@@ -32,7 +59,9 @@ class Shots:
     Witnesses are fitted to the first half of the run and judged on the second. Errors come from
     the scatter of its blocks, so the shots may be non-Gaussian, correlated in time or drifting.
     Rows that repeat earlier ones are left out with a warning, and a column that clips gets one too.
-    The samples themselves are not kept.
+
+    The samples are not copied, and a test with a `reach` reads them in pieces. So they may be a
+    memory map or an HDF5 data set that is larger than the memory, and must not change meanwhile.
 
     Parameters
     ----------
@@ -56,12 +85,14 @@ class Shots:
         "strawberryfields" are its amplitudes α = (x + ip)/2.
     fit_share : float, default 0.5
         The share of the run that witnesses are fitted to. With 0, only a fixed one can be judged.
+    reach : int, optional
+        As in `inseparability`, which then needs none. Shots of more than 1,000 modes need one.
 
     Attributes
     ----------
     covariance : Covariance
         The estimate from all shots, with its standard errors. It remembers the halves, so a test
-        of it is one of the shots.
+        of it is one of the shots. With a `reach` or many modes, it is made on first use.
     modes : int
         The number of modes, n.
     count : int
@@ -88,9 +119,11 @@ class Shots:
         systematics: Systematics | None = None,
         convention: str | None = None,
         fit_share: float = 0.5,
+        reach: int | None = None,
     ) -> None:
-        said = as_declared(order, vacuum, convention)
-        self._take(from_samples(samples, said, heterodyne, systematics, fit_share))
+        samples, said = shot_arguments(samples, as_declared(order, vacuum, convention))
+        tables = {"samples": _table(samples, "samples")}
+        self._take(tables, said, heterodyne, systematics, fit_share, reach)
 
     @classmethod
     def from_runs(
@@ -102,6 +135,7 @@ class Shots:
         systematics: Systematics | None = None,
         convention: str | None = None,
         fit_share: float = 0.5,
+        reach: int | None = None,
     ) -> "Shots":
         """Take two homodyne runs on the same state: one of all positions, and one of all momenta.
 
@@ -111,7 +145,7 @@ class Shots:
         ----------
         x, p : array_like
             A shot in each row and a mode in each column. The runs may differ in length.
-        vacuum, systematics, convention, fit_share
+        vacuum, systematics, convention, fit_share, reach
             As in `Shots`. A named convention gives only the vacuum.
 
         Returns
@@ -120,22 +154,60 @@ class Shots:
         """
         shots, said = cls.__new__(cls), Stated(vacuum=declared(None, vacuum, convention)[1])
         (x, p), said = run_arguments([x, p], said)
-        traces = {name: _real_trace(_table(run, name), name) for name, run in (("x", x), ("p", p))}
-        widths = [len(trace.columns) for trace in traces.values()]
-        if widths[0] != widths[1]:
-            raise InputError(f"x has {widths[0]} modes, but p has {widths[1]}")
-        shots._take(_estimate(traces, "xxpp", said.vacuum, False, systematics, fit_share))
+        tables = {"x": _table(x, "x"), "p": _table(p, "p")}
+        if len(widths := dict.fromkeys(table.shape[1] for table in tables.values())) > 1:
+            raise InputError("x has {} modes, but p has {}".format(*widths))
+        shots._take(tables, said, False, systematics, fit_share, reach)
         return shots
 
-    def _take(self, state: Covariance) -> None:
-        run = state.origin.conditions.run
-        assert run is not None
-        self.covariance, self.modes = state, state.modes
-        self.count, self.effective = run.count, run.effective
+    def _take(
+        self,
+        tables: dict[str, Table],
+        said: Stated,
+        heterodyne: bool,
+        systematics: Systematics | None,
+        fit_share: float,
+        reach: int | None,
+    ) -> None:
+        said, notes = _with_amplitudes(
+            said, "samples" in tables and holds_amplitudes(tables["samples"])
+        )
+        read = Convention(said.order or "xxpp", said.vacuum or 0.5)
+        kinds = {"x": (0,), "p": (1,), "samples": (0, 1)}
+        runs = [WideRun(name, table, kinds[name], read) for name, table in tables.items()]
+        how = said, notes, heterodyne, systematics, fit_share
+        self._estimate: Callable[[], Covariance] = partial(_of_tables, tables, *how)
+        frames, columns = runs[0].table.shape
+        # Wide shots may be meant for a reach, and then need no whole matrix.
+        is_small = columns * len(runs) <= WIDE_FROM or frames < FEWEST_JUDGED
+        self.modes = self.covariance.modes if is_small and reach is None else runs[0].modes
+        conditions = checked_conditions(
+            np.empty(0), read, self.modes, False, systematics, heterodyne
+        )
+        refuse_subtracted(conditions.systematics)
+        notes += ("No vacuum was declared, so 0.5 is assumed.",) * (said.vacuum is None)
+        share = 0.0 if fit_share == 0 else positive_number(fit_share, "fit_share")
+        reach = None if reach is None else whole_number(reach, option("reach="), 1)
+        self.recording = Recording(runs, replace(conditions, read=read), share, reach, notes)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return self._estimate()
+
+    @property
+    def count(self) -> int:
+        return cast(Run, self.covariance.origin.conditions.run).count
+
+    @property
+    def effective(self) -> float:
+        return cast(Run, self.covariance.origin.conditions.run).effective
 
     def __repr__(self) -> str:
-        read = self.covariance.convention
-        return f"<Shots: {self.count:,} of {self.modes} modes, read in {read}>"
+        runs, conditions, *_ = self.recording
+        count = (
+            self.count if "covariance" in vars(self) else min(run.table.shape[0] for run in runs)
+        )
+        return f"<Shots: {count:,} of {self.modes} modes, read in {conditions.read}>"
 
 
 def estimate_covariance(
@@ -182,25 +254,53 @@ def from_samples(
     fit_share: float | None = 0.5,
 ) -> Covariance:
     samples, stated = shot_arguments(samples, stated)
-    trace, vacuum, notes = _trace_of(samples, stated.order), stated.vacuum, []
-    if len(trace.columns) > trace.table.shape[1] and stated.name in _SIMULATORS:
-        if stated.name == "strawberryfields":
-            vacuum, notes = 0.25, [_AMPLITUDES]
-        else:
-            warn(
-                f"complex shots are read as x + ip. If they are amplitudes α, declare "
-                f"{option('vacuum=0.25')} in place of the convention {stated.name!r}",
-                ConventionWarning,
-            )
-    state = _estimate({"samples": trace}, stated.order, vacuum, heterodyne, systematics, fit_share)
+    tables = {"samples": _table(samples, "samples")}
+    stated, notes = _with_amplitudes(stated, holds_amplitudes(tables["samples"]))
+    return _of_tables(tables, stated, notes, heterodyne, systematics, fit_share)
+
+
+def _of_tables(
+    tables: dict[str, Table],
+    stated: Stated,
+    notes: tuple[str, ...],
+    heterodyne: bool,
+    systematics: Systematics | None,
+    fit_share: float | None,
+) -> Covariance:
+    """Of the samples, or of x and p."""
+    frames, columns = next(iter(tables.values())).shape
+    if columns * len(tables) > 2 * MOST_DENSE_MODES and frames >= FEWEST_JUDGED:
+        raise TooLargeError(
+            f"a whole matrix has at most {MOST_DENSE_MODES:,} modes, and these shots have "
+            f"{columns:,} columns. Test their full inseparability within some {option('reach=')}; "
+            "or if each column is a shot, pass the transpose"
+        )
+    whole = {name: np.asarray(table[:, :]) for name, table in tables.items()}
+    if "samples" in whole:
+        order, traces = stated.order, {"samples": _trace_of(whole["samples"], stated.order)}
+    else:
+        order, traces = "xxpp", {name: _real_trace(table, name) for name, table in whole.items()}
+    state = _estimate(traces, order, stated.vacuum, heterodyne, systematics, fit_share)
     return annotated(state, notes=notes)
 
 
-def _trace_of(samples: ArrayLike, order: str | None) -> Trace:
+def _with_amplitudes(stated: Stated, are_complex: bool) -> tuple[Stated, tuple[str, ...]]:
+    """What a simulator's name means for complex shots, with any note on that."""
+    if are_complex and stated.name == "strawberryfields":
+        return replace(stated, vacuum=0.25), (_AMPLITUDES,)
+    if are_complex and stated.name in _SIMULATORS:
+        warn(
+            f"complex shots are read as x + ip. If they are amplitudes α, declare "
+            f"{option('vacuum=0.25')} in place of the convention {stated.name!r}",
+            ConventionWarning,
+        )
+    return stated, ()
+
+
+def _trace_of(table: Array, order: str | None) -> Trace:
     """A complex column, I + iQ, becomes two, in `order`."""
-    table = _table(samples, "samples")
     columns = np.arange(table.shape[1])
-    if table.dtype.kind == "c" and is_complex(table[:: 1 + len(table) // _TELLING_ROWS]):
+    if holds_amplitudes(table):
         columns = Convention(order or "xxpp").rows(len(columns))
     trace = _long_enough(Trace(table, columns, range(len(table))), "samples")
     if len(columns) % 2:
@@ -214,8 +314,11 @@ def _real_trace(table: Array, name: str) -> Trace:
     return _long_enough(Trace(table, np.arange(table.shape[1]), range(len(table))), name)
 
 
-def _table(samples: ArrayLike, name: str) -> Array:
-    """An array of numbers is not copied, since it may fill the memory."""
+def _table(samples: ArrayLike, name: str) -> Table:
+    """An array of numbers is not copied, since it may fill the memory, nor a data set read."""
+    shape, kind = getattr(samples, "shape", ()), getattr(getattr(samples, "dtype", 0), "kind", "O")
+    if not isinstance(samples, np.ndarray) and len(shape) == 2 and all(shape) and kind in "iufc":
+        return cast(Table, samples)
     if np.ma.is_masked(samples):
         raise InputError(f"{name} has masked entries: remove those shots first")
     is_plain = isinstance(samples, np.ndarray) and samples.dtype.kind in "iufc"
@@ -246,7 +349,7 @@ def _estimate(
     runs, notes = [], []
     for name, trace in traces.items():
         runs.append(_long_enough(without_repeats(trace, name), name))
-        for fault in _faults(trace, runs[-1], name):
+        for fault in faults_of(trace, runs[-1], name):
             warn(fault)
             notes.append(f"{fault}.")
     cuts = [_fitted_shots(run, fit_share) for run in runs]
@@ -271,18 +374,6 @@ def _estimate(
         state = with_conditions(state, conditions)
     worth = f", worth {effective:,.0f} independent ones" * (effective < count)
     return annotated(state, f"{count:,} shots{worth}", notes)
-
-
-def _faults(given: Trace, kept: Trace, name: str) -> Iterator[str]:
-    if repeated := len(given) - len(kept):
-        rows = f"{repeated:,} of the {len(given):,} rows of {name}"
-        yield f"{rows} repeat earlier ones, and were left out"
-    if stuck := stuck_value(kept):
-        column, value, share = stuck
-        yield (
-            f"{share:.2%} of column {column + 1} of {name} is exactly {value:g}, as if it clips or "
-            "drops out. That lowers variances and can feign entanglement; p does not allow for it"
-        )
 
 
 def _fitted_shots(trace: Trace, share: float | None) -> int:

@@ -1,5 +1,8 @@
 """The kinds of data, and the way from what a user hands in to each."""
 
+from collections.abc import Callable
+
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import InputError
@@ -10,13 +13,18 @@ from conicgauss.gaussian.masks import MaskLike
 from conicgauss.gaussian.samples import Shots
 from conicgauss.observations.base import Observations, Prepared, Solvers
 from conicgauss.observations.entries import Entries, PreparedMatrix
+from conicgauss.observations.series.bands import series_of_shots
+from conicgauss.observations.series.sparse import SparseCovariance, series_of_state
+from conicgauss.observations.series.table import Series
 from conicgauss.observations.sums import PreparedSums, VarianceSums
 from conicgauss.observations.variances import Variances
 from conicgauss.partitions.pairs import PairsLike, entries_of
+from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Json
+from conicgauss.spelling import option
 
 Data = Covariance | VarianceSums
-DataLike = Data | Shots | ArrayLike
+DataLike = Data | Shots | SparseCovariance | ArrayLike
 # By the name of the problem in a file. A problem on entries has its theorem's name.
 KINDS: dict[str, type[Observations]] = {Variances.kind: Variances}
 
@@ -42,6 +50,8 @@ def as_data(given: object) -> Data:
 def _as_state(given: object) -> Covariance:
     if isinstance(given, PreparedMatrix):
         return given.state
+    if isinstance(given, SparseCovariance):
+        raise InputError(f"only {option('inseparability()')} takes a sparse matrix")
     return given.covariance if isinstance(given, Shots) else as_covariance(given)
 
 
@@ -84,3 +94,36 @@ def prepared_sums(given: object) -> PreparedSums | None:
     """For a theorem that is stated on weights; None if these are not such data."""
     data = given.prepared() if isinstance(given, VarianceSums) else given
     return data if isinstance(data, PreparedSums) else None
+
+
+def is_long(given: object) -> bool:
+    """Whether their full inseparability goes by templates, even with no reach given."""
+    if isinstance(given, Variances):
+        return given.is_long(plan().templates_from)
+    if isinstance(given, Shots):
+        return given.recording.reach is not None
+    return isinstance(given, SparseCovariance) or bool(scipy.sparse.issparse(given))
+
+
+def long_data(
+    given: object,
+    reach: int | None,
+    tick: Callable[[float], object],
+    pairs: PairsLike | None = None,
+    measured: MaskLike | None = None,
+) -> Series:
+    """Data of any kind as a series. Shots need a `reach`, and `tick` gets the share read."""
+    if scipy.sparse.issparse(given):
+        given = SparseCovariance(given)
+    if not isinstance(given, VarianceSums | Shots | SparseCovariance):
+        state = _as_state(given)
+        return series_of_state(state, entries_of(state, pairs, measured))
+    if pairs is not None or measured is not None:
+        raise InputError("pairs and measured choose among the entries of a dense matrix")
+    if isinstance(given, Shots):
+        if (reach := reach or given.recording.reach) is None:
+            raise InputError(f"these shots need {option('reach=')}")
+        return series_of_shots(given.recording, reach, tick)
+    if not isinstance(given, Variances | SparseCovariance):
+        raise InputError(f"links need single variances, not {given.nouns.numbers}")
+    return given.series()

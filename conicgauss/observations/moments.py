@@ -57,6 +57,11 @@ class Moments:
         count = np.count_nonzero(self.known) * (1 + self.reduced)
         return self.combinations is None and count == self.known.size
 
+    def is_whole(self, rows: Array) -> bool:
+        """Whether all is known among these rows, or all that the reduced form uses."""
+        turned = self.turned[rows] & self.reduced
+        return self.complete or bool((block(self.known, rows) | (turned[:, None] != turned)).all())
+
     @cached_property
     def scale(self) -> Array:
         """About the root of each variance, and positive."""

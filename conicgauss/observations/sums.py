@@ -70,7 +70,21 @@ class VarianceSums(Observations):
         cls, rows: Array, sums: ArrayLike, sigma: ArrayLike | None, sigma_kind: str | None = None
     ) -> Span:
         """`rows` are in xxpp order with vacuum ½, and the rest is as the user gave it."""
-        values, count = real_array(sums, "the variances"), len(rows)
+        count = len(rows)
+        values, bars = cls.checked_values(abs(rows).max(axis=1), sums, sigma, sigma_kind)
+        needed = 80 * count**2
+        if np.linalg.matrix_rank(rows) < count or cls.terms > 1:
+            needed += 20 * count * min(rows.shape) ** 2
+        remedy = "Give the covariance matrix that they determine."
+        require_memory(needed, f"testing {count:,} variances", remedy)
+        return Span(rows, values, bars, cls.terms)
+
+    @classmethod
+    def checked_values(
+        cls, largest: Array, sums: ArrayLike, sigma: ArrayLike | None, sigma_kind: str | None = None
+    ) -> tuple[Array, Array | None]:
+        """And their σ, for combinations with these `largest` factors."""
+        values, count = real_array(sums, "the variances"), len(largest)
         if values.ndim != 1 or len(values) * cls.terms != count:
             wanted = "as many variances" if cls.terms == 1 else f"a sum for each {cls.terms}"
             raise InputError(f"{count} combinations need {wanted}, not {values.shape}")
@@ -81,19 +95,14 @@ class VarianceSums(Observations):
             )
         if (bars := optional_deviations(sigma, values, sigma_kind)) is not None:
             bars = np.full(values.shape, bars)
-        sizes = {"each combination": abs(rows).max(axis=1), "each variance": values, "sigma": bars}
+        sizes = {"each combination": largest, "each variance": values, "sigma": bars}
         for name, size in sizes.items():
             if size is not None and (far := (size < 1 / _RANGE) | (size > _RANGE)).any():
                 raise InputError(
                     f"{name} must have a size from {1 / _RANGE:g} to {_RANGE:g}, and not be zero: "
                     + first_entry(size, far)
                 )
-        needed = 80 * count**2
-        if np.linalg.matrix_rank(rows) < count or cls.terms > 1:
-            needed += 20 * count * min(rows.shape) ** 2
-        remedy = "Give the covariance matrix that they determine."
-        require_memory(needed, f"testing {count:,} variances", remedy)
-        return Span(rows, values, bars, cls.terms)
+        return values, bars
 
     @classmethod
     def of(cls, span: Span, convention: Convention, origin: Origin) -> Self:

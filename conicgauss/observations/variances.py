@@ -2,24 +2,39 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
-from conicgauss.errors import InputError
-from conicgauss.gaussian.combinations import is_text, read_combinations
+from conicgauss.errors import InputError, TooLargeError
+from conicgauss.gaussian.combinations import MOST_DENSE_MODES, is_text, read_combinations
 from conicgauss.gaussian.conditions import checked_conditions, mean_of_repeats
 from conicgauss.gaussian.conventions import Convention, VacuumLike, declared
 from conicgauss.gaussian.digits import rounding_error
 from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.given import Given, fractions_in, level_fractions
-from conicgauss.gaussian.labelled.arguments import list_arguments, warn_of_kind
+from conicgauss.gaussian.labelled.arguments import list_arguments, long_list_arguments, warn_of_kind
 from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.observations.base import Nouns
+from conicgauss.observations.series import patterns
+from conicgauss.observations.series.design import Design, written_out
+from conicgauss.observations.series.table import Series
+from conicgauss.observations.span import Span
 from conicgauss.observations.sums import VarianceSums
-from conicgauss.runtime.arrays import Array, first_entry, real_array, truth_value
+from conicgauss.runtime.arrays import (
+    Array,
+    first_entry,
+    frozen,
+    number_array,
+    real_array,
+    truth_value,
+)
 from conicgauss.spelling import option
 
 _UNDECLARED = (
@@ -32,20 +47,32 @@ _MOST_DECIBELS = 100  # no measurement is further from shot noise
 _LOPSIDED = 1.1  # the factor on an error bar that is worth a note
 
 
+class _List(NamedTuple):
+    """The combinations are in xxpp order with vacuum ½. A design has `rails`."""
+
+    rows: scipy.sparse.csr_array
+    values: Array
+    sigma: Array | None
+    rails: int = 0
+
+
 class Variances(VarianceSums):
     """The measured variances of some combinations of quadratures, such as a cluster's nullifiers.
 
     `VarianceTest`, `inseparability`, `scan`, `entanglement_depth`, `evaluate` and `verify` take
-    them in place of a covariance matrix. They cannot be changed.
+    them in place of a covariance matrix. They cannot be changed. Beyond 1,000 modes, only
+    `inseparability` and `verify` take them.
 
     Parameters
     ----------
-    combinations : sequence of str, or array_like
+    combinations : sequence of str, array_like, SciPy sparse matrix or Design
         Sums such as ``"p1 - (x2 + x3)/sqrt(2)"``, on as many modes as the highest that they name;
-        or a row of 2n numbers for each, in `order` or under labels.
+        or a row of 2n numbers for each, in `order` or under labels; or a `Design`.
     variances : array_like
         That of each combination as it is written, not normalised; or its level, with `db`.
         Several rows of them are read as repeats, and give their mean, its errors and `repeats`.
+        For a design, there is one for each nullifier, which is assumed of all `bins`; or a row of
+        them for each time bin, with NaN where one was not measured.
     sigma : float or array_like, optional
         The variances' independent error bars, or one for all. By default they count as exact.
     order : {"xxpp", "xpxp"}, optional
@@ -58,6 +85,11 @@ class Variances(VarianceSums):
     db : bool, default False
         Whether `variances` and `sigma` are in dB, relative to each combination's own shot noise:
         its variance in the vacuum. Squeezing is negative. ±d dB on a variance V is σ = 0.23·d·V.
+    uncorrelated : bool, default False
+        Assume that no two combinations are correlated. `inseparability` then needs far less
+        squeezing, and lists the assumption. The other tests do not use it.
+    bins : int, optional
+        For a design, the number of time bins of the run.
     systematics, repeats, heterodyne
         As in `Covariance`.
 
@@ -81,10 +113,11 @@ class Variances(VarianceSums):
 
     kind, terms, checked_exactly = "variances", 1, True
     nouns = Nouns("the variances are", "variances", "variance", "combinations")
+    _uncorrelated, _is_sparse = False, False
 
     def __init__(
         self,
-        combinations: ArrayLike | Sequence[str],
+        combinations: ArrayLike | Sequence[str] | Design,
         variances: ArrayLike,
         sigma: ArrayLike | None = None,
         *,
@@ -96,32 +129,60 @@ class Variances(VarianceSums):
         systematics: Systematics | None = None,
         repeats: int | None = None,
         heterodyne: bool = False,
+        uncorrelated: bool = False,
+        bins: int | None = None,
     ) -> None:
-        said = Stated(*declared(order, vacuum, convention))
+        said, given, digits = Stated(*declared(order, vacuum, convention)), Given(), None
         warn_of_kind(sigma, sigma_kind)
-        combinations, lists, said = list_arguments(combinations, [variances, sigma], said, db)
-        (variances, sigma), read = lists, Convention(said.order or "xxpp", said.vacuum or 0.5)
-        rows, renumbered = read_combinations(combinations, read)
-        inner, digits = read.combinations_from_user(rows), None
-        notes = [_UNDECLARED] * (said.vacuum is None)
+        design = combinations if isinstance(combinations, Design) else None
+        if design is None and bins is not None:
+            raise InputError(f"bins is for a Design, but these {bins!r} come with a list")
+        is_sparse = design is not None or patterns.is_long_list(combinations)
+        arguments = long_list_arguments if is_sparse else list_arguments
+        listed, (variances, sigma), said = arguments(combinations, [variances, sigma], said, db)
+        read = Convention(said.order or "xxpp", said.vacuum or 0.5)
+        if design is not None:
+            bars = None if sigma is None else number_array(sigma, "sigma", False)
+            listed, variances, sigma = written_out(
+                design, number_array(variances, "the variances", False), bars, bins
+            )
+        if is_sparse:
+            rows, renumbered = patterns.read_rows(listed, read, design is not None)
+            squares, largest = (
+                rows.multiply(rows).sum(axis=1),
+                abs(rows).max(axis=1).toarray().ravel(),
+            )
+        else:
+            own, renumbered = read_combinations(listed, read)
+            rows = read.combinations_from_user(own)
+            squares = (rows**2).sum(axis=1)
+        notes, modes = [_UNDECLARED] * (said.vacuum is None), rows.shape[1] // 2
         stack = real_array(variances, "the variances")
-        if stack.ndim == 2 and stack.shape[1] == len(rows):
+        if stack.ndim == 2 and stack.shape[1] == len(squares):
             variances, sigma, repeats = mean_of_repeats(stack, sigma_kind or sigma, repeats)
         if truth_value(db, "db"):
-            variances, sigma, digits = _from_decibels(inner, variances, sigma, sigma_kind)
+            variances, sigma, digits = _from_decibels(squares / 2, variances, sigma, sigma_kind)
             notes = [_IN_DECIBELS, *_if_lopsided(variances, sigma)]
-        span = self.checked_span(inner, variances, sigma, sigma_kind)
-        exact_rows = None if is_text(combinations) else fractions_in(combinations, rows.shape)
-        given = Given(
-            fractions_in(variances, span.values.shape),
-            fractions_in(sigma, span.values.shape),
-            level_fractions(vacuum, span.modes),
-            None if exact_rows is None else exact_rows[:, read.rows(span.modes).argsort()],
-        )
-        how = span.sigma is not None, systematics, heterodyne, repeats
-        conditions = checked_conditions(span.values, read, span.modes, *how)
+        if is_sparse:
+            values, bars = self.checked_values(largest, variances, sigma, sigma_kind)
+            rails = 0 if design is None else len(design.rails)
+            vars(self)["_list"] = _List(rows, frozen(values), bars, rails)
+        else:
+            span = vars(self)["span"] = self.checked_span(rows, variances, sigma, sigma_kind)
+            values, bars = span.values, span.sigma
+            exact_rows = None if is_text(listed) else fractions_in(listed, rows.shape)
+            given = Given(
+                fractions_in(variances, values.shape),
+                fractions_in(sigma, values.shape),
+                level_fractions(vacuum, modes),
+                None if exact_rows is None else exact_rows[:, read.rows(modes).argsort()],
+            )
+        how = bars is not None, systematics, heterodyne, repeats
+        conditions = checked_conditions(values, read, modes, *how)
         if digits is None and conditions.given is not None:  # an allowance will hide them
-            digits = rounding_error(span.values)
+            digits = rounding_error(values)
+        if truth_value(uncorrelated, "uncorrelated"):
+            notes += patterns.require_uncorrelated(scipy.sparse.csr_array(rows))
         origin = Origin(
             sigma_kind=sigma_kind,
             notes=(*notes, *renumbered),
@@ -129,23 +190,73 @@ class Variances(VarianceSums):
             given=given,
             conditions=conditions,
         )
-        super().__init__(read, origin, span)
+        vars(self).update(
+            convention=read, origin=origin, _uncorrelated=bool(uncorrelated), _is_sparse=is_sparse
+        )
 
     def __repr__(self) -> str:
         count, bars = len(self.variances), "" if self.sigma is None else " with error bars"
-        return f"<Variances: {count:,} of {self.modes} modes{bars}, read in {self.convention}>"
+        return f"<Variances: {count:,} of {self.modes:,} modes{bars}, read in {self.convention}>"
+
+    @cached_property
+    def span(self) -> Span:
+        """Of a sparse list, it is made on first use."""
+        rows, values, sigma, _ = self._list
+        if self.modes > MOST_DENSE_MODES:
+            raise TooLargeError(
+                f"these variances are of {self.modes:,} modes, and only full inseparability is "
+                f"tested beyond {MOST_DENSE_MODES:,}; use {option('inseparability()')}"
+            )
+        if sigma is not None and self._list.rails and self.series().shared:
+            raise InputError(
+                "one level for all time bins has one error, which this test would count as many; "
+                f"use {option('inseparability()')}"
+            )
+        return self.checked_span(rows.toarray(), values, sigma)
+
+    @cached_property
+    def _list(self) -> _List:
+        span = self.span
+        return _List(scipy.sparse.csr_array(span.combinations), span.values, span.sigma)
+
+    @cached_property
+    def _placed(self) -> patterns.Placed:
+        return patterns.placed(self._list.rows)._replace(rails=self._list.rails)
+
+    @property
+    def modes(self) -> int:
+        return self._list.rows.shape[1] // 2 if self._is_sparse else self.span.modes
 
     @property
     def variances(self) -> Array:
-        return self.span.values
+        return self._list.values if self._is_sparse else self.span.values
 
     @property
     def sigma(self) -> Array | None:
-        return self.span.sigma
+        return self._list.sigma if self._is_sparse else self.span.sigma
+
+    def with_sigma_from(self, source: str | None) -> Self:
+        other = self.__class__.__new__(self.__class__)
+        vars(other).update(vars(self), origin=replace(self.origin, sigma_source=source))
+        return other
+
+    def is_long(self, repeating_from: int) -> bool:
+        """Whether full inseparability goes by templates."""
+        if self._uncorrelated or self.modes > MOST_DENSE_MODES:
+            return True
+        is_design = self._is_sparse and self._list.rails > 0
+        return is_design or (self.modes >= repeating_from and self._placed.repeats)
+
+    def series(self) -> Series:
+        origin, (_, values, sigma, _) = self.origin, self._list
+        conditions = replace(origin.conditions, read=self.convention)
+        how = origin.rounding, conditions, origin.notes
+        series = patterns.series_of_list(self._placed, values, sigma, *how)
+        return replace(series, uncorrelated=self._uncorrelated)
 
 
 def _from_decibels(
-    rows: Array, levels: ArrayLike, errors: ArrayLike | None, kind: str | None
+    shot_noise: Array, levels: ArrayLike, errors: ArrayLike | None, kind: str | None
 ) -> tuple[Array, Array | None, Array | None]:
     """The variances, their σ, and what the last digit of their levels is worth."""
     if kind not in (None, "std"):
@@ -153,13 +264,14 @@ def _from_decibels(
             f"errors in dB are standard deviations, but {option('sigma_kind=')} is {kind!r}"
         )
     decibels = real_array(levels, "the variances")
-    if decibels.shape != (len(rows),):
-        raise InputError(f"{len(rows)} combinations need as many variances, not {decibels.shape}")
+    if decibels.shape != shot_noise.shape:
+        count = len(shot_noise)
+        raise InputError(f"{count} combinations need as many variances, not {decibels.shape}")
     if (far := np.abs(decibels) > _MOST_DECIBELS).any():
         raise InputError(
             f"levels must lie within ±{_MOST_DECIBELS} dB: {first_entry(decibels, far)}"
         )
-    values = (rows**2).sum(axis=1) / 2 * 10 ** (decibels / 10)
+    values = shot_noise * 10 ** (decibels / 10)
     bars, digits = optional_deviations(errors, decibels, kind), rounding_error(decibels)
     return (
         values,

@@ -20,6 +20,10 @@ def number_array(values: ArrayLike, name: str, finite: bool = True) -> Array:
     """Return a float or complex copy of `values`."""
     if finite and (masked := np.count_nonzero(np.ma.getmask(values))):
         raise InputError(f"{name} has {masked} masked entries, but every entry is needed")
+    if hasattr(values, "nnz"):
+        raise InputError(
+            f"{name} is sparse; make it dense, or pass a long covariance matrix to SparseCovariance"
+        )
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "iufcO":

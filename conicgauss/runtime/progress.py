@@ -21,7 +21,7 @@ class Progress:
     Attributes
     ----------
     round : int
-        The round of generation, from 1.
+        The round of generation, from 1; or 0 while long shots are read.
     lower : float
         The lower bound proved so far. It may be infinite.
     upper : float
@@ -52,6 +52,7 @@ class Reporter:
     def __init__(self, option: ProgressOption, stop: Stop) -> None:
         self._callback, self._stop = option if callable(option) else None, stop
         self._latest = Progress(1, -math.inf, math.inf, 0.0, None, 0.0)
+        self._began = stop.elapsed
         # A thread draws, so that the bar moves during a long step too.
         self._painter: threading.Thread | None = None
         if shows_bar(option):
@@ -70,6 +71,13 @@ class Reporter:
             except KeyboardInterrupt:
                 self._stop.interrupt()
 
+    def of_share(self, round: int, share: float) -> None:
+        """For work that has no bounds to show, and takes as long for each share."""
+        if (round, share) < (self._latest.round, self._latest.swept) or round != self._latest.round:
+            self._began = self._stop.elapsed
+        left = (self._stop.elapsed - self._began) * (1 - share) / share if share else None
+        self(round, (-math.inf, math.inf), share, left)
+
     def close(self) -> None:
         if self._painter is not None:
             self._closed.set()
@@ -87,7 +95,9 @@ class Reporter:
 
     def _layout(self) -> str:
         latest = self._latest
-        text = f"round {latest.round}  [{latest.lower:.8g}, {latest.upper:.8g}]"
+        text = f"round {latest.round}" if latest.round else "reading"
+        if math.isfinite(latest.lower) or math.isfinite(latest.upper):
+            text += f"  [{latest.lower:.8g}, {latest.upper:.8g}]"
         if latest.seconds_left is None:
             return f"{text}  solving for {duration(self._stop.elapsed)}"
         return f"{text}  {latest.swept:4.0%} swept |{{bar}}| {duration(latest.seconds_left)} left"

@@ -53,7 +53,9 @@ def test_tracing_finds_a_mode_whenever_a_marginal_has_a_negative_transpose(full)
 def test_the_relaxation_of_a_cut_reaches_its_least_transposed_eigenvalue(modes, full):
     state = states.exact(states.squeezers(modes, 0.3, 5, full))
     node = Node(np.arange(modes), np.where(np.arange(modes) < 2, 1, -1))
-    fit = Relaxation(state.matrix, np.arange(2 * modes), not full).fit(node, 1.0 * node.sides, True)
+    rows = np.arange(2 * modes)
+    relaxation = Relaxation(state.matrix, rows, None if full else rows >= modes)
+    fit = relaxation.fit(node, 1.0 * node.sides, True)
     ratio, least = (
         judge_of(state)(fit.witness, node).ratio,
         state.least_transposed_eigenvalue([0, 1]),

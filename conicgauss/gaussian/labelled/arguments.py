@@ -12,7 +12,14 @@ from conicgauss.gaussian.grammar import is_combination, parse_combination
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import align_by_labels, check_levels, sorted_columns
 from conicgauss.gaussian.labelled.captions import checked_unit
-from conicgauss.gaussian.labelled.columns import matching_modes, quadrature_columns, sorted_shots
+from conicgauss.gaussian.labelled.columns import (
+    TELLING_ROWS,
+    WIDE_FROM,
+    matching_modes,
+    quadrature_columns,
+    require_in_place,
+    sorted_shots,
+)
 from conicgauss.gaussian.labelled.labels import are_anonymous, axis_labels
 from conicgauss.gaussian.labelled.matrices import Matrices
 from conicgauss.gaussian.labelled.objects import Labelled, is_labelled, labelled
@@ -90,6 +97,10 @@ def block_arguments(
 def shot_arguments(samples: Given, stated: Stated) -> tuple[Given, Stated]:
     if not is_labelled(samples):
         return samples, stated
+    if _is_wide_data_set(samples):
+        values, stated = shot_arguments(head := _Head(samples), stated)
+        require_in_place(np.asarray(head), values)
+        return samples, stated
     values, header = quadrature_columns(table := _plain(samples))
     values, stated = sorted_shots(values, header, _agreed(table, stated))
     return values, stated
@@ -97,6 +108,12 @@ def shot_arguments(samples: Given, stated: Stated) -> tuple[Given, Stated]:
 
 def run_arguments(runs: Sequence[Given], stated: Stated) -> tuple[list[Given], Stated]:
     """The shots of x and those of p, with their modes in one order."""
+    if any(map(_is_wide_data_set, runs)):
+        heads = [_Head(run) if _is_wide_data_set(run) else run for run in runs]
+        arrays, stated = run_arguments(heads, stated)
+        for head, array in zip(heads, arrays, strict=True):
+            require_in_place(np.asarray(head), array)
+        return [*runs], stated
     tables = [_plain(run) if is_labelled(run) else None for run in runs]
     pairs = zip(runs, tables, strict=True)
     columns = [(run, ()) if table is None else quadrature_columns(table) for run, table in pairs]
@@ -108,6 +125,40 @@ def run_arguments(runs: Sequence[Given], stated: Stated) -> tuple[list[Given], S
         for (run, _), at in zip(columns, places, strict=True)
     ]
     return arrays, stated
+
+
+class _Head:
+    """The first rows of a data set on a disk, with its attributes."""
+
+    def __init__(self, data_set: Given) -> None:
+        self._rows, self.attrs, self.name = data_set[:TELLING_ROWS], data_set.attrs, data_set.name
+
+    def __array__(self, *_: object, **__: object) -> Given:
+        return self._rows
+
+
+def _is_wide_data_set(given: Given) -> bool:
+    """As of h5py or Zarr."""
+    is_data_set = (
+        hasattr(given, "attrs") and hasattr(given, "chunks") and not hasattr(given, "dims")
+    )
+    return is_data_set and len(given.shape) == 2 and given.shape[1] > WIDE_FROM
+
+
+def long_list_arguments(
+    combinations: Given, lists: Sequence[Given], stated: Stated, db: bool
+) -> tuple[Given, list[Given], Stated]:
+    """As `list_arguments`, but labels that would sort them are refused."""
+    objects = [one for one in (combinations, *lists) if is_labelled(one)]
+    for one in objects:
+        index, first = (np.asarray(getattr(each, "index", None)) for each in (one, objects[0]))
+        if np.ndim(one) != 1 or index.dtype.kind != "i" or not np.array_equal(index, first):
+            raise InputError(
+                "a long list or a design is not sorted by labels; pass plain arrays in the order "
+                "of its combinations"
+            )
+        stated = _agreed(_plain(one.iloc[:2], db), stated)
+    return combinations, [np.asarray(one) if is_labelled(one) else one for one in lists], stated
 
 
 def list_arguments(

@@ -24,6 +24,8 @@ _COUNTER = re.compile(
 _SETTING = re.compile(r"\b(?:theta|θ|phi|φ|angle|lo phase|setting|basis|weights?)\b")
 _FEWEST = 8  # shots in which a steady rise is no chance
 _TELLING = 100_000  # shots that show a counter as well as more would
+# A table of more columns is not read whole, and so many of its rows show what it is.
+WIDE_FROM, TELLING_ROWS = 400, 64
 
 
 def is_counter(name: object) -> bool:
@@ -102,6 +104,15 @@ def sorted_shots(samples: Array, header: Names, stated: Stated) -> tuple[Array, 
         samples = samples if places == sorted(places) else samples[:, places]
     stated.warn_of_unread(["vacuum"] if is_complex else ["order", "vacuum"])
     return samples if is_complex else samples.real, stated
+
+
+def require_in_place(head: Array, read: Array) -> None:
+    """For the first rows of a table that is too wide to be copied, and what was `read` of them."""
+    if head.shape != read.shape or not np.array_equal(head, read, equal_nan=True):
+        raise InputError(
+            f"a table of {head.shape[1]:,} columns is read where it lies, so it must have just the "
+            "quadratures, in the order of their modes"
+        )
 
 
 def matching_modes(*headers: Names) -> list[list[int] | slice]:

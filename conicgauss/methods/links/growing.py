@@ -1,21 +1,21 @@
 """Grow one block by links, and after a cut that resists, go on within each of its sides."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from conicgauss.evidence.links import LinkProof, Node
 from conicgauss.exact.checker import linked
-from conicgauss.methods.links.leaves import Found, LeafFinder
+from conicgauss.methods.links.finding import Found, WindowFinder
 from conicgauss.methods.links.tracing import Tracing
+from conicgauss.methods.links.trees import LastResort, Trees
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.progress import Reporter
 from conicgauss.runtime.stopping import Stop
 
 _TRACING_MARGIN = 0.02  # a link that is thinner with the rest traced out is worth a better witness
-LastResort = Callable[[Node], Found | None]  # for a cut whose windows have failed
 
 
 @dataclass(eq=False)
@@ -52,9 +52,7 @@ class Links:
             yield link, own, [next(found) for _ in range(own.count(0))]
 
     def root(self, one: int, other: int) -> Node:
-        return (
-            Node(self.blocks, np.zeros(len(self.blocks), np.int8)).placed(one, 1).placed(other, -1)
-        )
+        return Node.between(self.blocks, one, other)
 
     def classes(self) -> Array:
         """Modes are in one class if no cut that resisted parts them."""
@@ -73,19 +71,22 @@ class Grower:
 
     def __init__(
         self,
-        finder: LeafFinder,
+        finder: WindowFinder,
         links: Links,
         of_cut: LastResort,
         stop: Stop,
         branches: int | None = None,
     ) -> None:
         self._finder, self._links, self._of_cut, self._stop = finder, links, of_cut, stop
-        self._coupling, self._branches = finder.windows.coupling, branches
+        self._coupling, self._is_limited = finder.windows.coupling, branches is not None
+        self._trees = Trees(finder, self._last_resort, math.inf if branches is None else branches)
 
     def run(self, report: Reporter) -> Links:
         links, moments, tracing = self._links, self._finder.judge.moments, None
         if moments.complete:
-            raised = self._finder.raised(np.arange(len(moments.values)), self._finder.judge.level)
+            raised = self._finder.judge.raised(
+                np.arange(len(moments.values)), self._finder.judge.level
+            )
             tracing = Tracing(raised * (1 + _TRACING_MARGIN), moments.reduced)
         classes, known = links.classes(), len(links.cuts)
         while not self._is_over():
@@ -110,9 +111,7 @@ class Grower:
         return links
 
     def _is_over(self) -> bool:
-        if self._branches is not None and (self._branches < 0 or self._links.cuts):
-            return True
-        return self._stop.due()
+        return self._trees.is_over() or (self._is_limited and bool(self._links.cuts))
 
     def _link(self, inside: Array, other: int) -> tuple[int, int]:
         """A link is named by the two modes that are tied most."""
@@ -129,45 +128,8 @@ class Grower:
 
     def _by_tree(self, link: tuple[int, int]) -> None:
         """Add the link, or a cut that resists; or neither, if it is time to give up."""
-        finder, root = self._finder, self._links.root(*link)
-        nodes: list[int] = []
-        leaves: list[Found] = []
-        waiting = [(root, 1.0 * root.sides, root)]  # each with where it leans, and its parent
-        while waiting and not self._is_over():
-            node, leaning, _ = waiting.pop()
-            found, leaning = finder.on_windows(node, leaning)
-            if found is None and node.sides.all() and (found := self._last_resort(node)) is None:
-                return
-            if found is None:
-                if not nodes and self._has_lone_block(root):
-                    return
-                mode, side = self._branch(node, leaning)
-                waiting += [(node.placed(mode, one), leaning, node) for one in (-side, side)]
-                nodes.append(side * (mode + 1))
-                continue
-            # A witness from deep in the tree may serve the nodes above it too.
-            while nodes and nodes[-1] and (higher := finder.judged(found.witness, waiting[-1][2])):
-                found, _, _ = higher, nodes.pop(), waiting.pop()
-            nodes.append(0)
-            leaves.append(found)
-        if not waiting:
-            self._links.add(link, nodes, leaves)
-
-    def _branch(self, node: Node, leaning: Array) -> tuple[int, int]:
-        """A block that is undecided and closely tied, and the side that is likelier to resist."""
-        if self._branches is not None:
-            self._branches -= 1
-        ties = (self._coupling @ np.abs(node.sides)) * (1.01 - leaning**2)
-        mode = int(np.where(node.sides, -1, np.bincount(node.blocks, ties)[node.blocks]).argmax())
-        return mode, 1 if (leaning[mode] or self._coupling[mode] @ node.sides) >= 0 else -1
-
-    def _has_lone_block(self, root: Node) -> bool:
-        """Most cuts that resist have one of a link's blocks alone on a side: a dead mode, say."""
-        cuts = (Node(root.blocks, np.where(root.sides == one, one, -one)) for one in (-1, 1))
-        return not all(
-            self._finder.on_windows(cut, 1.0 * cut.sides)[0] or self._last_resort(cut)
-            for cut in cuts
-        )
+        if (tree := self._trees.of(self._links.root(*link))) is not None:
+            self._links.add(link, *tree)
 
     def _last_resort(self, cut: Node) -> Found | None:
         if (found := self._of_cut(cut)) is None and not self._stop.due():

@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from conicgauss.evidence.links import Node
 from conicgauss.methods.links.pairs import Fit, transposing
+from conicgauss.observations.moments import block
 from conicgauss.runtime.arrays import Array
 
 _VECTORS, _MOST_STEPS = 3, 25
@@ -26,17 +27,30 @@ _ROWS_A_STEP, _FEWEST_STEPS, _RESIDUAL = 8, 10, 0.05
 
 
 class Relaxation:
-    """On the modes of one γ. Raises `LinAlgError` unless that is positive definite."""
+    """On some rows of the data, whose matrix must be positive definite, or it raises `LinAlgError`.
 
-    def __init__(self, gamma: Array, rows: Array, reduced: bool) -> None:
-        n, self._rows, self._reduced = len(gamma) // 2, rows, reduced
+    `turned` marks the momenta of the reduced form. `combinations` are those of the rows, on the
+    modes that they hold; without them, the rows are those modes' quadratures.
+    """
+
+    def __init__(
+        self, gamma: Array, rows: Array, turned: Array | None, combinations: Array | None = None
+    ) -> None:
+        self._rows, self._reduced = rows, turned is not None
         self._scale = np.sqrt(np.abs(gamma.diagonal()))
-        # With γ⁻¹ = RRᵀ, these are the rows of R, for x and for p.
-        if reduced:
-            self._x, self._p = _inverse_root(gamma[:n, :n]), _inverse_root(gamma[n:, n:])
-        else:
-            self._x, self._p = np.split(_inverse_root(gamma), 2)
-        self._jolt = np.cos(np.arange(self._x.shape[1]) ** 2.0) / np.sqrt(self._x.shape[1])
+        # With γ⁻¹ = RRᵀ, each half is some rows and their R. `_x` and `_p` are the rows of CᵀR.
+        halves = (
+            [np.arange(len(rows))] if turned is None else map(np.flatnonzero, (~turned, turned))
+        )
+        self._halves = [(half, _inverse_root(block(gamma, half))) for half in halves]
+        roots = [root for _, root in self._halves]
+        if combinations is not None:
+            columns = np.hsplit(combinations, len(roots))
+            roots = [
+                C[half].T @ root for C, (half, root) in zip(columns, self._halves, strict=True)
+            ]
+        self._x, self._p = roots if self._reduced else np.split(roots[0], 2)
+        self._jolt = np.cos(np.arange(self._p.shape[1]) ** 2.0) / np.sqrt(self._p.shape[1])
         self._start = 0 * self._jolt
 
     def fit(self, node: Node, leaning: Array, thorough: bool) -> Fit:
@@ -52,11 +66,13 @@ class Relaxation:
             sharpness = max(_LEAST_SHARPNESS, 1 / (upper - (best if thorough else 1) + _BARELY))
             weights = np.exp(sharpness * (mu - mu[-1])) if is_open.any() else 1.0 * (mu == mu[-1])
             kept = weights > _LIGHT
-            x, p = self._vectors(u[:, kept], v[:, kept], weights[kept] / weights[kept].sum())
+            root = np.sqrt(weights[kept] / weights[kept].sum() / 2)
+            u, v = u[:, kept] * root, v[:, kept] * root
+            x, p = self._on_modes(u, v)
             shares = (x.conj() * p).imag.sum(axis=1)
             sums = np.bincount(node.blocks, shares * is_open)
             if (bound := shares @ node.sides - np.abs(sums).sum()) > best:
-                best, found = bound, (x, p)
+                best, found = bound, (u, v)
             if best - 1 > max(_BARELY, _CONTENT[thorough] * (upper - 1)) or not sums.any():
                 break
             # Barzilai and Borwein's step, on the blocks that moved.
@@ -73,15 +89,20 @@ class Relaxation:
                 break
         if found is None:
             return Fit(None, s)
-        return Fit(transposing(self._rows, np.concatenate(found).T, self._scale), s)
+        return Fit(transposing(self._rows, self._on_rows(*found).T, self._scale), s)
 
-    def _vectors(self, u: Array, v: Array, weights: Array) -> tuple[Array, Array]:
-        """The x and p parts of eigenvectors with Σ v†γv = 1, one a column."""
-        root = np.sqrt(weights / 2)
+    def _on_modes(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """The x and p parts of eigenvectors, one a column."""
         if self._reduced:
-            return self._x @ u * root, self._p @ v * (1j * root)
-        x, p = (np.hsplit(rows @ np.hstack([u * root, v * root]), 2) for rows in (self._x, self._p))
+            return self._x @ u, self._p @ v * 1j
+        x, p = (np.hsplit(rows @ np.hstack([u, v]), 2) for rows in (self._x, self._p))
         return x[0] + 1j * x[1], p[0] + 1j * p[1]
+
+    def _on_rows(self, u: Array, v: Array) -> Array:
+        vectors = np.zeros((len(self._rows), u.shape[1]), complex)
+        (first, left), (second, right) = self._halves[0], self._halves[-1]
+        vectors.real[first], vectors.imag[second] = left @ u, right @ v
+        return vectors
 
     def _top(self, s: Array, is_cut: bool) -> tuple[Array, Array, Array]:
         """The largest singular values of the whitened Ω(s)/2, ascending, and their vectors."""
@@ -90,9 +111,10 @@ class Relaxation:
         if not squares[-1] > is_cut:
             B = (self._x.T * s) @ self._p / 2
             B = B if self._reduced else B - B.T
-            count = min(len(B), _VECTORS * (2 - self._reduced))
+            size = B.shape[1]
+            count = min(min(B.shape) // (2 - self._reduced), _VECTORS) * (2 - self._reduced)
             squares, v, found, _, failed = lapack.dsyevr(
-                B.T @ B, range="I", il=len(B) - count + 1, iu=len(B)
+                B.T @ B, range="I", il=size - count + 1, iu=size
             )
             if failed or found < count:  # as it may in a tight cluster of eigenvalues
                 squares, v = (one[..., -count:] for one in np.linalg.eigh(B.T @ B))

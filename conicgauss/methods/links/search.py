@@ -17,8 +17,9 @@ from conicgauss.checking.structure import Offer, OpenCut, splits_a_block
 from conicgauss.evidence.calibration import DEFAULT_THRESHOLD
 from conicgauss.evidence.links import LinkProof, Node
 from conicgauss.exact.checker import leaves_of
+from conicgauss.methods.links.finding import Found
 from conicgauss.methods.links.growing import Grower, Links
-from conicgauss.methods.links.leaves import Found, LeafFinder
+from conicgauss.methods.links.leaves import LeafFinder
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.progress import Reporter

@@ -1,0 +1,1 @@
+"""The search for a proof by templates, in a time that is linear in the modes."""

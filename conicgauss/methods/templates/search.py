@@ -1,0 +1,163 @@
+"""Rounds of a sweep with the known templates, and of stretches that are solved afresh.
+
+Stretches that look alike are solved once, on their typical data. Those that this leaves open get
+their own data, for as long as that pays. For shots, all of this sees the early frames alone.
+"""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from conicgauss.checking.long_noise import Standard
+from conicgauss.checking.templates import TemplateJudge
+from conicgauss.evidence.templates import Template, TemplateProof
+from conicgauss.methods.templates.stretch import Stretch, new_templates
+from conicgauss.methods.templates.sweep import Sweep
+from conicgauss.observations.series.repetition import levels_of, period_of, signatures_of
+from conicgauss.observations.series.table import Series
+from conicgauss.plan import plan
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.progress import Reporter
+from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.tasks import Tasks
+
+_MOST_POOLED, _MOST_IN_A_ROUND = 64, 256
+_LEVEL_STEP = 0.1  # in the log of the variances; stretches that differ by more are not alike
+
+
+def usual_reach(series: Series) -> int:
+    """Any entry's, or that of the combinations around one mode and some more."""
+    span = int(series.spans.max()) - 1
+    return max(span, 7) if series.of_entries else max(5 * span // 2, 32)
+
+
+class TemplateSearch:
+    """After `run`, so many places are `untried`."""
+
+    def __init__(
+        self,
+        series: Series,
+        standard: Standard,
+        owner: Array,
+        reach: int,
+        stop: Stop,
+        report: Reporter,
+        executor: Executor | None = None,
+    ) -> None:
+        self._whole, self._standard, self._owner = series, standard, owner
+        self._stop, self._report, self._executor = stop, report, executor
+        self._series = series = series.early or series
+        self._reach, self._period = reach, period_of(series)
+        self._core = self._period * math.ceil(reach / self._period)
+        self._signatures, self._levels = signatures_of(series, self._period), levels_of(series)
+        self._sweep = Sweep(TemplateJudge(series, standard, self._whole.early is None), owner)
+        self._tried: set[object] = set()
+        self._round, self.untried = 0, 0
+
+    def run(self) -> tuple[TemplateJudge, TemplateProof]:
+        """The proof so far, if it is stopped; and the judge that it has to pass."""
+        with self._stop.cutting_short(at_once=True):
+            self._search()
+        sweep, standard = self._sweep, self._standard
+        if self._whole.early is None:
+            return TemplateJudge(self._whole, standard), sweep.proof()
+        judge = TemplateJudge(self._whole, replace(standard, candidates=sweep.proof().candidates))
+        later = Sweep(judge, self._owner)
+        later.add(sweep.templates)
+        with self._stop.cutting_short():
+            later.run(self._tell)
+        return judge, judge.with_scatter(later.proof())
+
+    def _search(self) -> None:
+        count, fruitless, sweep = 1, 0, self._sweep
+        with Tasks[list[Template]](self._executor) as tasks:
+            while fruitless < plan().fruitless_stretches:
+                self._round += 1
+                stretches = [*islice(self._stretches(), count)]
+                left = self._stop if self._executor is None else self._stop.remaining
+                for stretch in stretches:
+                    tasks.submit(partial(new_templates, stretch, left))
+                answers = [tasks.next(self._stop) for _ in stretches]
+                if not stretches or None in answers:
+                    return
+                before = sweep.steps
+                if new := [one for answer in answers if answer for one in answer[1]]:
+                    sweep.add(new)
+                    sweep.run(self._tell)
+                if sweep.steps > before:
+                    fruitless, count = 0, min(max(4, 2 * count), _MOST_IN_A_ROUND)
+                else:
+                    fruitless, count = fruitless + len(stretches), 4
+        self.untried = sum(
+            (at, key) not in self._tried
+            for key, group in self._groups(sweep.blocks)
+            for at in group
+        )
+
+    def _tell(self, share: float) -> None:
+        self._report.of_share(self._round, share)
+
+    def _stretches(self) -> Iterator[Stretch]:
+        """Those that are not yet tried: the commonest first, and then the lowest in level."""
+        blocks = self._sweep.blocks
+        groups = sorted(self._groups(blocks), key=lambda group: -len(group[1]))
+        for key, group in groups:
+            if len(group) > 1 and key not in self._tried:
+                self._tried.add(key)
+                yield self._stretch(blocks, group[:: math.ceil(len(group) / _MOST_POOLED)])
+        alone = [
+            (len(group) > 1, self._level(at), at, key) for key, group in groups for at in group
+        ]
+        for *_, at, key in sorted(alone):
+            if (at, key) not in self._tried:
+                stretch = self._stretch(blocks, [at])
+                numbers = key, hash(stretch.series.values.tobytes())
+                is_new = numbers not in self._tried
+                self._tried.update([(at, key), numbers])
+                if is_new:
+                    yield stretch
+
+    def _around(self, at: int) -> slice:
+        return slice(max(0, at - self._reach), min(at + self._core + self._reach, len(self._owner)))
+
+    def _level(self, at: int) -> float:
+        around = self._around(at)
+        return float(self._levels[around.stop] - self._levels[around.start]) / (
+            around.stop - around.start
+        )
+
+    def _groups(self, blocks: Array) -> list[tuple[tuple[int, int, bytes], list[int]]]:
+        """The first modes of cores that hold the beginning of a block, by what lies around them."""
+        order = np.argsort(blocks, kind="stable")
+        gaps = np.zeros(len(blocks), int)  # back to the last mode of the same block
+        gaps[order[1:]] = np.diff(order) * (np.diff(blocks[order]) == 0)
+        begins = np.flatnonzero(gaps == 0) if (blocks != blocks[0]).any() else order[:0]
+        marks = self._signatures + np.minimum(gaps, self._reach + 1)
+        groups: dict[tuple[int, int, bytes], list[int]] = {}
+        at = 0
+        while (index := begins.searchsorted(at)) < len(begins):
+            at = int(begins[index])
+            around, level = self._around(at), round(self._level(at) / _LEVEL_STEP)
+            groups.setdefault((at - around.start, level, marks[around].tobytes()), []).append(at)
+            at += self._core
+        return [*groups.items()]
+
+    def _stretch(self, blocks: Array, places: list[int]) -> Stretch:
+        around = self._around(places[0])
+        before, length = places[0] - around.start, around.stop - around.start
+        return Stretch(
+            self._series.stretch(np.array(places) - before, length),
+            self._standard,
+            np.unique(blocks[around], return_inverse=True)[1],
+            range(before, min(before + self._core, length)),
+            self._period,
+            self._reach,
+            len(places),
+            [*self._sweep.templates],
+            plan().template_branches,
+        )
