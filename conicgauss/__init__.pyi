@@ -45,4 +45,5 @@ from .studies.reconstruction import Reconstruction as Reconstruction, reconstruc
 from .studies.search import alternating_search as alternating_search, block_ranks as block_ranks
 from .studies.shots import evaluate_samples as evaluate_samples
 from .studies.surveys import entanglement_depth as entanglement_depth, scan as scan
+from .studies.threshold import squeezing_threshold as squeezing_threshold
 from .version import __version__ as __version__

@@ -86,7 +86,8 @@ class Plan:
 
     # For long data. A list of variances that repeats goes by templates from so many modes on.
     templates_from: int = 100
-    template_branches: int = 4096  # of one link
+    # The branches of all trees of a stretch: the first or a typical one, and any other.
+    stretch_branches: tuple[int, int] = 2048, 256
     # The search ends after so many stretches in a row have joined nothing.
     fruitless_stretches: int = 12
 

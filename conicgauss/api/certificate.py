@@ -10,11 +10,12 @@ from conicgauss.api import headers
 from conicgauss.api.catalogue import restored_problem
 from conicgauss.api.held_out import HeldOutCertificate, held_out_certificate
 from conicgauss.api.link_certificate import LinkCertificate, link_certificate
+from conicgauss.api.long_certificate import LongCertificate, long_certificate
 from conicgauss.api.problem import EntanglementTest, Problem
 from conicgauss.errors import InputError
 from conicgauss.evidence.archive import VERSIONS, Arrays, prefixed, read_archive, with_prefix
 from conicgauss.evidence.kinds import Evidence, StageEvidence, TreeEvidence
-from conicgauss.exact.checker import HELD_OUT, LINKS, Branching, Refusal
+from conicgauss.exact.checker import HELD_OUT, LINKS, TEMPLATES, Branching, Refusal
 from conicgauss.observations.base import Prepared
 from conicgauss.runtime.arrays import (
     Array,
@@ -62,7 +63,7 @@ class Certificate:
         return self.problem.theorem.data
 
 
-AnyCertificate = Certificate | LinkCertificate | HeldOutCertificate
+AnyCertificate = Certificate | LinkCertificate | LongCertificate | HeldOutCertificate
 
 
 def read_certificate(path: PathLike) -> AnyCertificate:
@@ -71,6 +72,8 @@ def read_certificate(path: PathLike) -> AnyCertificate:
         headers.refuse_unknown(header, headers.FIELDS, "its header")
         if header["problem"] == LINKS:
             return link_certificate(path, header, arrays)
+        if header["problem"] == TEMPLATES:
+            return long_certificate(path, header, arrays)
         if header["problem"] == HELD_OUT:
             return held_out_certificate(path, header, arrays)
         claim, options = _claim(header["claim"]), headers.table(header["options"], "options")
@@ -100,7 +103,7 @@ def read_certificate(path: PathLike) -> AnyCertificate:
 def stored_witness(path: PathLike) -> tuple[Array, Prepared, int]:
     """A certificate's unchecked witness, the data that it was fitted to, and its version."""
     saved = read_certificate(path)
-    if isinstance(saved, LinkCertificate):
+    if isinstance(saved, LinkCertificate | LongCertificate):
         raise InputError(f"{path} holds no single witness: it has one for each leaf of its links")
     if isinstance(saved, HeldOutCertificate):
         return saved.witness, saved.data, VERSIONS["certificate"]

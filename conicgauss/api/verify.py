@@ -10,6 +10,7 @@ import numpy as np
 from conicgauss.api.certificate import AnyCertificate, Certificate, Claim, read_certificate
 from conicgauss.api.held_out import HeldOutCertificate, verify_held_out
 from conicgauss.api.link_certificate import LinkCertificate, verify_links
+from conicgauss.api.long_certificate import LongCertificate, verify_long
 from conicgauss.api.published import Published, agreement, checked_publication
 from conicgauss.api.solve import checked_limits, uninterrupted
 from conicgauss.checking.check import check_test
@@ -67,7 +68,7 @@ def verify(
         Also prove the witness's bound, and "entangled", with no unproved rounding; see
         ``result.exact``. Only entanglement tests have this check. It runs on this machine's
         cores, not on `executor`.
-    against : Covariance, array_like, Variances, Shots or VarianceTest, optional
+    against : Covariance, array_like, Variances, Shots, SparseCovariance or VarianceTest, optional
         The published data. The stored ones must match them to the last digit published, with
         error bars no narrower, and "entangled" must hold for the published numbers too. The
         certificate must allow for any systematics and repeats that they declare. A bare matrix is
@@ -125,6 +126,8 @@ def verify_certificate(
     how = limits, ExactOptions(export) if exact else None, against, seed, progress
     if isinstance(saved, LinkCertificate):
         return verify_links(saved, *how)
+    if isinstance(saved, LongCertificate):
+        return verify_long(saved, *how)
     return (
         verify_held_out(saved, *how)
         if isinstance(saved, HeldOutCertificate)

@@ -11,7 +11,7 @@ shifts. So in each case the p-value holds for all leaves at once, and for any bl
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,10 @@ class Standard:
         density = int(np.bincount(series.variances()[1]).max(initial=1))
         sizes = series.conditions.repeats, series.modes, series.count, density, series.shared
         return cls(threshold, claims, *sizes, series.frames and _USUAL_CANDIDATES)
+
+    def among(self, candidates: int) -> "Standard":
+        """Once it is known how many leaves the early shots have fixed."""
+        return self if self.candidates is None else replace(self, candidates=candidates)
 
     @property
     def level(self) -> float:

@@ -1,14 +1,18 @@
 """`conicgauss inseparability`, and the same question after a genuine test that has failed."""
 
 from argparse import ArgumentParser, Namespace
+from concurrent.futures import Executor
+from contextlib import ExitStack
 
-from conicgauss.cli import listed, options, reading
+from conicgauss.cli import listed, long_data, options, reading
 from conicgauss.cli.help import add_group, explain, switch
 from conicgauss.cli.results import is_pipe
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConicGaussError, InputError, warn
-from conicgauss.observations.kinds import Data
+from conicgauss.gaussian.samples import Shots
+from conicgauss.observations.kinds import Data, DataLike
+from conicgauss.observations.series.sparse import SparseCovariance
 from conicgauss.partitions.families import Family
 from conicgauss.reports.claims import has_weaker_claim
 from conicgauss.reports.inseparability import Inseparability, after_genuine
@@ -32,6 +36,10 @@ more loss. The proof links the modes into blocks, and does not visit the cuts.
 FILE is a covariance matrix, whole or in part, as for `conicgauss test`, or a
 list of variances, as for `conicgauss variances`, or with --shots raw samples.
 Error bars are always used, and a measured matrix needs no reconstruction.
+
+Long data, of up to ten million modes, take a time that is linear in the modes:
+the TOML file of a design, a long list of variances, a sparse matrix saved by
+SciPy, or --shots with --reach.
 
 the answers:
   fully inseparable      No state that is separable across any cut has these
@@ -60,13 +68,14 @@ examples:
 
 def declare(parser: ArgumentParser) -> None:
     explain(parser, "FILE [options]", _ABOUT, _CLOSING)
-    add_question(parser, "the covariance matrix or the list of variances")
+    add_question(parser, "the covariance matrix, the list of variances or the design")
     add_group(parser, "output", options.SAVE, options.JSON)
 
 
 def add_question(parser: ArgumentParser, what: str) -> None:
     reading.add_state(parser, what)
-    add_group(parser, "a list of variances", VARIANCES, listed.DB)
+    add_group(parser, "a list of variances", VARIANCES, listed.DB, long_data.UNCORRELATED)
+    add_group(parser, "long data", long_data.REACH, options.SCHEDULER)
     limit = options.time_limit("then give the blocks proved so far")
     test = options.PARTIES, options.PAIRS, options.THRESHOLD, options.CLAIMS
     add_group(parser, "the test", *test, limit)
@@ -81,23 +90,36 @@ def run(arguments: Namespace) -> int:
 
 
 def answer(arguments: Namespace) -> Inseparability:
-    data = _read(arguments)
-    with kernels_for(arguments, data.modes, _has_errors(data)):
-        return _found(arguments, data, arguments.time_limit, options.claims(arguments))
+    with ExitStack() as resources:
+        data, executor = (
+            read_data(arguments, resources),
+            resources.enter_context(options.cluster(arguments)),
+        )
+        with kernels_for(arguments, data.modes, _has_errors(data)):
+            return _found(
+                arguments, data, arguments.time_limit, options.claims(arguments), executor
+            )
 
 
-def _has_errors(data: Data) -> bool:
+def _has_errors(data: DataLike) -> bool:
     return getattr(data, "sigma", None) is not None
 
 
-def _read(arguments: Namespace) -> Data:
+def read_data(arguments: Namespace, resources: ExitStack) -> Data | Shots | SparseCovariance:
+    """Wide shots can be read for as long as `resources` is open."""
     from conicgauss.readers.variances import holds_variances
 
-    file, said = arguments.file, arguments.variances or arguments.db
+    file, said = arguments.file, arguments.variances or arguments.db or arguments.uncorrelated
     if file is None or arguments.example or arguments.shots:
         if said:
-            raise InputError("--variances and --db need a FILE, and no --example or --shots")
-        return reading.read_state(arguments)
+            raise InputError(
+                "--variances, --db and --uncorrelated need a FILE, and no --example or --shots"
+            )
+        if file is None or arguments.example or arguments.reach is None:
+            return reading.read_state(arguments)
+        return long_data.read_wide_shots(arguments, arguments.reach, resources)
+    if not said and (sparse := long_data.read_sparse(arguments)) is not None:
+        return sparse
     fault, said = None, said or arguments.columns
     try:
         said = said or (not is_pipe(file) and holds_variances(file))
@@ -115,11 +137,17 @@ def _read(arguments: Namespace) -> Data:
         raise type(error)(*lines) from error
 
 
-def _found(arguments: Namespace, data: Data, seconds: float | None, claims: int) -> Inseparability:
+def _found(
+    arguments: Namespace,
+    data: DataLike,
+    seconds: float | None,
+    claims: int,
+    executor: Executor | None = None,
+) -> Inseparability:
     from conicgauss.api.inseparability import inseparability  # most genuine tests never need it
 
-    given = reading.given(arguments, ("parties", "pairs", "threshold"))
-    return inseparability(data, claims=claims, time_limit=seconds, **given)
+    given = reading.given(arguments, ("parties", "pairs", "threshold", "reach"))
+    return inseparability(data, claims=claims, time_limit=seconds, executor=executor, **given)
 
 
 def strongest_claim(

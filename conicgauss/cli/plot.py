@@ -104,7 +104,8 @@ faulty quadrature. A certificate must be of reconstructed data.
         """\
 Run `conicgauss inseparability`, and draw the modes in the colours of their
 blocks, each link as an arc, and the margins that were proved. The weakest link
-is marked, and so is a cut that was not ruled out.
+is marked, and so is a cut that was not ruled out. Long data get the margin
+against time, with lines where the blocks end.
 """,
         """\
   conicgauss plot blocks --example swapping --output blocks.png
@@ -141,7 +142,7 @@ _FAMILIES = {"regions": REGION_FAMILIES, "measures": MEASURE_FAMILIES}
 _FORMATS = ("png", "pdf", "svg")
 _KEPT_IN_A_SCAN = ("reduced", "threshold", "error_model", "calibrate")
 _FIXED_BY_A_CERTIFICATE = sorted(
-    {*reading.READING, *TEST_KEYWORDS, "example", "test", "claims", "s0"}
+    {*reading.READING, *TEST_KEYWORDS, "example", "test", "claims", "s0", "reach", "uncorrelated"}
 )
 _SWITCHES = ("shots", "reconstruct", "variances", "db")  # fixed by a certificate too
 

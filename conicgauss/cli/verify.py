@@ -2,17 +2,24 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 
 from conicgauss.api.certificate import AnyCertificate, read_certificate
+from conicgauss.api.long_certificate import LongCertificate
 from conicgauss.api.published import Published
 from conicgauss.api.solve import checked_limits
 from conicgauss.api.verify import verify_certificate
 from conicgauss.cli import listed, options, reading
 from conicgauss.cli.help import add_group, explain, switch, value
+from conicgauss.cli.inseparability import read_data
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import InputError, printable
+from conicgauss.methods.templates.search import usual_reach
+from conicgauss.observations.base import Prepared
 from conicgauss.observations.kinds import prepared_sums
+from conicgauss.observations.series.saved import options_of
+from conicgauss.observations.series.table import Series
 
 _ABOUT = """\
 Check a certificate that --save has written. The bounds and the verdict are
@@ -60,8 +67,9 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     saved = read_certificate(arguments.certificate)
-    published = _published(arguments, saved)
-    with options.cluster(arguments) as executor:
+    with ExitStack() as resources:
+        published = _published(arguments, saved, resources)
+        executor = resources.enter_context(options.cluster(arguments))
         limits = checked_limits(arguments.time_limit, executor)
         further = reading.given(arguments, ("seed", "export"))
         result = verify_certificate(saved, limits, arguments.exact, published, **further)
@@ -74,25 +82,20 @@ def run(arguments: Namespace) -> int:
     return FAILURE if result.stopped or result.reproduced is False else ANSWER
 
 
-def _published(arguments: Namespace, saved: AnyCertificate) -> Published | None:
+def _published(
+    arguments: Namespace, saved: AnyCertificate, resources: ExitStack
+) -> Published | None:
     """What neither the flags nor the file say of the convention is taken from the certificate."""
     if arguments.file is None:
         reading.refuse_all_but(arguments, (), "verify without --against")
         if arguments.shots or arguments.db or arguments.columns:
             raise InputError("--shots, --db and --columns describe the file of --against")
         return None
-    read: Callable[[Namespace], Published] = reading.read_state
-    if prepared_sums(data := saved.data) is not None:
-        reading.refuse_all_but(arguments, listed.READING, "a list of variances")
-        read = listed.read_variances
-    elif arguments.db:
-        raise InputError("--db is for a list of variances, but this certificate has none")
-    if data is not None and (sampling := data.observed.sampling) and not data.observed.is_replayed:
-        arguments.fit_share = sampling.share
-        if not arguments.shots:  # no flag describes the file
-            arguments.shots = True
-            arguments.heterodyne = arguments.heterodyne or data.observed.conditions.heterodyne
-    stated = {} if arguments.convention or data is None else data.options()
+    if isinstance(saved, LongCertificate):
+        read, stated = _long_reader(arguments, saved.series, resources), options_of(saved.series)
+    else:
+        read, stated = _reader(arguments, saved.data), saved.data.options() if saved.data else {}
+    stated = {} if arguments.convention else stated
     taken = {n: stated.get(n) for n in ("order", "vacuum") if getattr(arguments, n) is None}
     try:
         return read(Namespace(**vars(arguments) | taken))
@@ -100,3 +103,33 @@ def _published(arguments: Namespace, saved: AnyCertificate) -> Published | None:
         with suppress(InputError):  # the file may declare another convention
             return read(arguments)
         raise
+
+
+def _reader(arguments: Namespace, data: Prepared | None) -> Callable[[Namespace], Published]:
+    if prepared_sums(data) is not None:
+        reading.refuse_all_but(arguments, listed.READING, "a list of variances")
+        return listed.read_variances
+    if arguments.db:
+        raise InputError("--db is for a list of variances, but this certificate has none")
+    if data is not None and (sampling := data.observed.sampling) and not data.observed.is_replayed:
+        _as_shots(arguments, sampling.share, data.observed.conditions.heterodyne)
+    return reading.read_state
+
+
+def _long_reader(
+    arguments: Namespace, series: Series, resources: ExitStack
+) -> Callable[[Namespace], Published]:
+    if series.frames and series.early and (early := series.early.frames):
+        share = early.shots / (early.shots + series.frames.shots)
+        # Runs of two lengths have the same share, and odd ones round it.
+        share = 0.5 if abs(early.shots - series.frames.shots) <= 1 else share
+        _as_shots(arguments, share, series.conditions.heterodyne)
+    arguments.variances, arguments.uncorrelated = not series.of_entries, None
+    arguments.reach = usual_reach(series)
+    return partial(read_data, resources=resources)
+
+
+def _as_shots(arguments: Namespace, fit_share: float, heterodyne: bool) -> None:
+    arguments.fit_share = fit_share
+    if not arguments.shots:  # no flag describes the file
+        arguments.shots, arguments.heterodyne = True, arguments.heterodyne or heterodyne

@@ -14,7 +14,7 @@ from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike, atomic_write, checked_path
 from conicgauss.runtime.memory import require_memory
 
-VERSIONS = {"certificate": 4, "checkpoint": 3}  # the newest
+VERSIONS = {"certificate": 5, "checkpoint": 3}  # the newest
 # The allowances for rounding hold in double precision only.
 _PLAIN_TYPES = tuple(map(np.dtype, ("i2", "i4", "i8", "f8", "c16")))
 _LARGEST_ENTRY = 1e120  # above all that a repair leaves, and its square is still finite

@@ -19,13 +19,24 @@ from conicgauss.runtime.arrays import Array, whole_number
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """`weakness` is that of its worst leaf where it was fitted, and only orders the search."""
+    """A search tries those of the lowest `rank` first."""
 
     blocks: Array
     link: tuple[int, int]
     nodes: list[int]
     witnesses: list[LeafWitness]
-    weakness: tuple[float, float] = (0.0, 0.0)
+    rank: tuple[float, ...] = ()
+
+    def is_like(self, other: "Template") -> bool:
+        """To the single precision in which the witnesses of shots are kept."""
+        if (self.link, self.nodes) != (other.link, other.nodes):
+            return False
+        return np.array_equal(self.blocks, other.blocks) and all(
+            np.array_equal(one.rows, two.rows)
+            and one.plus.shape == two.plus.shape
+            and np.allclose(one.plus, two.plus, 0, 1e-6 * np.abs(two.plus).max())
+            for one, two in zip(self.witnesses, other.witnesses, strict=True)
+        )
 
     def leaves(self) -> Iterator[tuple[Node, LeafWitness]]:
         nodes = checker.leaves_of(self.blocks, [self.link], self.nodes, len(self.witnesses))
@@ -51,6 +62,11 @@ class TemplateProof(NamedTuple):
         used, order = np.unique(order, return_inverse=True)
         count = sum(len(one.witnesses) for one in templates)
         return cls([templates[at] for at in used], order, shifts, max(1, count))
+
+    def is_among(self, templates: list[Template]) -> bool:
+        """Whether these are its candidates, and hold all of its own."""
+        has_all = all(any(map(own.is_like, templates)) for own in self.templates)
+        return has_all and sum(len(one.witnesses) for one in templates) <= self.candidates
 
     def steps(self) -> Iterator[tuple[Template, Array]]:
         steps = long_checker.steps_of(self.order, len(self.templates))

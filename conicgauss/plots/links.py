@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from conicgauss.errors import InputError
+from conicgauss.plots.margins import against_time
 from conicgauss.plots.style import (
     BLUE,
     GREEN,
@@ -16,6 +17,7 @@ from conicgauss.plots.style import (
     verified,
 )
 from conicgauss.reports.inseparability import Inseparability, wording
+from conicgauss.reports.long_inseparability import LongInseparability, findings_of
 from conicgauss.runtime.atomic import PathLike
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ def blocks(found: Inseparability | PathLike) -> "Figure":
 
     Each mode is a dot in the colour of its block, and grey if it is alone. Each link is an arc,
     and below it a point for its margin. The weakest link is marked, and so is one side of any cut
-    that was not ruled out.
+    that was not ruled out. Long data get the margin against time, with lines where blocks end.
 
     Parameters
     ----------
@@ -39,7 +41,7 @@ def blocks(found: Inseparability | PathLike) -> "Figure":
     Returns
     -------
     matplotlib.figure.Figure
-        Two panels along the modes, under the verdict.
+        Along the modes, under the verdict.
 
     Examples
     --------
@@ -49,6 +51,8 @@ def blocks(found: Inseparability | PathLike) -> "Figure":
     outcome = verified(found)
     if not isinstance(outcome, Inseparability):
         raise InputError(f"this picture needs the outcome of inseparability, not {outcome!r}")
+    if isinstance(outcome, LongInseparability):
+        return against_time(findings_of(outcome))
     modes = sum(map(len, outcome.blocks))
     figure = new_figure(9.0, 4.6, wording(outcome).headline())
     from matplotlib.collections import LineCollection

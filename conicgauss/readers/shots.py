@@ -1,6 +1,7 @@
 """Quadrature samples from files: one shot in each row."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
 
@@ -9,19 +10,24 @@ import numpy as np
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.labelled.columns import (
+    TELLING_ROWS,
+    WIDE_FROM,
     Names,
     header_of,
     matching_modes,
     quadrature_columns,
+    require_in_place,
     sorted_shots,
 )
 from conicgauss.gaussian.labelled.labels import are_anonymous
 from conicgauss.gaussian.labelled.objects import Labelled, named_axes
 from conicgauss.gaussian.labelled.stated import Stated, as_declared
 from conicgauss.gaussian.labelled.units import label_units
+from conicgauss.gaussian.traces import Table
 from conicgauss.readers.columns import read_columns, sheet_columns
-from conicgauss.readers.formats import Parsers, open_file
+from conicgauss.readers.formats import Parsers, check_path, open_file, open_variables, title_of
 from conicgauss.readers.json_files import plain_rows
+from conicgauss.readers.messages import about, reading
 from conicgauss.readers.shot_selection import choose_shots
 from conicgauss.readers.variable import Variable
 from conicgauss.runtime.arrays import Array
@@ -52,9 +58,8 @@ def load_shots(
     `columns` names the quadratures' columns, or the tables of x and of p. `pp` is a file of p.
     """
     stated, runs = as_declared(order, vacuum, convention), []
-    text, sheet = (partial(read, chosen=columns) for read in (read_columns, sheet_columns))
     for file in [path] if pp is None else [path, pp]:
-        with open_file(file, "path", Parsers(text, sheet, plain_rows, is_long=True)) as variables:
+        with open_file(file, "path", _parsers(columns)) as variables:
             for variable in choose_shots(variables, key, columns):
                 samples, header, stated = _read(variable, columns, stated)
                 runs.append((samples, header))
@@ -71,13 +76,69 @@ def load_shots(
     return Samples(runs[0][0][:, places[0]], stated, runs[1][0][:, places[1]])
 
 
+def open_wide_shots(
+    path: PathLike,
+    resources: ExitStack,
+    key: str | None = None,
+    order: str | None = None,
+    vacuum: VacuumLike | None = None,
+    convention: str | None = None,
+    columns: Sequence[str] = (),
+    pp: PathLike | None = None,
+) -> tuple[list[Table], Stated]:
+    """As `load_shots`, but wide tables are left in their files. Only their first rows are read."""
+    stated, tables, headers = as_declared(order, vacuum, convention), list[Table](), []
+    for file in [path] if pp is None else [path, pp]:
+        check_path(file, "path")
+        with about(title_of(file)):
+            for variable in choose_shots(
+                open_variables(file, resources, _parsers(columns)), key, columns
+            ):
+                if variable.fault or len(variable.shape) != 2 or variable.shape[1] <= WIDE_FROM:
+                    read = load_shots(path, key, order, vacuum, convention, columns, pp)
+                    return [
+                        read.samples,
+                        *([] if read.momenta is None else [read.momenta]),
+                    ], read.stated
+                tables.append(table := _InFile(variable, title_of(file)))
+                head = table[:TELLING_ROWS, :]
+                samples, header, stated = _read(variable.with_entries(head), columns, stated, False)
+                require_in_place(head, samples)
+                headers.append(header)
+    if len(tables) == 1 and pp is None:
+        samples, stated = sorted_shots(head, header, stated)
+        require_in_place(head, samples)
+        return tables, stated
+    if len(tables) != 2 or not all(isinstance(one, slice) for one in matching_modes(*headers)):
+        raise InputError("runs of x and of p are two tables, with their modes in one order")
+    stated.warn_of_unread(["vacuum"])
+    return tables, stated
+
+
+class _InFile:
+    def __init__(self, variable: Variable, title: str) -> None:
+        self.shape, self._title = variable.shape, title
+        with reading(repr(variable.name)):
+            self._source = variable.fetch()
+        self.dtype = self[:1, :1].dtype
+
+    def __getitem__(self, where: tuple[slice, slice]) -> Array:
+        with about(self._title), reading("the shots"):
+            return np.asarray(self._source[where])
+
+
+def _parsers(columns: Sequence[str]) -> Parsers:
+    text, sheet = (partial(read, chosen=columns) for read in (read_columns, sheet_columns))
+    return Parsers(text, sheet, plain_rows, is_long=True)
+
+
 def _read(
-    variable: Variable, columns: Sequence[str], stated: Stated
+    variable: Variable, columns: Sequence[str], stated: Stated, may_turn: bool = True
 ) -> tuple[Array, Names, Stated]:
     if not variable.fault and (len(variable.shape) not in (1, 2) or 0 in variable.shape):
         raise InputError(f"{variable} is not a table with one shot in each row")
     table = Labelled(variable.whole(), variable.statements)
-    if table.values.ndim == 1 or table.values.shape[1] > 10 * len(table.values):
+    if table.values.ndim == 1 or (may_turn and table.values.shape[1] > 10 * len(table.values)):
         rows = [*map(str, table.names("rows") or header_of(table.statements))]
         table = Labelled(np.atleast_2d(table.values).T, (*named_axes([(), rows]),))
     header = [*map(str, header_of(table.statements))]

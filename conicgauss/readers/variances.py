@@ -19,11 +19,16 @@ from conicgauss.gaussian.labelled.labels import axis_labels
 from conicgauss.gaussian.labelled.stated import Stated, stated_by
 from conicgauss.gaussian.labelled.statements import FOREIGN, listed_labels, nearest_first
 from conicgauss.gaussian.labelled.units import Unit, shift_decimal
+from conicgauss.observations.series.design import Design
+from conicgauss.observations.series.patterns import is_long_list
 from conicgauss.readers import decibels
+from conicgauss.readers.designs import is_design_file
 from conicgauss.readers.formats import Parsers, open_file, title_of
 from conicgauss.readers.json_files import plain_rows
+from conicgauss.readers.limits import MAX_TEXT_BYTES, check_amount
+from conicgauss.readers.long_lists import LONG_FROM, read_long_list
 from conicgauss.readers.sigma_kinds import sigma_meaning, wording
-from conicgauss.readers.variable import Variable
+from conicgauss.readers.variable import Content, Variable
 from conicgauss.readers.variance_tables import (
     combination_text,
     read_variance_text,
@@ -40,9 +45,9 @@ _NORMALISED = re.compile(r"(?:normali[sz]ed|relative) (?:to|var)|variances? \(?n
 
 
 class VarianceList(NamedTuple):
-    """`combinations` is text such as "p1 - x2", or m × 2n weights in `order`."""
+    """`combinations` is text such as "p1 - x2", m × 2n weights in `order`, or a design."""
 
-    combinations: list[str] | Array
+    combinations: list[str] | Array | Design
     variances: Array
     sigma: Array | None
     sigma_kind: str | None
@@ -50,6 +55,8 @@ class VarianceList(NamedTuple):
     order: str | None
     vacuum: Vacuum | None
     db: bool
+    bins: int | None = None
+    uncorrelated: bool = False
 
 
 def load_variances(
@@ -103,15 +110,24 @@ def load_variances(
 
 
 def holds_variances(path: PathLike) -> bool:
-    """Whether a file has both combinations and variances."""
-    with open_file(path, "path", _parsers(())) as variables:
+    """Whether a file has both combinations and variances, or a design."""
+    if is_design_file(path):
+        return True
+    with open_file(path, "path", _parsers((), True)) as variables:
         leaves = [names.spaced(decibels.without_unit(one.leaf)) for one in variables]
     return all(any(re.fullmatch(form, leaf) for leaf in leaves) for form in _NAMES.values())
 
 
-def _parsers(columns: Sequence[str]) -> Parsers:
-    text, sheet = (partial(read, chosen=columns) for read in (read_variance_text, variance_table))
-    return Parsers(text, sheet, plain_rows)
+def _parsers(columns: Sequence[str], head_only: bool = False) -> Parsers:
+    short, sheet = (partial(read, chosen=columns) for read in (read_variance_text, variance_table))
+
+    def text(whole: str) -> Content:
+        if whole.count("\n") > LONG_FROM:
+            return read_long_list(whole, short, head_only)
+        check_amount(len(whole), MAX_TEXT_BYTES, "bytes", "the text")
+        return short(whole)
+
+    return Parsers(text, sheet, plain_rows, is_long=True)
 
 
 def _words(variable: Variable) -> str:
@@ -159,7 +175,9 @@ def _combinations(
 ) -> tuple[list[str] | Array, Stated]:
     statements = list(dict.fromkeys((*measured.statements, *listed.statements)))
     combinations: list[str] | Array
-    if listed.strings is not None:
+    if listed.strings is not None and is_long_list(listed.strings):
+        combinations, side = [*listed.strings], 0
+    elif listed.strings is not None:
         combinations = [combination_text(text, repr(listed.name)) for text in listed.strings]
         side = read_combinations(combinations, Convention()).rows.shape[1]
     else:

@@ -4,7 +4,7 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.evidence.tails import widening
-from conicgauss.gaussian.conditions import DETECTIONS
+from conicgauss.gaussian.conditions import DETECTIONS, Conditions
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.observations.base import Observations, Prepared
 from conicgauss.observations.matching import SAME, Match
@@ -53,7 +53,10 @@ def assumed_exact(data: Prepared) -> tuple[str, str]:
 
 
 def systematics_rows(data: Prepared) -> Rows:
-    conditions = data.observed.conditions
+    return conditions_rows(data.observed.conditions)
+
+
+def conditions_rows(conditions: Conditions) -> Rows:
     bounds, kind = conditions.systematics, DETECTIONS[conditions.detection]
     if not conditions.has_bounds:
         return [("systematics", f"none declared; these are {kind} data")] * bool(
@@ -64,12 +67,12 @@ def systematics_rows(data: Prepared) -> Rows:
         ("subtracted noise that is off by {}", np.atleast_1d(bounds.noise)),
         ("quadratures that miss a right angle by {} rad", np.atleast_1d(bounds.angle)),
     )
-    listed = ", ".join(text.format(_span(sizes)) for text, sizes in named if sizes.any())
+    listed = ", ".join(text.format(size_range(sizes)) for text, sizes in named if sizes.any())
     noisier = "the data are taken with the noise that covers this"
     return [("systematics", f"on each mode, at most {listed}, in {kind} data; {noisier}")]
 
 
-def _span(sizes: Array) -> str:
+def size_range(sizes: Array) -> str:
     ends = (sizes.min(), sizes.max()) if sizes.size else [0]
     return " to ".join(dict.fromkeys(f"{end:.3g}" for end in ends))
 
@@ -146,7 +149,7 @@ def moves(largest: float | None) -> list[str]:
 def _sigma_range(observed: Observations, used: Array) -> str:
     if (bars := observed.bars(used)) is None:
         return ""
-    return f"σ = {_span(bars)} on {len(bars):,} {observed.nouns.numbers}"
+    return f"σ = {size_range(bars)} on {len(bars):,} {observed.nouns.numbers}"
 
 
 def agreement_note(match: Match, uses_bars: bool) -> str:

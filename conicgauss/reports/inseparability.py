@@ -1,5 +1,6 @@
 """The outcome of `inseparability`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
@@ -59,7 +60,8 @@ class Inseparability:
         Whether every cut was shown entangled.
     verdict : {"entangled", "separable", "inconclusive"}
         "entangled" means fully inseparable. "separable" means that the matrix is proved separable
-        across `cut`, and so cannot show that. The `blocks` hold in each case.
+        across `cut`, and so cannot show that. Long data never give that. The `blocks`
+        hold in each case.
     p_value : float or None
         With error bars, a bound on the chance that noise gives this much evidence for full
         inseparability when some cut is separable. It is 1 if some cut has no evidence to speak of.
@@ -73,7 +75,7 @@ class Inseparability:
     cut : tuple of int or None
         The smaller side of a cut that is separable or was not ruled out. It splits no block. It is
         None if there is one block, or if the search was stopped before it met such a cut.
-    links : tuple of ~conicgauss.reports.inseparability.Link
+    links : sequence of ~conicgauss.reports.inseparability.Link
         Those that join the blocks, in the order of the proof.
     weakest : ~conicgauss.reports.inseparability.Link or None
         The link with the largest p-value, or without error bars the largest t.
@@ -102,7 +104,7 @@ class Inseparability:
         self.significance = tails.normal_equivalent(log_p) if self._noisy else None
         self.reproduced = refit and refit.reproduced
         self.cut: Part | None = None if structure.cut is None else smaller_side(structure.cut)
-        self.links = tuple(map(self._link, structure.links))
+        self.links: Sequence[Link] = tuple(map(self._link, structure.links))
         weakest = structure.weakest_link
         self.weakest = None if weakest is None else self._link(weakest)
 
@@ -134,25 +136,14 @@ class Inseparability:
         """
         grounds, words = self._grounds, wording(self)
         return {
-            "problem": LINKS,
-            "verdict": self.verdict,
-            "fully_inseparable": self.fully_inseparable,
-            "p_value": self.p_value,
-            "significance": self.significance,
-            "tolerance": self.tolerance and asdict(self.tolerance),
+            **outcome_of(self),
             "claims": grounds.judge.claims if self._noisy else None,
-            "blocks": [list(block) for block in self.blocks],
-            "cut": None if self.cut is None else list(self.cut),
-            "weakest": self.weakest and asdict(self.weakest) | {"modes": list(self.weakest.modes)},
-            "links": len(self.links),
             "leaves": sum(link.leaves for link in self.links),
-            "stopped": self.stopped,
             "modes": len(grounds.owner),
             **options_of(grounds),
             "notes": words.remarks(),
             **({"grounds": dict(words.listing())} if grounds.from_file else {}),
             **({"reproduced": self.reproduced} if grounds.from_file else {}),
-            **({} if self.exact is None else {"exact": self.exact.to_dict()}),
         }
 
     def save(self, path: PathLike) -> None:
@@ -178,6 +169,24 @@ class Inseparability:
 
     def _repr_html_(self) -> str:
         return layout.as_html(wording(self).headline(), wording(self).rows())
+
+
+def outcome_of(found: Inseparability) -> Json:
+    weakest = found.weakest
+    return {
+        "problem": LINKS,
+        "verdict": found.verdict,
+        "fully_inseparable": found.fully_inseparable,
+        "p_value": found.p_value,
+        "significance": found.significance,
+        "tolerance": found.tolerance and asdict(found.tolerance),
+        "blocks": [list(block) for block in found.blocks],
+        "cut": None if found.cut is None else list(found.cut),
+        "weakest": weakest and asdict(weakest) | {"modes": list(weakest.modes)},
+        "links": len(found.links),
+        "stopped": found.stopped,
+        **({} if found.exact is None else {"exact": found.exact.to_dict()}),
+    }
 
 
 def wording(found: Inseparability) -> BlockWording:

@@ -69,13 +69,13 @@ class WindowFinder:
                 return Found(witness, node, leaf) if leaf.bound > leaf.expectation else None
         return None
 
-    def on_windows(self, node: Node, leaning: Array) -> tuple[Found | None, Array]:
-        """The first that holds, or else the side to which each mode leans."""
+    def on_windows(self, node: Node, leaning: Array) -> tuple[Found | None, Fit]:
+        """The first that holds, and the last fit."""
+        fit = Fit(None, leaning)
         for fit in self._fits(node, leaning, self.judge.level, False):
             if found := self.judged(fit.witness, node):
-                return found, fit.leaning
-            leaning = fit.leaning
-        return None, leaning
+                return found, fit
+        return None, fit
 
     def improved(self, found: Found) -> Found:
         """With all windows, and each to its optimum."""
@@ -93,15 +93,15 @@ class WindowFinder:
                 return
             if len(rows) > self._most_rows and not self._moments.is_whole(rows):
                 continue
-            fit = self._fit(rows, node, leaning, level, thorough)
+            fit = self.fit(rows, node, leaning, level, thorough)
             # A descent ends as soon as it is content, and the judge may ask for more.
             if fit.witness and not (thorough or fit.optimum or self.judged(fit.witness, node)):
-                fit = self._fit(rows, node, fit.leaning, level, True)
+                fit = self.fit(rows, node, fit.leaning, level, True)
             pays = fit.optimum < _NO_BOUND or fit.optimum > best * (1 + _NO_BOUND)
             best, leaning = max(best, fit.optimum), fit.leaning
             yield fit
 
-    def _fit(self, rows: Array, node: Node, leaning: Array, level: float, thorough: bool) -> Fit:
+    def fit(self, rows: Array, node: Node, leaning: Array, level: float, thorough: bool) -> Fit:
         moments, modes = self._moments, self._moments.touched(rows)
         within, leaning = Node(node.blocks[modes], node.sides[modes]), leaning.copy()
         if self._is_relaxed(rows, modes):
@@ -109,8 +109,9 @@ class WindowFinder:
                 fit = self._relaxation(rows, modes, level).fit(within, leaning[modes], thorough)
             except np.linalg.LinAlgError:
                 return Fit(None, leaning)
-            leaning[modes] = fit.leaning
-            return fit._replace(leaning=leaning)
+            leaning[modes], focus = fit.leaning, np.zeros(len(leaning))
+            focus[modes] = fit.focus
+            return fit._replace(leaning=leaning, focus=focus)
         # Deeper nodes that differ only outside the window would fail alike.
         key = np.concatenate([rows, *within]).tobytes()
         if thorough or key not in self._failures:

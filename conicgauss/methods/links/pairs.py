@@ -17,11 +17,15 @@ _SPARE = 64  # roundings by which W is to lie above the pairs, so that the exact
 
 
 class Fit(NamedTuple):
-    """A witness that may hold, the side to which each mode leans, and a program's optimum."""
+    """A witness that may hold, the side to which each mode leans, and a program's optimum.
+
+    `focus` is each mode's weight in the best witness that was met, even if that fails.
+    """
 
     witness: LeafWitness | None
     leaning: Array
     optimum: float = 0.0
+    focus: Array | None = None
 
 
 def transposing(rows: Array, vectors: Array, scale: Array) -> LeafWitness:

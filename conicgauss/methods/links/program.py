@@ -73,15 +73,17 @@ class LeafProgram:
             return Fit(None, 1.0 * node.sides)
         solved, turns = solutions[0], np.outer(self._phases, self._phases.conj())
         leaning = np.clip((solved.dual("+1") - solved.dual("-1")) @ members + node.sides, -1, 1)
+        W = self._entries.unpack(solved.primal("W")) / self._metric
+        squares = self._moments.amplitudes(np.diag(np.sqrt(np.abs(W.diagonal()))), self._rows) ** 2
+        focus = np.sqrt(squares.sum(axis=1).prod(axis=0))
         if not -solved.value > 1:
-            return Fit(None, leaning, -solved.value)
+            return Fit(None, leaning, -solved.value, focus)
         sides = []
         for name in ("Y+1", "Y-1"):
             packed = self._X @ solved.primal("W")
             packed[self._free] += solved.primal(name)
             sides.append(self._cone.unpack(packed) * turns / self._on_basis)
-        W = self._entries.unpack(solved.primal("W")) / self._metric
-        return Fit(from_sides(self._moments, self._rows, W, sides), leaning, -solved.value)
+        return Fit(from_sides(self._moments, self._rows, W, sides), leaning, -solved.value, focus)
 
     def _written(self, sides: Array, members: Array) -> Builder:
         builder, moments, entries, cone = Builder(), self._moments, self._entries, self._cone

@@ -58,17 +58,21 @@ class Relaxation:
         is_open = node.sides == 0
         s = np.where(is_open, leaning, node.sides)
         best, upper, found = 1 + _BARELY, np.inf, None
-        before, slope, step = s, s, 0.0
+        before, slope, step, focus = s, s, 0.0, None
         for _ in range(_MOST_STEPS * (1 + thorough)):
             mu, u, v = self._top(s, not is_open.any())
-            if not (upper := min(upper, mu[-1])) > 1 + _BARELY:
-                break
-            sharpness = max(_LEAST_SHARPNESS, 1 / (upper - (best if thorough else 1) + _BARELY))
+            upper = min(upper, mu[-1])
+            sharpness = max(
+                _LEAST_SHARPNESS, 1 / (abs(upper - (best if thorough else 1)) + _BARELY)
+            )
             weights = np.exp(sharpness * (mu - mu[-1])) if is_open.any() else 1.0 * (mu == mu[-1])
             kept = weights > _LIGHT
             root = np.sqrt(weights[kept] / weights[kept].sum() / 2)
             u, v = u[:, kept] * root, v[:, kept] * root
             x, p = self._on_modes(u, v)
+            focus = np.sqrt((np.abs(x) ** 2).sum(axis=1) * (np.abs(p) ** 2).sum(axis=1))
+            if not upper > 1 + _BARELY:
+                break
             shares = (x.conj() * p).imag.sum(axis=1)
             sums = np.bincount(node.blocks, shares * is_open)
             if (bound := shares @ node.sides - np.abs(sums).sum()) > best:
@@ -88,8 +92,8 @@ class Relaxation:
             if (s == before).all():
                 break
         if found is None:
-            return Fit(None, s)
-        return Fit(transposing(self._rows, self._on_rows(*found).T, self._scale), s)
+            return Fit(None, s, focus=focus)
+        return Fit(transposing(self._rows, self._on_rows(*found).T, self._scale), s, focus=focus)
 
     def _on_modes(self, u: Array, v: Array) -> tuple[Array, Array]:
         """The x and p parts of eigenvectors, one a column."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from conicgauss.evidence.links import Node
 from conicgauss.methods.links.finding import Found, WindowFinder
-from conicgauss.runtime.arrays import Array
+from conicgauss.methods.links.pairs import Fit
 
+_TIE_BREAK = 1e-3
 LastResort = Callable[[Node], Found | None]  # for a cut whose windows have failed
 
 
@@ -23,11 +24,11 @@ class Trees:
     """All of them together may take so many `branches`."""
 
     def __init__(self, finder: WindowFinder, of_cut: LastResort, branches: float) -> None:
-        self._finder, self._of_cut, self._branches = finder, of_cut, branches
+        self._finder, self._of_cut, self.branches = finder, of_cut, branches
         self._coupling = finder.windows.coupling
 
     def is_over(self) -> bool:
-        return self._branches < 0 or self._finder.stop.due()
+        return self.branches < 0 or self._finder.stop.due()
 
     def of(self, root: Node) -> Tree | None:
         """None after a cut that resists, or if it is time to give up."""
@@ -35,13 +36,14 @@ class Trees:
         waiting = [(root, 1.0 * root.sides, root)]  # each with where it leans, and its parent
         while waiting and not self.is_over():
             node, leaning, _ = waiting.pop()
-            found, leaning = finder.on_windows(node, leaning)
+            found, fit = finder.on_windows(node, leaning)
+            leaning, node = fit.leaning, node if found else self._within_reach(node, fit)
             if found is None and node.sides.all() and (found := self._of_cut(node)) is None:
                 return None
             if found is None:
                 if not nodes and self._has_lone_block(root):
                     return None
-                mode, side = self._branch(node, leaning)
+                mode, side = self._branch(node, fit)
                 waiting += [(node.placed(mode, one), leaning, node) for one in (-side, side)]
                 nodes.append(side * (mode + 1))
                 continue
@@ -52,10 +54,22 @@ class Trees:
             leaves.append(found)
         return None if waiting else Tree(nodes, leaves)
 
-    def _branch(self, node: Node, leaning: Array) -> tuple[int, int]:
+    def _within_reach(self, node: Node, fit: Fit) -> Node:
+        """Once all that the windows hold is placed, the rest cannot help."""
+        if self._finder.windows.reach is None or fit.focus is None:
+            return node
+        if fit.focus[node.sides == 0].any():
+            return node
+        return Node(node.blocks, np.where(node.sides, node.sides, np.sign(node.sides.sum() + 0.5)))
+
+    def _branch(self, node: Node, fit: Fit) -> tuple[int, int]:
         """A block that is undecided and closely tied, and the side that is likelier to resist."""
-        self._branches -= 1
-        ties = (self._coupling @ np.abs(node.sides)) * (1.01 - leaning**2)
+        self.branches -= 1
+        ties, leaning = self._coupling @ np.abs(node.sides), fit.leaning
+        # Where the data repeat, ties are alike. The witness itself shows which modes hold it back.
+        if self._finder.windows.reach is not None and fit.focus is not None and fit.focus.any():
+            ties = fit.focus / fit.focus.max() + _TIE_BREAK * ties / max(ties.max(), 1e-300)
+        ties = ties * (1.01 - leaning**2)
         mode = int(np.where(node.sides, -1, np.bincount(node.blocks, ties)[node.blocks]).argmax())
         return mode, 1 if (leaning[mode] or self._coupling[mode] @ node.sides) >= 0 else -1
 

@@ -7,7 +7,6 @@ their own data, for as long as that pays. For shots, all of this sees the early 
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -15,16 +14,18 @@ import numpy as np
 
 from conicgauss.checking.long_noise import Standard
 from conicgauss.checking.templates import TemplateJudge
+from conicgauss.errors import InputError, TooLargeError
 from conicgauss.evidence.templates import Template, TemplateProof
 from conicgauss.methods.templates.stretch import Stretch, new_templates
 from conicgauss.methods.templates.sweep import Sweep
 from conicgauss.observations.series.repetition import levels_of, period_of, signatures_of
-from conicgauss.observations.series.table import Series
+from conicgauss.observations.series.table import WIDEST, Series
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.progress import Reporter
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.tasks import Tasks
+from conicgauss.spelling import option
 
 _MOST_POOLED, _MOST_IN_A_ROUND = 64, 256
 _LEVEL_STEP = 0.1  # in the log of the variances; stretches that differ by more are not alike
@@ -33,11 +34,22 @@ _LEVEL_STEP = 0.1  # in the log of the variances; stretches that differ by more 
 def usual_reach(series: Series) -> int:
     """Any entry's, or that of the combinations around one mode and some more."""
     span = int(series.spans.max()) - 1
-    return max(span, 7) if series.of_entries else max(5 * span // 2, 32)
+    if series.frames is not None:
+        return span
+    return max(span, 7) if series.of_entries else max(4 * span, 32)
+
+
+def checked_reach(series: Series, reach: int) -> int:
+    """That of a witness of numbers that are given."""
+    if reach > 4 * WIDEST:
+        raise TooLargeError(f"{option('reach=')} is {reach:,}, and the limit is {4 * WIDEST:,}")
+    if not series.of_entries and reach < (span := int(series.spans.max()) - 1):
+        raise InputError(f"{option('reach=')} is {reach}, but a combination spans {span} modes")
+    return reach
 
 
 class TemplateSearch:
-    """After `run`, so many places are `untried`."""
+    """After `templates`, so many places are `untried`."""
 
     def __init__(
         self,
@@ -59,14 +71,20 @@ class TemplateSearch:
         self._tried: set[object] = set()
         self._round, self.untried = 0, 0
 
-    def run(self) -> tuple[TemplateJudge, TemplateProof]:
-        """The proof so far, if it is stopped; and the judge that it has to pass."""
+    def templates(self) -> list[Template]:
+        """All that it finds before any stop."""
         with self._stop.cutting_short(at_once=True):
             self._search()
-        sweep, standard = self._sweep, self._standard
+        return self._sweep.templates
+
+    def proof(self) -> tuple[TemplateJudge, TemplateProof]:
+        """From the `templates`; and the judge that it has to pass."""
+        sweep = self._sweep
+        judge = TemplateJudge(
+            self._whole, self._standard.among((proof := sweep.proof()).candidates)
+        )
         if self._whole.early is None:
-            return TemplateJudge(self._whole, standard), sweep.proof()
-        judge = TemplateJudge(self._whole, replace(standard, candidates=sweep.proof().candidates))
+            return judge, proof
         later = Sweep(judge, self._owner)
         later.add(sweep.templates)
         with self._stop.cutting_short():
@@ -159,5 +177,5 @@ class TemplateSearch:
             self._reach,
             len(places),
             [*self._sweep.templates],
-            plan().template_branches,
+            plan().stretch_branches[len(places) == 1 and self._round > 1],
         )

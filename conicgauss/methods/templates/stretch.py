@@ -1,7 +1,9 @@
 """Solve one short stretch of long data afresh, for templates that serve elsewhere too."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,7 +24,8 @@ from conicgauss.runtime.stopping import Stop
 
 _HERE = np.zeros(1, int)
 # A template that clears the noise by this factor also holds where the noise is against it.
-_CAUTION, _CAUTIOUS_BRANCHES = 1.6, 128
+_CAUTION = 1.6
+_BRANCHES, _LINKS_TRIED = (16, 128, 1024, 8192), 3  # for one tree, in turn; and for so many links
 _MOST_POLISHED = 32  # leaves of one template
 _HOPEFUL = 0.4  # the share of the noise on one number that a transpose is first asked to clear
 
@@ -70,7 +73,7 @@ class Stretch:
     """The data around a `core`, whose modes are to be joined, with the `blocks` that they have.
 
     It is typical of so many `pooled` ones, and repeats after `period` modes. With `seed_only`, it
-    ends once a block has more than that.
+    ends once a block has more than that. All its trees may take so many `branches`.
     """
 
     series: Series
@@ -109,6 +112,7 @@ class _Solver:
         )
         self._sweep = Sweep(TemplateJudge(series, stretch.standard, False), stretch.blocks)
         self._sweep.add(stretch.known)
+        self._branches, self._tried = stretch.branches, set[tuple[bytes, int]]()
         self._classes = np.zeros(series.modes, int)  # no cut that resisted parts a class
 
     def run(self) -> list[Template]:
@@ -120,56 +124,65 @@ class _Solver:
         for mode in middle if is_fresh and not stretch.seed_only else ():
             self._link_to_all_earlier(mode)
         sweep.run()
-        while not self._stop.due():
-            is_narrow = is_fresh and (stretch.pooled > 1 or not sweep.steps)
-            if (link := self._likeliest(middle if is_narrow else core)) is None:
+        while self._join(middle if is_fresh and (stretch.pooled > 1 or not sweep.steps) else core):
+            sweep.run()
+            if stretch.seed_only and len(set(sweep.blocks[middle.start : middle.stop + 1])) == 1:
                 break
-            root = Node.between(sweep.blocks, *link)
-            if self._learn(root, link):
-                sweep.run()
-            if sweep.blocks[link[0]] != sweep.blocks[link[1]]:
-                self._part(root)
         return sweep.templates[len(stretch.known) :]
 
     def _link_to_all_earlier(self, mode: int) -> None:
         """The link that serves the bulk, once there is a block."""
         modes = np.arange(len(self._coupling))
-        if mode and self._coupling[mode, :mode].any():
+        if self._coupling[mode, :mode].any():
             link = int(self._coupling[mode, :mode].argmax()), mode
-            self._learn(Node.between(modes * (modes >= mode), *link), link)
+            self._learn(Node.between(modes * (modes >= mode), *link), link, _BRANCHES[1])
             self._classes[:] = 0
 
-    def _likeliest(self, modes: range) -> tuple[int, int] | None:
-        """Of the two blocks that are tied most, the two modes that are."""
-        blocks, classes = self._sweep.blocks, self._classes
-        ties = (
-            self._coupling[modes]
-            * (blocks[modes, None] != blocks)
-            * (classes[modes, None] == classes)
-        )
-        if not ties.any():
-            return None
-        pairs = blocks[modes, None] * len(blocks) + blocks
-        best = np.bincount(pairs.ravel(), ties.ravel()).argmax()
-        one, other = divmod(int(np.where(pairs == best, ties, 0).argmax()), len(blocks))
-        return other, modes[one]
+    def _join(self, modes: range) -> bool:
+        """Learn a link of these modes. Trees differ vastly in size, so each gets a brief try."""
+        blocks = self._sweep.blocks
+        for branches in _BRANCHES:
+            for link in islice(self._likeliest(modes), _LINKS_TRIED):
+                root = Node.between(blocks, *link)
+                if self._branches <= 0 or self._stop.due():
+                    return False
+                if (key := (root.sides.tobytes(), branches)) in self._tried:
+                    continue
+                self._tried.add(key)
+                classes = self._classes
+                if self._learn(root, link, branches) or self._classes is not classes:
+                    return True
+        return False
 
-    def _part(self, root: Node) -> None:
-        """Give up the smaller block of a link, unless a cut has parted the two already."""
-        one, other = sorted((root.sides > 0, root.sides < 0), key=np.count_nonzero)
-        if self._classes[one][0] == self._classes[other][0]:
-            self._resists(Node(root.blocks, np.where(one, 1, -1)))
+    def _likeliest(self, modes: range) -> Iterator[tuple[int, int]]:
+        """For the pairs of blocks that are tied most, the two modes that are."""
+        blocks, classes = self._sweep.blocks, self._classes
+        own = blocks[modes, None]
+        ties = self._coupling[modes] * (own != blocks) * (classes[modes, None] == classes)
+        pairs = np.minimum(own, blocks) * len(blocks) + np.maximum(own, blocks)
+        # A tie between two of these modes is met from both ends.
+        ties[:, modes] /= 2
+        while ties.any():
+            chosen = pairs == np.bincount(pairs.ravel(), ties.ravel()).argmax()
+            one, other = divmod(int(np.where(chosen, ties, 0).argmax()), len(blocks))
+            ties[chosen] = 0
+            yield other, modes[one]
 
     def _resists(self, cut: Node) -> None:
         self._classes = np.unique(2 * self._classes + (cut.sides > 0), return_inverse=True)[1]
 
-    def _learn(self, root: Node, link: tuple[int, int]) -> bool:
-        *cautious, plain = self._finders
-        tree = next((Trees(one, _resists, _CAUTIOUS_BRANCHES).of(root) for one in cautious), None)
-        if (tree := tree or Trees(plain, self._resists, self._stretch.branches).of(root)) is None:
-            return False
-        self._sweep.add([self._template(root, link, self._polished(tree))])
-        return True
+    def _learn(self, root: Node, link: tuple[int, int], branches: int) -> bool:
+        for finder in self._finders[-1 if branches > _BRANCHES[1] else 0 :]:
+            allowed = min(branches, self._branches)
+            trees = Trees(
+                finder, self._resists if finder is self._finders[-1] else _resists, allowed
+            )
+            tree = trees.of(root)
+            self._branches -= allowed - int(trees.branches)
+            if tree is not None:
+                self._sweep.add([self._template(root, link, self._polished(tree))])
+                return True
+        return False
 
     def _polished(self, tree: Tree) -> Tree:
         finder = self._finders[-1]
@@ -199,8 +212,9 @@ class _Solver:
             renumbered(found.witness, judge.codes[found.witness.rows] - first * kinds)
             for found in tree.leaves
         ]
-        weakness = max(found.leaf.weakness for found in tree.leaves)
-        return Template(blocks, (link[0] - first, link[1] - first), nodes, witnesses, weakness)
+        # A link to all earlier modes has the fewest cuts to rule out, and so the widest margin.
+        rank = not (root.sides[: link[1]] > 0).all(), *max(one.leaf.weakness for one in tree.leaves)
+        return Template(blocks, (link[0] - first, link[1] - first), nodes, witnesses, rank)
 
 
 def _resists(_: Node) -> None:

@@ -66,12 +66,12 @@ class Sweep:
         return TemplateProof.of_steps(self.templates, *steps)
 
     def add(self, templates: Iterable[Template]) -> None:
-        """The strongest is tried first. One whose rows the data lack is passed over."""
+        """One whose rows the data lack is passed over."""
         for template in templates:
             self.templates.append(template)
             with suppress(InputError):
                 self._rules.append(_Rule(len(self.templates) - 1, template, self._judge))
-        self._rules.sort(key=lambda rule: rule.template.weakness)
+        self._rules.sort(key=lambda rule: rule.template.rank)
 
     def join(self, one: int, other: int) -> None:
         labels, members = self._labels, self._members

@@ -78,6 +78,7 @@ def series_of_shots(recording: Recording, reach: int, tick: Callable[[float], ob
             message := f"{constant:,} columns of the shots are constant, and count as not measured"
         )
         notes += (f"{message}.",)
+    bands[:, np.isnan(bands).any(axis=0)] = np.nan
     early, later = (
         Series(
             modes=modes,

@@ -186,8 +186,15 @@ def series_of_list(
             f"each combination spans more than {WIDEST} modes, which is the limit for long data; "
             "number the modes so that those of a combination lie close together"
         )
-    shapes = dict(enumerate(one for one in listed.shapes if one is not None))
-    kinds, narrow = (is_narrow.cumsum() - 1)[listed.kinds], np.flatnonzero(is_narrow[listed.kinds])
+    # Numbered by their factors, so that the order of the list does not matter.
+    own = {kind: one for kind, one in enumerate(listed.shapes) if one is not None}
+    order = sorted(own, key=lambda kind: (own[kind].size, *-own[kind].ravel().round(9)))
+    shapes, numbers = (
+        {at: own[kind] for at, kind in enumerate(order)},
+        np.zeros(len(is_narrow), int),
+    )
+    numbers[order] = range(len(order))
+    kinds, narrow = numbers[listed.kinds], np.flatnonzero(is_narrow[listed.kinds])
     kept = narrow[np.unique((listed.starts * len(shapes) + kinds)[narrow], return_index=True)[1]]
     for count, fault in (
         (len(kinds) - len(narrow), f"span more than {WIDEST} modes"),
@@ -224,8 +231,6 @@ def examined(series: Series) -> Series:
     is_flat = (np.fmax.reduceat(values, heads) == np.fmin.reduceat(values, heads)).all()
     measured = values[known := np.isfinite(values)]
     series = replace(series, shared=bool(is_flat) and len(measured) > len(heads))
-    if series.sigma is not None:
-        return replace(series, digits=None)
     if series.digits is None and (errors := rounding_error(measured)) is not None:
         series = replace(series, digits=np.zeros(len(values)))
         assert series.digits is not None

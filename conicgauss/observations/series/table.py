@@ -185,9 +185,9 @@ class Series:
         sigma = None if self.sigma is None else np.where(known, scale * self.sigma[places], 0)
         values = np.where(known, scale * self.values[places], 0)
         if self.uncorrelated:
-            turned = ~C[:, : self.modes].any(axis=1)
+            turned = np.asarray(~C[:, : self.modes].any(axis=1))
             is_reduced = not C[~turned, self.modes :].any()
-            known = np.asarray((turned[:, None] == turned) | (not is_reduced))
+            known = np.equal.outer(turned, turned) | (not is_reduced)
         values += added * (C @ C.T) * known
         combinations = None if self.of_entries else C
         return Moments(values, known, sigma, 0 * rows, combinations=combinations), rows
