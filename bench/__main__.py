@@ -19,6 +19,7 @@ SUITES = {
     "variances": "cluster states from their nullifier variances alone",
     "inseparability": "full inseparability of lossy states, and its certificates",
     "links": "its false claims from noise, and its power beside a scan",
+    "long_data": "time-multiplexed clusters of up to a million modes, and their thresholds",
     "exact": "the exact check of a certificate, beside the solve",
     "algebraic": "exact values and their minimal polynomials",
     "growth": "time against the number of modes, beside CVXPY, for the README's picture",

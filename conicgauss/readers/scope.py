@@ -80,6 +80,8 @@ def _as_statement(variable: Variable) -> Statement | None:
     values: list[float] = []
     if variable.fault in (None, BOOLEANS) and math.prod(variable.shape) <= MAX_SIDE:
         values = replace(variable, fault=None).whole().real.ravel().tolist()
+    elif variable.fault is None and names.says_sigma(name):  # the error bars of a long list
+        return None
     return Statement("the variable", name, tuple(values), folder, OWN)
 
 

@@ -140,7 +140,7 @@ class _Head:
 def _is_wide_data_set(given: Given) -> bool:
     """As of h5py or Zarr."""
     is_data_set = (
-        hasattr(given, "attrs") and hasattr(given, "chunks") and not hasattr(given, "dims")
+        hasattr(given, "attrs") and hasattr(given, "chunks") and not hasattr(given, "coords")
     )
     return is_data_set and len(given.shape) == 2 and given.shape[1] > WIDE_FROM
 
