@@ -88,8 +88,7 @@ class Plan:
     templates_from: int = 100
     # The branches of all trees of a stretch: the first or a typical one, and any other.
     stretch_branches: tuple[int, int] = 2048, 256
-    # The search ends after so many stretches in a row have joined nothing.
-    fruitless_stretches: int = 12
+    stretch_credit: int = 16  # so many may join nothing before the search ends
 
     def polished(self, modes: int, noisy: bool, effort: int = 1) -> int:
         """How many leaves get a thorough search. Noisy data have theirs on small windows."""

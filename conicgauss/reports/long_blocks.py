@@ -64,7 +64,7 @@ class LongFindings:
 
     def _strength(self) -> str:
         series = self.series
-        text = f", at {_in_sigmas(self.log_p)} or more" * series.is_noisy
+        text = f", at {_in_sigmas(self.log_p)} or more" if series.is_noisy else ""
         text += certainty.IF_DIGITS_EXACT * self.structure.rests_on_digits
         return text + ", if the combinations are uncorrelated" * series.uncorrelated
 
@@ -74,7 +74,7 @@ class LongFindings:
         rows = [("shown", "no entanglement")]
         if len(structure.links):
             rows = [("shown", f"no state that is separable across {shown} fits the data")]
-            rows += [*self._blocks(), self._weakest(), self._how_surely()]
+            rows += [*self._blocks(), *self._links(), self._how_surely()]
             rows += certainty.survival(structure.tolerance())
         rows += [("assumes", "; ".join(self.assumptions())), *self._errors()]
         rows += conditions_rows(series.conditions)
@@ -115,7 +115,7 @@ class LongFindings:
         notes = [*self.series.notes, *[certainty.LAST_DIGIT] * self.structure.rests_on_digits]
         if self.untried:
             notes.append(
-                f"The search ended after several stretches had joined nothing, and left "
+                f"The search ended when further stretches had ceased to join much, and left "
                 f"{self.untried:,} that were not solved on their own data."
             )
         if self.stopped:
@@ -164,17 +164,20 @@ class LongFindings:
         first, last = low // rails + 1, high // rails + 1
         return f" (time bin {first:,})" if first == last else f" (time bins {first:,} to {last:,})"
 
-    def _weakest(self) -> tuple[str, str]:
-        structure, step = self.structure, self.structure.weakest_step
-        assert step is not None
+    def _links(self) -> Rows:
+        structure = self.structure
+        assert structure.weakest_step is not None
+        sizes = structure.lengths if self.series.is_noisy else structure.ratios
+        median = int(np.argsort(sizes)[len(sizes) // 2])
+        return [("weakest", self._link(structure.weakest_step)), ("median", self._link(median))]
+
+    def _link(self, step: int) -> str:
+        structure = self.structure
         (one, other), ratio = sorted(structure.links[step].tolist()), structure.ratios[step]
-        margin, usual = (
-            outward(100 * (1 - t), ROUND_FLOOR, 3) for t in (ratio, np.median(structure.ratios))
-        )
-        text = f"t ≤ {outward(ratio, ROUND_CEILING, 6)}, a margin of {margin}% or more"
-        text += f", at {_in_sigmas(structure.log_p_of(step))}" * self.series.is_noisy
-        link = f"the link of the modes {one + 1:,} and {other + 1:,}"
-        return "weakest", f"{link}: {text}; the median link has {usual}%"
+        t, margin = outward(ratio, ROUND_CEILING, 6), outward(100 * (1 - ratio), ROUND_FLOOR, 3)
+        text = f"the link of the modes {one + 1:,} and {other + 1:,}: t ≤ {t}, a margin of "
+        sigmas = f", at {_in_sigmas(structure.log_p_of(step))}" if self.series.is_noisy else ""
+        return f"{text}{margin}% or more{sigmas}"
 
     def _how_surely(self) -> tuple[str, str]:
         if not self.series.is_noisy:
@@ -207,6 +210,9 @@ class LongFindings:
         if self.stopped:
             return certainty.RUN_ON
         ends = "Modes near the ends of a run have fewer nullifiers, and often stay out. "
+        ends *= bool(
+            len(self.structure.links) and np.bincount(self.ranks)[self.ranks[[0, -1]]].min() == 1
+        )
         more = "Smaller error bars or more shots may join more. " * series.is_noisy
         if series.frames is not None:
             more += f"So may a larger {option('reach=')}: twice the span of a nullifier is usual."
@@ -214,7 +220,7 @@ class LongFindings:
             more += (
                 "The shots behind these variances show their correlations, and need less squeezing."
             )
-        return (ends * bool(len(self.structure.links)) + more).strip() or "Measure more entries."
+        return (ends + more).strip() or "Measure more entries."
 
     def _exact_rows(self) -> Rows:
         noisy = self.series.is_noisy
@@ -231,11 +237,11 @@ class LongFindings:
         series = self.series
         bins = f", in {series.modes // series.rails:,} time bins" if series.rails else ""
         if series.of_entries:
-            what = f"covariances up to {series.spans.max() - 1} modes apart"
+            what = f"{series.count:,} covariances up to {series.spans.max() - 1} modes apart"
         else:
-            what = "levels" if series.shared else "variances"
+            what = counted(series.count, "level" if series.shared else "variance")
             what += f" of {counted(series.kinds, 'pattern')}"
-        return f"{series.count:,} {what}, on {series.modes:,} modes{bins}"
+        return f"{what}, on {series.modes:,} modes{bins}"
 
     def _pattern(self, kind: int) -> str:
         shape = self.series.shapes[kind]

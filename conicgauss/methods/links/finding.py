@@ -20,6 +20,7 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 
 _NO_BOUND = 1e-3  # an optimum, or a relative gain in one, that is as good as none
+_LIGHT = 0.03  # of the largest weight
 _KEPT_RELAXATIONS = 2**20  # numbers in their matrices
 
 
@@ -77,13 +78,29 @@ class WindowFinder:
                 return found, fit
         return None, fit
 
-    def improved(self, found: Found) -> Found:
-        """With all windows, and each to its optimum."""
+    def improved(self, found: Found, pruned: bool = False) -> Found:
+        """With all windows, and each to its optimum; if `pruned`, also on its heavier rows alone."""
         node, level = found.node, min(found.leaf.log_p, self.judge.level)
         for fit in self._fits(node, 1.0 * node.sides, level, True):
-            other = self.judged(fit.witness, node, level)
-            found = other if other and other.leaf.weakness < found.leaf.weakness else found
+            fits = [fit]
+            if (
+                pruned
+                and fit.witness
+                and len(rows := self._heavy(fit.witness)) < len(fit.witness.rows)
+            ):
+                fits.append(self.fit(rows, node, fit.leaning, level, True))
+            for other in (self.judged(one.witness, node, level) for one in fits):
+                found = other if other and other.leaf.weakness < found.leaf.weakness else found
         return found
+
+    def _heavy(self, witness: LeafWitness) -> Array:
+        """Each further row costs some significance, however little it weighs."""
+        moments = self._moments
+        weights = witness.matrix.diagonal() * moments.scale[witness.rows] ** 2
+        rows = witness.rows[weights > _LIGHT * weights.max()]
+        if moments.combinations is None:
+            rows = quadratures(moments.touched(rows), moments.modes)
+        return np.asarray(rows[moments.known.diagonal()[rows]])
 
     def _fits(self, node: Node, leaning: Array, level: float, thorough: bool) -> Iterator[Fit]:
         """On ever larger windows. Large programs are spared once size has ceased to pay."""

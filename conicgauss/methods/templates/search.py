@@ -27,7 +27,8 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.tasks import Tasks
 from conicgauss.spelling import option
 
-_MOST_POOLED, _MOST_IN_A_ROUND = 64, 256
+_MOST_POOLED, _MOST_IN_A_ROUND, _LINKS_FOR_A_CREDIT = 64, 128, 4
+_POLISHED_ROUNDS = 3  # later stretches with their own data serve few places
 _LEVEL_STEP = 0.1  # in the log of the variances; stretches that differ by more are not alike
 
 
@@ -92,9 +93,10 @@ class TemplateSearch:
         return judge, judge.with_scatter(later.proof())
 
     def _search(self) -> None:
-        count, fruitless, sweep = 1, 0, self._sweep
+        """Each stretch costs one credit, and the links that it brings earn new ones."""
+        count, credit, sweep = 1, plan().stretch_credit, self._sweep
         with Tasks[list[Template]](self._executor) as tasks:
-            while fruitless < plan().fruitless_stretches:
+            while credit > 0:
                 self._round += 1
                 stretches = [*islice(self._stretches(), count)]
                 left = self._stop if self._executor is None else self._stop.remaining
@@ -107,23 +109,19 @@ class TemplateSearch:
                 if new := [one for answer in answers if answer for one in answer[1]]:
                     sweep.add(new)
                     sweep.run(self._tell)
-                if sweep.steps > before:
-                    fruitless, count = 0, min(max(4, 2 * count), _MOST_IN_A_ROUND)
-                else:
-                    fruitless, count = fruitless + len(stretches), 4
-        self.untried = sum(
-            (at, key) not in self._tried
-            for key, group in self._groups(sweep.blocks)
-            for at in group
-        )
+                credit += (sweep.steps - before) // _LINKS_FOR_A_CREDIT - len(stretches)
+                credit = min(credit, max(plan().stretch_credit, 8 * len(stretches)))
+                count = min(max(2, credit // 4), _MOST_IN_A_ROUND)
+        groups = self._groups(sweep.blocks)
+        self.untried = sum((at, key) not in self._tried for key, group in groups for at in group)
 
     def _tell(self, share: float) -> None:
         self._report.of_share(self._round, share)
 
     def _stretches(self) -> Iterator[Stretch]:
-        """Those that are not yet tried: the commonest first, and then the lowest in level."""
+        """Those that are not yet tried: first the common ones, and those of a promising level."""
         blocks = self._sweep.blocks
-        groups = sorted(self._groups(blocks), key=lambda group: -len(group[1]))
+        groups = sorted(self._groups(blocks), key=lambda one: one[0][1] - math.log(len(one[1])))
         for key, group in groups:
             if len(group) > 1 and key not in self._tried:
                 self._tried.add(key)
@@ -176,6 +174,7 @@ class TemplateSearch:
             self._period,
             self._reach,
             len(places),
-            [*self._sweep.templates],
+            self._sweep.templates_within(around.start, around.stop),
             plan().stretch_branches[len(places) == 1 and self._round > 1],
+            len(places) > 1 or self._round <= _POLISHED_ROUNDS,
         )

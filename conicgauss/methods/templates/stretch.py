@@ -85,6 +85,7 @@ class Stretch:
     pooled: int
     known: list[Template]
     branches: int
+    polished: bool = True
     seed_only: bool = False
 
 
@@ -121,8 +122,8 @@ class _Solver:
         # Where nothing is joined yet, one period shows what all of them can do.
         is_fresh = sizes[core].max() == 1
         middle = core[max(0, len(core) - stretch.period) // 2 :][: stretch.period]
-        for mode in middle if is_fresh and not stretch.seed_only else ():
-            self._link_to_all_earlier(mode)
+        if is_fresh and not all([self._links_to_all_earlier(mode) for mode in middle]):  # noqa: C419
+            self._branches = min(self._branches, _BRANCHES[1])  # large trees would be in vain
         sweep.run()
         while self._join(middle if is_fresh and (stretch.pooled > 1 or not sweep.steps) else core):
             sweep.run()
@@ -130,13 +131,15 @@ class _Solver:
                 break
         return sweep.templates[len(stretch.known) :]
 
-    def _link_to_all_earlier(self, mode: int) -> None:
-        """The link that serves the bulk, once there is a block."""
+    def _links_to_all_earlier(self, mode: int) -> bool:
+        """Learn the link that serves the bulk, once there is a block. No other is easier."""
         modes = np.arange(len(self._coupling))
-        if self._coupling[mode, :mode].any():
-            link = int(self._coupling[mode, :mode].argmax()), mode
-            self._learn(Node.between(modes * (modes >= mode), *link), link, _BRANCHES[1])
-            self._classes[:] = 0
+        if not self._coupling[mode, :mode].any():
+            return True
+        link = int(self._coupling[mode, :mode].argmax()), mode
+        is_learnt = self._learn(Node.between(modes * (modes >= mode), *link), link, _BRANCHES[1])
+        self._classes[:] = 0
+        return is_learnt
 
     def _join(self, modes: range) -> bool:
         """Learn a link of these modes. Trees differ vastly in size, so each gets a brief try."""
@@ -190,8 +193,8 @@ class _Solver:
             Found(witness, node, self._judge(witness, node)) for witness, node, _ in tree.leaves
         ]
         weakest = sorted(range(len(leaves)), key=lambda at: leaves[at].leaf.weakness)
-        for at in weakest[-_MOST_POLISHED:]:
-            leaves[at] = finder.improved(leaves[at])
+        for at in weakest[-_MOST_POLISHED:] if self._stretch.polished else ():
+            leaves[at] = finder.improved(leaves[at], self._judge.moments.sigma is not None)
         return Tree(tree.nodes, leaves)
 
     def _template(self, root: Node, link: tuple[int, int], tree: Tree) -> Template:

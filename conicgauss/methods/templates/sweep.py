@@ -50,6 +50,7 @@ class Sweep:
         for mode in np.flatnonzero(np.bincount(blocks)[blocks] > 1).tolist():
             self._members.setdefault(self._labels[mode], []).append(mode)
         self._rules: list[_Rule] = []
+        self._ranges = np.zeros((0, 2), int)  # the modes at which each can serve
         self._order: list[int] = []
         self._shifts: list[int] = []
 
@@ -72,8 +73,18 @@ class Sweep:
             with suppress(InputError):
                 self._rules.append(_Rule(len(self.templates) - 1, template, self._judge))
         self._rules.sort(key=lambda rule: rule.template.rank)
+        ranges = [(rule.first + rule.anchor, rule.end + rule.anchor) for rule in self._rules]
+        self._ranges = np.array(ranges, int).reshape(-1, 2)
 
-    def join(self, one: int, other: int) -> None:
+    def templates_within(self, start: int, end: int) -> list[Template]:
+        """Those whose rows the data have somewhere among these modes."""
+        return [rule.template for rule in self._rules_within(start, end)]
+
+    def _rules_within(self, start: int, end: int) -> list[_Rule]:
+        firsts, ends = self._ranges.T
+        return [self._rules[at] for at in np.flatnonzero((firsts < end) & (ends > start))]
+
+    def _join(self, one: int, other: int) -> None:
         labels, members = self._labels, self._members
         kept, gone = labels[one], labels[other]
         large, small = members.get(kept) or [one], members.pop(gone, None) or [other]
@@ -119,8 +130,9 @@ class Sweep:
     def _visited(self, modes: list[int]) -> list[int]:
         """Those at which a link may still be of use."""
         labels, distance, left = self._labels, self._distance, []
+        rules = self._rules_within(min(modes), max(modes) + 1) if modes else []
         for mode in modes:
-            for rule in self._rules:
+            for rule in rules:
                 shift = mode - rule.anchor
                 if (
                     not rule.first <= shift < rule.end
@@ -134,7 +146,7 @@ class Sweep:
                 if rule.members(window) != rule.names(window):
                     continue
                 if page or rule.judged(shift // _PAGE)[shift % _PAGE]:
-                    self.join(mode - rule.distance, mode)
+                    self._join(mode - rule.distance, mode)
                     self._order.append(rule.number)
                     self._shifts.append(shift)
                     if (

@@ -37,9 +37,12 @@ def signatures_of(series: Series, period: int) -> Array:
 
 
 def levels_of(series: Series) -> Array:
-    """The sums, up to each mode, of the mean log of its variances over their usual ones."""
+    """The sums, up to each mode, of the mean log of its variances over their usual ones.
+
+    Squeezing lowers those of nullifiers and raises those of single modes, which count in reverse.
+    """
     kinds, starts, places = series.variances()
     logs = np.log(np.maximum(series.values[places], 1e-300))
     logs -= (np.bincount(kinds, logs) / np.maximum(np.bincount(kinds), 1))[kinds]
     sums = np.bincount(starts, logs, series.modes).cumsum() * series.modes / max(1, len(logs))
-    return np.concatenate([[0], sums])
+    return np.concatenate([[0], -sums if series.of_entries else sums])
