@@ -28,8 +28,9 @@ def against_time(findings: LongFindings) -> "Figure":
     axes.stairs(least, edges, baseline=None, color=ORANGE, label="least")
     top = 1.15 * margins.max(initial=1.0)
     if len(breaks := np.unique(np.flatnonzero(np.diff(findings.ranks)) // width)):
-        middles = (edges[breaks] + edges[breaks + 1]) / 2
-        axes.vlines(middles, 0, top, RED, linewidth=1, alpha=0.6, label="the block changes")
+        heights = top * np.isin(np.arange(len(counts)), breaks)
+        style = {"color": RED, "alpha": 0.3, "linewidth": 0, "zorder": 0}
+        axes.stairs(heights, edges, fill=True, label="the block changes", **style)
     if (step := structure.weakest_step) is not None:
         place = structure.links[step].max() // unit + 1
         axes.scatter(place, margins[step], 40, "black", zorder=3, label="weakest link")

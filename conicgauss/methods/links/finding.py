@@ -79,7 +79,7 @@ class WindowFinder:
         return None, fit
 
     def improved(self, found: Found, pruned: bool = False) -> Found:
-        """With all windows, and each to its optimum; if `pruned`, also on its heavier rows alone."""
+        """With all windows, and each to its optimum; if `pruned`, on its heavier rows too."""
         node, level = found.node, min(found.leaf.log_p, self.judge.level)
         for fit in self._fits(node, 1.0 * node.sides, level, True):
             fits = [fit]

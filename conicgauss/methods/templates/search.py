@@ -27,7 +27,7 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.tasks import Tasks
 from conicgauss.spelling import option
 
-_MOST_POOLED, _MOST_IN_A_ROUND, _LINKS_FOR_A_CREDIT = 64, 128, 4
+_MOST_POOLED, _MOST_IN_A_ROUND = 64, 128
 _POLISHED_ROUNDS = 3  # later stretches with their own data serve few places
 _LEVEL_STEP = 0.1  # in the log of the variances; stretches that differ by more are not alike
 
@@ -47,6 +47,13 @@ def checked_reach(series: Series, reach: int) -> int:
     if not series.of_entries and reach < (span := int(series.spans.max()) - 1):
         raise InputError(f"{option('reach=')} is {reach}, but a combination spans {span} modes")
     return reach
+
+
+def _joined(before: Array, after: Array) -> int:
+    """The modes of each block beyond the largest part that it had before."""
+    largest = np.zeros(len(after), int)
+    np.maximum.at(largest, after, np.bincount(before)[before])
+    return len(after) - int(largest.sum())
 
 
 class TemplateSearch:
@@ -93,7 +100,7 @@ class TemplateSearch:
         return judge, judge.with_scatter(later.proof())
 
     def _search(self) -> None:
-        """Each stretch costs one credit, and the links that it brings earn new ones."""
+        """Each stretch costs one credit, and earns it back by joining half a core's modes."""
         count, credit, sweep = 1, plan().stretch_credit, self._sweep
         with Tasks[list[Template]](self._executor) as tasks:
             while credit > 0:
@@ -105,11 +112,11 @@ class TemplateSearch:
                 answers = [tasks.next(self._stop) for _ in stretches]
                 if not stretches or None in answers:
                     return
-                before = sweep.steps
+                before = sweep.blocks
                 if new := [one for answer in answers if answer for one in answer[1]]:
                     sweep.add(new)
                     sweep.run(self._tell)
-                credit += (sweep.steps - before) // _LINKS_FOR_A_CREDIT - len(stretches)
+                credit += 2 * _joined(before, sweep.blocks) // self._core - len(stretches)
                 credit = min(credit, max(plan().stretch_credit, 8 * len(stretches)))
                 count = min(max(2, credit // 4), _MOST_IN_A_ROUND)
         groups = self._groups(sweep.blocks)
