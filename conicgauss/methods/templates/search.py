@@ -49,11 +49,11 @@ def checked_reach(series: Series, reach: int) -> int:
     return reach
 
 
-def _joined(before: Array, after: Array) -> int:
-    """The modes of each block beyond the largest part that it had before."""
-    largest = np.zeros(len(after), int)
-    np.maximum.at(largest, after, np.bincount(before)[before])
-    return len(after) - int(largest.sum())
+def _gain(before: Array, after: Array) -> int:
+    """The new links, or what the largest block would have to grow by to join as many pairs."""
+    old, new = np.bincount(before), np.bincount(after)
+    links = np.count_nonzero(old) - np.count_nonzero(new)
+    return int(max(links, (new @ new - old @ old) // (2 * new.max())))
 
 
 class TemplateSearch:
@@ -100,7 +100,7 @@ class TemplateSearch:
         return judge, judge.with_scatter(later.proof())
 
     def _search(self) -> None:
-        """Each stretch costs one credit, and earns it back by joining half a core's modes."""
+        """Each stretch costs one credit, and earns it back by a gain of half a core's modes."""
         count, credit, sweep = 1, plan().stretch_credit, self._sweep
         with Tasks[list[Template]](self._executor) as tasks:
             while credit > 0:
@@ -116,7 +116,7 @@ class TemplateSearch:
                 if new := [one for answer in answers if answer for one in answer[1]]:
                     sweep.add(new)
                     sweep.run(self._tell)
-                credit += 2 * _joined(before, sweep.blocks) // self._core - len(stretches)
+                credit += 2 * _gain(before, sweep.blocks) // self._core - len(stretches)
                 credit = min(credit, max(plan().stretch_credit, 8 * len(stretches)))
                 count = min(max(2, credit // 4), _MOST_IN_A_ROUND)
         groups = self._groups(sweep.blocks)
