@@ -15,7 +15,6 @@ from tests.templates import runs
 
 # The targets in dB, from the variances alone and for uncorrelated nullifiers.
 THRESHOLDS = {"dual-rail": (-3.01, -1.6), "four-rail": (-4.52, -2.0), "cylinder": (-6.02, -2.0)}
-FOUR_RAIL_LEVELS = [-4.82, -4.81, -5.34, -4.93]  # arXiv:1903.03918, each ± 0.06 dB
 _MEASURE = """
 import sys
 from bench.harness import peak_gigabytes
@@ -74,7 +73,9 @@ def run(record, quick):
             level, seconds = timed(lambda: cg.squeezing_threshold(name, uncorrelated=uncorrelated))  # noqa: B023
             title = f"{name}{', uncorrelated' * uncorrelated}: threshold"
             record(title, round(level, 2), "dB", at_least=target, seconds=seconds)
-    published = cg.Variances(cg.Design("four-rail"), FOUR_RAIL_LEVELS, 0.06, db=True, bins=6240)
+    published = cg.Variances(
+        cg.Design("four-rail"), runs.FOUR_RAIL_LEVELS, 0.06, db=True, bins=6240
+    )
     found, seconds = timed(lambda: cg.inseparability(published))
     apart, p_value = runs.outside_largest(found), found.weakest.p_value
     furthest = max(min(mode, 24_959 - mode) + 1 for mode in apart)

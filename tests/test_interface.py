@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 
 import conicgauss as cg
 from conicgauss.cli.main import COMMANDS
@@ -24,7 +25,10 @@ INTERNAL = {
     | {"reordered", "rows", "units"},
     "conicgauss.Covariance": {"origin", "repair"},
     "conicgauss.Variances": {*dir(VarianceSums), "kind", "nouns", "origin", "span", "terms"}
-    - {"modes"},
+    - {"modes"}
+    | {"is_long", "series", "with_sigma_from"},
+    "conicgauss.Shots": {"recording"},
+    "conicgauss.SparseCovariance": {"series"},
     "cones": {"rows", "vector_rows"},
     "mixture": {"labels", "products"},
     "conicgauss.Result": {"checked"},
@@ -50,6 +54,8 @@ def public_objects():
         shots,
         cg.Systematics(),
         variances,
+        cg.Design("dual-rail"),
+        cg.SparseCovariance(scipy.sparse.eye_array(4), convention="paper"),
         state,
         result,
         program,

@@ -12,7 +12,7 @@ from conicgauss.observations.series.design import EXAMPLES, Design
 _ABOUT = """\
 Find the squeezing at which the bulk of a time-multiplexed design is provably
 fully inseparable. It takes no data. The level is that of every nullifier,
-relative to its own shot noise, and a measurement has to clear it by its errors.
+relative to its own shot noise. A measurement has to clear it by its errors.
 
 With --uncorrelated, it is about the level that raw shots need, if they show
 that the nullifiers are uncorrelated.

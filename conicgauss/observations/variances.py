@@ -113,7 +113,7 @@ class Variances(VarianceSums):
 
     kind, terms, checked_exactly = "variances", 1, True
     nouns = Nouns("the variances are", "variances", "variance", "combinations")
-    _uncorrelated, _is_sparse = False, False
+    _uncorrelated = _is_sparse = False
 
     def __init__(
         self,

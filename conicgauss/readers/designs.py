@@ -26,6 +26,7 @@ from conicgauss.spelling import listing
 
 _KEYS = ("nullifiers", "delays", "bins", "variances", "sigma", "db", "vacuum", "uncorrelated")
 _LARGEST = 2**24  # bytes; longer lists of numbers belong in files of their own
+_OTHER = re.compile(r"\[k|^(?:k|t|time|(?:time[ _]?)?bins?)$", re.I)  # as the heading of a column
 _HEAD = re.compile(
     r"^\s*nullifiers\s*=\s*(?:\[\s*)?(?:#.*\s*)*[\"'](?:[^\n]*\[|[a-z-]+[\"'])", re.M
 )
@@ -115,7 +116,9 @@ def _text_table(text: str, design: Design, db: bool) -> Content:
         cells = [cell.strip(' "#') for cell in line.split(mark)]
         if tuple(cells) == design.nullifiers:
             continue
-        is_foreign = [names.says_sigma(one) or is_counter(one) or "[k" in one for one in cells]
+        is_foreign = [
+            names.says_sigma(one) or is_counter(one) or _OTHER.search(one) for one in cells
+        ]
         if (len(cells) > 1 and any(is_foreign)) or (re.search(r"\bdB\b", line) and not db):
             raise InputError(
                 f"{line[:80]!r} does not fit the design: the columns are its nullifiers in turn, "

@@ -209,7 +209,7 @@ def test_the_rounding_of_a_pure_product_is_no_entanglement():
         (([[1, 0, 0], [0, 1, 0]], [1, 1]), "2n numbers"),
         (([[1, 0, 0, 0], [0, 0, 0, 0]], [1, 1]), "each combination .* not be zero"),
         (([[1, 1, 0, 0], [1, 1 + 1e-9, 0, 0]], [1, 1]), "dependent to"),
-        ((["x1 + x99999"], [1]), "mode 99,999"),
+        ((["x1 + x99999"], [1]), "of 99,999 modes"),
         ((["x1 x2"], [1]), "not a combination"),
     ],
 )

@@ -234,8 +234,8 @@ def test_damaged_files_are_refused_with_the_reason(tmp_path, monkeypatch):
         np.savez(path, **contents)
         with pytest.raises(cg.CertificateError, match=reason):
             cg.verify(path)
-    archive.write_archive(path, "certificate", {}, {}, 5)
-    with pytest.raises(cg.CertificateError, match=r"version 5.*newer"):
+    archive.write_archive(path, "certificate", {}, {}, 6)
+    with pytest.raises(cg.CertificateError, match=r"version 6.*newer"):
         cg.verify(path)
     with pytest.raises(cg.InputError, match="cannot read"):
         cg.verify(tmp_path / "absent.npz")

@@ -109,7 +109,7 @@ def test_letters_and_modes(texts, note):
         (["x1 - x2", "Q1 + I2"], 1, "mix the letters"),
         (["x1 - xA"], 1, "all have numbers, or all names"),
         (["x_signal - x_idler"], [1, 2], "which vacuum level"),
-        (["x1001"], 1, "limit"),
+        (["x10000001"], 1, "limit"),
     ],
 )
 def test_lists_that_are_unclear(texts, vacuum, cause):

@@ -1,10 +1,12 @@
 """Simulated runs of time-multiplexed clusters, with vacuum ½."""
 
 import numpy as np
+import scipy.sparse
 
 import conicgauss as cg
 
 DUAL_RAIL = cg.Design("dual-rail")
+FOUR_RAIL_LEVELS = [-4.82, -4.81, -5.34, -4.93]  # arXiv:1903.03918, each ± 0.06 dB
 
 
 def through_rails(sources, delays):
@@ -49,6 +51,15 @@ def blocks_of_matrix(bins, delays, db, loss=0.3, dead=()):
     return blocks
 
 
+def band_of_matrix(bins, distance, dead=()):
+    """Of a dual rail at −5 dB: the upper triangle up to this distance, with its zeros stored."""
+    one, other = np.nonzero(np.tril(np.triu(np.ones((2 * bins, 2 * bins))), distance))
+    blocks = blocks_of_matrix(bins, [1], -5, dead=dead)
+    return scipy.sparse.block_diag(
+        [scipy.sparse.coo_array((b[one, other], (one, other))) for b in blocks]
+    )
+
+
 def noisy_levels(design, bins, db, sigma, seed=0):
     """In dB, for each time bin."""
     shape = bins - design.depth + 1, len(design.nullifiers)
@@ -80,12 +91,15 @@ def write_design(folder, levels, sigma, suffix=".csv"):
     return path
 
 
+def texts_of_dual_rail(bins):
+    for a, b, c, d in (range(first, first + 4) for first in range(1, 2 * bins - 2, 2)):
+        yield from (f"x{a} + x{b} + x{c} - x{d}", f"p{a} + p{b} - p{c} + p{d}")
+
+
 def write_list(path, levels, sigma):
     """The same with a row for each nullifier."""
+    rows = zip(texts_of_dual_rail(len(levels) + 1), levels.ravel().tolist(), strict=True)
     with open(path, "w") as stream:
         stream.write("combination,variance (dB),sigma (dB)\n")
-        for k, (x, p) in enumerate(levels.tolist()):
-            a, b, c, d = range(2 * k + 1, 2 * k + 5)
-            stream.write(f"x{a} + x{b} + x{c} - x{d},{x:.4f},{sigma}\n")
-            stream.write(f"p{a} + p{b} - p{c} + p{d},{p:.4f},{sigma}\n")
+        stream.writelines(f"{text},{level:.4f},{sigma}\n" for text, level in rows)
     return path

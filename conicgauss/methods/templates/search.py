@@ -18,7 +18,12 @@ from conicgauss.errors import InputError, TooLargeError
 from conicgauss.evidence.templates import Template, TemplateProof
 from conicgauss.methods.templates.stretch import Stretch, new_templates
 from conicgauss.methods.templates.sweep import Sweep
-from conicgauss.observations.series.repetition import levels_of, period_of, signatures_of
+from conicgauss.observations.series.repetition import (
+    LEVEL_STEP,
+    levels_of,
+    period_of,
+    signatures_of,
+)
 from conicgauss.observations.series.table import WIDEST, Series
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
@@ -29,7 +34,6 @@ from conicgauss.spelling import option
 
 _MOST_POOLED, _MOST_IN_A_ROUND = 64, 128
 _POLISHED_ROUNDS = 3  # later stretches with their own data serve few places
-_LEVEL_STEP = 0.1  # in the log of the variances; stretches that differ by more are not alike
 
 
 def usual_reach(series: Series) -> int:
@@ -165,7 +169,7 @@ class TemplateSearch:
         at = 0
         while (index := begins.searchsorted(at)) < len(begins):
             at = int(begins[index])
-            around, level = self._around(at), round(self._level(at) / _LEVEL_STEP)
+            around, level = self._around(at), round(self._level(at) / LEVEL_STEP)
             groups.setdefault((at - around.start, level, marks[around].tobytes()), []).append(at)
             at += self._core
         return [*groups.items()]

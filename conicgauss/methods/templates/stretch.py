@@ -18,6 +18,7 @@ from conicgauss.methods.links.finding import Found, WindowFinder
 from conicgauss.methods.links.trees import Tree, Trees
 from conicgauss.methods.templates.sweep import Sweep
 from conicgauss.observations.moments import block
+from conicgauss.observations.series.repetition import LEVEL_STEP, levels_of
 from conicgauss.observations.series.table import Series
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -121,7 +122,7 @@ class _Solver:
         sizes, core = np.bincount(stretch.blocks)[stretch.blocks], stretch.core
         # Where nothing is joined yet, one period shows what all of them can do.
         is_fresh = sizes[core].max() == 1
-        middle = core[max(0, len(core) - stretch.period) // 2 :][: stretch.period]
+        middle = self._liveliest_period()
         if is_fresh and not all([self._links_to_all_earlier(mode) for mode in middle]):  # noqa: C419
             self._branches = min(self._branches, _BRANCHES[1])  # large trees would be in vain
         sweep.run()
@@ -130,6 +131,18 @@ class _Solver:
             if stretch.seed_only and len(set(sweep.blocks[middle.start : middle.stop + 1])) == 1:
                 break
         return sweep.templates[len(stretch.known) :]
+
+    def _liveliest_period(self) -> range:
+        """That in the middle of the core, unless another has clearly more squeezing around it."""
+        series, core, period = self._stretch.series, self._stretch.core, self._stretch.period
+        middle = core.start + max(0, len(core) - period) // 2
+        starts = np.array(core[(middle - core.start) % period : len(core) - period + 1 : period])
+        if len(starts) > 1:
+            sums, span = levels_of(series), int(series.spans.max())
+            levels = sums[starts + period] - sums[(starts + 1 - span).clip(0)]
+            starts = starts[levels <= levels.min() + LEVEL_STEP * (period + span)]
+            middle = int(starts[abs(starts - middle).argmin()])
+        return range(middle, min(middle + period, core.stop))
 
     def _links_to_all_earlier(self, mode: int) -> bool:
         """Learn the link that serves the bulk, once there is a block. No other is easier."""

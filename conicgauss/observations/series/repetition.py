@@ -5,6 +5,7 @@ import numpy as np
 from conicgauss.observations.series.table import Series
 from conicgauss.runtime.arrays import Array
 
+LEVEL_STEP = 0.1  # in the log of the variances; stretches that differ by more are not alike
 _LONGEST_PERIOD, _SAMPLED_MODES, _SAMPLED_CHANNELS = 64, 2048, 256
 _ALIKE = 1.5  # a shift is a period if it changes the data at most so many times as much as any
 _FACTOR = 0x9E3779B97F4A7C1

@@ -160,12 +160,10 @@ def as_published(stored: Series, published: Series) -> tuple[Series, str]:
     if sigma is not None and published.sigma is not None:
         digits = rounding_error(published.sigma[np.isfinite(sigma)])
         wider = np.maximum(published.sigma - sigma, 0)
-        _require_close(
-            stored,
-            wider,
-            SAME * sigma + (0 if digits is None else digits.max()),
-            "the error bar of a",
-        )
+        # An error bar in dB or in percent moves with the rounding of its value.
+        moved = sigma * np.minimum(room / abs(published.values), 1)
+        room = moved + (0 if digits is None else digits.max())
+        _require_close(stored, wider, room, "the error bar of a")
         sigma, bars = sigma + wider, "; the error bars agree too, or are wider here"
     is_same = not (
         abs(stored.values - published.values) > _SAME_SHOTS * np.nanmax(abs(stored.values))
