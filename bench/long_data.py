@@ -98,6 +98,20 @@ def run(record, quick):
         timed(lambda: cg.inseparability(failing))[1],
         "s",
     )
+    _false_claims(record, quick)
+
+
+def _false_claims(record, quick):
+    """A boundary cut in 1,000 modes, at the threshold of p = 0.05."""
+    for kind, excess, draws in (("variances", 1, 200), ("variances", 1.2, 200), ("shots", 1, 100)):
+        closed = []
+        for seed in range(2 if quick else draws):
+            data = runs.with_boundary_cut(kind, 500, seed, excess)
+            blocks = cg.inseparability(data, threshold=1.645, progress=False).blocks
+            closed.append(any(block[0] < 450 and block[-1] > 550 for block in blocks))
+            assert len(blocks[0]) > 450, "the rest must be joined, or no claim could be false"
+        title = f"{kind}, errors {excess} times the bars: false blocks"
+        record(title, float(np.mean(closed)), "share", at_most=0.05, draws=len(closed))
 
 
 def _full_size(record, name, target, found, cost, proof, data):

@@ -64,6 +64,14 @@ def blocks() -> Figure:
     return plots.blocks(cg.inseparability(cg.Covariance.from_blocks(xx, pp, vacuum=1)))
 
 
+def margins() -> Figure:
+    """A dual rail whose squeezing drifts, and fails in one time bin."""
+    levels = np.random.default_rng(0).normal(np.linspace([-5, -5], [-4.2, -4.2], 19_999), 0.1)
+    levels[11_999] = 0
+    data = cg.Variances(cg.Design("dual-rail"), levels, sigma=0.1, db=True)
+    return plots.blocks(cg.inseparability(data))
+
+
 def growth() -> Figure:
     """From growth.json, which is a copy of what `python -m bench growth` writes."""
     timings = json.loads((DOCS / "pictures" / "growth.json").read_text())
@@ -175,6 +183,7 @@ PICTURES: dict[str, Callable[[], Figure]] = {
     "regions": lambda: plots.regions("three-mode"),
     "comb-mixture": comb_mixture,
     "blocks": blocks,
+    "margins": margins,
     "geometry": geometry,
     "noise": noise,
     "tree": tree,

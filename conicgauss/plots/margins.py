@@ -29,8 +29,8 @@ def against_time(findings: LongFindings) -> "Figure":
     top = 1.15 * margins.max(initial=1.0)
     if len(breaks := np.unique(np.flatnonzero(np.diff(findings.ranks)) // width)):
         heights = top * np.isin(np.arange(len(counts)), breaks)
-        style = {"color": RED, "alpha": 0.3, "linewidth": 0, "zorder": 0}
-        axes.stairs(heights, edges, fill=True, label="the block changes", **style)
+        shade = axes.stairs(heights, edges, fill=True, label="the block changes")
+        shade.set(color=RED, alpha=0.3, linewidth=0, zorder=0)
     if (step := structure.weakest_step) is not None:
         place = structure.links[step].max() // unit + 1
         axes.scatter(place, margins[step], 40, "black", zorder=3, label="weakest link")

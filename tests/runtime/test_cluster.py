@@ -103,6 +103,15 @@ def test_a_sweep_matches_the_serial_one(client, serial_sweep, tmp_path, kill):
     assert (tmp_path / "died").exists() == kill
 
 
+def test_the_stretches_of_long_data_go_to_the_cluster(client):
+    data = cg.Variances(cg.Design("dual-rail"), -5, 0.1, db=True, bins=1000)
+    with connected(client.scheduler.address) as executor:
+        counting = Killing(executor, None)
+        assert cg.inseparability(data, executor=counting).fully_inseparable
+        assert counting.futures and not any(one.exception() for one in counting.futures)
+    assert cg.inseparability(data, executor=client).fully_inseparable
+
+
 def test_the_command_runs_a_batch_on_a_scheduler(client, serial_batch, tmp_path, capsys):
     np.save(tmp_path / "stack.npy", [state.matrix for state in STATES])
     address = client.scheduler.address
