@@ -26,6 +26,7 @@ from conicgauss.exact import checker, long_checker
 from conicgauss.methods.templates.physical import require_physical
 from conicgauss.methods.templates.search import TemplateSearch, usual_reach
 from conicgauss.observations.kinds import long_data
+from conicgauss.observations.series.patterns import require_uncorrelated, rows_of
 from conicgauss.observations.series.saved import as_published, saved_series
 from conicgauss.observations.series.table import Series
 from conicgauss.reports.long_blocks import LongFindings
@@ -57,6 +58,8 @@ def long_certificate(path: PathLike, header: Json, arrays: Arrays) -> LongCertif
     series = saved_series(options, with_prefix("input", arrays))
     sizes = series.kinds, series.modes, series.frames is not None
     proof = TemplateProof.from_file(with_prefix("evidence", arrays), *sizes)
+    if series.uncorrelated:
+        series = replace(series, notes=require_uncorrelated(rows_of(series)))
     owner = long_owner(options.get("parties"), series.modes)
     standard = checked_standard(options.get("threshold", DEFAULT_THRESHOLD), claim["claims"])
     headers.refuse_other_options(options, stated_options(series, owner, standard[0]))
@@ -84,7 +87,7 @@ def verify_long(
             given = against.theorem.data.observed if isinstance(against, VarianceTest) else against
             published = long_data(given, usual_reach(series), partial(report.of_share, 0))
             series, note = as_published(series, published)
-            notes.append(note)
+            notes += [note, *saved.series.notes]
         standard = Standard.of(series, *saved.standard)
         judge = TemplateJudge(series, standard.among(saved.proof.candidates))
         none = TemplateProof([], np.zeros(0, int), np.zeros(0, int))
@@ -108,6 +111,8 @@ def _recomputed(
     path, series = saved.path, judge.series
     try:
         require_physical(series, standard)
+        if series.scatter is not None:
+            saved.proof.blocks(saved.owner)  # its steps must lie within the frames
         proof = judge.with_scatter(saved.proof)
         structure = structure_of(judge, saved.owner, proof)
     except (InputError, checker.Refusal, np.linalg.LinAlgError, ArithmeticError) as fault:

@@ -104,8 +104,8 @@ class Translated:
             digits = 0 * numbers if series.digits is None else series.digits.take(places)
             return np.asarray(self._sizes @ digits)
         terms = self._weights[:, None] * series.sigma.take(places)
-        if series.shared:
-            terms = (np.unique(self._channels)[:, None] == self._channels) @ terms
+        if series.copied:
+            terms = (np.unique(self._channels)[:, None] == self._channels) @ np.abs(terms)
         return np.sqrt((terms**2).sum(axis=0))
 
     def scatter(self, shifts: Array) -> Array:

@@ -54,7 +54,7 @@ def _of_design(arguments: Namespace) -> "VarianceList":
     from conicgauss.readers.designs import load_design
     from conicgauss.readers.variances import VarianceList
 
-    file = load_design(arguments.file)
+    file = load_design(arguments.file, bool(arguments.db))
     if file.variances is None or getattr(arguments, "columns", None):
         raise InputError(f"the design in {arguments.file} needs its variances, and no --columns")
     for name in ("db", "uncorrelated"):

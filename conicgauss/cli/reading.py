@@ -177,8 +177,20 @@ def read_state(arguments: Namespace) -> Covariance:
     if arguments.file is not None:
         from conicgauss.readers.load import load
 
-        return load(arguments.file, **load_options(arguments))
+        try:
+            return load(arguments.file, **load_options(arguments))
+        except InputError:
+            _refuse_long_data(arguments.file)
+            raise
     return _example(arguments)
+
+
+def _refuse_long_data(file: str) -> None:
+    from conicgauss.readers.designs import is_design_file
+    from conicgauss.readers.sparse_files import is_sparse_file
+
+    if is_design_file(file) or is_sparse_file(file):
+        raise InputError(f"{file} holds long data, which `conicgauss inseparability` tests")
 
 
 def read_shots(arguments: Namespace) -> Covariance:

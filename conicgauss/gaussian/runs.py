@@ -152,15 +152,22 @@ def stuck_value(trace: Trace) -> tuple[int, float, float] | None:
 
 
 def faults_of(given: Trace, kept: Trace, name: str) -> Iterator[str]:
+    yield from repeats_of(given, kept, name)
+    if stuck := stuck_value(kept):
+        yield as_stuck(f"column {stuck[0] + 1} of {name}", *stuck[1:])
+
+
+def repeats_of(given: Trace, kept: Trace, name: str) -> Iterator[str]:
     if repeated := len(given) - len(kept):
         rows = f"{repeated:,} of the {len(given):,} rows of {name}"
         yield f"{rows} repeat earlier ones, and were left out"
-    if stuck := stuck_value(kept):
-        column, value, share = stuck
-        yield (
-            f"{share:.2%} of column {column + 1} of {name} is exactly {value:g}, as if it clips or "
-            "drops out. That lowers variances and can feign entanglement; p does not allow for it"
-        )
+
+
+def as_stuck(place: str, value: float, share: float) -> str:
+    return (
+        f"{share:.2%} of {place} is exactly {value:g}, as if it clips or drops out. That lowers "
+        "variances and can feign entanglement; p does not allow for it"
+    )
 
 
 def summary_of(trace: Trace) -> Summary:

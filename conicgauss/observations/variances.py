@@ -23,7 +23,7 @@ from conicgauss.gaussian.origin import Origin
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.observations.base import Nouns
 from conicgauss.observations.series import patterns
-from conicgauss.observations.series.design import Design, written_out
+from conicgauss.observations.series.design import Design, convention_of_run, written_out
 from conicgauss.observations.series.table import Series
 from conicgauss.observations.span import Span
 from conicgauss.observations.sums import VarianceSums
@@ -78,8 +78,9 @@ class Variances(VarianceSums):
     order : {"xxpp", "xpxp"}, optional
         The order within a row of numbers; by default xxpp.
     vacuum : float or sequence of float, optional
-        The variance of a vacuum quadrature, or one for each mode; by default ½. Declare it: a
-        wrong level can look like entanglement, and commuting combinations cannot reveal it.
+        The variance of a vacuum quadrature, or one for each mode or for each rail of a design; by
+        default ½. Declare it: a wrong level can look like entanglement, and commuting combinations
+        cannot reveal it.
     convention, sigma_kind
         As in `Covariance`.
     db : bool, default False
@@ -146,6 +147,7 @@ class Variances(VarianceSums):
             listed, variances, sigma = written_out(
                 design, number_array(variances, "the variances", False), bars, bins
             )
+            read = convention_of_run(design, read, listed.shape[1] // 2)
         if is_sparse:
             rows, renumbered = patterns.read_rows(listed, read, design is not None)
             squares, largest = (
@@ -207,7 +209,7 @@ class Variances(VarianceSums):
                 f"these variances are of {self.modes:,} modes, and only full inseparability is "
                 f"tested beyond {MOST_DENSE_MODES:,}; use {option('inseparability()')}"
             )
-        if sigma is not None and self._list.rails and self.series().shared:
+        if sigma is not None and self._list.rails and self.series().copied:
             raise InputError(
                 "one level for all time bins has one error, which this test would count as many; "
                 f"use {option('inseparability()')}"

@@ -45,6 +45,9 @@ def _extended(content: Content, lines: list[str]) -> Content:
         raise InputError(f"its first {_HEAD} lines are no plain columns")
     first = _HEAD - count
     mark = next((mark for mark in "\t;," if mark in lines[first]), ",")
+    for row, line in enumerate(lines[first:], first + 1):
+        if line.startswith(("#", "%")):
+            raise InputError(f"line {row} is a comment")
     if '"' in lines[first]:
         rows = [*csv.reader(lines[first:], delimiter=mark)]
         widths, cells = np.array([*map(len, rows)]), [cell for row in rows for cell in row]

@@ -87,7 +87,8 @@ class LongFindings:
         series, others = self.series, "no further" if self.series.conditions.has_bounds else "no"
         assumed = ["that no two combinations are CORRELATED, which was not measured"]
         assumed *= series.uncorrelated
-        assumed += ["that ONE LEVEL for each nullifier holds in all time bins"] * series.shared
+        each = "entry" if series.of_entries else "nullifier"
+        assumed += [f"that ONE LEVEL for each {each} holds in all time bins"] * series.shared
         if series.frames is not None:
             assumed.append("blocks of shots that are independent, each with a normal mean")
         elif series.sigma is not None:
@@ -113,6 +114,10 @@ class LongFindings:
 
     def remarks(self) -> list[str]:
         notes = [*self.series.notes, *[certainty.LAST_DIGIT] * self.structure.rests_on_digits]
+        if self.series.copied and not self.series.shared and self.series.is_noisy:
+            notes.append(
+                "Most numbers repeat exactly, so their errors were added as if they were one."
+            )
         if self.untried:
             notes.append(
                 f"The search ended when further stretches had ceased to join much, and left "

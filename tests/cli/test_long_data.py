@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 import scipy.sparse
 
@@ -53,18 +54,41 @@ def test_a_design_of_ones_own(run, answer):
         ("variances = [-5, -5]\nbins = 9", "", "negative|positive"),
         ("variances = 'absent.csv'", "", "absent.csv"),
         ("db = 'yes'\nvariances = -5\nbins = 9", "", "db"),
-        ("db = true\nvariances = 't.csv'", "-5,-5\n\n-5,-5\n", "empty line"),
-        ("db = true\nvariances = 't.csv'", "-5,-5\n-5\n", "no table of numbers"),
+        ("db = true\nvariances = 't.csv'", "-5,-5\n\n-5,-5\n", "line 2 has 0 cells"),
+        ("db = true\nvariances = 't.csv'", "-5,-5\n-5\n", "line 2 has 1 cells"),
         ("db = true\nvariances = 't.csv'", "level,sigma\n-5,0.1\n-5,0.1\n", "does not fit"),
         ("db = true\nvariances = 't.csv'", "bin,x\n1,-5\n2,-5\n", "does not fit"),
+        ("db = true\nvariances = 't.csv'", "0,1\n-5,-5\n", "may number the columns"),
+        ("db = true\nvariances = 't.csv'", "#DIV/0!,-5\n-5,-5\n", "line 1 has"),
+        ("db = true\nvariances = 't.csv'", "level -5.0,-5\n-5,-5\n", "line 1 has"),
+        ("db = true\nvariances = 't.csv'", "-5,1;-5,2\n", "decimal points"),
+        ("variances = 't.csv'", "# vacuum = 0.25\n0.9,0.9\n", "may state a convention"),
+        ("vacuum = 0.5\nvariances = 'vacuum.npz'", "", "states vacuum 0.25"),
+        ("vacuum = 0.5\nvariances = 'sigma.npz'", "", "needs a sigma"),
+        ("[delays]\nvariances = 1", "", "all keys after"),
         ("vacuum = 0.5\nvariances = 't.csv'", "X (dB),P (dB)\n0.1,0.1\n0.2,0.1\n", "db = true"),
     ],
 )
 def test_a_faulty_design_file_is_refused(run, lines, table, fault):
     Path("d.toml").write_text(f"nullifiers = 'dual-rail'\n{lines}\n")
     Path("t.csv").write_text(table)
+    for name, value in (("vacuum", 0.25), ("sigma", np.ones((9, 2)))):
+        np.savez(f"{name}.npz", variances=np.ones((9, 2)), **{name: value})
     said = " ".join(run("inseparability d.toml", 2).err.split())
     assert any(one in said for one in fault.split("|"))
+
+
+@pytest.mark.parametrize("first", ["nan,nan", "NA,NA", ",", '"","-5"', "X (dB),P (dB)\n,-5,"])
+def test_a_missing_first_bin_keeps_its_place(answer, first):
+    Path("d.toml").write_text("nullifiers = 'dual-rail'\nvariances = 't.csv'\nsigma = 's.csv'\n")
+    Path("t.csv").write_text(f"{first}\n" + "-5.0,-5.1\n" * 4)
+    Path("s.csv").write_text("sigma_x,sigma_p\n" + "0.1,0.1\n" * 5)
+    assert answer("inseparability d.toml --db")["blocks"][0] == [*range(2, 12)]
+
+
+def test_other_commands_point_to_this_one(run):
+    runs.write_design(Path(), LEVELS, 0.1)
+    assert "conicgauss inseparability" in run("test design.toml", 2).err
 
 
 def test_a_fault_deep_in_a_long_list_is_not_passed_over(run):
@@ -81,6 +105,8 @@ def test_a_sparse_matrix(run, answer):
     assert answer("verify proof.npz --against band.npz")["cut"] == [41]
     run(f"plot blocks {flags} --output margins.png")
     assert Path("margins.png").stat().st_size > 5000
+    np.savez("band.npz", **dict(np.load("band.npz")), vacuum=0.25)
+    assert "also holds" in run(f"inseparability {flags}", 2).err
 
 
 def test_wide_shots_stay_in_their_file(answer):

@@ -36,7 +36,8 @@ def test_files_of_version_5_verify(name):
     assert found.exact.entangled == found.fully_inseparable
     assert found.reproduced == (name == "shots" or None)
     assumed = " ".join(json.loads(json.dumps(found.to_dict()))["assumes"])
-    assert ("CORRELATED" in assumed) == ("ONE LEVEL" in assumed) == (name == "uncorrelated")
+    assert ("CORRELATED" in assumed) == (name == "uncorrelated")
+    assert ("ONE LEVEL" in assumed) == (name in ("uncorrelated", "entries"))
 
 
 def test_each_template_is_stored_once(tmp_path):
@@ -69,7 +70,8 @@ def with_steps(pick):
     return change
 
 
-def with_one_value_raised(_, arrays):
+def with_one_value_raised(header, arrays):
+    header["options"]["one_level"] = False
     arrays["input.values"][20] *= 4
 
 
@@ -145,6 +147,23 @@ def test_the_data_must_be_the_published_ones():
     for fault, other in others.items():
         with pytest.raises(cg.CertificateError, match=fault):
             cg.verify(sample("variances"), against=other)
+
+
+def test_steps_beyond_the_published_frames_are_refused(tmp_path):
+    path = altered(
+        sample("shots"), tmp_path / "forged.npz", lambda _, a: a["evidence.shifts"].fill(59)
+    )
+    with pytest.raises(cg.CertificateError, match="leaves the data"):
+        cg.verify(path, against=samples.DATA["shots"]())
+
+
+def test_the_referee_is_told_that_loss_correlates_the_combinations(tmp_path):
+    design = cg.Design(["p[k] - x[k-1] - x[k+1]"])
+    with pytest.warns(UserWarning, match="overlap by 0.33"):
+        found = cg.inseparability(cg.Variances(design, -5, db=True, bins=9, uncorrelated=True))
+    found.save(tmp_path / "proof.npz")
+    with pytest.warns(UserWarning, match="combinations 1 and 3 overlap by 0.33"):
+        assert "overlap" in str(cg.verify(tmp_path / "proof.npz"))
 
 
 def test_a_check_out_of_time_confirms_nothing():

@@ -11,7 +11,7 @@ from tests.templates.runs import DUAL_RAIL
 
 
 def test_a_design_is_its_list_written_out():
-    design = cg.Design(["2 xB[k-1] - xA[k + 2N]/4", "pA[k] + pB[k]"], {"N": 1})
+    design = cg.Design(["2 xB[k-1] - xA[k + 2N]/4", "PA[k] + pB[k]"], {"N": 1})
     assert (design.rails, design.depth) == (("A", "B"), 4)
     texts = ["2 x2 - x7/4", "p3 + p4", "2 x4 - x9/4", "p5 + p6"]
     listed = cg.Variances([*texts, "x10"], np.ones(5), vacuum=0.5).span.combinations
@@ -63,6 +63,8 @@ def test_a_faulty_design_is_refused(arguments, fault):
         (np.full((2, 9), -5), {}, "a row of 2"),
         (np.full((9, 2), -5), {"bins": 9}, "reach over 10"),
         (np.full((9, 2), -5), {"sigma": np.ones(9)}, "sigma has the shape"),
+        ([np.nan, np.nan], {"bins": 9}, "nothing was measured"),
+        ([-5, -5], {"bins": 9, "vacuum": np.linspace(1, 2, 18)}, "each of its 2 rails"),
         ([-5, -5], {"bins": 10**7}, "limit is 10,000,000"),
     ],
 )

@@ -8,6 +8,7 @@ import pytest
 
 import conicgauss as cg
 from conicgauss.checking.long_noise import Standard
+from conicgauss.observations.kinds import long_data
 from tests.templates import runs
 from tests.templates.runs import DUAL_RAIL
 
@@ -55,3 +56,42 @@ def test_repeated_frames_count_once():
     with pytest.warns(UserWarning, match="repeat"):
         found = cg.inseparability(cg.Shots.from_runs(x, p, vacuum=0.5, reach=6))
     assert "judged on the last 120," in " ".join(str(found).split())
+
+
+@pytest.mark.parametrize("fault", ["clips", "drops out"])
+def test_a_detector_that_sticks_anywhere_is_reported(fault):
+    x, p = np.random.default_rng(0).normal(size=(2, 1000, 300))
+    x[:, 122] = (
+        x[:, 122].clip(-1.3, 1.3) if fault == "clips" else x[:, 122] * (np.arange(1000) % 9 > 0)
+    )
+    with pytest.warns(UserWarning, match="the mode 123 of x is exactly (-?1.3|-?0),"):
+        series = long_data(cg.Shots.from_runs(x, p, vacuum=1, reach=2), None, id)
+    assert "can feign entanglement" in series.notes[-1]
+
+
+@pytest.mark.parametrize("form", ["one level", "a level for each rail", "one bin apart", "a list"])
+def test_copies_of_a_measurement_do_not_add_up(form):
+    """Two levels, each 2σ from the vacuum, on 30 pairs between two parties."""
+    design, levels = cg.Design(["xA[k] - xB[k]", "pA[k] + pB[k]"]), np.full((30, 2), -0.2)
+    levels[7] *= form != "one bin apart"
+    data = cg.Variances(design, levels, 0.1, db=True, vacuum=[0.5, 0.51] if "rail" in form else 0.5)
+    if form == "a list":
+        levels[::2] -= 0.001
+        data = cg.Variances(design.combinations(30), levels.ravel(), 0.1, db=True)
+    found = cg.inseparability(data, [range(0, 60, 2), range(1, 60, 2)], reach=60)
+    assert found.verdict == "inconclusive"
+    assert ("repeat exactly" if "apart" in form else "ONE LEVEL") in str(found)
+
+
+def test_nullifiers_that_are_translations_of_each_other_keep_their_own_levels():
+    design = cg.Design(["pA[k] - xB[k] - xB[k-1]", "pB[k] - xA[k] - xA[k+1]"])
+    data = [cg.Variances(design, [-5, other], 0.1, db=True, bins=50) for other in (-5, -5.001)]
+    same, apart = map(cg.inseparability, data)
+    assert "2 levels of 1 pattern" in str(apart)
+    assert math.log(same.weakest.p_value) == pytest.approx(math.log(apart.weakest.p_value), 0.01)
+
+
+def test_a_change_of_level_behind_a_gap_is_no_single_level():
+    levels = np.repeat([[-5, -5], [np.nan, np.nan], [-4, -4]], [20, 1, 20], axis=0)
+    series = cg.Variances(DUAL_RAIL, levels, 0.1, db=True).series()
+    assert series.copied and not series.shared

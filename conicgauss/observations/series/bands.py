@@ -9,7 +9,14 @@ import numpy as np
 
 from conicgauss.errors import InputError, TooLargeError, warn
 from conicgauss.gaussian.conditions import FEWEST_JUDGED
-from conicgauss.gaussian.runs import Trace, faults_of, summary_of, without_repeats
+from conicgauss.gaussian.runs import (
+    Trace,
+    as_stuck,
+    repeats_of,
+    stuck_value,
+    summary_of,
+    without_repeats,
+)
 from conicgauss.gaussian.samples import Recording
 from conicgauss.gaussian.traces import WideRun
 from conicgauss.observations.series.table import (
@@ -25,12 +32,14 @@ from conicgauss.runtime.threads import on_all_cores, slices
 from conicgauss.spelling import option
 
 _MODES_AT_ONCE, _MODES_IN_A_PRODUCT = 2048, 64
-_PROBES, _MODES_IN_A_PROBE = 4, 8  # show repeated frames, clipping, and correlations in time
+_PROBES, _MODES_IN_A_PROBE = 4, 8  # show repeated frames, and correlations in time
 
 
 @dataclass(frozen=True, eq=False)
 class _Half:
-    """Some frames of a run. Their `means` are filled in with the band."""
+    """Some frames of a run. Their `means` are filled in with the band, and so are the `ties`: how
+    often each mode is at its extremes, and at zero.
+    """
 
     run: WideRun
     frames: Array
@@ -38,6 +47,7 @@ class _Half:
     blocks: int
     divisor: float
     means: Array
+    ties: Array
 
 
 def series_of_shots(recording: Recording, reach: int, tick: Callable[[float], object]) -> Series:
@@ -73,6 +83,9 @@ def series_of_shots(recording: Recording, reach: int, tick: Callable[[float], ob
         tick(next(done) / len(jobs))
 
     on_all_cores(work, jobs)
+    for fault in filter(None, map(_stuck, split)):
+        warn(fault)
+        notes += (f"{fault}.",)
     if constant := int(np.isnan(bands[:, np.isin(keys, (0, 3))]).any(axis=0).sum()):
         warn(
             message := f"{constant:,} columns of the shots are constant, and count as not measured"
@@ -117,22 +130,36 @@ def _halves(run: WideRun, share: float) -> _Split:
         raise InputError(f"the columns of {run.name} are constant, so they were not measured")
     given = Trace(table, columns, range(len(table)))
     kept, notes = without_repeats(given, run.name), []
-    for fault in faults_of(given, kept, f"{run.name}, as sampled,"):
+    for fault in repeats_of(given, kept, run.name):
         warn(fault)
         notes.append(f"{fault}.")
     cut = round(min(1.0, share) * len(kept))
     if min(cut, len(kept) - cut) < FEWEST_JUDGED:
         raise InputError(
             f"of {len(kept):,} different shots of {run.name}, {cut:,} would fit the witnesses and "
-            f"{len(kept) - cut:,} judge them; each needs at least {FEWEST_JUDGED}. If each column "
-            "is a shot, pass the transpose"
+            f"{len(kept) - cut:,} judge them; each needs at least {FEWEST_JUDGED}"
+            + ". If each column is a shot, pass the transpose"
+            * (len(kept) < 2 * FEWEST_JUDGED)
         )
     halves = []
     for part in (kept[:cut], kept[cut:]):
         summary, means = summary_of(part), np.zeros((run.modes, len(run.quadratures)))
         worth = summary.count / summary.inflation, len(summary.blocks), summary.divisor
-        halves.append(_Half(run, np.asarray(part.rows), *worth, means))
+        halves.append(_Half(run, np.asarray(part.rows), *worth, means, np.zeros((2, run.modes))))
     return _Split(halves[0], halves[1], notes)
+
+
+def _stuck(split: _Split) -> str | None:
+    """Looks at the modes with the most ties, and at a few across the run."""
+    run, frames = split.early.run, np.concatenate([split.early.frames, split.later.frames])
+    suspects = np.argsort(-(split.early.ties + split.later.ties))[:, :_PROBES].ravel()
+    modes = np.unique([*suspects, *np.linspace(0, run.modes - 1, _PROBES).astype(int)]).tolist()
+    table = np.hstack([np.vstack([*run.pieces(frames, at, at + 1)])[:, 0] for at in modes])
+    if not (stuck := stuck_value(Trace(table, np.arange(table.shape[1]), range(len(table))))):
+        return None
+    mode = modes[stuck[0] // len(run.quadratures)]
+    value = stuck[1] * np.sqrt(2 * run.read.levels(run.modes)[mode])
+    return as_stuck(f"the mode {mode + 1:,} of {run.name}", value, stuck[2])
 
 
 def _fill(half: _Half, band: Array, part: slice, keys: list[int]) -> None:
@@ -143,6 +170,10 @@ def _fill(half: _Half, band: Array, part: slice, keys: list[int]) -> None:
     heads = range(0, (part.stop - part.start) * each, width)
     products, origin, totals = [0.0] * len(heads), None, 0.0
     for piece in run.pieces(half.frames, part.start, end):
+        own = piece[:, : part.stop - part.start]
+        low, high = own.min(axis=0), own.max(axis=0)
+        for ties, is_tied in zip(half.ties, ((own == low) | (own == high), own == 0), strict=True):
+            ties[part] += (is_tied.sum(axis=0) * (low < high)).max(axis=1)
         piece = piece.reshape(len(piece), -1)
         origin = piece[0].copy() if origin is None else origin  # keeps a large mean from the sums
         piece -= origin

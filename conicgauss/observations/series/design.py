@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
 
 from conicgauss.errors import InputError, TooLargeError
 from conicgauss.gaussian.combinations import is_text, second_letter
+from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.grammar import parse_combination
 from conicgauss.gaussian.labelled.typography import normalise
 from conicgauss.observations.series.table import WIDEST, require_size
 from conicgauss.runtime.arrays import Array, one_of, whole_number
 from conicgauss.spelling import listing
 
-_TERM = re.compile(r"(?<![A-Za-z])([xpq])_?([A-Za-z][A-Za-z0-9]*|[0-9]+|)\[([^\]]*)\]")
+_TERM = re.compile(r"(?<![A-Za-z])([xpqXPQ])_?([A-Za-z][A-Za-z0-9]*|[0-9]+|)\[([^\]]*)\]")
 _STEP = re.compile(r"([-+])(?:([0-9]{1,6})\*?)?([A-Za-z]\w*)?")
 _SLOT = 900_000_000  # stands for the first term of a pattern
 
@@ -177,6 +179,18 @@ def _delay(index: str, delays: Mapping[str, int], used: set[str]) -> int:
     return sum(int(sign + (count or "1")) * bins[name] for sign, count, name in steps)
 
 
+def convention_of_run(design: Design, read: Convention, modes: int) -> Convention:
+    """A level of its own on each mode would give each time bin other nullifiers."""
+    if not isinstance(read.vacuum, tuple):
+        return read
+    if len(read.vacuum) != (rails := len(design.rails)):
+        raise InputError(
+            f"a design takes one vacuum level, or one for each of its {rails} rails, and not "
+            f"{len(read.vacuum):,}"
+        )
+    return replace(read, vacuum=read.vacuum * (modes // rails))
+
+
 def written_out(
     design: Design, values: Array, sigma: Array | None, bins: int | None
 ) -> tuple[scipy.sparse.csr_array, Array, Array | None]:
@@ -199,6 +213,7 @@ def written_out(
     shape = rows.shape[0] // count, count
     if sigma is not None and sigma.shape not in ((), (count,), values.shape):
         raise InputError(f"sigma has the shape {sigma.shape}, but the variances {values.shape}")
-    measured = ~np.isnan(values := np.broadcast_to(values, shape).ravel())
+    if not (measured := ~np.isnan(values := np.broadcast_to(values, shape).ravel())).any():
+        raise InputError("all variances are NaN, so nothing was measured")
     bars = None if sigma is None else np.broadcast_to(sigma, shape).ravel()[measured]
     return rows if measured.all() else rows[np.flatnonzero(measured)], values[measured], bars

@@ -14,6 +14,7 @@ from conicgauss.gaussian.conditions import Conditions
 from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.digits import precision_error, rounding_error
 from conicgauss.gaussian.grammar import parse_combination, plain_text
+from conicgauss.observations.series.copies import copies_in
 from conicgauss.observations.series.table import (
     WIDEST,
     Layout,
@@ -147,6 +148,23 @@ def placed(rows: scipy.sparse.csr_array) -> Placed:
     return Placed(modes, shapes, kinds, starts)
 
 
+def rows_of(series: Series) -> scipy.sparse.csr_array:
+    """Its measured combinations, in the order of time."""
+    kinds, starts, _ = series.variances()
+    numbers, entries = np.argsort(starts * series.kinds + kinds).argsort(), []
+    for kind, shape in series.shapes.items():
+        own, (turned, along) = np.flatnonzero(kinds == kind)[:, None], np.nonzero(shape)
+        columns = 2 * (starts[own] + along) + turned
+        entries.append(
+            [
+                one.ravel()
+                for one in np.broadcast_arrays(numbers[own], columns, shape[turned, along])
+            ]
+        )
+    down, across, factors = map(np.concatenate, zip(*entries, strict=True))
+    return scipy.sparse.csr_array((factors, (down, across)))
+
+
 def require_uncorrelated(rows: scipy.sparse.csr_array) -> tuple[str, ...]:
     """A note if loss would correlate the combinations; an error if every state does."""
     unit = scipy.sparse.diags_array(1 / np.sqrt(rows.multiply(rows).sum(axis=1))) @ rows
@@ -227,10 +245,9 @@ def series_of_list(
 
 def examined(series: Series) -> Series:
     """With what its values show of themselves: their rounding, and one level for all bins."""
-    values, heads = series.values, series.edges[:-1]
-    is_flat = (np.fmax.reduceat(values, heads) == np.fmin.reduceat(values, heads)).all()
+    values, (copied, levels) = series.values, copies_in(series)
     measured = values[known := np.isfinite(values)]
-    series = replace(series, shared=bool(is_flat) and len(measured) > len(heads))
+    series = replace(series, copied=copied, levels=levels)
     if series.digits is None and (errors := rounding_error(measured)) is not None:
         series = replace(series, digits=np.zeros(len(values)))
         assert series.digits is not None

@@ -51,8 +51,9 @@ class Series:
     was not measured. `digits` is what rounding can have done to each value, and `precision` to all
     of them, as a share.
 
-    If the values are `shared`, each channel has one measurement for all starts. Of shots, these are
-    the later ones, and witnesses may see the `early` ones.
+    Values are `copied` if most repeat exactly after some period, and the errors within a channel
+    may then be one. If all do, they are so many `levels`. Of shots, the values are those of the
+    later ones, and witnesses may see the `early` ones.
     """
 
     modes: int
@@ -67,7 +68,8 @@ class Series:
     precision: float = 0.0
     of_entries: bool = False
     uncorrelated: bool = False
-    shared: bool = False
+    copied: bool = False
+    levels: int = 0
     rails: int = 0
     conditions: Conditions
     notes: tuple[str, ...] = ()
@@ -79,10 +81,15 @@ class Series:
     def is_noisy(self) -> bool:
         return self.sigma is not None or self.frames is not None
 
+    @property
+    def shared(self) -> bool:
+        """Whether one level stands for all time bins."""
+        return self.levels > 0
+
     @cached_property
     def count(self) -> int:
         """Of the measurements."""
-        return len(self.channels) if self.shared else int(np.isfinite(self.values).sum())
+        return self.levels or int(np.isfinite(self.values).sum())
 
     @cached_property
     def spans(self) -> Array:
