@@ -42,6 +42,13 @@ def test_a_cylinder_loses_a_dead_mode_and_at_most_its_neighbours():
     assert {201} <= lost <= {*np.flatnonzero(rows[rows[:, 201]].any(axis=0))}
 
 
+@pytest.mark.slow
+def test_the_published_cylinder_loses_only_its_dead_mode():
+    x, p = runs.frames(1500, (1, 12), -4.5, 2000, dead=[1501])
+    found = cg.inseparability(cg.Shots.from_runs(x, p, vacuum=0.5, reach=60))
+    assert [mode for mode in runs.outside_largest(found) if 26 <= mode < 2974] == [1501]
+
+
 @pytest.mark.parametrize(
     ("design", "bins", "db", "dead"),
     [
