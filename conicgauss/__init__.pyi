@@ -31,7 +31,8 @@ from .errors import (
     UnphysicalError as UnphysicalError,
 )
 from .gaussian.covariance import Covariance as Covariance
-from .gaussian.samples import Shots as Shots, estimate_covariance as estimate_covariance
+from .gaussian.samples import estimate_covariance as estimate_covariance
+from .gaussian.shots import Shots as Shots
 from .gaussian.systematics import Systematics as Systematics
 from .observations.series.design import Design as Design
 from .observations.series.sparse import SparseCovariance as SparseCovariance

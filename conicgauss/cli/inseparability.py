@@ -10,7 +10,7 @@ from conicgauss.cli.results import is_pipe
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.cli.waiting import kernels_for
 from conicgauss.errors import ConicGaussError, InputError, warn
-from conicgauss.gaussian.samples import Shots
+from conicgauss.gaussian.shots import Shots
 from conicgauss.observations.kinds import Data, DataLike
 from conicgauss.observations.series.sparse import SparseCovariance
 from conicgauss.partitions.families import Family

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from conicgauss.cli import conditions, listed, reading
 from conicgauss.cli.help import switch, value
 from conicgauss.errors import InputError
-from conicgauss.gaussian.samples import Shots
+from conicgauss.gaussian.shots import Shots
 from conicgauss.observations.series.sparse import SparseCovariance
 from conicgauss.runtime.arrays import Json
 

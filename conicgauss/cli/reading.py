@@ -16,7 +16,8 @@ from conicgauss.gaussian.covariance import Covariance, annotated, checked_modes,
 from conicgauss.gaussian.error_bars import SIGMA_KINDS
 from conicgauss.gaussian.labelled.stated import Stated
 from conicgauss.gaussian.masks import BLOCKS
-from conicgauss.gaussian.samples import Shots, from_samples
+from conicgauss.gaussian.samples import from_samples
+from conicgauss.gaussian.shots import Shots
 from conicgauss.gaussian.states import EXAMPLES
 from conicgauss.readers.limits import MAX_MODES
 from conicgauss.runtime.arrays import Json

@@ -10,7 +10,7 @@ from conicgauss.evidence.archive import Arrays
 from conicgauss.evidence.space import space_for
 from conicgauss.gaussian.covariance import Covariance, as_covariance
 from conicgauss.gaussian.masks import MaskLike
-from conicgauss.gaussian.samples import Shots
+from conicgauss.gaussian.shots import Shots
 from conicgauss.observations.base import Observations, Prepared, Solvers
 from conicgauss.observations.entries import Entries, PreparedMatrix
 from conicgauss.observations.series.bands import series_of_shots

@@ -10,7 +10,7 @@ from conicgauss.errors import InputError
 from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
 from conicgauss.gaussian.conventions import VacuumLike
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.gaussian.samples import Shots
+from conicgauss.gaussian.shots import Shots
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.methods.fixed_bound import judged
 from conicgauss.methods.preparation import Preparation

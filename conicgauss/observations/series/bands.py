@@ -17,7 +17,7 @@ from conicgauss.gaussian.runs import (
     summary_of,
     without_repeats,
 )
-from conicgauss.gaussian.samples import Recording
+from conicgauss.gaussian.shots import Recording
 from conicgauss.gaussian.traces import WideRun
 from conicgauss.observations.series.table import (
     QUADRATURES,
