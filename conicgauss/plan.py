@@ -18,8 +18,8 @@ class Plan:
     """A test or a benchmark passes its own to `following`."""
 
     # These overrule the sizes below: for all cuts, for Newton's steps, and for Theorems 1 and 2.
-    prover: Literal["enumeration", "screen", "tree"] | None = None
-    steps: Literal["dense", "matrix-free", "low-rank"] | None = None
+    prover: Literal["enumeration", "screen", "form", "tree"] | None = None
+    steps: Literal["dense", "matrix-free", "low-rank", "resolvent"] | None = None
     fit: Literal["splitting", "interior point"] | None = None
 
     # The largest families that are faster whole, for Newton's method and for a conic solver.
@@ -31,14 +31,11 @@ class Plan:
     # Where so many sweeps have ended at a violation, cuts come singly, and whole sweeps find more.
     most_abandoned_sweeps: float = 2
 
-    # Numbers of cuts: from which the screen is fastest, then the tree, and the tree already where
-    # cuts lie too close together for the screen.
+    # Numbers of cuts: from which the quadratic form is fastest, and from which a tree may follow.
+    form_from: int = 2**7
+    tree_from: int = 2**10
+    # In the refined test, the screen takes the place of the form, unless cuts lie too close for it.
     screen_from: int = 2**6
-    tree_from: int = 2**20
-    tree_if_close_from: int = 2**10
-    # A witness whose symplectic eigenvalues span this ratio has a large tree, which wins later.
-    singular_from: float = 1e4
-    tree_if_singular_from: int = 2**25
     tree_if_refined_from: int = 2**32  # many of that test's cuts are nearly tight
     # Fewer partitions of another named family are enumerated sooner; then, in the exact check.
     by_parts_from: int = 2**14
@@ -48,9 +45,17 @@ class Plan:
     most_parts: int = 2**22
     most_low_cuts: int = 2**16
 
+    # The quadratic form's list is evaluated at once if it has so few cuts, beside four for each
+    # party. A longer one goes to the workers, and is weighed against pairs beyond so many flops.
+    short_list: int = 2**12
+    quick_list_flops: float = 4e10
+    resolvent_from: int = 12  # modes; one eigenproblem then values all one-mode cuts
+
     # The unknowns from which matrix-free steps are faster, for all cuts of a whole matrix and for
     # the other tests, which need more products.
     matrix_free_from: tuple[int, int] = 400, 1400
+    stored_gradients_up_to: int = 2**17  # numbers; more are applied faster than they are read
+    stored_products_up_to: int = 2**16  # numbers; a larger mixture is kept as a root
     # Steps are taken in one kernel up to so many unknowns, and entries of all gradients.
     fused_up_to: tuple[int, int] = 320, 2**13
     dense_rescue_up_to: int = 5500  # unknowns; dense steps that take over then need 1.7 GB
@@ -109,8 +114,8 @@ class Plan:
         """Whether the prover for this family can be a tree or go by parts, and so needs slack."""
         if not is_all_cuts(family):
             return isinstance(family, Named) and family.count >= self.by_parts_from
-        fewest = self.tree_if_close_from if self.may_screen(family) else self.screen_from
-        return family.count >= fewest if self.prover is None else self.prover == "tree"
+        fewest = self.tree_from if self.may_screen(family) else self.screen_from
+        return family.count >= fewest if self.prover is None else self.prover in ("form", "tree")
 
 
 _PLAN = ContextVar("plan", default=Plan())  # noqa: B039

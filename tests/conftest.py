@@ -10,6 +10,8 @@ from tests.discards import few_discards
 
 # Tests run in parallel processes, so BLAS threads would only compete.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Which kernels a test uses must not depend on the tests before it.
+os.environ.setdefault("CONICGAUSS_COMPILE", "1")
 
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=12, derandomize=True, **common)

@@ -127,8 +127,7 @@ class Bracket:
 
     def evidence(self, witness: Array) -> PartitionEvidence:
         """The best mixture, beside `witness`."""
-        best, shift = self.mixture.mixture, self.mixture.shift
-        return PartitionEvidence(witness, best.labels, best.weights, best.products, shift)
+        return self.mixture.mixture.beside(witness, self.mixture.shift)
 
     def checked(self, estimate: float = math.nan, claims: int = 1) -> CheckedTest:
         test, best, mixture = self._test, self.witness, self.mixture.mixture

@@ -6,7 +6,7 @@ The lower triangle is read by columns, with √2 off the diagonal. At order 3:
     Hermitian  H11, √2·Re H21, √2·Im H21, √2·Re H31, √2·Im H31, H22, √2·Re H32, √2·Im H32, H33
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -54,6 +54,20 @@ class Packing:
         lower = np.zeros(self.mask.shape)
         lower.flat[self._flat[self.imaginary]] = vector[self.imaginary] / np.sqrt(2)
         return np.asarray(matrix + 1j * (lower - lower.T))
+
+    def pack_halves(self, halves: Array) -> Array:
+        """For a real form that is whole, or two diagonal blocks: from those, for one or a stack."""
+        flat = halves.reshape(*halves.shape[:-3], -1)
+        return np.asarray(flat.take(self._in_halves[0], axis=-1) * self.scale)
+
+    def unpack_halves(self, vector: Array) -> Array:
+        return np.asarray((vector / self.scale).take(self._in_halves[1]))
+
+    @cached_property
+    def _in_halves(self) -> tuple[Array, Array]:
+        width = int(self.mask[0].sum())
+        places = self.position[self.mask].reshape(-1, width, width)
+        return self.rows * width + self.columns % width, places
 
 
 @lru_cache(maxsize=128)

@@ -5,7 +5,8 @@ Near z = ½, a cut with the indicator z is worth str M + zᵀQz. The model only 
 
 import numpy as np
 
-from conicgauss.gaussian.symplectic import psd_factor
+from conicgauss.cuts.quadratic import form_matrix
+from conicgauss.cuts.values import PartitionValues
 from conicgauss.runtime.arrays import Array
 
 # Symplectic eigenvalues below this share of the largest would only add noise.
@@ -14,26 +15,12 @@ _LEAST_SHARE = 1e-7
 _LOG_STEP = 1.5
 
 
-def quadratic_model(matrix: Array, owner: Array) -> tuple[Array, Array]:
-    """Q for the parties that own the modes, and the symplectic eigenvalues of M.
-
-    With the rows x_i, p_i of M's root in its normal modes, and g_i = x_i ⊗ p_i − p_i ⊗ x_i, Q_ij is
-    4·Re Σ g_i·g_j*/(ν + ν′). Factors of that denominator leave only matrix products.
-    """
-    modes = len(owner)
-    root = psd_factor(matrix)
-    cross = root[:modes].T @ root[modes:]
-    nu, vectors = np.linalg.eigh(1j * (cross - cross.T))
-    nu, rows = np.maximum(nu[modes:], 0), root @ vectors[:, modes:]
-    unit = nu[-1] or 1.0
-    rates, rows = np.maximum(nu / unit, _LEAST_SHARE), rows / np.sqrt(unit)
-    model = np.zeros((modes, modes))
-    for factor in cauchy_factors(rates):
-        gram = (rows * factor) @ rows.conj().T
-        (xx, xp), (px, pp) = gram.reshape(2, modes, 2, modes).swapaxes(1, 2)
-        model += 8 * (xx * pp - xp * px).real
-    members = np.eye(owner.max() + 1)[owner]
-    return unit * members.T @ model @ members, nu
+def quadratic_model(values: PartitionValues, owner: Array) -> Array:
+    """Q for the parties that own the modes: the form of `quadratic`, for a vanishing G."""
+    rows = values.resolvent.rows
+    unit = rows.nu.max() + values.resolvent.misfit + 1e-100
+    factors = cauchy_factors(np.maximum(rows.nu / unit, _LEAST_SHARE)) / np.sqrt(unit)
+    return 16 * form_matrix(rows, factors, np.ones(len(factors)), owner)
 
 
 def cauchy_factors(rates: Array) -> Array:

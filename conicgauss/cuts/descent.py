@@ -1,16 +1,16 @@
 """A quick local search for violated partitions. It proves nothing, and can miss some."""
 
-from collections.abc import Callable
 from itertools import islice
 from typing import TypeGuard
 
 import numpy as np
 
-from conicgauss.cuts.coupling import coupled_order, quadratic_model
+from conicgauss.cuts.coupling import quadratic_model
 from conicgauss.cuts.proof import Proof, lowest
+from conicgauss.cuts.short_list import low_cuts
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions, Family, Separable
-from conicgauss.partitions.partition import LABEL, canonical, first_modes
+from conicgauss.partitions.partition import LABEL, canonical
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop, polled
 from conicgauss.runtime.threads import cores, slices
@@ -19,7 +19,6 @@ _MOST_NEIGHBOURS = 4000  # in one step, so that a descent stays cheap beside a s
 # From this many parties on, evaluating every neighbour of a cut costs more than modelling them.
 _MODELLED_FROM = 14
 _LIKELY_FOR_A_MODE = 4  # neighbours with more parts that are then evaluated in a step
-_ORDERS = 6  # of coupling: each starts at the end or in the middle of the one before
 _WORK_BETWEEN_POLLS = 10**8  # some tenths of a second, where a partition costs about n³
 
 
@@ -44,18 +43,20 @@ def descend(
 ) -> Proof:
     """Step from the lowest partitions to their neighbours for as long as that finds lower ones.
 
-    `scores` are those of the `starts`, if they are known.
+    Among many cuts, the quadratic form names the low ones at once. `scores` are those of the
+    `starts`, if they are known.
     """
     scores = scores_of(values, starts, stop) if scores is None else scores
     low = Proof.below(ceiling, family.modes)
     low.add(starts, scores, keep)
     if stop.due():
         return low
-    frontier = starts[np.argsort(scores)[: 2 * family.modes]]
     if is_modelled(family):
-        unseen: Callable[[Array], Array] = _LikelyCuts(values, family, starts)
-    else:
-        unseen = _Neighbours(values, family, starts)
+        found = low_cuts(values, family, starts, ceiling, keep)
+        low.add(found.labels, found.values, keep)
+        return low
+    frontier = starts[np.argsort(scores)[: 2 * family.modes]]
+    unseen = _Neighbours(values, family, starts)
     for _ in range(2 * family.modes):
         if stop.due() or not len(fresh := unseen(frontier)):
             break
@@ -79,7 +80,7 @@ class _Neighbours:
         self._family, self._seen = family, {row.tobytes() for row in canonical(seen)}
         self._model = None
         if isinstance(family, Separable) and family.parties >= _MODELLED_FROM + 2 * family.k:
-            self._model = quadratic_model(values.lowered, np.arange(family.modes))[0]
+            self._model = quadratic_model(values, np.arange(family.modes))
 
     def __call__(self, frontier: Array) -> Array:
         family, swaps = self._family, not isinstance(self._family, Bipartitions)
@@ -101,48 +102,6 @@ class _Neighbours:
         fresh = dict(islice(unseen.items(), most))
         self._seen.update(fresh)
         return np.array(list(fresh.values()), LABEL).reshape(-1, family.modes)
-
-
-class _LikelyCuts:
-    """The new cuts that the quadratic model puts lowest, among neighbours and further ones.
-
-    The first call adds the cuts along some orders of coupling, as in Stoer and Wagner's search for
-    a minimum cut. They cross a chain or a ladder at every place, which single moves never reach.
-    """
-
-    def __init__(self, values: PartitionValues, family: Bipartitions, seen: Array) -> None:
-        self._owner, self._most = family.owner, family.modes
-        self._representatives = first_modes(family.owner)
-        self._model = model = quadratic_model(values.lowered, family.owner)[0]
-        self._seen = {row.tobytes() for row in self._of_parties(seen)}
-        orders = [coupled_order(model, int(model.diagonal().argmax()))]
-        for turn in range(1, _ORDERS):
-            orders.append(coupled_order(model, orders[-1][-1 if turn % 2 else len(model) // 2]))
-        steps = np.arange(1, len(model))[:, None]
-        self._further = np.concatenate([np.argsort(order) >= steps for order in orders])
-
-    def __call__(self, frontier: Array) -> Array:
-        starts = np.concatenate([self._of_parties(frontier), self._further])
-        self._further = self._further[:0]
-        signs = 1 - 2.0 * starts
-        couplings = signs * (signs @ self._model)
-        own = couplings.sum(axis=1, keepdims=True) / 4
-        # The last column stands for no move at all.
-        modelled = np.hstack([own - couplings + self._model.diagonal(), own])
-        chosen: list[Array] = []
-        for index in np.argsort(modelled, axis=None, kind="stable").tolist():
-            start, party = divmod(index, modelled.shape[1])
-            cut = starts[start] ^ (np.arange(len(self._model)) == party)
-            cut = cut != cut[0]
-            if cut.any() and cut.tobytes() not in self._seen:
-                self._seen.add(cut.tobytes())
-                chosen.append(cut[self._owner])
-            if len(chosen) == self._most:
-                break
-        return np.array(chosen, LABEL).reshape(-1, len(self._owner))
-
-    def _of_parties(self, labels: Array) -> Array:
-        return np.asarray(labels[:, self._representatives] != labels[:, self._representatives[:1]])
 
 
 def orbit_mates(labels: Array, classes: Array, copies: int) -> Array:

@@ -7,10 +7,10 @@ from contextlib import closing
 from conicgauss.cuts.parts import ByParts, parts_in
 from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import CutProver, Limits, Proof, SweepProgress
+from conicgauss.cuts.short_list import ShortList
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.cuts.values import PartitionValues
-from conicgauss.gaussian.symplectic import symplectic_eigenvalues
-from conicgauss.partitions.families import Family, Named, WithDroppedPart, is_all_cuts
+from conicgauss.partitions.families import Bipartitions, Family, Named, is_all_cuts
 from conicgauss.plan import plan
 
 # A quick sweep screens so many cuts, or values so many parts.
@@ -42,11 +42,18 @@ def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProv
         if isinstance(family, Named) and may_branch:
             return ByParts(family, values, prover_for)
         return Enumeration(family, values)
-    if chosen == "enumeration" or (not chosen and family.count < plan().screen_from):
-        return Enumeration(family, values)
-    if chosen == "screen" or (
-        not chosen and not proof.frontier and _screen_may_win(family, values)
+    if isinstance(family, Bipartitions) and chosen != "enumeration":
+        if chosen or family.count >= plan().form_from:
+            tree = BranchAndBound(family, values)
+            return tree if chosen == "tree" else ShortList(family, values, tree)
+    if (
+        isinstance(family, Bipartitions)
+        or chosen == "enumeration"
+        or (not chosen and family.count < plan().screen_from)
     ):
+        return Enumeration(family, values)
+    may_screen = plan().may_screen(family) and family.count < plan().tree_if_refined_from
+    if chosen == "screen" or (not chosen and not proof.frontier and may_screen):
         from conicgauss.cuts.screening import Screen  # this loads numba
 
         screen = Screen(family, values)
@@ -60,16 +67,3 @@ def is_quick(family: Family) -> bool:
     if is_all_cuts(family):
         return family.count <= _QUICK_CUTS
     return (parts_in(family) if isinstance(family, Named) else family.count) <= _QUICK_VALUES
-
-
-def _screen_may_win(family: Family, values: PartitionValues) -> bool:
-    if not plan().may_screen(family):
-        return False
-    if isinstance(family, WithDroppedPart):
-        return family.count < plan().tree_if_refined_from
-    if family.count >= plan().tree_if_singular_from:
-        return False
-    if family.count < plan().tree_from:
-        return True
-    nu = symplectic_eigenvalues(values.lowered)
-    return not nu.max() < plan().singular_from * nu.min()

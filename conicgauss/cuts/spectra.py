@@ -6,6 +6,7 @@ eigenvalues. Rows are interleaved (x, p, x, p, …), which keeps a reduced block
 NumPy's Cholesky and SVD take three to four times as long on blocks of 2 to 16 modes.
 """
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.cholesky import cholesky
 from conicgauss.runtime.jit import kernel
 from conicgauss.runtime.lapack import LOWER, dbdsqr
+
+_MOST_LOOPED_MODES = 20, 80  # reduced and full; beyond them, LAPACK is faster
 
 
 class Spectra(NamedTuple):
@@ -38,12 +41,46 @@ def spectra_of(root: Array, labels: Array, scaled: bool = True) -> Spectra:
     return spectra
 
 
-@kernel
 def partition_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> None:
     """Write Σ str M[I] over the numbered parts of each row; a failed block counts as zero.
 
     `memo` is empty, or has 2ⁿ entries that are negative until their subset has been seen.
     """
+    modes = labels.shape[1]
+    is_small = modes <= _MOST_LOOPED_MODES[bool(matrix[:modes, modes:].any())]
+    if is_small and _looped_traces.pays():
+        _looped_traces(matrix, labels, memo, out)
+        return
+    with _looped_traces.missed() if is_small else nullcontext():
+        out[:] = 0.0
+        for label in range(labels.max(initial=-1) + 1):
+            members = labels == label
+            sizes = members.sum(axis=1)
+            for size in np.unique(sizes[sizes > 0]).tolist():
+                parts = np.nonzero(members[sizes == size])[1].reshape(-1, size)
+                out[sizes == size] += _block_traces(matrix, parts)
+
+
+def _block_traces(matrix: Array, parts: Array) -> Array:
+    """By LAPACK, for parts of one size."""
+    modes, size = len(matrix) // 2, parts.shape[1]
+    rows = np.hstack([parts, parts + modes])
+    try:
+        if matrix[:modes, modes:].any():
+            root = np.linalg.cholesky(matrix[rows[:, :, None], rows[:, None]])
+            cross = root[:, :size].mT @ root[:, size:]
+            return np.asarray(np.linalg.svd(cross - cross.mT, compute_uv=False).sum(axis=1) / 2)
+        rows = rows.reshape(-1, 2, size)
+        roots = np.linalg.cholesky(matrix[rows[..., None], rows[:, :, None]])
+        return np.asarray(np.linalg.svd(roots[:, 0].mT @ roots[:, 1], compute_uv=False).sum(axis=1))
+    except np.linalg.LinAlgError:
+        if len(parts) == 1:
+            return np.zeros(1)
+        return np.concatenate([_block_traces(matrix, one) for one in parts[:, None]])
+
+
+@kernel
+def _looped_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> None:
     modes = labels.shape[1]
     rows = np.empty(2 * modes, np.int64)
     work = np.empty((5, 2 * modes, 2 * modes))

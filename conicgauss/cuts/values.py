@@ -1,11 +1,16 @@
 """What a witness guarantees for each partition: f_j = Σ str M[I], rounded downward."""
 
+from functools import cached_property
+
 import numpy as np
 
+from conicgauss.cuts.resolvent import Resolvent
 from conicgauss.cuts.spectra import partition_traces
 from conicgauss.evidence.rounding import repaired_witness, rounding
-from conicgauss.gaussian.symplectic import diagonal_scale
-from conicgauss.partitions.partition import DROPPED, LABEL
+from conicgauss.gaussian.normal_modes import NormalRows
+from conicgauss.gaussian.symplectic import diagonal_scale, halves
+from conicgauss.partitions.partition import DROPPED, LABEL, lone_modes
+from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import on_all_cores, slices
 
@@ -30,6 +35,28 @@ class PartitionValues:
         self.dropped_shares = witness.imag.diagonal(-self.modes) if is_refined else None
 
     def __call__(self, labels: Array, memo: Array = _NO_MEMO) -> Array:
+        if self.modes < plan().resolvent_from or self.dropped_shares is not None:
+            return self.by_blocks(labels, memo)
+        alone = lone_modes(labels)
+        if not (is_known := alone >= 0).any():
+            return self.by_blocks(labels, memo)
+        values = self.resolvent.one_mode_cuts[alone]
+        is_known &= np.isfinite(values)
+        values[~is_known] = self.by_blocks(labels[~is_known], memo)
+        return np.asarray(values)
+
+    @cached_property
+    def resolvent(self) -> Resolvent:
+        """M's normal modes, and the cuts that follow from them."""
+        try:
+            roots = np.linalg.cholesky(halves(self.lowered, self.reduced))
+            rows = NormalRows.of(*roots.reshape(2, self.modes, -1), self.reduced)[0]
+        except np.linalg.LinAlgError:  # the zero matrix is below any witness
+            rows = NormalRows(np.zeros(1), *np.zeros((2, self.modes, 1)))
+        return Resolvent(rows, self.allowance)
+
+    def by_blocks(self, labels: Array, memo: Array = _NO_MEMO) -> Array:
+        """From an eigenproblem for each part."""
         values, labels = np.empty(len(labels)), np.array(labels, LABEL, order="C")
         runs = slices(len(labels), _WORK_AT_ONCE // self.modes**3)
         on_all_cores(
@@ -41,8 +68,12 @@ class PartitionValues:
 
     def floor(self) -> float:
         """A bound that holds for every partition with no sweep: splitting never lowers f."""
+        return self._floor
+
+    @cached_property
+    def _floor(self) -> float:
         whole = np.full((1, self.modes), 0 if self.dropped_shares is None else DROPPED, LABEL)
-        return float(self(whole)[0])
+        return float(self.by_blocks(whole)[0])
 
 
 class SingularValues(PartitionValues):
@@ -58,7 +89,13 @@ class SingularValues(PartitionValues):
         self.witness, self._factor, self._rounding = witness, factor, 2 * self.allowance
         self.allowance += gain_from(4 * margin * sizes, self.lowered)
 
-    def __call__(self, labels: Array, memo: Array = _NO_MEMO) -> Array:
+    @cached_property
+    def resolvent(self) -> Resolvent:
+        rank = self._factor.shape[1]
+        x, p = np.split(np.pad(self._factor, ((0, 0), (0, rank % 2 if rank else 2))), 2)
+        return Resolvent(NormalRows.of(x, p, False)[0], self._rounding)
+
+    def by_blocks(self, labels: Array, memo: Array = _NO_MEMO) -> Array:
         values, (x, p) = np.zeros(len(labels)), np.split(self._factor, 2)
 
         def add_parts(run: slice) -> None:

@@ -14,7 +14,8 @@ from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike, atomic_write, checked_path
 from conicgauss.runtime.memory import require_memory
 
-VERSIONS = {"certificate": 5, "checkpoint": 3}  # the newest
+VERSIONS = {"certificate": 6, "checkpoint": 4}  # the newest
+_WITH_A_ROOT = {"certificate": 6, "checkpoint": 4}  # the first in which a mixture can have one
 # The allowances for rounding hold in double precision only.
 _PLAIN_TYPES = tuple(map(np.dtype, ("i2", "i4", "i8", "f8", "c16")))
 _LARGEST_ENTRY = 1e120  # above all that a repair leaves, and its square is still finite
@@ -35,6 +36,8 @@ def write_archive(
     path: PathLike, kind: str, header: Json, arrays: Arrays, version: int = 2
 ) -> None:
     """`version` is the oldest that has this content, so that earlier releases can read the rest."""
+    if any(name.rpartition(".")[2] == "root" for name in arrays):
+        version = max(version, _WITH_A_ROOT[kind])
     header = header | {"format": f"conicgauss {kind}", "version": version}
     members: Json = {"header": json.dumps(header | {"sha256": digest(header, arrays)}), **arrays}
     with atomic_write(path) as stream:

@@ -33,17 +33,21 @@ class PartitionEvidence(Evidence):
     """A witness M, and a mixture that is to lie below γ + `shift`.
 
     For each row of `labels`, the mixture has a weight p and a product ⊕γ^(I) of order 2n.
+    In place of the `products`, a `root` stands for the pure ones that are best for root·rootᵀ.
     """
 
     witness: Array
     labels: Array
     weights: Array
-    products: Array
+    products: Array | None
     shift: Array
     solver_K: SolverK | None = None
+    root: Array | None = None
 
     def to_file(self) -> Arrays:
         """The products are most of a file, so only their upper triangles go there."""
+        if self.products is None:
+            return self.to_arrays()
         rows, columns = np.triu_indices(len(self.witness))
         return self.to_arrays() | {"products": self.products[:, rows, columns]}
 

@@ -6,6 +6,7 @@ from typing import overload
 
 import numpy as np
 
+from conicgauss.evidence.best_products import best_products, sum_of_products
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.evidence.products import repaired_products
 from conicgauss.gaussian.symplectic import diagonal_scale, omega, submatrix
@@ -20,7 +21,7 @@ from conicgauss.partitions.partition import (
     to_labels,
     undropped,
 )
-from conicgauss.runtime.arrays import LARGEST_USEFUL, Array
+from conicgauss.runtime.arrays import LARGEST_USEFUL, Array, useful
 from conicgauss.runtime.threads import Item
 from conicgauss.spelling import legible
 
@@ -44,7 +45,14 @@ class Mixture:
     """
 
     def __init__(self, labels: Array, weights: Array, products: Array) -> None:
-        self.labels, self.weights, self.products = labels, weights, products
+        self.labels, self.weights, self._products = labels, weights, products
+
+    @property
+    def products(self) -> Array:
+        return self._products
+
+    def beside(self, witness: Array, shift: Array) -> PartitionEvidence:
+        return PartitionEvidence(witness, self.labels, self.weights, self.products, shift)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -68,8 +76,7 @@ class Mixture:
     @cached_property
     def matrix(self) -> Array:
         """The whole sum. In the refined test it is Hermitian, with iΩ/2 on dropped parts."""
-        count, modes = self.labels.shape
-        total = (self.weights @ self.products.reshape(count, -1)).reshape(2 * modes, -1)
+        total, modes = self._sum(), self.labels.shape[1]
         if self.labels.min() > DROPPED:
             return np.asarray(total)
         dropped = np.tile(self.weights @ (self.labels == DROPPED), 2)
@@ -95,7 +102,41 @@ class Mixture:
     def _factors_of(self, index: int) -> dict[Part, Array]:
         labels = self.labels[index]
         parts = [part for part in from_labels(labels) if labels[part[0]] != DROPPED]
-        return {part: submatrix(self.products[index], part) for part in parts}
+        product = self._product(index)
+        return {part: submatrix(product, part) for part in parts}
+
+    def _product(self, index: int) -> Array:
+        return np.asarray(self.products[index])
+
+    def _sum(self) -> Array:
+        products = self.products
+        return np.asarray(self.weights @ products.reshape(len(self), -1)).reshape(
+            products.shape[1:]
+        )
+
+
+class _OfRoot(Mixture):
+    """Its members are made when they are asked for, and `matrix` lies just above their sum."""
+
+    def __init__(self, labels: Array, weights: Array, root: Array, typical: Array) -> None:
+        self.labels, self.weights, self._root, self._typical = labels, weights, root, typical
+
+    @property
+    def products(self) -> Array:
+        return np.array([self._product(index) for index in range(len(self))])
+
+    def beside(self, witness: Array, shift: Array) -> PartitionEvidence:
+        return PartitionEvidence(witness, self.labels, self.weights, None, shift, root=self._root)
+
+    def _product(self, index: int) -> Array:
+        labels = self.labels[index][None]
+        with np.errstate(all="ignore"):
+            product = best_products(self._root, labels)
+            return np.asarray(repaired_products(labels, product, self._typical)[0])
+
+    def _sum(self) -> Array:
+        with np.errstate(all="ignore"):
+            return sum_of_products(self._root, self.labels, self.weights, self._typical)
 
 
 class _Lazy(Sequence[Item]):
@@ -119,13 +160,25 @@ class _Lazy(Sequence[Item]):
 
 def by_weight(evidence: PartitionEvidence) -> tuple[Array, Array, Array]:
     """The labels, weights and products, heaviest first, with positive weights that sum to 1."""
-    weights = evidence.weights
-    order = (-weights).argsort(kind="stable")[: max(1, np.count_nonzero(weights > 0))]
-    weights = weights[order] if 0 < weights[order[0]] < LARGEST_USEFUL else np.ones(len(order))
-    return evidence.labels[order], weights / weights.sum(), evidence.products[order]
+    order, weights = _heaviest_first(evidence.weights)
+    if evidence.products is not None:
+        return evidence.labels[order], weights, evidence.products[order]
+    assert evidence.root is not None
+    labels = evidence.labels[order]
+    return labels, weights, best_products(useful(evidence.root), labels)
 
 
 def repaired_mixture(evidence: PartitionEvidence, gamma: Array) -> Mixture:
     """Make any numbers into a true mixture: weights that sum to 1, and physical products."""
+    if evidence.root is not None:
+        order, weights = _heaviest_first(evidence.weights)
+        root = useful(evidence.root)
+        return _OfRoot(evidence.labels[order], weights, root, diagonal_scale(gamma))
     labels, weights, products = by_weight(evidence)
     return Mixture(labels, weights, repaired_products(labels, products, diagonal_scale(gamma)))
+
+
+def _heaviest_first(weights: Array) -> tuple[Array, Array]:
+    order = (-weights).argsort(kind="stable")[: max(1, np.count_nonzero(weights > 0))]
+    weights = weights[order] if 0 < weights[order[0]] < LARGEST_USEFUL else np.ones(len(order))
+    return order, weights / weights.sum()

@@ -1,5 +1,7 @@
 """Any matrices, made into products of physical factors."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from conicgauss.evidence.rounding import negative_part, rounding
@@ -19,7 +21,7 @@ _LEAST_SCALE = 1e-3  # of a row, as a share of its typical one
 def repaired_products(labels: Array, products: Array, typical: Array) -> Array:
     """One for each row of `labels`. `typical` is the scale of each row of a matrix."""
     out, margin = np.empty(products.shape), rounding(len(typical))
-    if len(typical) <= _MOST_COMPILED_ORDER:
+    if (is_small := len(typical) <= _MOST_COMPILED_ORDER) and _lifted_if_nearly_physical.pays():
         given = np.ascontiguousarray(labels), np.ascontiguousarray(products, float)
         if _lifted_if_nearly_physical(*given, typical, margin, out):
             return out
@@ -27,7 +29,8 @@ def repaired_products(labels: Array, products: Array, typical: Array) -> Array:
     def repair(run: slice) -> None:
         out[run] = _repaired(labels[run], products[run], typical)
 
-    on_all_cores(repair, slices(len(labels), _NUMBERS_AT_ONCE // len(typical) ** 2))
+    with _lifted_if_nearly_physical.missed() if is_small else nullcontext():
+        on_all_cores(repair, slices(len(labels), _NUMBERS_AT_ONCE // len(typical) ** 2))
     return out
 
 

@@ -32,6 +32,7 @@ class Balanced:
         """The same evidence for the given state. These tests have no shift."""
         if (S := self._S) is None:
             return evidence
+        assert evidence.products is not None
         inverse = omega(self.test.modes).T @ S.T @ omega(self.test.modes)
         witness, products = S.T @ evidence.witness @ S, inverse @ evidence.products @ inverse.T
         K = evidence.solver_K and _MappedK(evidence.solver_K, S)

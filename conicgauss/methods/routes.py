@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from conicgauss.methods.newton.by_resolvent import ByResolvent, without_hessian
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hermitian import HermitianNewton
 from conicgauss.methods.newton.iteration import Iteration
@@ -29,10 +30,12 @@ _STEPS: dict[str, type[Derivatives]] = {
     "dense": Dense,
     "matrix-free": MatrixFree,
     "low-rank": LowRank,
+    "resolvent": ByResolvent,
 }
 _WORKING_SET_FOR_A_MODE = 2  # about so many partitions make up an optimal mixture
 _SAMPLED_FROM_BYTES = 1e7  # a smaller program is simply compiled, and then measured
 _COPIES = 7  # a dense or low-rank step holds about so many arrays of the size of its system
+_RESOLVENT_COPIES = 450  # and a solve by the resolvent so many of the size of the witness
 
 
 @dataclass(frozen=True)
@@ -142,7 +145,15 @@ def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
     if is_low and numbers <= plan().low_rank_rescue_up_to and fits(8 * _COPIES * numbers):
         return [MatrixFree, LowRank]
     rescue = unknowns <= plan().dense_rescue_up_to and fits(8 * _COPIES * unknowns**2)
-    return [MatrixFree, Dense] if rescue else [MatrixFree]
+    first = (
+        without_hessian(test.family.seeds())
+        if test.family.count > plan().direct_newton_up_to
+        else MatrixFree
+    )
+    if rescue:
+        return [first, Dense]
+    may_store = first is ByResolvent and fits(_bytes_of_blocks(test, _working_set(test)))
+    return [first, MatrixFree] if may_store else [first]
 
 
 def _low_rank(test: PartitionTest) -> float:
@@ -164,4 +175,12 @@ def _newton_bytes(test: PartitionTest, partitions: int) -> int:
     square = _COPIES * unknowns**2 if first is Dense else held.size**2
     if first is LowRank:
         square = _COPIES * unknowns * int(_low_rank(test))
-    return 8 * (square + 3 * partitions**2 + 30 * partitions * test.modes**2)
+    blocks = _bytes_of_blocks(test, partitions)
+    if first is ByResolvent and partitions <= _working_set(test):
+        blocks = 8 * _RESOLVENT_COPIES * unknowns + 16 * test.modes * unknowns * bool(held.size)
+    return 8 * (square + 3 * partitions**2) + blocks
+
+
+def _bytes_of_blocks(test: PartitionTest, partitions: int) -> int:
+    """If each partition has its eigenproblems."""
+    return 8 * 30 * partitions * test.modes**2

@@ -172,6 +172,14 @@ def _refuse_faults(numbers: list[int], modes: int, first: int, name: str) -> Non
         raise InputError(f"{name} has mode {listing(repeated)} repeated; list each mode once")
 
 
+def lone_modes(labels: Array) -> Array:
+    """For each row that is a cut with one mode on a side, that mode; and −1 for any other."""
+    modes, ones = labels.shape[1], np.count_nonzero(labels, axis=1)
+    is_cut = (labels.min(axis=1) == 0) & (labels.max(axis=1) == 1)
+    alone = np.where(ones == 1, labels.argmax(axis=1), labels.argmin(axis=1))
+    return np.where(is_cut & ((ones == 1) | (ones == modes - 1)), alone, -1)
+
+
 def first_modes(owner: Array) -> Array:
     """Of each party, where `owner` is each mode's party."""
     return np.unique(owner, return_index=True)[1]

@@ -1,17 +1,7 @@
-"""All that touches numba, which is imported only when a kernel is first needed as machine code.
+"""All that touches numba, which is imported only when a kernel is first needed as machine code."""
 
-The cache never lies beside the package: pip would leave it behind, and Python would import the
-remaining folders in place of the next installation.
-"""
-
-import hashlib
-import os
-import re
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -21,14 +11,13 @@ from numba import extending, types
 from numba.core import cgutils, errors, event
 from numba.core.registry import cpu_target
 
-from conicgauss.runtime import IMPORTED_AT
+from conicgauss.runtime.kernel_folders import folder_for
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
-_OWN_IMPORT = re.compile(rb"^from (conicgauss[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _ADDRESS, _INTEGER = ir.IntType(8).as_pointer(), ir.IntType(32)
 
 
@@ -90,50 +79,10 @@ def is_refusal(error: Exception) -> bool:
 
 def compiled(function: Callable[..., Any], further: dict[str, Any]) -> Any:
     dispatcher = numba.njit(**_OPTIONS | further)(function)
-    if (folder := _folder_for(function.__module__)) is not None:
+    if (folder := folder_for(function.__module__)) is not None:
         # numba has no public way to set a cache. Should this one close, kernels go uncached.
         with suppress(ImportError, AttributeError, TypeError):
             from conicgauss.runtime.kernel_cache import KernelCache
 
             dispatcher._cache = KernelCache(function, folder)
     return dispatcher
-
-
-@cache
-def _folder_for(module: str) -> Path | None:
-    """A folder named after all the source that the module's kernels can depend on.
-
-    There is none if that was replaced, as by an upgrade, while this process ran.
-    """
-    try:
-        summary = hashlib.sha256(numba.__version__.encode())
-        for source in sorted({*_sources_behind(module), *_sources_behind(__name__)}):
-            summary.update(source)
-        return _cache_root() / "conicgauss" / summary.hexdigest()[:20]
-    except (OSError, RuntimeError):
-        return None
-
-
-def _sources_behind(module: str) -> list[bytes]:
-    """Of the module and of every module of the package that it imports, however indirectly."""
-    sources: dict[str, bytes] = {}
-    pending = [module]
-    while pending:
-        name = pending.pop()
-        if name in sources or name not in sys.modules:
-            continue
-        path = Path(str(sys.modules[name].__file__))
-        sources[name] = path.read_bytes()
-        if path.stat().st_ctime > IMPORTED_AT:
-            raise OSError(f"{path} may differ from the code that is running")
-        for origin, names in _OWN_IMPORT.findall(sources[name]):
-            pending.append(origin.decode())
-            pending += [f"{origin.decode()}.{one}" for one in re.findall(r"\w+", names.decode())]
-    return list(sources.values())
-
-
-def _cache_root() -> Path:
-    for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
-        if os.environ.get(name):
-            return Path(os.environ[name])
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")

@@ -1,17 +1,28 @@
-"""Kernels: functions that numba compiles on first use, or that run as plain Python."""
+"""Kernels: functions that numba compiles, or that run as plain Python.
 
+Compiling takes seconds. So where there is another way, a kernel is compiled only once that way has
+cost about as much, and is from then on loaded from the cache.
+"""
+
+import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import update_wrapper
+from functools import cached_property, update_wrapper, wraps
 from types import ModuleType
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from conicgauss.errors import MissingDependencyError
 from conicgauss.runtime.address_space import COMPILATION, COMPILER, require_room
+from conicgauss.runtime.kernel_folders import is_cached
 
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+AT_ONCE = "CONICGAUSS_COMPILE"  # set to 1, no kernel waits until it pays
+_PRICE = 1.5  # about the seconds that it takes to compile one kernel
 _INTERPRETED = ContextVar("interpreted", default=False)
 _LOCK = threading.RLock()
 _listeners: list[Callable[[], None]] = []
@@ -22,19 +33,42 @@ _compiler: list[ModuleType] = []
 class Deferred:
     """Runs as `plain` where `interpreted` says so, and else as what `build` makes of it.
 
-    A `linked` one is built before any other, since cached machine code may refer to it.
+    A `linked` one is for kernels to call. It is built before any other, since cached machine code
+    may refer to it.
     """
 
     def __init__(
         self, plain: Callable[..., Any], build: Callable[[ModuleType], Any], linked: bool = False
     ) -> None:
-        self._plain, self._build = plain, build
+        self._plain, self._build, self._linked = plain, build, linked
         self._built: Any = None
+        self._lost = 0.0
         if linked:
             _unlinked.append(self)
 
+    def pays(self, price: float = _PRICE) -> bool:
+        """Whether to use it where there is another way: it is at hand, or that has cost `price`."""
+        if _INTERPRETED.get():
+            return False
+        return self._built is not None or self._lost >= price or self._is_at_hand
+
+    @contextmanager
+    def missed(self) -> Iterator[None]:
+        """Count the time inside as lost for want of this kernel."""
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._lost += time.perf_counter() - began
+
+    @cached_property
+    def _is_at_hand(self) -> bool:
+        name = self._plain.__module__, self._plain.__name__
+        return os.environ.get(AT_ONCE) == "1" or is_cached(*name)
+
     def __call__(self, *arguments: Any) -> Any:
-        function = self._plain if _INTERPRETED.get() else self._built or self.built()
+        is_plain = self._linked or _INTERPRETED.get()
+        function = self._plain if is_plain else self._built or self.built()
         try:
             return function(*arguments)
         except Exception as error:
@@ -75,6 +109,37 @@ def short_kernel(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """For a large piece of one kernel, which numba would otherwise optimise once more."""
     return _deferred(function, inline="always")
+
+
+def once_it_pays(function: Deferred, *arguments: object) -> Any:
+    """Call a kernel that is short enough to run as Python meanwhile."""
+    if function.pays():
+        return function(*arguments)
+    with function.missed(), interpreted():
+        return function(*arguments)
+
+
+def beside(
+    compiled: Deferred, up_to: int
+) -> Callable[[Callable[Arguments, Answer]], Callable[Arguments, Answer]]:
+    """For a function in NumPy that does the same as a kernel.
+
+    The kernel takes over once it pays, where the first argument is at most `up_to` wide.
+    """
+
+    def decorate(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+        @wraps(function)
+        def faster(*arguments: Any) -> Any:
+            if arguments[0].shape[-1] > up_to:
+                return function(*arguments)  # type: ignore[call-arg]
+            if compiled.pays():
+                return compiled(*arguments)
+            with compiled.missed():
+                return function(*arguments)  # type: ignore[call-arg]
+
+        return faster  # type: ignore[return-value]
+
+    return decorate
 
 
 def _deferred(function: Callable[..., Any], **options: object) -> Any:

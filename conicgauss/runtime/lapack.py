@@ -15,7 +15,7 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from conicgauss.errors import MissingDependencyError
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.jit import Deferred, interpreted, kernel
+from conicgauss.runtime.jit import Deferred, kernel
 
 PLAIN, TRANSPOSED, UPPER, LOWER, COMPUTE, LEFT, NOT_UNIT = map(np.uint8, b"NTULILN")
 _name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
@@ -70,8 +70,7 @@ dgehrd, dorghr, dbdsdc, dbdsqr = (
 def cholesky_in_place(matrix: Array, lower: bool) -> bool:
     """Factor one triangle of a C array, and say if it is definite. SciPy would hold the GIL."""
     assert matrix.flags.c_contiguous and matrix.dtype == float
-    with interpreted():
-        return not dpotrf((UPPER if lower else LOWER, len(matrix), matrix, len(matrix)))
+    return not dpotrf((UPPER if lower else LOWER, len(matrix), matrix, len(matrix)))
 
 
 @kernel

@@ -158,17 +158,20 @@ class PartitionTest(Theorem[PartitionEvidence]):
 
     def saved_evidence(self, arrays: Arrays) -> PartitionEvidence:
         labels, square = arrays["labels"], self.gamma.shape
-        if arrays["products"].ndim == 2:  # version 1 has whole matrices
-            arrays = arrays | {"products": from_triangles(arrays["products"], len(self.gamma))}
-        count = max(1, *(len(arrays[name]) for name in ("labels", "weights", "products")))
-        stacks = {"labels": (count, self.modes), "weights": (count,), "products": (count, *square)}
-        witness, shift, _, weights, products = require_shapes(
+        name = "root" if "root" in arrays and "products" not in arrays else "products"
+        if name == "products" and arrays[name].ndim == 2:  # version 1 has whole matrices
+            arrays = arrays | {name: from_triangles(arrays[name], len(self.gamma))}
+        count = max(1, *(len(arrays[one]) for one in {"labels", "weights", name} - {"root"}))
+        stacks: dict[str, tuple[int, ...]] = {"labels": (count, self.modes), "weights": (count,)}
+        stacks[name] = square if name == "root" else (count, *square)
+        witness, shift, _, weights, members = require_shapes(
             arrays, witness=square, shift=square, **stacks
         )
         in_range = labels.dtype.kind == "i" and DROPPED <= labels.min() <= labels.max() < self.modes
         if not in_range or not self.admits(labels := canonical(labels.astype(LABEL))).all():
             raise InputError(f"its mixture uses a partition outside the family {self.partitions}")
-        return PartitionEvidence(witness, labels, weights.real, products.real, shift.real)
+        products, root = (None, members.real) if name == "root" else (members.real, None)
+        return PartitionEvidence(witness, labels, weights.real, products, shift.real, root=root)
 
     def admits(self, labels: Array) -> Array:
         """For each row, whether it may stand in a mixture of this test."""

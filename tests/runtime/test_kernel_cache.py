@@ -61,7 +61,7 @@ def tripled(x):
 @pytest.fixture
 def anew(tmp_path, monkeypatch):
     """Calls a kernel as a new process would, and says whether it came from the cache."""
-    monkeypatch.setattr(compiler, "_folder_for", lambda _: tmp_path)
+    monkeypatch.setattr(compiler, "folder_for", lambda _: tmp_path)
 
     def is_cached(x=2):
         kernel = jit.kernel(tripled)

@@ -126,7 +126,7 @@ def test_a_compilation_without_room_is_not_begun(monkeypatch):
     def one():
         return 1
 
-    monkeypatch.setattr(compiler, "_folder_for", lambda _: None)
+    monkeypatch.setattr(compiler, "folder_for", lambda _: None)
     monkeypatch.setattr(address_space, "room", lambda: address_space.Need(90e6, 1e12))
     with pytest.raises(cg.TooLargeError, match=r"compiling .* `ulimit -v` leaves 90 MB"):
         jit.kernel(one)()

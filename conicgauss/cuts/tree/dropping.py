@@ -32,7 +32,7 @@ class DroppingTree(Walk):
         assert isinstance(family.whole, Bipartitions)
         owner, self._family = family.whole.owner, family
         if order is None:
-            order = _branching_order(quadratic_model(values.lowered, owner)[0])
+            order = _branching_order(quadratic_model(values, owner))
             if len(family.first_kept) == 1:
                 order = np.append(0, order[order != 0])
         super().__init__(values, order, position := np.argsort(order)[owner])

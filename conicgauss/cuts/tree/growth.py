@@ -18,12 +18,13 @@ from conicgauss.cuts.tree.walk import Explored, Goals, Nodes, Walk
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.errors import SolverError
 from conicgauss.partitions.families import Bipartitions, Family, WithDroppedPart
+from conicgauss.partitions.partition import canonical
 from conicgauss.runtime.tasks import Tasks
 from conicgauss.runtime.threads import one_blas_thread
 
 # Most trees end within this many nodes for each party. A larger one has its size estimated,
 # and again whenever it has grown by a factor.
-_USUAL_NODES, _GROWTH_BETWEEN_ESTIMATES, _SAMPLED_NODES = 60, 4, 24
+_USUAL_NODES, _GROWTH_BETWEEN_ESTIMATES = 60, 4
 # Shares of the way from str M to the target. A tree that may be stopped proves the quick ones
 # first, and one that will not finish soon proves the slow ones too.
 _QUICK_LEVELS, _SLOW_LEVELS = (1 / 4, 3 / 8, 1 / 2), (5 / 8, 3 / 4, 7 / 8)
@@ -73,7 +74,7 @@ class _Growth:
         self._budget = max(_TASK_FLOPS, _TASK_PRODUCTS * order_of_blocks**3)
         self._began, self._answers, self._visited, self._expected = time.monotonic(), 0, 0, 0.0
         self._review_at, self._give_up_at = _USUAL_NODES * self._parties, np.inf
-        self._swept, self._announced = 0.0, False
+        self._swept, self._announced, self._is_quick = 0.0, False, False
         if self._saved:
             self._review_at += _GROWTH_BETWEEN_ESTIMATES * len(self._open)
 
@@ -94,6 +95,7 @@ class _Growth:
         return max(self._expected - self._visited, below) if self._open else 0.0
 
     def run(self) -> Generator[SweepProgress, None, None]:
+        self._is_quick = self._settle() and self._tree.aim_at(self._target, self._limits.stop)
         with Tasks[Explored](self._limits.executor) as tasks:
             while self._settle() and (yield from self._stage(tasks, self._level())):
                 if self._visited >= self._review_at and self._open and not self._review():
@@ -121,6 +123,8 @@ class _Growth:
 
     def _level(self) -> float:
         """The next value to prove for all open nodes."""
+        if self._is_quick:
+            return np.inf
         shares: tuple[float, ...] = ()
         remaining = self._limits.stop.remaining
         if self._expected or (remaining < np.inf and not self._saved):
@@ -141,7 +145,10 @@ class _Growth:
             )
             while waiting and len(tasks) < window and not pausing:
                 count, target = -(-len(waiting) // (2 * window)), self._target
-                goals, nodes = Goals(min(level, target), target), waiting[-count:]
+                goals, nodes = (
+                    Goals(min(level, target), target, self._limits.keep),
+                    waiting[-count:],
+                )
                 warm = self._saved or self._answers > _YOUNG_TASKS
                 tasks.submit(partial(self._tree.explore, nodes, goals, self._budget, warm))
                 del waiting[-count:]
@@ -163,7 +170,12 @@ class _Growth:
             del self._open[sides]
         self._open.update(explored.nodes)
         self._close(explored.closed)
-        proof.add(explored.labels, explored.values, limits.keep)
+        # A list for one level holds the cuts of the level before it again.
+        is_new = explored.values < proof.threshold(limits.keep)
+        if is_new.any() and len(proof.labels):
+            known = {row.tobytes() for row in canonical(proof.labels)}
+            is_new &= [row.tobytes() not in known for row in canonical(explored.labels)]
+        proof.add(explored.labels[is_new], explored.values[is_new], limits.keep)
         self._answers, self._visited = self._answers + 1, self._visited + explored.visited
         if proof.least < limits.give_up_below:
             further = max(_FURTHER_NODES * self._parties, 2 * self._visited)
@@ -176,7 +188,7 @@ class _Growth:
         """Estimate what remains, and say so if it is hopeless. Returns whether it is affordable."""
         nodes, stop = list(self._open.items()), self._limits.stop
         seconds_a_node = (time.monotonic() - self._began) / self._visited
-        left = self._tree.estimate(nodes, self._target, _SAMPLED_NODES, stop)
+        left = self._tree.estimate(nodes, self._target, stop)[0]
         self._began = time.monotonic() - seconds_a_node * self._visited
         self._expected, self._swept = self._visited + left, 0.0
         self._review_at = _GROWTH_BETWEEN_ESTIMATES * self._visited

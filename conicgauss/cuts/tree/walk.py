@@ -10,30 +10,46 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from conicgauss.cuts.proof import SAVED_LEAF
+from conicgauss.cuts.short_list import lowest_listed
 from conicgauss.cuts.tree.relaxation import leaf_flops
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.partition import LABEL
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop, poll
 
+_SAMPLED_NODES = 24
 Nodes = list[tuple[bytes, float]]
 
 
 class Goals(NamedTuple):
-    """A node is closed once it is proved to reach `target`, and left open at `level`."""
+    """A node is closed once it is proved to reach `target`, and left open at `level`.
+
+    Only the `keep` lowest cuts matter.
+    """
 
     level: float
     target: float
+    keep: int = 1
 
 
 class Explored(NamedTuple):
-    """The nodes closed, the nodes left open, and the cuts that were evaluated."""
+    """The nodes closed, the nodes left open, the cuts that were evaluated, and the flops spent."""
 
     closed: list[bytes]
     nodes: Nodes
     labels: Array
     values: Array
     visited: int
+    work: float
+
+
+class Swept(NamedTuple):
+    """What a walk along the quadratic form has `done` under a node, and what it has `left`."""
+
+    done: list[bytes]
+    left: list[bytes]
+    sides: Array
+    work: float
 
 
 class Searcher(Protocol):
@@ -74,6 +90,14 @@ class Walk(ABC):
     def searcher(self, warm: bool) -> Searcher:
         """A `warm` one learns from earlier ones, and so depends on their timing."""
 
+    def aim_at(self, target: float, stop: Stop) -> bool:
+        """Prepare for nodes that are to reach `target`. Returns whether that will be quick."""
+        return False
+
+    def swept(self, sides: bytes, value: float) -> Swept | None:
+        """The cuts under a node that may be below `value`, if listing them is the better way."""
+        return None
+
     def labels_of(self, leaves: Array) -> Array:
         """The family's members among these rows, which have the side of each mode."""
         return leaves
@@ -89,7 +113,7 @@ class Walk(ABC):
         """Walk depth-first, from the last of `nodes`, for about `budget` flops."""
         searcher = self.searcher(warm)
         waiting, parked, closed, visited = list(nodes), [], [], 0
-        leaves = []
+        leaves, listed = [], []
         while waiting and (not visited or searcher.work < budget):
             poll()
             sides, bound = waiting.pop()
@@ -100,24 +124,38 @@ class Walk(ABC):
                 searcher.work += leaf_flops(len(self.position))
                 closed.append(sides)
                 continue
-            if bound < goals.level:
+            done = [sides]
+            if bound < goals.level and (swept := self.swept(sides, goals.level)):
+                listed.append(swept.sides)
+                searcher.work += swept.work
+                waiting += [(node, bound) for node in swept.left]
+                done, bound = swept.done, goals.level
+            elif bound < goals.level:
                 bound = max(bound, searcher.bound(sides, goals.level, saved))
             if bound >= goals.target:
-                closed.append(sides)
+                closed += done
             elif bound >= goals.level:
-                parked.append((sides, bound))
+                parked += [(node, bound) for node in done]
             else:
                 waiting += [(child, bound) for child in self.children(sides)]
         labels = self.labels_of(np.array(leaves, LABEL).reshape(-1, len(self.position)))
-        return Explored(closed, parked + waiting, labels, self.values(labels), visited)
+        values = self.values(labels)
+        if listed:
+            given = np.concatenate(listed), self.position, goals.level, goals.keep
+            low = lowest_listed(self.values, *given)
+            labels, values = np.concatenate([labels, low.labels]), np.append(values, low.values)
+        return Explored(closed, parked + waiting, labels, values, visited, searcher.work)
 
-    def estimate(self, nodes: Nodes, target: float, width: int, stop: Stop) -> float:
-        """About how many nodes remain: follow a random sample of each generation to the end."""
-        random, total, weight = np.random.default_rng(0), 0.0, 1.0
-        while nodes and not stop.due():
-            total += weight * len(nodes)
-            sample = [nodes[index] for index in random.permutation(len(nodes))[:width]]
+    def estimate(self, nodes: Nodes, target: float, stop: Stop, most: float = np.inf) -> Array:
+        """About the nodes and the flops that remain, or some that are beyond the `most` flops.
+
+        It follows a random sample of each generation to the end.
+        """
+        random, total, weight = np.random.default_rng(0), np.zeros(2), 1.0
+        while nodes and total[1] <= most and not stop.due():
+            sample = [nodes[index] for index in random.permutation(len(nodes))[:_SAMPLED_NODES]]
             weight *= len(nodes) / len(sample)
             steps = [self.explore([node], Goals(target, target), 0, True) for node in sample]
+            total += weight * np.array([len(steps), sum(step.work for step in steps)])
             nodes = [child for step in steps for child in step.nodes]
         return total

@@ -11,9 +11,10 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.methods.newton import steps
+from conicgauss.methods.newton import matrix_steps, steps
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.jit import once_it_pays
 
 _SAFE_GAP = 1e-2  # iterates with a wider gap are still well centred
 CENTRING_FRACTION = 0.6  # of the way to the boundary
@@ -66,7 +67,7 @@ class Linearisation(ABC):
     def longest(self, direction: Direction, most: float) -> float:
         """The length, up to `most`, at which something stops being positive."""
         arrays = self.matrices, direction.matrices, self.at.scalars, direction.scalars
-        return float(steps.longest_step(*arrays, most))
+        return float(matrix_steps.longest_step(*arrays, most))
 
     def mixture_fits(self, total: float) -> bool:
         """Whether the mixture's bound is known to be as good as the gap `total` says.
@@ -176,7 +177,7 @@ class Iteration(ABC, Generic[ValuesT, SystemT]):
             share = (length / self.trusted_length) ** 0.5
             predictor, length = Direction(*(share * one for one in predictor)), length / share
         arrays = system.matrices, predictor.matrices, scalars, predictor.scalars
-        steps.corrector(*arrays, length, target, targets)
+        matrix_steps.corrector(*arrays, length, target, targets)
         system.add_curvature(predictor, targets)
         step = system.solve(target, targets)
         self._advance(system, step, fraction * system.longest(step, 1 / fraction))
@@ -192,14 +193,17 @@ class Iteration(ABC, Generic[ValuesT, SystemT]):
                 at.multipliers + length * step.multipliers,
             )
             values = self.evaluate(new.unknowns, new.basis)
-            if not new.level - steps.highest_level(values.traces, new.scalars) > self.total:
+            if (
+                not new.level - once_it_pays(steps.highest_level, values.traces, new.scalars)
+                > self.total
+            ):
                 break
             length *= steps.SHORTENING
         self.move_to(new, values)
 
     def move_to(self, iterate: Iterate, values: ValuesT) -> None:
-        level, least, total = steps.settle(
-            values.traces, iterate.matrix_gap, iterate.level, iterate.scalars
+        level, least, total = once_it_pays(
+            steps.settle, values.traces, iterate.matrix_gap, iterate.level, iterate.scalars
         )
         if not total > 0:
             raise Breakdown

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from conicgauss.methods.newton.model import Breakdown, Expansion, Solved, lu_of
+from conicgauss.methods.newton.model import Breakdown, Expansion, Solved, Unstored, lu_of
 from conicgauss.methods.newton.preconditioner import Preconditioner
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop, polled
@@ -38,6 +38,7 @@ class IteratedSystem:
     """Solves the system that `Expansion` states. `mu` is Z's size.
 
     H is `product` plus BᵀB for the rows `low_rank`. Each solution starts from the one before.
+    The `gradients` follow those that are `unstored`, which go with no bordered entries.
     """
 
     def __init__(
@@ -50,21 +51,28 @@ class IteratedSystem:
         scalars: Array,
         mu: float,
         stop: Stop,
+        unstored: Unstored | None = None,
     ) -> None:
         self._hessian, self._preconditioner, self._mu = product, preconditioner, mu
-        self._count, self._own, self._scalars = len(gradients), len(model.rows), scalars
+        self._unstored, self._first = unstored, 0 if unstored is None else len(unstored)
+        first, self._own, self._scalars = self._first, len(model.rows), scalars
         self._stop, self.products = stop, 0
         self._border = np.concatenate([gradients, -model.rows, low_rank])
         self._border_steps = np.empty(self._border.shape)
         self._border_eta = np.empty((len(self._border), len(preconditioner.bordered)))
-        count, size = self._count, len(self._border)
+        count, size = self._count, self._size = first + len(gradients), first + len(self._border)
         self._damping = np.concatenate(
             [scalars[0, :count] / scalars[1, :count], model.damping, np.ones(len(low_rank)), [0]]
         )
         small = np.diag(self._damping)
-        for run in polled(slices(size, _NUMBERS_BETWEEN_POLLS // gradients.shape[1])):
+        stored = small[first:size, first:size]
+        for run in polled(slices(len(stored), _NUMBERS_BETWEEN_POLLS // gradients.shape[1])):
             self._border_steps[run], self._border_eta[run] = preconditioner.solve(self._border[run])
-            small[run, :size] += self._border_steps[run] @ self._border.T
+            stored[run] += self._border_steps[run] @ self._border.T
+        if unstored is not None:
+            small[:first, :first] += unstored.gram(*preconditioner.factors)
+            small[first:size, :first] = [*map(unstored.along, polled(self._border_steps))]
+            small[:first, first:size] = small[first:size, :first].T
         small[:count, size] = small[size, :count] = -1
         self._lu = lu_of(small)
         self._bordered = self._condensed = None
@@ -79,7 +87,7 @@ class IteratedSystem:
     def solve(self, rhs: Array, targets: Array, residual: Array, error: float) -> Solved:
         count, own, (slacks, weights) = self._count, self._own, self._scalars[:, : self._count]
         bordered, condensed = self._preconditioner.bordered, self._preconditioner.condensed
-        size, wanted = len(self._border), residual[own:]
+        size, wanted = self._size, residual[own:]
         right = [targets[:count] / weights, -residual[:own], np.zeros(size - count - own)]
         right += [np.array([weights.sum() - 1]), wanted[bordered]]
         if self._condensed is not None:
@@ -119,14 +127,22 @@ class IteratedSystem:
 
     def _preconditioned(self, rhs: Array, right: Array) -> _Trial:
         """The solution with P for H. Its residual is the term of its multipliers alone."""
-        size = len(self._border)
+        size, first, unstored = self._size, self._first, self._unstored
         (step,), (eta,) = self._preconditioner.solve(rhs[None], right[size + 1 :])
-        unmet = right[: size + 1] - np.append(self._border @ step, 0)
+        unmet = right[: size + 1].copy()
+        unmet[first:size] -= self._border @ step
+        if unstored is not None:
+            unmet[:first] -= unstored.along(step)
         changes = lapack.dgetrs(*self._lu, unmet)[0]
-        eta, term = eta + changes[:-1] @ self._border_eta, changes[:-1] @ self._border
+        own = changes[first:size]
+        eta, term = eta + own @ self._border_eta, own @ self._border
+        step = step + own @ self._border_steps
+        if unstored is not None:
+            term += (pushed := unstored.summed(changes[:first]))
+            step += self._preconditioner.solve(pushed[None])[0][0]
         if self._bordered is not None and len(eta):
             term -= self._bordered.adjoint(eta)
-        return _Trial(step + changes[:-1] @ self._border_steps, np.append(changes, eta), term)
+        return _Trial(step, np.append(changes, eta), term)
 
     def _applied(self, move: _Trial) -> _Trial:
         """The same move, with H·Δ taken off its residual."""

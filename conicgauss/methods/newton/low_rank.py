@@ -8,7 +8,7 @@ import numpy as np
 
 from conicgauss.gaussian.symplectic import from_halves
 from conicgauss.methods.newton.krylov import IteratedSystem
-from conicgauss.methods.newton.matrix_free import MatrixFree, barrier_diagonal
+from conicgauss.methods.newton.matrix_free import MatrixFree, barrier_diagonal, barrier_product
 from conicgauss.methods.newton.model import Expansion, System
 from conicgauss.methods.newton.preconditioner import Preconditioner
 from conicgauss.partitions.partition import part_sizes
@@ -26,10 +26,10 @@ class LowRank(MatrixFree):
         self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
     ) -> System:
         form, diagonal, mu = self.form, barrier_diagonal(dual), float(dual.diagonal().mean())
+        barrier = barrier_product(dual, self.reduced)
 
         def product(vector: Array) -> Array:
-            crossed = dual @ form.unpack(vector)
-            return form.pack(crossed + crossed.T) / 2
+            return form.pack_halves(barrier(form.unpack_halves(vector)))
 
         rows, preconditioner = self.rows(scalars[1]), Preconditioner(form, diagonal, diagonal, None)
         assert model.entries is None

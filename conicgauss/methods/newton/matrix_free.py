@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from conicgauss.conic.svec import Packing
-from conicgauss.gaussian.symplectic import from_halves, halves, quadratures
+from conicgauss.gaussian.normal_modes import normal_modes
+from conicgauss.gaussian.symplectic import from_halves, halves
 from conicgauss.methods.newton.krylov import IteratedSystem
 from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System
-from conicgauss.methods.newton.normal_modes import normal_modes
 from conicgauss.methods.newton.preconditioner import Preconditioner
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
@@ -27,16 +27,20 @@ _SIGNS = np.array([[1, -1], [-1, 1]], _SINGLE)[:, None, :, None]
 
 
 class MatrixFree(Derivatives):
-    """`vectors` has, for each partition, the halves of the matrix whose rows are all e, then g."""
+    """`vectors` has, for each partition, the halves of the matrix whose rows are all e, then g.
 
-    def __init__(self, form: Packing, root: Array, labels: Array) -> None:
+    If the root `is_normal`, its columns are M's normal modes already.
+    """
+
+    def __init__(self, form: Packing, root: Array, labels: Array, is_normal: bool = False) -> None:
         super().__init__(form, root, labels)
         self.reduced, (count, modes) = not form.mask.all(), labels.shape
         self.parts = np.sort(labels, axis=1)
         try:
-            pairs = normal_modes(*self._rows_of(root), self.reduced)[1]
-            self.turn = from_halves(pairs if self.reduced else pairs.reshape(1, 2 * modes, -1)).T
-            self.root = root @ self.turn
+            if not is_normal:
+                pairs = normal_modes(*self._rows_of(root), self.reduced)[1]
+                self.turn = from_halves(pairs.reshape(1 + self.reduced, -1, pairs.shape[2])).T
+                self.root = root @ self.turn
             self.values, pairs = self._all_modes()
         except np.linalg.LinAlgError as error:
             raise Breakdown from error
@@ -67,62 +71,49 @@ class MatrixFree(Derivatives):
 
         def fill(run: slice) -> None:
             rows = self.vectors[run] * np.sqrt(self._spread(self.values[run]) / 2)
-            gradients[run] = [
-                self.form.pack(from_halves(one)) for one in rows.swapaxes(2, 3) @ rows
-            ]
+            gradients[run] = self.form.pack_halves(rows.mT @ rows)
 
         self._each_run(fill)
         return gradients
 
-    def products(self) -> Array:
-        x, p = self._rows_of(self.root)
-        products = np.zeros((len(self.labels), *self.root.shape))
-
-        def fill(index: int) -> None:
-            for label in range(self.parts[index, -1] + 1):
-                part = np.flatnonzero(self.labels[index] == label)
-                values, pairs = normal_modes(x[part], p[part], self.reduced, scaled=False)
-                rows = pairs * np.sqrt(values / 2)[:, None]
-                rows = rows if self.reduced else rows.reshape(1, 2 * len(part), -1)
-                block = np.ix_(*[quadratures(part, len(x))] * 2)
-                products[index][block] = from_halves(rows.swapaxes(1, 2) @ rows)
-
-        try:
-            self._each_partition(fill)
-        except np.linalg.LinAlgError as error:
-            raise Breakdown from error
-        return products
-
     def system(
         self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
     ) -> System:
-        form, unit, single = self.form, self.values.max(), self._single
+        form, barrier = self.form, barrier_product(dual, self.reduced)
+        own, diagonals = self.curvature(scalars[1])
+
+        def product(vector: Array) -> Array:
+            change = form.unpack_halves(vector)
+            return form.pack_halves(own(change) + barrier(change))
+
+        diagonals += barrier_diagonal(dual)
+        preconditioner = Preconditioner(form, diagonals[0], diagonals[1], model.entries)
+        mu, rows = float(dual.diagonal().mean()), gradients[:0]
+        return IteratedSystem(product, rows, preconditioner, model, gradients, scalars, mu, stop)
+
+    def curvature(self, q: Array) -> tuple[Callable[[Array], Array], Array]:
+        """Of −Σ q_j·f_j: its product with a matrix's halves, and its two diagonals."""
+        unit, single = self.values.max(), self._single
         weights = np.empty((*self.labels.shape, self.labels.shape[1]), _SINGLE)
 
         def weigh(run: slice) -> Array:
             values = self.values[run] / unit
             harmonic = values[:, :, None] * values[:, None] * self._coupling(run)
-            weights[run] = harmonic * (scalars[1, run, None, None] / 2)
+            weights[run] = harmonic * (q[run, None, None] / 2)
             return _diagonals(single[run], weights[run])
 
-        def product(vector: Array) -> Array:
-            change = form.unpack(vector)
-            size = np.abs(vector).max() + 1e-300
-            stack = halves(change / size, self.reduced).astype(_SINGLE)
+        def product(change: Array) -> Array:
+            size = np.abs(change).max() + 1e-300
+            stack = (change / size).astype(_SINGLE)
 
             def on_run(run: slice) -> Array:
                 local = self._local(stack, run)
                 return self._summed(_weighted(local - _turned(local), weights[run]), run)
 
-            total = from_halves(np.sum(self._each_run(on_run), axis=0, dtype=float)) * (size * unit)
-            total += dual @ change
-            return form.pack(total + total.T) / 2
+            total = np.sum(self._each_run(on_run), axis=0, dtype=float) * (size * unit / 2)
+            return np.asarray(total + total.mT)
 
-        diagonals = unit * np.sum(self._each_run(weigh), axis=0, dtype=float)
-        diagonals += barrier_diagonal(dual)
-        preconditioner = Preconditioner(form, diagonals[0], diagonals[1], model.entries)
-        mu, rows = float(dual.diagonal().mean()), gradients[:0]
-        return IteratedSystem(product, rows, preconditioner, model, gradients, scalars, mu, stop)
+        return product, unit * np.sum(self._each_run(weigh), axis=0, dtype=float)
 
     def add_curvature(
         self, change: Array, scalars: Array, steps: Array, rhs: Array, targets: Array
@@ -176,6 +167,17 @@ class MatrixFree(Derivatives):
 
     def _each_partition(self, function: Callable[[int], object]) -> None:
         self._each_run(lambda run: [function(index) for index in range(run.start, run.stop)])
+
+
+def barrier_product(dual: Array, reduced: bool) -> Callable[[Array], Array]:
+    """The Hessian of tr Δ·dual·Δ/2, for the halves of Δ."""
+    halved = halves(dual, reduced) / 2
+
+    def product(change: Array) -> Array:
+        crossed = halved @ change
+        return np.asarray(crossed + crossed.mT)
+
+    return product
 
 
 def barrier_diagonal(dual: Array) -> Array:

@@ -7,15 +7,18 @@ ill-conditioned states stall.
 """
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import numpy as np
 from scipy.linalg import lapack
 
 from conicgauss.cuts.spectra import Spectra
 from conicgauss.evidence.kinds import PartitionEvidence
-from conicgauss.methods.newton import fused, steps
+from conicgauss.gaussian.symplectic import from_halves, halves
+from conicgauss.methods.newton import fused, matrix_steps, steps
+from conicgauss.methods.newton.by_resolvent import without_hessian
 from conicgauss.methods.newton.dense import Dense
-from conicgauss.methods.newton.hessian import layout_of
+from conicgauss.methods.newton.hessian import hessian_of, layout_of
 from conicgauss.methods.newton.iteration import (
     CENTRING_FRACTION,
     Direction,
@@ -23,10 +26,12 @@ from conicgauss.methods.newton.iteration import (
     Iteration,
     Linearisation,
 )
+from conicgauss.methods.newton.matrix_free import MatrixFree
 from conicgauss.methods.newton.model import Breakdown, Derivatives, cholesky_of
 from conicgauss.methods.newton.objectives import Objective, objective_of
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.jit import once_it_pays
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -36,6 +41,7 @@ _PREDICTOR_ERROR, _STEP_ERROR = 3.0, 0.3
 _UNKNOWNS_FOR_A_PRODUCT = 12
 # So many steps are taken at once, where a step costs no more than a few milliseconds.
 _FUSED_STEPS = 12
+_PRICE_OF_DENSE_STEPS, _PRICE_OF_FUSED_STEPS = 5.0, 5.0  # seconds of compiling, or half of them
 
 
 class Newton(Iteration[Derivatives, "_System"]):
@@ -76,12 +82,26 @@ class Newton(Iteration[Derivatives, "_System"]):
         )
 
     def evidence(self) -> PartitionEvidence:
-        weights, products = self.at.scalars[1, : len(self.labels)], self.values.products()
-        shift = self._objective.shift(self.witness)
-        return PartitionEvidence(self.witness, self.labels, weights, products, shift)
+        given = self.witness, self.labels, self.at.scalars[1, : len(self.labels)]
+        shift, root = self._objective.shift(self.witness), self.at.basis
+        if len(self.labels) * root.size <= plan().stored_products_up_to:
+            return PartitionEvidence(*given, self.values.products(), shift)
+        # A triangular root has the same products, and takes half the room in a file.
+        stack = halves(root, not self._form.mask.all())
+        return PartitionEvidence(
+            *given, None, shift, root=from_halves(np.linalg.qr(stack.mT, "r").mT)
+        )
 
     def evaluate(self, unknowns: Array, basis: Array) -> Derivatives:
-        return self._kind(self._form, basis, self.labels)
+        if not self._waits_for_kernels:
+            return self._kind(self._form, basis, self.labels)
+        return without_hessian(self.labels)(self._form, basis, self.labels)
+
+    @property
+    def _waits_for_kernels(self) -> bool:
+        """Whether dense steps would only be faster, and not yet by the time that they compile."""
+        is_optional = self._kind is Dense and not self.safeguarded and plan().steps is None
+        return is_optional and not hessian_of.pays(_PRICE_OF_DENSE_STEPS)
 
     def linearise(self) -> "_System":
         return _System(self._objective, self.at, self.values, self.maybe_separable, self._stop)
@@ -89,10 +109,11 @@ class Newton(Iteration[Derivatives, "_System"]):
     def moved(
         self, system: "_System", step: Direction, length: float
     ) -> tuple[Array, Array, Array]:
-        if system.linear.products * _UNKNOWNS_FOR_A_PRODUCT > self._form.size:
+        is_costly = system.linear.products * _UNKNOWNS_FOR_A_PRODUCT > self._form.size
+        if is_costly and self._kinds[-1] is not MatrixFree:
             self._kind = self._kinds[-1]
         stack = np.empty((4, *self.witness.shape))
-        if not steps.move(self.at.basis, self.at.matrices, step.matrices, length, stack):
+        if not matrix_steps.move(self.at.basis, self.at.matrices, step.matrices, length, stack):
             raise Breakdown
         return stack[3], stack[0], stack[1:3]
 
@@ -100,7 +121,7 @@ class Newton(Iteration[Derivatives, "_System"]):
         if values.turn is not None:
             identity, dual = iterate.matrices
             iterate.basis = np.ascontiguousarray(values.root)
-            iterate.matrices = np.array([identity, values.turn.T @ dual @ values.turn])
+            iterate.matrices = np.array([identity, matrix_steps.congruence(dual, values.turn)])
         super().move_to(iterate, values)
         self._objective.multipliers = iterate.multipliers
         self._objective.pairs = iterate.scalars[:, len(self.labels) :]
@@ -113,7 +134,7 @@ class Newton(Iteration[Derivatives, "_System"]):
 
     def step_fraction(self, predicted: float) -> float:
         if self._is_small and not self.safeguarded:
-            return float(steps.adaptive_fraction(predicted))
+            return float(once_it_pays(steps.adaptive_fraction, predicted))
         return super().step_fraction(predicted)
 
     def centring_length(self, system: "_System", step: Direction) -> float:
@@ -130,7 +151,12 @@ class Newton(Iteration[Derivatives, "_System"]):
 
     def step(self, tol: float, goal: float) -> None:
         is_ordinary = not (self.safeguarded or self.gap <= goal or self.maybe_separable)
-        if not (is_ordinary and self._fused_steps(goal)):
+        may_fuse = is_ordinary and self._is_small and self._objective.quadric is not None
+        may_fuse = may_fuse and isinstance(self.values, Dense)
+        if may_fuse and fused.follow.pays(_PRICE_OF_FUSED_STEPS) and self._fused_steps(goal):
+            return
+        missing = hessian_of if self._waits_for_kernels else fused.follow if may_fuse else None
+        with nullcontext() if missing is None else missing.missed():
             super().step(tol, goal)
 
     @property
@@ -140,8 +166,7 @@ class Newton(Iteration[Derivatives, "_System"]):
 
     def _fused_steps(self, goal: float) -> bool:
         at, blocks, quadric = self.at, self.values, self._objective.quadric
-        if not (self._is_small and isinstance(blocks, Dense) and quadric is not None):
-            return False
+        assert isinstance(blocks, Dense)
         shapes = (4, *at.basis.shape), at.scalars.shape, (3,)
         stacks, scalars, numbers = path = fused.Track(
             *[np.empty((_FUSED_STEPS + 1, *shape)) for shape in shapes]
@@ -172,22 +197,21 @@ class _System(Linearisation):
         super().__init__(at, at.matrices)
         self._objective, self._blocks, self._vanishing = objective, blocks, vanishing
         self._model = model = objective.model(at.basis, at.unknowns)
-        gradients, out = blocks.gradients(), np.empty((2, blocks.form.size))
-        steps.centre(gradients, at.scalars, model.gradient, model.rows, at.multipliers, out)
-        self._mean, self._rhs = out[0], out[1]
+        gradients, self._mean, total = blocks.centred(at.scalars[1, : len(blocks.labels)])
+        self._rhs = total - model.gradient - at.multipliers[: len(model.rows)] @ model.rows
         self.linear = blocks.system(model, gradients, at.scalars, at.matrices[1], stop)
 
     def solve(self, target: Array, targets: Array, rough: bool = False) -> Direction:
-        at, position, count = self.at, self._blocks.form.position, len(self._blocks.labels)
-        rhs, residual = self._rhs.copy(), self._objective.residual(self._model, targets[count:])
-        steps.add_packed(1.0, target, position, rhs)
+        at, form, count = self.at, self._blocks.form, len(self._blocks.labels)
+        rhs = self._rhs + form.pack(target)
+        residual = self._objective.residual(self._model, targets[count:])
         error = _PREDICTOR_ERROR if rough else _STEP_ERROR
         solved = self.linear.solve(rhs, targets, residual, error)
         if len(targets) > count:
             solved.scalars[:, count:] = self._objective.pair_steps(solved, targets[count:])
-        matrices = np.empty(at.matrices.shape)
-        along = solved.step, self._mean, position, at.matrices[1], target
-        level = solved.level + steps.matrix_steps(*along, matrices)
+        change = form.unpack(solved.step)
+        matrices = np.array([change, matrix_steps.dual_step(change, at.matrices[1], target)])
+        level = solved.level + float(self._mean @ solved.step)
         multipliers = solved.multipliers[: len(at.multipliers)]
         return Direction(solved.step, matrices, solved.scalars, level, multipliers)
 
@@ -203,6 +227,6 @@ class _System(Linearisation):
     def mixture_fits(self, total: float) -> bool:
         slack, root = -self._blocks.form.unpack(self._rhs), self.at.basis
         if not self._vanishing:
-            gamma = root.T @ self._objective.gamma @ root
+            gamma = matrix_steps.congruence(self._objective.gamma, root)
             slack += gamma * (total / gamma.trace())
         return not lapack.dpotrf(slack)[1]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from conicgauss.conic.svec import Packing
+from conicgauss.evidence.best_products import best_products
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 
@@ -121,6 +122,21 @@ class System(Protocol):
         """An iteration may stop once no entry of the first equation is off by `error` times μ."""
 
 
+class Unstored(Protocol):
+    """The first rows of G, where they are too many to keep."""
+
+    def __len__(self) -> int: ...
+
+    def along(self, step: Array) -> Array:
+        """G·Δ"""
+
+    def summed(self, weights: Array) -> Array:
+        """Gᵀ·weights"""
+
+    def gram(self, squeezing: Array, passive: Array) -> Array:
+        """G·P⁻¹·Gᵀ, for a P with these factors on each pair of M's modes."""
+
+
 class Derivatives(ABC):
     """The blocks of M = root·rootᵀ for the partitions `labels`; `traces` are their values f_j.
 
@@ -138,9 +154,20 @@ class Derivatives(ABC):
     def gradients(self) -> Array:
         """A row for each partition."""
 
-    @abstractmethod
+    def centred(self, weights: Array) -> tuple[Array, Array, Array]:
+        """The gradients less a common part, that part, and it plus their weighted sum.
+
+        They can be so alike that it would drown their differences in rounding. It goes to τ
+        instead, whose change then comes out less that of the common part.
+        """
+        gradients = self.gradients()
+        mean = weights @ gradients / weights.sum()
+        gradients -= mean
+        return gradients, mean, mean
+
     def products(self) -> Array:
         """The gradients as matrices in the state's own basis, where they are pure products."""
+        return best_products(self.root, self.labels)
 
     @abstractmethod
     def system(

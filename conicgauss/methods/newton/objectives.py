@@ -10,8 +10,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from conicgauss.evidence.space import WitnessSpace
+from conicgauss.methods.newton.matrix_steps import congruence
 from conicgauss.methods.newton.model import Entries, Expansion, Solved
-from conicgauss.methods.newton.steps import add_congruence
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.error_bars import ErrorBarTest
 from conicgauss.theorems.partition_test import Normalisation, PartitionTest
@@ -94,9 +94,7 @@ class Objective(ABC):
         return self.pairs
 
     def _scaled(self, matrix: Array, root: Array) -> Array:
-        vector = np.zeros(self.form.size)
-        add_congruence(matrix, root, self.form.position, vector)
-        return vector
+        return self.form.pack(congruence(matrix, root))
 
 
 class _Scaling(Objective):

@@ -5,6 +5,7 @@ from scipy.linalg import lapack
 
 from conicgauss.conic.svec import Packing
 from conicgauss.gaussian.symplectic import omega
+from conicgauss.methods.newton.matrix_steps import congruence
 from conicgauss.methods.newton.model import Breakdown, Entries, partners
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.lapack import cholesky_in_place
@@ -21,28 +22,39 @@ class Preconditioner:
     """P is diagonal on the `squeezing` and on the `passive` part of each pair of M's modes.
 
     `bordered` numbers those of `entries` whose equations are solved with P. The others are
-    `condensed`: they count as part of the Hessian, and add their diagonal to P.
+    `condensed`: they count as part of the Hessian, and add their diagonal to P. If it is to stay
+    `plain`, it takes only their mean on each pair, so that the two factors are all of it.
     """
 
     def __init__(
-        self, form: Packing, squeezing: Array, passive: Array, entries: Entries | None
+        self,
+        form: Packing,
+        squeezing: Array,
+        passive: Array,
+        entries: Entries | None,
+        plain: bool = False,
     ) -> None:
         self._form, modes = form, len(passive)
         self._partner, self._sign = partners(form)
         pairs = form.rows % modes, form.columns % modes
+        self.factors = squeezing, passive
         self._squeezing, self._passive = squeezing[pairs], passive[pairs]
         self._invert_with(np.zeros(form.size))
         self.bordered = self.condensed = np.empty(0, np.intp)
         if entries is None:
             return
         squares = entries.root**2
-        reach = form.entries(squares @ self._spread(self._own) @ squares.T)[entries.chosen]
+        reach = form.entries(congruence(self._spread(self._own), squares.T))[entries.chosen]
         is_bordered = reach >= _BORDERED_FROM * entries.inverse_curvature
         self.bordered, self.condensed = np.flatnonzero(is_bordered), np.flatnonzero(~is_bordered)
         self.bordered = self.bordered[np.argsort(entries.chosen[self.bordered])]
         curvature = np.zeros(form.size)
         curvature[entries.chosen[self.condensed]] = 1 / entries.inverse_curvature[self.condensed]
-        self._invert_with(form.entries(squares.T @ self._spread(curvature) @ squares))
+        extra = congruence(self._spread(curvature), squares)
+        if plain and not len(self.bordered):
+            mean = extra.reshape(2, modes, 2, modes).sum(axis=(0, 2)) * modes**2 / form.mask.sum()
+            self.factors, extra = (squeezing + mean, passive + mean), np.tile(mean, (2, 2))
+        self._invert_with(form.entries(extra))
         self._held = entries.among(self.bordered)
         if len(self.bordered):
             self._factor = self._factored(self._held)

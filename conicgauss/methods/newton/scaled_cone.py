@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import blas
 
 from conicgauss.conic.svec import Packing
+from conicgauss.gaussian.normal_modes import skew_pairs
 from conicgauss.gaussian.symplectic import omega
 from conicgauss.methods.newton.model import Breakdown, cholesky_of, partners
-from conicgauss.methods.newton.normal_modes import skew_pairs
 from conicgauss.runtime.arrays import EPS, Array
 
 

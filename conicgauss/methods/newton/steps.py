@@ -17,7 +17,8 @@ SETTLING_STEPS = 5  # before these, a value of 0 says nothing about the optimum
 MOST_ATTEMPTS, SHORTENING = 4, 0.6
 # A predictor that is stopped short of this length overstates the terms of second order.
 TRUSTED_LENGTH = 0.7
-_LEAST_CENTRING = 0.01  # a step aims at no less than this share of the present μ
+LEAST_CENTRING = 0.01  # a step aims at no less than this share of the present μ
+LENGTH_ACCURACY = 0.0041  # 0.004 would tie at 250/256
 _ROOT_TWO = np.sqrt(2.0)
 
 
@@ -52,11 +53,7 @@ def add_congruence(matrix: Array, root: Array, position: Array, out: Array) -> N
 def centre(
     gradients: Array, scalars: Array, gradient: Array, rows: Array, multipliers: Array, out: Array
 ) -> None:
-    """Take their weighted mean off the `gradients`. `out` gets it, and the right-hand side.
-
-    They can be so alike that their common part would drown their differences in rounding. It goes
-    to τ instead, whose change then comes out less that of the mean.
-    """
+    """Take their weighted mean off the `gradients`. `out` gets it, and the right-hand side."""
     total, mean, rhs = 0.0, out[0], out[1]
     for j in range(len(gradients)):
         total += scalars[1, j]
@@ -110,7 +107,7 @@ def longest_step(
     factor = np.empty((matrices.shape[1], matrices.shape[1]))
     for which in range(2):
         good, length = 0.0, cap
-        while cap > 1e-9 and cap - good > 0.0041 * cap:  # 0.004 would tie at 250/256
+        while cap > 1e-9 and cap - good > LENGTH_ACCURACY * cap:
             if _factor_after(matrices[which], changes[which], length, factor):
                 good = length
             else:
@@ -150,7 +147,7 @@ def corrector(
     for i in range(count):
         before += scalars[0, i] * scalars[1, i]
         after += (scalars[0, i] + length * steps[0, i]) * (scalars[1, i] + length * steps[1, i])
-    mu = max((after / before) ** 2, _LEAST_CENTRING) * before / (order + count)
+    mu = max((after / before) ** 2, LEAST_CENTRING) * before / (order + count)
     for i in range(count):
         targets[i] = mu - scalars[0, i] * scalars[1, i] - steps[0, i] * steps[1, i]
     for a in range(order):

@@ -1,11 +1,52 @@
 """The normal modes of large blocks, by LAPACK, in real arithmetic, at half the order if reduced."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.jit import kernel
+from conicgauss.runtime.jit import kernel, once_it_pays
 from conicgauss.runtime.lapack import COMPUTE, UPPER, dbdsdc, dgehrd, dorghr
+
+
+class NormalRows(NamedTuple):
+    """A root L of M = LLᵀ in whose columns LᵀΩL pairs e_i with g_i by ν_i, and nothing else.
+
+    Each mode has its row x as the numbers x·e + i·x·g, and its row p likewise but divided by i.
+    Without an xp block, both are real. Up to rounding, the Hermitian part of Xᵀ·P̄ is diag(ν).
+    """
+
+    nu: Array
+    X: Array
+    P: Array
+
+    @classmethod
+    def of(cls, x: Array, p: Array, reduced: bool) -> tuple["NormalRows", Array]:
+        """From the rows of any root, each in its own half if `reduced`. Also returns e and g."""
+        nu, (e, g) = found = _decomposed(x.T @ p, reduced)
+        if reduced:
+            return cls(nu, x @ e.T, p @ g.T), found[1]
+        return cls(nu, x @ e.T + 1j * (x @ g.T), p @ g.T - 1j * (p @ e.T)), found[1]
+
+    def misfit(self) -> tuple[Array, Array]:
+        """What LᵀΩL has beyond the ν: its Hermitian and its antisymmetric part."""
+        cross, other = self.X.T @ self.P.conj(), self.X.T @ self.P
+        return (cross + cross.conj().T) / 2 - np.diag(self.nu), (other - other.T) / 2
+
+    def own(self) -> Array:
+        """Each mode's str M[i], which is the area between its two rows."""
+        lengths = squares(self.X).sum(axis=1)
+        if not np.iscomplexobj(self.X):
+            return np.asarray(np.sqrt(lengths * squares(self.P).sum(axis=1)))
+        shear = (self.X.conj() * self.P).imag.sum(axis=1) / np.maximum(lengths, 1e-300)
+        upright = self.P - 1j * shear[:, None] * self.X
+        return np.asarray(np.sqrt(lengths * squares(upright).sum(axis=1)))
+
+
+def squares(numbers: Array) -> Array:
+    """Of their absolute values."""
+    return numbers.real**2 + numbers.imag**2 if np.iscomplexobj(numbers) else numbers**2
 
 
 def normal_modes(x: Array, p: Array, reduced: bool, scaled: bool = True) -> tuple[Array, Array]:
@@ -43,7 +84,7 @@ def skew_pairs(cross: Array) -> tuple[Array, Array]:
     """Descending ν, and orthonormal e and g, with Σ ν·(egᵀ − geᵀ) = cross − crossᵀ."""
     half = len(cross) // 2
     skew, values, turns = cross - cross.T, np.empty(half), np.empty((2, half, half))
-    if not np.isfinite(skew).all() or _tridiagonal_form(skew, values, turns):
+    if not np.isfinite(skew).all() or once_it_pays(_tridiagonal_form, skew, values, turns):
         raise np.linalg.LinAlgError
     return values, np.array([turns[0] @ skew[1::2], turns[1].T @ skew[::2]])
 

@@ -1,0 +1,84 @@
+"""The pure products that are best for a matrix root·rootᵀ, and their weighted sum.
+
+Any root gives physical products. So a mixture of them is fixed by the root and the weights.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from conicgauss.evidence.products import repaired_products
+from conicgauss.evidence.rounding import rounding
+from conicgauss.gaussian.normal_modes import NormalRows, normal_modes
+from conicgauss.gaussian.one_mode_cuts import OneModeCuts, Parts
+from conicgauss.gaussian.symplectic import from_halves, halves, quadratures
+from conicgauss.partitions.partition import lone_modes, parts_of
+from conicgauss.plan import plan
+from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.threads import on_all_cores, slices
+
+_NUMBERS_AT_ONCE = 2**16
+# The sum of the one-mode cuts is taken whole if its allowance is negligible. Beyond so many modes,
+# where the members would take minutes, it is enough that the allowance holds.
+_NEGLIGIBLE, _SMALL, _MOST_SUMMED_MODES = 1e-8, 1e-4, 300
+
+
+def best_products(root: Array, labels: Array) -> Array:
+    """One for each row of `labels`, as computed. A part that fails is left at zero."""
+    (x, p), reduced = _rows_of(root)
+    products = np.zeros((len(labels), *root.shape))
+    for row, part in parts_of(labels):
+        with suppress(np.linalg.LinAlgError):
+            values, pairs = normal_modes(x[part], p[part], reduced, scaled=False)
+            rows = pairs * np.sqrt(values / 2)[:, None]
+            rows = rows if reduced else rows.reshape(1, 2 * len(part), -1)
+            block = np.ix_(*[quadratures(part, len(x))] * 2)
+            products[row][block] = from_halves(rows.mT @ rows)
+    return products
+
+
+def sum_of_products(root: Array, labels: Array, weights: Array, typical: Array) -> Array:
+    """A matrix that lies just above that sum. `typical` is the scale of each row."""
+    alone, total = lone_modes(labels), np.zeros(root.shape)
+    if np.count_nonzero(is_lone := alone >= 0) >= plan().resolvent_from:
+        with suppress(np.linalg.LinAlgError):
+            found, error = _of_one_mode_cuts(root, alone[is_lone], weights[is_lone])
+            is_large = labels.shape[1] > _MOST_SUMMED_MODES
+            if error <= (_SMALL if is_large else _NEGLIGIBLE) and np.isfinite(found).all():
+                total, labels, weights = found, labels[~is_lone], weights[~is_lone]
+
+    def add_up(run: slice) -> Array:
+        products = repaired_products(labels[run], best_products(root, labels[run]), typical)
+        return np.tensordot(weights[run], products, 1)
+
+    runs = slices(len(labels), _NUMBERS_AT_ONCE // root.size)
+    for some in slices(len(runs), 8):
+        total += sum(on_all_cores(add_up, runs[some]))
+    return total
+
+
+def _of_one_mode_cuts(root: Array, modes: Array, weights: Array) -> tuple[Array, float]:
+    """The sum, raised by its allowance, and that as a share of it.
+
+    It is taken in Williamson's basis S, in which M's own best state is the vacuum.
+    """
+    (x, p), reduced = _rows_of(root)
+    rows, pairs = NormalRows.of(x, p, reduced)
+    cuts, scale = OneModeCuts(rows, modes), 1 / np.sqrt(rows.nu)
+    error, vacuum = cuts.allowance(rows, weights), weights.sum() / 2 * np.eye(len(scale))
+    passive, squeezing = (part * np.outer(scale, scale) for part in cuts.summed(weights))
+    inside = Parts(
+        (1 + error) * passive + (1 + 2 * error) * vacuum, (1 + error) * squeezing
+    ).halves()
+    S = halves(root, reduced) @ (pairs * scale[:, None]).reshape(inside.shape).mT
+    # The inverse of Sᵀ is S with x and p exchanged, on both sides.
+    passive, squeezing = Parts.of(S)
+    back = Parts(passive, -squeezing).halves()
+    total = from_halves(back @ inside @ back.mT)
+    return (total + total.T) / 2 + rounding(len(total)) * np.diag(total.diagonal()), error
+
+
+def _rows_of(root: Array) -> tuple[Array, bool]:
+    modes = len(root) // 2
+    reduced = not (root[:modes, modes:].any() or root[modes:, :modes].any())
+    return halves(root, reduced).reshape(2, modes, -1), reduced
