@@ -42,16 +42,12 @@ def prover_for(family: Family, values: PartitionValues, proof: Proof) -> CutProv
         if isinstance(family, Named) and may_branch:
             return ByParts(family, values, prover_for)
         return Enumeration(family, values)
-    if isinstance(family, Bipartitions) and chosen != "enumeration":
-        if chosen or family.count >= plan().form_from:
-            tree = BranchAndBound(family, values)
-            return tree if chosen == "tree" else ShortList(family, values, tree)
-    if (
-        isinstance(family, Bipartitions)
-        or chosen == "enumeration"
-        or (not chosen and family.count < plan().screen_from)
-    ):
+    fewest = plan().form_from if isinstance(family, Bipartitions) else plan().screen_from
+    if chosen == "enumeration" or (not chosen and family.count < fewest):
         return Enumeration(family, values)
+    if isinstance(family, Bipartitions):
+        tree = BranchAndBound(family, values)
+        return tree if chosen == "tree" else ShortList(family, values, tree)
     may_screen = plan().may_screen(family) and family.count < plan().tree_if_refined_from
     if chosen == "screen" or (not chosen and not proof.frontier and may_screen):
         from conicgauss.cuts.screening import Screen  # this loads numba

@@ -43,8 +43,9 @@ def sum_of_products(root: Array, labels: Array, weights: Array, typical: Array) 
     if np.count_nonzero(is_lone := alone >= 0) >= plan().resolvent_from:
         with suppress(np.linalg.LinAlgError):
             found, error = _of_one_mode_cuts(root, alone[is_lone], weights[is_lone])
+            is_cheap = error * weights[is_lone].sum() <= _NEGLIGIBLE
             is_large = labels.shape[1] > _MOST_SUMMED_MODES
-            if error <= (_SMALL if is_large else _NEGLIGIBLE) and np.isfinite(found).all():
+            if error <= _SMALL and (is_cheap or is_large) and np.isfinite(found).all():
                 total, labels, weights = found, labels[~is_lone], weights[~is_lone]
 
     def add_up(run: slice) -> Array:

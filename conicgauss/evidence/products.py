@@ -15,6 +15,7 @@ from conicgauss.runtime.threads import on_all_cores, slices
 _WORTH_AIMING = 1e-12  # a smaller fault costs nothing if the whole diagonal is raised
 _NUMBERS_AT_ONCE = 2**16  # a thread's temporaries then stay in the cache
 _MOST_COMPILED_ORDER = 24  # up to which NumPy's overhead outweighs the work
+_LIFTS = 0, 2, 16, 128  # in allowances for rounding
 _LEAST_SCALE = 1e-3  # of a row, as a share of its typical one
 
 
@@ -43,7 +44,7 @@ def _lifted_if_nearly_physical(
     cone = np.empty((order, order), np.complex128)
     for index in range(len(labels)):
         row, given, holds = labels[index], products[index], False
-        for lift in (0, 2, 16, 128):
+        for lift in _LIFTS:
             for a in range(order):
                 for b in range(a + 1):
                     mean, is_kept = (given[a, b] + given[b, a]) / 2, row[a % modes] != DROPPED
@@ -79,7 +80,7 @@ def _physical(products: Array, inside: Array, typical: Array) -> Array:
     scale = np.maximum(np.sqrt(np.abs(products.diagonal(0, 1, 2))), _LEAST_SCALE * typical)
     reduced = not products[:, : len(typical) // 2, len(typical) // 2 :].any()
     cones, margins = physicality_matrix(products, reduced), _diagonal(margin * scale**2)
-    for lift in (0, 2):
+    for lift in _LIFTS:
         if is_definite(cones + (lift - 1) * margins):
             return np.asarray(products + lift * margins)
     least = scaled_least_eigenvalue(physicality_matrix(products), scale)

@@ -143,14 +143,15 @@ class _Generation:
             while (witness := self._restricted.rough_witness(accuracy)) is not None:
                 with self._job.timing("check"):
                     values = self._test.data.values(witness)
-                    ceiling = float(values(self._restricted.labels).min())
-                    if not self._grow(values, self._quick_search(values, ceiling)):
+                    if not self._grow(values, self._quick_search(values)):
                         break
 
-    def _quick_search(self, values: PartitionValues, ceiling: float) -> Proof:
-        family = self._family
-        proof = self._descend(values, self._restricted.labels, ceiling)
-        if is_quick(family) and not len(proof.values):
+    def _quick_search(self, values: PartitionValues) -> Proof:
+        family, scores = self._family, values(self._restricted.labels)
+        proof = self._descend(
+            values, self._restricted.labels, ceiling := float(scores.min()), scores
+        )
+        if is_quick(family) and not is_modelled(family) and not len(proof.values):
             return self._short_sweep(values, ceiling)
         if (
             isinstance(family, Producible)
@@ -185,7 +186,10 @@ class _Generation:
                 return False
             low = np.concatenate([proof.labels[:_SHUFFLED_CUTS], starts[-_SHUFFLED_CUTS:]])
             starts = np.concatenate([orbit_mates(low, classes, _SHUFFLES), starts])
-        proof = self._descend(values, starts, ceiling)
+        proof = Proof.below(ceiling, self._family.modes)
+        # For all cuts, the proof itself begins with the same search.
+        if classes is not None or not is_modelled(self._family):
+            proof = self._descend(values, starts, ceiling)
         if proof.least >= self._negligible_down_to(values, ceiling):
             proof = self._proof_below(values, ceiling)
             self._prove(values, proof, candidate.solver_K)
@@ -243,11 +247,13 @@ class _Generation:
         self._route.rounds += 1
         return True
 
-    def _descend(self, values: PartitionValues, starts: Array, ceiling: float) -> Proof:
+    def _descend(
+        self, values: PartitionValues, starts: Array, ceiling: float, scores: Array | None = None
+    ) -> Proof:
         family = self._family
         if not plan().descent_pays(family):
             return Proof.below(ceiling, family.modes)
-        return descend(values, family, starts, ceiling, family.modes, self._job.stop)
+        return descend(values, family, starts, ceiling, family.modes, self._job.stop, scores)
 
     def _classes(self) -> Array | None:
         """Classes of single-mode parties that the whole problem cannot tell apart, if any."""

@@ -25,7 +25,7 @@ def first_partitions(test: PartitionTest, tol: float, stop: Stop) -> Array:
         return seeds
     median = float(np.median(scores))
     ceiling = median - negligible_fall(test, values, median, tol)
-    lower = descend(values, family, seeds, ceiling, 3 * len(seeds) // 2, stop, scores)
+    lower = descend(values, family, seeds, ceiling, len(seeds), stop, scores)
     return np.concatenate([seeds, distinct(lower.labels, seeds)])
 
 

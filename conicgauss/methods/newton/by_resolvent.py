@@ -10,10 +10,10 @@ from scipy.linalg import lapack
 from conicgauss.conic.svec import Packing
 from conicgauss.gaussian.normal_modes import NormalRows
 from conicgauss.gaussian.one_mode_cuts import OneModeCuts, Parts
-from conicgauss.gaussian.symplectic import from_halves, halves, is_definite
+from conicgauss.gaussian.symplectic import from_halves, halves
 from conicgauss.methods.newton.krylov import IteratedSystem
 from conicgauss.methods.newton.matrix_free import MatrixFree, barrier_diagonal, barrier_product
-from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System
+from conicgauss.methods.newton.model import Breakdown, Derivatives, Expansion, System, cholesky_of
 from conicgauss.methods.newton.one_mode_hessian import OneModeHessian
 from conicgauss.methods.newton.preconditioner import Preconditioner
 from conicgauss.partitions.partition import lone_modes
@@ -24,7 +24,8 @@ from conicgauss.runtime.threads import cores, on_all_cores, slices
 
 _TILE = 28  # so many normal modes by as many, for all cuts, stay in the processor's cache
 _NUMBERS_AT_ONCE, _THREADED_FROM = 2**16, 2**18
-_PROBE = 0.3  # the largest change of M, relative to itself, by which second order is measured
+_THREADED_ORDER = 150
+_PROBE = 0.2  # the largest change of M, relative to itself, by which second order is measured
 
 
 class ByResolvent(Derivatives):
@@ -65,7 +66,7 @@ class ByResolvent(Derivatives):
         self, model: Expansion, gradients: Array, scalars: Array, dual: Array, stop: Stop
     ) -> System:
         form, count = self.form, len(self._modes)
-        self._hessian = own = OneModeHessian(self._cuts, scalars[1, :count])
+        own = OneModeHessian(self._cuts, scalars[1, :count], mu := float(dual.diagonal().mean()))
         terms, diagonals = [own, barrier_product(dual, self._reduced)], own.diagonals
         if self._others is not None:
             other, more = self._others.curvature(scalars[1, count:])
@@ -82,32 +83,33 @@ class ByResolvent(Derivatives):
         if is_stored := is_stored or len(preconditioner.bordered) > 0:
             gradients = np.concatenate([self.rows(), gradients])
         given = product, gradients[:0], preconditioner, model, gradients, scalars
-        return IteratedSystem(
-            *given, float(dual.diagonal().mean()), stop, None if is_stored else self
-        )
+        return IteratedSystem(*given, mu, stop, None if is_stored else self)
 
     def add_curvature(
         self, change: Array, scalars: Array, steps: Array, rhs: Array, targets: Array
     ) -> None:
-        """For the one-mode cuts, what the first order misses a short way along the step."""
+        """For the one-mode cuts, by central differences along the step."""
         cuts, count = self._cuts, len(self._modes)
         if self._others is not None:
             later = scalars[:, count:], steps[:, count:], rhs, targets[count:]
             self._others.add_curvature(change, *later)
         weights, moves, change = scalars[1, :count], steps[1, :count], halves(change, self._reduced)
-        identity, length = np.eye(change.shape[1]), 1.0
-        while not is_definite(_PROBE * identity + np.multiply.outer([length, -length], change)):
-            if (length := length / 2) < 1e-9:
-                raise Breakdown
-        moved = np.linalg.cholesky(identity + length * change)
-        there, turn = self._cuts_at(halves(self.root, self._reduced) @ moved)
-        back = turn.mT @ np.array([lapack.dtrtri(one, lower=1)[0] for one in moved])
-        ahead = weights + length * moves
-        missed = back.mT @ (ahead.sum() * _whole(there) + there.summed(ahead).halves()) @ back
-        missed -= ahead.sum() * _whole(cuts) + cuts.summed(ahead).halves()
-        rhs += self.form.pack_halves(missed + length * self._hessian(change)) / length**2
-        rise = cuts.along(Parts.of(change)) + np.vdot(_whole(cuts), change)
-        targets[:count] -= weights * (there.traces - cuts.traces - length * rise) / length**2
+        # The eighth root of tr Δ⁸ is a little above the norm.
+        square = change @ change
+        length = _PROBE / max(float(np.linalg.norm(square @ square)) ** 0.25, _PROBE)
+        root, identity = halves(self.root, self._reduced), np.eye(change.shape[1])
+
+        def probe(way: float) -> tuple[Array, Array]:
+            moved = np.array([cholesky_of(one) for one in identity + way * change])
+            there, turn = self._cuts_at(root @ moved)
+            back = turn.mT @ np.array([lapack.dtrtri(one, lower=1)[0] for one in moved])
+            return there.traces, back.mT @ _gradient(there, weights + way * moves) @ back
+
+        ways = length, -length
+        ends = on_all_cores(probe, ways) if len(identity) >= _THREADED_ORDER else map(probe, ways)
+        traces, gradient = (sum(both) / 2 for both in zip(*ends, strict=True))
+        rhs += self.form.pack_halves(gradient - _gradient(cuts, weights)) / length**2
+        targets[:count] -= weights * (traces - cuts.traces) / length**2
 
     def __len__(self) -> int:
         return len(self._modes)
@@ -154,6 +156,11 @@ def without_hessian(labels: Array) -> type[Derivatives]:
 def _leading_modes(labels: Array) -> Array:
     alone = lone_modes(labels)
     return alone[: np.append(alone, -1).argmin()]
+
+
+def _gradient(cuts: OneModeCuts, weights: Array) -> Array:
+    """The halves of that of Σ weights·f."""
+    return np.asarray(weights.sum() * _whole(cuts) + cuts.summed(weights).halves())
 
 
 def _whole(cuts: OneModeCuts) -> Array:

@@ -6,6 +6,7 @@ predictor and corrector, shortened if the curvature of f would undo it.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -139,6 +140,9 @@ class Iteration(ABC, Generic[ValuesT, SystemT]):
         below = max(tol, _SAFE_GAP) if self.safeguarded else tol
         return self.gap <= below or self.maybe_separable
 
+    def needs_centring(self, system: SystemT, tol: float) -> bool:
+        return self.may_centre(tol) and not system.mixture_fits(self.total)
+
     def step_fraction(self, predicted: float) -> float:
         """For a step whose predictor got so far."""
         return self.step_fractions[self.safeguarded]
@@ -161,11 +165,11 @@ class Iteration(ABC, Generic[ValuesT, SystemT]):
 
     def step(self, tol: float, goal: float) -> None:
         """A step toward a gap of `tol`, or in a subclass several that do not go on past `goal`."""
-        may_centre, scalars = self.may_centre(tol), self.at.scalars
+        scalars, system = self.at.scalars, self.linearise()
+        is_centring = self.needs_centring(system, tol)
         self.steps += 1
-        system = self.linearise()
         target, targets = np.zeros_like(system.matrices[0]), -scalars[0] * scalars[1]
-        if may_centre and not system.mixture_fits(self.total):
+        if is_centring:
             mu = self.total / (len(targets) + len(target))
             step = system.solve(mu * np.eye(len(target)), mu + targets)
             self._advance(system, step, self.centring_length(system, step))
@@ -236,7 +240,7 @@ class Iteration(ABC, Generic[ValuesT, SystemT]):
         self.move_to(old, self.evaluate(old.unknowns, old.basis))
 
     def _rewound(self, gap: float) -> Iterate:
-        """Forget the past, and return the last iterate whose gap was at least `gap`."""
-        early = [iterate for iterate in self.history if iterate.gap >= gap] or self.history[:1]
+        """Forget the past, and return the last iterate before the gap first fell below `gap`."""
+        early = list(takewhile(lambda one: one.gap >= gap, self.history)) or self.history[:1]
         self.history.clear()
         return early[-1]

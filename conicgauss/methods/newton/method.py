@@ -41,6 +41,7 @@ _PREDICTOR_ERROR, _STEP_ERROR = 3.0, 0.3
 _UNKNOWNS_FOR_A_PRODUCT = 12
 # So many steps are taken at once, where a step costs no more than a few milliseconds.
 _FUSED_STEPS = 12
+_WATCHED_BELOW, _FAR_AHEAD = 1e-3, 1000  # a gap, and the factor by which the true one may exceed it
 _PRICE_OF_DENSE_STEPS, _PRICE_OF_FUSED_STEPS = 5.0, 5.0  # seconds of compiling, or half of them
 
 
@@ -131,6 +132,12 @@ class Newton(Iteration[Derivatives, "_System"]):
             raise Breakdown
         self._value, unit = self._objective.unit(iterate.unknowns, least)
         return total * unit / max(1.0, abs(self._value))
+
+    def needs_centring(self, system: "_System", tol: float) -> bool:
+        """Also on the way, where μ has run far ahead of the errors in the mixture."""
+        if self.may_centre(tol):
+            return super().needs_centring(system, tol)
+        return self.gap < _WATCHED_BELOW and not system.mixture_fits(_FAR_AHEAD * self.total)
 
     def step_fraction(self, predicted: float) -> float:
         if self._is_small and not self.safeguarded:

@@ -11,8 +11,10 @@ from conicgauss.gaussian.one_mode_cuts import OneModeCuts, Parts
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import on_all_cores, slices
 
-# The quadrature's error, for cuts that gain as much over str M as their mode is worth.
-_ACCURACY, _SINGLE_DOWN_TO, _FINEST = 1e-3, 1e-6, 1e-11
+# The quadrature's error lies between these, for cuts that gain about what their mode is worth. It
+# falls with √μ, as the least ν of a singular witness does.
+_ROUGHEST, _FINEST, _WITH_MU = 1e-3, 1e-6, 0.25
+_SINGLE_DOWN_TO, _DOUBLE_DOWN_TO = 1e-7, 1e-11
 _NUMBERS_AT_ONCE = 2**17  # a smaller piece is not worth a thread
 # The entries xx, pp, skew and symmetric, as 2 × 2 matrices.
 _UNITS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [-1, 0]], [[0, 1], [1, 0]]], float)
@@ -23,10 +25,11 @@ _TRACES = np.einsum("aij,cjk,bkl,dli->cdab", _UNITS, _UNITS, _UNITS, _UNITS)
 class OneModeHessian:
     """That of −Σ weights·f. `diagonals` has about its own, on squeezing and on passive parts."""
 
-    def __init__(self, cuts: OneModeCuts, weights: Array) -> None:
+    def __init__(self, cuts: OneModeCuts, weights: Array, mu: float) -> None:
         self._cuts, nu, weights = cuts, cuts.nu, weights * cuts.unit
         gain = np.median((cuts.traces / cuts.unit - nu.sum()) / cuts.own)
-        error = max(_ACCURACY * min(1.0, gain), _FINEST)
+        error = np.clip(_WITH_MU * np.sqrt(abs(mu) / cuts.unit), _FINEST, _ROUGHEST)
+        error = max(error * min(1.0, gain), _DOUBLE_DOWN_TO)
         self._real = np.float32 if error >= _SINGLE_DOWN_TO else np.float64
         self._nodes = nodes = cuts.nodes(error)
         self._harmonic = weights.sum() * np.outer(nu, nu) / np.add.outer(nu, nu)
