@@ -40,6 +40,7 @@ class Plan:
     # Fewer partitions of another named family are enumerated sooner; then, in the exact check.
     by_parts_from: int = 2**14
     exact_nodes_from: int = 2**20
+    exact_form_from: int = 2**20  # cuts; for fewer, the checker's one file will do
     # A search by parts values them all up to so many, and else lists up to so many low cuts. Each
     # is a few minutes of work at most.
     most_parts: int = 2**22

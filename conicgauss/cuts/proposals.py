@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 from zipfile import ZipFile
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from conicgauss.cuts.parts import cuts_of
 from conicgauss.cuts.proof import nodes_of, rows_of
+from conicgauss.cuts.proposed_form import ProposedForm
 from conicgauss.cuts.tree.shares import Pair, Proposal
 from conicgauss.cuts.tree.sides import Tree
 from conicgauss.cuts.values import PartitionValues
@@ -51,6 +53,7 @@ class Proposals:
         self._values, self._goal, self._tick = values, goal, tick
         self._X, self._B, self._weights = form
         self._cuts: Tree | None = None
+        self._form: ProposedForm | None = None
         self._local, self.tree = threading.local(), Arrays()
         self._saved: set[bytes] = set()
         self._leaves, self._waiting = 1, {b""}
@@ -79,6 +82,10 @@ class Proposals:
         self._leaves, self._waiting = len(leaves), set(leaves)
         rows = rows_of(leaves, family.parties)
         self.tree = TreeEvidence(cuts.order, cuts.twins, rows).to_arrays()
+        if family.count >= plan().exact_form_from and plan().prover != "tree":
+            with suppress(np.linalg.LinAlgError):
+                self._form = ProposedForm(self._X, self._B, family.owner, cuts, self._goal)
+                self.tree |= prefixed("form", self._form.arrays)
 
     def for_variances(self) -> tuple[Array, Array]:
         assert self._weights is not None
@@ -100,6 +107,9 @@ class Proposals:
         self._tick(1 - len(self._waiting) / self._leaves)
         if self._cuts is None:
             return None
+        if self._form is not None and any(node) and self._form.closes(sides := bytes(node)):
+            self._waiting.discard(sides)
+            return []
         # The last block may be that of a part that is still to come.
         for taken in range(len(blocks) == 2, len(set(node))):
             side_of = [(part == taken) != (taken == 0) for part in range(len(blocks))]
@@ -182,7 +192,8 @@ class Recorded:
     def for_node(self, node: Node, blocks: list[Modes]) -> list[Array] | None:
         if (matrices := self._proposals.for_node(node, blocks)) is None:
             return None
-        return list(self._write(member("node", *node), np.triu(matrices, 1)))
+        upper = np.triu(matrices, 1) if matrices else np.empty(0)
+        return list(self._write(member("node", *node), upper))
 
     def _write(self, name: str, array: Array) -> Array:
         with self._lock:

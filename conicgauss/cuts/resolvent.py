@@ -29,7 +29,7 @@ class Resolvent:
     """
 
     def __init__(self, rows: NormalRows, allowance: float) -> None:
-        self.rows, nu = rows, rows.nu
+        self.rows, self.allowance, nu = rows, allowance, rows.nu
         self.misfit = float(sum(map(np.linalg.norm, rows.misfit()))) + allowance
         beyond = np.sqrt(len(nu)) * (self.misfit - allowance)
         self.whole, self._own = float(nu.sum() - beyond - 3 * allowance), rows.own()

@@ -20,6 +20,9 @@ Matrices are in xxpp order with vacuum ½. Every double counts as the rational n
 6. All of that is said of the measured numbers, behind the local noise of `allowance`. With error
    bars, the violation in standard deviations is at most the length of the noise, for any witness.
 
+7. In a large genuine test, a quadratic form may bound the cuts below a node, all but a few. That
+   step is in form_checker.py, which then has to lie beside this file and be trusted too.
+
 Whatever comes from a `Proposer`, from the tree or from Cholesky's method is checked. What is
 taken on trust is Python's integers, and that NumPy adds and multiplies whole numbers exactly.
 """
@@ -34,6 +37,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from importlib import import_module
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -60,7 +64,14 @@ class Proposer(Protocol):
         """Y for these modes."""
 
     def for_node(self, node: Node, blocks: list[Modes]) -> list[np.ndarray] | None:
-        """Y for each block, or None to split the node."""
+        """Y for each block, None to split the node, or an empty list to ask the form."""
+
+
+class Form(Protocol):
+    bound: Fraction
+
+    def below(self, node: Node) -> list[Node] | None:
+        """All cuts below the node that may be worth less than `bound`, or None."""
 
 
 class Conclusion(NamedTuple):
@@ -200,7 +211,7 @@ class Branching:
         text = options.get("parties")
         parties = [(i,) for i in range(modes)] if text is None else sorted(parts_in(text, modes))
         count = len(parties)
-        tree = {name: np.array(part, int) for name, part in tree.items()}
+        tree = {name: np.array(tree[name], int) for name in tree if not name.startswith("form.")}
         order = tree.get("order", np.arange(count)).tolist()
         self.twins = tree.get("twins", np.zeros(count)).tolist()
         require(sorted(order) == list(range(count)), "the tree's order misses some party")
@@ -247,6 +258,30 @@ class Branching:
         return [tuple(sorted(modes + free)) for modes in members]
 
 
+def form_of(M: Quadratic, family: Branching, tree: Mapping) -> Form:
+    """Step 7, from the `form.*` of a tree. Its root has a row for each of X."""
+    try:
+        form_checker = import_module(
+            f"{__package__}.form_checker" if __package__ else "form_checker"
+        )
+    except ImportError:
+        raise Refusal("this proof needs form_checker.py beside the checker") from None
+    root, columns, signs, numbers = (
+        np.array(tree[f"form.{name}"], float) for name in ("root", "columns", "signs", "numbers")
+    )
+    require(family.most == 2 and root.ndim == 2 and len(root) == len(M.X), "the form does not fit")
+    require(np.isfinite(root).all() and lies_above(M.X, root.T, None), "M ⪰ LLᵀ is not proved")
+    c, e = (Fraction(number, ONE) for number in exact(numbers))
+    try:
+        L, a = (form_checker.shortened(exact(one), ONE) for one in (root, columns))
+        if M.B is not None:
+            B = form_checker.shortened(M.B.T, ONE)
+            L = form_checker.product(B[0], L[0]), B[1] * L[1]
+        return form_checker.Form(L, a, [*map(int, signs)], c, e, family.parties)
+    except (ValueError, OverflowError) as fault:
+        raise Refusal(str(fault)) from fault
+
+
 def least_bound(
     M: Quadratic, options: Mapping, tree: Mapping, proposer: Proposer, threads: int
 ) -> Fraction:
@@ -269,6 +304,7 @@ def least_bound(
     for place in np.flatnonzero(family.twins):
         require(M.allows_swap(parties[place - 1], parties[place]), "the tree has false twins")
     family.check_cover()
+    form = form_of(M, family, tree) if "form.root" in tree else None
 
     def of_node(node: Node) -> int | float | None:
         blocks = family.blocks(node)
@@ -279,6 +315,11 @@ def least_bound(
             return sum(map(of_part, blocks))
         if (proposed := proposer.for_node(node, [*blocks])) is None:
             return None
+        if not len(proposed):
+            if form is None or (cuts := form.below(node)) is None:
+                return None
+            values = (sum(map(of_part, family.blocks(cut))) for cut in cuts)
+            return min([math.floor(form.bound * M.unit), *values])
         shares = [s for block in zip(blocks, proposed, strict=True) if (s := M.shares(*block))]
         if len(shares) < len(blocks):
             return None
