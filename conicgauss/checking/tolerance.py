@@ -46,11 +46,12 @@ class Tolerance:
 
 class Margin(NamedTuple):
     """A witness's bound, by how much tr Mγ may rise before its claim fails, and each mode's
-    Mxx + Mpp. The rise is negative for a claim that has failed already.
+    Mxx + Mpp. The rise is negative for a claim that has failed already. Of many witnesses, each
+    is a column.
     """
 
     bound: float
-    spare: float
+    spare: float | Array
     diagonal: Array
 
     @classmethod
@@ -58,6 +59,9 @@ class Margin(NamedTuple):
         return cls(bound, spare, witness.diagonal().real.reshape(2, -1).sum(axis=0))
 
     def gain(self, conditions: Conditions) -> float:
+        return float(self.gains(conditions))
+
+    def gains(self, conditions: Conditions) -> Array:
         """In the units of the given numbers, what is spare falls linearly with a further gain."""
         modes = len(self.diagonal)
         declared = conditions.bounds(modes)[0]
@@ -66,8 +70,8 @@ class Margin(NamedTuple):
             scale, added = conditions.allowance(modes, further)
             costs.append((added @ self.diagonal - self.bound) / scale)
         spare, slope = self.spare / conditions.allowance(modes)[0], (costs[1] - costs[0]) / step
-        further = _SHORT_OF * spare / slope if slope > 0 else math.inf * (1 if spare > 0 else -1)
-        return float(declared.min() + np.clip(further, 0, max(0, _MOST_GAIN - declared.max())))
+        further = np.where(slope > 0, _SHORT_OF * spare / np.maximum(slope, 1e-200), spare > 0)
+        return np.asarray(declared.min() + np.clip(further, 0, max(0, _MOST_GAIN - declared.max())))
 
 
 def factors_to_try(free: float, split: float) -> list[float]:

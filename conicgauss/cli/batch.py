@@ -1,44 +1,35 @@
 """`conicgauss batch`."""
 
 import glob
-import math
 import os
 import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
 
-from conicgauss.api.batch import outcome_of
-from conicgauss.api.problem import EntanglementTest
 from conicgauss.api.solve import check_options
 from conicgauss.cli import options, reading, results
-from conicgauss.cli.flags import naming_flags
 from conicgauss.cli.help import add_group, explain, switch, value
-from conicgauss.cli.reconstruct import reconstructed
+from conicgauss.cli.rows import Input, failed, grouped, rows_of
 from conicgauss.cli.statuses import ANSWER, FAILURE
 from conicgauss.errors import (
     ConicGaussError,
     ConventionWarning,
     InputError,
-    UnphysicalError,
     printable,
 )
 from conicgauss.gaussian.conventions import declared
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.readers.load import load_each
 from conicgauss.readers.request import Index
-from conicgauss.reports.certainty import survival
-from conicgauss.reports.result import remarks
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import Bar, counting_bar, shows_bar
 from conicgauss.runtime.tasks import in_order
 from conicgauss.runtime.threads import cores, serial
 from conicgauss.runtime.workers import LocalWorkers
-from conicgauss.studies.reconstruction import report_on
 
 # What leaves the rows as they are, and so may change when a run is resumed.
 _INCIDENTAL = (
@@ -109,13 +100,12 @@ def run(arguments: Namespace) -> int:
             resources.enter_context(serial())
         elif executor is None and len(first) > 1 and (workers := arguments.workers or cores()) > 1:
             executor = resources.enter_context(LocalWorkers(workers))
-        rows = in_order(
-            partial(_row, Namespace(**settings)), chain(first, entries), executor, _failed
-        )
-        for row in resources.enter_context(closing(rows)):
-            table.append(row)
+        groups = grouped(Namespace(**settings), chain(first, entries))
+        answered = in_order(partial(rows_of, Namespace(**settings)), groups, executor, failed)
+        for rows in resources.enter_context(closing(answered)):
+            table.extend(rows)
             if bar is not None:
-                bar.update()
+                bar.update(len(rows))
     reader.sum_up()
     counts = ", ".join(f"{count:,} {verdict}" for verdict, count in sorted(table.verdicts.items()))
     print(f"{table.rows:,} row{'s' * (table.rows != 1)}: {counts}", file=sys.stderr)
@@ -158,15 +148,6 @@ def _expanded(word: str) -> list[str]:
     return matches
 
 
-@dataclass(frozen=True)
-class _Input:
-    file: str
-    index: Index | None
-    state: Covariance | ConicGaussError
-    notes: list[str]
-    claims: int  # each file has an equal share of the error rate, and so each of its matrices
-
-
 class _Reader:
     """Reads the states one by one, and gives each warning once."""
 
@@ -175,7 +156,7 @@ class _Reader:
         self._said: set[str] = set()
         self._unsaid, self._in_file = 0, 1
 
-    def entries(self) -> Generator[_Input, None, None]:
+    def entries(self) -> Generator[Input, None, None]:
         for path in self._files:
             with closing(self._states(path)) as states:
                 while entry := self._next(path, states):
@@ -193,14 +174,14 @@ class _Reader:
         except ConicGaussError as error:
             yield None, error
 
-    def _next(self, path: str, states: Iterator[_Read]) -> _Input | None:
+    def _next(self, path: str, states: Iterator[_Read]) -> Input | None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             if (read := next(states, None)) is None:
                 return None
         index, state = read
         claims = len(self._files) * self._in_file
-        entry = _Input("standard input" if path == "-" else path, index, state, [], claims)
+        entry = Input("standard input" if path == "-" else path, index, state, [], claims)
         for warning in caught:
             ambiguous = warning.category is ConventionWarning
             entry.notes.append(
@@ -209,7 +190,7 @@ class _Reader:
             self._say(entry, str(warning.message))
         return entry
 
-    def _say(self, entry: _Input, message: str) -> None:
+    def _say(self, entry: Input, message: str) -> None:
         if message in self._said or len(self._said) == _MOST_WARNINGS:
             self._unsaid += 1
             return
@@ -222,52 +203,3 @@ class _Reader:
         self._in_file = count
         if self._bar is not None and self._bar.total is not None:
             self._bar.total += count - 1
-
-
-@naming_flags()
-def _row(settings: Namespace, entry: _Input) -> Json:
-    """Build and solve one test. This runs in a worker."""
-    state = entry.state
-    if isinstance(state, ConicGaussError):
-        return _failed(entry, state)
-    notes = list(entry.notes)
-
-    def build() -> EntanglementTest:
-        if not settings.reconstruct:
-            return options.build_test(settings, state)
-        fit = reconstructed(Namespace(**vars(settings), s0=None), state, progress=False)
-        if fit.state is None:
-            raise UnphysicalError(report_on(fit).headline())
-        notes.append(f"Reconstruction moved it by at most {fit.moved:.3g}σ.")
-        return options.build_test(settings, fit.state)
-
-    claims = options.claims(settings, entry.claims)
-    result = outcome_of(build, **options.solving_options(settings), claims=claims)
-    if isinstance(result, ConicGaussError):
-        return _failed(entry, result)
-    cautions = result.notes
-    if result.verdict == "entangled":
-        cautions = [
-            *remarks(result),
-            *(f"It survives {text}." for _, text in survival(result.tolerance)),
-        ]
-    numbers = {name: getattr(result, name) for name in ("value", "lower", "upper", "measure")}
-    return {
-        "file": entry.file,
-        "index": entry.index,
-        "test": options.chosen_test(settings, state),
-        "verdict": result.verdict,
-        **{name: x for name, x in numbers.items() if x is not None and math.isfinite(x)},
-        "p_value": result.p_value,
-        "claims": None if result.p_value is None else claims,
-        "converged": result.converged,
-        "stopped": result.stopped,
-        "modes": state.modes,
-        "order": state.convention.order,
-        "vacuum": state.convention.vacuum,
-        "notes": " ".join(dict.fromkeys([*notes, *state.origin.notes, *cautions])) or None,
-    }
-
-
-def _failed(entry: _Input, error: ConicGaussError) -> Json:
-    return {"file": entry.file, "index": entry.index, "error": str(error)}

@@ -139,10 +139,14 @@ class Table:
         """Whether it goes on in the format of an earlier release."""
         return self._layout.version < VERSION
 
-    def append(self, row: Json) -> None:
-        place = {"format": self._layout.version, "run": self._run, "row": self.rows}
-        self._write(self._layout.line(row | place))
-        self._count(row)
+    def extend(self, rows: list[Json]) -> None:
+        place, numbered = (
+            {"format": self._layout.version, "run": self._run},
+            enumerate(rows, self.rows),
+        )
+        self._write("".join(self._layout.line(row | place | {"row": at}) for at, row in numbered))
+        for row in rows:
+            self._count(row)
 
     def _count(self, row: Json) -> None:
         self.verdicts[row.get("verdict") or "error"] += 1

@@ -48,10 +48,10 @@ def partition_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> N
     """
     modes = labels.shape[1]
     is_small = modes <= _MOST_LOOPED_MODES[bool(matrix[:modes, modes:].any())]
-    if is_small and _looped_traces.pays():
-        _looped_traces(matrix, labels, memo, out)
+    if is_small and looped_traces.pays():
+        looped_traces(matrix, labels, memo, out)
         return
-    with _looped_traces.missed() if is_small else nullcontext():
+    with looped_traces.missed() if is_small else nullcontext():
         out[:] = 0.0
         for label in range(labels.max(initial=-1) + 1):
             members = labels == label
@@ -80,7 +80,7 @@ def _block_traces(matrix: Array, parts: Array) -> Array:
 
 
 @kernel
-def _looped_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> None:
+def looped_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> None:
     modes = labels.shape[1]
     rows = np.empty(2 * modes, np.int64)
     work = np.empty((5, 2 * modes, 2 * modes))

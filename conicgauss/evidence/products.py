@@ -22,21 +22,21 @@ _LEAST_SCALE = 1e-3  # of a row, as a share of its typical one
 def repaired_products(labels: Array, products: Array, typical: Array) -> Array:
     """One for each row of `labels`. `typical` is the scale of each row of a matrix."""
     out, margin = np.empty(products.shape), rounding(len(typical))
-    if (is_small := len(typical) <= _MOST_COMPILED_ORDER) and _lifted_if_nearly_physical.pays():
+    if (is_small := len(typical) <= _MOST_COMPILED_ORDER) and lifted_if_nearly_physical.pays():
         given = np.ascontiguousarray(labels), np.ascontiguousarray(products, float)
-        if _lifted_if_nearly_physical(*given, typical, margin, out):
+        if lifted_if_nearly_physical(*given, typical, margin, out):
             return out
 
     def repair(run: slice) -> None:
         out[run] = _repaired(labels[run], products[run], typical)
 
-    with _lifted_if_nearly_physical.missed() if is_small else nullcontext():
+    with lifted_if_nearly_physical.missed() if is_small else nullcontext():
         on_all_cores(repair, slices(len(labels), _NUMBERS_AT_ONCE // len(typical) ** 2))
     return out
 
 
 @kernel
-def _lifted_if_nearly_physical(
+def lifted_if_nearly_physical(
     labels: Array, products: Array, typical: Array, margin: float, out: Array
 ) -> bool:
     """The usual case of `_repaired`. Returns whether Cholesky's method has proved all of `out`."""

@@ -1,0 +1,67 @@
+"""Many small states through one test, with no Python for each of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conicgauss.api.problem import EntanglementTest
+from conicgauss.checking.stacks import are_physical
+from conicgauss.evidence.space import whole_space
+from conicgauss.gaussian.covariance import Covariance
+from conicgauss.methods.newton.stacked import follow_each, solve_stack
+from conicgauss.plan import plan
+from conicgauss.runtime.arrays import Array
+from conicgauss.theorems.checked import Verdict
+from conicgauss.theorems.scaling import Theorem7
+
+_MOST_MODES = 6  # beyond them, the genuine test has too many cuts to take at once
+_WORTH_COMPILING = 500  # states
+_CLEARLY_FULL = 1e-12  # of its row's and column's scale, for an entry of the xp block
+
+
+class Answer(NamedTuple):
+    """Of a scaling test whose gap is closed. `gain` is that of `Tolerance`."""
+
+    verdict: Verdict
+    lower: float
+    upper: float
+    gain: float
+
+
+def is_plain(state: Covariance) -> bool:
+    """Whether it is small, whole and exact to the last bit, with nothing to allow for."""
+    origin = state.origin
+    extras = state.sigma, state.measured, state.raw, state.repair, origin.rounding
+    is_bare = all(extra is None for extra in extras) and origin.conditions.given is None
+    return is_bare and state.modes <= _MOST_MODES
+
+
+def pays_for(count: int) -> bool:
+    """Whether a batch of so many states should wait for the kernel, if it has to."""
+    return count >= _WORTH_COMPILING or bool(follow_each.pays())
+
+
+def answers_for(like: EntanglementTest, gammas: Array, tol: float) -> dict[int, Answer]:
+    """By their place, for those of some plain states that clearly pass or fail a test `like` this."""
+    test, answers = like.theorem, {}
+    family, (modes, is_left) = test.family, (test.modes, are_physical(gammas))
+    if type(test) is not Theorem7 or test.space.known is not None:
+        return answers
+    if family.count > plan().direct_newton_up_to:
+        return answers
+    scale = np.sqrt(np.abs(gammas.diagonal(0, 1, 2)))
+    cross = np.abs(gammas[:, :modes, modes:])
+    is_full = (cross > _CLEARLY_FULL * scale[:, :modes, None] * scale[:, None, modes:]).any((1, 2))
+    for reduced, is_of_form in (False, is_full), (True, ~cross.any(axis=(1, 2))):
+        if len(places := np.flatnonzero(is_left & is_of_form)):
+            found = solve_stack(
+                gammas[places], whole_space(modes, reduced).form, family.labels(), tol
+            )
+            verdicts = np.where(found.is_entangled, "entangled", "separable")
+            columns, is_clear = (
+                (verdicts, *found[:2], found.gain),
+                found.is_entangled | found.is_separable,
+            )
+            rows = map(Answer, *(column[is_clear].tolist() for column in columns))
+            answers.update(zip(places[is_clear].tolist(), rows, strict=True))
+    return answers
