@@ -52,7 +52,9 @@ class Bracket:
         self._mixture: _MixtureBound | None = None
 
     def offer_mixture(self, evidence: PartitionEvidence) -> None:
-        mixture = self._test.data.mixture(evidence)
+        # In units of the error bars, a tiny share of the mixture can be much.
+        negligible = 0.0 if self._test.uses_error_bars else min(self._tol, DEFAULT_TOL) / 10
+        mixture = self._test.data.mixture(evidence, negligible)
         shift = (evidence.shift + evidence.shift.T) / 2
         bound, shift = self._test.mixture_bound(mixture.matrix, shift)
         if self._mixture is None or self._sign * (bound - self._mixture.bound) >= 0:

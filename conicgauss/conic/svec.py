@@ -55,13 +55,17 @@ class Packing:
         lower.flat[self._flat[self.imaginary]] = vector[self.imaginary] / np.sqrt(2)
         return np.asarray(matrix + 1j * (lower - lower.T))
 
+    @cached_property
+    def is_split(self) -> bool:
+        return not self.mask.all()
+
     def pack_halves(self, halves: Array) -> Array:
-        """For a real form that is whole, or two diagonal blocks: from those, for one or a stack."""
+        """For a real form that is whole, or `is_split` in two diagonal blocks. Takes stacks too."""
         flat = halves.reshape(*halves.shape[:-3], -1)
         return np.asarray(flat.take(self._in_halves[0], axis=-1) * self.scale)
 
     def unpack_halves(self, vector: Array) -> Array:
-        return np.asarray((vector / self.scale).take(self._in_halves[1]))
+        return np.asarray((vector / self.scale).take(self._in_halves[1], axis=-1))
 
     @cached_property
     def _in_halves(self) -> tuple[Array, Array]:

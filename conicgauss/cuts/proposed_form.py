@@ -12,7 +12,7 @@ from conicgauss.gaussian.normal_modes import NormalRows
 from conicgauss.runtime.arrays import Array
 
 _MARGIN = 8  # allowances for rounding, by which the checker can tell that X ⪰ LLᵀ
-_LARGEST_ORDER = 1024  # of X, for the checker's factorisation
+_LARGEST_ORDER = 2048  # of X and its root together, for the checker's factorisation
 _SHRUNK = 1e-3  # the columns give so much away, to pass whatever the rounding
 # Its numbers are cut to so many bits of each row's largest, which keeps the checker's integers short.
 _ROOT_BITS, _COLUMN_BITS = 53, 36
@@ -25,7 +25,7 @@ class ProposedForm:
 
     def __init__(self, X: Array, B: Array, owner: Array, tree: Tree, goal: float) -> None:
         used = np.flatnonzero(X.diagonal() > 0)
-        if not 0 < len(used) <= len(X) <= _LARGEST_ORDER:
+        if not 0 < len(used) <= len(X) <= _LARGEST_ORDER // 2:
             raise np.linalg.LinAlgError
         block, margin = X[np.ix_(used, used)], _MARGIN * rounding(len(X))
         root = np.zeros((len(X), len(used) + len(used) % 2))
@@ -36,8 +36,12 @@ class ProposedForm:
         if not np.abs(form.matrix).sum() < _LARGEST_SHARE * form.excess:
             raise np.linalg.LinAlgError
         self._listing, self._goal = Listing(form, tree.order, np.zeros(len(tree.order))), goal
+        e, g = root @ pairs.mT
+        root = np.hstack([e, 0 * g[:, form.split], g * ~form.split, g[:, form.split]])
+        if sum(root.shape) > _LARGEST_ORDER:
+            raise np.linalg.LinAlgError
         self.arrays: Arrays = {
-            "root": _cut_short(root @ np.concatenate(pairs).T, _ROOT_BITS),
+            "root": _cut_short(root, _ROOT_BITS),
             "columns": _cut_short(form.columns * (1 - _SHRUNK), _COLUMN_BITS),
             "signs": form.signs.astype(int),
             "numbers": np.array([np.sqrt(1 - form.radius**2), form.excess]),

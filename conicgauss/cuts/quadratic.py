@@ -12,6 +12,9 @@ Whatever τ is, that reaches e = 2τ*ρ² once ¼·Σ k_ij·|C_ij|² does, with
     k = 1/d for d ≥ τ*,   and   k = 4τ*/(d + τ*)² below.
 
 So f(s) ≥ Σ ν + min(e, sᵀQs). A few columns match k from below, which leaves matrix products.
+
+Where ν vanishes, as for nullifiers, any columns of L can be a pair, and C would miss half of what a
+cut does to them. Each such column is paired with a new one of zeros instead.
 """
 
 from typing import NamedTuple
@@ -25,13 +28,15 @@ from conicgauss.runtime.arrays import EPS, Array
 _RADII = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.99])
 _ACCURACY = 0.02  # of k, in each entry
 _LEAST_SHIFT = 1e-7  # of the largest ν: a larger τ* is valid too, and keeps the columns few
+_VANISHING = 1e-3  # of the excess, for all such ν together
 _SAMPLED = 64  # normal modes, by which ρ is chosen
 
 
 class Form(NamedTuple):
     """Every cut is worth at least `floor` + min(`excess`, sᵀ·`matrix`·s), over the parties.
 
-    It has this `radius` ρ, and Σ `signs`·aaᵀ over the `columns` a lies below k.
+    It has this `radius` ρ, and Σ `signs`·aaᵀ over the `columns` a lies below k. The pairs that
+    are `split` keep their e, and their g come after all others.
     """
 
     matrix: Array
@@ -40,10 +45,16 @@ class Form(NamedTuple):
     radius: float
     columns: Array
     signs: Array
+    split: Array
 
 
 def quadratic_form(resolvent: Resolvent, owner: Array, target: float) -> Form:
     """The one that is best at showing cuts to reach `target`."""
+    nu, X, P = resolvent.rows
+    if (split := len(nu) * nu < _VANISHING * (target - resolvent.whole)).any():
+        X, P = _apart(X, split, True), _apart(P, split, False)
+        rows = NormalRows(np.append(nu * ~split, 0 * nu[split]), X, P)
+        resolvent = Resolvent(rows, resolvent.allowance)
     rows = resolvent.rows
     nu, unit = rows.nu + resolvent.misfit, float(rows.nu.max()) + resolvent.misfit + 1e-100
     excess = max(target - resolvent.whole, EPS * unit)
@@ -55,7 +66,7 @@ def quadratic_form(resolvent: Resolvent, owner: Array, target: float) -> Form:
     sizes = (squares(rows.X) @ np.abs(columns).T) * (squares(rows.P) @ np.abs(columns).T)
     error = (len(nu) + len(owner) + len(signs)) * EPS * np.sqrt(sizes.sum(axis=1)).sum() ** 2
     matrix[np.diag_indices(len(matrix))] -= error / len(matrix)
-    return Form(matrix, resolvent.whole, excess, radius, columns, signs)
+    return Form(matrix, resolvent.whole, excess, radius, columns, signs, split)
 
 
 def form_matrix(rows: NormalRows, columns: Array, signs: Array, owner: Array) -> Array:
@@ -71,6 +82,15 @@ def form_matrix(rows: NormalRows, columns: Array, signs: Array, owner: Array) ->
         members = np.eye(owner.max() + 1)[owner]
         matrix = members.T @ matrix @ members
     return np.asarray((matrix + matrix.T) / 2)
+
+
+def _apart(rows: Array, split: Array, is_x: bool) -> Array:
+    """The e of a row x is the real part, and that of a row p the imaginary one."""
+    real = rows[:, split].real
+    e, g = (real, rows[:, split] - real)[:: 1 if is_x else -1]
+    rows = np.hstack([rows, g])
+    rows[:, np.flatnonzero(split)] = e
+    return rows
 
 
 def _weights(nu: Array, excess: float, radius: float | Array, least: float) -> Array:

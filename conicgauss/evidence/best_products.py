@@ -19,8 +19,8 @@ from conicgauss.runtime.threads import on_all_cores, slices
 
 _NUMBERS_AT_ONCE = 2**16
 # The sum of the one-mode cuts is taken whole if its allowance is negligible. Beyond so many modes,
-# where the members would take minutes, it is enough that the allowance holds.
-_NEGLIGIBLE, _SMALL, _MOST_SUMMED_MODES = 1e-8, 1e-4, 300
+# where the members would take minutes, it is enough that the allowance is small, and so holds.
+_SMALL, _MOST_SUMMED_MODES = 1e-4, 300
 
 
 def best_products(root: Array, labels: Array) -> Array:
@@ -37,13 +37,15 @@ def best_products(root: Array, labels: Array) -> Array:
     return products
 
 
-def sum_of_products(root: Array, labels: Array, weights: Array, typical: Array) -> Array:
-    """A matrix that lies just above that sum. `typical` is the scale of each row."""
+def sum_of_products(
+    root: Array, labels: Array, weights: Array, typical: Array, negligible: float
+) -> Array:
+    """A matrix above that sum, if possible by a `negligible` share. `typical` is each row's scale."""
     alone, total = lone_modes(labels), np.zeros(root.shape)
     if np.count_nonzero(is_lone := alone >= 0) >= plan().resolvent_from:
         with suppress(np.linalg.LinAlgError):
             found, error = _of_one_mode_cuts(root, alone[is_lone], weights[is_lone])
-            is_cheap = error * weights[is_lone].sum() <= _NEGLIGIBLE
+            is_cheap = error * weights[is_lone].sum() <= negligible
             is_large = labels.shape[1] > _MOST_SUMMED_MODES
             if error <= _SMALL and (is_cheap or is_large) and np.isfinite(found).all():
                 total, labels, weights = found, labels[~is_lone], weights[~is_lone]

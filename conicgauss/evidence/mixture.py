@@ -118,8 +118,11 @@ class Mixture:
 class _OfRoot(Mixture):
     """Its members are made when they are asked for, and `matrix` lies just above their sum."""
 
-    def __init__(self, labels: Array, weights: Array, root: Array, typical: Array) -> None:
-        self.labels, self.weights, self._root, self._typical = labels, weights, root, typical
+    def __init__(
+        self, labels: Array, weights: Array, root: Array, typical: Array, negligible: float
+    ) -> None:
+        self.labels, self.weights, self._root = labels, weights, root
+        self._typical, self._negligible = typical, negligible
 
     @property
     def products(self) -> Array:
@@ -136,7 +139,8 @@ class _OfRoot(Mixture):
 
     def _sum(self) -> Array:
         with np.errstate(all="ignore"):
-            return sum_of_products(self._root, self.labels, self.weights, self._typical)
+            given = self._root, self.labels, self.weights, self._typical, self._negligible
+            return sum_of_products(*given)
 
 
 class _Lazy(Sequence[Item]):
@@ -168,12 +172,12 @@ def by_weight(evidence: PartitionEvidence) -> tuple[Array, Array, Array]:
     return labels, weights, best_products(useful(evidence.root), labels)
 
 
-def repaired_mixture(evidence: PartitionEvidence, gamma: Array) -> Mixture:
+def repaired_mixture(evidence: PartitionEvidence, gamma: Array, negligible: float = 0.0) -> Mixture:
     """Make any numbers into a true mixture: weights that sum to 1, and physical products."""
     if evidence.root is not None:
         order, weights = _heaviest_first(evidence.weights)
         root = useful(evidence.root)
-        return _OfRoot(evidence.labels[order], weights, root, diagonal_scale(gamma))
+        return _OfRoot(evidence.labels[order], weights, root, diagonal_scale(gamma), negligible)
     labels, weights, products = by_weight(evidence)
     return Mixture(labels, weights, repaired_products(labels, products, diagonal_scale(gamma)))
 

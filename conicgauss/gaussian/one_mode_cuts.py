@@ -20,8 +20,8 @@ from conicgauss.gaussian.quadrature import Quadrature, quadrature
 from conicgauss.runtime.arrays import EPS, Array
 from conicgauss.runtime.threads import slices
 
-_ACCURACY = 1e-11  # of the quadrature
-_CLOSE = 1e-5  # the derivative then errs by its square, and a difference by ε over it
+_ACCURACY = 1e-13  # of the quadrature
+_CLOSE = 4e-6  # the derivative then errs by its square, and a difference by ε over it
 _LEAST_SHARE = 1e-13  # of the largest ν
 
 

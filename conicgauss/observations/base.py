@@ -278,8 +278,8 @@ class Prepared(ABC):
         """A user's witness as it is judged, and its values; `InputError` if it needs other data."""
 
     @abstractmethod
-    def mixture(self, evidence: PartitionEvidence) -> Mixture:
-        """Any numbers, made into a true mixture."""
+    def mixture(self, evidence: PartitionEvidence, negligible: float = 0.0) -> Mixture:
+        """Any numbers, made into a true mixture. Its matrix may be high by a `negligible` share."""
 
     def obvious(self, labels: Array) -> PartitionEvidence | None:
         """The optimum on these partitions, if one of them leaves no witness a chance."""

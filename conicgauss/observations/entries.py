@@ -306,8 +306,8 @@ class PreparedMatrix(Prepared):
             raise InputError(f"the witness uses the {what}, which was not measured")
         return witness, definite_values(witness)
 
-    def mixture(self, evidence: PartitionEvidence) -> Mixture:
-        return repaired_mixture(evidence, self.gamma)
+    def mixture(self, evidence: PartitionEvidence, negligible: float = 0.0) -> Mixture:
+        return repaired_mixture(evidence, self.gamma, negligible)
 
     def invariants(self, with_errors: bool) -> list[Array]:
         used = self.space.measured.mask

@@ -282,7 +282,7 @@ class PreparedSums(Prepared):
             )
         return (values := self.values(witness)).witness, values
 
-    def mixture(self, evidence: PartitionEvidence) -> Mixture:
+    def mixture(self, evidence: PartitionEvidence, negligible: float = 0.0) -> Mixture:
         span, (labels, weights, given) = self.span, by_weight(evidence)
         products, lift = np.zeros(given.shape), 0.0
         for row, part in polled(parts_of(labels)):

@@ -33,7 +33,7 @@ class ByResolvent(Derivatives):
 
     def __init__(self, form: Packing, root: Array, labels: Array) -> None:
         super().__init__(form, root, labels)
-        self._reduced, self._modes = not form.mask.all(), _leading_modes(labels)
+        self._reduced, self._modes = form.is_split, _leading_modes(labels)
         self._cuts, turn = self._cuts_at(halves(root, self._reduced))
         self.turn = from_halves(turn)
         self.root = from_halves(halves(root, self._reduced) @ turn)

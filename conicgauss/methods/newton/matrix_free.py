@@ -34,7 +34,7 @@ class MatrixFree(Derivatives):
 
     def __init__(self, form: Packing, root: Array, labels: Array, is_normal: bool = False) -> None:
         super().__init__(form, root, labels)
-        self.reduced, (count, modes) = not form.mask.all(), labels.shape
+        self.reduced, (count, modes) = form.is_split, labels.shape
         self.parts = np.sort(labels, axis=1)
         try:
             if not is_normal:

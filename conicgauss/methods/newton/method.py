@@ -88,7 +88,7 @@ class Newton(Iteration[Derivatives, "_System"]):
         if len(self.labels) * root.size <= plan().stored_products_up_to:
             return PartitionEvidence(*given, self.values.products(), shift)
         # A triangular root has the same products, and takes half the room in a file.
-        stack = halves(root, not self._form.mask.all())
+        stack = halves(root, self._form.is_split)
         return PartitionEvidence(
             *given, None, shift, root=from_halves(np.linalg.qr(stack.mT, "r").mT)
         )
@@ -116,7 +116,7 @@ class Newton(Iteration[Derivatives, "_System"]):
         stack = np.empty((4, *self.witness.shape))
         if not matrix_steps.move(self.at.basis, self.at.matrices, step.matrices, length, stack):
             raise Breakdown
-        return stack[3], stack[0], stack[1:3]
+        return stack[3].copy(), stack[0], stack[1:3]  # a view would keep all in the history
 
     def move_to(self, iterate: Iterate, values: Derivatives) -> None:
         if values.turn is not None:

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from conicgauss.conic.svec import Packing
 from conicgauss.evidence.best_products import best_products
+from conicgauss.gaussian.symplectic import halves
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop
 
@@ -57,16 +58,19 @@ class Entries(NamedTuple):
         return Entries(self.form, self.root, self.chosen[places], self.inverse_curvature[places])
 
     def read(self, step: Array) -> Array:
-        """E·Δ"""
-        return np.asarray(
-            self.form.pack(self.root @ self.form.unpack(step) @ self.root.T)[self.chosen]
-        )
+        """E·Δ, for one step or a stack."""
+        root = halves(self.root, self.form.is_split)
+        moved = root @ self.form.unpack_halves(step) @ root.mT
+        return self.form.pack_halves(moved).take(self.chosen, axis=-1)
 
     def adjoint(self, eta: Array) -> Array:
-        """Eᵀ·η"""
-        vector = np.zeros(self.form.size)
-        vector[self.chosen] = eta
-        return self.form.pack(self.root.T @ self.form.unpack(vector) @ self.root)
+        """Eᵀ·η, likewise."""
+        vector, root = (
+            np.zeros((*eta.shape[:-1], self.form.size)),
+            halves(self.root, self.form.is_split),
+        )
+        vector[..., self.chosen] = eta
+        return self.form.pack_halves(root.mT @ self.form.unpack_halves(vector) @ root)
 
     def rhs(self, wanted: Array) -> Array:
         """What the equations E·Δ − η/curvature = `wanted` add to the rhs once η is eliminated."""

@@ -1,7 +1,7 @@
 """An approximate Hessian that is easy to invert, also with some entries of the witness held."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from conicgauss.conic.svec import Packing
 from conicgauss.gaussian.symplectic import omega
@@ -9,13 +9,14 @@ from conicgauss.methods.newton.matrix_steps import congruence
 from conicgauss.methods.newton.model import Breakdown, Entries, partners
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.lapack import cholesky_in_place
-from conicgauss.runtime.stopping import poll
-from conicgauss.runtime.threads import dense_work, on_all_cores
+from conicgauss.runtime.stopping import polled
+from conicgauss.runtime.threads import dense_work, on_all_cores, slices
 
 # An entry is held exactly once its own curvature is this many times that of the rest.
 _BORDERED_FROM = 30.0
 # Held entries of a nearly singular witness can depend on each other to rounding.
 _RIDGE = 1e-13
+_NUMBERS_AT_ONCE = 2**16  # these stay in the processor's cache
 
 
 class Preconditioner:
@@ -64,9 +65,14 @@ class Preconditioner:
         steps = self._inverse(rhs)
         if not len(self.bordered):
             return steps, steps[:, :0]
-        misfits = np.array([self._held.read(step) for step in steps]) - wanted
-        eta = lapack.dpotrs(self._factor, misfits.T, lower=1)[0].T
-        return steps - self._inverse(np.array([self._held.adjoint(row) for row in eta])), eta
+        misfits, factor = self._held.read(steps) - wanted, self._factor
+        if len(rhs) == 1:  # twice as fast as a solution for many
+            eta = blas.dtrsv(factor, blas.dtrsv(factor, misfits[0], lower=1), lower=1, trans=1)[
+                None
+            ]
+        else:
+            eta = lapack.dpotrs(factor, misfits.T, lower=1)[0].T
+        return steps - self._inverse(self._held.adjoint(eta)), eta
 
     def _invert_with(self, extra: Array) -> None:
         """Prepare the inverse of P plus the diagonal `extra`; it couples entries only in pairs."""
@@ -87,23 +93,35 @@ class Preconditioner:
         """The Cholesky factor of E·P⁻¹·Eᵀ + 1/curvature, for entries in the order of svec."""
         form, root = self._form, held.root
         rows, columns, scale = (one[held.chosen] for one in (form.rows, form.columns, form.scale))
-        roots = np.hstack([root, root @ omega(len(root) // 2)])
+        turned = root @ omega(len(root) // 2)
         own, across = self._spread(self._own), self._spread(self._across)
-        gram = np.zeros((len(rows), len(rows)))
+        gram, width = np.zeros((len(rows), len(rows))), len(root) // (1 + form.is_split)
 
         def fill(a: int) -> None:
             """The rows of the entries (b, a), from their diagonal on."""
             start, end = np.searchsorted(columns, [a, a + 1])
-            later, (plain, turned) = root[a:], np.split(roots[a], 2)
-            left = np.hstack([(later * plain) @ own, (later * turned) @ across])
-            right, (c, d) = np.tile(later, 2), (rows[start:] - a, columns[start:] - a)
-            there, back = c * len(later) + d, d * len(later) + c
-            for entry in range(start, end):
-                poll()
-                image = ((left * roots[rows[entry]]) @ right.T).ravel()
-                gram[entry, start:] = (
-                    (image[there] + image[back]) * scale[start:] * scale[entry] / 2
+            for first in range(a - a % width, len(root), width):
+                half, later = slice(first, first + width), root[max(a, first) : first + width]
+                run = slice(*np.searchsorted(columns, [max(a, first), first + width]))
+                # In the reduced form, a half meets itself through one term, and the other half
+                # through the other.
+                terms = [(root, own), (turned, across)]
+                terms = [terms[first > a]] if form.is_split else terms
+                left = np.hstack(
+                    [later[:, half] * one[a, half] @ P[half, half] for one, P in terms]
                 )
+                sides = np.hstack([one[rows[start:end], half] for one, _ in terms])
+                right = np.tile(later[:, half], len(terms)).T
+                c, d = rows[run] - max(a, first), columns[run] - max(a, first)
+                there, back = c * len(later) + d, d * len(later) + c
+                for some in polled(slices(end - start, _NUMBERS_AT_ONCE // left.size)):
+                    images = (left * sides[some, None]).reshape(-1, len(right)) @ right
+                    images, entries = (
+                        images.reshape(-1, len(later) ** 2),
+                        slice(start + some.start, start + some.stop),
+                    )
+                    both = images.take(there, axis=1) + images.take(back, axis=1)
+                    gram[entries, run] = both * scale[run] * (scale[entries, None] / 2)
 
         on_all_cores(fill, np.unique(columns).tolist())
         gram[np.diag_indices(len(gram))] = gram.diagonal() * (1 + _RIDGE) + held.inverse_curvature
