@@ -104,7 +104,7 @@ class Plan:
         return "clarabel" if modes <= self.clarabel_up_to else "scs"
 
     def descent_pays(self, family: Family) -> bool:
-        """Whether a descent finds low partitions sooner than a sweep. The screen is a cheap one."""
+        """Whether a descent finds low partitions sooner than a sweep."""
         return family.count >= (2**12 if is_all_cuts(family) else 2**10)
 
     def may_screen(self, family: Family) -> bool:

@@ -17,6 +17,7 @@ from scipy.stats import norm
 
 import conicgauss as cg
 from conicgauss import plots
+from conicgauss.plan import Plan, following
 from conicgauss.plots.style import BLUE, GREY, ORANGE, RED, open_frame
 
 DOCS = Path(__file__).parent
@@ -83,17 +84,17 @@ def growth() -> Figure:
             points = [row["modes"] for row in rows], [row["measured"] for row in rows]
             axes.loglog(*points, line, color=colour, markersize=3.5)
     axes.text(6.6, 25, "CVXPY with Clarabel", color=ORANGE, ha="right", weight="bold")
-    axes.text(45, 0.12, "conicgauss", color=BLUE, weight="bold")
+    axes.text(70, 0.05, "conicgauss", color=BLUE, weight="bold")
     axes.axvline(18, color=GREY, linewidth=1)
-    axes.text(18.6, 130, "the paper's limit,\non 24 cores", color="#555555", va="top", size="small")
+    axes.text(18.6, 400, "the paper's limit,\non 24 cores", color="#555555", va="top", size="small")
     axes.plot([], [], "k-", label="with x-p correlations")
     axes.plot([], [], "k--", label="without")
     axes.legend(loc="lower right", frameon=False, ncols=2, fontsize="small")
-    ticks = 3, 5, 10, 20, 50, 100, 200
+    ticks = 3, 5, 10, 20, 50, 100, 200, 500, 1000
     axes.set_xticks(ticks, map(str, ticks))
     axes.set_yticks([1e-3, 0.03, 1, 60], ["1 ms", "30 ms", "1 s", "1 min"])
     axes.minorticks_off()
-    axes.set(xlabel="modes", ylim=(4e-4, 200))
+    axes.set(xlabel="modes", ylim=(4e-4, 600))
     axes.set_title("Time to prove a random state genuinely entangled, on two cores", size="medium")
     open_frame(axes)
     return figure
@@ -155,7 +156,8 @@ def tree() -> Figure:
     """The tree that a certificate holds, with its leaves in the order of their sides."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "proof.npz"
-        cg.solve(cg.ScalingTest(cg.states.random_state(24, 0, loss=0.005))).save(path)
+        with following(Plan(prover="tree")):
+            cg.solve(cg.ScalingTest(cg.states.random_state(24, 0, loss=0.005))).save(path)
         with np.load(path) as saved:
             leaves = sorted(tuple(row[row >= 0]) for row in saved["tree.leaves"])
     below: dict[tuple[int, ...], list[int]] = {}

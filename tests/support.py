@@ -153,7 +153,7 @@ def proved(values, family, proof, **limits):
 
 
 def only(prover):
-    """Prove all cuts by "enumeration", the "screen" or the "tree", whatever their number."""
+    """Prove all cuts by "enumeration", the "form", the refined test's "screen" or a "tree"."""
     return following(Plan(prover=prover))
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from conicgauss.api.problem import EntanglementTest
-from conicgauss.checking.stacks import are_physical
+from conicgauss.checking.stacks import are_physical, bounds_of
 from conicgauss.evidence.space import whole_space
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.methods.newton.stacked import follow_each, solve_stack
+from conicgauss.methods.newton.stacked import follow_each, stack_evidence
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.theorems.checked import Verdict
@@ -42,26 +42,23 @@ def pays_for(count: int) -> bool:
 
 
 def answers_for(like: EntanglementTest, gammas: Array, tol: float) -> dict[int, Answer]:
-    """By their place, for those of some plain states that clearly pass or fail a test `like` this."""
-    test, answers = like.theorem, {}
-    family, (modes, is_left) = test.family, (test.modes, are_physical(gammas))
-    if type(test) is not Theorem7 or test.space.known is not None:
+    """For the plain states that clearly pass or fail a test `like` this one, by their place."""
+    test, answers, modes = like.theorem, dict[int, Answer](), like.modes
+    is_whole = type(test) is Theorem7 and test.space.known is None
+    if not is_whole or test.family.count > plan().direct_newton_up_to:
         return answers
-    if family.count > plan().direct_newton_up_to:
-        return answers
+    labels, is_physical = test.family.labels(), are_physical(gammas)
     scale = np.sqrt(np.abs(gammas.diagonal(0, 1, 2)))
     cross = np.abs(gammas[:, :modes, modes:])
     is_full = (cross > _CLEARLY_FULL * scale[:, :modes, None] * scale[:, None, modes:]).any((1, 2))
     for reduced, is_of_form in (False, is_full), (True, ~cross.any(axis=(1, 2))):
-        if len(places := np.flatnonzero(is_left & is_of_form)):
-            found = solve_stack(
-                gammas[places], whole_space(modes, reduced).form, family.labels(), tol
-            )
-            verdicts = np.where(found.is_entangled, "entangled", "separable")
-            columns, is_clear = (
-                (verdicts, *found[:2], found.gain),
-                found.is_entangled | found.is_separable,
-            )
-            rows = map(Answer, *(column[is_clear].tolist() for column in columns))
-            answers.update(zip(places[is_clear].tolist(), rows, strict=True))
+        if not len(places := np.flatnonzero(is_physical & is_of_form)):
+            continue
+        evidence = stack_evidence(gammas[places], whole_space(modes, reduced).form, labels, tol)
+        found = bounds_of(gammas[places], evidence, tol)
+        verdicts = np.where(found.is_entangled, "entangled", "separable")
+        is_clear = found.is_entangled | found.is_separable
+        columns = places, verdicts, found.lower, found.upper, found.gain
+        for place, *answer in zip(*(one[is_clear].tolist() for one in columns), strict=True):
+            answers[place] = Answer(*answer)
     return answers

@@ -73,7 +73,7 @@ def bounds_of(gammas: Array, evidence: StackEvidence, tol: float) -> StackBounds
     root = np.linalg.cholesky(gammas - worst_case(order) * variances[:, None] * identity)
     whitened = np.linalg.solve(root, np.linalg.solve(root, mixture).mT)
     lower = 1 / np.linalg.eigvalsh(whitened)[:, -1]
-    is_closed = is_sound & (0 <= upper - lower) & (upper - lower <= tol * np.maximum(1, lower))
+    is_closed = is_sound & (upper - lower >= 0) & (upper - lower <= tol * np.maximum(1, lower))
     spare = np.where(is_closed, 1 - upper - _CLEAR, 0.0)
     is_entangled = (spare > 0) & (size < _LARGEST_TERMS * least)
     of_modes = diagonal.reshape(len(M), 2, -1).sum(axis=1).T / least

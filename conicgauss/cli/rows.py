@@ -83,7 +83,7 @@ def _answered(entry: Input, state: Covariance, answer: stacks.Answer) -> Json:
         (lower + upper) / 2,
         Tolerance(gain, None) if verdict == "entangled" else None,
     )
-    cells = {"value": value, "lower": lower, "upper": upper, "measure": max(0.0, 1 - value)}
+    cells: Json = {"value": value, "lower": lower, "upper": upper, "measure": max(0.0, 1 - value)}
     cells |= {"test": "scaling", "verdict": verdict, "converged": True}
     return cells | _about(entry, state, entry.notes, _survived(tolerance))
 

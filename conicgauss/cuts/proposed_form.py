@@ -14,7 +14,7 @@ from conicgauss.runtime.arrays import Array
 _MARGIN = 8  # allowances for rounding, by which the checker can tell that X ⪰ LLᵀ
 _LARGEST_ORDER = 2048  # of X and its root together, for the checker's factorisation
 _SHRUNK = 1e-3  # the columns give so much away, to pass whatever the rounding
-# Its numbers are cut to so many bits of each row's largest, which keeps the checker's integers short.
+# Numbers keep so many bits of their row's largest, so that the checker's integers stay short.
 _ROOT_BITS, _COLUMN_BITS = 53, 36
 _LARGEST_SHARE = 1e6  # of the excess, for an entry of Q whose factor the checker can still use
 _FEW_CUTS, _NODES_FOR_A_PARTY = 4, 256  # each cut costs the checker as much as a pair does
@@ -31,7 +31,8 @@ class ProposedForm:
         root = np.zeros((len(X), len(used) + len(used) % 2))
         root[used, : len(used)] = np.linalg.cholesky(block - margin * np.diag(block.diagonal()))
         root *= 1 - margin
-        rows, pairs = NormalRows.of(*np.split(B.T @ root, 2), False)
+        x, p = np.split(B.T @ root, 2)
+        rows, pairs = NormalRows.of(x, p, False)
         form = quadratic_form(Resolvent(rows, tree.values.resolvent.allowance), owner, goal)
         if not np.abs(form.matrix).sum() < _LARGEST_SHARE * form.excess:
             raise np.linalg.LinAlgError

@@ -1,4 +1,4 @@
-"""The choice of a `CutProver`: enumeration, the screen, a tree, or a search by parts."""
+"""The choice of a `CutProver`: enumeration, a short list, the screen, a tree, or parts."""
 
 from collections import deque
 from collections.abc import Generator
@@ -13,7 +13,7 @@ from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions, Family, Named, is_all_cuts
 from conicgauss.plan import plan
 
-# A quick sweep screens so many cuts, or values so many parts.
+# A quick sweep takes in so many cuts, or values so many parts.
 _QUICK_CUTS, _QUICK_VALUES = 2**20, 2**14
 
 

@@ -1,7 +1,7 @@
-"""The walk over all cuts that bounds each from below in constant time on average.
+"""The walk over the refined test's cuts that bounds each from below in constant time on average.
 
 det(M[I] + ωΩ) = Π(ν² + ω²), so eight determinants give the bound of `minorant`. Modes are
-placed depth-first: the side that takes a mode eliminates its 2×2 block, and the other drops it.
+placed depth-first: the kept side eliminates the 2×2 block of a mode, or else that is dropped.
 The eight values of ω are the lanes of one machine vector.
 """
 
@@ -19,8 +19,6 @@ from conicgauss.runtime.jit import kernel
 
 intrinsic: Any = extending.intrinsic
 LANES = 8  # the doubles in the widest machine vector
-# How a mode's side depends on that of the mode placed before it.
-FREE, SAME_SIDE, NOT_BACK = 0, 1, 2
 
 _DOUBLES, _WORDS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
 
@@ -133,7 +131,7 @@ def workspace_size(modes: int) -> int:
 @kernel
 def surviving_cuts(
     work: Array,
-    links: Array,
+    follows: Array,
     prefix: Array,
     weights: Array,
     threshold: float,
@@ -141,17 +139,17 @@ def surviving_cuts(
     far_counts: tuple[int, int],
     out: Array,
 ) -> int:
-    """List the cuts that extend `prefix` and whose Σ weight·log(det·det) is not ≥ `threshold`.
+    """List the cuts that extend `prefix` and whose Σ weight·log det is not ≥ `threshold`.
 
     `work` starts with the lanes of the interleaved 2n×2n matrix, whose last mode is placed
     first. Rows of `out` hold the side of each mode in the order of placing. Returns their number.
-    Side 1 has from `far_counts[0]` to `far_counts[1]` modes. Unless `dropped` is empty, side 0 has
-    no determinant, and each of its modes adds its entry of `dropped` instead.
+    Side 1 has from `far_counts[0]` to `far_counts[1]` modes. Each mode of side 0 adds its entry of
+    `dropped`. A mode that `follows` is on the side of the one before it.
     """
-    modes = len(links)
-    # For each depth: the side being tried, the last to try, and where each side's matrix lies.
+    modes = len(follows)
+    # For each depth: the side being tried, the last to try, and where the matrix lies.
     side, final = np.empty(modes, np.int64), np.empty(modes, np.int64)
-    start, stride = np.empty((modes + 1, 2), np.int64), np.empty((modes + 1, 2), np.int64)
+    start, stride = np.empty(modes + 1, np.int64), np.empty(modes + 1, np.int64)
     level = np.empty(modes + 1, np.int64)
     level[0] = 0
     for depth in range(modes):
@@ -159,8 +157,7 @@ def surviving_cuts(
     products = level[1] - 1
     for lane in range(LANES):
         work[LANES * products + lane] = 1.0
-    start[0, 0] = start[0, 1] = 0
-    stride[0, 0] = stride[0, 1] = 2 * modes
+    start[0], stride[0] = 0, 2 * modes
     weight = _load(weights, 0)
     far, wanted = np.empty(modes + 1, np.int64), np.empty(modes + 1)
     side[0], final[0], far[0], wanted[0] = prefix[0] - 1, prefix[0], 0, threshold
@@ -175,14 +172,13 @@ def surviving_cuts(
         far[depth + 1], wanted[depth + 1] = far[depth] + taker, wanted[depth]
         if not far_counts[0] - rest // 2 <= far[depth + 1] <= far_counts[1]:
             continue
-        source, step = start[depth, taker], stride[depth, taker]
+        source, step = start[depth], stride[depth]
         x_row = source + rest * step
         p_row = x_row + step
         a, b = _load(work, x_row + rest), _load(work, x_row + rest + 1)
         c, d = _load(work, p_row + rest), _load(work, p_row + rest + 1)
         pivot, product = _less_product(_times(a, d), b, c), _load(work, level[depth + 1] - 1)
-        eliminates = taker == 1 or len(dropped) == 0
-        if eliminates:
+        if taker:
             product = _times(pivot, product)
         else:
             wanted[depth + 1] -= dropped[depth]
@@ -195,7 +191,7 @@ def surviving_cuts(
         target = level[depth + 1]
         _store(work, target + rest * rest, product)
         inverse = _reciprocal(pivot)
-        for i in range(rest * eliminates):
+        for i in range(rest * taker):
             row = source + i * step
             u, v = _load(work, row + rest), _load(work, row + rest + 1)
             of_x = _times(_less_product(_times(u, d), v, c), inverse)
@@ -205,16 +201,10 @@ def surviving_cuts(
                 _store(
                     work, target + i * rest + j, _less_product(entry, of_p, _load(work, p_row + j))
                 )
-        other = 1 - taker
-        start[depth + 1, other], stride[depth + 1, other] = (
-            start[depth, other],
-            stride[depth, other],
-        )
         depth += 1
-        start[depth, taker], stride[depth, taker] = target, rest
+        start[depth], stride[depth] = (target, rest) if taker else (source, step)
         if depth < len(prefix):
             side[depth], final[depth] = prefix[depth] - 1, prefix[depth]
         else:
-            side[depth] = -1 if links[depth] == FREE else taker - 1
-            final[depth] = taker if links[depth] == SAME_SIDE else 1
+            side[depth], final[depth] = (taker - 1, taker) if follows[depth] else (-1, 1)
     return survivors

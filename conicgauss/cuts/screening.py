@@ -1,4 +1,4 @@
-"""The sweep that puts every cut through the determinant screen."""
+"""The sweep that puts every cut of the refined test through the determinant screen."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,6 @@ from conicgauss.cuts.minorant import MINORANT
 from conicgauss.cuts.pieces import Pieces
 from conicgauss.cuts.proof import lowest
 from conicgauss.cuts.spectra import spectra_of
-from conicgauss.cuts.symmetry import twin_parties
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.partitions.families import Bipartitions, WithDroppedPart
 from conicgauss.partitions.partition import LABEL, canonical
@@ -23,37 +22,22 @@ _SAMPLED_CUTS = 12  # enough for a median, and cheap beside the screen
 class Screen(Pieces[int]):
     """Every cut bounded by the determinant screen, and evaluated in full only if it survives.
 
-    Modes are placed group by group. A party goes whole to one side. In a class of modes that the
-    witness cannot tell apart, only the number on each side matters. A piece fixes the first groups.
-    In the refined test, side 1 is the kept part.
+    Modes are placed party by party, and side 1 is the kept part. A piece fixes the first parties.
     """
 
-    def __init__(self, family: Bipartitions | WithDroppedPart, values: PartitionValues) -> None:
+    def __init__(self, family: WithDroppedPart, values: PartitionValues) -> None:
         super().__init__(family, values)
-        self._dropping = family if isinstance(family, WithDroppedPart) else None
-        cuts = family.whole if isinstance(family, WithDroppedPart) else family
-        assert isinstance(cuts, Bipartitions)
-        self._owner = names = cuts.owner
-        if self._dropping is None:
-            names = twin_parties(values.lowered, cuts.owner)[cuts.owner]
-        groups: dict[int, list[int]] = {}
-        for mode, name in enumerate(names):
-            groups.setdefault(name, []).append(mode)
-        self._order = np.concatenate(list(groups.values()))
-        links: list[int] = []
-        choices: list[list[list[int]]] = []
-        for members in groups.values():
-            size, orbit = len(members), len(set(cuts.owner[members])) > 1
-            links += [screen.FREE] + [screen.NOT_BACK if orbit else screen.SAME_SIDE] * (size - 1)
-            # The very first mode stays on side 0, so that no cut comes with its mirror image.
-            far_counts = range(0, size + bool(choices), 1 if orbit else size)
-            choices.append([[0] * (size - far) + [1] * far for far in far_counts])
-        self._far_counts = 1, family.modes - 1
-        if self._dropping is not None:
-            size = len(choices[0][0])
-            choices[0] = [[side] * size for side in self._dropping.first_kept]
-            self._far_counts = self._dropping.kept_sizes
-        self._links = np.array(links)
+        assert isinstance(family.whole, Bipartitions) and values.dropped_shares is not None
+        self._dropping, self._owner = family, family.whole.owner
+        parties: dict[int, list[int]] = {}
+        for mode, party in enumerate(self._owner):
+            parties.setdefault(party, []).append(mode)
+        self._order = np.concatenate(list(parties.values()))
+        self._follows = np.append(False, np.diff(self._owner[self._order]) == 0)
+        choices = [
+            [[side] * len(modes) for side in ((0, 1) if place else family.first_kept)]
+            for place, modes in enumerate(parties.values())
+        ]
         fixed = 1
         while math.prod(map(len, choices[fixed:])) > _CUTS_PER_PIECE:
             fixed += 1
@@ -64,16 +48,13 @@ class Screen(Pieces[int]):
         constant = MINORANT.offset - MINORANT.weights @ np.log(MINORANT.nodes)
         self._allowance = MINORANT.rounding_allowance(family.modes, perturbation)
         self._constant = family.modes * constant - self._allowance
-        self._dropped = np.empty(0)
-        if self._dropping is not None and values.dropped_shares is not None:
-            self._dropped = values.dropped_shares[self._order] / self._scale - constant
+        self._dropped = values.dropped_shares[self._order] / self._scale - constant
 
     def is_sharp(self, ceiling: float) -> bool:
         """Whether typical cuts lie well above `ceiling`, as far as the screen can tell."""
         sides = np.random.default_rng(0).integers(0, 2, (_SAMPLED_CUTS, self._owner.max() + 1))
         root = np.linalg.cholesky(self.values.lowered).copy(order="C")
-        labels = canonical(sides[:, self._owner])
-        labels = labels if self._dropping is None else self._dropping.of(labels)
+        labels = self._dropping.of(canonical(sides[:, self._owner]))
         nu = spectra_of(root, labels).values / self._scale
         missed = (nu - MINORANT.height(nu) - MINORANT.offset).sum(axis=1).mean() + self._allowance
         return bool(missed < (np.median(self.values(labels)) - ceiling) / self._scale / 3)
@@ -95,10 +76,10 @@ class Screen(Pieces[int]):
         work[: lanes.size] = lanes.ravel()
         out = np.empty((self._cuts_per_piece, modes), LABEL)
         level = (threshold + self.values.allowance) / self._scale - self._constant
-        walk = work, self._links, self._prefix(piece), MINORANT.weights, level
-        count = screen.surviving_cuts(*walk, self._dropped, self._far_counts, out)
+        walk = work, self._follows, self._prefix(piece), MINORANT.weights, level
+        count = screen.surviving_cuts(*walk, self._dropped, self._dropping.kept_sizes, out)
         sides = np.ascontiguousarray(out[:count, np.argsort(self._order)])
-        return sides if self._dropping is None else self._dropping.keeping(sides)
+        return self._dropping.keeping(sides)
 
     def _prefix(self, piece: int) -> Array:
         sides: list[int] = []

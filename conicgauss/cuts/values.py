@@ -50,7 +50,8 @@ class PartitionValues:
         """M's normal modes, and the cuts that follow from them."""
         try:
             roots = np.linalg.cholesky(halves(self.lowered, self.reduced))
-            rows = NormalRows.of(*roots.reshape(2, self.modes, -1), self.reduced)[0]
+            x, p = roots.reshape(2, self.modes, -1)
+            rows = NormalRows.of(x, p, self.reduced)[0]
         except np.linalg.LinAlgError:  # the zero matrix is below any witness
             rows = NormalRows(np.zeros(1), *np.zeros((2, self.modes, 1)))
         return Resolvent(rows, self.allowance)

@@ -40,7 +40,7 @@ def best_products(root: Array, labels: Array) -> Array:
 def sum_of_products(
     root: Array, labels: Array, weights: Array, typical: Array, negligible: float
 ) -> Array:
-    """A matrix above that sum, if possible by a `negligible` share. `typical` is each row's scale."""
+    """Just above that sum: if possible by a `negligible` share. Rows have a `typical` scale."""
     alone, total = lone_modes(labels), np.zeros(root.shape)
     if np.count_nonzero(is_lone := alone >= 0) >= plan().resolvent_from:
         with suppress(np.linalg.LinAlgError):

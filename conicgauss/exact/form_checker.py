@@ -14,7 +14,7 @@ columns plus i times the second. Give each mode the sign s of its side.
 5. Let t ≥ e/2ρ², and k ≤ 1/d where d ≥ t, and k ≤ 4t/(d + t)² elsewhere. For each τ < t, then,
    1/(d + τ) ≥ (1 − τ/t)·k. So a cut with ¼·Σ k_ij·|C_ij|² ≥ e is worth at least tr N + e.
 6. For k = Σ ±aaᵀ that sum is sᵀQs, with Q = ⅛·Σ ±Re(F_xx∘F_pp − F_xp∘F_px) and F = L·a·L†.
-   For any triangular R it is at least ‖Rs‖² − Σ |Q − RᵀR|, and R's first rows need only the first s.
+   For a triangular R it is at least ‖Rs‖² − Σ |Q − RᵀR|. R's first rows need only the first s.
 """
 
 import math
@@ -38,7 +38,7 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     for j, one in enumerate(limbs_of(left)):
         for k, other in enumerate(others):
             sums[j + k] = sums.get(j + k, 0) + (one @ other).astype(np.int64)
-    return sum(whole.astype(object) << 20 * place for place, whole in sums.items())
+    return np.asarray(sum(whole.astype(object) << 20 * place for place, whole in sums.items()))
 
 
 def limbs_of(matrix: np.ndarray) -> list[np.ndarray]:
@@ -57,7 +57,7 @@ def shortened(matrix: np.ndarray, unit: int) -> Scaled:
 
 
 class Form:
-    """`root` is L, and `rows` has the a. Each cut that `below` leaves out is worth `bound` at least.
+    """`root` is L, and `rows` has the a. Each cut that `below` leaves out reaches `bound`.
 
     Raises `ValueError` if some premise fails.
     """

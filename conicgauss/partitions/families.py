@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from math import comb
 from typing import TypeGuard
 
@@ -21,6 +21,7 @@ from conicgauss.partitions.partition import (
     undropped,
 )
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.jit import once_it_pays
 
 CHUNK = 4096  # rows that repay a call of a kernel; checkpoints count in these
 _FEW = 128  # partitions; listing so few anew would show in the time of a solve
@@ -165,7 +166,8 @@ class Named(Family):
         state = np.array([-1] * self.parties + [0, 0])
         sizes = np.zeros(self.parties, np.int64)
         out = np.empty((CHUNK, self.parties), LABEL)
-        while filled := next_partitions(state, sizes, fewest, most, largest, maximal, out):
+        step = partial(once_it_pays, next_partitions) if self.count <= CHUNK else next_partitions
+        while filled := step(state, sizes, fewest, most, largest, maximal, out):
             yield self._on_modes(out[:filled])
 
 

@@ -3,7 +3,7 @@
 import html
 import math
 import textwrap
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from conicgauss.errors import printable
 from conicgauss.evidence.mixture import Mixture
@@ -60,7 +60,8 @@ def outward(bound: float, direction: str, digits: int = 9) -> str:
 
 
 def counted(count: int, one: str, several: str = "") -> str:
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
+    number = f"{count:,}" if count < 10**30 else f"{Decimal(count):.3g}"  # that would fill lines
+    return f"{number} {one if count == 1 else several or one + 's'}"
 
 
 def overruled(rows: Rows, others: Rows) -> Rows:

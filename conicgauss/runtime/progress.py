@@ -113,7 +113,7 @@ def shows_bar(option: object = None) -> bool:
 class Bar(Protocol):
     total: int | None
 
-    def update(self) -> object: ...
+    def update(self, n: int = 1) -> object: ...
 
 
 @contextmanager

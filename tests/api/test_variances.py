@@ -62,7 +62,7 @@ def test_enough_variances_give_the_scaling_test():
     assert cg.solve(cg.VarianceTest(rows, values)).value == pytest.approx(whole.value, abs=1e-6)
 
 
-@pytest.mark.parametrize("prover", ["enumeration", "screen", "tree"])
+@pytest.mark.parametrize("prover", ["enumeration", "form", "tree"])
 def test_each_prover_bounds_a_singular_witness(prover):
     values = np.random.default_rng(0).uniform(0.02, 0.08, 10)
     with only(prover):

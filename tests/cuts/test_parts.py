@@ -12,7 +12,7 @@ import conicgauss as cg
 from conicgauss.cuts import covers, parts
 from conicgauss.cuts.pieces import Enumeration
 from conicgauss.cuts.proof import Limits, Proof
-from conicgauss.cuts.screening import Screen
+from conicgauss.cuts.short_list import ShortList
 from conicgauss.cuts.tree.growth import BranchAndBound
 from conicgauss.partitions.parsing import parse_family
 from conicgauss.plan import Plan, following, plan
@@ -35,11 +35,15 @@ def by_parts(values, family, ceiling, cut_prover):
     return proof
 
 
+def short_list(cuts, values):
+    return ShortList(cuts, values, BranchAndBound(cuts, values))
+
+
 def rounding_error(values):
     return 1e-9 * np.sqrt(np.prod(np.split(values.witness.diagonal(), 2), axis=0)).sum()
 
 
-@pytest.mark.parametrize("cut_prover", [None, Enumeration, Screen, BranchAndBound])
+@pytest.mark.parametrize("cut_prover", [None, Enumeration, short_list, BranchAndBound])
 @given(awkward_witnesses(9), FAMILIES, PARTIES, st.floats(0, 0.2))
 def test_the_least_value_is_that_of_enumeration(cut_prover, matrix, name, parties, quantile):
     values, family = values_of(matrix), parse_family(name, 9, parties)
@@ -66,7 +70,7 @@ def test_a_search_that_outgrows_its_room_keeps_a_true_bound(of_cuts, matrix, fam
     values, family = values_of(matrix), parse_family(family, 9, None)
     few_cuts = following(Plan(most_low_cuts=room))
     with few_cuts if of_cuts else patch.object(covers, "_MOST_PARTIALS", room):
-        proof = by_parts(values, family, np.inf, Screen)
+        proof = by_parts(values, family, np.inf, short_list)
     assert values.floor() <= proof.bound <= values(family.labels()).min() + rounding_error(values)
 
 

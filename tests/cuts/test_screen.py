@@ -11,14 +11,21 @@ from conicgauss.cuts import minorant
 from conicgauss.cuts.proof import Proof
 from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.spectra import spectra_of
-from conicgauss.cuts.symmetry import interchangeable, symmetrised
+from conicgauss.cuts.symmetry import symmetrised
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.rounding import repaired_witness
 from conicgauss.evidence.space import whole_space
-from conicgauss.gaussian.symplectic import minimising_state, omega, quadratures, submatrix
+from conicgauss.gaussian.symplectic import (
+    maximising_K,
+    minimising_state,
+    omega,
+    quadratures,
+    submatrix,
+)
 from conicgauss.methods.newton.hessian import hessian_of, layout_of
+from conicgauss.partitions.families import WithDroppedPart
 from conicgauss.partitions.parsing import parse_family
-from conicgauss.partitions.partition import canonical, from_labels, part_sizes
+from conicgauss.partitions.partition import from_labels, part_sizes
 from tests.support import local_symplectic, proved, slow_value, squeezed_path
 
 seeds = st.integers(0, 2**32 - 1)
@@ -117,38 +124,29 @@ def test_the_hessian_matches_second_differences(reduced):
 
 @given(witnesses(9), st.floats(0, 1), st.sampled_from([None, "12|3|4|5|68|7|9"]))
 def test_the_screen_never_discards_a_violated_cut(matrix, quantile, parties):
-    values, family = values_of(matrix), parse_family("genuine", 9, parties)
-    labels = family.labels()
-    exact = values(labels)
+    values = values_of(matrix + 0.5j * maximising_K(matrix))
+    family = WithDroppedPart(parse_family("genuine", 9, parties), "last")
+    exact = values(labels := family.labels())
     threshold = np.nextafter(np.quantile(exact, quantile, method="nearest"), np.inf)
     survivors = surviving(Screen(family, values), threshold)
-    classes = interchangeable([values.lowered])
-
-    def orbit(row):
-        return frozenset(tuple(sorted(classes[row == side])) for side in (0, 1))
-
-    assert set(map(orbit, labels[exact < threshold])) <= set(map(orbit, survivors))
+    assert {*map(bytes, labels[exact < threshold])} <= {*map(bytes, survivors)}
 
 
 def test_the_screen_discards_nearly_every_cut_that_is_not_violated():
-    values, family = (
-        values_of(cg.states.random_state(12, 0).matrix),
-        parse_family("genuine", 12, None),
-    )
+    matrix = cg.states.random_state(12, 0).matrix
+    values = values_of(matrix + 0.5j * maximising_K(matrix))
+    family = WithDroppedPart(parse_family("genuine", 12, None), "last")
     cuts, exact = Screen(family, values), values(family.labels())
-    assert len(surviving(cuts, exact.min())) < 20
-    everything = surviving(cuts, np.inf)
-    assert np.array_equal(
-        np.unique(canonical(everything), axis=0), np.unique(family.labels(), axis=0)
-    )
+    assert len(surviving(cuts, exact.min())) < 20 and cuts.is_sharp(exact.min())
+    assert {*map(bytes, surviving(cuts, np.inf))} == {*map(bytes, family.labels())}
 
 
 def test_the_screen_knows_when_cuts_lie_too_close_for_it():
-    for state, sharp in ((squeezed_path(12, 0.002), False), (cg.states.random_state(12, 0), True)):
-        result = cg.solve(cg.ScalingTest(state))
-        assert result.verdict == "entangled" and result.converged
-        cuts = Screen(result.problem.partitions, values_of(result.witness.M))
-        assert cuts.is_sharp(1.0) == sharp == (len(surviving(cuts, 1.0)) < 200)
+    matrix = squeezed_path(12, 0.002).matrix
+    values = values_of(matrix + 1j * maximising_K(matrix))
+    family = WithDroppedPart(parse_family("genuine", 12, None), "last")
+    cuts, least = Screen(family, values), values(family.labels()).min()
+    assert not cuts.is_sharp(least) and len(surviving(cuts, least)) > 200
 
 
 @given(seeds)
@@ -169,9 +167,7 @@ def test_a_planted_balanced_cut_is_found(seed):
 def test_one_cut_per_orbit_gives_the_same_minimum(matrix, kinds):
     classes = np.array([kinds.index(kind) for kind in kinds])
     values, family = values_of(symmetrised(matrix, classes)), parse_family("genuine", 8, None)
-    cuts = Screen(family, values)
-    visited = len(surviving(cuts, np.inf))
-    assert visited < np.prod(np.bincount(classes) + 1)
+    assert swept(values, family).pieces < np.prod(np.bincount(classes) + 1)
     tolerance = 1e-7 * np.trace(values.witness)
     assert swept(values, family).least == pytest.approx(
         values(family.labels()).min(), abs=tolerance

@@ -1,4 +1,4 @@
-"""The tree of cuts against enumeration and the screen, and what it must never accept."""
+"""The tree of cuts against enumeration and the quadratic form, and what it must never accept."""
 
 import itertools
 from unittest.mock import patch
@@ -86,7 +86,8 @@ def awkward_witnesses(draw, modes):
 
 def grown(values, family, ceiling, keep, slack=0.0, smoothed=False):
     found = Proof.below(ceiling, family.modes, slack)
-    with patch.object(relaxation, "_SKIP_FROM", -np.inf if smoothed else relaxation._SKIP_FROM):
+    skip_from = -np.inf if smoothed else relaxation._SKIP_FROM
+    with only("tree"), patch.object(relaxation, "_SKIP_FROM", skip_from):
         list(growth.BranchAndBound(family, values).prove(found, Limits(keep=keep)))
     assert found.complete
     return found
@@ -132,17 +133,17 @@ def test_the_bound_is_the_least_value_less_the_slack(matrix, share):
 
 @pytest.mark.slow
 @given(seeds, st.integers(14, 24), st.booleans())
-def test_the_tree_agrees_with_the_screen(seed, modes, reduced):
+def test_the_tree_agrees_with_the_short_list(seed, modes, reduced):
     values = values_of(cg.states.random_state(modes, seed, reduced).matrix)
     family = parse_family("genuine", modes, None)
     ceiling, keep = values(family.seeds()).max() * (1 + 1e-7), 2 * modes
-    screened = Proof.below(ceiling, modes)
-    with only("screen"):
-        proved(values, family, screened, keep=keep)
+    listed = Proof.below(ceiling, modes)
+    with only("form"):
+        proved(values, family, listed, keep=keep)
     found = grown(values, family, ceiling, keep)
-    assert screened.frontier is None and len(screened.labels) >= modes
-    assert as_set(found.labels) == as_set(screened.labels)
-    assert found.bound == pytest.approx(screened.bound, rel=1e-12)
+    assert listed.frontier is None and len(listed.labels) >= modes
+    assert as_set(found.labels) == as_set(listed.labels)
+    assert found.bound == pytest.approx(listed.bound, rel=1e-12)
 
 
 @given(seeds, st.booleans())
@@ -203,7 +204,7 @@ def test_the_kernels_match_plain_linear_algebra(seed, reduced):
     assert best_side(values_of(matrix), z)[1] @ z == pytest.approx(nuclear_norm(matrix, z))
     step = random.normal(size=6)
     f = [nuclear_norm(matrix, 0.5 + h * step) for h in (-1e-3, 0, 1e-3)]
-    model = quadratic_model(matrix, np.arange(6))[0]
+    model = quadratic_model(values_of(matrix), np.arange(6))
     assert step @ model @ step == pytest.approx((f[0] - 2 * f[1] + f[2]) / 1e-6, rel=0.06)
 
 
@@ -272,7 +273,7 @@ def test_a_dropped_subtree_is_caught(monkeypatch, where):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NEWTON_TESTS)
 @pytest.mark.parametrize("kind", ["full", "reduced", "parties", "pairs", "symmetric"])
-def test_solve_and_verify_agree_with_the_screen(name, kind, tmp_path, request):
+def test_solve_and_verify_agree_with_enumeration(name, kind, tmp_path, request):
     state = cg.states.random_state(8, 1, kind in ("reduced", "pairs"))
     state = with_error_bars(cg.states.symmetric(8) if kind == "symmetric" else state)
     options = {
@@ -280,7 +281,7 @@ def test_solve_and_verify_agree_with_the_screen(name, kind, tmp_path, request):
         "pairs": {"pairs": [pair for pair in itertools.combinations(range(8), 2) if sum(pair) % 5]},
     }.get(kind, {})
     expected = cg.solve(TESTS[name](state, **options))
-    expected.save(tmp_path / "screened.npz")
+    expected.save(tmp_path / "listed.npz")
     request.getfixturevalue("always_a_tree")
     trees, run = [], growth._Growth.run
     with (
@@ -289,7 +290,7 @@ def test_solve_and_verify_agree_with_the_screen(name, kind, tmp_path, request):
     ):
         solved = cg.solve(TESTS[name](state, **options), method="generate")
         solved.save(tmp_path / "tree.npz")
-        checked = [cg.verify(tmp_path / file) for file in ("screened.npz", "tree.npz")]
+        checked = [cg.verify(tmp_path / file) for file in ("listed.npz", "tree.npz")]
     assert len(trees) >= 3
     for result in (solved, *checked):
         assert result.verdict == expected.verdict and result.gap <= 1.1e-7

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import Phase, given, settings
 
 from conicgauss.conic import layouts
-from conicgauss.cuts import pieces, screening
+from conicgauss.cuts import pieces, proof
 from conicgauss.theorems import blocks
 from tests.support import only
 from tests.theorems import test_properties as suite
@@ -55,8 +55,8 @@ def test_a_swapped_triangle(monkeypatch):
     assert_strong_duality_fails()
 
 
-@pytest.mark.parametrize("screened", [False, True])
-def test_a_skipped_cut(monkeypatch, screened):
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_skipped_cut(monkeypatch, listed):
     """Every sweep misses the one cut that has modes 1 and 2 on a side of their own."""
     honest = pieces.lowest
 
@@ -65,6 +65,6 @@ def test_a_skipped_cut(monkeypatch, screened):
         kept = ~(sides[:, 1] & (sides.sum(axis=1) == 2))
         return honest(labels[kept], values[kept], *limits)
 
-    monkeypatch.setattr(screening if screened else pieces, "lowest", skipping)
-    with only("screen" if screened else "enumeration"):
+    monkeypatch.setattr(proof if listed else pieces, "lowest", skipping)
+    with only("form" if listed else "enumeration"):
         assert_caught(suite.test_a_product_across_any_cut_is_found, suite.products_across_a_cut())

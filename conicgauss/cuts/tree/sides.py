@@ -100,7 +100,7 @@ class Tree(Walk):
         ones = np.count_nonzero(listed.sides[::_FEW_CUTS], axis=1)
         each = self._cut_flops(np.minimum(ones, len(self.order) - ones)).sum() / max(1, len(ones))
         work = listed.nodes * _NODE_FLOPS + len(listed.sides) * each + _CALL_FLOPS
-        done, left = [], []
+        done, left = list[bytes](), list[bytes]()
         while listed.rest is not None and len(sides) < len(listed.rest):
             first, second = self.children(sides)
             if listed.rest[len(sides)]:

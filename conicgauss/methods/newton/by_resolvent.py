@@ -67,14 +67,14 @@ class ByResolvent(Derivatives):
     ) -> System:
         form, count = self.form, len(self._modes)
         own = OneModeHessian(self._cuts, scalars[1, :count], mu := float(dual.diagonal().mean()))
-        terms, diagonals = [own, barrier_product(dual, self._reduced)], own.diagonals
+        terms, diagonals = [barrier_product(dual, self._reduced)], own.diagonals
         if self._others is not None:
             other, more = self._others.curvature(scalars[1, count:])
             terms, diagonals = [*terms, other], diagonals + more
 
         def product(vector: Array) -> Array:
             change = form.unpack_halves(vector)
-            return form.pack_halves(sum(term(change) for term in terms))
+            return form.pack_halves(sum((term(change) for term in terms), own(change)))
 
         squeezing, passive = (diagonals + diagonals.mT) / 2 + barrier_diagonal(dual)
         is_stored = count * form.size <= plan().stored_gradients_up_to

@@ -11,6 +11,7 @@ import numpy as np
 from conicgauss.cuts.spectra import fill_spectra
 from conicgauss.methods.newton import hessian, linear, steps
 from conicgauss.methods.newton.steps import (
+    CENTRING_FRACTION,
     MOST_ATTEMPTS,
     SETTLING_STEPS,
     SHORTENING,
@@ -38,15 +39,16 @@ def follow(
     path: Track,
     taken: int,
     goal: float,
+    centring: bool,
 ) -> tuple[int, bool]:
     """Extend `path` until the gap is down to `goal`, and return the place of its last iterate.
 
     `quadric` is that of `Objective`. `spectra` belong to the first iterate at the start. Also
-    returns whether they belong to the last at the end.
+    returns whether they belong to the last at the end. `centring` steps keep μ as it is.
     """
     count, order = len(labels), len(layout.position)
     for here in range(len(path.numbers) - 1):
-        if not _step(layout, quadric, labels, sizes, spectra, path, here):
+        if not _step(layout, quadric, labels, sizes, spectra, path, here, centring):
             return here, False
         matrices, numbers = path.matrices[here + 1], path.numbers[here + 1]
         numbers[0], least, total = steps.settle(
@@ -75,6 +77,7 @@ def _step(
     spectra: tuple[Array, Array, Array],
     path: Track,
     here: int,
+    centring: bool,
 ) -> bool:
     matrices, scalars, numbers = path.matrices[here], path.scalars[here], path.numbers[here]
     (traces, values, vectors), position = spectra, layout.position
@@ -107,8 +110,14 @@ def _step(
     if failed:
         return False
     residual, length = np.empty(1), 1.0
-    for is_final in range(2):
-        if is_final:
+    total = steps.settle(traces, np.trace(matrices[2]), numbers[0], scalars)[2]
+    for is_final in range(centring, 2):
+        if centring:
+            for a in range(order):
+                target[a, a] = total / (order + pairs)
+            for j in range(pairs):
+                targets[j] += total / (order + pairs)
+        elif is_final:
             share = min(1.0, length / TRUSTED_LENGTH) ** 0.5
             for i in range(changes.size):
                 changes.flat[i] *= share
@@ -129,10 +138,10 @@ def _step(
         rise = solution[count + 1]
         rise += steps.matrix_steps(step, mean, position, matrices[2], target, changes)
         share = steps.adaptive_fraction(length) if is_final else 1.0
+        share = CENTRING_FRACTION if centring else share
         length = share * steps.longest_step(matrices[1:3], changes, scalars, moves, 1 / share)
         if not length > 0:
             return False
-    total = steps.settle(traces, np.trace(matrices[2]), numbers[0], scalars)[2]
     moved, after, ahead = path.matrices[here + 1], path.scalars[here + 1], path.numbers[here + 1]
     for _ in range(MOST_ATTEMPTS):
         if not steps.move(matrices[0], matrices[1:3], changes, length, moved):

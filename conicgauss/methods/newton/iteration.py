@@ -14,11 +14,11 @@ import numpy as np
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.methods.newton import matrix_steps, steps
 from conicgauss.methods.newton.model import Breakdown
+from conicgauss.methods.newton.steps import CENTRING_FRACTION
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import once_it_pays
 
 _SAFE_GAP = 1e-2  # iterates with a wider gap are still well centred
-CENTRING_FRACTION = 0.6  # of the way to the boundary
 
 
 @dataclass

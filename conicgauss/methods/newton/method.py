@@ -20,7 +20,6 @@ from conicgauss.methods.newton.by_resolvent import without_hessian
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hessian import hessian_of, layout_of
 from conicgauss.methods.newton.iteration import (
-    CENTRING_FRACTION,
     Direction,
     Iterate,
     Iteration,
@@ -29,6 +28,7 @@ from conicgauss.methods.newton.iteration import (
 from conicgauss.methods.newton.matrix_free import MatrixFree
 from conicgauss.methods.newton.model import Breakdown, Derivatives, cholesky_of
 from conicgauss.methods.newton.objectives import Objective, objective_of
+from conicgauss.methods.newton.steps import CENTRING_FRACTION
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import once_it_pays
@@ -88,10 +88,8 @@ class Newton(Iteration[Derivatives, "_System"]):
         if len(self.labels) * root.size <= plan().stored_products_up_to:
             return PartitionEvidence(*given, self.values.products(), shift)
         # A triangular root has the same products, and takes half the room in a file.
-        stack = halves(root, self._form.is_split)
-        return PartitionEvidence(
-            *given, None, shift, root=from_halves(np.linalg.qr(stack.mT, "r").mT)
-        )
+        triangles = np.asarray(np.linalg.qr(halves(root, self._form.is_split).mT, "r"))
+        return PartitionEvidence(*given, None, shift, root=from_halves(triangles.mT))
 
     def evaluate(self, unknowns: Array, basis: Array) -> Derivatives:
         if not self._waits_for_kernels:
@@ -182,7 +180,7 @@ class Newton(Iteration[Derivatives, "_System"]):
         scalars[0], numbers[0] = at.scalars, (at.level, at.multipliers[0], at.gap)
         spectra = blocks.traces.copy(), blocks.values.copy(), blocks.vectors.copy()
         problem = layout_of(self._form), quadric, self.labels, blocks.sizes
-        taken, ended_well = fused.follow(*problem, spectra, path, self.steps, goal)
+        taken, ended_well = fused.follow(*problem, spectra, path, self.steps, goal, False)
         if not taken:
             return False
         levels, _, gaps = numbers[: taken + 1].T.tolist()

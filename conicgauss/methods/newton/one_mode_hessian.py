@@ -71,7 +71,9 @@ class OneModeHessian:
             total, *sums = on_all_cores(lambda one: rest() if one < 0 else crossed(one), pieces)
         else:
             total, sums = rest(), [crossed(0)]
-        cross = size * sum(one[0, :, :, 0] + one[1, :, :, 0] for one in sums).astype(float)
+        cross = size * np.sum(
+            [one[0, :, :, 0] + one[1, :, :, 0] for one in sums], axis=0, dtype=float
+        )
         return np.asarray(total - cross - cross.mT)
 
     def _at_nodes(self, run: slice, weights: Array) -> tuple[Array, Array, Array]:
@@ -108,8 +110,9 @@ class OneModeHessian:
         mean = (q * lowered).sum(axis=1)
         flat = (lowered * np.sqrt(w[:, None, None] * q)).reshape(-1, len(cuts.nu))
         terms = []
-        for part in (np.real, np.imag):
-            once, own = (part(r).T * w) @ part(mean), np.ascontiguousarray(part(flat))
+        for part in ("real", "imag"):
+            once = (getattr(r, part).T * w) @ getattr(mean, part)
+            own = np.ascontiguousarray(getattr(flat, part))
             terms.append(own.T @ own - once - once.T)
         diagonals = cuts.unit * np.array([terms[0] + terms[1], terms[0] - terms[1]], float)
         return sums.reshape(*sums.shape[:3], -1), np.ascontiguousarray(rows, real), diagonals

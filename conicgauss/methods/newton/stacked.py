@@ -6,30 +6,22 @@ they fail: its evidence is poor, and the check shows that.
 
 import numpy as np
 
-from conicgauss.checking.stacks import StackBounds, StackEvidence, bounds_of
+from conicgauss.checking.stacks import StackEvidence
 from conicgauss.conic.svec import Packing
 from conicgauss.cuts.spectra import fill_spectra
 from conicgauss.methods.newton import fused, hessian, steps
 from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.cholesky import cholesky
 from conicgauss.runtime.jit import kernel
 from conicgauss.runtime.lapack import PLAIN, TRANSPOSED, multiply
 
-_MOST_STEPS = 24
-_FURTHER = 30  # a state whose bounds stay apart is solved again, to a gap so many times smaller
+_MOST_STEPS, _MOST_CENTRINGS = 24, 4
+_OF_TOL = 0.9, 0.97  # the gap that the steps aim at, and that which the mixture has to keep
 
 
-def solve_stack(gammas: Array, form: Packing, labels: Array, tol: float) -> StackBounds:
+def stack_evidence(gammas: Array, form: Packing, labels: Array, tol: float) -> StackEvidence:
     """For definite matrices that have only the entries of `form`."""
-    bounds = bounds_of(gammas, _evidence(gammas, form, labels, tol), tol)
-    if (again := ~bounds.is_closed).any():
-        evidence = _evidence(gammas[again], form, labels, tol / _FURTHER)
-        for column, better in zip(bounds, bounds_of(gammas[again], evidence, tol), strict=True):
-            column[again] = better
-    return bounds
-
-
-def _evidence(gammas: Array, form: Packing, labels: Array, goal: float) -> StackEvidence:
     roots = np.triu(np.linalg.inv(np.linalg.cholesky(gammas)).mT) / np.sqrt(form.order)
     count, square = len(gammas), gammas.shape[1:]
     found = StackEvidence(
@@ -39,12 +31,10 @@ def _evidence(gammas: Array, form: Packing, labels: Array, goal: float) -> Stack
         np.zeros((count, len(labels), *square)),
     )
     shapes = (4, *square), (2, len(labels)), (3,)
-    path = fused.Track(*[np.empty((_MOST_STEPS + 1, *shape)) for shape in shapes])
+    path = fused.Track(*[np.empty((_MOST_STEPS + _MOST_CENTRINGS + 1, *shape)) for shape in shapes])
     problem = hessian.layout_of(form), labels, np.ascontiguousarray(part_sizes(labels))
     out = found.witnesses, found.weights, found.products
-    follow_each(
-        *problem, np.ascontiguousarray(gammas), np.ascontiguousarray(roots), path, goal, out
-    )
+    follow_each(*problem, np.ascontiguousarray(gammas), np.ascontiguousarray(roots), path, tol, out)
     return found
 
 
@@ -56,7 +46,7 @@ def follow_each(
     gammas: Array,
     roots: Array,
     path: fused.Track,
-    goal: float,
+    tol: float,
     out: tuple[Array, Array, Array],
 ) -> None:
     """From each of the `roots`, which has tr Mγ = 1. Fills the witnesses, weights and products."""
@@ -79,12 +69,39 @@ def follow_each(
             scalars[0, j], scalars[1, j] = spectra[0][j] - level, 1 / count
         path.numbers[0, 0] = steps.settle(spectra[0], mu * order, level, scalars)[0]
         path.numbers[0, 1] = 2 * excess
-        last = fused.follow(layout, quadric, labels, sizes, spectra, path, 0, goal)[0]
-        root = path.matrices[last, 0]
+        last, goal = 0, _OF_TOL[0] * tol
+        for centrings in range(_MOST_CENTRINGS + 1):
+            ahead = slice(last, last + 2 if centrings else _MOST_STEPS + 1)
+            part = fused.Track(path.matrices[ahead], path.scalars[ahead], path.numbers[ahead])
+            given = layout, quadric, labels, sizes, spectra, part
+            taken, ended_well = fused.follow(*given, np.intp(0), goal, centrings > 0)
+            last += taken
+            root, weights = path.matrices[last, 0], path.scalars[last, 1]
+            if not ended_well or _mixture_fits(gammas[state], root, weights, spectra, tol):
+                break
         fill_spectra(root, labels, np.bool_(False), spectra[0], spectra[1], spectra[2])
         multiply(root, PLAIN, root, TRANSPOSED, out[0][state])
         for j in range(count):
-            out[1][state, j], product = path.scalars[last, 1, j], out[2][state, j]
+            out[1][state, j], product = weights[j], out[2][state, j]
             multiply(spectra[2][j], TRANSPOSED, spectra[2][j], PLAIN, product)
             for i in range(product.size):
                 product.flat[i] /= 2
+
+
+@kernel
+def _mixture_fits(
+    gamma: Array, root: Array, weights: Array, spectra: tuple[Array, Array, Array], tol: float
+) -> bool:
+    """Whether γ ⪰ t·mixture, for a t within `tol` of the witness's."""
+    order, upper = len(root), 0.0
+    for trace in spectra[0]:
+        upper = max(upper, 1 / trace)
+    t, work = upper - _OF_TOL[1] * tol * max(1.0, upper), np.empty((2, order, order))
+    term, slack = work[0], work[1]
+    multiply(gamma, PLAIN, root, PLAIN, term)
+    multiply(root, TRANSPOSED, term, PLAIN, slack)
+    for j in range(len(weights)):
+        multiply(spectra[2][j], TRANSPOSED, spectra[2][j], PLAIN, term)
+        for i in range(slack.size):
+            slack.flat[i] -= t * weights[j] / 2 * term.flat[i]
+    return bool(cholesky(slack, order))

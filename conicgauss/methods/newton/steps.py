@@ -12,6 +12,7 @@ from conicgauss.runtime.jit import kernel
 from conicgauss.runtime.lapack import PLAIN, TRANSPOSED, dgemm, multiply
 
 STEP_FRACTION = 0.92  # of the way to the boundary
+CENTRING_FRACTION = 0.6  # likewise
 SETTLING_STEPS = 5  # before these, a value of 0 says nothing about the optimum
 # How often, and by how much, a step is shortened if it would widen the gap.
 MOST_ATTEMPTS, SHORTENING = 4, 0.6
