@@ -22,6 +22,7 @@ from conicgauss.runtime.threads import on_all_cores, slices
 _BOUNDED_FROM = 32  # cuts; fewer are evaluated sooner than the table of resolvents is made
 _BOUNDED_AT_ONCE, _EVALUATED_AT_ONCE = 2**10, 2**6
 _NODES_FOR_A_CUT = 4  # and for each party: a walk that needs more has lost its way
+_SEARCHED_FOR_A_MODE = 4  # cuts that a search evaluates
 # A search whose list is too long looks so much nearer to str M, so many times.
 _NEARER, _MOST_TRIES = 0.7, 12
 
@@ -73,7 +74,7 @@ def lowest_listed(
     low, bounds = Proof.below(ceiling, values.modes), np.full(len(sides), -np.inf)
     marked = np.ascontiguousarray(sides[:, position])
     is_long = len(sides) >= _BOUNDED_FROM and (lone_modes(marked) < 0).sum() >= _BOUNDED_FROM
-    if is_bounded := is_long and add_up_determinants.pays():
+    if is_long and add_up_determinants.pays():
         order, runs = np.argsort(position, kind="stable"), slices(len(sides), _BOUNDED_AT_ONCE)
         bounds[runs[0]] = values.resolvent.bounds(marked[runs[0]], order)  # this makes the table
         found = on_all_cores(lambda run: values.resolvent.bounds(marked[run], order), runs[1:])
@@ -82,7 +83,7 @@ def lowest_listed(
     left = left[np.argsort(bounds[left], kind="stable")]
     labels = (marked[left] != marked[left, :1]).astype(LABEL)
     if known is not None:
-        labels, left = distinct(labels, known)[: 4 * keep if is_bounded else None], left[:0]
+        labels, left = distinct(labels, known)[: _SEARCHED_FOR_A_MODE * values.modes], left[:0]
     with add_up_determinants.missed() if is_long else nullcontext():
         for run in slices(len(labels), max(_EVALUATED_AT_ONCE, min(keep, values.modes))):
             if len(left) and bounds[left[run.start]] >= low.threshold(keep):

@@ -62,6 +62,7 @@ class OneModeCuts:
     """For these `modes`. Gradients are given less that of str M, which is diag(ν)/2.
 
     `V` has each mode's two rows, turned by i and made orthonormal. All ν are in `unit`s inside.
+    Raises `LinAlgError` if M is singular.
     """
 
     def __init__(self, rows: NormalRows, modes: Array) -> None:
@@ -74,6 +75,8 @@ class OneModeCuts:
             P = P - 1j * (X.conj() * P).imag.sum(axis=1, keepdims=True) * X
         p = np.sqrt(squares(P).sum(axis=1, keepdims=True))
         self.V, self.own = np.array([X, P / p]), (x * p)[:, 0] / self.unit
+        if not (self.unit > 0 and 0 < self.own.min() <= self.own.max() < 1 / _LEAST_SHARE):
+            raise np.linalg.LinAlgError("M is singular")
         apart, sums = nu - nu[:, None], nu + nu[:, None]
         is_close = np.abs(apart) <= _CLOSE / 2 * sums
         self._over = Parts(~is_close / (apart + is_close), 1 / sums)

@@ -23,7 +23,7 @@ from conicgauss.methods.restricted import Candidate, Restricted
 from conicgauss.methods.routes import Choice, chosen_route
 from conicgauss.methods.starts import first_partitions
 from conicgauss.partitions.families import Bipartitions, Producible, is_all_cuts
-from conicgauss.partitions.partition import distinct
+from conicgauss.partitions.partition import LABEL, distinct
 from conicgauss.plan import plan
 from conicgauss.reports.notes import NOT_COMPLETED, SWEEP_NOT_NEEDED, SWEEP_TOO_FULL
 from conicgauss.reports.result import Route
@@ -45,6 +45,7 @@ _SWEEP_SECONDS_WHEN_SEPARABLE = 120.0
 _ALWAYS_SWEPT_UP_TO = 2**20  # partitions; so few never take long
 # A descent on a symmetric state also starts from so many shuffles of each of a few low cuts.
 _SHUFFLED_CUTS, _SHUFFLES = 4, 16
+_KEPT_FOR_A_MODE = 4  # low cuts, of which one joins the working set in a round
 
 
 def solve_test(test: PartitionTest, solver: str, method: str, job: Job) -> CheckedTest:
@@ -78,6 +79,7 @@ class _Generation:
         self._bracket = Bracket(test, job.tol)
         self._route = job.history.route
         self._checkpoint = None if job.checkpoint is None else Checkpoint(job.checkpoint, test)
+        self._low = np.empty((0, test.modes), LABEL)  # violated once, but not taken in
         self._estimate, self._abandoned, self._cannot_sweep = math.nan, 0, False
 
     def run(self) -> CheckedTest:
@@ -197,7 +199,8 @@ class _Generation:
             # A sweep that gave up, or went by parts, has met only a few of the violations.
             met_all = proof.complete and (is_all_cuts(family) or not plan().may_branch(family))
             if len(proof.values) and not met_all and not bracket.closed:
-                proof = descend(values, family, proof.labels, ceiling, family.modes, stop)
+                starts = np.concatenate([proof.labels, distinct(self._low, proof.labels)])
+                proof = descend(values, family, starts, ceiling, family.modes, stop)
         return not bracket.closed and self._grow(values, proof)
 
     def _proof_below(self, values: PartitionValues, ceiling: float) -> Proof:
@@ -243,6 +246,9 @@ class _Generation:
         if not len(fresh) or proof.least >= self._negligible_down_to(values, proof.ceiling):
             return False
         sensitivity = self._test.sensitivity(values.witness.real, proof.ceiling)
+        fresh, others = np.split(fresh, [self._family.modes])
+        self._low = distinct(np.concatenate([others, self._low]), fresh)
+        self._low = self._low[: _KEPT_FOR_A_MODE * self._family.modes]
         self._restricted.add(fresh, (proof.ceiling - proof.least) * sensitivity)
         self._route.rounds += 1
         return True
@@ -253,7 +259,13 @@ class _Generation:
         family = self._family
         if not plan().descent_pays(family):
             return Proof.below(ceiling, family.modes)
-        return descend(values, family, starts, ceiling, family.modes, self._job.stop, scores)
+        if scores is not None and len(self._low):
+            starts, scores = (
+                np.concatenate([starts, self._low]),
+                np.append(scores, values(self._low)),
+            )
+        keep = family.modes * (_KEPT_FOR_A_MODE if is_modelled(family) else 1)
+        return descend(values, family, starts, ceiling, keep, self._job.stop, scores)
 
     def _classes(self) -> Array | None:
         """Classes of single-mode parties that the whole problem cannot tell apart, if any."""

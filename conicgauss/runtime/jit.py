@@ -24,6 +24,7 @@ Answer = TypeVar("Answer")
 AT_ONCE = "CONICGAUSS_COMPILE"  # set to 1, no kernel waits until it pays
 _PRICE = 1.5  # about the seconds that it takes to compile one kernel
 _INTERPRETED = ContextVar("interpreted", default=False)
+is_interpreted = _INTERPRETED.get
 _LOCK = threading.RLock()
 _listeners: list[Callable[[], None]] = []
 _unlinked: list["Deferred"] = []

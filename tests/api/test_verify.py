@@ -87,6 +87,15 @@ def test_files_of_version_2_with_partial_or_rounded_data_verify(name, members, v
     assert checked.verdict == "entangled" and checked.value == pytest.approx(value, abs=1e-3)
 
 
+@pytest.mark.parametrize("exact", [False, True])
+def test_the_sample_of_version_6_has_a_root(exact):
+    header, arrays = archive.read_archive(path := SAMPLES / "certificate-6-root.npz", "certificate")
+    checked = cg.verify(path, exact=exact)
+    assert header["version"] == 6 and "evidence.root" in arrays and len(checked.mixture) >= 14
+    assert checked.verdict == "entangled" and checked.converged
+    assert checked.lower == pytest.approx(header["claim"]["lower"], abs=1e-8)
+
+
 @pytest.mark.parametrize(
     "tamper",
     [
@@ -234,8 +243,8 @@ def test_damaged_files_are_refused_with_the_reason(tmp_path, monkeypatch):
         np.savez(path, **contents)
         with pytest.raises(cg.CertificateError, match=reason):
             cg.verify(path)
-    archive.write_archive(path, "certificate", {}, {}, 6)
-    with pytest.raises(cg.CertificateError, match=r"version 6.*newer"):
+    archive.write_archive(path, "certificate", {}, {}, 7)
+    with pytest.raises(cg.CertificateError, match=r"version 7.*newer"):
         cg.verify(path)
     with pytest.raises(cg.InputError, match="cannot read"):
         cg.verify(tmp_path / "absent.npz")

@@ -25,7 +25,7 @@ def barely_entangled(state, partitions="genuine"):
 def test_a_weak_ghz_state_is_not_separable_within_a_wide_tol():
     state = cg.load(INPUTS / "ghz20_weak.txt", convention="paper")
     result = cg.solve(cg.ScalingTest(state), tol=1e-3)
-    assert result.verdict != "separable" and result.lower <= 0.999611 <= result.upper
+    assert result.verdict != "separable" and result.lower <= 0.99961085 <= result.upper
 
 
 @pytest.mark.parametrize("test", TESTS)

@@ -73,7 +73,7 @@ def test_a_convention_warning_is_given_once_and_noted_in_each_row(command):
 
 @pytest.mark.parametrize("name", [r"\\server\share\a.txt", r"\a.txt", r"..\a.txt", r"C:\a.txt"])
 def test_a_path_of_windows_stays_as_it_is(name):
-    results.printed("run-0", False, stream := io.StringIO()).append({"file": name})
+    results.printed("run-0", False, stream := io.StringIO()).extend([{"file": name}])
     assert stream.getvalue().splitlines()[1].split(",")[3] == name
 
 

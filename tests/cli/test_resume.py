@@ -26,7 +26,9 @@ OUTPUTS = ["batch-1.csv", "batch-1.jsonl", "batch-2.csv", "batch-2.jsonl"]
 # The real command, which comes to a halt at a known place, however loaded the machine is.
 HALTING = """
 import signal, sys, time
+from conicgauss.cli import rows
 from conicgauss.cli.main import main
+from conicgauss.plan import Plan, following
 from conicgauss.methods.checkpoint import Checkpoint
 from conicgauss.cli.results import Table
 
@@ -39,10 +41,12 @@ def halting(method, reached):
     return call
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-Table.append = halting(Table.append, lambda table, row: table.rows == 25)
+rows._LARGEST_GROUP = 5
+Table.extend = halting(Table.extend, lambda table, _: table.rows == 25)
 Checkpoint.save = halting(Checkpoint.save, lambda _, place: place.proof.done >= 10)
 Checkpoint.due = lambda self: True
-sys.exit(main())
+with following(Plan(prover="tree")):
+    sys.exit(main())
 """
 
 
@@ -194,7 +198,8 @@ def test_a_pattern_that_takes_in_the_output_still_resumes():
 
 
 @pytest.mark.slow
-def test_a_killed_sweep_resumes_to_the_same_answer(midway, capsys):
+def test_a_killed_sweep_resumes_to_the_same_answer(midway, capsys, follow):
+    follow(prover="tree")
     words = ["test", str(DATA / "states" / "chain_22.npy"), "--checkpoint", "place.npz", "--json"]
     process = midway(*words)
     process.kill()
@@ -237,7 +242,9 @@ def test_a_checkpoint_of_the_screen_resumes_where_a_tree_now_does_the_work(sampl
     assert "tree_order" in read_archive("place.npz", "checkpoint")[1]
 
 
-def test_the_sample_checkpoint_of_a_tree_resumes():
+@pytest.mark.parametrize("plan", [{}, {"short_list": 0}, {"prover": "tree"}], ids=str)
+def test_the_sample_checkpoint_of_a_tree_resumes(plan, follow):
+    follow(**plan)
     shutil.copy(FORMATS / "checkpoint-2.npz", "place.npz")
     place, arrays = read_archive("place.npz", "checkpoint")
     assert place["version"] == 2 and place["done"] > 0 and len(arrays["open_sides"]) > 0
@@ -246,7 +253,8 @@ def test_the_sample_checkpoint_of_a_tree_resumes():
     assert result.value == pytest.approx(0.671637768, abs=1e-7)
 
 
-def test_a_checkpoint_that_has_lost_a_subtree_proves_nothing():
+def test_a_checkpoint_that_has_lost_a_subtree_proves_nothing(follow):
+    follow(short_list=0)
     header, arrays = read_archive(FORMATS / "checkpoint-2.npz", "checkpoint")
     arrays |= {name: arrays[name][1:] for name in ("open_sides", "open_bounds")}
     write_archive("place.npz", "checkpoint", header, arrays)

@@ -85,8 +85,14 @@ def test_a_chain_of_15_db_has_a_small_tree(monkeypatch):
 @pytest.mark.slow
 def test_whole_sweeps_save_rounds_where_cuts_come_singly(follow):
     problem = cg.ScalingTest(squeezed_graph(sparse_graph(24), 1.7))
+    follow(prover="tree", short_list=0)
     result = cg.solve(problem)
-    follow(most_abandoned_sweeps=np.inf, most_rounds=result.route.rounds + 1)
+    follow(
+        prover="tree",
+        short_list=0,
+        most_abandoned_sweeps=np.inf,
+        most_rounds=result.route.rounds + 1,
+    )
     assert result.converged and not cg.solve(problem).converged
 
 

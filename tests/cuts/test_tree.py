@@ -356,7 +356,9 @@ def stopped_at_first_verdict(monkeypatch):
     return watch
 
 
-def test_a_time_limit_gives_the_bound_of_the_open_nodes(monkeypatch, tmp_path):
+@pytest.mark.parametrize("plan", [{"prover": "tree"}, {"short_list": 0, "quick_list_flops": 0}])
+def test_a_time_limit_gives_the_bound_of_the_open_nodes(monkeypatch, tmp_path, follow, plan):
+    follow(**plan)
     problem = cg.ScalingTest(unequal_ghz(26))
     whole = cg.solve(problem)
     result = cg.solve(problem, time_limit=1e6, progress=stopped_at_first_verdict(monkeypatch))
@@ -368,7 +370,7 @@ def test_a_time_limit_gives_the_bound_of_the_open_nodes(monkeypatch, tmp_path):
     assert checked.verdict == "entangled" and checked.upper == pytest.approx(result.upper)
 
 
-def test_cuts_within_the_slack_do_not_lower_the_bound():
+def test_cuts_within_the_slack_do_not_lower_the_bound(always_a_tree):
     _, values, family = hidden_product()
     ceiling, least = values(family.seeds()).min(), values(family.labels()).min()
     found = Proof.below(ceiling, 10, slack=1.5 * (ceiling - least))
@@ -378,7 +380,7 @@ def test_cuts_within_the_slack_do_not_lower_the_bound():
 
 
 @pytest.mark.slow
-def test_a_hopeless_tree_says_so_early(monkeypatch):
+def test_a_hopeless_tree_says_so_early(monkeypatch, always_a_tree):
     monkeypatch.setattr("conicgauss.cuts.proof._ANNOUNCED_FROM_SECONDS", 0)
     monkeypatch.setattr(growth, "_USUAL_NODES", 20)
     sizes, review = [], growth._Growth._review

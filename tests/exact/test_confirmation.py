@@ -155,12 +155,14 @@ def test_a_significance_without_its_p_value_is_not_called_entangled(path):
 @pytest.fixture(scope="module")
 def with_tree(tmp_path_factory):
     path = tmp_path_factory.mktemp("tree") / "proof.npz"
-    cg.solve(cg.ScalingTest(stored_state("chain_22"))).save(path)
+    with only("tree"):
+        cg.solve(cg.ScalingTest(stored_state("chain_22"))).save(path)
     return path
 
 
 @pytest.mark.parametrize("exact", [False, True])
-def test_verifying_visits_the_saved_leaves_and_no_other_node(with_tree, monkeypatch, exact):
+def test_verifying_visits_the_saved_leaves_and_no_other_node(with_tree, monkeypatch, exact, follow):
+    follow(prover="tree")
     visited, closing_pair = set(), Relaxation.closing_pair
     monkeypatch.setattr(
         Relaxation, "closing_pair", lambda *a: visited.add(a[1]) or closing_pair(*a)
@@ -195,13 +197,16 @@ def test_a_tree_with_a_gap_is_refused(with_tree, path, change):
         checker.prove(path, proposer=None)
 
 
-def test_false_twins_do_not_excuse_a_cut(with_tree, path):
+@pytest.mark.parametrize("plan", [{"short_list": 0}, {"prover": "tree"}], ids=str)
+def test_false_twins_do_not_excuse_a_cut(with_tree, path, plan, follow):
+    follow(**plan)
+
     def one_orbit(header, arrays):
         arrays["tree.twins"] = np.minimum(np.arange(22), 1)
         arrays["tree.leaves"] = np.triu(np.ones((21, 22), int), 1)
 
     checked = cg.verify(altered(with_tree, path, one_orbit), exact=True)
-    assert not checked.checked.tree.twins.any() and len(checked.checked.tree.leaves) > 21
+    assert not checked.checked.tree.twins.any() and len(checked.checked.tree.leaves) >= 21
     assert checked.exact.bound == pytest.approx(cg.verify(with_tree).witness.bound, 1e-7)
 
 

@@ -102,6 +102,13 @@ def test_the_sample_of_version_3_keeps_its_place_under_other_last_bits():
     assert result.value == pytest.approx(0.671637768, abs=1e-7)
 
 
+def test_the_sample_of_version_4_has_a_root():
+    header, arrays = read_archive(shutil.copy(FORMATS / "checkpoint-4.npz", PLACE), "checkpoint")
+    assert header["version"] == 4 and "root" in arrays
+    result = cg.solve(cg.verify(FORMATS / "certificate-6-root.npz").problem, checkpoint=PLACE)
+    assert (result.route.status, result.verdict, result.converged) == ("resumed", "entangled", True)
+
+
 def test_another_problem_is_refused_with_what_differs():
     solved(cg.SignificanceTest(noisy := state(GAMMA, 0.003), calibrate=False))
     assert_refused(cg.DistanceTest(noisy), "problem 'significance', and this one 'distance'")
@@ -179,7 +186,8 @@ def test_an_earlier_format_is_refused_where_its_evidence_does_not_fit():
     assert_refused(cg.ScalingTest(state(GAMMA)), "shape")
 
 
-def test_a_checkpoint_that_cannot_be_written_warns_once_and_is_tried_again(monkeypatch):
+def test_a_checkpoint_that_cannot_be_written_warns_once_and_is_tried_again(monkeypatch, follow):
+    follow(prover="tree")
     attempts, save = [], Checkpoint.save
 
     def saving(*arguments):

@@ -30,7 +30,7 @@ def test_the_kernel_takes_the_same_steps(name, seed, reduced, loss):
         patch.delattr(iteration.Iteration, "step")
         together = iterated(test, 1e-3)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fused, "follow", lambda *_: (0, False))
+        patch.setattr(fused.follow, "pays", lambda *_: False)
         singly = iterated(test, 1e-3)
     assert together.steps == singly.steps and together.gap == pytest.approx(singly.gap, rel=1e-6)
     assert np.abs(together.witness - singly.witness).max() < 1e-7 * singly.witness.max()

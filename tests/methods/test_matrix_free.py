@@ -10,6 +10,7 @@ from conicgauss.api.catalogue import TESTS
 from conicgauss.evidence.space import whole_space
 from conicgauss.methods import routes
 from conicgauss.methods.newton import krylov
+from conicgauss.methods.newton.by_resolvent import ByResolvent
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.low_rank import LowRank
 from conicgauss.methods.newton.matrix_free import MatrixFree
@@ -104,7 +105,7 @@ def test_small_parts_take_low_rank_steps(name, modes, reduced, follow):
 
 def test_dense_steps_take_over_when_the_iteration_stalls(monkeypatch, follow):
     problem = cg.ScalingTest(cg.states.random_state(15, 0))
-    assert routes.newton_steps(problem.theorem) == [MatrixFree, Dense]
+    assert routes.newton_steps(problem.theorem) == [ByResolvent, Dense]
     monkeypatch.setattr(krylov, "_MOST_PRODUCTS", 2)
     assert cg.solve(problem, "newton").converged
     follow(dense_rescue_up_to=0)

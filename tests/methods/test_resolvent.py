@@ -139,13 +139,14 @@ def solved():
 
 def test_the_members_of_a_mixture_are_made_when_asked_for(solved):
     mixture, total = solved.mixture, np.zeros((60, 60))
-    assert solved.checked.evidence.products is None and max(solved.kkt().values()) < 1e-5
+    assert solved.checked.evidence.products is None and max(solved.kkt.values()) < 1e-5
     for weight, factors in zip(mixture.weights, mixture.factors, strict=True):
         for part, factor in factors.items():
             assert cg.Covariance(factor, convention="paper").is_physical
             rows = [*part, *np.add(part, 30)]
             total[np.ix_(rows, rows)] += weight * factor
-    assert close(total, mixture.matrix, 1e-8) and close(mixture.products[0, 0], total[0], 1)
+    assert close(total, mixture.matrix, 1e-8)
+    assert np.allclose(np.tensordot(mixture.weights, mixture.products, 1), total)
 
 
 def test_a_tight_tolerance_is_met_too():
@@ -168,7 +169,7 @@ def test_no_root_proves_a_better_bound(solved, tmp_path, fault):
             arrays["evidence.products"] = np.zeros((30, 60 * 61 // 2))
 
     solved.save(tmp_path / "proof.npz")
-    with pytest.raises(cg.CertificateError, match=r"prove only|shape|unknown"):
+    with pytest.raises(cg.CertificateError, match=r"prove only|shape|means nothing"):
         cg.verify(altered(tmp_path / "proof.npz", tmp_path / "forged.npz", change))
 
 

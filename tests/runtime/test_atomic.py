@@ -53,7 +53,7 @@ def test_a_lasting_refusal_is_named_and_leaves_the_old_file(tmp_path, monkeypatc
 def test_a_batch_waits_for_its_output(tmp_path, monkeypatch, pauses):
     monkeypatch.setattr(results, "open", refusing(open, 2), raising=False)
     with results.resumed(str(tmp_path / "a.csv"), "run-0") as table:
-        table.append({"file": "a.txt"})
+        table.extend([{"file": "a.txt"}])
     assert len((tmp_path / "a.csv").read_text().splitlines()) == len(pauses) == 2
 
 

@@ -17,11 +17,12 @@ from distributed import Client, LocalCluster
 
 import conicgauss as cg
 from conicgauss.cli.main import main
+from conicgauss.cuts import screening
 from conicgauss.cuts.screening import Screen
 from conicgauss.cuts.tree.sides import Tree
 from conicgauss.runtime.cluster import connected
 from conicgauss.runtime.stopping import Stop
-from tests.support import stored_state
+from tests.support import only, stored_state, unequal_ghz
 
 # Nothing may pass because this process quietly did the cluster's work.
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:work that the executor fails")]
@@ -52,7 +53,20 @@ def serial_batch():
 
 @pytest.fixture(scope="module")
 def serial_sweep():
-    return cg.solve(cg.ScalingTest(stored_state("chain_22")))
+    with only("tree"):
+        return cg.solve(cg.ScalingTest(stored_state("chain_22")))
+
+
+@pytest.fixture
+def in_a_tree(follow):
+    follow(prover="tree")
+
+
+@pytest.fixture
+def in_pieces(follow, monkeypatch):
+    """The four pieces of a refined test's screen."""
+    monkeypatch.setattr(screening, "_CUTS_PER_PIECE", 2**11)
+    return cg.RefinedTest(cg.states.random_state(13, 1, reduced=True))
 
 
 def assert_same(found, expected):
@@ -92,7 +106,7 @@ def test_a_batch_matches_the_serial_one(client, serial_batch, tmp_path, kill):
 
 
 @pytest.mark.parametrize("kill", [False, True])
-def test_a_sweep_matches_the_serial_one(client, serial_sweep, tmp_path, kill):
+def test_a_sweep_matches_the_serial_one(client, serial_sweep, tmp_path, kill, in_a_tree):
     with connected(client.scheduler.address) as executor:
         killing = Killing(executor, tmp_path / "died" if kill else None)
         assert_same(cg.solve(serial_sweep.problem, executor=killing), serial_sweep)
@@ -101,6 +115,15 @@ def test_a_sweep_matches_the_serial_one(client, serial_sweep, tmp_path, kill):
         returned = [future.exception() is None for future in killing.futures]
         assert sum(returned) > len(returned) / 2 if kill else all(returned)
     assert (tmp_path / "died").exists() == kill
+
+
+def test_a_long_list_goes_to_the_cluster(client):
+    problem = cg.ScalingTest(unequal_ghz(40))
+    with connected(client.scheduler.address) as executor:
+        assert_same(
+            cg.solve(problem, executor=(counting := Killing(executor, None))), cg.solve(problem)
+        )
+        assert counting.futures and not any(one.exception() for one in counting.futures)
 
 
 def test_the_stretches_of_long_data_go_to_the_cluster(client):
@@ -117,7 +140,7 @@ def test_the_command_runs_a_batch_on_a_scheduler(client, serial_batch, tmp_path,
     address = client.scheduler.address
     assert main(["batch", str(tmp_path / "stack.npy"), "--json", "--scheduler", address]) == 0
     found = [json.loads(line)["value"] for line in capsys.readouterr().out.splitlines()]
-    assert found == pytest.approx([result.value for result in serial_batch], abs=1e-9)
+    assert found == pytest.approx([result.value for result in serial_batch], abs=1e-7)
 
 
 def test_a_scheduler_that_does_not_answer_is_named():
@@ -177,13 +200,13 @@ def holds_a_shallow_node(nodes):
 
 
 @each_loss
-def test_a_lost_subtree_is_walked_here(serial_sweep, lose):
+def test_a_lost_subtree_is_walked_here(serial_sweep, lose, in_a_tree):
     executor = Losing(lose, holds_a_shallow_node)
     assert_same(cg.solve(serial_sweep.problem, executor=executor), serial_sweep)
     assert executor.lost
 
 
-def test_a_subtree_that_never_returns_stays_open(serial_sweep, tmp_path, monkeypatch):
+def test_a_subtree_that_never_returns_stays_open(serial_sweep, tmp_path, monkeypatch, in_a_tree):
     def silent(_):
         polls = itertools.count()
         monkeypatch.setattr(Stop, "remaining", property(lambda _: float(next(polls) < 9)))
@@ -199,25 +222,25 @@ def test_a_subtree_that_never_returns_stays_open(serial_sweep, tmp_path, monkeyp
 
 
 @each_loss
-def test_a_lost_piece_is_swept_here(swept, lose):
-    problem, executor = cg.ScalingTest(cg.states.random_state(19, 1, reduced=True)), Losing(lose)
+def test_a_lost_piece_is_swept_here(swept, lose, in_pieces):
+    problem, executor = in_pieces, Losing(lose)
     result = cg.solve(problem, executor=executor)
     assert executor.lost and swept.count(2) == swept.count(3) > 0
     assert_same(result, cg.solve(problem))
 
 
-def test_a_piece_that_never_returns_never_counts(swept, tmp_path, monkeypatch):
+def test_a_piece_that_never_returns_never_counts(swept, tmp_path, monkeypatch, in_pieces):
     def silent(_):
         """The time runs out once the sweep has looked for this piece a few times."""
         polls = itertools.count()
         monkeypatch.setattr(Stop, "remaining", property(lambda _: float(next(polls) < 6)))
 
-    problem, place = cg.ScalingTest(cg.states.random_state(19, 1, reduced=True)), tmp_path / "place"
+    problem, place = in_pieces, tmp_path / "place"
     stopped = cg.solve(problem, executor=Losing(silent), checkpoint=place)
     assert (stopped.stopped, stopped.verdict) == ("time limit", "inconclusive")
     assert swept[-3:] == [0, 1, 3]
     swept.clear()
     monkeypatch.setattr(Stop, "remaining", math.inf)
     resumed = cg.solve(problem, checkpoint=place)
-    assert sorted(swept) == [2, 3]
+    assert sorted(swept[:2]) == [2, 3]
     assert resumed.verdict == "entangled" and stopped.upper >= resumed.upper

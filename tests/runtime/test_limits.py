@@ -152,7 +152,7 @@ def test_a_solver_that_would_exceed_ulimit_is_not_started(tmp_path):
 
 @pytest.mark.parametrize("solver", ["auto", "scs", "clarabel"])
 def test_a_large_test_is_refused_before_its_work_begins(monkeypatch, solver):
-    monkeypatch.setattr(memory, "available_bytes", lambda: 2_000 * MB)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 200 * MB)
     monkeypatch.delattr("conicgauss.methods.generation.first_partitions")
     problem = cg.ScalingTest(cg.states.random_state(300, 0, reduced=True))
     with pytest.raises(cg.TooLargeError, match=r"available. Use (solver='scs', or )?fewer modes"):

@@ -8,6 +8,7 @@ import logging
 import threading
 from concurrent.futures import Future
 from contextlib import contextmanager
+from contextvars import copy_context
 
 import dask
 import numpy as np
@@ -17,7 +18,7 @@ from distributed import Client, LocalCluster
 import conicgauss as cg
 from conicgauss.api.solve import as_executor
 from conicgauss.cli.main import main
-from tests.support import stored_state
+from tests.support import only, stored_state
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:work that the executor fails")]
 STATES = [cg.states.random_state(3, seed) for seed in range(40)]
@@ -37,7 +38,7 @@ def watched(function, *arguments, **keywords):
         except BaseException as error:
             answer.set_exception(error)
 
-    threading.Thread(target=call, daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(call,), daemon=True).start()
     return answer.result(PATIENCE)
 
 
@@ -95,7 +96,14 @@ def batch():
 
 @pytest.fixture(scope="module")
 def proof():
-    return cg.solve(cg.ScalingTest(stored_state("chain_22")))
+    with only("tree"):
+        return cg.solve(cg.ScalingTest(stored_state("chain_22")))
+
+
+@pytest.fixture(autouse=True)
+def in_many_tasks(follow, monkeypatch):
+    follow(prover="tree")
+    monkeypatch.setattr("conicgauss.cli.rows._LARGEST_GROUP", 1)
 
 
 @each_way

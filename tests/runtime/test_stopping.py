@@ -27,8 +27,9 @@ def test_the_bar_is_drawn_during_a_slow_step(monkeypatch, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["signal", "exception", "time"])
-def test_an_unfinished_sweep_proves_no_entanglement(how, monkeypatch):
+def test_an_unfinished_sweep_proves_no_entanglement(how, monkeypatch, follow):
     seen = []
+    follow(prover="tree")
 
     def watch(progress):
         seen.append(progress)
@@ -59,7 +60,7 @@ def test_a_quick_search_values_each_partition_once_and_few_after_a_stop(monkeypa
     monkeypatch.setattr(PartitionValues, "__call__", recording)
     monkeypatch.setattr(descent, "_WORK_BETWEEN_POLLS", 0)
     monkeypatch.setattr(descent, "cores", lambda: 1)
-    test = cg.ScalingTest(cg.states.random_state(16, 0)).theorem
+    test = cg.ScalingTest(stored_state("chain_22")).theorem
     values, seeds = test.data.values(test.data.guess()), test.family.seeds()
     for search in (
         lambda stop: first_partitions(test, 1e-7, stop),

@@ -47,11 +47,9 @@ class ByResolvent(Derivatives):
         x, p = root.reshape(2, self.form.order // 2, -1)
         try:
             rows, pairs = NormalRows.of(x, p, self._reduced)
+            return OneModeCuts(rows, self._modes), pairs.reshape(root.shape).mT
         except np.linalg.LinAlgError as error:
             raise Breakdown from error
-        if not rows.nu.max() > 0:
-            raise Breakdown
-        return OneModeCuts(rows, self._modes), pairs.reshape(root.shape).mT
 
     def gradients(self) -> Array:
         """Only those of the other cuts."""

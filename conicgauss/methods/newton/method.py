@@ -31,7 +31,7 @@ from conicgauss.methods.newton.objectives import Objective, objective_of
 from conicgauss.methods.newton.steps import CENTRING_FRACTION
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
-from conicgauss.runtime.jit import once_it_pays
+from conicgauss.runtime.jit import is_interpreted, once_it_pays
 from conicgauss.runtime.stopping import Stop
 from conicgauss.theorems.partition_test import PartitionTest
 
@@ -42,6 +42,7 @@ _UNKNOWNS_FOR_A_PRODUCT = 12
 # So many steps are taken at once, where a step costs no more than a few milliseconds.
 _FUSED_STEPS = 12
 _WATCHED_BELOW, _FAR_AHEAD = 1e-3, 1000  # a gap, and the factor by which the true one may exceed it
+_MOST_CENTRINGS = 3  # more would be in vain, where those errors are rounding
 _PRICE_OF_DENSE_STEPS, _PRICE_OF_FUSED_STEPS = 5.0, 5.0  # seconds of compiling, or half of them
 
 
@@ -54,7 +55,7 @@ class Newton(Iteration[Derivatives, "_System"]):
         """`kinds` are the way to take steps, then any other for after a stall or a costly step."""
         super().__init__(labels)
         self._form = form = test.space.form
-        self._kinds, self._kind, self._stop = kinds, kinds[0], stop
+        self._kinds, self._kind, self._stop, self._centrings = kinds, kinds[0], stop, 0
         self._objective = objective = objective_of(test)
         known = test.gamma * form.mask
         if not test.space.complete:
@@ -100,7 +101,7 @@ class Newton(Iteration[Derivatives, "_System"]):
     def _waits_for_kernels(self) -> bool:
         """Whether dense steps would only be faster, and not yet by the time that they compile."""
         is_optional = self._kind is Dense and not self.safeguarded and plan().steps is None
-        return is_optional and not hessian_of.pays(_PRICE_OF_DENSE_STEPS)
+        return is_optional and not (is_interpreted() or hessian_of.pays(_PRICE_OF_DENSE_STEPS))
 
     def linearise(self) -> "_System":
         return _System(self._objective, self.at, self.values, self.maybe_separable, self._stop)
@@ -135,7 +136,11 @@ class Newton(Iteration[Derivatives, "_System"]):
         """Also on the way, where μ has run far ahead of the errors in the mixture."""
         if self.may_centre(tol):
             return super().needs_centring(system, tol)
-        return self.gap < _WATCHED_BELOW and not system.mixture_fits(_FAR_AHEAD * self.total)
+        if self.gap >= _WATCHED_BELOW or self._centrings == _MOST_CENTRINGS:
+            return False
+        is_ahead = not system.mixture_fits(_FAR_AHEAD * self.total)
+        self._centrings += is_ahead
+        return is_ahead
 
     def step_fraction(self, predicted: float) -> float:
         if self._is_small and not self.safeguarded:
@@ -147,7 +152,7 @@ class Newton(Iteration[Derivatives, "_System"]):
         return CENTRING_FRACTION * system.longest(step, 1 / growth / CENTRING_FRACTION)
 
     def add(self, labels: Array, violation: float) -> None:
-        self._kind = self._kinds[-1 if self.safeguarded else 0]
+        self._kind, self._centrings = self._kinds[-1 if self.safeguarded else 0], 0
         super().add(labels, violation)
 
     def go_back(self) -> None:
