@@ -1,6 +1,7 @@
 """Run benchmark suites. Figures are printed, and written to bench/output."""
 
 import argparse
+import os
 import warnings
 from importlib import import_module
 
@@ -9,7 +10,8 @@ from bench.harness import Record
 SUITES = {
     "compilation": "compile time against CVXPY, and the paper's largest programs",
     "export": "writing a large program in each file format",
-    "large": "the genuine tests from 4 to 200 modes",
+    "large": "the genuine tests from 4 to 400 modes",
+    "thousand": "those of 1,000 modes, and their certificate",
     "families": "the refined test, k-separability, depth, full separability and scans",
     "direct": "Clarabel with the whole program, against the same through CVXPY",
     "crowding": "solves beside as many busy processes as there are cores",
@@ -46,6 +48,7 @@ def main():
     parser.add_argument("suites", nargs="+", choices=[*SUITES, "all"], metavar="SUITE")
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
     arguments = parser.parse_args()
+    os.environ["CONICGAUSS_COMPILE"] = "1"  # times are those with warm kernels
     warnings.filterwarnings("ignore", module="cvxpy")
     for name in SUITES if "all" in arguments.suites else arguments.suites:
         record = Record()

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import conicgauss as cg
 from bench.harness import timed
+from bench.large import state_named
 from tests.support import DATA, stored_state
 
-MOST_SOLVES, MOST_MEGABYTES = 2, 20
-TARGETED_MODES = (60, 100)
+SECONDS = {"random_reduced_100": 5, "random_200": 60}
 
 
 def run(record, quick):
     states = {path.stem: stored_state(path.stem) for path in (DATA / "states").glob("*.npy")}
+    states["random_200"] = state_named("random_200")
     names = sorted(states, key=lambda name: (states[name].modes, name))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "proof.npz")
@@ -24,23 +25,10 @@ def run(record, quick):
 
 
 def _measure(record, name, state, path):
-    targeted = state.modes in TARGETED_MODES
-    repeat = 3 if targeted else 1
-    result, solving = timed(lambda: cg.solve(cg.ScalingTest(state)), repeat)
+    result, solving = timed(lambda: cg.solve(cg.ScalingTest(state)))
     result.save(path)
-    _, plain = timed(lambda: cg.verify(path), repeat)
-    checked, exactly = timed(lambda: cg.verify(path, exact=True), repeat)
+    _, plain = timed(lambda: cg.verify(path))
+    checked, exactly = timed(lambda: cg.verify(path, exact=True))
     assert checked.exact.entangled == (result.verdict == "entangled"), name
-    record(
-        f"{name}: exact check, in solves",
-        exactly / solving,
-        "×",
-        at_most=MOST_SOLVES if targeted else None,
-        verdict=checked.verdict,
-        solve=solving,
-        verify=plain,
-        exact=exactly,
-    )
-    if targeted:
-        limit = MOST_MEGABYTES if state.modes == 100 else None
-        record(f"{name}: certificate", path.stat().st_size / 1e6, "MB", at_most=limit)
+    details = {"solve": solving, "verify": plain, "megabytes": path.stat().st_size / 1e6}
+    record(f"{name}: exact check", exactly, "s", at_most=SECONDS.get(name), **details)

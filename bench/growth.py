@@ -11,7 +11,7 @@ import conicgauss as cg
 from bench.harness import timed
 from tests import literal
 
-MODES = (3, 4, 6, 8, 10, 14, 20, 30, 45, 70, 100, 140)
+MODES = (3, 4, 6, 8, 10, 14, 20, 30, 45, 70, 100, 140, 200, 300)
 CVXPY_MODES = {False: (3, 4, 5, 6, 7, 8), True: (3, 4, 6, 8, 9, 10)}
 
 
@@ -34,7 +34,7 @@ def run(record, quick):
     _ours(_state(6 if quick else 30, True))  # loads the kernels
     for reduced, form in ((False, "full"), (True, "reduced")):
         series = (
-            ("conicgauss", _ours, MODES + (200,) * reduced, 40),
+            ("conicgauss", _ours, MODES + (500, 1000) * reduced, 40),
             ("CVXPY with Clarabel", _theirs, CVXPY_MODES[reduced], 6),
         )
         for tool, solve, sizes, repeated_below in series:

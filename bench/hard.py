@@ -27,7 +27,7 @@ def _weak_link(modes):
 
 STATES = {
     "GHZ with losses from 0 to 0.6%, 30 modes": lambda: unequal_ghz(30),
-    "GHZ with losses from 0 to 0.6%, 60 modes": lambda: unequal_ghz(60),
+    "GHZ with losses from 0 to 0.6%, 70 modes": lambda: unequal_ghz(70),
     "GHZ with losses from 0 to 0.6%, 90 modes": lambda: unequal_ghz(90),
     "pure chain, 15 dB, 36 modes": lambda: squeezed_path(36, 0.87),
     "pure chain, 15 dB, 60 modes": lambda: squeezed_path(60, 0.87),

@@ -1,51 +1,78 @@
-"""The genuine tests, from four modes against CVXPY to two hundred."""
+"""The genuine tests, from four modes against CVXPY to four hundred."""
 
 import json
 import statistics
 
 import cvxpy as cp
+import numpy as np
 
 import conicgauss as cg
 from bench.harness import isolated, timed
 from tests import literal
-from tests.support import DATA, OUTSIDE, stored_state, with_error_bars
+from tests.links.states import exact, nearly_pure
+from tests.support import (
+    DATA,
+    OUTSIDE,
+    cluster,
+    ring_graph,
+    stored_state,
+    unequal_ghz,
+    with_error_bars,
+)
 
 SECONDS = {
     "random_full_17": 0.5,
     "random_reduced_18": 0.5,
     "symmetric_18": 0.5,
-    "random_full_24": 4,
-    "chain_22": 8,
-    "random_reduced_30": 1,
+    "chain_22": 1,
+    "random_full_24": 0.5,
+    "random_reduced_30": 0.08,
     "weak_30": 1,
-    "random_full_40": 3,
-    "ladder_40": 5,
-    "grid_49": 20,
-    "ghz_50": 40,
-    "symmetric_50": 120,
-    "random_reduced_60": 4,
-    "random_full_60": 8,
-    "comb_60": 15,
-    "borealis_72": 6,
-    "random_reduced_100": 20,
-    "random_full_100": 90,
-    "random_reduced_200": 900,
+    "torus_36": 60,
+    "random_full_40": 0.25,
+    "ladder_40": 1,
+    "grid_49": 1.5,
+    "ghz_50": 3,
+    "symmetric_50": 1,
+    "random_reduced_60": 1,
+    "random_full_60": 2,
+    "comb_60": 1.5,
+    "ring_60": 30,
+    "uneven_ghz_60": 30,
+    "borealis_72": 0.7,
+    "random_reduced_100": 0.6,
+    "random_full_100": 2,
+    "random_200": 4,
+    "random_400": 30,
 }
-GIGABYTES = {"random_reduced_100": 1, "random_full_100": 2, "random_reduced_200": 4}
-# Each test's multiple of those seconds, and the most modes on which it is timed.
-ALLOWANCES = {
-    "ScalingTest": (1, 200),
-    "EigenvalueTest": (2, 200),
-    "SignificanceTest": (5, 60),
-    "DistanceTest": (5, 60),
+GIGABYTES = {"random_reduced_100": 0.5, "random_full_100": 0.5, "random_400": 1.5}
+# The seconds of the significance test and of the distance test.
+WITH_ERROR_BARS = {
+    **dict.fromkeys(["random_full_17", "random_reduced_18", "symmetric_18"], (1, 1)),
+    **dict.fromkeys(["chain_22", "random_full_24", "random_reduced_30", "weak_30"], (2, 2)),
+    **dict.fromkeys(["random_full_40", "ladder_40", "ghz_50", "symmetric_50"], (6, 6)),
+    "grid_49": (8, 16),
+    "random_reduced_60": (2.7, 2),
+    "random_full_60": (4.5, 3.9),
+    "comb_60": (8.5, 8.5),
+    "random_reduced_100": (None, None),
 }
 BOREALIS = OUTSIDE / "gbs" / "Borealis_M72_sq_cov.npy"
+TORUS = np.kron(ring_graph(6), np.eye(6)) + np.kron(np.eye(6), ring_graph(6))
 MADE = {
+    "torus_36": lambda: cluster(TORUS, 10, 0.005),
     "symmetric_50": lambda: cg.states.symmetric(50),
+    "ring_60": lambda: cluster(ring_graph(60), 10, 0.005),
+    "uneven_ghz_60": lambda: unequal_ghz(60),
     "borealis_72": lambda: cg.load(BOREALIS, vacuum=1),
-    "random_reduced_200": lambda: cg.states.random_state(200, 0, reduced=True, loss=0.001),
+    "random_200": lambda: exact(nearly_pure(200)),
+    "random_400": lambda: exact(nearly_pure(400)),
 }
 BRACKETS = json.loads((DATA / "states" / "scaling.json").read_text())
+
+
+def state_named(name):
+    return MADE[name]() if name in MADE else stored_state(name)
 
 
 def _solved(test, state):
@@ -76,7 +103,7 @@ def _one_case(test_name, name, repeat):
     test = getattr(cg, test_name)
     for small in ("random_full_8", "random_full_17", "chain_22", "random_reduced_30"):
         _solved(cg.ScalingTest, stored_state(small))
-    state = MADE[name]() if name in MADE else stored_state(name)
+    state = state_named(name)
     if test_name in ("SignificanceTest", "DistanceTest"):
         state = with_error_bars(state)
     result, seconds = timed(lambda: _solved(test, state), repeat)
@@ -98,9 +125,12 @@ def run(record, quick):
         if name == "borealis_72" and not BOREALIS.exists():
             print(f"{name} is left out: other people's matrices are not shipped with the project")
             continue
-        for test, (allowance, most_modes) in ALLOWANCES.items():
-            if int(name.rpartition("_")[2]) <= most_modes:
-                (seconds, details), peak = isolated(_one_case, test, name, 3 if limit < 7 else 1)
-                record(f"{test} {name}", seconds, "s", at_most=limit * allowance, **details)
-                if name in GIGABYTES:
-                    record(f"{test} {name}, peak", peak, "GB", at_most=GIGABYTES[name])
+        targets = {"ScalingTest": limit, "EigenvalueTest": 2 * limit}
+        noisy = "SignificanceTest", "DistanceTest"
+        targets |= dict(zip(noisy, WITH_ERROR_BARS.get(name, ()), strict=False))
+        for test, target in targets.items():
+            repeat = 1 if target is None or target > 7 else 3 if target > 1 else 7
+            (seconds, details), peak = isolated(_one_case, test, name, repeat)
+            record(f"{test} {name}", seconds, "s", at_most=target, **details)
+            if name in GIGABYTES and test not in noisy:
+                record(f"{test} {name}, peak", peak, "GB", at_most=GIGABYTES[name])

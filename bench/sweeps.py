@@ -1,4 +1,4 @@
-"""The three sweeps of all cuts, and the two kinds of Newton step, beside the automatic choice."""
+"""The three sweeps of all cuts, and the three kinds of Newton step, beside the automatic choice."""
 
 from contextlib import nullcontext
 
@@ -11,7 +11,7 @@ from conicgauss.plan import Plan, following
 from tests.support import only, proved, squeezed_path, with_error_bars
 
 NEVER = np.inf
-MOST_MODES = {"enumeration": 14, "screen": 27, "tree": NEVER}
+MOST_MODES = {"enumeration": 14, "form": NEVER, "tree": NEVER}
 
 STATES = {
     "reduced": lambda modes: cg.states.random_state(modes, 0, reduced=True),
@@ -30,18 +30,17 @@ def _seconds(function, choice, repeat):
 def _sweeps(record, kind, modes):
     test = cg.ScalingTest(STATES[kind](modes))
     result = cg.solve(test)
-    values, suspects = test.theorem.data.values(result.witness.M), result.mixture.labels
-    ceiling = float(values(suspects).min())
+    suspects = result.mixture.labels
 
     def swept():
+        values = test.theorem.data.values(result.witness.M)
+        ceiling = float(values(suspects).min())
         proof = Proof.below(ceiling, modes, 1e-8 * ceiling)
         proved(values, test.partitions, proof, keep=modes, suspects=suspects)
         assert proof.complete
 
     times = {
-        name: _seconds(swept, only(name), 5)
-        for name in MOST_MODES
-        if modes <= MOST_MODES[name] and (kind, name, modes > 16) != ("weak", "screen", True)
+        name: _seconds(swept, only(name), 5) for name in MOST_MODES if modes <= MOST_MODES[name]
     }
     ratio = _seconds(swept, nullcontext(), 5) / min(times.values())
     record(f"sweep, {kind}, {modes} modes: auto against the fastest", ratio, "times", **times)
@@ -54,8 +53,8 @@ def _steps(record, test, kind, modes):
         assert cg.solve(problem).converged
 
     times = {
-        name: _seconds(solved, following(Plan(matrix_free_from=(size, size))), 3)
-        for name, size in (("dense", NEVER), ("matrix-free", 0))
+        name: _seconds(solved, following(Plan(steps=name)), 3)
+        for name in ("dense", "matrix-free", "resolvent")
     }
     ratio = _seconds(solved, nullcontext(), 3) / min(times.values())
     record(
@@ -68,7 +67,7 @@ def _steps(record, test, kind, modes):
 
 def run(record, quick):
     for kind in STATES:
-        for modes in (8,) if quick else (5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 21, 22, 24, 26, 27):
+        for modes in (8,) if quick else (5, 6, 7, 8, 9, 10, 12, 14, 18, 22, 27):
             _sweeps(record, kind, modes)
     for test in (cg.ScalingTest, cg.SignificanceTest, cg.DistanceTest):
         for kind, counts in (("full", (10, 13, 16, 19)), ("reduced", (14, 18, 22, 26))):

@@ -7,14 +7,12 @@ import tempfile
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import psutil
 
 import conicgauss as cg
 from bench.harness import timed
-from conicgauss.cli.main import main
 from conicgauss.cuts.proof import Proof
 from conicgauss.runtime.workers import LocalWorkers
 from tests.support import proved, unequal_ghz
@@ -22,9 +20,8 @@ from tests.support import proved, unequal_ghz
 
 def run(record, quick):
     with tempfile.TemporaryDirectory() as folder, two_cores():
-        overhead(record, Path(folder), 200 if quick else 2000)
         batches(record, Path(folder), *((200, 600) if quick else (10_000, 100_000)))
-        two_workers(record, 24 if quick else 44, 1 if quick else 3)
+        two_workers(record, 40 if quick else 56, 1 if quick else 3)
 
 
 @contextmanager
@@ -46,17 +43,6 @@ def stack(folder, count):
     return path
 
 
-def overhead(record, folder, count):
-    """The processor time for reading a state and writing its row, with the solve left out."""
-    words = ["batch", str(stack(folder, count)), "--workers", "1", "--output"]
-    result = cg.solve(cg.ScalingTest(cg.states.random_state(4, 0)))
-    with patch("conicgauss.cli.batch.outcome_of", lambda *_, **__: result):
-        began = time.process_time()
-        assert main([*words, str(folder / "unsolved.csv")]) == 0
-        seconds = time.process_time() - began
-    record("reading and writing, for each state", 1e3 * seconds / count, "ms")
-
-
 def batches(record, folder, small, large):
     peaks = []
     for count in (small, large):
@@ -64,7 +50,12 @@ def batches(record, folder, small, large):
         seconds, resident, private = command(path)
         rows = path.with_suffix(".csv").read_text().splitlines()
         assert len(rows) == count + 1
-        record(f"{count:,} four-mode genuine tests", count / seconds, "/s", at_least=1200)
+        record(
+            f"{count:,} four-mode genuine tests",
+            count / seconds,
+            "/s",
+            at_least=3000 if count > 10**4 else 1200,
+        )
         record("  peak memory of all processes", resident, "MB", without_mapped_files=private)
         peaks.append((resident, private))
     resident, private = np.divide(peaks[1], peaks[0])

@@ -24,7 +24,7 @@ CASES = {
     "linear cluster, 60 modes, with error bars": (path_graph(60), 15, 10, 60),
     "star, 40 modes": (_star(40), 15, None, None),
     "6 × 6 cluster": (_grid(6), 15, None, None),
-    "linear cluster, 100 modes": (path_graph(100), 18, None, None),
+    "linear cluster, 100 modes": (path_graph(100), 18, None, 20),
 }
 
 

@@ -67,10 +67,19 @@ def sparse_graph(modes):
     return graph / np.linalg.norm(graph, 2)
 
 
+def ring_graph(modes):
+    return path_graph(modes) + np.eye(modes, k=modes - 1) + np.eye(modes, k=1 - modes)
+
+
+def cluster(adjacency, db, loss=0.0):
+    identity = np.eye(2 * len(adjacency))
+    links = identity + np.kron([[0, 0], [1, 0]], adjacency)
+    pure = links * np.repeat(10 ** (np.array([db, -db]) / 10), len(adjacency)) @ links.T / 2
+    return cg.Covariance((1 - loss) * pure + loss * identity / 2, convention="paper")
+
+
 def linear_cluster(modes, db):
-    links = np.eye(2 * modes) + np.kron([[0, 0], [1, 0]], path_graph(modes))
-    variances = np.repeat(10 ** (np.array([db, -db]) / 10), modes)
-    return cg.Covariance(links * variances @ links.T / 2, convention="paper")
+    return cluster(path_graph(modes), db)
 
 
 def squeezed_path(modes, r, loss=0.0):

@@ -20,6 +20,7 @@ from conicgauss.runtime.jit import kernel
 # "Entangled" needs this much of t to spare. While the terms of tr Mγ add up to less than the
 # second figure, that is far more than all which `Prepared.clearance` holds back.
 _CLEAR, _LARGEST_TERMS = 1e-6, 1e5
+_ROOMIER = 64  # products are lifted in so much larger steps, since they get no other repair
 
 
 class StackEvidence(NamedTuple):
@@ -62,7 +63,7 @@ def bounds_of(gammas: Array, evidence: StackEvidence, tol: float) -> StackBounds
     is_sound &= scaled_least_eigenvalue(M, np.sqrt(diagonal)) >= 2 * margin
     least, lifted = np.empty(len(M)), np.zeros(products.shape)
     lowered = M - margin * diagonal[:, None] * identity
-    _check_each(lowered, labels, products, np.sqrt(variances), margin, least, lifted)
+    _check_each(lowered, labels, products, np.sqrt(variances), _ROOMIER * margin, least, lifted)
     least -= margin * np.sqrt(diagonal.reshape(len(M), 2, -1).prod(axis=1)).sum(axis=1)
     is_sound &= least > 0
     terms, size = M * gammas, (diagonal * variances).sum(axis=1)

@@ -34,6 +34,7 @@ from tests.support import (
     only,
     path_graph,
     proved,
+    ring_graph,
     side_by_side,
     slow_value,
     squeezed_graph,
@@ -66,7 +67,7 @@ def nullifiers(adjacency):
 def awkward_witnesses(draw, modes):
     random = np.random.default_rng(draw(seeds))
     edges = np.triu(random.random((modes, modes)) < 2 / modes, 1)
-    ring = path_graph(modes) + np.eye(modes, k=modes - 1) + np.eye(modes, k=1 - modes)
+    ring = ring_graph(modes)
     kind = draw(st.sampled_from(["any", "sparse", "tied", "twins", "ill-conditioned", "weak"]))
     if kind == "sparse":
         return nullifiers(1.0 * (edges | edges.T))

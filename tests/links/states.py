@@ -55,6 +55,11 @@ def _real_mixing(modes):
     return block_diag(*(one @ one.T / 2 for one in (mixing * stretch, mixing / stretch)))
 
 
+def nearly_pure(modes):
+    """With so little loss that it is genuinely entangled."""
+    return lossy(_real_mixing(modes), 0.2 / modes)
+
+
 LAB_STATES = {
     "lossy_100": lambda: lossy(_real_mixing(100), 0.3),
     "weak_comb_96": lambda: lossy(comb(ladder(96), 0.12), 0.4, 0.02),
