@@ -17,10 +17,12 @@ from conicgauss.partitions.families import Bipartitions
 from conicgauss.partitions.partition import LABEL, distinct, lone_modes
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
+from conicgauss.runtime.jit import PRICE
 from conicgauss.runtime.threads import on_all_cores, slices
 
 _BOUNDED_FROM = 32  # cuts; fewer are evaluated sooner than the table of resolvents is made
 _BOUNDED_AT_ONCE, _EVALUATED_AT_ONCE = 2**10, 2**6
+_SECONDS_FOR_A_MODE = 5e-6  # about those of evaluating a cut
 _NODES_FOR_A_CUT = 4  # and for each party: a walk that needs more has lost its way
 _SEARCHED_FOR_A_MODE = 4  # cuts that a search evaluates
 # A search whose list is too long looks so much nearer to str M, so many times.
@@ -74,7 +76,8 @@ def lowest_listed(
     low, bounds = Proof.below(ceiling, values.modes), np.full(len(sides), -np.inf)
     marked = np.ascontiguousarray(sides[:, position])
     is_long = len(sides) >= _BOUNDED_FROM and (lone_modes(marked) < 0).sum() >= _BOUNDED_FROM
-    if is_long and add_up_determinants.pays():
+    seconds = len(sides) * _SECONDS_FOR_A_MODE * values.modes * (known is None)
+    if is_long and add_up_determinants.pays(PRICE - seconds):
         order, runs = np.argsort(position, kind="stable"), slices(len(sides), _BOUNDED_AT_ONCE)
         bounds[runs[0]] = values.resolvent.bounds(marked[runs[0]], order)  # this makes the table
         found = on_all_cores(lambda run: values.resolvent.bounds(marked[run], order), runs[1:])

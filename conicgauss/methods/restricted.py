@@ -19,7 +19,7 @@ from conicgauss.methods.newton.iteration import Iteration
 from conicgauss.methods.newton.model import Breakdown
 from conicgauss.methods.polish import polished
 from conicgauss.methods.programs import compile_partitions, program_bytes
-from conicgauss.methods.routes import conic_remedy, newton_for
+from conicgauss.methods.routes import conic_remedy, newton_for, require_memory_for_blocks
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.threads import one_blas_thread
@@ -72,6 +72,7 @@ class Restricted:
     def add(self, labels: Array, violation: float) -> None:
         self.labels, self.candidate = np.concatenate([self.labels, labels]), None
         if self._newton is not None:
+            require_memory_for_blocks(self._test, labels)
             try:
                 self._newton.add(labels, violation)
             except Breakdown:
@@ -176,6 +177,7 @@ class Restricted:
 
     def _started(self) -> Iteration:
         if self._newton is None:
+            require_memory_for_blocks(self._test, self.labels)
             self._newton = newton_for(self._test, self.labels, self._job.stop)
         return self._newton
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from conicgauss.methods.newton.by_resolvent import ByResolvent, without_hessian
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hermitian import HermitianNewton
@@ -14,7 +16,7 @@ from conicgauss.methods.newton.model import Derivatives
 from conicgauss.methods.newton.weights import WeightNewton
 from conicgauss.methods.programs import compile_partitions, program_bytes, require_memory_to_compile
 from conicgauss.partitions.families import Bipartitions
-from conicgauss.partitions.partition import part_sizes
+from conicgauss.partitions.partition import lone_modes, part_sizes
 from conicgauss.plan import plan
 from conicgauss.reports.result import HasTheorem
 from conicgauss.runtime.arrays import Array
@@ -35,6 +37,7 @@ _STEPS: dict[str, type[Derivatives]] = {
 _WORKING_SET_FOR_A_MODE = 2  # about so many partitions make up an optimal mixture
 _SAMPLED_FROM_BYTES = 1e7  # a smaller program is simply compiled, and then measured
 _COPIES = 7  # a dense or low-rank step holds about so many arrays of the size of its system
+_BLOCKS_CHECKED_FROM = 60  # modes; below, the blocks of a working set take some megabytes
 _RESOLVENT_COPIES = 450  # and a solve by the resolvent so many of the size of the witness
 
 
@@ -121,6 +124,16 @@ def _working_set(test: PartitionTest) -> int:
     return min(test.family.count, _WORKING_SET_FOR_A_MODE * test.modes)
 
 
+def require_memory_for_blocks(test: PartitionTest, labels: Array) -> None:
+    """The route has counted on one-mode cuts, which need no eigenproblems of their own."""
+    if test.modes >= _BLOCKS_CHECKED_FROM and newton_steps(test)[0] is ByResolvent:
+        others = int(np.count_nonzero(lone_modes(labels) < 0))
+        job = f"Newton's method on {others:,} cuts of {test.modes} modes with several on each side"
+        require_memory(
+            _bytes_of_blocks(test, others), job, "Use fewer modes, or group them in parties."
+        )
+
+
 def newton_for(test: PartitionTest, labels: Array, stop: Stop) -> Iteration:
     if isinstance(test, OverWeights):
         return WeightNewton(test.span, labels)
@@ -145,11 +158,8 @@ def newton_steps(test: PartitionTest) -> list[type[Derivatives]]:
     if is_low and numbers <= plan().low_rank_rescue_up_to and fits(8 * _COPIES * numbers):
         return [MatrixFree, LowRank]
     rescue = unknowns <= plan().dense_rescue_up_to and fits(8 * _COPIES * unknowns**2)
-    first = (
-        without_hessian(test.family.seeds())
-        if test.family.count > plan().direct_newton_up_to
-        else MatrixFree
-    )
+    is_generated = test.family.count > plan().direct_newton_up_to
+    first = without_hessian(test.family.seeds()) if is_generated else MatrixFree
     if rescue:
         return [first, Dense]
     may_store = first is ByResolvent and fits(_bytes_of_blocks(test, _working_set(test)))

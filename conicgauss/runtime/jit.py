@@ -22,7 +22,7 @@ from conicgauss.runtime.kernel_folders import is_cached
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 AT_ONCE = "CONICGAUSS_COMPILE"  # set to 1, no kernel waits until it pays
-_PRICE = 1.5  # about the seconds that it takes to compile one kernel
+PRICE = 1.5  # about the seconds that it takes to compile one kernel
 _INTERPRETED = ContextVar("interpreted", default=False)
 is_interpreted = _INTERPRETED.get
 _LOCK = threading.RLock()
@@ -47,7 +47,7 @@ class Deferred:
         if linked:
             _unlinked.append(self)
 
-    def pays(self, price: float = _PRICE) -> bool:
+    def pays(self, price: float = PRICE) -> bool:
         """Whether to use it where there is another way: it is at hand, or that has cost `price`."""
         if _INTERPRETED.get():
             return False

@@ -19,6 +19,7 @@ from conicgauss.methods.newton.model import Entries, Expansion
 from conicgauss.methods.newton.preconditioner import Preconditioner
 from conicgauss.plan import Plan, following
 from conicgauss.runtime.stopping import Stop
+from conicgauss.runtime.threads import serial
 from tests.cuts.test_screen import seeds
 from tests.support import altered, local_symplectic, squeezed_path, stored_state, with_error_bars
 
@@ -147,6 +148,21 @@ def test_the_members_of_a_mixture_are_made_when_asked_for(solved):
             total[np.ix_(rows, rows)] += weight * factor
     assert close(total, mixture.matrix, 1e-8)
     assert np.allclose(np.tensordot(mixture.weights, mixture.products, 1), total)
+
+
+def test_a_working_set_may_begin_with_other_cuts(solved):
+    labels = np.vstack([np.arange(30) > 14, solved.mixture.labels]).astype(np.int16)
+    newton = routes.newton_for(solved.theorem, labels, Stop())
+    while newton.gap > 1e-4:
+        newton.step(1e-7, 1e-4)
+    assert 1 / newton.values.traces.min() == pytest.approx(solved.value, abs=1e-4)
+
+
+def test_the_answer_is_the_same_on_one_core():
+    problem = cg.ScalingTest(cg.states.random_state(70, 0, True, 0.002))
+    with serial():
+        alone = cg.solve(problem)
+    assert (alone.lower, alone.upper) == ((shared := cg.solve(problem)).lower, shared.upper)
 
 
 def test_a_tight_tolerance_is_met_too():

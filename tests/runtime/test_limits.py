@@ -11,7 +11,7 @@ import pytest
 import conicgauss as cg
 from conicgauss.cli.main import main
 from conicgauss.runtime import address_space, cgroups, compiler, jit, memory, threads
-from tests.support import DATA
+from tests.support import DATA, squeezed_path
 
 MB, GHZ = 10**6, ["--example", "ghz"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
@@ -157,3 +157,10 @@ def test_a_large_test_is_refused_before_its_work_begins(monkeypatch, solver):
     problem = cg.ScalingTest(cg.states.random_state(300, 0, reduced=True))
     with pytest.raises(cg.TooLargeError, match=r"available. Use (solver='scs', or )?fewer modes"):
         cg.solve(problem, solver)
+
+
+def test_a_working_set_of_many_wide_cuts_is_refused_where_it_does_not_fit(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 70 * MB)
+    assert cg.solve(cg.ScalingTest(cg.states.random_state(80, 0, True, 0.002))).converged
+    with pytest.raises(cg.TooLargeError, match="cuts of 80 modes with several on each side"):
+        cg.solve(cg.ScalingTest(squeezed_path(80, 0.5, 0.002)))

@@ -20,11 +20,12 @@ from conicgauss.partitions.partition import lone_modes
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.stopping import Stop, polled
-from conicgauss.runtime.threads import cores, on_all_cores, slices
+from conicgauss.runtime.threads import on_all_cores, slices
 
 _TILE = 28  # so many normal modes by as many, for all cuts, stay in the processor's cache
 _NUMBERS_AT_ONCE, _THREADED_FROM = 2**16, 2**18
-_THREADED_ORDER = 150
+_SHARES = 8  # of the tiles; their sum must not depend on the number of cores
+_THREADED_ORDER = 150  # from which the two probes run side by side
 _PROBE = 0.2  # the largest change of M, relative to itself, by which second order is measured
 
 
@@ -123,7 +124,7 @@ class ByResolvent(Derivatives):
         copies = 2 * (np.triu(np.ones((modes, modes)), 1) * 2 + np.eye(modes))
         scale = Parts(*np.sqrt(copies / [passive, squeezing]))
         tiles = list(cuts.tiles(-(-modes // -(-modes // _TILE))))
-        shares = cores() if count * modes**2 >= _THREADED_FROM else 1
+        shares = _SHARES if count * modes**2 >= _THREADED_FROM else 1
 
         def share(first: int) -> Array:
             total = np.zeros((count, count))

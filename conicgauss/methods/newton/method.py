@@ -16,15 +16,10 @@ from conicgauss.cuts.spectra import Spectra
 from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.gaussian.symplectic import from_halves, halves
 from conicgauss.methods.newton import fused, matrix_steps, steps
-from conicgauss.methods.newton.by_resolvent import without_hessian
+from conicgauss.methods.newton.by_resolvent import ByResolvent, without_hessian
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.hessian import hessian_of, layout_of
-from conicgauss.methods.newton.iteration import (
-    Direction,
-    Iterate,
-    Iteration,
-    Linearisation,
-)
+from conicgauss.methods.newton.iteration import Direction, Iterate, Iteration, Linearisation
 from conicgauss.methods.newton.matrix_free import MatrixFree
 from conicgauss.methods.newton.model import Breakdown, Derivatives, cholesky_of
 from conicgauss.methods.newton.objectives import Objective, objective_of
@@ -43,7 +38,7 @@ _UNKNOWNS_FOR_A_PRODUCT = 12
 _FUSED_STEPS = 12
 _WATCHED_BELOW, _FAR_AHEAD = 1e-3, 1000  # a gap, and the factor by which the true one may exceed it
 _MOST_CENTRINGS = 3  # more would be in vain, where those errors are rounding
-_PRICE_OF_DENSE_STEPS, _PRICE_OF_FUSED_STEPS = 5.0, 5.0  # seconds of compiling, or half of them
+_PRICE_OF_DENSE_STEPS, _PRICE_OF_FUSED_STEPS = 5.0, 5.0  # seconds
 
 
 class Newton(Iteration[Derivatives, "_System"]):
@@ -93,9 +88,10 @@ class Newton(Iteration[Derivatives, "_System"]):
         return PartitionEvidence(*given, None, shift, root=from_halves(triangles.mT))
 
     def evaluate(self, unknowns: Array, basis: Array) -> Derivatives:
-        if not self._waits_for_kernels:
-            return self._kind(self._form, basis, self.labels)
-        return without_hessian(self.labels)(self._form, basis, self.labels)
+        kind = self._kind
+        if self._waits_for_kernels or (kind is ByResolvent and plan().steps is None):
+            kind = without_hessian(self.labels)
+        return kind(self._form, basis, self.labels)
 
     @property
     def _waits_for_kernels(self) -> bool:
