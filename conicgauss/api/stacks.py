@@ -6,6 +6,7 @@ import numpy as np
 
 from conicgauss.api.problem import EntanglementTest
 from conicgauss.checking.stacks import are_physical, bounds_of
+from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.evidence.space import whole_space
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.methods.newton.stacked import follow_each, stack_evidence
@@ -45,7 +46,8 @@ def answers_for(like: EntanglementTest, gammas: Array, tol: float) -> dict[int, 
     """For the plain states that clearly pass or fail a test `like` this one, by their place."""
     test, answers, modes = like.theorem, dict[int, Answer](), like.modes
     is_whole = type(test) is Theorem7 and test.space.known is None
-    if not is_whole or test.family.count > plan().direct_newton_up_to:
+    # With a loose `tol`, two routes could end on different sides of the threshold.
+    if not is_whole or tol > DEFAULT_TOL or test.family.count > plan().direct_newton_up_to:
         return answers
     labels, is_physical = test.family.labels(), are_physical(gammas)
     scale = np.sqrt(np.abs(gammas.diagonal(0, 1, 2)))

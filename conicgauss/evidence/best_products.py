@@ -66,19 +66,24 @@ def _of_one_mode_cuts(root: Array, modes: Array, weights: Array) -> tuple[Array,
     It is taken in Williamson's basis S, in which M's own best state is the vacuum.
     """
     (x, p), reduced = _rows_of(root)
-    rows, pairs = NormalRows.of(x, p, reduced)
+    rows, _ = NormalRows.of(x, p, reduced)
     cuts, scale = OneModeCuts(rows, modes), 1 / np.sqrt(rows.nu)
-    error, vacuum = cuts.allowance(rows, weights), weights.sum() / 2 * np.eye(len(scale))
     passive, squeezing = (part * np.outer(scale, scale) for part in cuts.summed(weights))
+    # What S lacks of being symplectic mixes the sum's large directions into its small ones.
+    stretch = np.sqrt(1 + np.abs(passive).max() / weights.sum())
+    error, vacuum = stretch * cuts.allowance(rows, weights), weights.sum() / 2 * np.eye(len(scale))
     inside = Parts(
         (1 + error) * passive + (1 + 2 * error) * vacuum, (1 + error) * squeezing
     ).halves()
-    S = halves(root, reduced) @ (pairs * scale[:, None]).reshape(inside.shape).mT
     # The inverse of Sᵀ is S with x and p exchanged, on both sides.
-    passive, squeezing = Parts.of(S)
-    back = Parts(passive, -squeezing).halves()
+    X, P = rows.X * scale, rows.P * scale
+    back = np.array([P, X] if reduced else [np.block([[P.real, P.imag], [-X.imag, X.real]])])
     total = from_halves(back @ inside @ back.mT)
-    return (total + total.T) / 2 + rounding(len(total)) * np.diag(total.diagonal()), error
+    # The terms of that product can cancel, and it is their size that sets its rounding.
+    sizes = np.abs(back) @ np.sqrt(np.abs(inside.diagonal(0, 1, 2)))[..., None]
+    raised = rounding(len(total)) * sizes.ravel() ** 2
+    error += float((raised / np.abs(total.diagonal())).max())
+    return (total + total.T) / 2 + np.diag(raised), error
 
 
 def _rows_of(root: Array) -> tuple[Array, bool]:

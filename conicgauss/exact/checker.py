@@ -269,7 +269,8 @@ def form_of(M: Quadratic, family: Branching, tree: Mapping) -> Form:
     root, columns, signs, numbers = (
         np.array(tree[f"form.{name}"], float) for name in ("root", "columns", "signs", "numbers")
     )
-    require(family.most == 2 and root.ndim == 2 and len(root) == len(M.X), "the form does not fit")
+    require(family.fewest == family.most == 2, "the form bounds cuts alone")
+    require(root.ndim == 2 and len(root) == len(M.X), "the form does not fit")
     require(np.isfinite(root).all() and lies_above(M.X, root.T, None), "M ⪰ LLᵀ is not proved")
     c, e = (Fraction(number, ONE) for number in exact(numbers))
     try:

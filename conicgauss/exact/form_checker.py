@@ -102,7 +102,7 @@ class Form:
             raise ValueError("the form has no factor that is close enough")
 
     def below(self, node: Node) -> list[Node] | None:
-        """The cuts under a node that the form leaves, or None if the walk gives up."""
+        """The cuts, of two sides each, that the form leaves under a node. None if it gives up."""
         signs, costs = np.ones((1, 0)), np.zeros(1)
         for depth, row in enumerate(self.R):
             sides = np.array([1.0 - 2 * node[depth]] if depth < len(node) else [1.0, -1.0])

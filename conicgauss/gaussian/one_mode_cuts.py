@@ -116,7 +116,7 @@ class OneModeCuts:
         """
         nu, (xx, pp, skew, *even) = self.nu, self.fine.inverse
         scale, error = 1 / np.sqrt(np.outer(nu, nu)), self.fine.rule.error + 4 * _CLOSE**2
-        misfit = sum(np.linalg.norm(part * scale) for part in rows.misfit()) / self.unit
+        misfit = sum(np.linalg.norm(part / self.unit * scale) for part in rows.misfit())
         condition = ((xx * pp + skew**2) / np.abs(xx * pp + skew**2 - sum(even) ** 2)).max()
         sizes = (np.abs(self._weighted[0]).mT * weights @ np.abs(self.V)).sum(axis=0) / self.unit
         divided = (sizes + sizes.T) * scale * (np.abs(self._over.passive) + self._over.squeezing)

@@ -38,7 +38,8 @@ def table_of(path, *flags):
         (2, (), True),
         (4, (), True),
         (6, (), True),
-        (4, ("--partitions", "fully-separable", "--tol", "1e-4"), True),
+        (4, ("--partitions", "fully-separable"), True),
+        (4, ("--tol", "1e-4"), False),
         (4, ("--parties", "12|3|4"), True),
         (4, ("--partitions", "12|345"), False),
         (4, ("--pairs", "1-2,2-3,3-4"), False),
@@ -55,8 +56,7 @@ def test_the_rows_are_those_of_single_solves(modes, flags, together, tmp_path, m
     for row, expected in zip(found, table_of(path, *flags), strict=True):
         numbers = [name for name in ("value", "lower", "upper", "measure") if expected[name]]
         for name in numbers:
-            tol = 2e-4 if "--tol" in flags else 2e-7
-            assert float(row.pop(name)) == pytest.approx(float(expected.pop(name)), tol, tol)
+            assert float(row.pop(name)) == pytest.approx(float(expected.pop(name)), 2e-7, 2e-7)
         assert row == expected
 
 

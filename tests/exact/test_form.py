@@ -76,6 +76,16 @@ def test_a_wrong_form_is_refused(name, change, fault):
         checked(values, arrays | {name: change(arrays[name])})
 
 
+@pytest.mark.parametrize("partitions", ["8-producible", "7-producible", "3-separable"])
+def test_the_form_closes_no_family_but_that_of_the_cuts(partitions):
+    """All eight modes together are 8-producible, and no cut."""
+    values = values_of(np.linalg.inv(cg.states.random_state(8, 0).matrix))
+    arrays = prefixed("form", proposed(values, values(FAMILY.seeds()).min()))
+    family = checker.Branching({"partitions": partitions}, 8, {})
+    with pytest.raises(checker.Refusal, match="cuts alone"):
+        checker.form_of(checker.Quadratic(values.witness), family, arrays)
+
+
 def test_a_false_factor_only_lengthens_the_list(monkeypatch):
     values = values_of(np.linalg.inv(cg.states.random_state(8, 0).matrix))
     honest = checked(values, arrays := proposed(values, values(FAMILY.seeds()).max()))

@@ -1,22 +1,26 @@
 """Steps and mixtures through the resolvent, against an eigenproblem for each cut."""
 
 import tracemalloc
+from unittest.mock import patch
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import expm
 
 import conicgauss as cg
 from conicgauss.api.catalogue import TESTS
 from conicgauss.evidence.best_products import best_products, sum_of_products
 from conicgauss.evidence.space import whole_space
-from conicgauss.gaussian.symplectic import diagonal_scale, minimising_state, submatrix
+from conicgauss.gaussian.symplectic import diagonal_scale, minimising_state, quadratures, submatrix
 from conicgauss.methods import routes
 from conicgauss.methods.newton.by_resolvent import ByResolvent
 from conicgauss.methods.newton.dense import Dense
 from conicgauss.methods.newton.model import Entries, Expansion
 from conicgauss.methods.newton.preconditioner import Preconditioner
+from conicgauss.partitions.partition import parts_of
 from conicgauss.plan import Plan, following
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import serial
@@ -24,6 +28,7 @@ from tests.cuts.test_screen import seeds
 from tests.support import altered, local_symplectic, squeezed_path, stored_state, with_error_bars
 
 MODES = 7
+MEMBERS = "conicgauss.evidence.best_products.best_products"
 ALONE = np.vstack([np.arange(MODES) > 0, np.eye(MODES)[1:]]).astype(np.int16)
 OTHERS = np.array([[0, 0, 1, 1, 0, 1, 0], [0, 1, 1, 0, 0, 0, 0]], np.int16)
 KINDS = st.sampled_from(["random", "tied", "nearly tied", "singular", "squeezed", "weak"])
@@ -114,6 +119,39 @@ def test_the_sum_of_the_products_lies_just_above_that_of_its_members(kind, seed,
     whitening = np.linalg.inv(np.linalg.cholesky(expected))
     excess = np.linalg.eigvalsh(whitening @ (found - expected) @ whitening.T)
     assert excess[0] > 1e-11 and excess[-1] < (1e-4 if kind == "singular" else 1e-7)
+
+
+def precise_sum(root, labels):
+    """Of the best products, in 60 digits."""
+    total, modes = mpmath.zeros(len(root)), labels.shape[1]
+    for _, part in parts_of(labels):
+        rows, size = quadratures(part, modes).tolist(), len(part)
+        block = mpmath.matrix(root[rows].tolist())
+        L = mpmath.cholesky(block * block.T, tol=0)
+        cross = L[:size, :].T * L[size:, :]
+        squares, vectors = mpmath.eigsy((cross - cross.T).T * (cross - cross.T))
+        side = vectors.T * L**-1
+        state = side.T * mpmath.diag(squares.apply(mpmath.sqrt)) * side / 2
+        for i, j in np.ndindex(2 * size, 2 * size):
+            total[rows[i], rows[j]] += state[i, j]
+    return total
+
+
+@pytest.mark.parametrize("unit", [1, 2.0**-290])
+def test_the_sum_stays_above_for_ill_conditioned_roots(unit):
+    labels, random, lowest = ALONE[:4, :4], np.random.default_rng(0), []
+    turn = np.eye(8, k=4) - np.eye(8, k=-4)
+    for _ in range(30):
+        generator = random.normal(size=(8, 8)) * random.uniform(0.5, 2.5)
+        root = expm(turn @ (generator + generator.T)) * 10 ** random.uniform(-1, 1, 8)
+        with following(Plan(resolvent_from=4)), patch(MEMBERS, side_effect=LookupError):
+            try:
+                found = sum_of_products(root * unit, labels, np.ones(4), np.ones(8), 1)
+            except LookupError:
+                continue
+        with mpmath.workdps(60):
+            lowest.append(min(mpmath.eigsy(mpmath.matrix(found) - precise_sum(root, labels))[0]))
+    assert len(lowest) >= 15 and min(lowest) > 0
 
 
 @pytest.mark.slow

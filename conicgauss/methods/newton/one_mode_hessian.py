@@ -108,7 +108,7 @@ class OneModeHessian:
         rows = np.tile(rows, 1 + cuts.is_full).mT[:, None, :, None]
         # R − N is diagonal as far as a preconditioner needs to know.
         mean = (q * lowered).sum(axis=1)
-        flat = (lowered * np.sqrt(w[:, None, None] * q)).reshape(-1, len(cuts.nu))
+        flat = (lowered * np.sqrt(np.multiply.outer(w, q))).reshape(-1, len(cuts.nu))
         terms = []
         for part in ("real", "imag"):
             once = (getattr(r, part).T * w) @ getattr(mean, part)
