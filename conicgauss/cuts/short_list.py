@@ -20,7 +20,8 @@ from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.jit import PRICE
 from conicgauss.runtime.threads import on_all_cores, slices
 
-_BOUNDED_FROM = 32  # cuts; fewer are evaluated sooner than the table of resolvents is made
+# Fewer cuts, or fewer modes in them all, are evaluated sooner than the table of resolvents is made.
+_BOUNDED_FROM, _BOUNDED_FROM_MODES = 32, 1000
 _BOUNDED_AT_ONCE, _EVALUATED_AT_ONCE = 2**10, 2**6
 _SECONDS_FOR_A_MODE = 5e-6  # about those of evaluating a cut
 _NODES_FOR_A_CUT = 4  # and for each party: a walk that needs more has lost its way
@@ -75,7 +76,7 @@ def lowest_listed(
     """
     low, bounds = Proof.below(ceiling, values.modes), np.full(len(sides), -np.inf)
     marked = np.ascontiguousarray(sides[:, position])
-    is_long = len(sides) >= _BOUNDED_FROM and (lone_modes(marked) < 0).sum() >= _BOUNDED_FROM
+    is_long = marked.size >= _BOUNDED_FROM_MODES and (lone_modes(marked) < 0).sum() >= _BOUNDED_FROM
     seconds = len(sides) * _SECONDS_FOR_A_MODE * values.modes * (known is None)
     if is_long and add_up_determinants.pays(PRICE - seconds):
         order, runs = np.argsort(position, kind="stable"), slices(len(sides), _BOUNDED_AT_ONCE)
