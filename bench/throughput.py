@@ -45,6 +45,7 @@ def stack(folder, count):
 
 def batches(record, folder, small, large):
     peaks = []
+    command(stack(folder, 600))  # compiles the kernel
     for count in (small, large):
         path = stack(folder, count)
         seconds, resident, private = command(path)

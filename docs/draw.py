@@ -83,7 +83,7 @@ def growth() -> Figure:
             rows = [row for row in timings if (row["tool"], row["form"]) == (tool, form)]
             points = [row["modes"] for row in rows], [row["measured"] for row in rows]
             axes.loglog(*points, line, color=colour, markersize=3.5)
-    axes.text(6.6, 25, "CVXPY with Clarabel", color=ORANGE, ha="right", weight="bold")
+    axes.text(3, 150, "CVXPY with Clarabel", color=ORANGE, weight="bold")
     axes.text(70, 0.05, "conicgauss", color=BLUE, weight="bold")
     axes.axvline(18, color=GREY, linewidth=1)
     axes.text(18.6, 400, "the paper's limit,\non 24 cores", color="#555555", va="top", size="small")
