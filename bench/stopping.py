@@ -127,7 +127,7 @@ ROUTES = {
     "scan, 300": lambda: partial(cg.scan, _state(300), _halves(300), progress=False),
     "depth, 300": lambda: partial(cg.entanglement_depth, _state(300), progress=False),
     "verify, 100": lambda: _verify(_proof(100)),
-    "verify exactly, 100": lambda: _verify(_proof(100), exact=True),
+    "verify exactly, 200": lambda: _verify(_proof(200), exact=True),
     "verify links exactly, 300": lambda: _verify(_links(exact(squeezers(300)))(), exact=True),
 }
 # Their limit holds for each solve, and so is timed above.

@@ -56,7 +56,9 @@ class Plan:
     # the other tests, which need more products.
     matrix_free_from: tuple[int, int] = 400, 1400
     stored_gradients_up_to: int = 2**17  # numbers; more are applied faster than they are read
-    stored_products_up_to: int = 2**16  # numbers; a larger mixture of cuts is kept as a root
+    # A mixture with more numbers is kept as a root: one of cuts, and one of more parts, whose
+    # products take longer to make again.
+    stored_products_up_to: tuple[int, int] = 2**16, 2**21
     # Steps are taken in one kernel up to so many unknowns, and entries of all gradients.
     fused_up_to: tuple[int, int] = 320, 2**13
     dense_rescue_up_to: int = 5500  # unknowns; dense steps that take over then need 1.7 GB

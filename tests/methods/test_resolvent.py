@@ -163,7 +163,7 @@ def test_it_reaches_the_same_optimum(name, kind, follow):
     pairs = [(a, b) for a in range(13) for b in range(a) if (a + b) % 7]
     problem = TESTS[name](state, **({"pairs": pairs} if kind == "pairs" else {}))
     dense = cg.solve(problem, "newton")
-    follow(steps="resolvent", stored_gradients_up_to=0, stored_products_up_to=0)
+    follow(steps="resolvent", stored_gradients_up_to=0, stored_products_up_to=(0, 0))
     fast = cg.solve(problem, "newton")
     assert fast.converged and fast.verdict == dense.verdict
     assert max(fast.lower, dense.lower) <= min(fast.upper, dense.upper)

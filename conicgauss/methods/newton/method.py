@@ -81,8 +81,7 @@ class Newton(Iteration[Derivatives, "_System"]):
     def evidence(self) -> PartitionEvidence:
         given = self.witness, self.labels, self.at.scalars[1, : len(self.labels)]
         shift, root = self._objective.shift(self.witness), self.at.basis
-        # Products of many small parts would take longer to make again than the steps took.
-        if self.labels.max() > 1 or len(self.labels) * root.size <= plan().stored_products_up_to:
+        if len(self.labels) * root.size <= plan().stored_products_up_to[int(self.labels.max() > 1)]:
             return PartitionEvidence(*given, self.values.products(), shift)
         # A triangular root has the same products, and takes half the room in a file.
         triangles = np.asarray(np.linalg.qr(halves(root, self._form.is_split).mT, "r"))
