@@ -11,7 +11,7 @@ from conicgauss.conic.program import DEFAULT_TOL
 from conicgauss.cuts.proof import Frontier
 from conicgauss.cuts.values import PartitionValues
 from conicgauss.evidence.kinds import PartitionEvidence, SolverK
-from conicgauss.evidence.mixture import Mixture
+from conicgauss.evidence.mixture import Mixture, evidence_of
 from conicgauss.partitions.families import Family
 from conicgauss.plan import plan
 from conicgauss.runtime.arrays import Array
@@ -129,7 +129,7 @@ class Bracket:
 
     def evidence(self, witness: Array) -> PartitionEvidence:
         """The best mixture, beside `witness`."""
-        return self.mixture.mixture.beside(witness, self.mixture.shift)
+        return evidence_of(witness, self.mixture.mixture, self.mixture.shift)
 
     def checked(self, estimate: float = math.nan, claims: int = 1) -> CheckedTest:
         test, best, mixture = self._test, self.witness, self.mixture.mixture

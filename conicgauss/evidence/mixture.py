@@ -51,9 +51,6 @@ class Mixture:
     def products(self) -> Array:
         return self._products
 
-    def beside(self, witness: Array, shift: Array) -> PartitionEvidence:
-        return PartitionEvidence(witness, self.labels, self.weights, self.products, shift)
-
     def __len__(self) -> int:
         return len(self.weights)
 
@@ -128,9 +125,6 @@ class _OfRoot(Mixture):
     def products(self) -> Array:
         return np.array([self._product(index) for index in range(len(self))])
 
-    def beside(self, witness: Array, shift: Array) -> PartitionEvidence:
-        return PartitionEvidence(witness, self.labels, self.weights, None, shift, root=self._root)
-
     def _product(self, index: int) -> Array:
         labels = self.labels[index][None]
         with np.errstate(all="ignore"):
@@ -141,6 +135,13 @@ class _OfRoot(Mixture):
         with np.errstate(all="ignore"):
             given = self._root, self.labels, self.weights, self._typical, self._negligible
             return sum_of_products(*given)
+
+
+def evidence_of(witness: Array, mixture: Mixture, shift: Array) -> PartitionEvidence:
+    given = witness, mixture.labels, mixture.weights
+    if isinstance(mixture, _OfRoot):
+        return PartitionEvidence(*given, None, shift, root=mixture._root)
+    return PartitionEvidence(*given, mixture.products, shift)
 
 
 class _Lazy(Sequence[Item]):

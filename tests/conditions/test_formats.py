@@ -11,10 +11,11 @@ from tests.api.test_forgery import ROUNDS, changed_array, changed_field, is_refu
 from tests.support import DATA, altered
 
 FORMATS = DATA / "formats"
+CERTIFICATES = sorted(set(FORMATS.glob("*-4*.npz")) - set(FORMATS.glob("checkpoint-*")))
 FITTED = "held-out-4", "links-4-shots", "links-4-halves"
 
 
-@pytest.mark.parametrize("path", sorted(FORMATS.glob("*-4*.npz")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CERTIFICATES, ids=lambda path: path.stem)
 def test_a_certificate_of_version_4_gives_what_it_states(path):
     header, arrays = archive.read_archive(path, "certificate")
     found = cg.verify(path, exact=True)
