@@ -66,6 +66,8 @@ def in_a_tree(follow):
 def in_pieces(follow, monkeypatch):
     """The four pieces of a refined test's screen."""
     monkeypatch.setattr(screening, "_CUTS_PER_PIECE", 2**11)
+    # Otherwise the solve that compiles the screen runs out of time for it, and takes other cuts.
+    monkeypatch.setattr("conicgauss.methods.generation._QUICK_SWEEP_SECONDS", 600.0)
     return cg.RefinedTest(cg.states.random_state(13, 1, reduced=True))
 
 

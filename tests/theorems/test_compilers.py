@@ -132,7 +132,7 @@ def test_what_cannot_fit_is_refused_with_an_estimate_and_a_remedy(monkeypatch):
         cg.solve(wide, "clarabel")
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
     with pytest.raises(cg.TooLargeError, match=r"GB of memory.*fewer modes"):
-        cg.solve(cg.ScalingTest(wide.state), "newton")
+        cg.solve(cg.ScalingTest(cg.states.random_state(600, 0)), "newton", time_limit=10)
 
 
 def test_the_reduced_form_is_refused_where_it_is_not_exact():
