@@ -150,9 +150,8 @@ class _Generation:
 
     def _quick_search(self, values: PartitionValues) -> Proof:
         family, scores = self._family, values(self._restricted.labels)
-        proof = self._descend(
-            values, self._restricted.labels, ceiling := float(scores.min()), scores
-        )
+        ceiling = float(scores.min())
+        proof = self._descend(values, self._restricted.labels, ceiling, scores)
         if is_quick(family) and not is_modelled(family) and not len(proof.values):
             return self._short_sweep(values, ceiling)
         if (
@@ -260,10 +259,8 @@ class _Generation:
         if not plan().descent_pays(family):
             return Proof.below(ceiling, family.modes)
         if scores is not None and len(self._low):
-            starts, scores = (
-                np.concatenate([starts, self._low]),
-                np.append(scores, values(self._low)),
-            )
+            starts = np.concatenate([starts, self._low])
+            scores = np.append(scores, values(self._low))
         keep = family.modes * (_KEPT_FOR_A_MODE if is_modelled(family) else 1)
         return descend(values, family, starts, ceiling, keep, self._job.stop, scores)
 

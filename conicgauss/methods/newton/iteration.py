@@ -197,10 +197,8 @@ class Iteration(ABC, Generic[ValuesT, SystemT]):
                 at.multipliers + length * step.multipliers,
             )
             values = self.evaluate(new.unknowns, new.basis)
-            if (
-                not new.level - once_it_pays(steps.highest_level, values.traces, new.scalars)
-                > self.total
-            ):
+            highest = once_it_pays(steps.highest_level, values.traces, new.scalars)
+            if not new.level - highest > self.total:
                 break
             length *= steps.SHORTENING
         self.move_to(new, values)
