@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conicgauss.partitions.partition import part_sizes
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.cholesky import cholesky
 from conicgauss.runtime.jit import kernel
 from conicgauss.runtime.lapack import LOWER, dbdsqr
 
-_MOST_LOOPED_MODES = 20, 80  # reduced and full; beyond them, LAPACK is faster
+_MOST_LOOPED_MODES = 20, 80  # in a part, reduced and full; beyond them, LAPACK is faster
 
 
 class Spectra(NamedTuple):
@@ -47,7 +48,8 @@ def partition_traces(matrix: Array, labels: Array, memo: Array, out: Array) -> N
     `memo` is empty, or has 2ⁿ entries that are negative until their subset has been seen.
     """
     modes = labels.shape[1]
-    is_small = modes <= _MOST_LOOPED_MODES[bool(matrix[:modes, modes:].any())]
+    most = _MOST_LOOPED_MODES[bool(matrix[:modes, modes:].any())]
+    is_small = modes <= most or not len(labels) or part_sizes(labels).max(initial=0) <= most
     if is_small and looped_traces.pays():
         looped_traces(matrix, labels, memo, out)
         return
