@@ -40,8 +40,15 @@ from .observations.variances import Variances as Variances
 from .readers.load import load as load
 from .reports.result import Result as Result
 from .runtime.progress import Progress as Progress
+from .studies.confidence import confidence_bounds as confidence_bounds
 from .studies.evaluation import evaluate as evaluate
 from .studies.exact_value import exact_value as exact_value
+from .studies.few_measurements import best_witness as best_witness
+from .studies.planning import (
+    loss_threshold as loss_threshold,
+    noise_threshold as noise_threshold,
+    shots_needed as shots_needed,
+)
 from .studies.reconstruction import Reconstruction as Reconstruction, reconstruct as reconstruct
 from .studies.search import alternating_search as alternating_search, block_ranks as block_ranks
 from .studies.shots import evaluate_samples as evaluate_samples

@@ -36,6 +36,10 @@ class InputError(ConicGaussError, ValueError):
     """A matrix, file, partition or option that cannot be used."""
 
 
+class MissingKeyError(InputError, KeyError):
+    """What `in` and `get` expect of a mapping."""
+
+
 class UnphysicalError(InputError):
     """A covariance matrix, or a list of variances, that violates the uncertainty relation.
 

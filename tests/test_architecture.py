@@ -12,8 +12,18 @@ from conicgauss.api.catalogue import PROBLEMS, parameters, restored_problem
 from tests.test_interface import flags
 
 LAYERS = [
-    *("exact", "version", "spelling", "errors", "runtime", "gaussian", "partitions", "plan"),
-    *("conic", "solvers", "evidence", "cuts", "observations", "theorems", "checking", "reports"),
+    *("exact", "version", "spelling", "errors", "runtime", "tables", "gaussian", "partitions"),
+    *(
+        "plan",
+        "conic",
+        "solvers",
+        "evidence",
+        "cuts",
+        "observations",
+        "theorems",
+        "checking",
+        "reports",
+    ),
     *("methods", "algebraic", "api", "studies", "readers", "states", "testing", "plots", "cli"),
     *("__main__", "__init__"),
 ]

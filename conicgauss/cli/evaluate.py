@@ -50,7 +50,7 @@ def declare(parser: ArgumentParser) -> None:
     add_group(parser, "the test", *test)
     limit = options.time_limit("then give the bound proved so far")
     add_group(parser, "long runs", limit, options.SCHEDULER)
-    add_group(parser, "output", options.JSON)
+    add_group(parser, "output", options.TABLE, options.JSON)
 
 
 def run(arguments: Namespace) -> int:
@@ -60,6 +60,7 @@ def run(arguments: Namespace) -> int:
     witness, family = _witness(arguments, state.convention), arguments.partitions
     with options.cluster(arguments) as executor:
         evaluation = evaluate(witness, state, family, weights=weights, executor=executor, **given)
+    options.save_table(arguments, evaluation)
     options.emit(arguments, str(evaluation), evaluation.to_dict())
     return ANSWER
 

@@ -69,7 +69,7 @@ examples:
 def declare(parser: ArgumentParser) -> None:
     explain(parser, "FILE [options]", _ABOUT, _CLOSING)
     add_question(parser, "the covariance matrix, the list of variances or the design")
-    add_group(parser, "output", options.SAVE, options.JSON)
+    add_group(parser, "output", options.SAVE, options.TABLE, options.JSON)
 
 
 def add_question(parser: ArgumentParser, what: str) -> None:
@@ -83,8 +83,7 @@ def add_question(parser: ArgumentParser, what: str) -> None:
 
 def run(arguments: Namespace) -> int:
     found = answer(arguments)
-    if arguments.save:
-        found.save(arguments.save)
+    options.save(arguments, found)
     options.emit(arguments, str(found), found.to_dict())
     return ANSWER
 

@@ -33,6 +33,7 @@ COMMANDS = {
     "variances": "test measured variances, such as a cluster's nullifiers",
     "inseparability": "prove that every cut is entangled, on many lossy modes",
     "threshold": "find the squeezing that a time-multiplexed design needs",
+    "steering": "bound steering and the negativity between two sides",
     "evaluate": "judge new data by a witness that was fixed beforehand",
     "reconstruct": "find the physical matrix behind measured data",
     "verify": "check a saved certificate",

@@ -21,9 +21,11 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.observations.kinds import default_test
 from conicgauss.partitions.families import WithDroppedPart
 from conicgauss.reports.evaluations import Evaluation
+from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.stopping import Stop
+from conicgauss.tables.table import Tabled, checked_suffix
 from conicgauss.theorems.significance import ERROR_MODELS
 
 PARTITIONS = value(
@@ -67,6 +69,7 @@ S0 = value(
     type=float,
 )
 SAVE = value("--save", "FILE", "write a certificate, which `conicgauss verify` checks")
+TABLE = value("--table", "FILE", "write the outcome as a table, to a .csv or a .tex file")
 SCHEDULER = value("--scheduler", "ADDRESS", "share the work on this Dask cluster")
 JSON = switch("--json", "print one JSON object in place of the report")
 
@@ -125,7 +128,7 @@ def add_solving(parser: ArgumentParser) -> None:
 
 def add_outputs(parser: ArgumentParser) -> None:
     witness = switch("--witness", "print the variances that are worth measuring")
-    add_group(parser, "output", witness, SAVE, JSON)
+    add_group(parser, "output", witness, SAVE, TABLE, JSON)
     about = "keep the place of a long proof here; the same command resumes from it"
     add_group(parser, "long runs", value("--checkpoint", "FILE", about), SCHEDULER)
 
@@ -146,7 +149,9 @@ def check_outputs(arguments: Namespace) -> None:
         for name in ("file", "certificate", *FURTHER_FILES)
         if (path := getattr(arguments, name, None))
     }
-    for name in ("output", "save", "checkpoint", "export"):
+    if getattr(arguments, "table", None) is not None:
+        checked_suffix(arguments.table)
+    for name in ("output", "save", "table", "checkpoint", "export"):
         if path := getattr(arguments, name, None):
             place, mine = os.path.realpath(path), f"{flag(name)} {path}"
             if place in taken:
@@ -192,10 +197,18 @@ def emit(arguments: Namespace, text: str, summary: Json) -> None:
     print(json.dumps(summary, allow_nan=False) if arguments.json else text, file=arguments.stdout)
 
 
-def save(arguments: Namespace, result: Result | Evaluation) -> None:
+def save(
+    arguments: Namespace, result: Result | Evaluation | Inseparability, survey: Tabled | None = None
+) -> None:
     """Call this as soon as there is a result: printing can fail, and further steps be slow."""
     if arguments.save:
         result.save(arguments.save)
+    save_table(arguments, survey or result)
+
+
+def save_table(arguments: Namespace, outcome: Tabled) -> None:
+    if arguments.table:
+        outcome.table().save(arguments.table)
 
 
 def conclude(

@@ -79,7 +79,7 @@ def add_reading(parser: ArgumentParser) -> None:
         "unknown, and not zero",
     )
     about = "only these modes, like 1,3-5, which are then numbered from 1 in that order"
-    modes = value("--modes", "LIST", about, type=_modes)
+    modes = value("--modes", "LIST", about, type=listed_modes)
     add_group(parser, "using a part of the matrix", measured, modes)
     average = switch(
         "--symmetrise", "average the two triangles, however much they differ", const=True
@@ -143,7 +143,7 @@ def _index(text: str) -> int | tuple[int, ...]:
         raise ArgumentTypeError(f"{text!r} is not an integer, or a list like 1,0") from None
 
 
-def _modes(text: str) -> list[int]:
+def listed_modes(text: str) -> list[int]:
     modes: list[int] = []
     for piece in text.split(","):
         ends = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", piece)

@@ -21,6 +21,7 @@ from typing import BinaryIO, TextIO
 from conicgauss.errors import InputError, warn
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.atomic import patiently
+from conicgauss.tables.spreadsheet import as_text_cell
 
 VERSION = 2
 _FIRST_COLUMNS = (
@@ -31,13 +32,6 @@ _FIRST_COLUMNS = (
 COLUMNS = {1: _FIRST_COLUMNS, 2: (*_FIRST_COLUMNS, "p_value", "claims")}
 
 _LONGEST_LINE = 2**20  # far above any row, so that a foreign file is not read whole
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-# A spreadsheet may take anything else for a formula, a number, a date or a truth value.
-_PLAIN_TEXT = re.compile(
-    r"(?!(true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-\d\s.,/:]+)$)"
-    r"([^\W\d]|\.{0,2}/)",
-    re.IGNORECASE,
-)
 _WINDOWS_PATHS = "\\", ".\\", "..\\"  # these begin no formula, and ./ would spoil \\server\share
 
 
@@ -111,12 +105,11 @@ class _Csv:
 def _cell(column: str, value: object) -> object:
     if isinstance(value, tuple):  # brackets keep a spreadsheet from seeing a number or a date
         return json.dumps(value)
-    if not isinstance(value, str) or not value:
+    if not isinstance(value, str):
         return value
-    text = _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], value)
-    if _PLAIN_TEXT.match(text) or (column == "file" and value.startswith(_WINDOWS_PATHS)):
-        return text
-    return f"./{text}" if column == "file" else f"'{text}"  # a path stays a path
+    if column != "file":
+        return as_text_cell(value)
+    return as_text_cell(value, "" if value.startswith(_WINDOWS_PATHS) else "./")  # still a path
 
 
 _Layout = _Csv | _JsonLines

@@ -1,8 +1,6 @@
 """`conicgauss test`."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
-from functools import partial
 
 from conicgauss.api.catalogue import TESTS
 from conicgauss.api.solve import solve
@@ -19,13 +17,12 @@ from conicgauss.reports.evaluations import basis_of
 from conicgauss.reports.inseparability import after_held_out
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.result import Result, distance_row
-from conicgauss.reports.surveys import deciding_result, depth_report, scan_report
+from conicgauss.reports.surveys import Depth, Scan, deciding_result, survey_report
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.stopping import Stop
 from conicgauss.studies import surveys
 from conicgauss.studies.reconstruction import report_on
 
-_Report = Callable[[Rows], str]  # takes the rows on the run's other steps
 # With --shots, these ask for a test of their matrix beside the witness that is held out.
 _OF_A_MATRIX = "test", "checkpoint", "pairs", "calibrate", "error_model", "drop", "reduced", "s0"
 
@@ -146,12 +143,10 @@ def _tested(arguments: Namespace, state: Covariance) -> int:
     with options.cluster(arguments) as executor, advising_on_unphysical(arguments, state):
         solving = options.solving_options(arguments)
         solving |= {"executor": executor, "claims": options.claims(arguments)}
-        result, report, summed_up = _answer(arguments, state, solving)
-        options.save(arguments, result)
-        summary = summed_up()
-        alone = (
-            arguments.test or arguments.scan or arguments.depth or result.stopped == "interrupted"
-        )
+        result, survey = _answer(arguments, state, solving)
+        options.save(arguments, result, survey)
+        summary = (survey or result).to_dict()
+        alone = arguments.test or survey or result.stopped == "interrupted"
         if state.sigma is not None and not alone:
             extras["significance"] = summary
             try:
@@ -161,11 +156,11 @@ def _tested(arguments: Namespace, state: Covariance) -> int:
             else:
                 further.insert(0, distance_row(distance))
                 extras["distance"] = distance.to_dict()
-        if report is None:
+        if survey is None:
             text, each_cut = inseparability.strongest_claim(arguments, state, result, further)
             extras |= each_cut
         else:
-            text = report(further)
+            text = survey_report(survey, further)
         text, summary = values.added(arguments, result, text, summary | extras)
         return options.conclude(arguments, result, text, summary, executor)
 
@@ -209,27 +204,21 @@ def _refuse_idle_flags(arguments: Namespace) -> None:
 
 def _answer(
     arguments: Namespace, state: Covariance, solving: Json
-) -> tuple[Result, _Report | None, Callable[[], Json]]:
-    """The result that --save and --witness refer to, any text but its own, and the JSON."""
+) -> tuple[Result, Scan | Depth | None]:
+    """The result that --save and --witness refer to, and any survey that it is a part of."""
     name = options.chosen_test(arguments, state)
     keywords = options.problem_options(arguments, name) | solving
     if arguments.scan:
         if arguments.exact_value:
             values.check(arguments, options.build_test(arguments, state))
         scanned = surveys.scan(state, arguments.partitions, TESTS[name], **keywords)
-        return scanned.joint, partial(scan_report, scanned), scanned.to_dict
+        return scanned.joint, scanned
     if arguments.depth:
         depth = surveys.entanglement_depth(state, TESTS[name], **keywords)
-        result = deciding_result(depth)
-        return (
-            result,
-            partial(depth_report, depth),
-            lambda: result.to_dict() | {"depth": depth.depth},
-        )
+        return deciding_result(depth), depth
     problem = options.build_test(arguments, state)
     values.check(arguments, problem)
-    result = solve(problem, checkpoint=arguments.checkpoint, **solving)
-    return result, None, result.to_dict
+    return solve(problem, checkpoint=arguments.checkpoint, **solving), None
 
 
 def _distance(arguments: Namespace, state: Covariance, solving: Json) -> Result:

@@ -58,6 +58,7 @@ def declare(parser: ArgumentParser) -> None:
         value("--export", "FILE", "with --exact: write the K matrices for the trusted checker"),
         options.time_limit("then give what is proved so far, with exit status 1"),
         options.SCHEDULER,
+        options.TABLE,
         options.JSON,
     )
     add_group(parser, "published samples or levels", reading.SHOTS, listed.DB, reading.COLUMNS)
@@ -78,6 +79,7 @@ def run(arguments: Namespace) -> int:
         status = f"unfinished: the claim of {arguments.certificate} was NOT confirmed in time"
     elif result.reproduced is False:
         status = f"not reproduced: a new fit gives less than {arguments.certificate} states"
+    options.save_table(arguments, result)
     options.emit(arguments, f"{printable(status)}\n{result}", result.to_dict())
     return FAILURE if result.stopped or result.reproduced is False else ANSWER
 

@@ -13,7 +13,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from conicgauss.errors import ConventionWarning, InputError, warn
-from conicgauss.gaussian import diagnosis, symplectic
+from conicgauss.gaussian import diagnosis, measures, symplectic
 from conicgauss.gaussian.conditions import (
     Conditions,
     checked_conditions,
@@ -339,9 +339,9 @@ class Covariance:
         Raises
         ------
         InputError
-            If the matrix is unphysical, or some entries were not measured.
+            If the matrix is unphysical, or an entry of its xx or pp block was not measured.
         """
-        return float(self._transposed_spectrum(modes)[0])
+        return float(self._between(measures.transposed, modes).nu[0])
 
     def log_negativity(self, modes: ModesLike) -> float:
         """Compute the logarithmic negativity of the Gaussian state with this matrix.
@@ -354,12 +354,14 @@ class Covariance:
         Returns
         -------
         float
-            The logarithm is the natural one, so a two-mode squeezed vacuum has 2r.
+            The logarithm is the natural one, so a two-mode squeezed vacuum has 2r. Where x-p
+            correlations were not measured, it is the least that the xx and pp blocks allow. The
+            matrix is taken as exact: for measured data, see `confidence_bounds`.
 
         Raises
         ------
         InputError
-            If the matrix is unphysical, or some entries were not measured.
+            If the matrix is unphysical, or an entry of its xx or pp block was not measured.
 
         Examples
         --------
@@ -367,8 +369,29 @@ class Covariance:
         >>> round(pair.log_negativity(0), 6)
         0.6
         """
-        doubled = 2 * self._transposed_spectrum(modes)
-        return float(np.log(1 / doubled[doubled < 1 - diagnosis.ROUNDING_VIOLATION]).sum())
+        return self._between(measures.transposed, modes).measure
+
+    def steerability(self, a: ModesLike, b: ModesLike | None = None) -> float:
+        """Compute how much Gaussian measurements on the modes a steer the modes b.
+
+        Parameters
+        ----------
+        a, b : int or sequence of int
+            Counted from 0. By default b is all the others; any that are left are traced out.
+
+        Returns
+        -------
+        float
+            Σ max(0, −ln 2ν), over the symplectic eigenvalues ν of b's matrix given a. A two-mode
+            squeezed vacuum has ln cosh 2r. The rest is as in `log_negativity`, and so are errors.
+
+        Examples
+        --------
+        >>> pair = cg.states.symmetric(2, np.exp(0.6), np.exp(-0.6))  # r = 0.3
+        >>> round(pair.steerability(0, 1), 6)
+        0.170135
+        """
+        return self._between(measures.steered_by_first, a, b).measure
 
     def marginal(self, modes: ModesLike) -> "Covariance":
         """Keep some modes, and trace out the rest.
@@ -419,17 +442,38 @@ class Covariance:
     def _deficit(self) -> float:
         return diagnosis.deficit(self.matrix)
 
-    def _transposed_spectrum(self, modes: ModesLike) -> Array:
-        as_covariance(self)  # refuses a stand-in
-        if self.measured is not None:
-            raise InputError(
-                "the partial transpose needs every entry, but "
-                f"{np.triu(~self.measured).sum()} were not measured; use a test instead"
-            )
-        flipped = symplectic.partial_transpose(
-            physical(self).matrix, checked_modes(modes, self.modes)
+    def _between(
+        self, measure: measures.Measure, a: ModesLike, b: ModesLike | None = None
+    ) -> measures.NormalModes:
+        one, other = two_sides(a, b, as_covariance(self).modes, measure is measures.transposed)
+        return measure(physical(known_blocks(self.marginal(one + other))).matrix, len(one))
+
+
+def two_sides(
+    a: ModesLike, b: ModesLike | None, count: int, may_be_empty: bool = False
+) -> tuple[list[int], list[int]]:
+    one = checked_modes(a, count)
+    other = sorted(set(range(count)) - set(one)) if b is None else checked_modes(b, count)
+    if set(one) & set(other) or not (other or may_be_empty):
+        raise InputError(f"the two sides need modes of their own, but are {one} and {other}")
+    return one, other
+
+
+def known_blocks(state: Covariance) -> Covariance:
+    """The state if all was measured, and else its xx and pp blocks.
+
+    With zeros between them, it is the mean of the true γ and its mirror image in time. So a convex
+    measure of it is a lower bound.
+    """
+    if state.measured is None:
+        return state
+    blocks = same_quadrature(state.modes)
+    if missing := np.triu(blocks & ~state.measured).sum():
+        raise InputError(
+            f"this needs the xx and pp blocks of its modes, but {missing} of those entries were "
+            "not measured; use a test instead"
         )
-        return symplectic.williamson(flipped)[0]
+    return measured_only(state, blocks)
 
 
 def checked_modes(modes: ModesLike, count: int) -> list[int]:

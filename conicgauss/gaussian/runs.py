@@ -170,10 +170,15 @@ def as_stuck(place: str, value: float, share: float) -> str:
     )
 
 
+def block_count(count: int, width: int) -> int:
+    """For so many independent shots of so many quadratures."""
+    most = min(count, max(12, 2 * _MOST_KEPT // width**2))
+    return next((n for n in _BLOCK_COUNTS if n <= most), min(count, _BLOCK_COUNTS[-1]))
+
+
 def summary_of(trace: Trace) -> Summary:
     count, width = len(trace), len(trace.columns)
-    most = min(count, max(12, 2 * _MOST_KEPT // width**2))
-    number = next((n for n in _BLOCK_COUNTS if n <= most), min(count, _BLOCK_COUNTS[-1]))
+    number = block_count(count, width)
     mean = np.sum([piece.sum(axis=0) for piece in trace.pieces()], axis=0) / count
     # Columns of about unit size keep the fourth powers in range, whatever the detector's units.
     scale = np.ldexp(1.0, np.frexp(np.abs(next(trace.pieces()) - mean).max(axis=0))[1])

@@ -123,6 +123,14 @@ class Observations(ABC):
     def weights(self, witness: Array) -> Array:
         """The factor of each value in tr Mγ°."""
 
+    def slopes(self, witness: Array) -> Array:
+        """The derivatives of tr Mγ° by the user's own numbers, from before any allowance."""
+        return np.asarray(self.conditions.allowance(self.space.modes)[0] * self.for_user(witness))
+
+    def for_user(self, witness: Array) -> Array:
+        """The `weights`, in the shape and the units of the user's numbers."""
+        return self.weights(witness)
+
     @abstractmethod
     def project(self, witness: Array) -> Array:
         """The part of a witness that the values can judge."""

@@ -121,6 +121,9 @@ class Entries(Observations):
         entries = self.space.measured
         return np.asarray(entries.entries(witness) * (2 - (entries.rows == entries.columns)))
 
+    def for_user(self, witness: Array) -> Array:
+        return self.convention.witness_to_user(witness)
+
     def project(self, witness: Array) -> Array:
         return self.space.project(witness)
 

@@ -44,12 +44,14 @@ def saved_data(options: Json, inputs: Arrays, solvers: Solvers | None) -> Prepar
 
 def as_data(given: object) -> Data:
     """A bare matrix is read once, with any warning on its convention."""
-    return given if isinstance(given, VarianceSums) else _as_state(given)
+    return given if isinstance(given, VarianceSums) else as_state(given)
 
 
-def _as_state(given: object) -> Covariance:
+def as_state(given: object) -> Covariance:
     if isinstance(given, PreparedMatrix):
         return given.state
+    if isinstance(given, VarianceSums):
+        raise InputError(f"this needs a covariance matrix or shots, not {given.nouns.numbers}")
     if isinstance(given, SparseCovariance):
         raise InputError(f"only {option('inseparability()')} takes a sparse matrix")
     return given.covariance if isinstance(given, Shots) else as_covariance(given)
@@ -85,7 +87,7 @@ def prepared_matrix(
         raise InputError(
             f"this problem needs a covariance matrix, not {given.nouns.numbers}; use VarianceTest"
         )
-    state = _as_state(given)
+    state = as_state(given)
     space = space_for(state.matrix, reduced, entries_of(state, pairs, measured))
     return PreparedMatrix.of(state, space)
 
@@ -116,7 +118,7 @@ def long_data(
     if scipy.sparse.issparse(given):
         given = SparseCovariance(given)
     if not isinstance(given, VarianceSums | Shots | SparseCovariance):
-        state = _as_state(given)
+        state = as_state(given)
         return series_of_state(state, entries_of(state, pairs, measured))
     if pairs is not None or measured is not None:
         raise InputError("pairs and measured choose among the entries of a dense matrix")

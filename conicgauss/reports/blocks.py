@@ -16,10 +16,12 @@ from conicgauss.evidence import tails
 from conicgauss.partitions.partition import Part, format_part, from_labels
 from conicgauss.reports import certainty
 from conicgauss.reports import data as about
-from conicgauss.reports.claims import EACH_CUT
+from conicgauss.reports.claims import EACH_CUT, finer_partitions
+from conicgauss.reports.columns import block_row, blocks_table
 from conicgauss.reports.layout import Rows, counted, outward, overruled
 from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import option
+from conicgauss.tables.table import Row, Table
 
 _MOST_BLOCKS, _LONGEST = 8, 160  # blocks that are named, and characters for the modes of one
 
@@ -73,10 +75,30 @@ class BlockWording:
         return f"inconclusive: separability across {self._cut()} is not ruled out"
 
     def strength(self) -> str:
+        return f", at {_in_sigmas(self._log_p)} or more" * self._noisy + self._caveat()
+
+    def _caveat(self) -> str:
         if self._noisy:
-            fragile = certainty.if_fragile(self.tolerance(), self._data.observed)
-            return f", at {_in_sigmas(self._log_p)} or more{fragile}"
+            return certainty.if_fragile(self.tolerance(), self._data.observed)
         return self._if_digits()
+
+    def table(self) -> Table:
+        structure, links = self.structure, self.structure.links
+        is_whole = structure.verdict == "entangled"
+
+        def row(block: Part, verdict: str, log_p: float) -> Row:
+            ratios = [link.ratio for link in links if link.modes[0] in block]
+            name, shown = format_part(block, max(10, self._modes)), verdict == "entangled"
+            t, caveat = (max(ratios), self._caveat()) if shown else (None, "")
+            return block_row(name, len(block), verdict, log_p if self._noisy else None, t, caveat)
+
+        # Blocks that the data have picked rest on the free bounds, which hold for all at once.
+        log_free = self._judge.stated(max((link.log_free for link in links), default=0.0))
+        joined = dict.fromkeys(structure.blocks[link.modes[0]] for link in links)
+        blocks = [one for one in self._blocks if structure.blocks[one[0]] in joined]
+        rows = [row(tuple(range(self._modes)), structure.verdict, self._log_p)]
+        rows += [row(block, "entangled", log_free) for block in blocks if not is_whole]
+        return blocks_table(self.headline(), rows, self.rows())
 
     def _if_digits(self) -> str:
         return certainty.IF_DIGITS_EXACT * self._rests_on_last_digit()
@@ -93,6 +115,8 @@ class BlockWording:
         rows += about.systematics_rows(data)
         if structure.verdict != "entangled":
             rows.append(("next", self._advice()))
+        else:
+            rows += finer_partitions(len(np.unique(self.grounds.owner)))
         rows += [*certainty.refit_rows(self.grounds.refit), *self._exact_rows()]
         rows += [("proof", self._size()), about.read_row(data)]
         listing = self.listing() if self.grounds.from_file else self._parties()

@@ -70,6 +70,13 @@ def weaker_claim(family: Family) -> Rows:
     return [(EACH_CUT, text)] * has_weaker_claim(family)
 
 
+def finer_partitions(parties: int, mixed: bool = False) -> Rows:
+    """For a state that is fully inseparable, or if `mixed` genuinely entangled."""
+    mixtures = "so is any mixture of them" if mixed else "their mixtures need a test of their own"
+    text = f"each partition into more parts refines a cut, and is ruled out too; {mixtures}"
+    return [("finer", text)] * (parties > 2)
+
+
 def family_row(family: Family, most_listed: int = _MOST_LISTED) -> tuple[str, str]:
     noun = "bipartition" if isinstance(family, Bipartitions) else "partition"
     tested = counted(family.count, noun)

@@ -12,13 +12,14 @@ from conicgauss.evidence.calibration import Calibration
 from conicgauss.exact.checker import HELD_OUT
 from conicgauss.observations.base import Prepared
 from conicgauss.partitions.families import Family
-from conicgauss.reports import certainty, claims, layout
+from conicgauss.reports import certainty, claims, columns, layout
 from conicgauss.reports import data as about
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.notes import NOT_COMPLETED
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import legible
+from conicgauss.tables.table import Column, Table
 from conicgauss.theorems.checked import Verdict
 from conicgauss.theorems.partition_test import family_options
 
@@ -120,6 +121,24 @@ class Evaluation:
         if self._basis.from_file:
             summary |= {"grounds": dict(self._grounds()), "reproduced": self.reproduced}
         return summary | ({} if self.exact is None else {"exact": self.exact.to_dict()})
+
+    def table(self) -> Table:
+        """Make a table, for pandas, CSV or LaTeX.
+
+        Returns
+        -------
+        ~conicgauss.tables.table.Table
+            One row, with the ``partitions``, ``verdict``, ``p_value``, `expectation` and `bound`.
+            Its ``significance`` is the p-value in σ, as in the headline, and so allows for claims.
+        """
+        noise, family = self._basis.noise, self._basis.family
+        sigmas = noise.sigmas if noise else None
+        row = {"partitions": str(family), "verdict": self.verdict}
+        numbers = {"expectation": self.expectation, "bound": self.bound}
+        cells = {**row, **columns.noise_cells(self.p_value, sigmas), **numbers}
+        printed = {"expectation": Column("tr Mγ", columns.rounded_up)}
+        printed["bound"] = Column("separable bound", columns.rounded_down)
+        return columns.claims_table(self._headline(), [cells], self._rows(), "t", **printed)
 
     def save(self, path: PathLike) -> None:
         """Write a certificate of a witness that was fitted to shots, which `verify` checks.

@@ -24,6 +24,7 @@ from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.threads import quiet_blas
 from conicgauss.spelling import legible
+from conicgauss.tables.table import Table
 
 _FIRST_VERSION = 3  # of certificates that can hold links
 
@@ -145,6 +146,18 @@ class Inseparability:
             **({"grounds": dict(words.listing())} if grounds.from_file else {}),
             **({"reproduced": self.reproduced} if grounds.from_file else {}),
         }
+
+    def table(self) -> Table:
+        """Make a table, for pandas, CSV or LaTeX.
+
+        Returns
+        -------
+        ~conicgauss.tables.table.Table
+            A row for all modes together, and unless they are fully inseparable, one for each
+            ``block`` that a link has joined. It has the ``size``, the ``verdict`` on all its cuts,
+            ``significance``, ``p_value``, the largest ``t`` of its links and any ``caveat``.
+        """
+        return wording(self).table()
 
     def save(self, path: PathLike) -> None:
         """Write a certificate, which `verify` checks.

@@ -1,6 +1,5 @@
 """Bounds, mixtures and named rows, laid out for people to read."""
 
-import html
 import math
 import textwrap
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -9,6 +8,7 @@ from conicgauss.errors import printable
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.partitions.partition import DROPPED, Partition
 from conicgauss.spelling import legible
+from conicgauss.tables import table
 from conicgauss.theorems.checked import Checked
 
 Rows = list[tuple[str, str]]
@@ -79,9 +79,4 @@ def as_text(headline: str, rows: Rows) -> str:
 
 
 def as_html(headline: str, rows: Rows) -> str:
-    cell = '<{0} style="text-align: left">{1}</{0}>'.format
-    table = "".join(
-        f"<tr>{cell('th', html.escape(name))}{cell('td', html.escape(text))}</tr>"
-        for name, text in rows
-    )
-    return f"<p><b>{html.escape(headline)}</b></p><table>{table}</table>"
+    return table.as_html(headline, [[("th", name), ("td", text)] for name, text in rows])

@@ -14,10 +14,13 @@ from conicgauss.evidence.templates import TemplateProof
 from conicgauss.observations.series.saved import data_name
 from conicgauss.partitions.partition import from_labels
 from conicgauss.reports import certainty
+from conicgauss.reports.claims import finer_partitions
+from conicgauss.reports.columns import block_row, blocks_table
 from conicgauss.reports.data import conditions_rows, size_range
 from conicgauss.reports.layout import Rows, counted, outward
 from conicgauss.runtime.arrays import Array
 from conicgauss.spelling import option
+from conicgauss.tables.table import Table
 
 _MOST_BLOCKS, _MOST_RUNS, _MOST_BREAKS = 4, 6, 6  # that are named
 
@@ -63,10 +66,24 @@ class LongFindings:
         )
 
     def _strength(self) -> str:
-        series = self.series
-        text = f", at {_in_sigmas(self.log_p)} or more" if series.is_noisy else ""
-        text += certainty.IF_DIGITS_EXACT * self.structure.rests_on_digits
-        return text + ", if the combinations are uncorrelated" * series.uncorrelated
+        return f", at {_in_sigmas(self.log_p)} or more" * self.series.is_noisy + self._caveat()
+
+    def _caveat(self) -> str:
+        digits = certainty.IF_DIGITS_EXACT * self.structure.rests_on_digits
+        return digits + ", if the combinations are uncorrelated" * self.series.uncorrelated
+
+    def table(self) -> Table:
+        modes, ranks, rows = self.series.modes, self.ranks, []
+        no_evidence, log_p = (0.0, self.log_p) if self.series.is_noisy else (None, None)
+        if not self.is_whole:
+            rows = [block_row(f"1-{modes}", modes, "inconclusive", no_evidence, None, "")]
+        sizes, order = np.bincount(ranks), np.argsort(ranks, kind="stable")
+        ratios, ends = np.zeros(len(sizes)), sizes.cumsum()
+        np.maximum.at(ratios, ranks[self.structure.links[:, 0]], self.structure.ratios)
+        for rank in np.flatnonzero(ratios) if self.is_whole or len(sizes) > 1 else ():
+            block, t = order[ends[rank] - sizes[rank] : ends[rank]], float(ratios[rank])
+            rows.append(block_row(_runs(block), len(block), "entangled", log_p, t, self._caveat()))
+        return blocks_table(self.headline(), rows, self.rows())
 
     def rows(self) -> Rows:
         structure, series = self.structure, self.series
@@ -78,7 +95,8 @@ class LongFindings:
             rows += certainty.survival(structure.tolerance())
         rows += [("assumes", "; ".join(self.assumptions())), *self._errors()]
         rows += conditions_rows(series.conditions)
-        rows += [("next", self._advice())] * (not self.is_whole)
+        parties = len(np.unique(self.owner))
+        rows += finer_partitions(parties) if self.is_whole else [("next", self._advice())]
         rows += [*certainty.refit_rows(self.refit), *self._exact_rows()]
         rows += [("proof", self._size()), ("data", self._data())]
         return [*rows, *self.listing() * self.from_file, *(("note", one) for one in self.remarks())]

@@ -22,6 +22,7 @@ from conicgauss.reports.long_blocks import LongFindings
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import legible
+from conicgauss.tables.table import Table
 
 _VERSION = 5  # of certificates
 
@@ -100,6 +101,9 @@ class LongInseparability(Inseparability):
             **({"grounds": dict(findings.listing())} if findings.from_file else {}),
             **({"reproduced": self.reproduced} if findings.from_file else {}),
         }
+
+    def table(self) -> Table:
+        return self._findings.table()
 
     def save(self, path: PathLike) -> None:
         findings = self._findings

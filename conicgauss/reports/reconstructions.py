@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from conicgauss.gaussian import diagnosis
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.reports.layout import Rows, as_text
+from conicgauss.reports.layout import Rows
 from conicgauss.reports.result import Result, remarks, value_line, wording
 from conicgauss.reports.theorems import READINGS
 from conicgauss.spelling import option
@@ -31,7 +31,7 @@ class Report:
         known = "lies" if self.closest.lower >= self.limit else "was found"
         return f"stopped: no physical matrix {known} within {self.limit:g}σ of the data"
 
-    def text(self, naive_moved: float) -> str:
+    def rows(self, naive_moved: float) -> Rows:
         state, reading_row, *further = wording(self.closest).rows()
         rows = [("closest", value_line(self.closest)), reading_row]
         if self.most_probable is not None:
@@ -39,8 +39,7 @@ class Report:
         if not self.measured.is_physical and self.measured.measured is None:
             naive = f"adding a multiple of the identity would move it by {naive_moved:.3g}σ"
             rows.append(("naive", naive))
-        rows += [state, *further]
-        return as_text(self.headline(), [*rows, *(("note", note) for note in self.notes())])
+        return [*rows, state, *further, *(("note", note) for note in self.notes())]
 
     def summary_rows(self) -> Rows:
         """For the report of a test that follows."""

@@ -8,16 +8,18 @@ from typing import Generic, Protocol, TypeVar
 from conicgauss.checking.exactly import ExactProof
 from conicgauss.checking.refit import Refit
 from conicgauss.checking.tolerance import Retry, Tolerance, tolerance_of
+from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays, prefixed, write_archive
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.reports import certainty, layout
+from conicgauss.reports import certainty, columns, layout
 from conicgauss.reports.data import format_version
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.theorems import Wording, wording_for
-from conicgauss.runtime.arrays import Json
+from conicgauss.runtime.arrays import Array, Json
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.spelling import legible
+from conicgauss.tables.table import Column, Row, Table
 from conicgauss.theorems.base import Theorem
 from conicgauss.theorems.checked import Checked, Duals, Verdict
 from conicgauss.theorems.over_weights import OverWeights
@@ -287,6 +289,51 @@ class Result(Duals, Generic[ProblemT]):
             **({} if self.exact is None else {"exact": self.exact.to_dict()}),
         }
 
+    def gradient(self) -> Array:
+        """Differentiate the value of a test with respect to the data, at no further cost.
+
+        It is the witness, so it is about as accurate as the root of `gap`. Where the value has a
+        kink, as in a symmetric state, it is the slope of one tangent. Error bars are held fixed,
+        and a reconstruction is not differentiated.
+
+        Returns
+        -------
+        ndarray
+            A symmetric G in the order and the units in which the matrix was read: a symmetric
+            change dγ of your matrix changes the value by ``(G * dγ).sum()``. For `Variances` it
+            has a number for each variance, also if that was given in dB.
+
+        Raises
+        ------
+        InputError
+            If the problem is no entanglement test, or has no finite value.
+
+        Examples
+        --------
+        >>> result = cg.solve(cg.ScalingTest(cg.states.ghz()))
+        >>> round(float((result.gradient() * cg.states.ghz().matrix).sum()), 5)  # t is linear
+        0.69439
+        """
+        test = self.theorem
+        if not isinstance(test, PartitionTest) or self.witness is None:
+            raise InputError(f"only an entanglement test has a gradient, and this is {test.name!r}")
+        if not math.isfinite(self.upper if test.witness_gives_upper else self.lower):
+            raise InputError(f"there is no gradient where {value_line(self)}")
+        # s is zero all over the separable matrices.
+        sign = 1.0 if test.witness_gives_upper else -float(self.lower > 0)
+        return sign * test.data.observed.slopes(self.witness.M) + 0.0
+
+    def table(self) -> Table:
+        """Make a table, for pandas, CSV or LaTeX.
+
+        Returns
+        -------
+        ~conicgauss.tables.table.Table
+            One row, with the ``test``, its ``partitions``, the ``verdict``, ``significance``,
+            ``p_value``, ``value``, ``lower`` and ``upper``, and any ``caveat`` of the headline.
+        """
+        return table_of(self, wording(self).headline(), [row_of(self)])
+
     def save(self, path: PathLike) -> None:
         """Write a certificate, which `verify` checks.
 
@@ -348,6 +395,27 @@ def claim_of(result: Result) -> Json:
     numbers = {"value": result.value, "lower": result.lower, "upper": result.upper}
     finite = {name: x if math.isfinite(x) else None for name, x in numbers.items()}
     return finite | {"verdict": result.verdict, "p_value": result.p_value}
+
+
+def row_of(result: Result, partitions: str | None = None) -> Row:
+    test = result.theorem
+    values = {"value": result.value, "lower": result.lower, "upper": result.upper}
+    if not isinstance(test, PartitionTest):
+        return {"problem": test.name, **values}
+    return {
+        "test": test.name,
+        "partitions": partitions or str(test.partitions),
+        "verdict": result.verdict,
+        **columns.noise_cells(result.p_value, result.significance),
+        **values,
+        **columns.caveat_cell(wording(result).caveat()),
+    }
+
+
+def table_of(result: Result, caption: str, rows: list[Row], **further: Column) -> Table:
+    """With the notes of this result."""
+    report, symbol = report_rows(result), result.theorem.symbol
+    return columns.claims_table(caption, rows, report, symbol, **further)
 
 
 def wording(result: Result) -> Wording:

@@ -1,15 +1,20 @@
 """The outcomes of `scan` and `entanglement_depth`, and their reports."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
+from conicgauss.errors import InputError, MissingKeyError
 from conicgauss.partitions.families import Bipartitions
-from conicgauss.partitions.partition import Partition
+from conicgauss.partitions.partition import Part, Partition, PartitionLike, parse_partition
+from conicgauss.reports.claims import finer_partitions
 from conicgauss.reports.layout import Rows, as_text
-from conicgauss.reports.result import Result, claim_of, report_rows, wording
-from conicgauss.reports.scan_table import table, weakest_first
+from conicgauss.reports.result import Result, claim_of, report_rows, row_of, table_of, wording
+from conicgauss.reports.scan_table import JOINT, name_of, table, weakest_first
 from conicgauss.runtime.arrays import Json
-from conicgauss.spelling import legible
+from conicgauss.spelling import legible, listing
+from conicgauss.tables.table import Row, Table
 
 _TRANSPOSED = (
     "E_N is the logarithmic negativity, and ν the partial transpose's least symplectic eigenvalue\n"
@@ -25,9 +30,12 @@ class Transposed:
     least_transposed_eigenvalue: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scan:
     """The outcome of `~conicgauss.scan`. Printing it gives a table, with the weakest row marked.
+
+    ``scan["12|34"]`` is the result of that partition, in whichever order its parts are written.
+    Iteration gives the partitions.
 
     Attributes
     ----------
@@ -60,6 +68,16 @@ class Scan:
     def genuine(self) -> bool:
         """Whether their mixtures are ruled out too, which is the stronger claim."""
         return self.joint.verdict == "entangled"
+
+    @property
+    def p_value(self) -> float | None:
+        """That of the `conclusion`, or None without one."""
+        return deciding_result(self).p_value
+
+    @property
+    def significance(self) -> float | None:
+        """`p_value` as a number of σ, with no ceiling."""
+        return deciding_result(self).significance
 
     @cached_property
     def transposes(self) -> dict[Partition, Transposed]:
@@ -116,11 +134,55 @@ class Scan:
         }
         return self.joint.to_dict() | claims | {"stopped": self.stopped or self.joint.stopped}
 
+    def table(self) -> Table:
+        """Make a table, for pandas, CSV or LaTeX.
+
+        Returns
+        -------
+        ~conicgauss.tables.table.Table
+            A row for each partition and a last one for `joint`, with the columns of a
+            `~conicgauss.Result` and those of `transposes`.
+        """
+        family, basis = self.joint.problem.partitions, deciding_result(self)
+        further = {cut: asdict(one) for cut, one in self.transposes.items()}
+        rows: list[Row] = [
+            {**row_of(result, name_of(one, family)), **further.get(one, {})}
+            for one, result in self.results.items()
+        ]
+        return table_of(basis, _headline(self), [*rows, row_of(self.joint, JOINT)])
+
+    def __getitem__(self, partition: PartitionLike) -> Result:
+        try:
+            parts = frozenset(parse_partition(partition, self.joint.theorem.modes))
+        except InputError as error:
+            raise MissingKeyError(str(error)) from None
+        if parts not in self._by_parts:
+            raise MissingKeyError(f"the scan has no {partition!r}, but {listing([*self])}")
+        return self._by_parts[parts]
+
+    @cached_property
+    def _by_parts(self) -> dict[frozenset[Part], Result]:
+        return {frozenset(one): result for one, result in self.results.items()}
+
+    def __contains__(self, partition: PartitionLike) -> bool:
+        with suppress(MissingKeyError):
+            return self[partition] is not None
+        return False
+
+    def __iter__(self) -> Iterator[Partition]:
+        return iter(self.results)
+
+    def __repr__(self) -> str:
+        return legible(f"<Scan: {_headline(self)}>")
+
     def __str__(self) -> str:
-        return legible(scan_report(self))
+        return legible(survey_report(self))
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Depth:
     """The outcome of `~conicgauss.entanglement_depth`.
 
@@ -135,36 +197,81 @@ class Depth:
     depth: int
     results: dict[int, Result]
 
+    @property
+    def p_value(self) -> float | None:
+        """That of the test that proves the `depth`, or None without one."""
+        return deciding_result(self).p_value
+
+    @property
+    def significance(self) -> float | None:
+        """`p_value` as a number of σ, with no ceiling."""
+        return deciding_result(self).significance
+
+    def to_dict(self) -> Json:
+        """Sum up the outcome for ``json.dumps``.
+
+        Returns
+        -------
+        dict
+            The summary of the test that proves the depth, with ``"depth"``.
+        """
+        return deciding_result(self).to_dict() | {"depth": self.depth}
+
+    def table(self) -> Table:
+        """Make a table, for pandas, CSV or LaTeX.
+
+        Returns
+        -------
+        ~conicgauss.tables.table.Table
+            A row for each test that was run, with the columns of a `~conicgauss.Result`.
+        """
+        rows = [row_of(result, f"{k}-producible") for k, result in self.results.items()]
+        return table_of(deciding_result(self), _headline(self), rows)
+
+    def __repr__(self) -> str:
+        return legible(f"<Depth: {_headline(self)}>")
+
     def __str__(self) -> str:
-        return depth_report(self)
+        return survey_report(self)
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
 
 
-def deciding_result(depth: Depth) -> Result:
-    """The test that proves the depth, or at depth 1 the one that failed to show more."""
-    return depth.results[max(1, depth.depth - 1)]
+def deciding_result(survey: Scan | Depth) -> Result:
+    """The test that the headline rests on, or if nothing is shown, one that failed to."""
+    if isinstance(survey, Depth):
+        return survey.results[max(1, survey.depth - 1)]
+    shown = {one: result for one, result in survey.results.items() if result.verdict == "entangled"}
+    return shown[weakest_first(shown)[0]] if shown and not survey.genuine else survey.joint
 
 
-def depth_report(depth: Depth, further: Rows | None = None) -> str:
-    result = deciding_result(depth)
-    strength = wording(result).strength()
-    if depth.depth == 1:
-        strength = ", so no entanglement is shown"
-    top = f"entanglement depth: at least {depth.depth}{strength}"
-    return as_text(top, report_rows(result, further))
+def _headline(survey: Scan | Depth) -> str:
+    strength = wording(deciding_result(survey)).strength()
+    if isinstance(survey, Scan):
+        return survey.conclusion + strength
+    ending = strength if survey.depth > 1 else ", so no entanglement is shown"
+    return f"entanglement depth: at least {survey.depth}{ending}"
 
 
-def scan_report(scan: Scan, further: Rows | None = None) -> str:
+def survey_report(survey: Scan | Depth, further: Rows | None = None) -> str:
+    if isinstance(survey, Scan):
+        return _scan_report(survey, further or [])
+    return as_text(_headline(survey), report_rows(deciding_result(survey), further))
+
+
+def _scan_report(scan: Scan, further: Rows) -> str:
     """The conclusion, a line for each test, and the report of the one that it rests on."""
-    transposes = scan.transposes.items()
+    transposes, family = scan.transposes.items(), scan.joint.problem.partitions
     columns = {
         "E_N": {cut: f"{one.log_negativity:.4g}" for cut, one in transposes},
         "ν": {cut: f"{one.least_transposed_eigenvalue:.4g}" for cut, one in transposes},
     }
     lines = table(scan.results, scan.joint, columns if transposes else {})
     lines += [f"  {_TRANSPOSED}"] * bool(transposes)
-    shown = {one: result for one, result in scan.results.items() if result.verdict == "entangled"}
-    basis, title = scan.joint, "of the mixtures over all partitions:"
-    if shown and not scan.genuine:
-        basis, title = shown[weakest_first(shown)[0]], "of the weakest claim:"
-    top = scan.conclusion + wording(basis).strength()
-    return "\n".join([top, *lines, "", as_text(f"Details {title}", report_rows(basis, further))])
+    basis = deciding_result(scan)
+    title = "the mixtures over all partitions" if basis is scan.joint else "the weakest claim"
+    if scan.fully_inseparable and isinstance(family, Bipartitions):
+        further = [*finer_partitions(family.parties, scan.genuine), *further]
+    details = as_text(f"Details of {title}:", report_rows(basis, further))
+    return "\n".join([_headline(scan), *lines, "", details])

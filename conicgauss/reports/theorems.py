@@ -51,6 +51,10 @@ class Wording(Generic[TheoremT]):
         """The end of a headline that says "entangled"."""
         return ""
 
+    def caveat(self) -> str:
+        """The part of that end which qualifies the claim."""
+        return ""
+
     def findings(self) -> Rows:
         """The lines that explain the verdict, above the value."""
         return []
@@ -115,14 +119,22 @@ class _Test(Wording[PartitionTest]):
         return claims.headline(verdict, test.partitions) + self.strength()
 
     def strength(self) -> str:
-        checked = self.checked
-        if checked.verdict != "entangled":
+        noise = self.checked.calibration
+        if self.checked.verdict != "entangled":
             return ""
-        if checked.calibration is not None:
-            fragile = certainty.if_fragile(self._tolerance(), self.theorem.data.observed)
-            return f", at {certainty.in_sigmas(checked.calibration.sigmas)} or more{fragile}"
+        if noise is not None:
+            return f", at {certainty.in_sigmas(noise.sigmas)} or more{self.caveat()}"
         if self.theorem.uses_error_bars:
-            return f", at {certainty.in_sigmas(checked.lower)} by the paper's rule, uncalibrated"
+            return f", at {certainty.in_sigmas(self.checked.lower)}{self.caveat()}"
+        return self.caveat()
+
+    def caveat(self) -> str:
+        if self.checked.verdict != "entangled":
+            return ""
+        if self.checked.calibration is not None:
+            return certainty.if_fragile(self._tolerance(), self.theorem.data.observed)
+        if self.theorem.uses_error_bars:
+            return " by the paper's rule, uncalibrated"
         if self._rests_on_last_digit():
             return certainty.IF_DIGITS_EXACT
         return ", if the matrix is exact" * self.theorem.data.observed.has_errors

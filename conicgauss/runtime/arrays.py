@@ -63,6 +63,12 @@ def positive_number(value: object, name: str) -> float:
     return float(value)
 
 
+def share(value: object, name: str, above: float = 0.0) -> float:
+    if not above < positive_number(value, name) < 1:
+        raise InputError(f"{name} must lie between {above:g} and 1, such as 0.9, not {value!r}")
+    return positive_number(value, name)
+
+
 def whole_number(value: object, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be an integer from {least} up, not {value!r}")

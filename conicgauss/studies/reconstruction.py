@@ -16,6 +16,7 @@ from conicgauss.gaussian.masks import MaskLike
 from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.observations.error_model import ERRONEOUS
 from conicgauss.partitions.pairs import PairsLike
+from conicgauss.reports.layout import as_html, as_text
 from conicgauss.reports.reconstructions import Report
 from conicgauss.reports.result import History, Result, result_of
 from conicgauss.runtime.arrays import Json
@@ -118,7 +119,10 @@ class Reconstruction:
         return legible(f"<Reconstruction: {report_on(self).headline()}>")
 
     def __str__(self) -> str:
-        return report_on(self).text(self.naive_moved)
+        return as_text(report_on(self).headline(), report_on(self).rows(self.naive_moved))
+
+    def _repr_html_(self) -> str:
+        return as_html(report_on(self).headline(), report_on(self).rows(self.naive_moved))
 
     def _moved(self, state: Covariance) -> float:
         return float(np.abs(self.closest.problem.theorem.moves(state.matrix)).max())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from conicgauss.errors import InputError
+from conicgauss.errors import InputError, MissingKeyError
 from conicgauss.evidence.kinds import SolverK
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.gaussian.symplectic import from_halves, halves, is_reduced, maximising_K, submatrix
@@ -13,6 +13,7 @@ from conicgauss.observations.base import Prepared
 from conicgauss.partitions.partition import Part, PartLike, parse_part
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.spelling import legible
+from conicgauss.tables.table import Column, Row, Table
 
 
 class Witness:
@@ -146,10 +147,6 @@ def data_behind(witness: "Witness | Measurement") -> Prepared:
     return witness._data
 
 
-class _NoSuchPart(InputError, KeyError):
-    """What `in` and `get` expect of a mapping."""
-
-
 class _ByPart(Mapping[PartLike, Array]):
     """Looks up any part; iterates over the parts that the mixture uses."""
 
@@ -160,7 +157,7 @@ class _ByPart(Mapping[PartLike, Array]):
         try:
             modes = parse_part(part, len(self._witness.M) // 2)
         except InputError as error:
-            raise _NoSuchPart(str(error)) from None
+            raise MissingKeyError(str(error)) from None
         K = self._witness._K_of(modes)
         return -K[: len(modes), len(modes) :] if self._reduced else K
 
@@ -215,18 +212,39 @@ class Measurement:
         names = "quadratures", "weights", "combinations", "variances", "bound"
         return {name: np.asarray(getattr(self, name)).tolist() for name in names}
 
+    def table(self) -> Table:
+        """Make a table, for pandas, CSV or LaTeX.
+
+        Returns
+        -------
+        ~conicgauss.tables.table.Table
+            A row for each ``combination``, with its ``weight`` and its ``variance``.
+        """
+        rows: list[Row] = [
+            {"weight": weight, "variance": variance, "combination": text}
+            for weight, variance, text in self._terms()
+        ]
+        printed = {name: Column(name, "{:.6g}".format) for name in rows[0]}
+        read = f"The units are those of {self._data.observed.convention}."
+        return Table(self._inequality(), rows, printed, [read])
+
     def __str__(self) -> str:
-        lines = [f"{'weight':>12}  {'variance':>12}  combination"]
-        for weight, variance, row in zip(
-            self.weights, self.variances, self.combinations, strict=True
-        ):
+        lines = [f"{weight:12.6g}  {value:12.6g}  {text}" for weight, value, text in self._terms()]
+        head = f"{'weight':>12}  {'variance':>12}  combination"
+        return "\n".join([head, *lines, self._inequality()])
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+    def _inequality(self) -> str:
+        return f"weighted sum {self.total:.7g}; separable states give at least {self.bound:.7g}"
+
+    def _terms(self) -> Iterator[tuple[float, float, str]]:
+        numbers = self.weights.tolist(), self.variances.tolist(), self.combinations
+        for weight, variance, row in zip(*numbers, strict=True):
             terms = [
                 f"{factor:+.6g} {name}"
                 for factor, name in zip(row, self.quadratures, strict=True)
                 if abs(factor) >= 5e-7 * np.abs(row).max()
             ]
-            lines.append(f"{weight:12.6g}  {variance:12.6g}  {' '.join(terms)}")
-        lines.append(
-            f"weighted sum {self.total:.7g}; separable states give at least {self.bound:.7g}"
-        )
-        return "\n".join(lines)
+            yield weight, variance, " ".join(terms)
