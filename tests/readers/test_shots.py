@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from conicgauss import InputError, TooLargeError
+from conicgauss import ConventionWarning, InputError, TooLargeError
 from conicgauss.readers.masks import load_mask
 from conicgauss.readers.shots import load_shots
 from tests.readers.writing import XPXP, XXPP, every_format, save_npz, save_xlsx, strict, table
@@ -64,6 +64,14 @@ def test_containers(path, save):
         load_shots(path)
     with pytest.warns(UserWarning, match="was read as both quadratures"):
         np.testing.assert_array_equal(load_shots(path, "signal").samples, SHOTS)
+
+
+@pytest.mark.parametrize("name", ["vacuum", "index"])
+def test_a_long_list_beside_the_shots_states_nothing(path, name):
+    save_npz(path, {"shots": SHOTS, name: np.arange(5000)})
+    np.testing.assert_array_equal(load_shots(path, order="xxpp", vacuum=1).samples, SHOTS)
+    with pytest.warns(ConventionWarning, match=f"{name}.*may state a convention"):
+        load_shots(path)
 
 
 def test_other_layouts(file, path):

@@ -128,7 +128,7 @@ def _vacuum(statement: Statement, divisor: int, side: int, axes: tuple[int, ...]
     levels = [one / divisor for one in statement.values if not isinstance(one, str | bool)]
     # A block has a column for each mode.
     fitting = len(levels) == len(statement.values) and len(levels) in (1, side // 2, side)
-    if not fitting or (divisor == 2 and 0 < levels[0] < _SI):
+    if not (levels and fitting) or (divisor == 2 and 0 < levels[0] < _SI):
         return None
     try:
         vacuum = declared(None, levels if len(levels) > 1 else levels[0], None)[1]
@@ -146,7 +146,8 @@ def _possible_topics(statement: Statement, side: int) -> Iterator[str]:
     key, values = names.key_of(statement.name), statement.values
     yield from _TOPICS.get(key or "", ())
     if key in ("rows", "columns"):
-        named = len(values) == side and isinstance(values[0], str) and not are_anonymous(values)
+        is_text = bool(values) and isinstance(values[0], str)
+        named = is_text and len(values) == side and not are_anonymous(values)
         if named or not values or listed_labels(statement):
             yield "order"
     yield from names.topics(f"{statement.name} {statement.text}")
