@@ -72,7 +72,7 @@ def load_shots(
         shapes = listing(["×".join(map(str, samples.shape)) for samples, _ in runs])
         raise InputError(f"runs of x and of p are two tables of one width, and not {shapes}")
     stated.warn_of_unread(["vacuum"])
-    places = matching_modes(runs[0][1], runs[1][1])
+    places = matching_modes([header for _, header in runs], stated.vacuum)
     return Samples(runs[0][0][:, places[0]], stated, runs[1][0][:, places[1]])
 
 
@@ -109,7 +109,7 @@ def open_wide_shots(
         samples, stated = sorted_shots(head, header, stated)
         require_in_place(head, samples)
         return tables, stated
-    if len(tables) != 2 or not all(isinstance(one, slice) for one in matching_modes(*headers)):
+    if len(tables) != 2 or not all(isinstance(one, slice) for one in matching_modes(headers, None)):
         raise InputError("runs of x and of p are two tables, with their modes in one order")
     stated.warn_of_unread(["vacuum"])
     return tables, stated

@@ -139,6 +139,22 @@ def test_blocks_are_matched_by_their_modes():
         cg.Covariance.from_blocks(xx, pp.rename(index={"p2": "p3"}, columns={"p2": "p3"}))
 
 
+def test_a_vacuum_for_each_mode_needs_blocks_and_runs_with_sorted_modes():
+    xx, pp = np.array([[5, 2.8], [2.8, 8]]), np.array([[5, -2.8], [-2.8, 8]])
+
+    def blocks(*modes):
+        names = ([letter + mode for mode in modes] for letter in "xp")
+        return [pd.DataFrame(one, on, on) for one, on in zip((xx, pp), names, strict=True)]
+
+    state = cg.Covariance.from_blocks(*blocks("1", "2"), vacuum=[1, 4])
+    assert cg.solve(cg.ScalingTest(state)).verdict == "separable"
+    with pytest.raises(cg.InputError, match="unclear which has which"):
+        cg.Covariance.from_blocks(*blocks("2", "1"), vacuum=[1, 4])
+    x = pd.DataFrame(SHOTS[:, :2], columns=["x2", "x1"])
+    with pytest.raises(cg.InputError, match="unclear which has which"):
+        cg.Shots.from_runs(x, SHOTS[:, 2:], vacuum=[1, 4])
+
+
 def test_witnesses():
     state, odd = cg.Covariance(GAMMA, convention="paper"), frame(GAMMA, INTERLEAVED)
     assert cg.symplectic_trace(odd) == cg.symplectic_trace(GAMMA)

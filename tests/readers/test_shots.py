@@ -74,6 +74,13 @@ def test_a_long_list_beside_the_shots_states_nothing(path, name):
         load_shots(path)
 
 
+def test_a_vacuum_for_each_mode_needs_runs_with_sorted_modes(file):
+    x = file(text("vacuum = 1, 4\nx2,x1", shots=SHOTS[:, :2]), "x.csv")
+    p = file(text("p2,p1", shots=SHOTS[:, 2:]), "p.csv")
+    with pytest.raises(InputError, match="unclear which has which"):
+        load_shots(x, pp=p)
+
+
 def test_other_layouts(file, path):
     long = np.tile(SHOTS, (2, 1))
     save_npz(path, {"shots": long.T})

@@ -80,15 +80,17 @@ def block_arguments(
     if not any(map(is_labelled, given)):
         return xx, pp, sigma, stated
     tables = [*map(_plain, given)]
+    for table in tables:
+        stated = _agreed(table, stated)
     axes = [(one.names("rows"), one.names("columns")) for one in tables]
     # A default index says less than the names along the other axis.
     axes = [(() if are_anonymous(r) and {*r} != {*c} and c else r, c) for r, c in axes]
     axes = [own if any(own) else axes[at % 2] for at, own in enumerate(axes)]
-    places = matching_modes(*(one or other for pair in axes for one, other in (pair, pair[::-1])))
+    headers = [one or other for pair in axes for one, other in (pair, pair[::-1])]
+    places, side = matching_modes(headers, stated.vacuum), len(headers[0])
     if not is_pair and np.ndim(sigma) and not all(isinstance(at, slice) for at in places):
         raise InputError("the blocks' modes are not in order, so give sigma as a pair of blocks")
     for at, table in enumerate(tables):
-        stated, side = _agreed(table, stated), len(axes[0][0] or axes[0][1])
         fits = table.values.ndim == 2 and (not side or table.values.shape == (side, side))
         given[at] = table.values[places[2 * at]][:, places[2 * at + 1]] if fits else table.values
     return given[0], given[1], given[2:] if is_pair else sigma, stated
@@ -119,7 +121,7 @@ def run_arguments(runs: Sequence[Given], stated: Stated) -> tuple[list[Given], S
     columns = [(run, ()) if table is None else quadrature_columns(table) for run, table in pairs]
     for table in filter(None, tables):
         stated = _agreed(table, stated)
-    places = matching_modes(*(header for _, header in columns))
+    places = matching_modes([header for _, header in columns], stated.vacuum)
     arrays = [
         run if isinstance(at, slice) or np.shape(run)[1:] != (len(at),) else np.asarray(run)[:, at]
         for (run, _), at in zip(columns, places, strict=True)

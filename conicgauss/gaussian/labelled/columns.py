@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from conicgauss.errors import InputError, warn
+from conicgauss.gaussian.conventions import Vacuum
 from conicgauss.gaussian.labelled import names
-from conicgauss.gaussian.labelled.alignment import sorted_columns
+from conicgauss.gaussian.labelled.alignment import check_levels, sorted_columns
 from conicgauss.gaussian.labelled.labels import Label, mostly_labels, parse_label
 from conicgauss.gaussian.labelled.objects import TEXT_COLUMNS, Labelled
 from conicgauss.gaussian.labelled.stated import Stated
@@ -115,13 +116,14 @@ def require_in_place(head: Array, read: Array) -> None:
         )
 
 
-def matching_modes(*headers: Names) -> list[list[int] | slice]:
+def matching_modes(headers: Sequence[Names], vacuum: Vacuum | None) -> list[list[int] | slice]:
     """How to take tables with one quadrature of each mode, so that their modes agree.
 
     A table without names, or with unrelated ones, is laid out like the first with labels.
     """
     modes = [[_mode(name) for name in header] for header in headers]
     lead = next((header for header in headers if mostly_labels(header)), None)
+    check_levels([*filter(None, map(parse_label, lead or ()))], vacuum)
     first = [*map(_mode, lead)] if lead else next(filter(None, modes), [])
     target = sorted(first, key=int) if lead and all(map(str.isdecimal, first)) else first
     places: list[list[int] | slice] = []
