@@ -129,6 +129,20 @@ def test_names_that_are_not_understood_ask_for_the_order():
         assert build(pd.DataFrame(table), order="xpxp", vacuum=0.5).modes == 2
 
 
+def test_a_note_on_the_vacuum_asks_for_it():
+    block, run, listed = pd.DataFrame(0.6 * np.eye(2)), pd.DataFrame(SHOTS[:, :2]), pd.Series([0.6])
+    block.attrs = run.attrs = listed.attrs = {"note": "the vacuum has 1/4"}
+    for build, given in (
+        (cg.Covariance.from_blocks, (block, block)),
+        (cg.Shots.from_runs, (run / 2, SHOTS[:, 2:] / 2)),
+        (cg.Variances, (["x1 - x2"], listed)),
+        (cg.Variances, (["x1 - x2000"], listed)),
+    ):
+        with pytest.warns(cg.ConventionWarning, match="note.*may state a convention"):
+            build(*given)
+        build(*given, vacuum=0.25)
+
+
 def test_blocks_are_matched_by_their_modes():
     xx, pp = frame(rows=["x1", "x2"]), frame(rows=["p2", "p1"])
     bars = SIGMA[:2, :2], SIGMA[2:, 2:][::-1, ::-1]

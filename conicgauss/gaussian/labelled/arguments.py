@@ -93,6 +93,7 @@ def block_arguments(
     for at, table in enumerate(tables):
         fits = table.values.ndim == 2 and (not side or table.values.shape == (side, side))
         given[at] = table.values[places[2 * at]][:, places[2 * at + 1]] if fits else table.values
+    stated.warn_of_unread(["vacuum"])
     return given[0], given[1], given[2:] if is_pair else sigma, stated
 
 
@@ -126,6 +127,7 @@ def run_arguments(runs: Sequence[Given], stated: Stated) -> tuple[list[Given], S
         run if isinstance(at, slice) or np.shape(run)[1:] != (len(at),) else np.asarray(run)[:, at]
         for (run, _), at in zip(columns, places, strict=True)
     ]
+    stated.warn_of_unread(["vacuum"])
     return arrays, stated
 
 
@@ -160,6 +162,7 @@ def long_list_arguments(
                 "of its combinations"
             )
         stated = _agreed(_plain(one.iloc[:2], db), stated)
+    stated.warn_of_unread([] if db else ["vacuum"])
     return combinations, [np.asarray(one) if is_labelled(one) else one for one in lists], stated
 
 
@@ -168,13 +171,14 @@ def list_arguments(
 ) -> tuple[Given, list[Given], Stated]:
     """Combinations, and `lists` with a number for each. A list's index says which is whose."""
     keys: list[Sequence[object]] = []
+    topics = [] if db else ["vacuum"]
     if is_labelled(combinations):
         table = _plain(combinations)
         values, stated, keys = table.values, _agreed(table, stated), [table.names("rows")]
         if values.ndim == 2 and (labels := axis_labels(table.names("columns"), values.shape[1])):
             places, stated = sorted_columns(labels, stated)
             values = values[:, places]
-        stated.warn_of_unread(["order", "vacuum"] if values.ndim == 2 else ["vacuum"])
+        topics = ["order", "vacuum"] if values.ndim == 2 else ["vacuum"]
         combinations = values
     arrays = [*lists]
     for position in (at for at, one in enumerate(lists) if is_labelled(one)):
@@ -194,6 +198,7 @@ def list_arguments(
             if all(are_sums) and own != texts:
                 raise InputError(f"the index {listing(keys[-1])} names other combinations")
         arrays[position] = values
+    stated.warn_of_unread(topics)
     return combinations, arrays, stated
 
 
