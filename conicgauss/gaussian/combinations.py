@@ -12,7 +12,7 @@ from conicgauss.gaussian.grammar import Terms, parse_combination
 from conicgauss.runtime.arrays import Array, real_array
 from conicgauss.spelling import listing
 
-MOST_DENSE_MODES = 1000  # beyond what any test can solve
+MOST_DENSE_MODES = 1000  # more are long data
 # The letters of the first and of the second quadrature. Beside I, Q comes second.
 _LETTERS = (("xq", "p"), ("i", "q"), ("x", "y"))
 

@@ -47,6 +47,10 @@ class Line(NamedTuple):
     def text(self) -> str:
         return " ".join(cell if isinstance(cell, str) else f"{cell:.15g}" for cell in self.cells)
 
+    @property
+    def number(self) -> int:
+        return int(self.place.split()[1])
+
 
 def line_of(place: str, slots: Sequence[Cell], remark: str = "") -> Line:
     return Line(place, [cell for cell in slots if cell != ""], slots=slots, remark=remark)

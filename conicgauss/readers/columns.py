@@ -139,8 +139,7 @@ def _table_of(lines: Iterable[Line | _Numbers], sheet: str, chosen: Sequence[str
                 is_new = line.cells and not (rows and any(line.cells == one.cells for one in notes))
                 (below if rows else notes).extend([line] if is_new else [])
                 continue
-            number = int(line.place.split()[1])
-            values = [_value(line, cell, number) for cell in line.cells]
+            values = [_value(line, cell, line.number) for cell in line.cells]
             line = _Numbers(line.place, np.array([values]))
         if not rows and _counts_columns(line.rows[0].tolist()):
             continue

@@ -223,7 +223,7 @@ def _read(table: _Draft, reach: int, page: Content, first: bool) -> Variable:
     for line in table.units:
         # A unit above the first title holds for the whole page.
         if unit := unit_row(line):
-            general = first and len(title) == 1 and _line_number(line) < _line_number(title[0])
+            general = first and len(title) == 1 and line.number < title[0].number
             page.append(unit) if general else statements.append(unit._replace(rank=OWN))
     labels = variable.labels
     for note in table.notes if not labels else ():
@@ -231,10 +231,6 @@ def _read(table: _Draft, reach: int, page: Content, first: bool) -> Variable:
         if len(set(listed)) == len(listed) in variable.sides:
             labels = both_axes(None if _is_header(note) else listed, listed)
     return replace(variable, name=name[:60], labels=labels, statements=tuple(statements))
-
-
-def _line_number(line: Line) -> int:
-    return int(line.place.split()[1])
 
 
 def _read_numbers(table: _Draft, reach: int) -> Variable:
@@ -253,7 +249,7 @@ def _read_numbers(table: _Draft, reach: int) -> Variable:
     variable = variable.with_statements(*_other_names(table, variable, bool(headers)))
     # Spreadsheets leave empty cells for other reasons too, so these only warn.
     offsets = [column - first.columns[0] for column in first.columns]
-    spaced = offsets == [_line_number(line) - _line_number(table.lines[0]) for line in table.lines]
+    spaced = offsets == [line.number - table.lines[0].number for line in table.lines]
     if variable.sides == {spare}:
         text = f"it has {spare} empty columns, like the top half of a matrix that was cut short"
         return with_layout_warning(variable, last.place, text)

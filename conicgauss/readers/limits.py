@@ -2,7 +2,7 @@
 
 from conicgauss.errors import TooLargeError
 
-MAX_MODES = 1000  # beyond what any test can solve
+MAX_MODES = 1000  # of a dense matrix
 MAX_SIDE = 2 * MAX_MODES
 # Text, JSON, an unpacked workbook, and anything that comes through a pipe.
 MAX_TEXT_BYTES = 128_000_000

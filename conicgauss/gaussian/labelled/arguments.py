@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from conicgauss.errors import InputError, warn
+from conicgauss.gaussian.conventions import Convention
 from conicgauss.gaussian.grammar import is_combination, parse_combination
 from conicgauss.gaussian.labelled import names
 from conicgauss.gaussian.labelled.alignment import align_by_labels, check_levels, sorted_columns
@@ -67,8 +68,7 @@ def in_order(matrix: Given, order: str) -> Given:
     values, _, _, stated = matrix_arguments(matrix, None, None, Stated())
     if stated.order in (None, order):
         return values
-    rows = np.arange(len(values)).reshape((2, -1) if order == "xpxp" else (-1, 2))
-    return values[np.ix_(rows.T.ravel(), rows.T.ravel())]
+    return Convention("xpxp").reordered(values, inward=order == "xxpp")
 
 
 def block_arguments(
