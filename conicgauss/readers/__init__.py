@@ -1,6 +1,6 @@
 """From files to matrices, shots, masks and lists of variances.
 
-Every file takes the first three steps. A name in brackets is a module.
+Every file but a design or a sparse matrix takes the first three steps. Brackets name modules.
 
 1. Its content tells its format (formats), whose reader lists variables, which are named arrays
    not yet read, and statements, which are all else that the file says (variable).
@@ -17,9 +17,9 @@ For a covariance matrix, `load` goes on with its arguments (request) through `as
 5. The entries are read a matrix at a time (matrices), and joined from blocks (blocks).
 6. The state gets the raw data of a reconstruction (record), a mask and a choice of modes (subsets).
 
-`masks`, `shots` (shot_selection, columns) and `variances` (variance_tables, decibels) find their
-tables in their own ways. Sizes are checked throughout (limits), and errors and warnings are worded
-alike (messages).
+`masks`, `shots` (shot_selection, columns) and `variances` (variance_tables, long_lists, decibels)
+find their tables in their own ways. `designs` (level_tables) and `sparse_files` read long data.
+Sizes are checked throughout (limits), and errors and warnings are worded alike (messages).
 
 A misread file can give a false "entangled". So what can be read in two ways is refused, and what
 may matter but is not understood gives a warning.

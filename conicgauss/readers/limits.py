@@ -4,11 +4,11 @@ from conicgauss.errors import TooLargeError
 
 MAX_MODES = 1000  # of a dense matrix
 MAX_SIDE = 2 * MAX_MODES
-# Text, JSON, an unpacked workbook, and anything that comes through a pipe.
+# A matrix as text, JSON, an unpacked workbook, and anything that comes through a pipe.
 MAX_TEXT_BYTES = 128_000_000
 MAX_LINES = 2**20  # as in a sheet; this and the cells bound the Python objects that parsing makes
 MAX_CELLS = 8_000_000
-# One variable of a format that cannot be read in slices.
+# One variable that is read whole, and a long table as text.
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_STRING_BYTES = 4_000_000  # the strings of one variable, which are read unasked
 
