@@ -169,6 +169,12 @@ def test_a_vacuum_for_each_mode_needs_blocks_and_runs_with_sorted_modes():
         cg.Shots.from_runs(x, SHOTS[:, 2:], vacuum=[1, 4])
 
 
+def test_a_mask_of_odd_size_is_refused_in_any_order():
+    mask = xr.DataArray(np.ones((5, 5)), attrs={"order": "xpxp"})
+    with pytest.raises(cg.InputError, match="must have the matrix's shape"):
+        cg.Covariance(GAMMA, measured=mask, convention="paper")
+
+
 def test_witnesses():
     state, odd = cg.Covariance(GAMMA, convention="paper"), frame(GAMMA, INTERLEAVED)
     assert cg.symplectic_trace(odd) == cg.symplectic_trace(GAMMA)

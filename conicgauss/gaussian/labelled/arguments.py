@@ -66,7 +66,7 @@ def in_order(matrix: Given, order: str) -> Given:
     if not is_labelled(matrix):
         return matrix
     values, _, _, stated = matrix_arguments(matrix, None, None, Stated())
-    if stated.order in (None, order):
+    if stated.order in (None, order) or len(values) % 2:  # an odd size is refused later
         return values
     return Convention("xpxp").reordered(values, inward=order == "xxpp")
 
