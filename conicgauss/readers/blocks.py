@@ -6,6 +6,7 @@ import numpy as np
 
 from conicgauss.errors import InputError
 from conicgauss.gaussian.conventions import vacuum_text
+from conicgauss.gaussian.labelled.alignment import check_mode_order
 from conicgauss.gaussian.labelled.labels import Label, Labels, letter_pair, listed_modes
 from conicgauss.gaussian.labelled.matrices import Matrices
 from conicgauss.gaussian.labelled.one_axis import unlabelled_axis
@@ -99,4 +100,5 @@ def _in_mode_order(block: Matrices, modes: list[str]) -> Matrices:
                 f"{listing(modes)} once; correct the labels"
             )
         orders.append([position[mode] for mode in modes])
+    check_mode_order(listed_modes(block.labels.rows), modes, block.stated.vacuum)
     return block.permuted(*orders)

@@ -153,7 +153,7 @@ def test_blocks_are_matched_by_their_modes():
         cg.Covariance.from_blocks(xx, pp.rename(index={"p2": "p3"}, columns={"p2": "p3"}))
 
 
-def test_a_vacuum_for_each_mode_needs_blocks_and_runs_with_sorted_modes():
+def test_a_vacuum_for_each_mode_needs_blocks_and_runs_with_sorted_modes(tmp_path):
     xx, pp = np.array([[5, 2.8], [2.8, 8]]), np.array([[5, -2.8], [-2.8, 8]])
 
     def blocks(*modes):
@@ -164,6 +164,12 @@ def test_a_vacuum_for_each_mode_needs_blocks_and_runs_with_sorted_modes():
     assert cg.solve(cg.ScalingTest(state)).verdict == "separable"
     with pytest.raises(cg.InputError, match="unclear which has which"):
         cg.Covariance.from_blocks(*blocks("2", "1"), vacuum=[1, 4])
+    with pytest.raises(cg.InputError, match="unclear which has which"):
+        cg.Covariance.from_blocks(blocks("1", "2")[0], blocks("2", "1")[1], vacuum=[1, 4])
+    (tmp_path / "xx.csv").write_text(",x1,x2\nx1,8,2.8\nx2,2.8,5\n")
+    (tmp_path / "pp.csv").write_text("vacuum = 1, 4\n,p2,p1\np2,5,-2.8\np1,-2.8,8\n")
+    with pytest.raises(cg.InputError, match="unclear which has which"):
+        cg.load(tmp_path / "xx.csv", pp=tmp_path / "pp.csv")
     x = pd.DataFrame(SHOTS[:, :2], columns=["x2", "x1"])
     with pytest.raises(cg.InputError, match="unclear which has which"):
         cg.Shots.from_runs(x, SHOTS[:, 2:], vacuum=[1, 4])

@@ -68,9 +68,12 @@ def laid_out_like(blocks: Matrices, matrix: Matrices) -> Matrices:
 
 
 def check_levels(labels: Sequence[Label], vacuum: Vacuum | None) -> None:
-    """A vacuum level for each mode could follow the table's modes, or the sorted ones."""
-    listed = listed_modes(labels)
-    if isinstance(vacuum, tuple) and listed != sorted_modes(labels):
+    check_mode_order(listed_modes(labels), sorted_modes(labels), vacuum)
+
+
+def check_mode_order(listed: list[str], wanted: list[str], vacuum: Vacuum | None) -> None:
+    """A vacuum level for each mode could follow the table's modes, or the `wanted` order."""
+    if isinstance(vacuum, tuple) and listed != wanted:
         raise InputError(
             f"the modes come as {listing(listed)}, so it is unclear which has which of the "
             f"vacuum levels {vacuum_text(vacuum)}; sort them in the file"

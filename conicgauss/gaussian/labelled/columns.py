@@ -8,7 +8,7 @@ import numpy as np
 from conicgauss.errors import InputError, warn
 from conicgauss.gaussian.conventions import Vacuum
 from conicgauss.gaussian.labelled import names
-from conicgauss.gaussian.labelled.alignment import check_levels, sorted_columns
+from conicgauss.gaussian.labelled.alignment import check_mode_order, sorted_columns
 from conicgauss.gaussian.labelled.labels import Label, mostly_labels, parse_label
 from conicgauss.gaussian.labelled.objects import TEXT_COLUMNS, Labelled
 from conicgauss.gaussian.labelled.stated import Stated
@@ -123,7 +123,6 @@ def matching_modes(headers: Sequence[Names], vacuum: Vacuum | None) -> list[list
     """
     modes = [[_mode(name) for name in header] for header in headers]
     lead = next((header for header in headers if mostly_labels(header)), None)
-    check_levels([*filter(None, map(parse_label, lead or ()))], vacuum)
     first = [*map(_mode, lead)] if lead else next(filter(None, modes), [])
     target = sorted(first, key=int) if lead and all(map(str.isdecimal, first)) else first
     places: list[list[int] | slice] = []
@@ -139,6 +138,7 @@ def matching_modes(headers: Sequence[Names], vacuum: Vacuum | None) -> list[list
                     f"{listing(header)} must name each of the modes {listing(first)} once"
                 )
             own = first
+        check_mode_order(own, target, vacuum)
         places.append(slice(None) if own == target else [*map(own.index, target)])
     return places
 
