@@ -48,11 +48,6 @@ class Listing:
         rounding = 8 * parties * EPS * float((np.abs(factor).sum(axis=0) ** 2).sum())
         self._sums, self._added = self._rows.sum(axis=1), parties * ridge + rounding
 
-    def bound(self, sides: bytes) -> float:
-        """For all cuts under a node, with no walk."""
-        terms = self._rows[: len(sides), : len(sides)] @ (1 - 2.0 * np.frombuffer(sides, np.uint8))
-        return self.form.floor + min(self.form.excess, float(terms @ terms) - self._added)
-
     def below(self, sides: bytes, value: float, most_cuts: int, most_nodes: float) -> Listed:
         """The cuts under a node that may lie below `value`, which the form must be made for."""
         parties, limit = len(self._rows), self._limit(value)
