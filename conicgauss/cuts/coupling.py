@@ -31,9 +31,9 @@ def cauchy_factors(rates: Array) -> Array:
     return np.asarray(np.sqrt(_LOG_STEP * times) * np.exp(-times * rates))
 
 
-def coupled_order(model: Array, first: int) -> Array:
-    """From `first` on, always the party that is most strongly coupled to those before it."""
-    order, coupling = [first], np.zeros(len(model))
+def coupled_order(model: Array) -> Array:
+    """The heaviest party, and then always the one most strongly coupled to those before it."""
+    order, coupling = [int(model.diagonal().argmax())], np.zeros(len(model))
     while len(order) < len(model):
         coupling += np.abs(model[order[-1]])
         coupling[order[-1]] = -np.inf

@@ -99,7 +99,7 @@ def lowest_listed(
 def _listing(values: PartitionValues, family: Bipartitions, value: float) -> tuple[Listing, Array]:
     """With the place of each mode's party."""
     form = quadratic_form(values.resolvent, family.owner, value)
-    order = coupled_order(form.matrix, int(form.matrix.diagonal().argmax()))
+    order = coupled_order(form.matrix)
     return Listing(form, order, np.zeros(len(order))), np.argsort(order)[family.owner]
 
 

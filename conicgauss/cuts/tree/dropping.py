@@ -104,4 +104,4 @@ def _branching_order(model: Array) -> Array:
     couplings = np.abs(model - np.diag(model.diagonal()))
     if couplings.max(axis=1).sum() < _DENSELY_COUPLED * couplings.sum():
         return np.argsort(-model.diagonal(), kind="stable")
-    return coupled_order(model, int(model.diagonal().argmax()))
+    return coupled_order(model)

@@ -47,7 +47,7 @@ class Tree(Walk):
         model = quadratic_model(values, family.owner)
         names = twin_parties(values.lowered, family.owner)
         if order is None:
-            order = coupled_order(model, int(model.diagonal().argmax()))
+            order = coupled_order(model)
             order = order[np.argsort(np.argsort(order)[names[order]], kind="stable")]
         super().__init__(values, order, np.argsort(order)[family.owner])
         self.twins = np.append(False, np.diff(names[order]) == 0) & (twins is None or twins != 0)
