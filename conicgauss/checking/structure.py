@@ -168,8 +168,8 @@ def _checked_links(judge: Judge, owner: Array, proof: LinkProof, stop: Stop) -> 
             raise InputError(f"the data violate no bound at some leaf of its link {at + 1}")
         weakest = max(leaves, key=lambda leaf: leaf.weakness)
         worst = max(leaf.ratio for leaf in leaves), max(leaf.log_free for leaf in leaves)
-        thin = any(leaf.rests_on_digits for leaf in leaves)
-        links.append(CheckedLink(proof.links[at], weakest, *worst, thin, len(leaves)))
+        on_digits = any(leaf.rests_on_digits for leaf in leaves)
+        links.append(CheckedLink(proof.links[at], weakest, *worst, on_digits, len(leaves)))
     return links
 
 

@@ -133,7 +133,7 @@ def structure_of(judge: TemplateJudge, owner: Array, proof: TemplateProof) -> Lo
     blocks, count, used = proof.blocks(owner), len(proof.order), 0
     ratios, factors, lengths = np.zeros(count), np.full(count, math.inf), np.full(count, math.inf)
     weakest, links = np.zeros(count, int), np.zeros((count, 2), int)
-    allotments, least, thin = [], list[_Least](), False
+    allotments, least, on_digits = [], list[_Least](), False
     for template, steps in proof.steps():
         shifts = proof.shifts[steps]
         links[steps] = shifts[:, None] + template.link
@@ -157,5 +157,7 @@ def structure_of(judge: TemplateJudge, owner: Array, proof: TemplateProof) -> Lo
             margin = Margin(bound, spare, np.array([leaf.trace]))
             least.append(_Least(float(own.min()), float(factor.min()), margin))
             allotments.append(leaf.allotments)
-            thin |= not judge.series.is_noisy and bool((violation <= measured.deviation).any())
-    return LongStructure(judge, blocks, links, ratios, weakest, lengths, allotments, least, thin)
+            on_digits |= not judge.series.is_noisy and bool((violation <= measured.deviation).any())
+    return LongStructure(
+        judge, blocks, links, ratios, weakest, lengths, allotments, least, on_digits
+    )

@@ -17,7 +17,7 @@ from conicgauss.theorems.partition_test import CheckedTest, PartitionTest
 ROBUST = 1.25
 # A first try takes this factor, if a fixed witness would survive half as much again. Far noisier
 # data give witnesses that are slow to prove.
-_BOLD = 2.0
+_FIRST_FACTOR = 2.0
 _STEP, _MOST_GAIN = 2.0**-10, 0.99
 _SHORT_OF = 0.999  # so that a test with just this tolerance declared clears its own gap
 REFITTING = 0.15  # in σ, what a split may lose when it is fitted anew behind that tolerance
@@ -76,7 +76,9 @@ class Margin(NamedTuple):
 
 def factors_to_try(free: float, split: float) -> list[float]:
     """Given those that the free bound survives, and that the split would if it were fixed."""
-    return [] if free >= ROBUST else [_BOLD] * bool(split >= 1.5 * _BOLD) + [ROBUST]
+    if free >= ROBUST:
+        return []
+    return [_FIRST_FACTOR, ROBUST] if split >= 1.5 * _FIRST_FACTOR else [ROBUST]
 
 
 def tolerance_of(test: PartitionTest, checked: CheckedTest, retry: Retry | None) -> Tolerance:

@@ -42,8 +42,8 @@ class ProposedForm:
         if sum(root.shape) > _LARGEST_ORDER:
             raise np.linalg.LinAlgError
         self.arrays: Arrays = {
-            "root": _cut_short(root, _ROOT_BITS),
-            "columns": _cut_short(form.columns * (1 - _SHRUNK), _COLUMN_BITS),
+            "root": _rounded(root, _ROOT_BITS),
+            "columns": _rounded(form.columns * (1 - _SHRUNK), _COLUMN_BITS),
             "signs": form.signs.astype(int),
             "numbers": np.array([np.sqrt(1 - form.radius**2), form.excess]),
         }
@@ -54,6 +54,6 @@ class ProposedForm:
         return self._listing.below(sides, self._goal, *most).rest is None
 
 
-def _cut_short(rows: Array, bits: int) -> Array:
+def _rounded(rows: Array, bits: int) -> Array:
     powers = np.frexp(np.abs(rows).max(axis=1, keepdims=True))[1] - bits
     return np.asarray(np.ldexp(np.rint(np.ldexp(rows, -powers)), powers))
