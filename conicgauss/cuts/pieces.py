@@ -20,7 +20,7 @@ from conicgauss.runtime.threads import cores
 Task = TypeVar("Task")
 _MEMOISED_FROM, _MOST_MEMOISED_MODES = 64, 22  # parts then recur, and the table fits in 32 MB
 _TIMED_FROM_PIECES = 100  # timing costs two pieces
-_TASKS_ON_AN_EXECUTOR = 256  # under way at once: enough for a cluster
+_TASKS_ON_AN_EXECUTOR = 256  # under way at once: enough for many Dask workers
 
 
 class Pieces(ABC, Generic[Task]):

@@ -148,7 +148,7 @@ def announce(family: Family, seconds: float, condition: str = "") -> bool:
         warn(
             f"{condition}checking all {min(family.count, 10**300):.3g} partitions will take about "
             f"{duration(seconds)} on {cores()} cores of this machine. A time limit or Ctrl-C gives "
-            "the bounds so far; parties, measured pairs or a cluster make it shorter",
+            "the bounds so far; parties, measured pairs or Dask workers make it shorter",
             LongRunWarning,
         )
     return seconds > _ANNOUNCED_FROM_SECONDS

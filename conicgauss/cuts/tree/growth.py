@@ -1,7 +1,8 @@
 """Growing a tree of cuts on many workers, with an eye on the clock.
 
 Workers walk a part of the open nodes for a short while and hand back what is left. Answers are
-taken in order, so the same witness gives the same proof on any number of workers.
+taken in order, so a small tree is the same on any number of workers. A large or saved one shares
+warm starts between tasks, and its shape then depends on their timing.
 """
 
 import time
@@ -32,8 +33,8 @@ _SOON_SECONDS = 120.0  # a user who waits longer may well stop, and wants a good
 _MOST_OPEN_NODES = 200_000  # levels park nodes, and a checkpoint has to hold them all
 # A task takes about a tenth of a second, or long enough to follow a few paths of a large state.
 _TASK_FLOPS, _TASK_PRODUCTS = 2e9, 1500
-_YOUNG_TASKS = 64  # these learn nothing from each other, so that small trees are reproducible
-_MOST_TASKS = 256  # under way at once: enough for a cluster
+_YOUNG_TASKS = 64  # these share no warm starts, so that small trees are reproducible
+_MOST_TASKS = 256  # under way at once: enough for many Dask workers
 # After a violation, the search for others takes twice as many nodes, or this many for each party.
 _FURTHER_NODES = 4
 
