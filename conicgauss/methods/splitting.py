@@ -44,7 +44,9 @@ def with_noise_split(test: PartitionTest, checked: CheckedTest, job: Job) -> Che
             job.history.notes.append(SPLIT_TOO_LARGE)
         return checked
     with job.timing("check"), np.errstate(all="ignore"):
-        return with_stages(test, checked, stages, limits)
+        split = with_stages(test, checked, stages, limits)
+    # `verify` would finish a proof that was cut short, and could then reach another verdict.
+    return checked if job.stop.reason and split.verdict != "entangled" else split
 
 
 def _worthwhile(test: PartitionTest, checked: CheckedTest, calibration: Calibration) -> bool:

@@ -1,0 +1,27 @@
+"""A stop during the noise split leaves nothing half done in the result."""
+
+import conicgauss as cg
+from conicgauss.methods import splitting, stages
+from conicgauss.runtime.stopping import Stop
+from tests.links import states
+from tests.support import path_graph
+
+
+def needing_the_split():
+    return cg.SignificanceTest(states.exact(states.comb(path_graph(2), 0.03), sigma=0.007))
+
+
+def test_a_solve_that_is_stopped_after_its_stages_still_verifies(monkeypatch, tmp_path):
+    assert cg.solve(needing_the_split()).verdict == "entangled"
+
+    def then_stopped(data, family, stop):
+        fitted = stages.fitted_stages(data, family, stop)
+        stop.limit = 0.0
+        return fitted
+
+    with monkeypatch.context() as patch:
+        patch.setattr(splitting, "fitted_stages", then_stopped)
+        early = cg.solve(needing_the_split())
+    assert (early.verdict, early.stopped) == ("inconclusive", "time limit")
+    early.save(tmp_path / "early.npz")
+    assert cg.verify(tmp_path / "early.npz").verdict == "inconclusive"
