@@ -52,6 +52,8 @@ def _stages(data: Prepared, partitions: Family, stop: Stop) -> StageEvidence | N
             return None
         witness, labels = _fitted(test, labels, stop)
         witnesses.append(witness * (weight / errors.deviation(observed.weights(witness))))
+    if stop.due():  # the last fit may have ended early
+        return None
     assert labels is not None
     stack = np.array(witnesses)
     mean = data.mean_values(mean_witness(_TIMES, stack))

@@ -25,3 +25,16 @@ def test_a_solve_that_is_stopped_after_its_stages_still_verifies(monkeypatch, tm
     assert (early.verdict, early.stopped) == ("inconclusive", "time limit")
     early.save(tmp_path / "early.npz")
     assert cg.verify(tmp_path / "early.npz").verdict == "inconclusive"
+
+
+def test_a_stop_during_the_last_fit_gives_no_stages(monkeypatch):
+    test, honest, calls = needing_the_split().theorem, stages._fitted, []
+
+    def stopped_in_the_last(stage, earlier, stop):
+        calls.append(stage)
+        if len(calls) == len(stages._TIMES):
+            stop.limit = 0.0
+        return honest(stage, earlier, stop)
+
+    monkeypatch.setattr(stages, "_fitted", stopped_in_the_last)
+    assert stages.fitted_stages(test.data, test.partitions, Stop()) is None
