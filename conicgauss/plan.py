@@ -34,6 +34,7 @@ class Plan:
     # Numbers of cuts: from which the quadratic form is fastest, and from which a tree may follow.
     form_from: int = 2**7
     tree_from: int = 2**10
+    symmetry_from: int = 2**6  # cuts; the witness is then averaged over interchangeable modes
     # In the refined test, the screen takes the place of the form, unless cuts lie too close for it.
     screen_from: int = 2**6
     tree_if_refined_from: int = 2**32  # many of that test's cuts are nearly tight

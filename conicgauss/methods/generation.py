@@ -267,7 +267,7 @@ class _Generation:
     def _classes(self) -> Array | None:
         """Classes of single-mode parties that the whole problem cannot tell apart, if any."""
         family = self._family
-        if not isinstance(family, Bipartitions) or family.count < plan().form_from // 2:
+        if not isinstance(family, Bipartitions) or family.count < plan().symmetry_from:
             return None
         single = np.bincount(family.owner)[family.owner] == 1
         identities = np.diag(np.tile(np.where(single, 1.0, 2.0 + np.arange(family.modes)), 2))
