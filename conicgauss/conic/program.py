@@ -216,6 +216,16 @@ def with_source(data: ConicData, source: Source[Decoded]) -> ConicProgram[Decode
     return ConicProgram(**vars(data), _source=source)
 
 
+class _NoSource(Source[PrimalDual]):
+    def decode(self, solved: PrimalDual, tol: float) -> PrimalDual:
+        return solved
+
+
+def without_source(data: ConicData) -> ConicProgram[PrimalDual]:
+    """A program for a back end, whose solution decodes to itself."""
+    return with_source(data, _NoSource())
+
+
 def source_of(program: object) -> object:
     """What a program was compiled from, or None if it is no program."""
     return program._source if isinstance(program, ConicProgram) else None

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicgauss.conic.data import ConicData, PrimalDual
-from conicgauss.conic.program import Source, with_source
+from conicgauss.conic.data import ConicData
+from conicgauss.conic.program import without_source
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.methods.job import Job
 from conicgauss.methods.newton.model import Breakdown
@@ -33,11 +33,6 @@ _GAP, _MOST_STEPS = 1e-9, 60
 _ROUGH_TOL = 1e-2  # enough to tell noise from a misread matrix
 
 
-class _Primal(Source[Array]):
-    def decode(self, solved: PrimalDual, tol: float) -> Array:
-        return solved.x
-
-
 @dataclass(frozen=True)
 class _Closest:
     theorem: Theorem1
@@ -53,10 +48,10 @@ class Preparation:
     stop: Stop
 
     def solve(self, program: ConicData, modes: int, accept: Callable[[Array], bool]) -> None:
-        solver, whole = backend(plan().conic_solver(modes)), with_source(program, _Primal())
+        solver, whole = backend(plan().conic_solver(modes)), without_source(program)
         require_memory(solver.memory(whole), "completing the matrix", "Pass a physical matrix.")
         with self.stop.cutting_short(at_once=True):
-            solver.solve(whole, _GAP, self.stop, lambda one: accept(whole.decode(one.x, one.y)))
+            solver.solve(whole, _GAP, self.stop, lambda one: accept(whole.decode(one.x, one.y).x))
 
     def best_shift(self, data: Prepared) -> Array | None:
         """It is the scaling test's, for the partition that splits nothing."""

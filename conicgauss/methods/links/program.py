@@ -12,8 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from conicgauss.conic.builder import Builder
-from conicgauss.conic.data import PrimalDual
-from conicgauss.conic.program import Source, with_source
+from conicgauss.conic.program import without_source
 from conicgauss.conic.svec import Packing, packing
 from conicgauss.errors import SolverError
 from conicgauss.evidence.links import Node
@@ -24,11 +23,6 @@ from conicgauss.runtime.stopping import Stop
 from conicgauss.solvers.interface import Solution, backend
 
 _TOL = 1e-6
-
-
-class _AsItIs(Source[PrimalDual]):
-    def decode(self, solved: PrimalDual, tol: float) -> PrimalDual:
-        return solved
 
 
 class LeafProgram:
@@ -61,7 +55,7 @@ class LeafProgram:
         names = np.unique(node.blocks[(node.sides == 0) & self._shares.any(axis=1)])
         members, solutions = names[:, None] == node.blocks, []
         if self._free.size:
-            program = with_source(self._written(node.sides, members).build(), _AsItIs())
+            program = without_source(self._written(node.sides, members).build())
 
             def keep(solution: Solution) -> bool:
                 solutions.append(program.decode(solution.x, solution.y))
