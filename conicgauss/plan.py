@@ -1,7 +1,7 @@
 """The choices of route. The sizes come from `python -m bench routes sweeps`.
 
-No verdict rests on them. The unknowns are the entries of the witness: n(2n + 1), or n(n + 1) when
-reduced.
+They affect speed and power, and never what a verdict proves. The unknowns are the entries of the
+witness: n(2n + 1), or n(n + 1) when reduced.
 """
 
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""Ways to find evidence: partition generation, Newton's method, the fits and the back ends."""
+"""Ways to find evidence: generation, Newton's method, fits, the noise split, links, templates."""

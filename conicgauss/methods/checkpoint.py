@@ -64,10 +64,8 @@ class Checkpoint:
             header, arrays = read_archive(self._path, "checkpoint")
         except CertificateError as error:
             raise InputError(f"cannot resume: {error}. Choose another checkpoint file") from error
-        is_identical, is_described = (
-            header["fingerprint"] == self._fingerprint,
-            "settings" in header,
-        )
+        is_identical = header["fingerprint"] == self._fingerprint
+        is_described = "settings" in header
         if is_described and not is_identical:
             self._compare(header["settings"], with_prefix("data", arrays))
         place = self._place(header, arrays)

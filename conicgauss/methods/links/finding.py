@@ -33,7 +33,7 @@ class Found(NamedTuple):
 
 
 class LeafJudge(Protocol):
-    """As `Judge`."""
+    """What a search needs of `checking.leaves.Judge`, or of the judge of a stretch."""
 
     moments: Moments
     level: float

@@ -31,10 +31,8 @@ class LeafProgram:
     def __init__(self, moments: Moments, rows: Array, sigmas: float) -> None:
         self._moments, self._rows, self._sigmas = moments, rows, sigmas
         (places, T), scale = moments.basis(rows), moments.scale[rows]
-        self._metric, self._on_basis = (
-            np.outer(scale, scale),
-            np.outer(scale[places], scale[places]),
-        )
+        self._metric = np.outer(scale, scale)
+        self._on_basis = np.outer(scale[places], scale[places])
         self._entries = entries = Packing(block(moments.known, rows))
         self._cone = cone = packing(len(places), not moments.reduced)
         T = T * scale[places] / scale[:, None]

@@ -50,8 +50,9 @@ class Relaxation:
                 C[half].T @ root for C, (half, root) in zip(columns, self._halves, strict=True)
             ]
         self._x, self._p = roots if self._reduced else np.split(roots[0], 2)
-        self._jolt = np.cos(np.arange(self._p.shape[1]) ** 2.0) / np.sqrt(self._p.shape[1])
-        self._start = 0 * self._jolt
+        size = self._p.shape[1]
+        self._perturbation = np.cos(np.arange(size) ** 2.0) / np.sqrt(size)  # of Lanczos's start
+        self._start = 0 * self._perturbation
 
     def fit(self, node: Node, leaning: Array, thorough: bool) -> Fit:
         """The descent starts with s at `leaning`."""
@@ -134,14 +135,11 @@ class Relaxation:
         return np.asarray(product if self._reduced else product - p.T @ (s * (x @ v))) / 2
 
     def _by_lanczos(self, s: Array) -> tuple[Array, Array] | None:
-        if (steps := len(self._jolt) // _ROWS_A_STEP) < _FEWEST_STEPS:
+        if (steps := len(self._perturbation) // _ROWS_A_STEP) < _FEWEST_STEPS:
             return None
-        basis, diagonal, beside = (
-            np.empty((steps, len(self._jolt))),
-            np.empty(steps),
-            np.empty(steps),
-        )
-        vector = self._start + self._jolt
+        basis = np.empty((steps, len(self._perturbation)))
+        diagonal, beside = np.empty(steps), np.empty(steps)
+        vector = self._start + self._perturbation
         length = np.sqrt(vector @ vector)
         for count in range(1, steps + 1):
             basis[count - 1] = vector / length

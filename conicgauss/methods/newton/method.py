@@ -37,7 +37,7 @@ _UNKNOWNS_FOR_A_PRODUCT = 12
 # So many steps are taken at once, where a step costs no more than a few milliseconds.
 _FUSED_STEPS = 12
 _WATCHED_BELOW, _FAR_AHEAD = 1e-3, 1000  # a gap, and the factor by which the true one may exceed it
-_MOST_CENTRINGS = 3  # more would be in vain, where those errors are rounding
+_MOST_CENTRINGS = 3  # more would be in vain, where the mixture's errors are rounding
 _PRICE_OF_DENSE_STEPS, _PRICE_OF_FUSED_STEPS = 5.0, 5.0  # seconds
 
 

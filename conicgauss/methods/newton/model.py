@@ -65,10 +65,8 @@ class Entries(NamedTuple):
 
     def adjoint(self, eta: Array) -> Array:
         """Eᵀ·η, likewise."""
-        vector, root = (
-            np.zeros((*eta.shape[:-1], self.form.size)),
-            halves(self.root, self.form.is_split),
-        )
+        root = halves(self.root, self.form.is_split)
+        vector = np.zeros((*eta.shape[:-1], self.form.size))
         vector[..., self.chosen] = eta
         return self.form.pack_halves(root.mT @ self.form.unpack_halves(vector) @ root)
 

@@ -67,9 +67,8 @@ class Preconditioner:
             return steps, steps[:, :0]
         misfits, factor = self._held.read(steps) - wanted, self._factor
         if len(rhs) == 1:  # twice as fast as a solution for many
-            eta = blas.dtrsv(factor, blas.dtrsv(factor, misfits[0], lower=1), lower=1, trans=1)[
-                None
-            ]
+            half = blas.dtrsv(factor, misfits[0], lower=1)
+            eta = blas.dtrsv(factor, half, lower=1, trans=1)[None]
         else:
             eta = lapack.dpotrs(factor, misfits.T, lower=1)[0].T
         return steps - self._inverse(self._held.adjoint(eta)), eta
@@ -116,10 +115,8 @@ class Preconditioner:
                 there, back = c * len(later) + d, d * len(later) + c
                 for some in polled(slices(end - start, _NUMBERS_AT_ONCE // left.size)):
                     images = (left * sides[some, None]).reshape(-1, len(right)) @ right
-                    images, entries = (
-                        images.reshape(-1, len(later) ** 2),
-                        slice(start + some.start, start + some.stop),
-                    )
+                    images = images.reshape(-1, len(later) ** 2)
+                    entries = slice(start + some.start, start + some.stop)
                     both = images.take(there, axis=1) + images.take(back, axis=1)
                     gram[entries, run] = both * scale[run] * (scale[entries, None] / 2)
 

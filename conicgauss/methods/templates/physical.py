@@ -33,10 +33,8 @@ def require_physical(series: Series, standard: Standard) -> None:
         stretch = seen.stretch(start, width)
         if not len(stretch.variances()[0]):
             continue
-        judge, whole = (
-            StretchJudge(stretch, standard),
-            Node(np.zeros(width, int), np.ones(width, int)),
-        )
+        judge = StretchJudge(stretch, standard)
+        whole = Node(np.zeros(width, int), np.ones(width, int))
         rows = np.flatnonzero(judge.moments.known.diagonal())
         if not judge.moments.is_whole(rows):
             rows = np.sort(

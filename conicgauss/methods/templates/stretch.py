@@ -74,7 +74,7 @@ class Stretch:
     """The data around a `core`, whose modes are to be joined, with the `blocks` that they have.
 
     It is typical of so many `pooled` ones, and repeats after `period` modes. With `seed_only`, it
-    ends once a block has more than that. All its trees may take so many `branches`.
+    ends once a block has more than one period. All its trees may take so many `branches`.
     """
 
     series: Series
