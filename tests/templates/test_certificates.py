@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import conicgauss as cg
 from conicgauss.evidence import archive
@@ -147,6 +148,38 @@ def test_the_data_must_be_the_published_ones():
     for fault, other in others.items():
         with pytest.raises(cg.CertificateError, match=fault):
             cg.verify(sample("variances"), against=other)
+
+
+def long_pair(variance, covariance, vacuum, sparse):
+    matrix = variance * np.eye(4) + covariance * np.kron(np.diag([1, -1]), 1 - np.eye(2))
+    if sparse:
+        return cg.SparseCovariance(scipy.sparse.csr_array(matrix), order="xxpp", vacuum=vacuum)
+    return cg.Covariance(matrix, order="xxpp", vacuum=vacuum)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("vacuum", [0.37, (0.37, 0.369999)])
+def test_half_precision_feigns_no_link_in_any_units(vacuum, sparse):
+    variance, covariance = np.float16([3.0148 + 0.37, 3.0148]).tolist()
+    assert variance - covariance < 0.3692  # at 0.37, as before rounding, the pair is separable
+    found = cg.inseparability(long_pair(variance, covariance, vacuum, sparse), reach=1)
+    assert found.verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize(
+    "variance, covariance, vacuum, rests_on_digits",
+    [(1.6, 0.601, 1, True), (0.97, 0.601, 0.37, True), (0.653, 0.539, 0.37, False)],
+)
+def test_last_digits_are_those_of_the_users_units(
+    variance, covariance, vacuum, rests_on_digits, sparse, tmp_path
+):
+    """The last pair is physical only within its rounding."""
+    found = cg.inseparability(long_pair(variance, covariance, vacuum, sparse), reach=1)
+    found.save(tmp_path / "proof.npz")
+    for outcome in (found, cg.verify(tmp_path / "proof.npz")):
+        assert outcome.fully_inseparable
+        assert ("only if the last digits are exact" in str(outcome)) == rests_on_digits
 
 
 def test_steps_beyond_the_published_frames_are_refused(tmp_path):

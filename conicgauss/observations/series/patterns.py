@@ -243,18 +243,16 @@ def series_of_list(
     return examined(series)
 
 
-def examined(series: Series) -> Series:
-    """With what its values show of themselves: their rounding, and one level for all bins."""
-    values, (copied, levels) = series.values, copies_in(series)
-    measured = values[known := np.isfinite(values)]
-    series = replace(series, copied=copied, levels=levels)
-    if series.digits is None and (errors := rounding_error(measured)) is not None:
-        series = replace(series, digits=np.zeros(len(values)))
-        assert series.digits is not None
-        series.digits[known] = errors
-    stored = None if series.digits is None else precision_error(measured)
-    return (
-        series
-        if stored is None
-        else replace(series, precision=float(stored.max() / abs(measured).max()))
-    )
+def examined(series: Series, units: Array | float = 1.0) -> Series:
+    """With what its values show of themselves: their rounding, and one level for all bins.
+
+    Rounding shows only in the numbers as the user wrote them, which are the values times `units`.
+    """
+    (copied, levels), digits, precision = copies_in(series), series.digits, 0.0
+    written = (series.values * units)[known := np.isfinite(series.values)]
+    if digits is None and (errors := rounding_error(written)) is not None:
+        digits = np.zeros(len(known))
+        digits[known] = errors / np.broadcast_to(units, known.shape)[known]
+    if digits is not None and (stored := precision_error(written)) is not None:
+        precision = float(stored.max() / abs(written).max())
+    return replace(series, copied=copied, levels=levels, digits=digits, precision=precision)

@@ -95,7 +95,8 @@ def saved_series(options: Json, inputs: Arrays) -> Series:
         sigma = filled("sigma") if "sigma" in inputs else None
         if sigma is not None and (sigma <= 0).any():
             raise InputError("its error bars must be positive")
-        return examined(replace(series, sigma=sigma))
+        units = series.conditions.read.units(modes) if series.of_entries else 1.0
+        return examined(replace(series, sigma=sigma), units)
     refuse_subtracted(bounds)
     counts = require_shapes(inputs, frames=(2, 3))[0].real.tolist()
     early, later = (Frames(int(shots), worth, int(blocks)) for shots, worth, blocks in counts)

@@ -115,7 +115,8 @@ def series_of_state(state: Covariance, known: Array | None) -> Series:
     at = rows[one], rows[other]
     conditions = replace(state.origin.conditions, read=state.convention)
     sigma = None if state.sigma is None else state.sigma[at]
-    series = _series(state.modes, one, other, state.matrix[at], sigma, conditions)
+    units = np.broadcast_to(state.convention.units(state.modes), known.shape)[at]
+    series = _series(state.modes, one, other, state.matrix[at], sigma, conditions, units)
     return replace(series, notes=(*state.origin.notes, *series.notes))
 
 
@@ -150,9 +151,15 @@ def _keys(one: Array, other: Array) -> tuple[Array, Array]:
 
 
 def _series(
-    modes: int, one: Array, other: Array, values: Array, sigma: Array | None, conditions: Conditions
+    modes: int,
+    one: Array,
+    other: Array,
+    values: Array,
+    sigma: Array | None,
+    conditions: Conditions,
+    units: Array | None = None,
 ) -> Series:
-    """Of entries between the rows with these codes."""
+    """Of entries between the rows with these codes. Any `units` lead back to the user's numbers."""
     for at in np.flatnonzero((one == other) & (values <= 0))[:1]:
         name = f"{'xp'[one[at] % 2]}{one[at] // 2 + 1}"
         raise InputError(f"variances must be positive, but that of {name} is {values[at]}")
@@ -177,7 +184,7 @@ def _series(
         conditions=conditions,
         notes=notes,
     )
-    return examined(series)
+    return examined(series, 1.0 if units is None else layout.filled(units))
 
 
 def _divided(series: Series, units: Array | float) -> Series:
