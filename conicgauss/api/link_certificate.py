@@ -91,8 +91,6 @@ def verify_links(
     progress: ProgressOption,
 ) -> Inseparability:
     grounds, stop, proof, notes = saved.grounds, limits.stop, None, []
-    if exact is not None and exact.export is not None:
-        raise InputError(f"the links in {saved.path} hold their own K; there is nothing to export")
     published = None if against is None else checked_publication(against, grounds.judge.data)
     report, blas = Reporter(progress, stop), quiet_blas(len(grounds.owner))
     with closing(report), stop.catching_interrupt(), blas, np.errstate(all="ignore"):

@@ -78,8 +78,6 @@ def verify_long(
     progress: ProgressOption,
 ) -> LongInseparability:
     """No `seed` is needed, since no noise is drawn."""
-    if exact is not None and exact.export is not None:
-        raise InputError(f"the links in {saved.path} hold their own K; there is nothing to export")
     stop, series, notes = limits.stop, saved.series, list[str]()
     report = Reporter(progress, stop)
     with closing(report), one_blas_thread, np.errstate(all="ignore"):

@@ -62,7 +62,7 @@ def _refuse_other_verdict(match: Match, test: PartitionTest, checked: Checked) -
         if not noise.split - lost / noise.judged.deviation >= noise.split_needed - SAME:
             raise mismatch(_OTHER_VERDICT)
         return
-    if checked.calibration is not None:  # p rests on the raw data alone
+    if noise is not None:  # p rests on the raw data alone
         lost = np.vdot(weights, match.data.published - match.data.stored)
     elif test.uses_error_bars:
         lost = np.vdot(weights, match.data.published - match.tested)
@@ -73,12 +73,9 @@ def _refuse_other_verdict(match: Match, test: PartitionTest, checked: Checked) -
         mine, theirs = (np.sqrt(((weights * s) ** 2 * match.times).sum()) for s in match.bars[:2])
         share *= min(1.0, mine / theirs) if theirs else 1.0
     needed = 0.0
-    if checked.calibration is not None:
+    if noise is not None:
         # The loss counts in standard deviations of the fitted witness.
-        calibration = checked.calibration
-        needed = 1 - (calibration.sigmas - test.threshold) / max(
-            calibration.plain, calibration.sigmas
-        )
+        needed = 1 - (noise.sigmas - test.threshold) / max(noise.plain, noise.sigmas)
     elif test.uses_error_bars:
         needed = test.threshold / checked.lower
     if not share > needed - SAME:

@@ -123,16 +123,16 @@ def verify_certificate(
     if not truth_value(exact, "exact") and export is not None:
         raise InputError(f"{option('export=')} needs {option('exact=True')}")
     seed = None if seed is None else whole_number(seed, option("seed="), 0)
+    if export is not None and isinstance(saved, LinkCertificate | LongCertificate):
+        raise InputError(f"the links in {saved.path} hold their own K; there is nothing to export")
     how = limits, ExactOptions(export) if exact else None, against, seed, progress
     if isinstance(saved, LinkCertificate):
         return verify_links(saved, *how)
     if isinstance(saved, LongCertificate):
         return verify_long(saved, *how)
-    return (
-        verify_held_out(saved, *how)
-        if isinstance(saved, HeldOutCertificate)
-        else _verify(saved, *how)
-    )
+    if isinstance(saved, HeldOutCertificate):
+        return verify_held_out(saved, *how)
+    return _verify(saved, *how)
 
 
 def _verify(

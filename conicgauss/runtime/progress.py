@@ -73,7 +73,7 @@ class Reporter:
 
     def of_share(self, round: int, share: float) -> None:
         """For work that has no bounds to show, and takes as long for each share."""
-        if (round, share) < (self._latest.round, self._latest.swept) or round != self._latest.round:
+        if round != self._latest.round or share < self._latest.swept:
             self._began = self._stop.elapsed
         left = (self._stop.elapsed - self._began) * (1 - share) / share if share else None
         self(round, (-math.inf, math.inf), share, left)
