@@ -55,7 +55,7 @@ def restored_problem(name: str, options: Json, inputs: Arrays, swept: bool = Tru
         options.pop(BY_POSITION, None)
         return problem(inputs["M"], **options)
     if is_test := "calibrate" in parameters(problem):
-        # Only a test that could be calibrated says whether it was, and version 1 never does.
+        # Only a test that can have a p-value says whether it has, and version 1 never does.
         options.setdefault("calibrate", False)
     solvers = Preparation(Stop()) if is_test and swept else None
     return problem(saved_kind(name).restored(options, inputs, solvers), **options)

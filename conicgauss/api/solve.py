@@ -62,12 +62,12 @@ def solve(
         Seconds after which, as after Ctrl-C, the bounds proved so far are returned, with
         ``result.stopped`` set. That takes up to two seconds more. By default there is no limit.
     executor : concurrent.futures.Executor or Dask client, optional
-        Shares the sweep over a large family. By default, threads on all cores do that.
+        Shares the pass over a large family's partitions. By default, threads on all cores do that.
     progress : callable or bool, optional
         A function that takes a `Progress`, or whether to draw a bar. By default, a solve that
         takes over a second draws one on a terminal.
     checkpoint : path, optional
-        A file in which a long sweep keeps its place, and from which the same call resumes.
+        A file in which a long proof keeps its place, and from which the same call resumes.
     claims : int, default 1
         The number of tests, this among them, that share the threshold's error rate. The p-value
         is multiplied by it. If you report the best of several tries, count them all.

@@ -27,10 +27,10 @@ class Progress:
     upper : float
         The upper one, likewise.
     swept : float
-        The share of the current sweep over the partitions that is done, from 0 to 1. In a tree it
+        The share of the current pass over the partitions that is done, from 0 to 1. In a tree it
         is that of the estimated nodes.
     seconds_left : float or None
-        An estimate for that sweep, and None while none is running.
+        An estimate for that pass, and None while none is running.
     seconds : float
         The time since the call began.
     """

@@ -24,7 +24,7 @@ one_blas_thread = BlasLimit(1)
 
 
 def cores() -> int:
-    """The number of threads for a sweep: all usable cores, or one inside `serial`."""
+    """The number of threads to use: all usable cores, or one inside `serial`."""
     if _SERIAL.get():
         return 1
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -17,7 +17,7 @@ def period_of(series: Series) -> int:
     sample = series.stretch(np.array([(series.modes - length) // 2]), length, _SAMPLED_CHANNELS)
     table = sample.values.reshape(-1, length)[:, : max(1, length - sample.spans.max(initial=0))]
     table = np.nan_to_num(table) if series.of_entries else 1.0 * np.isfinite(table)
-    # A median passes over what is dead.
+    # A quantile, unlike a mean, passes over a few dead modes.
     changes = np.array(
         [
             np.quantile(((table[:, shift:] - table[:, :-shift]) ** 2).sum(axis=0), 0.75)
