@@ -29,6 +29,7 @@ SUITES = {
     "reconstruction": "Theorems 1 and 2",
     "calibration": "false claims from noise, the power of the p-value, and its cost",
     "conditions": "the same with a lab's faults: gains, repeats and shots; and a million shots",
+    "planning": "what each claim needs, the power of planned runs, and confidence bounds",
     "throughput": "batches, and a tree of cuts on two workers",
     "routes": "the measurements behind the automatic choice of route",
     "sweeps": "those behind the choice of sweep, and of Newton's kind of step",

@@ -1,9 +1,10 @@
-"""Draw the manual's pictures into docs/pictures, and simulate the tutorial's data in docs/data.
+"""Draw the manual's pictures into docs/pictures, and simulate the matrix in docs/data.
 
 With names, such as `python docs/draw.py growth`, only those pictures are drawn.
 """
 
 import json
+import runpy
 import sys
 import tempfile
 from collections.abc import Callable
@@ -29,14 +30,14 @@ def with_noise(matrix: np.ndarray, sigma: np.ndarray | float, seed: int) -> np.n
 
 
 def simulate_lab(folder: Path) -> None:
-    """A linear cluster from 6 dB squeezers, with the error bars of 20,000 shots. Vacuum 1."""
-    chain = np.eye(4, k=1) + np.eye(4, k=-1)
-    values, vectors = np.linalg.eigh(np.eye(4) + chain @ chain)
-    X = vectors / np.sqrt(values) @ vectors.T
-    interferometer = np.block([[X, -chain @ X], [chain @ X, X]])
-    pure = interferometer * np.repeat([10**0.6, 10**-0.6], 4) @ interferometer.T
-    loss = np.tile([0.04, 0.06, 0.05, 0.08], 2)
-    lossy = np.sqrt(np.outer(1 - loss, 1 - loss)) * pure + np.diag(loss)
+    """A 5 dB pair of which each half is split in two, with about 30% loss. Vacuum 1.
+
+    The error bars are those of 20,000 shots.
+    """
+    pair = 2 * cg.states.symmetric(2, 10**0.5, 10**-0.5).matrix
+    kept = np.array([0.72, 0.70, 0.71, 0.67])
+    split = np.kron(np.eye(2), np.repeat(np.eye(2), 2, axis=0) * np.sqrt(kept / 2)[:, None])
+    lossy = split @ (pair - np.eye(4)) @ split.T + np.eye(8)
     xpxp = np.arange(8).reshape(2, 4).T.ravel()
     gamma = lossy[np.ix_(xpxp, xpxp)]
     sigma = np.sqrt((np.outer(gamma.diagonal(), gamma.diagonal()) + gamma**2) / 20_000).round(3)
@@ -51,9 +52,16 @@ def lab() -> cg.Reconstruction:
 
 
 def comb_mixture() -> Figure:
-    neighbours, loss = np.eye(60, k=1) + np.eye(60, k=-1), 0.003
-    xx, pp = ((1 - loss) * expm(sign * neighbours) + loss * np.eye(60) for sign in (1, -1))
+    neighbours, loss = np.eye(60, k=1) + np.eye(60, k=-1), 0.02
+    xx, pp = ((1 - loss) * expm(r * neighbours) + loss * np.eye(60) for r in (0.58, -0.58))
     return plots.mixture(cg.solve(cg.ScalingTest(cg.Covariance.from_blocks(xx, pp, vacuum=1))))
+
+
+def tones() -> Figure:
+    """The tutorial's proof."""
+    samples = runpy.run_path(str(DOCS / "data" / "simulate_comb.py"))["simulate"]().round(4)
+    how = {"heterodyne": True, "systematics": cg.Systematics(gain=0.02)}
+    return plots.blocks(cg.inseparability(cg.Shots(samples, order="xpxp", vacuum=2, **how)))
 
 
 def blocks() -> Figure:
@@ -179,6 +187,7 @@ def tree() -> Figure:
 
 PICTURES: dict[str, Callable[[], Figure]] = {
     "growth": growth,
+    "tones": tones,
     "cuts": lambda: plots.significance(cg.scan(lab().state)),
     "witness": lambda: plots.witness(cg.solve(cg.SignificanceTest(lab().state))),
     "residuals": lambda: plots.residuals(lab()),

@@ -42,6 +42,10 @@ def run_command(command, shown, capsys):
     if [program, *words[:1]] == ["python", "checker.py"]:
         assert checker.main(words[1:]) == 0 and agrees(shown, capsys.readouterr().out)
         return
+    if program == "python":
+        runpy.run_path(*words, run_name="__main__")
+        assert agrees(shown, capsys.readouterr().out)
+        return
     assert program == "conicgauss"
     refused = shown.startswith("error")
     assert main(words) == 2 * refused

@@ -79,6 +79,8 @@ def public_objects():
         "inseparability": (blocks := cg.inseparability(state)),
         "link": blocks.weakest,
         "depth": cg.entanglement_depth(state),
+        "bounds": cg.confidence_bounds(state, 0),
+        "table": result.table(),
         "search": cg.alternating_search(2, None, 0, starts=1, rounds=1),
         "ranks": cg.block_ranks(result)[0],
     }

@@ -24,8 +24,9 @@ from conicgauss.evidence.kinds import PartitionEvidence
 from conicgauss.exact.checker import Refusal
 from conicgauss.methods.splitting import WiderSplit, split_anew
 from conicgauss.reports.evaluations import Evaluation
+from conicgauss.reports.history import History, Route
 from conicgauss.reports.inseparability import Inseparability
-from conicgauss.reports.result import History, Result, Route, result_of
+from conicgauss.reports.result import Result, result_of
 from conicgauss.runtime.arrays import LARGEST_USEFUL, truth_value, whole_number
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.progress import ProgressOption, Reporter
@@ -286,7 +287,10 @@ def _compare(proved: Checked, claim: Claim, may_be_separable: bool) -> None:
         )
     # Earlier releases said "separable" within a wide `tol`. The result has today's verdict.
     is_loose = claim.verdict == "separable" and proved.nearly_matched and may_be_separable
-    if claim.verdict != proved.verdict and not is_loose:
+    # They also kept the stages of a noise split whose proof was stopped, and which is now finished.
+    is_split = proved.calibration is not None and proved.calibration.split is not None
+    is_modest = is_split and (claim.verdict, proved.verdict) == ("inconclusive", "entangled")
+    if claim.verdict != proved.verdict and not (is_loose or is_modest):
         raise _Unsupported(
             f"claims the verdict {claim.verdict!r}, but its matrices give {proved.verdict!r}"
         )

@@ -70,7 +70,7 @@ S0 = value(
 )
 SAVE = value("--save", "FILE", "write a certificate, which `conicgauss verify` checks")
 TABLE = value("--table", "FILE", "write the outcome as a table, to a .csv or a .tex file")
-SCHEDULER = value("--scheduler", "ADDRESS", "share the work on this Dask cluster")
+SCHEDULER = value("--scheduler", "ADDRESS", "share the work among the Dask workers there")
 JSON = switch("--json", "print one JSON object in place of the report")
 
 

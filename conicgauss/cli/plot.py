@@ -17,6 +17,7 @@ from conicgauss.cli.reconstruct import add_fit, asked_for, reconstructed
 from conicgauss.cli.statuses import ANSWER
 from conicgauss.errors import InputError, UnphysicalError
 from conicgauss.evidence.archive import is_certificate
+from conicgauss.evidence.calibration import Calibration
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
 from conicgauss.plots.style import require_matplotlib
@@ -232,8 +233,9 @@ def _certified(arguments: Namespace) -> object:
     if isinstance(result, Evaluation) and arguments.kind != "blocks":
         # That holds no mixture, so its shots are tested afresh.
         basis = basis_of(result)
-        problem = SignificanceTest(cast(Covariance, basis.data.as_state()), basis.family)
-        result = solve(problem, **options.solving_options(arguments))
+        state, standard = cast(Covariance, basis.data.as_state()), cast(Calibration, basis.noise)
+        problem = SignificanceTest(state, basis.family, threshold=standard.threshold)
+        result = solve(problem, claims=standard.claims, **options.solving_options(arguments))
     if arguments.kind != "significance":
         return result
     if not isinstance(result, Result):

@@ -44,7 +44,7 @@ def declare(parser: ArgumentParser) -> None:
     add_fit(parser)
     about = "write the matrix, with its raw data, error bars and convention"
     output = value("--output", "FILE", f"{about}: .txt, .dat, .csv, .tsv or .npy")
-    add_group(parser, "output", output, options.SAVE, options.JSON)
+    add_group(parser, "output", output, options.SAVE, options.TABLE, options.JSON)
 
 
 def add_fit(parser: ArgumentParser) -> None:

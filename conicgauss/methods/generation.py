@@ -25,8 +25,8 @@ from conicgauss.methods.starts import first_partitions
 from conicgauss.partitions.families import Bipartitions, Producible, is_all_cuts
 from conicgauss.partitions.partition import LABEL, distinct
 from conicgauss.plan import plan
+from conicgauss.reports.history import Route
 from conicgauss.reports.notes import NOT_COMPLETED, SWEEP_NOT_NEEDED, SWEEP_TOO_FULL
-from conicgauss.reports.result import Route
 from conicgauss.runtime.arrays import Array
 from conicgauss.runtime.memory import keep_temporaries_mapped
 from conicgauss.runtime.progress import Reporter

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 from conicgauss.conic.data import PrimalDual
 from conicgauss.conic.program import ConicProgram
-from conicgauss.reports.result import HasTheorem, History
+from conicgauss.reports.history import History
+from conicgauss.reports.result import HasTheorem
 from conicgauss.runtime.atomic import PathLike
 from conicgauss.runtime.memory import require_memory
 from conicgauss.runtime.progress import Reporter

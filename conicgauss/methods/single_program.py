@@ -11,7 +11,7 @@ from conicgauss.methods.job import Job
 from conicgauss.methods.programs import compile_single
 from conicgauss.methods.routes import smaller_solver_remedy
 from conicgauss.plan import plan
-from conicgauss.reports.result import Route
+from conicgauss.reports.history import Route
 from conicgauss.spelling import option
 from conicgauss.theorems.base import SingleProgram
 from conicgauss.theorems.checked import Checked

@@ -79,8 +79,7 @@ class Variances(VarianceSums):
         The order within a row of numbers; by default xxpp.
     vacuum : float or sequence of float, optional
         The variance of a vacuum quadrature, or one for each mode or for each rail of a design; by
-        default ½. Declare it: a wrong level can look like entanglement, and commuting combinations
-        cannot reveal it.
+        default ½. Always declare it, since commuting combinations cannot reveal a wrong one.
     convention, sigma_kind
         As in `Covariance`.
     db : bool, default False

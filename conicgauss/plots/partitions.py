@@ -95,7 +95,7 @@ def significance(scan: Scan) -> "Figure":
     """Draw the significance across each partition of a scan, against the threshold.
 
     It is the p-value as a number of σ, which allows for fitting and for the scan's many claims.
-    An uncalibrated scan shows the paper's figure, and says so. The partitions are in the order
+    A scan with no p-value shows the paper's figure, and says so. The partitions are in the order
     of the scan, with the weakest marked and their mixtures hatched; grey is not shown to be
     entangled. Beyond 32 partitions each is a point, and the ten weakest have bars below.
 
@@ -125,7 +125,7 @@ def significance(scan: Scan) -> "Figure":
     ranked, crowded = weakest_first(scan.results), len(scan.results) > PAGE
     shown = ranked[:_WEAKEST_SHOWN] if crowded else list(scan.results)
     figure = new_figure(_WIDTH, 2.1 + _ROW * len(shown) + 3.6 * crowded, scan.conclusion)
-    kind = f"uncalibrated {test.name}" if test.errors is None else "calibrated significance"
+    kind = f"uncalibrated {test.name}" if test.errors is None else "significance"
     bars: FigureBase = figure
     if crowded:
         grid = figure.add_gridspec(2, 1, height_ratios=(6, 5))

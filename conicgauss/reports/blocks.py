@@ -75,7 +75,8 @@ class BlockWording:
         return f"inconclusive: separability across {self._cut()} is not ruled out"
 
     def strength(self) -> str:
-        return f", at {_in_sigmas(self._log_p)} or more" * self._noisy + self._caveat()
+        figure = f", at {certainty.as_sigmas(self._log_p)} or more" if self._noisy else ""
+        return figure + self._caveat()
 
     def _caveat(self) -> str:
         if self._noisy:
@@ -84,20 +85,21 @@ class BlockWording:
 
     def table(self) -> Table:
         structure, links = self.structure, self.structure.links
-        is_whole = structure.verdict == "entangled"
 
         def row(block: Part, verdict: str, log_p: float) -> Row:
-            ratios = [link.ratio for link in links if link.modes[0] in block]
-            name, shown = format_part(block, max(10, self._modes)), verdict == "entangled"
-            t, caveat = (max(ratios), self._caveat()) if shown else (None, "")
+            t, caveat = None, f"across {self._cut()}" if verdict == "separable" else ""
+            if verdict == "entangled":
+                t = max(link.ratio for link in links if link.modes[0] in block)
+                caveat = self._caveat()
+            name = format_part(block, max(10, self._modes))  # with commas
             return block_row(name, len(block), verdict, log_p if self._noisy else None, t, caveat)
 
-        # Blocks that the data have picked rest on the free bounds, which hold for all at once.
-        log_free = self._judge.stated(max((link.log_free for link in links), default=0.0))
-        joined = dict.fromkeys(structure.blocks[link.modes[0]] for link in links)
-        blocks = [one for one in self._blocks if structure.blocks[one[0]] in joined]
         rows = [row(tuple(range(self._modes)), structure.verdict, self._log_p)]
-        rows += [row(block, "entangled", log_free) for block in blocks if not is_whole]
+        if links and structure.verdict != "entangled":
+            # Blocks that the data have picked rest on the free bounds, which hold for all at once.
+            log_free = self._judge.stated(max(link.log_free for link in links))
+            ends = {link.modes[0] for link in links}
+            rows += [row(block, "entangled", log_free) for block in self._blocks if ends & {*block}]
         return blocks_table(self.headline(), rows, self.rows())
 
     def _if_digits(self) -> str:
@@ -187,7 +189,7 @@ class BlockWording:
             t, margin = outward(link.ratio, ROUND_CEILING, 6), 100 * (1 - link.ratio)
             text = f"t ≤ {t}, a margin of {outward(margin, ROUND_FLOOR, 3)}% or more"
             if self._noisy:
-                text += f", at {_in_sigmas(self._judge.stated(link.weakest.log_p))}"
+                text += f", at {certainty.as_sigmas(self._judge.stated(link.weakest.log_p))}"
             rows.append(("weakest", f"the link of the modes {one} and {other}: {text}"))
         return rows
 
@@ -252,7 +254,3 @@ class BlockWording:
 
     def _rests_on_last_digit(self) -> bool:
         return any(link.rests_on_digits for link in self.structure.links)
-
-
-def _in_sigmas(log_p: float) -> str:
-    return certainty.in_sigmas(tails.normal_equivalent(log_p))

@@ -41,6 +41,10 @@ def in_sigmas(sigmas: float) -> str:
     return f"{math.floor(100 * sigmas) / 100:.2f}σ"
 
 
+def as_sigmas(log_p: float) -> str:
+    return in_sigmas(tails.normal_equivalent(log_p))
+
+
 def chance(p_value: float) -> str:
     """Rounded up."""
     return f"{float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(p_value))):.2g}"

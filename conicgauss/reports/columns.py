@@ -56,4 +56,5 @@ def block_row(
 
 def blocks_table(caption: str, rows: Sequence[Row], report: Rows) -> Table:
     size, t = Column("size", "{:,}".format), Column("t ≤", rounded_up)
-    return claims_table(caption, rows, report, block=Column("every cut of"), size=size, t=t)
+    meaning = [("note", "No separable cut splits an entangled block.")] * (len(rows) > 1)
+    return claims_table(caption, rows, meaning + report, block=Column("block"), size=size, t=t)

@@ -66,7 +66,8 @@ class LongFindings:
         )
 
     def _strength(self) -> str:
-        return f", at {_in_sigmas(self.log_p)} or more" * self.series.is_noisy + self._caveat()
+        figure = f", at {certainty.as_sigmas(self.log_p)} or more" if self.series.is_noisy else ""
+        return figure + self._caveat()
 
     def _caveat(self) -> str:
         digits = certainty.IF_DIGITS_EXACT * self.structure.rests_on_digits
@@ -199,8 +200,10 @@ class LongFindings:
         (one, other), ratio = sorted(structure.links[step].tolist()), structure.ratios[step]
         t, margin = outward(ratio, ROUND_CEILING, 6), outward(100 * (1 - ratio), ROUND_FLOOR, 3)
         text = f"the link of the modes {one + 1:,} and {other + 1:,}: t ≤ {t}, a margin of "
-        sigmas = f", at {_in_sigmas(structure.log_p_of(step))}" if self.series.is_noisy else ""
-        return f"{text}{margin}% or more{sigmas}"
+        text += f"{margin}% or more"
+        if self.series.is_noisy:
+            text += f", at {certainty.as_sigmas(structure.log_p_of(step))}"
+        return text
 
     def _how_surely(self) -> tuple[str, str]:
         if not self.series.is_noisy:
@@ -280,7 +283,3 @@ def _runs(modes: Array) -> str:
         firsts, lasts, count = firsts[longest], lasts[longest], len(firsts)
     named = ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
     return f"{named} and {count - len(firsts):,} shorter runs" if is_cut else named
-
-
-def _in_sigmas(log_p: float) -> str:
-    return certainty.in_sigmas(tails.normal_equivalent(log_p))

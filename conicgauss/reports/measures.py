@@ -1,10 +1,13 @@
 """The outcome of `confidence_bounds`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
+from conicgauss.checking.tolerance import ROBUST
 from conicgauss.observations.base import Prepared
 from conicgauss.reports import data as about
-from conicgauss.reports.columns import notes_of, rounded_down
+from conicgauss.reports.certainty import IF_BARS_HOLD
+from conicgauss.reports.columns import caveat_cell, notes_of, rounded_down
 from conicgauss.runtime.arrays import Json
 from conicgauss.tables.table import Column, Row, Table
 
@@ -12,6 +15,16 @@ _GAUSSIAN = (
     "The amounts are those of the Gaussian state with this matrix, in natural logarithms. A bound "
     "above 0 shows entanglement or steering of any state."
 )
+_FRAGILE = f"A bound with a caveat is 0 if the error bars are {ROBUST:g} times as large."
+
+
+class Basis(NamedTuple):
+    """The names of the sides, and for each bound whether wider error bars would make it zero."""
+
+    data: Prepared
+    names: tuple[str, str]
+    estimates: list[float]
+    fragile: list[bool]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,9 +47,7 @@ class ConfidenceBounds:
     steerability: float
     reverse_steerability: float
     confidence: float
-    _estimates: list[float] = field(repr=False)
-    _names: tuple[str, str] = field(repr=False)
-    _data: Prepared = field(repr=False)
+    _basis: Basis
 
     def to_dict(self) -> Json:
         """Give a summary that `json.dumps` accepts.
@@ -56,19 +67,26 @@ class ConfidenceBounds:
         -------
         ~conicgauss.tables.table.Table
             A row for each ``measure``, with its ``estimate`` from the numbers as they stand, its
-            ``lower`` bound and the ``confidence``.
+            ``lower`` bound, the ``confidence`` and any ``caveat``.
         """
-        (a, b), data = self._names, self._data
+        data, (a, b), estimates, fragile = self._basis
         names = f"log. negativity {a}|{b}", f"steering {a} → {b}", f"steering {b} → {a}"
         bounds = self.log_negativity, self.steerability, self.reverse_steerability
         rows: list[Row] = [
-            {"measure": name, "estimate": estimate, "lower": bound, "confidence": self.confidence}
-            for name, estimate, bound in zip(names, self._estimates, bounds, strict=True)
+            {
+                "measure": name,
+                "estimate": estimate,
+                "lower": bound,
+                "confidence": self.confidence,
+                **caveat_cell(IF_BARS_HOLD * thin),
+            }
+            for name, estimate, bound, thin in zip(names, estimates, bounds, fragile, strict=True)
         ]
-        printed = {name: Column(name) for name in ("measure", "estimate")}
+        printed = {name: Column(name) for name in ("measure", "estimate", "caveat")}
         printed["lower"] = Column("at least", rounded_down)
         report = about.assumed_noise(data, data.space.measured.mask) + about.systematics_rows(data)
         notes = [_GAUSSIAN, *notes_of(report), *about.origin_notes(data)]
+        notes += [_FRAGILE] * any(fragile)
         caption = f"lower bounds, each with a confidence of {100 * self.confidence:.10g}%"
         return Table(caption, rows, printed, notes)
 

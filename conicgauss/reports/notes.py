@@ -1,7 +1,7 @@
 """Sentences on the course of a solve or of a check, for `Result.notes`."""
 
-SWEEP_NOT_NEEDED = "The verdict needs no sweep, so a long one was left out."
-SWEEP_TOO_FULL = "Too many partitions are nearly as low for a sweep to hold them."
+SWEEP_NOT_NEEDED = "The verdict needs no pass over the partitions, so a long one was left out."
+SWEEP_TOO_FULL = "Too many partitions are nearly as low for a proof to hold them."
 SPLIT_TOO_LARGE = "Splitting the noise needs more memory, so p is loose."
 NOT_COMPLETED = (
     "Whether any state has these data was not settled, so they show nothing. That step starts "

@@ -1,7 +1,7 @@
 """The checked answer to a problem."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
@@ -14,6 +14,7 @@ from conicgauss.evidence.mixture import Mixture
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.reports import certainty, columns, layout
 from conicgauss.reports.data import format_version
+from conicgauss.reports.history import History, Route, Times
 from conicgauss.reports.layout import Rows
 from conicgauss.reports.theorems import Wording, wording_for
 from conicgauss.runtime.arrays import Array, Json
@@ -35,61 +36,6 @@ class HasTheorem(Protocol):
 
 
 ProblemT = TypeVar("ProblemT", bound=HasTheorem)
-
-
-@dataclass
-class Route:
-    """How a result was found.
-
-    Attributes
-    ----------
-    solver : str
-        "newton" or a conic solver's name; without partitions also "closed form", "splitting" or
-        "interior point". It is "external" after ``decode``, and "none" after ``verify``.
-    method : str
-        "direct" or "generate"; "certificate" after ``verify``.
-    rounds : int
-        The rounds of generation, or the iterations of splitting or the interior point.
-    status : str
-        The solver's last word, on which nothing rests.
-    """
-
-    solver: str = "external"
-    method: str = "direct"
-    rounds: int = 1
-    status: str = ""
-
-
-@dataclass
-class Times:
-    """The seconds that `~conicgauss.solve` spent in each stage, by the wall clock.
-
-    Attributes
-    ----------
-    compile : float
-        Writing conic programs.
-    solve : float
-        Looking for the optimum.
-    check : float
-        Recomputing the bounds, with any sweep over the partitions.
-    """
-
-    compile: float = 0.0
-    solve: float = 0.0
-    check: float = 0.0
-
-
-@dataclass
-class History:
-    """What a `Result` says of the way to it."""
-
-    route: Route = field(default_factory=Route)
-    times: Times = field(default_factory=Times)
-    stopped: str | None = None
-    notes: list[str] = field(default_factory=list)
-    exact: ExactProof | None = None
-    refit: Refit | None = None
-    retry: Retry | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -127,9 +73,9 @@ class Result(Duals, Generic[ProblemT]):
         Why the work ended early, if it did.
     notes : list of str
         Sentences on anything unusual in this solve.
-    route : ~conicgauss.reports.result.Route
+    route : ~conicgauss.reports.history.Route
         The solver and the method.
-    times : ~conicgauss.reports.result.Times
+    times : ~conicgauss.reports.history.Times
         The seconds spent.
     exact : ~conicgauss.checking.exactly.ExactProof
         What ``verify(path, exact=True)`` has proved.

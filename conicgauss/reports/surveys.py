@@ -14,7 +14,7 @@ from conicgauss.reports.result import Result, claim_of, report_rows, row_of, tab
 from conicgauss.reports.scan_table import JOINT, name_of, table, weakest_first
 from conicgauss.runtime.arrays import Json
 from conicgauss.spelling import legible, listing
-from conicgauss.tables.table import Row, Table
+from conicgauss.tables.table import Column, Row, Table
 
 _TRANSPOSED = (
     "E_N is the logarithmic negativity, and ν the partial transpose's least symplectic eigenvalue\n"
@@ -226,7 +226,7 @@ class Depth:
             A row for each test that was run, with the columns of a `~conicgauss.Result`.
         """
         rows = [row_of(result, f"{k}-producible") for k, result in self.results.items()]
-        return table_of(deciding_result(self), _headline(self), rows)
+        return table_of(deciding_result(self), _headline(self), rows, partitions=Column("against"))
 
     def __repr__(self) -> str:
         return legible(f"<Depth: {_headline(self)}>")

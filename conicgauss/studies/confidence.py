@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from conicgauss.checking.tolerance import ROBUST
 from conicgauss.errors import InputError
 from conicgauss.evidence import tails
 from conicgauss.evidence.calibration import sigmas_for
@@ -23,7 +24,7 @@ from conicgauss.observations.base import Observations
 from conicgauss.observations.kinds import as_state, prepared
 from conicgauss.observations.sampling import Sampling
 from conicgauss.partitions.partition import format_part
-from conicgauss.reports.measures import ConfidenceBounds
+from conicgauss.reports.measures import Basis, ConfidenceBounds
 from conicgauss.runtime.arrays import Array, share
 from conicgauss.runtime.stopping import Stop
 from conicgauss.runtime.threads import quiet_blas
@@ -84,23 +85,33 @@ def confidence_bounds(
         # A misread matrix would pass for an entangled one, and all modes show that best.
         prepared(whole).plausible(Preparation(Stop()))
         observed = (data := prepared(pair)).observed
-        sigmas = sigmas_for(tails.for_repeats(level, observed.conditions.repeats))
-        if (shots := observed.sampling) is None:
-            early = [stage.gamma for stage in observed.seen_by(_TIMES)]
-        else:
-            early = [shots.first.physical()]
-        given, bounds, estimates = given_state(pair).matrix, [], []
-        for measure in _MEASURES:
-            tangents = [measure(gamma, len(one)).tangent() for gamma in early]
-            tangents = [(c, observed.project(M)) for c, M in tangents]
-            if shots is None:
-                bound = _from_stages(observed, tangents, sigmas)
-            else:
-                bound = _from_later_shots(shots, *tangents[0], sigmas)
-            estimates.append(measure(given, len(one)).measure if is_definite(given) else math.inf)
-            bounds.append(max(0.0, min(bound, estimates[-1])))
+        bounds = wider = _bounds(observed, len(one), level)
+        if observed.is_replayed and bounds.any():
+            wider = _bounds(observed.widened(ROBUST), len(one), level)
+        given, estimates = given_state(pair).matrix, np.full(len(bounds), math.inf)
+        if is_definite(given):
+            estimates = np.array([measure(given, len(one)).measure for measure in _MEASURES])
+    bounds = np.minimum(bounds, estimates)
     names = format_part(tuple(one), whole.modes), format_part(tuple(other), whole.modes)
-    return ConfidenceBounds(bounds[0], bounds[1], bounds[2], confidence, estimates, names, data)
+    basis = Basis(data, names, estimates.tolist(), ((bounds > 0) & (wider == 0)).tolist())
+    negativity, forward, backward = bounds.tolist()
+    return ConfidenceBounds(negativity, forward, backward, float(confidence), basis)
+
+
+def _bounds(observed: Observations, first: int, level: float) -> Array:
+    """On each measure. `level` is the log of the chance that one fails."""
+    sigmas = sigmas_for(tails.for_repeats(level, observed.conditions.repeats))
+    shots = observed.sampling
+    early = [shots.first.physical()] if shots else [one.gamma for one in observed.seen_by(_TIMES)]
+    bounds = []
+    for measure in _MEASURES:
+        tangents = [measure(gamma, first).tangent() for gamma in early]
+        tangents = [(c, observed.project(M)) for c, M in tangents]
+        if shots is None:
+            bounds.append(_from_stages(observed, tangents, sigmas))
+        else:
+            bounds.append(_from_later_shots(shots, *tangents[0], sigmas))
+    return np.maximum(bounds, 0.0)
 
 
 def _from_stages(observed: Observations, tangents: list[Tangent], sigmas: float) -> float:

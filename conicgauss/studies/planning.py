@@ -28,7 +28,7 @@ from conicgauss.partitions.partition import PartitionLike
 from conicgauss.reports.evaluations import Evaluation
 from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.result import Result
-from conicgauss.runtime.arrays import Array, Json, share, whole_number
+from conicgauss.runtime.arrays import Array, Json, one_of, share, whole_number
 from conicgauss.runtime.stopping import Stop
 from conicgauss.studies.shots import evaluate_samples
 
@@ -226,7 +226,8 @@ def _is_shown(
     standard: tuple[float, int] = (DEFAULT_THRESHOLD, 1),
 ) -> bool:
     threshold, claims = standard
-    if isinstance(claim, str) and claim.lower().replace(" ", "-").replace("_", "-") == EVERY_CUT:
+    if isinstance(claim, str) and "insep" in claim.lower():
+        one_of(claim, [EVERY_CUT], "the claim that every cut is entangled")
         how: Json = {"threshold": threshold, "claims": claims, "time_limit": seconds}
         outcome: Outcome = inseparability(state, parties, progress=False, **how)
     elif state.sigma is None:

@@ -16,9 +16,10 @@ from conicgauss.gaussian.masks import MaskLike
 from conicgauss.gaussian.symplectic import physicality_matrix
 from conicgauss.observations.error_model import ERRONEOUS
 from conicgauss.partitions.pairs import PairsLike
+from conicgauss.reports.history import History
 from conicgauss.reports.layout import as_html, as_text
 from conicgauss.reports.reconstructions import Report
-from conicgauss.reports.result import History, Result, result_of
+from conicgauss.reports.result import Result, result_of
 from conicgauss.runtime.arrays import Json
 from conicgauss.runtime.progress import ProgressOption
 from conicgauss.runtime.threads import quiet_blas

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from conicgauss.errors import printable
 from conicgauss.spelling import SPELLED_OUT
 
-_PAGE_ROWS = 36  # with more, a table has to break across pages
-_LONGEST_CELL = 40  # in characters; a column with a longer one is wrapped
+_PAGE_ROWS = 32  # with more, a table has to break across pages
+_LINE, _GAP = 68, 3  # in characters: about a line of an article, and the room between columns
 _ESCAPES = {
     **{letter: f"\\{letter}" for letter in "#$%&_{}"},
     # After the end of a row, TeX would take these for its options.
@@ -24,21 +24,35 @@ _NUMBER = re.compile(r"(-?[\d.]+)(?:e([-+]\d+))?")
 
 
 def table(caption: str, titles: list[str], rows: list[list[str]], notes: Sequence[str]) -> str:
-    columns = zip(titles, *rows, strict=True)
-    is_wide = [max(map(len, column)) > _LONGEST_CELL for column in columns]
-    wrapped = f"p{{{0.5 / max(1, sum(is_wide)):.2f}\\linewidth}}"
-    shape = "".join(wrapped if wide else "l" for wide in is_wide)
-    head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in (titles, *rows))
-    title = f"\\caption{{{escaped(caption)}}}"
-    small = [rf"\par\smallskip{{\footnotesize\raggedright {escaped(' '.join(notes))}\par}}"]
+    kinds = _kinds([max(map(len, column)) + _GAP for column in zip(titles, *rows, strict=True)])
+    head, *body = (_row(row, kinds) for row in (titles, *rows))
+    title, shape = f"\\caption{{{escaped(caption)}}}", "".join(kinds)
+    below = [rf"\par\smallskip{{\footnotesize\raggedright {escaped(' '.join(notes))}\par}}"]
+    below *= bool(notes)
     if len(rows) > _PAGE_ROWS:
         start = [r"% It needs \usepackage{longtable}.", rf"\begin{{longtable}}{{{shape}}}"]
         start += [rf"{title} \\ \hline", head, r"\hline \endfirsthead \hline", head]
-        lines = [*start, r"\hline \endhead", *body, r"\hline", r"\end{longtable}"]
-        return "\n".join([*lines, *small * bool(notes), ""])
-    start = [r"\begin{table}", r"\centering", title, rf"\begin{{tabular}}{{{shape}}}", r"\hline"]
-    lines = [*start, head, r"\hline", *body, r"\hline", r"\end{tabular}", *small * bool(notes)]
-    return "\n".join([*lines, r"\end{table}", ""])
+        lines = [*start, r"\hline \endhead", *body, r"\hline", r"\end{longtable}", *below]
+    else:
+        start = [r"\begin{table}", r"\centering\renewcommand{\arraystretch}{1.2}", title]
+        start += [rf"\smallskip\begin{{tabular}}{{{shape}}}", r"\hline", head, r"\hline"]
+        lines = [*start, *body, r"\hline", r"\end{tabular}", *below, r"\end{table}"]
+    return "\n".join([*lines, ""])
+
+
+def _kinds(widths: list[int]) -> list[str]:
+    """Of the columns. If they outgrow a line, the widest is wrapped."""
+    kinds, widest = ["l"] * len(widths), max(widths)
+    if sum(widths) > _LINE:
+        left = max(0.2, (_LINE - sum(widths) + widest - _GAP) / _LINE)
+        kinds[widths.index(widest)] = f"p{{{left:.2f}\\linewidth}}"
+    return kinds
+
+
+def _row(row: list[str], kinds: list[str]) -> str:
+    pairs = zip(kinds, map(_cell, row), strict=True)
+    cells = [r"\raggedright " * (kind != "l") + cell for kind, cell in pairs]
+    return " & ".join(cells) + (r" \\" if kinds[-1] == "l" else r" \tabularnewline")
 
 
 def escaped(text: str) -> str:
@@ -57,5 +71,5 @@ def _letter(letter: str) -> str:
 
 def _cell(text: str) -> str:
     if (number := _NUMBER.fullmatch(text)) is None:
-        return escaped(text)
+        return escaped(re.sub(r"(?<!\S)-(?=\d)", "−", text))
     return f"${number[1]}" + (f" \\times 10^{{{int(number[2])}}}$" if number[2] else "$")

@@ -89,7 +89,7 @@ class Table:
         Returns
         -------
         str
-            It needs no package; but from 37 rows on it is a ``longtable``, and says so.
+            It needs no package; but from 33 rows on it is a ``longtable``, and says so.
         """
         caption = f"{self.caption[0].upper()}{self.caption[1:]}."
         table = latex.table(caption, *self._for_people(), self.notes)
@@ -151,7 +151,8 @@ def as_html(headline: str, rows: Sequence[Sequence[tuple[str, str]]], footnote: 
     """Each cell is its tag and its text. The classes keep MathJax from a user's $ signs."""
 
     def tagged(tag: str, text: str) -> str:
-        return f'<{tag} style="text-align: left">{html.escape(printable(text))}</{tag}>'
+        style = ' style="text-align: left; padding: 0.1em 0.6em"' * (tag in ("th", "td"))
+        return f"<{tag}{style}>{html.escape(printable(text))}</{tag}>"
 
     table = "".join(f"<tr>{''.join(tagged(*cell) for cell in row)}</tr>" for row in rows)
     return (

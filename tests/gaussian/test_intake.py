@@ -130,11 +130,11 @@ def test_the_negativity_of_two_mode_squeezing(r):
     assert two.log_negativity([0, 1]) == 0 and two.marginal(np.int64(3)).modes == 1
 
 
-def test_the_negativity_needs_a_whole_physical_matrix():
+def test_the_negativity_needs_the_blocks_of_a_physical_matrix():
     with pytest.raises(cg.UnphysicalError):
         cg.Covariance(0.4 * np.eye(4), convention="paper").log_negativity(0)
-    with pytest.raises(cg.InputError, match="9 were not measured"):
-        cg.Covariance(STATE.matrix, convention="paper", measured="xx,pp").log_negativity(0)
+    with pytest.raises(cg.InputError, match="6 of those entries were not measured"):
+        cg.Covariance(STATE.matrix, convention="paper", measured=np.eye(6) > 0).log_negativity(0)
     for modes in (3, True, [0, 0], 0.0):
         with pytest.raises(cg.InputError, match="distinct integers"):
             STATE.log_negativity(modes)

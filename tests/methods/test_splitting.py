@@ -4,7 +4,7 @@ import conicgauss as cg
 from conicgauss.methods import splitting, stages
 from conicgauss.runtime.stopping import Stop
 from tests.links import states
-from tests.support import path_graph
+from tests.support import altered, path_graph
 
 
 def needing_the_split():
@@ -38,3 +38,13 @@ def test_a_stop_during_the_last_fit_gives_no_stages(monkeypatch):
 
     monkeypatch.setattr(stages, "_fitted", stopped_in_the_last)
     assert stages.fitted_stages(test.data, test.partitions, Stop()) is None
+
+
+def test_an_earlier_releases_stopped_split_still_verifies(tmp_path):
+    cg.solve(needing_the_split()).save(tmp_path / "whole.npz")
+
+    def as_stopped(header, arrays):
+        header["claim"] |= {"verdict": "inconclusive", "p_value": 0.5}
+
+    altered(tmp_path / "whole.npz", tmp_path / "stopped.npz", as_stopped)
+    assert cg.verify(tmp_path / "stopped.npz").verdict == "entangled"

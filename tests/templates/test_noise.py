@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import conicgauss as cg
 from conicgauss.checking.long_noise import Standard
@@ -95,3 +96,16 @@ def test_a_change_of_level_behind_a_gap_is_no_single_level():
     levels = np.repeat([[-5, -5], [np.nan, np.nan], [-4, -4]], [20, 1, 20], axis=0)
     series = cg.Variances(DUAL_RAIL, levels, 0.1, db=True).series()
     assert series.copied and not series.shared
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_levels_for_each_mode_cannot_hide_copied_entries(sparse):
+    gamma = np.kron(np.eye(20), np.kron([[0, 1], [1, 0]], np.diag([0.9, -0.9]))) + 1.1 * np.eye(80)
+
+    def tested(vacuum):
+        kind, matrix = (cg.SparseCovariance, csr_array(gamma)) if sparse else (cg.Covariance, gamma)
+        return cg.inseparability(kind(matrix, 0.01, order="xpxp", vacuum=vacuum), reach=1)
+
+    assert "ONE LEVEL" in str(tested([0.5, 0.51] * 20))
+    with pytest.raises(cg.InputError, match="their vacuum levels do not"):
+        tested(0.5 + np.arange(40) * 1e-4)

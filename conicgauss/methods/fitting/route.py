@@ -14,7 +14,7 @@ from conicgauss.methods.fitting import interior, splitting
 from conicgauss.methods.fitting.model import FitIterate, FitModel
 from conicgauss.methods.job import Job
 from conicgauss.plan import plan
-from conicgauss.reports.result import Route
+from conicgauss.reports.history import Route
 from conicgauss.runtime.arrays import EPS
 from conicgauss.runtime.memory import fits, require_memory
 from conicgauss.theorems.closest import Theorem1

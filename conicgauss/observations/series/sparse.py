@@ -13,6 +13,7 @@ from conicgauss.gaussian.error_bars import optional_deviations
 from conicgauss.gaussian.masks import same_quadrature
 from conicgauss.gaussian.systematics import Systematics
 from conicgauss.observations.allowance import given_state
+from conicgauss.observations.series.copies import copies_in
 from conicgauss.observations.series.patterns import examined
 from conicgauss.observations.series.table import (
     QUADRATURES,
@@ -93,6 +94,7 @@ class SparseCovariance:
         conditions = replace(checked_conditions(values, read, self.modes, *how), read=read)
         series = _series(self.modes, *rows, values, bars, conditions)
         table = Layout.of(*_keys(*rows), self.modes).filled(units) if np.ptp(units) else units[0]
+        _refuse_hidden_copies(series, table)
         self._series = _divided(series, table)
 
     def __repr__(self) -> str:
@@ -184,7 +186,27 @@ def _series(
         conditions=conditions,
         notes=notes,
     )
-    return examined(series, 1.0 if units is None else layout.filled(units))
+    if units is None:
+        return examined(series)
+    table = layout.filled(units)
+    _refuse_hidden_copies(replace(series, values=series.values * table), table)
+    return examined(series, table)
+
+
+def _refuse_hidden_copies(written: Series, units: Array | float) -> None:
+    """Levels that differ would make one measurement, written out many times, look like many."""
+    if written.sigma is None or not np.nanmax(units) > np.nanmin(units):
+        return
+    # In single precision, which a change of units and back leaves as it is.
+    before, after = (
+        copies_in(replace(written, values=values.astype(np.float32)))
+        for values in (written.values, written.values / units)
+    )
+    if before[0] and before != after:
+        raise InputError(
+            "these entries repeat exactly from mode to mode, but their vacuum levels do not; give "
+            "each mode's own entries, or one level"
+        )
 
 
 def _divided(series: Series, units: Array | float) -> Series:
