@@ -1,5 +1,6 @@
 """What each claim needs, whether planned runs have their power, and whether bounds cover."""
 
+import itertools
 import math
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +13,7 @@ import conicgauss as cg
 from bench.harness import timed
 from conicgauss.runtime.threads import cores, serial
 from tests.studies import cases
+from tests.support import nullifiers, path_graph
 
 
 def _alone(function, *arguments):
@@ -19,26 +21,24 @@ def _alone(function, *arguments):
         return function(*arguments)
 
 
-def _least_squeezing(modes, claim, loss):
-    """In dB, from 0.05 to 15; NaN if none of those will do."""
-
-    def holds(db):
-        state = cg.Covariance(cases.comb(modes, db, loss), convention="paper")
-        if claim == "fully-inseparable":
-            return cg.inseparability(state, progress=False).fully_inseparable
-        return cg.solve(cg.ScalingTest(state, claim), progress=False).verdict == "entangled"
-
-    return next(filter(holds, (0.05, *np.arange(1, 16))), math.nan)
+def _nullifier_level(modes, claim):
+    """In dB, for a linear cluster state of which only these variances are known."""
+    data = cg.Variances(nullifiers(path_graph(modes)), [-5] * modes, db=True, order="xxpp")
+    if claim == "fully-inseparable":
+        t = max(link.t for link in cg.inseparability(data, progress=False).links)
+    else:
+        t = cg.solve(cg.VarianceTest(data, partitions=claim), tol=1e-4, progress=False).upper
+    return -5 - 10 * math.log10(t)
 
 
 def _needs(record, quick):
     for modes in (4,) if quick else (4, 12, 60):
         model = cg.Covariance(cases.comb(modes), convention="paper")
         half = f"1-{modes // 2}|{modes // 2 + 1}-{modes}"
-        for claim in ("genuine", *["2-producible"] * (modes < 20), "fully-inseparable", half):
+        for claim in ("genuine", *["3-producible"] * (modes < 20), "fully-inseparable", half):
             loss, seconds = timed(partial(cg.loss_threshold, model, claim))
             record(f"{modes} tones at 5 dB, {claim}: loss", loss, "share", seconds=seconds)
-            record("  squeezing at 30% loss", _least_squeezing(modes, claim, 0.3), "dB")
+            record("  nullifiers of a linear cluster", _nullifier_level(modes, claim), "dB")
             lossy = cg.Covariance(cases.comb(modes, loss=0.3), convention="paper", heterodyne=True)
             if loss > 0.3 and modes < 20 and not quick:
                 shots, seconds = timed(partial(cg.shots_needed, lossy, claim))
@@ -47,9 +47,11 @@ def _needs(record, quick):
 
 def _power(record, pool, quick):
     draws, runs = (20, 4) if quick else (300, 1000)
+    seeds = itertools.count()
     for name in list(cases.PLANS)[: 1 if quick else None]:
         for power in (0.5, 0.9):
-            count, seconds = timed(partial(cases.planned, name, power=power, draws=draws))
+            asked = {"power": power, "draws": draws, "seed": next(seeds)}
+            count, seconds = timed(partial(cases.planned, name, **asked))
             shown = pool.map(partial(_alone, cases.is_shown, name, count), range(runs), chunksize=8)
             error = math.sqrt(power * (1 - power) * (1 / draws + 1 / runs))
             found = float(np.mean([*shown]))

@@ -35,6 +35,7 @@ from conicgauss.studies.shots import evaluate_samples
 Outcome = Result | Evaluation | Inseparability
 EVERY_CUT = "fully-inseparable"
 _PRECISION, _LEAST_STEP = 1e-3, 1e-6  # of a threshold: relative, and absolute
+_GAPS = 1e-4, 1e-6  # the second only where the first leaves the verdict open
 _MOST_SHOTS = 1e13
 # How fast the significance may grow with √N, in σ at the wanted N; and the chance of a freak draw.
 _STEEPNESSES, _FREAK = np.geomspace(3, 30, 12), 1e-3
@@ -232,7 +233,10 @@ def _is_shown(
         outcome: Outcome = inseparability(state, parties, progress=False, **how)
     elif state.sigma is None:
         test = ScalingTest(state, claim, parties=parties)
-        outcome = solve(test, tol=_LEAST_STEP, time_limit=seconds, progress=False)
+        for tol in _GAPS:
+            outcome = solve(test, tol=tol, time_limit=seconds, progress=False)
+            if outcome.stopped or not outcome.lower < 1 <= outcome.upper:
+                break
     else:
         how = {"parties": parties, "threshold": threshold, "claims": claims}
         outcome = evaluate_samples(state, partitions=claim, **how)
