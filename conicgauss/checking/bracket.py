@@ -149,7 +149,7 @@ class Bracket:
             estimate,
             state=test.nearest_state(evidence.shift),
             verdict=verdict_of(violated, calibration, matched and test.can_show_separable),
-            witness=Witness(M, bound, test.data, mixture, best.solver_K, scale),
+            witness=Witness(M, bound, test.data, mixture, test.partitions, best.solver_K, scale),
             mixture=mixture,
             swept=best.swept,
             calibration=calibration,

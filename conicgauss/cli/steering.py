@@ -33,9 +33,13 @@ def declare(parser: ArgumentParser) -> None:
         "the question",
         value("--a", "LIST", "the modes of one side, like 1,3-5", type=modes, required=True),
         value("--b", "LIST", "those of the other side (default: all the others)", type=modes),
-        value("--confidence", "SHARE", "of each bound (default 0.95)", type=float),
+        value("--confidence", "SHARE", "of each bound, like 99%% (default 0.95)", type=share),
     )
     add_group(parser, "output", options.TABLE, options.JSON)
+
+
+def share(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
 def run(arguments: Namespace) -> int:

@@ -446,6 +446,8 @@ class Covariance:
         self, measure: measures.Measure, a: ModesLike, b: ModesLike | None = None
     ) -> measures.NormalModes:
         one, other = two_sides(a, b, as_covariance(self).modes, measure is measures.transposed)
+        if self.measured is None:
+            physical(self)  # other modes can show that it was misread
         return measure(physical(known_blocks(self.marginal(one + other))).matrix, len(one))
 
 

@@ -14,7 +14,7 @@ def measured_like(model: Covariance, matrix: Array, run: Run | None = None) -> C
     """Other numbers with the mask, the detection and the systematics of `model`."""
     conditions = replace(model.origin.conditions, given=matrix, run=run, repeats=None)
     state = with_mask(from_internal(matrix, None, model.convention), model.measured)
-    return with_conditions(state, replace(conditions, read=model.convention))
+    return with_conditions(state, replace(conditions, read=model.convention, applied=False))
 
 
 def degraded(model: Covariance, loss: Array | float, noise: Array | float) -> Covariance:

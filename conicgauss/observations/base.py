@@ -97,6 +97,17 @@ class Observations(ABC):
         return self.bars(self.space.measured.mask) is not None
 
     @property
+    def is_coarser_than_its_errors(self) -> bool:
+        """Whether the values look rounded, by more than some error bar."""
+        if (rounding := self.origin.rounding) is None or not self.has_errors:
+            return False
+        try:
+            sigma = self.errors.sigma
+        except InputError:  # some have none
+            return False
+        return bool(((self.read(rounding) if rounding.ndim > 1 else rounding) > sigma).any())
+
+    @property
     def conditions(self) -> Conditions:
         return self.origin.conditions
 

@@ -312,3 +312,10 @@ class WithDroppedPart(Family):
 
 def is_all_cuts(family: Family) -> TypeGuard[Bipartitions | WithDroppedPart]:
     return isinstance(family.whole if isinstance(family, WithDroppedPart) else family, Bipartitions)
+
+
+def grouped_parties(family: Family) -> Partition | None:
+    """Those of a named family, if one of them has several modes."""
+    if isinstance(family, Named) and family.parties < family.modes:
+        return from_labels(family.owner)
+    return None

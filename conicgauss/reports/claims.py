@@ -6,9 +6,9 @@ from conicgauss.partitions.families import (
     Listed,
     Named,
     Producible,
+    grouped_parties,
     is_all_cuts,
 )
-from conicgauss.partitions.partition import from_labels
 from conicgauss.reports.layout import Rows, counted
 from conicgauss.spelling import option
 
@@ -82,8 +82,8 @@ def family_row(family: Family, most_listed: int = _MOST_LISTED) -> tuple[str, st
     tested = counted(family.count, noun)
     if not isinstance(family, Listed) or family.count <= most_listed:
         tested = f"{family} ({tested})"
-    if isinstance(family, Named) and family.parties < family.modes:
-        tested += f" of the parties {from_labels(family.owner)}"
+    if parties := grouped_parties(family):
+        tested += f" of the parties {parties}"
     return "partitions", tested
 
 
@@ -92,8 +92,12 @@ def separable_note(family: Family) -> str:
     return f"This is a statement on the matrix. {which} with this matrix may still be entangled."
 
 
+def parties_rows(family: Family) -> Rows:
+    """If some party has several modes."""
+    parties = grouped_parties(family)
+    return [("parties", f"no partition splits any of {parties}")] if parties else []
+
+
 def family_grounds(family: Family) -> Rows:
-    parties = "each mode is a party"
-    if isinstance(family, Named) and family.parties < family.modes:
-        parties = f"no partition splits any of {from_labels(family.owner)}"
-    return [family_row(family, most_listed=family.count), ("parties", parties)]
+    parties = parties_rows(family) or [("parties", "each mode is a party")]
+    return [family_row(family, most_listed=family.count), *parties]

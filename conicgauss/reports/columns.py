@@ -9,8 +9,18 @@ from conicgauss.reports import certainty
 from conicgauss.reports.layout import Rows, outward
 from conicgauss.tables.table import Column, Row, Table
 
-_NOTED = {"survives": "It survives {}.", "assumes": "It assumes {}.", "note": "{}"}
-_NOTED |= {"systematics": "Systematics: {}.", "refit": "The figure was {}."}
+# The lines of a report that qualify its claim, as sentences.
+_NOTED = {
+    "parties": "Parties: {}.",
+    "how surely": "How surely: {}.",
+    "survives": "It survives {}.",
+    "assumes": "It assumes {}.",
+    "error bars": "Error bars: {}.",
+    "shots": "Shots: {}.",
+    "systematics": "Systematics: {}.",
+    "refit": "The figure was {}.",
+    "note": "{}",
+}
 rounded_down = partial(outward, direction=ROUND_FLOOR, digits=4)
 rounded_up = partial(outward, direction=ROUND_CEILING, digits=4)
 
@@ -40,8 +50,7 @@ def caveat_cell(caveat: str) -> Row:
 
 
 def notes_of(report: Rows) -> list[str]:
-    """Those lines of a report that qualify its claim."""
-    return [_NOTED[name].format(text) for name, text in report if name in _NOTED]
+    return [*dict.fromkeys(_NOTED[name].format(text) for name, text in report if name in _NOTED)]
 
 
 def block_row(
@@ -56,5 +65,7 @@ def block_row(
 
 def blocks_table(caption: str, rows: Sequence[Row], report: Rows) -> Table:
     size, t = Column("size", "{:,}".format), Column("t ≤", rounded_up)
-    meaning = [("note", "No separable cut splits an entangled block.")] * (len(rows) > 1)
+    meaning = [("note", "No separable cut between the parties splits an entangled block.")] * (
+        len(rows) > 1
+    )
     return claims_table(caption, rows, meaning + report, block=Column("block"), size=size, t=t)

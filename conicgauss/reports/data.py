@@ -23,6 +23,11 @@ def read_row(data: Prepared, reduced: bool = False) -> tuple[str, str]:
 def origin_notes(data: Prepared) -> list[str]:
     """What was done to the user's numbers."""
     notes = list(data.observed.origin.notes)
+    if data.observed.is_coarser_than_its_errors:
+        notes.append(
+            "If these numbers were rounded, that exceeds their error bars, and can feign any "
+            "result. Give more digits, or wider error bars."
+        )
     if data.repair is not None and data.repair.lift:
         notes.append(
             "The matrix fell short of physical, so each variance was raised by "

@@ -138,7 +138,8 @@ class Evaluation:
         cells = {**row, **columns.noise_cells(self.p_value, sigmas), **numbers}
         printed = {"expectation": Column("tr Mγ", columns.rounded_up)}
         printed["bound"] = Column("separable bound", columns.rounded_down)
-        return columns.claims_table(self._headline(), [cells], self._rows(), "t", **printed)
+        report = claims.parties_rows(family) + self._rows()
+        return columns.claims_table(self._headline(), [cells], report, "t", **printed)
 
     def save(self, path: PathLike) -> None:
         """Write a certificate of a witness that was fitted to shots, which `verify` checks.

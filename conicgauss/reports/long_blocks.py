@@ -100,7 +100,8 @@ class LongFindings:
         rows += finer_partitions(parties) if self.is_whole else [("next", self._advice())]
         rows += [*certainty.refit_rows(self.refit), *self._exact_rows()]
         rows += [("proof", self._size()), ("data", self._data())]
-        return [*rows, *self.listing() * self.from_file, *(("note", one) for one in self.remarks())]
+        rows += self.listing() if self.from_file else self._parties()
+        return [*rows, *(("note", one) for one in self.remarks())]
 
     def assumptions(self) -> list[str]:
         series, others = self.series, "no further" if self.series.conditions.has_bounds else "no"
@@ -121,15 +122,17 @@ class LongFindings:
 
     def listing(self) -> Rows:
         """What a certificate's claim rests on, beyond the other rows."""
-        series, parties = self.series, "each mode is a party"
-        if (self.owner != np.arange(series.modes)).any():
-            parties = f"no cut splits any of {from_labels(self.owner)}"
-        rows = [("parties", parties)]
+        series, rows = self.series, self._parties() or [("parties", "each mode is a party")]
         if not series.of_entries:
             listed = [self._pattern(kind) for kind in range(min(series.kinds, _MOST_RUNS))]
             more = f"; and {series.kinds - len(listed):,} more" * (series.kinds > len(listed))
             rows.append(("measured", f"for vacuum 0.5, the variances of {'; '.join(listed)}{more}"))
         return rows + [certainty.threshold_row(self.standard.threshold)] * series.is_noisy
+
+    def _parties(self) -> Rows:
+        if (self.owner == np.arange(self.series.modes)).all():
+            return []
+        return [("parties", f"no cut splits any of {from_labels(self.owner)}")]
 
     def remarks(self) -> list[str]:
         notes = [*self.series.notes, *[certainty.LAST_DIGIT] * self.structure.rests_on_digits]

@@ -1,5 +1,6 @@
 """The outcome of `confidence_bounds`."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -75,7 +76,7 @@ class ConfidenceBounds:
         rows: list[Row] = [
             {
                 "measure": name,
-                "estimate": estimate,
+                "estimate": estimate if math.isfinite(estimate) else None,
                 "lower": bound,
                 "confidence": self.confidence,
                 **caveat_cell(IF_BARS_HOLD * thin),

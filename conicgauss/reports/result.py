@@ -12,7 +12,7 @@ from conicgauss.errors import InputError
 from conicgauss.evidence.archive import Arrays, prefixed, write_archive
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.gaussian.covariance import Covariance
-from conicgauss.reports import certainty, columns, layout
+from conicgauss.reports import certainty, claims, columns, layout
 from conicgauss.reports.data import format_version
 from conicgauss.reports.history import History, Route, Times
 from conicgauss.reports.layout import Rows
@@ -358,10 +358,14 @@ def row_of(result: Result, partitions: str | None = None) -> Row:
     }
 
 
-def table_of(result: Result, caption: str, rows: list[Row], **further: Column) -> Table:
-    """With the notes of this result."""
-    report, symbol = report_rows(result), result.theorem.symbol
-    return columns.claims_table(caption, rows, report, symbol, **further)
+def table_of(
+    result: Result, caption: str, rows: list[Row], whole: Result | None = None, **further: Column
+) -> Table:
+    """With the notes of this result, and the parties of the `whole` that it is a part of."""
+    test, report = (whole or result).theorem, report_rows(result)
+    if isinstance(test, PartitionTest):
+        report = claims.parties_rows(test.partitions) + report
+    return columns.claims_table(caption, rows, report, test.symbol, **further)
 
 
 def wording(result: Result) -> Wording:

@@ -8,13 +8,13 @@ from functools import cached_property
 from conicgauss.errors import InputError, MissingKeyError
 from conicgauss.partitions.families import Bipartitions
 from conicgauss.partitions.partition import Part, Partition, PartitionLike, parse_partition
-from conicgauss.reports.claims import finer_partitions
+from conicgauss.reports.claims import finer_partitions, parties_rows
 from conicgauss.reports.layout import Rows, as_text
 from conicgauss.reports.result import Result, claim_of, report_rows, row_of, table_of, wording
 from conicgauss.reports.scan_table import JOINT, name_of, table, weakest_first
 from conicgauss.runtime.arrays import Json
 from conicgauss.spelling import legible, listing
-from conicgauss.tables.table import Column, Row, Table
+from conicgauss.tables.table import Column, Table
 
 _TRANSPOSED = (
     "E_N is the logarithmic negativity, and ν the partial transpose's least symplectic eigenvalue\n"
@@ -141,15 +141,11 @@ class Scan:
         -------
         ~conicgauss.tables.table.Table
             A row for each partition and a last one for `joint`, with the columns of a
-            `~conicgauss.Result` and those of `transposes`.
+            `~conicgauss.Result`.
         """
         family, basis = self.joint.problem.partitions, deciding_result(self)
-        further = {cut: asdict(one) for cut, one in self.transposes.items()}
-        rows: list[Row] = [
-            {**row_of(result, name_of(one, family)), **further.get(one, {})}
-            for one, result in self.results.items()
-        ]
-        return table_of(basis, _headline(self), [*rows, row_of(self.joint, JOINT)])
+        rows = [row_of(result, name_of(one, family)) for one, result in self.results.items()]
+        return table_of(basis, _headline(self), [*rows, row_of(self.joint, JOINT)], self.joint)
 
     def __getitem__(self, partition: PartitionLike) -> Result:
         try:
@@ -251,7 +247,8 @@ def _headline(survey: Scan | Depth) -> str:
     if isinstance(survey, Scan):
         return survey.conclusion + strength
     ending = strength if survey.depth > 1 else ", so no entanglement is shown"
-    return f"entanglement depth: at least {survey.depth}{ending}"
+    unit = " parties" * bool(parties_rows(deciding_result(survey).problem.partitions))
+    return f"entanglement depth: at least {survey.depth}{unit * (survey.depth > 1)}{ending}"
 
 
 def survey_report(survey: Scan | Depth, further: Rows | None = None) -> str:

@@ -88,7 +88,7 @@ def best_witness(
         M = _best_found(whole, count, starts, model.measured is not None, searching)
         bound = proved_bound(M, definite_values(M), family, limits, _TREE_SLACK)
     # Of a measured state, `evaluate` must know that the witness has seen its numbers.
-    sums = measurement_of(M, bound.least, replace(data, observed=prepared(state).observed))
+    sums = measurement_of(M, bound.least, replace(data, observed=prepared(state).observed), family)
     kept = {name: vars(sums)[name][:count] for name in ("weights", "combinations", "variances")}
     return replace(sums, **kept)
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from conicgauss.api.entanglement import ScalingTest
 from conicgauss.api.inseparability import inseparability
 from conicgauss.api.solve import check_time_limit, solve
-from conicgauss.errors import InputError, UnphysicalError
+from conicgauss.errors import InputError, UnphysicalError, warn
 from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
 from conicgauss.gaussian.conditions import FEWEST_JUDGED, refuse_subtracted
 from conicgauss.gaussian.covariance import (
@@ -65,7 +65,7 @@ def loss_threshold(
     parties : str or sequence, optional
         As in `ScalingTest`.
     time_limit : float, optional
-        Seconds after which the most that was proved so far is returned.
+        Seconds after which the most that was proved so far is returned, with a warning.
 
     Returns
     -------
@@ -75,9 +75,8 @@ def loss_threshold(
 
     Examples
     --------
-    >>> state = cg.states.random_state(4, seed=0, loss=0)
-    >>> cg.loss_threshold(state) < 0.9 < cg.loss_threshold(state, "fully-inseparable")
-    True
+    >>> [round(cg.loss_threshold(cg.states.ghz(), claim), 3) for claim in ("genuine", "1|23")]
+    [0.671, 0.999]
     """
     model, hit = _model_and_modes(state, modes)
     return _largest(lambda x: degraded(model, x * hit, 0.0), claim, parties, time_limit)
@@ -157,7 +156,7 @@ def shots_needed(
     Examples
     --------
     >>> model = cg.Covariance(cg.states.ghz().matrix, convention="paper", heterodyne=True)
-    >>> 2000 < cg.shots_needed(model, draws=50) < 20_000
+    >>> 1000 < cg.shots_needed(model, draws=50) < 2000
     True
     """
     model = known_blocks(_model_and_modes(state, None)[0])
@@ -194,6 +193,11 @@ def _model_and_modes(state: object, modes: ModesLike | None) -> tuple[Covariance
 def as_model(state: object) -> Covariance:
     """Without any error bars or raw data."""
     given = as_state(state)
+    if given.origin.conditions.applied and given.origin.conditions.has_bounds:
+        raise InputError(
+            "this state already has the noise that covers its systematics, so it is no model. "
+            "Reconstruct the data without them, and declare them on that matrix"
+        )
     given = physical(given) if given.measured is None else given
     return measured_like(given, given.matrix)
 
@@ -212,10 +216,12 @@ def _largest(
         return _is_shown(worsened(x), claim, parties, time_limit and stop.remaining)
 
     if not holds(0.0):
-        return 0.0
+        high = 0.0
     while high - low > max(_PRECISION * high, _LEAST_STEP) and not stop.due():
         middle = (low + high) / 2
         low, high = (middle, high) if holds(middle) else (low, middle)
+    if stop.due():
+        warn("the time ran out, so the threshold may lie above the value that was proved")
     return low
 
 

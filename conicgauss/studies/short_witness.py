@@ -54,7 +54,7 @@ def shortened(outcome: Result | Evaluation, limits: Limits) -> ShortWitness:
         low = undropped(outcome.mixture.labels[: 2 * test.modes])
     else:
         M, family, swept = judged.witness, test.partitions, True
-        whole = measurement_of(M, judged.bound, test.data)
+        whole = measurement_of(M, judged.bound, test.data, family)
         low = lower_partitions(definite_values(M), family, family.seeds(), limits.stop).labels
     if not (swept and whole.bound > 0) or outcome.stopped:
         return ShortWitness(whole, UNPROVED, whole)
@@ -77,7 +77,9 @@ def _shortened(
     short = whole
     if not given:
         apart = M * same_quadrature(test.modes)
-        short = _first([measurement_of(apart, 0.0, test.data)], costs_little, short)
+        short = _first(
+            [measurement_of(apart, 0.0, test.data, test.partitions)], costs_little, short
+        )
         short = _first([_untangled(short)], costs_little, short)
     short = _fewest_terms(short, costs_little)
     short = _first((_rounded(short, None if given else d) for d in _DECIMALS), costs_little, short)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 
 from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS, foreign_keywords
 from conicgauss.api.problem import EntanglementTest
@@ -107,7 +108,8 @@ def scan(
         except KeyboardInterrupt:
             resources.close()
             at_once = quiet | {"time_limit": 0, "progress": False}
-            return Scan(results, tests.solved(family, at_once, joint), "interrupted")
+            unsolved = replace(tests.solved(family, at_once, joint), stopped="interrupted")
+            return Scan(results, unsolved, "interrupted")
 
 
 def entanglement_depth(

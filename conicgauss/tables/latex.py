@@ -8,7 +8,8 @@ from conicgauss.errors import printable
 from conicgauss.spelling import SPELLED_OUT
 
 _PAGE_ROWS = 32  # with more, a table has to break across pages
-_LINE, _GAP = 68, 3  # in characters: about a line of an article, and the room between columns
+# In characters: a line of an article, the same in small type, and the room between columns.
+_LINE, _SMALL_LINE, _GAP = 64, 84, 2
 _ESCAPES = {
     **{letter: f"\\{letter}" for letter in "#$%&_{}"},
     # After the end of a row, TeX would take these for its options.
@@ -24,18 +25,19 @@ _NUMBER = re.compile(r"(-?[\d.]+)(?:e([-+]\d+))?")
 
 
 def table(caption: str, titles: list[str], rows: list[list[str]], notes: Sequence[str]) -> str:
-    kinds = _kinds([max(map(len, column)) + _GAP for column in zip(titles, *rows, strict=True)])
+    widths = [max(map(len, column)) + _GAP for column in zip(titles, *rows, strict=True)]
+    kinds, size = _kinds(widths), r"\footnotesize\tabcolsep=3pt" * (sum(widths) > _LINE)
     head, *body = (_row(row, kinds) for row in (titles, *rows))
     title, shape = f"\\caption{{{escaped(caption)}}}", "".join(kinds)
     below = [rf"\par\smallskip{{\footnotesize\raggedright {escaped(' '.join(notes))}\par}}"]
     below *= bool(notes)
     if len(rows) > _PAGE_ROWS:
-        start = [r"% It needs \usepackage{longtable}.", rf"\begin{{longtable}}{{{shape}}}"]
+        start = [r"% It needs \usepackage{longtable}.", rf"{{{size}\begin{{longtable}}{{{shape}}}"]
         start += [rf"{title} \\ \hline", head, r"\hline \endfirsthead \hline", head]
-        lines = [*start, r"\hline \endhead", *body, r"\hline", r"\end{longtable}", *below]
+        lines = [*start, r"\hline \endhead", *body, r"\hline", r"\end{longtable}}", *below]
     else:
         start = [r"\begin{table}", r"\centering\renewcommand{\arraystretch}{1.2}", title]
-        start += [rf"\smallskip\begin{{tabular}}{{{shape}}}", r"\hline", head, r"\hline"]
+        start += [rf"\smallskip{size}\begin{{tabular}}{{{shape}}}", r"\hline", head, r"\hline"]
         lines = [*start, *body, r"\hline", r"\end{tabular}", *below, r"\end{table}"]
     return "\n".join([*lines, ""])
 
@@ -43,8 +45,8 @@ def table(caption: str, titles: list[str], rows: list[list[str]], notes: Sequenc
 def _kinds(widths: list[int]) -> list[str]:
     """Of the columns. If they outgrow a line, the widest is wrapped."""
     kinds, widest = ["l"] * len(widths), max(widths)
-    if sum(widths) > _LINE:
-        left = max(0.2, (_LINE - sum(widths) + widest - _GAP) / _LINE)
+    if sum(widths) > _SMALL_LINE:
+        left = max(0.2, 1 - (sum(widths) - widest + _GAP) / _SMALL_LINE)
         kinds[widths.index(widest)] = f"p{{{left:.2f}\\linewidth}}"
     return kinds
 

@@ -16,7 +16,7 @@ M vanishes. Elsewhere it is zero, unless a test with error bars pays for it.
 from abc import abstractmethod
 from copy import copy
 from enum import Enum
-from typing import ClassVar, Self, cast
+from typing import ClassVar, Self
 
 from conicgauss.conic.assembly import Blocks
 from conicgauss.conic.builder import Builder
@@ -28,9 +28,9 @@ from conicgauss.evidence.kinds import PartitionEvidence, from_triangles, require
 from conicgauss.evidence.space import WitnessSpace
 from conicgauss.gaussian.covariance import Covariance
 from conicgauss.observations.base import Prepared, Solvers
-from conicgauss.partitions.families import Family, Named
+from conicgauss.partitions.families import Family, grouped_parties
 from conicgauss.partitions.pairs import decisive_cuts
-from conicgauss.partitions.partition import DROPPED, LABEL, canonical, from_labels
+from conicgauss.partitions.partition import DROPPED, LABEL, canonical
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.theorems import kkt
 from conicgauss.theorems.base import Theorem
@@ -180,9 +180,8 @@ class PartitionTest(Theorem[PartitionEvidence]):
 
 def family_options(family: Family) -> Json:
     """As a saved file has them."""
-    grouped = isinstance(family, Named) and family.parties < family.modes
-    parties = {"parties": str(from_labels(cast(Named, family).owner))} if grouped else {}
-    return {"partitions": str(family), **parties}
+    parties = grouped_parties(family)
+    return {"partitions": str(family)} | ({"parties": str(parties)} if parties else {})
 
 
 def decisive_family(partitions: Family, space: WitnessSpace) -> Family:

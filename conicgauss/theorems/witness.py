@@ -10,6 +10,7 @@ from conicgauss.evidence.kinds import SolverK
 from conicgauss.evidence.mixture import Mixture
 from conicgauss.gaussian.symplectic import from_halves, halves, is_reduced, maximising_K, submatrix
 from conicgauss.observations.base import Prepared
+from conicgauss.partitions.families import Family, grouped_parties
 from conicgauss.partitions.partition import Part, PartLike, parse_part
 from conicgauss.runtime.arrays import Array, Json
 from conicgauss.spelling import legible
@@ -42,11 +43,12 @@ class Witness:
         bound: float,
         data: Prepared,
         mixture: Mixture,
+        family: Family,
         solver_K: SolverK | None = None,
         K_scale: float = 1.0,
     ) -> None:
         self.M, self.bound, self._data, self._mixture = matrix, bound, data, mixture
-        self._solver_K, self._K_scale = solver_K, K_scale
+        self._family, self._solver_K, self._K_scale = family, solver_K, K_scale
 
     def __repr__(self) -> str:
         return legible(
@@ -102,11 +104,11 @@ class Witness:
             In the convention in which the state was read.
         """
         if (terms := self._data.terms(self.M)) is None:
-            return measurement_of(self.M, self.bound, self._data)
+            return measurement_of(self.M, self.bound, self._data, self._family)
         convention, (weights, rows, variances) = self._data.observed.convention, terms
         names = tuple(convention.quadrature_names(self._data.space.modes))
         rows = convention.combinations_to_user(rows)
-        return Measurement(names, weights, rows, variances, self.bound, self._data)
+        return Measurement(names, weights, rows, variances, self.bound, self._data, self._family)
 
     def _K_of(self, part: Part) -> Array:
         K = None if self._solver_K is None else self._solver_K.K(part)
@@ -115,7 +117,7 @@ class Witness:
         return K * self._K_scale
 
 
-def measurement_of(witness: Array, bound: float, data: Prepared) -> "Measurement":
+def measurement_of(witness: Array, bound: float, data: Prepared, family: Family) -> "Measurement":
     """By the eigenvectors of M in the user's units, heaviest first."""
     convention, modes = data.observed.convention, data.space.modes
     scaled = witness / convention.units(modes)
@@ -126,7 +128,7 @@ def measurement_of(witness: Array, bound: float, data: Prepared) -> "Measurement
     order = np.argsort(-values.ravel())
     weights, rows = np.maximum(values.ravel()[order], 0), rows[order]
     names = tuple(convention.quadrature_names(modes))
-    return Measurement(names, weights, rows, variances_of(rows, data), bound, data)
+    return Measurement(names, weights, rows, variances_of(rows, data), bound, data, family)
 
 
 def variances_of(rows: Array, data: Prepared) -> Array:
@@ -195,6 +197,7 @@ class Measurement:
     variances: Array
     bound: float
     _data: Prepared = field(repr=False)
+    _family: Family = field(repr=False)
 
     @property
     def total(self) -> float:
@@ -225,8 +228,12 @@ class Measurement:
             for weight, variance, text in self._terms()
         ]
         printed = {name: Column(name, "{:.6g}".format) for name in rows[0]}
-        read = f"The units are those of {self._data.observed.convention}."
-        return Table(self._inequality(), rows, printed, [read])
+        observed, family = self._data.observed, self._family
+        parties = f" of the parties {grouped}" if (grouped := grouped_parties(family)) else ""
+        notes = [f"Separable means a mixture over the partitions {family}{parties}."]
+        notes += [f"The variances are those that were tested, in {observed.convention}."]
+        notes += ["They include the allowance for systematics."] * observed.conditions.has_bounds
+        return Table(self._inequality(), rows, printed, notes)
 
     def __str__(self) -> str:
         lines = [f"{weight:12.6g}  {value:12.6g}  {text}" for weight, value, text in self._terms()]

@@ -47,7 +47,7 @@ def test_steering_counts_modes_from_one(run, answer):
     state = cg.Covariance(cg.states.random_state(3, 0).matrix, 0.005, convention="paper")
     np.save("state.npy", state.matrix)
     line = "steering state.npy --convention paper --sigma 0.005"
-    printed = answer(f"{line} --a 3 --b 1,2 --confidence 0.9")
+    printed = answer(f"{line} --a 3 --b 1,2 --confidence 90%")
     wanted = cg.confidence_bounds(state, 2, [0, 1], confidence=0.9)
     assert printed["steerability"] == wanted.steerability != wanted.reverse_steerability
     for sides in ("--a 4", "--a 1 --b 1", "--a 1-3"):

@@ -112,7 +112,7 @@ def test_significance_shows_what_the_verdicts_rest_on_against_the_threshold(cali
     state = with_sigma(cg.states.random_state(4, 1, reduced=True), sigma)
     scan = cg.scan(state, threshold=4, calibrate=calibrate)
     (axes,) = drawn(plots.significance(scan))
-    assert axes.get_xlabel().startswith("calibrated" if calibrate else "uncalibrated")
+    assert axes.get_xlabel().startswith("significance" if calibrate else "uncalibrated")
     proved = list(map(sigmas, scan.results.values()))
     assert names(axes) == ["1|234", "2|134", "3|124", "4|123", "12|34", "13|24", "14|23", JOINT]
     assert widths(axes) == pytest.approx([*proved, sigmas(scan.joint)])

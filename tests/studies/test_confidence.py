@@ -98,11 +98,21 @@ def test_a_declared_gain_error_feigns_nothing(heterodyne):
     assert "gain error of 3%" in str(bounds)
 
 
+def test_rounding_beyond_the_error_bars_is_noted():
+    rounded = cases.pair(1.0, (0.5, 0.9)).round(2)
+    for sigma, noted in ((0.001, True), (0.01, False)):
+        state, said = paper(rounded, sigma), "exceeds their error bars"
+        assert (said in str(cg.confidence_bounds(state, 0))) == noted
+        assert (said in " ".join(cg.inseparability(state).to_dict()["notes"])) == noted
+    listed = cg.Variances(["x1 - x2", "p1 + p2"], [1.99, 1.99], 0.001, vacuum=1)
+    assert said in " ".join(cg.solve(cg.VarianceTest(listed)).to_dict()["notes"])
+
+
 def test_a_reconstruction_is_judged_on_its_raw_data():
     noisy = cases.MEASUREMENTS["error bars"](cases.pair(0.5), np.random.default_rng(1))
     assert not noisy.is_physical
-    fitted = cg.confidence_bounds(cg.reconstruct(noisy).state, 0).to_dict()
-    assert fitted == cg.confidence_bounds(noisy, 0).to_dict()
+    one, other = (cg.confidence_bounds(state, 0) for state in (cg.reconstruct(noisy).state, noisy))
+    assert one.table().to_pandas().equals(other.table().to_pandas())
 
 
 @pytest.mark.parametrize(
@@ -115,6 +125,7 @@ def test_a_reconstruction_is_judged_on_its_raw_data():
         (lambda state: cg.confidence_bounds(paper(state.matrix), 0), "need error bars"),
         (lambda state: cg.confidence_bounds(paper(state.matrix / 2, 0.01), 0), "no physical"),
         (lambda state: paper(state.matrix / 2).steerability(0, 1), "unphysical"),
+        (lambda one: paper(side_by_side(one.matrix, np.eye(2) / 4)).steerability(0, 1), "unphys"),
         (lambda _: cg.confidence_bounds(cg.Variances(["x1"], [1], vacuum=1), 0), "not variances"),
     ],
 )

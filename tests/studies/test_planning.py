@@ -51,6 +51,17 @@ def test_a_claim_that_fails_already():
         cg.shots_needed(state)
 
 
+def test_a_time_limit_is_not_taken_for_a_failed_claim():
+    with pytest.warns(UserWarning, match="the time ran out"):
+        assert cg.loss_threshold(cg.states.ghz(), time_limit=0) < 0.67
+
+
+def test_a_state_behind_its_allowance_is_no_model():
+    state = paper(cases.pair(0.4), 0.01, systematics=cg.Systematics(gain=0.05))
+    with pytest.raises(cg.InputError, match="already has the noise"):
+        cg.loss_threshold(cg.reconstruct(state).state)
+
+
 def test_a_mask_counts():
     turn = np.kron([[0, 1], [-1, 0]], np.diag([0, 1])) + np.diag([1, 0, 1, 0])
     gamma = turn @ cases.pair(0.5) @ turn.T

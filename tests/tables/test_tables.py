@@ -89,6 +89,17 @@ def test_a_table_keeps_what_qualifies_its_claim():
         assert "if the matrix is exact" in form and "does not use its error bars" in form
 
 
+def test_every_table_names_its_parties():
+    state, how = noisy(side_by_side(*[cases.pair(0.5)] * 2)), {"parties": "13|2|4"}
+    result = cg.solve(cg.SignificanceTest(state, **how))
+    depth, links = cg.entanglement_depth(state, **how), cg.inseparability(state, **how)
+    others = cg.scan(state, **how), cg.evaluate(result.witness, state, **how)
+    long, sums = cg.inseparability(state, reach=1, **how), result.witness.measurement()
+    for outcome in (result, depth, links, *others, long, sums):
+        assert "13|2|4" in " ".join(outcome.table().notes)
+    assert "at least 3 parties" in depth.table().caption
+
+
 def test_printed_bounds_are_rounded_outward():
     result = outcomes()["exact"]
     lower, upper = map(float, re.findall(r"\$(0\.\d+)\$", result.table().to_latex()))
