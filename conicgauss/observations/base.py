@@ -97,15 +97,18 @@ class Observations(ABC):
         return self.bars(self.space.measured.mask) is not None
 
     @property
+    def digits(self) -> Array | None:
+        """What rounding can have done to each value, if they look rounded."""
+        return None if self.origin.rounding is None else self.read(self.origin.rounding)
+
+    @property
     def is_coarser_than_its_errors(self) -> bool:
-        """Whether the values look rounded, by more than some error bar."""
-        if (rounding := self.origin.rounding) is None or not self.has_errors:
+        if not self.has_errors or self.digits is None:
             return False
         try:
-            sigma = self.errors.sigma
-        except InputError:  # some have none
+            return bool((self.digits > self.errors.sigma).any())
+        except InputError:  # some have no error bar
             return False
-        return bool(((self.read(rounding) if rounding.ndim > 1 else rounding) > sigma).any())
 
     @property
     def conditions(self) -> Conditions:
