@@ -21,6 +21,7 @@ _NOTED = {
     "refit": "The figure was {}.",
     "note": "{}",
 }
+_BLOCKS = "No separable cut between the parties splits an entangled block."
 rounded_down = partial(outward, direction=ROUND_FLOOR, digits=4)
 rounded_up = partial(outward, direction=ROUND_CEILING, digits=4)
 
@@ -65,7 +66,5 @@ def block_row(
 
 def blocks_table(caption: str, rows: Sequence[Row], report: Rows) -> Table:
     size, t = Column("size", "{:,}".format), Column("t ≤", rounded_up)
-    meaning = [("note", "No separable cut between the parties splits an entangled block.")] * (
-        len(rows) > 1
-    )
-    return claims_table(caption, rows, meaning + report, block=Column("block"), size=size, t=t)
+    report = [("note", _BLOCKS)] * (len(rows) > 1) + report
+    return claims_table(caption, rows, report, block=Column("block"), size=size, t=t)
