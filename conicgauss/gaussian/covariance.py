@@ -446,9 +446,11 @@ class Covariance:
         self, measure: measures.Measure, a: ModesLike, b: ModesLike | None = None
     ) -> measures.NormalModes:
         one, other = two_sides(a, b, as_covariance(self).modes, measure is measures.transposed)
-        if self.measured is None:
-            physical(self)  # other modes can show that it was misread
-        return measure(physical(known_blocks(self.marginal(one + other))).matrix, len(one))
+        if self.measured is None:  # other modes can show that it was misread
+            gamma = symplectic.submatrix(physical(self).matrix, one + other)
+        else:
+            gamma = physical(known_blocks(self.marginal(one + other))).matrix
+        return measure(gamma, len(one))
 
 
 def two_sides(

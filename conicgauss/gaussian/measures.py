@@ -16,10 +16,11 @@ from conicgauss.runtime.arrays import Array
 
 
 class NormalModes(NamedTuple):
-    """The ν, ascending, and for each a pair of `rows`: all x-like combinations, then all p-like."""
+    """RγRᵀ = S·diag(ν, ν)·Sᵀ with ascending ν, so the rows of S⁻¹R are their combinations."""
 
     nu: Array
-    rows: Array
+    S: Array
+    R: Array
 
     @property
     def measure(self) -> float:
@@ -33,7 +34,8 @@ class NormalModes(NamedTuple):
         ν, and ln is below its tangent. Equality holds at this γ, if its measure is positive.
         """
         count = max(1, int((self.nu < 0.5).sum()))
-        nu, rows = self.nu[:count], self.rows[quadratures(range(count), len(self.nu))]
+        nu = self.nu[:count]
+        rows = np.linalg.solve(self.S, self.R)[quadratures(range(count), len(self.nu))]
         return float((1 - np.log(2 * nu)).sum()), rows.T / np.tile(2 * nu, 2) @ rows
 
 
@@ -64,5 +66,4 @@ def _conditioned(gamma: Array, known: range, unknown: range) -> NormalModes:
 
 
 def _normal_modes(gamma: Array, rows: Array) -> NormalModes:
-    nu, S = williamson(rows @ gamma @ rows.T)
-    return NormalModes(nu, np.linalg.solve(S, rows))
+    return NormalModes(*williamson(rows @ gamma @ rows.T), rows)
