@@ -4,6 +4,7 @@ import math
 from concurrent.futures import Executor
 from contextlib import closing
 from numbers import Real
+from typing import Protocol, TypeVar
 
 from conicgauss.api.problem import EntanglementTest, Problem, completed_test
 from conicgauss.conic.program import DEFAULT_TOL
@@ -113,11 +114,19 @@ def solve(
     return result_of(problem, checked, job.tol, job.history)
 
 
-def uninterrupted(result: Result[ProblemT]) -> Result[ProblemT]:
+class Stoppable(Protocol):
+    @property
+    def stopped(self) -> str | None: ...
+
+
+StoppableT = TypeVar("StoppableT", bound=Stoppable)
+
+
+def uninterrupted(outcome: StoppableT) -> StoppableT:
     """For a solve that is one step of many: pass on the Ctrl-C that it caught."""
-    if result.stopped == "interrupted":
+    if outcome.stopped == "interrupted":
         raise KeyboardInterrupt
-    return result
+    return outcome
 
 
 def check_options(solver: str, method: str, tol: float, time_limit: float | None) -> None:

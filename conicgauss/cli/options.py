@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from typing import Protocol
 
 from conicgauss.api.catalogue import PROBLEMS, TEST_KEYWORDS, TESTS, foreign_keywords
 from conicgauss.api.problem import EntanglementTest
@@ -21,7 +22,6 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.observations.kinds import default_test
 from conicgauss.partitions.families import WithDroppedPart
 from conicgauss.reports.evaluations import Evaluation
-from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.result import Result
 from conicgauss.runtime.arrays import Json, whole_number
 from conicgauss.runtime.stopping import Stop
@@ -197,9 +197,11 @@ def emit(arguments: Namespace, text: str, summary: Json) -> None:
     print(json.dumps(summary, allow_nan=False) if arguments.json else text, file=arguments.stdout)
 
 
-def save(
-    arguments: Namespace, result: Result | Evaluation | Inseparability, survey: Tabled | None = None
-) -> None:
+class Provable(Tabled, Protocol):
+    def save(self, path: str) -> None: ...
+
+
+def save(arguments: Namespace, result: Provable, survey: Tabled | None = None) -> None:
     """Call this as soon as there is a result: printing can fail, and further steps be slow."""
     if arguments.save:
         result.save(arguments.save)

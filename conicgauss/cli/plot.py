@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 from conicgauss import plots
 from conicgauss.api.catalogue import TEST_KEYWORDS, TESTS
 from conicgauss.api.entanglement import SignificanceTest
-from conicgauss.api.solve import solve
+from conicgauss.api.solve import solve, uninterrupted
 from conicgauss.api.verify import verify
 from conicgauss.cli import inseparability, options, reading
 from conicgauss.cli.advice import advising_on_unphysical
@@ -22,9 +22,7 @@ from conicgauss.gaussian.covariance import Covariance
 from conicgauss.plots.families import MEASURE_FAMILIES, REGION_FAMILIES
 from conicgauss.plots.style import require_matplotlib
 from conicgauss.reports.evaluations import Evaluation, basis_of
-from conicgauss.reports.inseparability import Inseparability
 from conicgauss.reports.result import Result
-from conicgauss.reports.surveys import Scan
 from conicgauss.runtime.atomic import atomic_write
 from conicgauss.studies.surveys import scan
 from conicgauss.theorems.error_bars import ErrorBarTest
@@ -204,7 +202,7 @@ def _subject(arguments: Namespace) -> object:
     if arguments.file is not None and is_certificate(arguments.file):
         return _certified(arguments)
     if arguments.kind == "blocks":
-        return _finished(inseparability.answer(arguments))
+        return uninterrupted(inseparability.answer(arguments))
     if arguments.kind == "significance":
         arguments.test = arguments.test or "significance"
     state, solving = reading.read_state(arguments), options.solving_options(arguments)
@@ -218,8 +216,10 @@ def _subject(arguments: Namespace) -> object:
     with advising_on_unphysical(arguments, state):
         if arguments.kind == "significance":
             keywords = options.problem_options(arguments, arguments.test) | solving
-            return _finished(scan(state, arguments.partitions, TESTS[arguments.test], **keywords))
-        return _finished(solve(options.build_test(arguments, state), **solving))
+            return uninterrupted(
+                scan(state, arguments.partitions, TESTS[arguments.test], **keywords)
+            )
+        return uninterrupted(solve(options.build_test(arguments, state), **solving))
 
 
 def _certified(arguments: Namespace) -> object:
@@ -245,10 +245,4 @@ def _certified(arguments: Namespace) -> object:
         raise InputError(f"this picture needs error bars on a matrix, not a {test.name} test")
     keywords = {name: one for name, one in test.options().items() if name in _KEPT_IN_A_SCAN}
     keywords |= options.solving_options(arguments) | {"claims": noise.claims if noise else 1}
-    return _finished(scan(result.problem.state, test.partitions, TESTS[test.name], **keywords))
-
-
-def _finished(outcome: Scan | Result | Inseparability) -> Scan | Result | Inseparability:
-    if outcome.stopped == "interrupted":
-        raise KeyboardInterrupt
-    return outcome
+    return uninterrupted(scan(result.problem.state, test.partitions, TESTS[test.name], **keywords))

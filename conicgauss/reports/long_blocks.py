@@ -52,9 +52,13 @@ class LongFindings:
         _, firsts, own, sizes = np.unique(self.structure.blocks, True, True, True)
         return np.asarray(np.lexsort([firsts, -sizes]).argsort()[own])
 
+    @cached_property
+    def _party_count(self) -> int:
+        return len(np.unique(self.owner))
+
     def headline(self) -> str:
         series, largest = self.series, int((self.ranks == 0).sum())
-        parties = len(np.unique(self.owner))
+        parties = self._party_count
         everything = f"the {parties:,} {'modes' if parties == series.modes else 'parties'}"
         if self.is_whole:
             return f"fully inseparable: every cut of {everything} is entangled{self._strength()}"
@@ -96,8 +100,7 @@ class LongFindings:
             rows += certainty.survival(structure.tolerance())
         rows += [("assumes", "; ".join(self.assumptions())), *self._errors()]
         rows += conditions_rows(series.conditions)
-        parties = len(np.unique(self.owner))
-        rows += finer_partitions(parties) if self.is_whole else [("next", self._advice())]
+        rows += finer_partitions(self._party_count) if self.is_whole else [("next", self._advice())]
         rows += [*certainty.refit_rows(self.refit), *self._exact_rows()]
         rows += [("proof", self._size()), ("data", self._data())]
         rows += self.listing() if self.from_file else self._parties()

@@ -71,7 +71,7 @@ class Scan:
 
     @property
     def p_value(self) -> float | None:
-        """That of the `conclusion`, or None without one."""
+        """That of the `conclusion`, or None if its test has no p-value."""
         return deciding_result(self).p_value
 
     @property
@@ -195,7 +195,7 @@ class Depth:
 
     @property
     def p_value(self) -> float | None:
-        """That of the test that proves the `depth`, or None without one."""
+        """That of the test that proves the `depth`, or None if that has none."""
         return deciding_result(self).p_value
 
     @property

@@ -64,9 +64,9 @@ def positive_number(value: object, name: str) -> float:
 
 
 def share(value: object, name: str, above: float = 0.0) -> float:
-    if not above < positive_number(value, name) < 1:
+    if not above < (number := positive_number(value, name)) < 1:
         raise InputError(f"{name} must lie between {above:g} and 1, such as 0.9, not {value!r}")
-    return positive_number(value, name)
+    return number
 
 
 def whole_number(value: object, name: str, least: int) -> int:

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from conicgauss.api.entanglement import ScalingTest
 from conicgauss.api.inseparability import inseparability
-from conicgauss.api.solve import check_time_limit, solve
+from conicgauss.api.solve import check_time_limit, solve, uninterrupted
 from conicgauss.errors import InputError, UnphysicalError, warn
 from conicgauss.evidence.calibration import DEFAULT_THRESHOLD, checked_standard
 from conicgauss.gaussian.conditions import FEWEST_JUDGED, refuse_subtracted
@@ -246,6 +246,4 @@ def _is_shown(
     else:
         how = {"parties": parties, "threshold": threshold, "claims": claims}
         outcome = evaluate_samples(state, partitions=claim, **how)
-    if outcome.stopped == "interrupted":
-        raise KeyboardInterrupt
-    return outcome.verdict == "entangled"
+    return uninterrupted(outcome).verdict == "entangled"

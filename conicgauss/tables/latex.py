@@ -59,7 +59,7 @@ def _row(row: list[str], kinds: list[str]) -> str:
 
 def escaped(text: str) -> str:
     """So that it prints as it stands, whoever wrote it."""
-    return "".join(map(_letter, printable(text))).replace("--", "-{}-").replace("--", "-{}-")
+    return re.sub("-(?=-)", "-{}", "".join(map(_letter, printable(text))))
 
 
 def _letter(letter: str) -> str:

@@ -38,6 +38,11 @@ def test_a_referee_gets_the_authors_table(run):
     assert rows[0] == rows[1] and "entangled" in rows[0]
 
 
+def test_a_reconstruction_writes_the_table_of_its_certificate(run):
+    run(f"reconstruct {GHZ} --table fit.csv")
+    assert pd.read_csv("fit.csv").problem.tolist() == ["most_probable"]
+
+
 def test_a_bad_table_is_refused_before_the_work(run):
     assert ".csv or .tex" in run("test absent.csv --table out.pdf", 2).err
     assert "would replace the input" in run("test in.csv --table in.csv", 2).err
